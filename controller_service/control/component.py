@@ -1,0 +1,164 @@
+"""What a law or an observer is, and what it gets to see."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from controller_service.control.parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The config's `[model]`: what we believe of the plant, which need not be the truth."""
+
+    kind: str
+    parameters: Mapping[str, float]
+    ranges: Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What stays fixed while a law or observer runs."""
+
+    period: float
+    """Days between steps."""
+    low: float
+    high: float
+    """The pump's limits."""
+    signals: Mapping[str, str]
+    """Each configured signal's canonical unit."""
+    output_unit: str = "1/d"
+    model: Belief | None = None
+
+    def model_of(self, kind: str) -> Mapping[str, float] | None:
+        """Return the believed parameters, if there is a model and it is of this kind."""
+        return self.model.parameters if self.model and self.model.kind == kind else None
+
+
+class Estimate(NamedTuple):
+    """An observer's result, with its standard deviation where it knows one."""
+
+    value: float
+    unit: str
+    deviation: float | None = None
+
+
+@dataclass(slots=True)
+class Sample:
+    """One step's input, in canonical units."""
+
+    values: Mapping[str, float]
+    """The good signals. Those in `needs` are always here; any other may be absent."""
+    dt: float
+    """Days since the last step. Zero at the first, and never a long gap."""
+    feed: float
+    """The mean feed really applied over `dt`, as far as the plant tells."""
+    resumed: bool = False
+    """The last sample is not adjacent to this one: take no difference between them."""
+    fresh: frozenset[str] | set[str] = frozenset()
+    """Signals that changed, or were entered, since the last step."""
+    ages: Mapping[str, float] = field(default_factory=dict)
+    """Days since each good signal was sampled, or last changed."""
+    estimates: Mapping[str, Mapping[str, Estimate]] = field(default_factory=dict)
+    """By observer, then by name."""
+    in_control: bool = True
+    """False when something else sets the feed: learn from `feed`, but integrate no error."""
+    low: float = 0.0
+    high: float = float("inf")
+    """The outputs that can take effect in the coming period. Do not integrate past them."""
+
+    def level(self, source: float | str) -> float:
+        """Resolve a setting that is either a number or a signal's name."""
+        return self.values[source] if isinstance(source, str) else source
+
+
+P = TypeVar("P", bound=Parameters)
+S = TypeVar("S")
+
+
+class Component(ABC, Generic[P, S]):
+    """Settings, plus a state that is a flat dataclass of JSON values, each with a default.
+
+    A constructor raises `ValueError` for settings that do not fit the context.
+    """
+
+    kind: ClassVar[str]
+    Settings: ClassVar[type[Parameters]]
+    State: ClassVar[type[Any]]
+
+    def __init__(self, settings: P, context: Context) -> None:
+        self.settings = settings
+        self.context = context
+        self.state: S = self.State()
+
+    @property
+    @abstractmethod
+    def needs(self) -> tuple[str, ...]:
+        """The signals without which it cannot step."""
+
+
+@dataclass(slots=True)
+class Stateless:
+    """The state of a law that remembers nothing."""
+
+
+class Law(Component[P, S]):
+    """Turns a sample into the feed that it asks for. Guard and limits come after it."""
+
+    actuators: ClassVar[tuple[str, ...]] = ("1/d",)
+    """The output units that it can drive."""
+    follows_methane: ClassVar[bool] = False
+    """No gas means no feed, so it needs the guard's restart feed."""
+
+    @abstractmethod
+    def step(self, sample: Sample) -> float:
+        """Advance by `sample.dt` and return the demand."""
+
+    def align(self, sample: Sample, output: float) -> None:
+        """Set the state so that `sample` would ask for `output`, as nearly as the law can."""
+
+    def terms(self) -> dict[str, float]:
+        """Return the inner terms, for display."""
+        return {}
+
+    def observers(self) -> dict[str, dict[str, Any]]:
+        """Return the observers that it needs, with the settings that it dictates."""
+        return {}
+
+    def with_setpoint(self, value: float) -> dict[str, Any]:
+        """Return the settings that aim at `value`; raise `ValueError` if there are none."""
+        if self.setpoint is None:
+            raise ValueError(f"the law {self.kind} has no set-point")
+        return {**self.settings.model_dump(), "setpoint": value}
+
+    @property
+    def signal(self) -> str | None:
+        """The controlled signal."""
+        return getattr(self.settings, "signal", None)
+
+    @property
+    def setpoint(self) -> float | None:
+        """Where the operator wants the controlled signal."""
+        return getattr(self.settings, "setpoint", None)
+
+
+class Observer(Component[P, S]):
+    """Estimates what is not measured. It runs in every mode."""
+
+    @abstractmethod
+    def step(self, sample: Sample) -> dict[str, Estimate]:
+        """Advance by `sample.dt` and return the estimates."""
+
+    def warnings(self) -> Mapping[str, str]:
+        """Return the early warnings that stand, by name. Each becomes an alarm."""
+        return {}
+
+
+AnyLaw = Law[Any, Any]
+AnyObserver = Observer[Any, Any]
+
+
+def named_signals(*sources: float | str | None) -> tuple[str, ...]:
+    """Pick the signal names out of settings that may also be numbers."""
+    return tuple(source for source in sources if isinstance(source, str))

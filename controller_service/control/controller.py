@@ -1,0 +1,409 @@
+"""The one controller that the service, the simulator, the verifier and the replay all drive."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from controller_service.control import snapshot
+from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm, LevelAlarmState
+from controller_service.control.commands import (
+    Acknowledge,
+    Command,
+    CommandError,
+    EnterSample,
+    LosePlant,
+    SetLaw,
+    SetMode,
+    SetSetpoint,
+)
+from controller_service.control.component import AnyLaw, Sample
+from controller_service.control.guard import Guard, GuardState
+from controller_service.control.numerics import clip
+from controller_service.control.pump import PumpWatch
+from controller_service.control.readings import Reading, Signals, SignalState
+from controller_service.control.settings import ControllerSetup
+from controller_service.control.strategy import Strategy, build_law
+from controller_service.control.supervisor import State, Supervisor
+from controller_service.control.timebase import Timebase
+
+Limit = Literal["min", "max", "rate", "guard", "restart"]
+
+
+class Decision(NamedTuple):
+    """The outcome of one scan."""
+
+    output: float
+    """The feed. In shadow, what would have been written."""
+    write: bool
+    state: State
+    reason: str
+    stepped: bool
+    """Whether a period ended at this scan."""
+    limit: Limit | None
+    """What kept the output from the value asked for."""
+    events: tuple[Event, ...]
+
+
+@dataclass(slots=True)
+class Drive:
+    """The path from the law's demand to the pump."""
+
+    output: float | None = None
+    written: bool = False
+    """Whether `output` went to the pump."""
+    manual: float | None = None
+    demand: float | None = None
+    wanted: float = 0.0
+    """The demand with the transfer's offset, within the pump's range, before the guard."""
+    offset: float = 0.0
+    fading: float = 0.0
+    """Days until the offset is gone."""
+    handover: Literal["fade", "align"] | None = None
+    """The law is to take over from `wanted`; with "align", its state moves there too."""
+    limit: Limit | None = None
+    saturated_for: float = 0.0
+
+
+class Controller:
+    """Supervisor, observers, law, guard and limits for one reactor.
+
+    It does no I/O and reads no clock. `restore(save())` changes no later decision.
+    """
+
+    def __init__(self, setup: ControllerSetup) -> None:
+        self.setup = setup
+        self.signals = Signals(setup.signals)
+        self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
+        self.supervisor = Supervisor(setup.start_mode)
+        self.guard = Guard(setup.guard, setup.context)
+        self.alarms = Alarms()
+        self.levels = {
+            name: LevelAlarm(settings, setup.context.signals[settings.signal])
+            for name, settings in setup.alarms.items()
+        }
+        self.time = Timebase()
+        self.pump = PumpWatch()
+        self.drive = Drive()
+
+    @property
+    def law(self) -> AnyLaw:
+        """The running law."""
+        return self.strategy.law
+
+    def step(self, readings: Mapping[str, Reading], dt: float) -> Decision:
+        """Take one scan's readings, `dt` days of plant time after the last scan.
+
+        Beside the signals, `readings` may hold "pump" (the set-point tag) and "feed" (the
+        readback). The law steps at the first scan and whenever a period has passed.
+        """
+        setup, drive, supervisor, time = self.setup, self.drive, self.supervisor, self.time
+        was, period = supervisor.state, setup.context.period
+        passed, dt, jumped = time.advance(dt, period)
+        ours = drive.written and was != "connecting"
+        self.pump.update(readings, dt, drive.output if ours else None, setup)
+        values = self.signals.update(readings, passed, self.pump.feed > 0)
+        if not ours:
+            self._find_pump(was)
+
+        blind = None
+        for name in self.strategy.needs:
+            if name not in values:
+                blind = self.signals.fault(name)
+        trip = self._watch_levels(values, dt) if self.levels else None
+        share = self.guard.share(values) if self.guard.cuts else 1.0
+
+        acting = supervisor.mode == "auto" and not (blind or trip or supervisor.latched)
+        stepped = time.due(period) or (
+            acting and bool(drive.handover or drive.demand is None) and not self.strategy.fault
+        )
+        drive.fading = drive.fading - dt if drive.fading > dt else 0.0
+        if stepped:
+            self._step_law(values, blind is None, acting, share)
+
+        state = supervisor.update(dt, blind, trip or self.strategy.fault, setup.hold, setup.latch)
+        output = drive.output = self._output(state, values, share, dt)
+        drive.written = state != "shadow"
+        if state != was:
+            self.alarms.events.append(Event("state", state, supervisor.reason))
+        self._raise_alarms(state, share, jumped, stepped, dt)
+        events = self.take_events() if self.alarms.events else ()
+        return Decision(
+            output, drive.written, state, supervisor.reason, stepped, drive.limit, events
+        )
+
+    def take_events(self) -> tuple[Event, ...]:
+        """Return the events that nobody has taken yet."""
+        events = tuple(self.alarms.events)
+        self.alarms.events.clear()
+        return events
+
+    def _find_pump(self, was: State) -> None:
+        """Start from where the pump really is, when it has been in other hands."""
+        drive, limits, found = self.drive, self.setup.limits, self.pump.found
+        if found is None or (self.supervisor.mode == "shadow" and drive.output is not None):
+            return
+        if drive.output is None:
+            drive.output = drive.wanted = found
+        elif not drive.written:
+            drive.output, drive.wanted, drive.handover = found, found, "align"
+        elif was == "connecting" and abs(found - drive.output) > 1e-6 * limits.high:
+            # At its fallback, the pump goes back to our feed as fast as the rate limit allows.
+            # Anywhere else, it holds a later word than our memory does.
+            if found > max(limits.safe, limits.low) * (1 + 1e-6) and not drive.handover:
+                drive.wanted, drive.handover = found, "fade"
+            drive.output = found
+
+    def _watch_levels(self, values: Mapping[str, float], dt: float) -> str | None:
+        trip = None
+        for name, level in self.levels.items():
+            message, severity = level.update(values, dt)
+            self.alarms.set(f"level.{name}", message, severity)
+            if severity == "trip":
+                trip = message
+        return trip
+
+    def _step_law(self, values: dict[str, float], sees: bool, acting: bool, share: float) -> None:
+        setup, drive, strategy = self.setup, self.drive, self.strategy
+        dt, resumed = self.time.take_step()
+        fresh, ages = set(), {}
+        for name in values:
+            signal = self.signals.states[name]
+            ages[name] = signal.age
+            if signal.fresh:
+                fresh.add(name)
+                signal.fresh = False
+
+        low, high = setup.limits.reach(drive.output or 0.0, max(dt, setup.context.period))
+        if share < 1:
+            low, high = setup.limits.low, drive.wanted
+        low = max(low, self.guard.state.floor)
+        offset = self._offset() if drive.fading else 0.0
+        handover = drive.handover if acting else None
+        in_control = acting and not handover and not self.pump.disagrees
+        feed, estimates = self.pump.mean_feed(dt), strategy.estimates
+        sample = Sample(
+            values,
+            dt,
+            feed,
+            resumed,
+            fresh,
+            ages,
+            estimates,
+            in_control,
+            low - offset,
+            high - offset,
+        )
+        if strategy.observers:
+            strategy.observe(sample, self.alarms)
+        if not sees:
+            strategy.skipped.add("law")
+            return
+        drive.demand = strategy.demand(sample, drive.wanted if handover == "align" else None)
+        if handover and drive.demand is not None:
+            limits = setup.limits
+            drive.offset = drive.wanted - clip(drive.demand, limits.low, limits.high)
+            drive.fading, drive.handover = setup.transfer, None
+
+    def _offset(self) -> float:
+        drive = self.drive
+        return drive.offset * drive.fading / max(self.setup.transfer, drive.fading)
+
+    def _output(self, state: State, values: Mapping[str, float], share: float, dt: float) -> float:
+        drive, limits = self.drive, self.setup.limits
+        last = limits.safe if drive.output is None else drive.output
+        drive.limit = None
+        if state == "stop" or state == "failsafe":
+            # Nothing was learned meanwhile, so the law resumes from its own state.
+            drive.wanted, drive.handover = 0.0 if state == "stop" else limits.safe, "fade"
+            return drive.wanted
+        if state == "manual":
+            if drive.manual is None:
+                drive.manual = clip(last, limits.low, limits.high)
+            target = drive.manual
+        elif state == "hold" or drive.demand is None:
+            if last == limits.safe and last < limits.low:
+                return last
+            target = min(last, drive.wanted * share) if share < 1 else last
+        else:
+            target = self._automatic(state, drive.demand, values, share, dt)
+
+        low, high = limits.reach(last, dt)
+        output = clip(target, low, high)
+        if limits.low < output < limits.high and output != target:
+            drive.limit = "rate"
+        if state == "manual":
+            drive.wanted, drive.handover = output, "align"
+        return output
+
+    def _automatic(
+        self, state: State, demand: float, values: Mapping[str, float], share: float, dt: float
+    ) -> float:
+        drive, limits, law = self.drive, self.setup.limits, self.strategy.law
+        target = demand
+        if not limits.low <= demand <= limits.high:
+            target = clip(demand, limits.low, limits.high)
+            drive.limit = "max" if demand > limits.high else "min"
+        if state == "shadow":
+            drive.handover = "align"
+        elif drive.fading:
+            target = clip(target + self._offset(), limits.low, limits.high)
+        drive.wanted = target
+        if share < 1:
+            target, drive.limit = target * share, "guard"
+        if law.follows_methane and state == "auto":
+            floor = self.guard.floor(law, demand, values, dt)
+            if floor > target and share == 1:
+                target, drive.limit = floor, "restart"
+        return target
+
+    def _raise_alarms(
+        self, state: State, share: float, jumped: bool, stepped: bool, dt: float
+    ) -> None:
+        alarms, drive, pump, signals = self.alarms, self.drive, self.pump, self.signals
+        saturated = state == "auto" and drive.limit in ("min", "max")
+        drive.saturated_for = drive.saturated_for + dt if saturated else 0.0
+        if signals.changed or not self.time.now:
+            for name, signal in signals.states.items():
+                alarms.set(
+                    f"signal.{name}", None if signal.quality == "good" else signals.fault(name)
+                )
+            signals.changed.clear()
+        restart = self.guard.restart_message if self.guard.state.stalled_for else None
+        long_saturated = drive.saturated_for > self.setup.saturation_delay
+        wrong = pump.wrong_for > self.setup.readback_delay
+        fault = self.strategy.fault
+        failsafe = state == "failsafe"
+        if not (
+            alarms.listed or restart or long_saturated or wrong or fault or failsafe or jumped
+        ) and (share == 1):
+            return
+
+        alarms.set("failsafe", self.supervisor.reason if failsafe else None, "trip")
+        alarms.set("law", fault, "trip")
+        alarms.set("restart", restart if state == "auto" else None)
+        cutting = share < 1 and state in ("auto", "hold")
+        alarms.set("guard", f"The feed is cut back: {self.guard.cause}" if cutting else None)
+        message = f"The pump has long been at its {drive.limit}imum: is the set-point within reach?"
+        alarms.set("saturation", message if long_saturated else None)
+        if not wrong:
+            alarms.set("pump", None)
+        elif pump.disagrees:
+            alarms.set("pump", "The pump does not deliver what is asked (blocked, or overridden?)")
+        else:
+            alarms.set("pump", "The pump's readback is bad")
+        if jumped or stepped:
+            message = "The plant's clock jumped; the jump was not integrated"
+            alarms.set("clock", message if jumped else None)
+
+    def apply(self, command: Command) -> None:
+        """Carry out a command, or raise `CommandError` and change nothing."""
+        self.prepare(command)()
+
+    def prepare(self, command: Command) -> Callable[[], None]:
+        """Check a command now, and return the call that carries it out."""
+        try:
+            return self._prepare(command)
+        except ValueError as error:
+            raise CommandError(str(error)) from None
+
+    def _prepare(self, command: Command) -> Callable[[], None]:
+        setup = self.setup
+        match command:
+            case SetMode(mode=mode, output=output):
+                if output is not None and mode != "manual":
+                    raise ValueError("an output goes with the mode manual only")
+                # A limit that was converted from other units may be off in its last digit.
+                low, high = setup.limits.low, setup.limits.high
+                if output is not None and not low * (1 - 1e-9) <= output <= high * (1 + 1e-9):
+                    unit = setup.context.output_unit
+                    raise ValueError(f"the output must be from {low:g} to {high:g} {unit}")
+                return lambda: self._set_mode(command)
+            case SetSetpoint() | SetLaw():
+                strategy = Strategy(setup, self.law_after(command))
+                return lambda: self._set_strategy(strategy, isinstance(command, SetLaw))
+            case EnterSample(signal=name, value=value, age=age):
+                self._check_sample(command)
+                return lambda: self.signals.enter(name, value, age)
+            case Acknowledge(alarm=name):
+                return lambda: self.alarms.acknowledge(name)
+            case LosePlant(reason=reason):
+                return lambda: self._lose_plant(reason)
+
+    def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
+        """Return the law as this command would leave it, or raise `ValueError`."""
+        if isinstance(command, SetLaw):
+            return build_law(self.setup, command.kind, command.parameters)
+        return build_law(self.setup, self.law.kind, self.law.with_setpoint(command.value))
+
+    def _check_sample(self, command: EnterSample) -> None:
+        name = command.signal
+        rules = self.setup.signals.get(name)
+        if rules is None or rules.expires is None:
+            raise ValueError(f"{name!r} is not a signal with manual = true")
+        if not rules.low <= command.value <= rules.high:
+            raise ValueError(f"{name} must be from {rules.low:g} to {rules.high:g}")
+        if command.age > rules.expires:
+            raise ValueError(f"this sample has already expired: {name} lasts {rules.expires:g} d")
+        held = self.signals.states[name]
+        # The slack lets a typing error be corrected under the same sampling time.
+        if held.entered is not None and command.age > held.age + self.setup.context.period:
+            raise ValueError(f"a later sample of {name} has already been entered")
+
+    def _set_mode(self, command: SetMode) -> None:
+        if command.output is not None or self.supervisor.mode != command.mode:
+            self.drive.manual = command.output
+        self.supervisor.choose(command.mode)
+        self.guard.reset_restart()
+
+    def _set_strategy(self, strategy: Strategy, hand_over: bool) -> None:
+        strategy.inherit(self.strategy.save())
+        for kind in self.strategy.observers.keys() - strategy.observers.keys():
+            self.alarms.clear_unless(f"{kind}.", {})
+        self.strategy = strategy
+        if hand_over:
+            strategy.fault = self.drive.demand = None
+            self.guard.reset_restart()
+            if self.drive.output is not None and not self.drive.handover:
+                self.drive.handover = "align"
+
+    def _lose_plant(self, reason: str) -> None:
+        if self.supervisor.state != "connecting":
+            self.alarms.events.append(Event("state", "connecting", reason))
+        self.supervisor.state, self.supervisor.reason = "connecting", reason
+        self.time.lost = True
+        self.signals.lose()
+
+    def save(self) -> dict[str, Any]:
+        """Return the whole state as JSON values."""
+        return {
+            **self.strategy.save(),
+            "supervisor": snapshot.dump(self.supervisor),
+            "time": snapshot.dump(self.time),
+            "pump": snapshot.dump(self.pump),
+            "drive": snapshot.dump(self.drive),
+            "guard": snapshot.dump(self.guard.state),
+            "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
+            "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
+            "alarms": {name: snapshot.dump(alarm) for name, alarm in self.alarms.listed.items()},
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take up a saved state. Raise `ValueError` if its law does not fit this reactor."""
+        law = build_law(self.setup, saved["law"]["kind"], saved["law"]["parameters"])
+        self.strategy = Strategy(self.setup, law)
+        self.strategy.inherit(saved)
+        self.supervisor = snapshot.load(Supervisor, saved["supervisor"])
+        self.time = snapshot.load(Timebase, saved["time"])
+        self.pump = snapshot.load(PumpWatch, saved["pump"])
+        self.drive = snapshot.load(Drive, saved["drive"])
+        self.guard.state = snapshot.load(GuardState, saved["guard"])
+        for name in self.signals.states:
+            self.signals.states[name] = snapshot.load(SignalState, saved["signals"].get(name, {}))
+        for name, level in self.levels.items():
+            level.state = snapshot.load(LevelAlarmState, saved["levels"].get(name, {}))
+        self.alarms.listed = {name: snapshot.load(Alarm, a) for name, a in saved["alarms"].items()}
+        # The config may have lost a signal, an alarm or an observer since.
+        self.alarms.clear_unless("signal.", self.signals.states)
+        self.alarms.clear_unless("level.", self.levels)
+        for kind in saved["observers"].keys() - self.strategy.observers.keys():
+            self.alarms.clear_unless(f"{kind}.", {})

@@ -1,0 +1,156 @@
+"""Overrides that stand above every law: a cut-back, and a restart feed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from controller_service.control.component import AnyLaw, Context
+from controller_service.control.numerics import clip
+from controller_service.control.parameters import HOUR, Duration, Output, Parameters, Unit
+
+_Vfa = Annotated[float, Field(gt=0), Unit("vfa")]
+_Ph = Annotated[float, Field(gt=0, lt=14), Unit("")]
+
+# What counts as not soured where the config sets no level of its own.
+_HEALTHY_VFA = 25.0
+_HEALTHY_PH = 6.5
+_SUBSTRATES = ("bod", "vfa", "cod", "substrate", "sulphate")
+
+_STALLED = 0.2
+"""A demand below this fraction of the restart feed has stalled."""
+_BLIND_DOSE = 12 * HOUR
+_BLIND_PAUSE = 2.0
+_BLIND_DOSES = 3
+
+
+class GuardSettings(Parameters):
+    """Overrides that apply to every law, in auto."""
+
+    vfa_high: _Vfa | None = None
+    """The VFA at which the cut-back begins."""
+    vfa_stop: _Vfa | None = None
+    """The VFA at which the feed is cut to the pump's minimum. By default 1.5 times vfa_high."""
+    ph_low: _Ph | None = None
+    """The pH at which the cut-back begins."""
+    ph_stop: _Ph | None = None
+    """The pH at which the feed is cut to the pump's minimum. By default 0.4 below ph_low."""
+    restart: bool = True
+    """Whether a law that follows methane gets a restart feed when it has stalled."""
+    restart_feed: Output | None = None
+    """That feed. By default 5 % of the pump's maximum."""
+    restart_after: Duration = 2 * HOUR
+    """How long the law must have stalled first."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.vfa_stop is not None and not (self.vfa_high and self.vfa_high < self.vfa_stop):
+            raise ValueError("vfa_stop needs a vfa_high below it")
+        if self.ph_stop is not None and not (self.ph_low and self.ph_low > self.ph_stop):
+            raise ValueError("ph_stop needs a ph_low above it")
+        return self
+
+
+@dataclass(slots=True)
+class GuardState:
+    vfa_share: float = 1.0
+    ph_share: float = 1.0
+    stalled_for: float = 0.0
+    dosed_for: float = 0.0
+    doses: int = 0
+    floor: float = 0.0
+
+
+class Guard:
+    """Decides what share of the law's feed may pass, and the least feed while restarting."""
+
+    def __init__(self, settings: GuardSettings, context: Context) -> None:
+        self.settings = settings
+        self.state = GuardState()
+        self.cuts = bool(settings.vfa_high or settings.ph_low)
+        self._signals = context.signals
+        self._restart_feed = settings.restart_feed or 0.05 * context.high
+
+    def share(self, values: Mapping[str, float]) -> float:
+        """Return the share, from 1 down to 0.
+
+        A cut-back outlasts the failure of its sensor: a starved reactor recovers in days, a
+        soured one in months.
+        """
+        p, state = self.settings, self.state
+        state.vfa_share = (
+            _taper(values.get("vfa"), p.vfa_high, p.vfa_stop or 1.5 * p.vfa_high, state.vfa_share)
+            if p.vfa_high
+            else 1.0
+        )
+        state.ph_share = (
+            _taper(values.get("ph"), p.ph_low, p.ph_stop or p.ph_low - 0.4, state.ph_share)
+            if p.ph_low
+            else 1.0
+        )
+        return min(state.vfa_share, state.ph_share)
+
+    @property
+    def cause(self) -> str:
+        """Why the feed is cut back."""
+        return "VFA is high" if self.state.vfa_share <= self.state.ph_share else "pH is low"
+
+    def floor(self, law: AnyLaw, demand: float, values: Mapping[str, float], dt: float) -> float:
+        """Return the restart feed if the law is deadlocked on a sound reactor, else zero.
+
+        A soured reactor makes no gas either. With no signal that tells the two apart, the feed
+        comes as a few small doses, and then it is the operator's turn.
+        """
+        state = self.state
+        needed = self._restart_feed * (1.0 if state.floor else _STALLED)
+        if demand >= needed or not self.settings.restart:
+            if state.stalled_for:
+                self.reset_restart()
+            return 0.0
+        state.stalled_for += dt
+        sound = self._sound(law, values)
+        if sound is None and state.floor:
+            state.dosed_for += dt
+            if state.dosed_for >= _BLIND_DOSE:
+                state.doses, state.dosed_for, state.stalled_for = state.doses + 1, 0.0, dt
+        wait = _BLIND_PAUSE if state.doses else self.settings.restart_after
+        allowed = state.doses < _BLIND_DOSES if sound is None else sound
+        state.floor = self._restart_feed if allowed and state.stalled_for >= wait else 0.0
+        return state.floor
+
+    def reset_restart(self) -> None:
+        """Forget a restart that is under way, or that has been given up."""
+        state = self.state
+        state.stalled_for, state.dosed_for, state.doses, state.floor = 0.0, 0.0, 0, 0.0
+
+    @property
+    def restart_message(self) -> str | None:
+        """What the operator should know about a stalled law, if anything."""
+        state = self.state
+        if state.floor:
+            return "There is too little gas for the law to feed: a restart feed is running"
+        if state.doses >= _BLIND_DOSES:
+            return "Restart feeds brought no gas back: check the reactor, then choose auto again"
+        if state.doses or state.stalled_for >= self.settings.restart_after:
+            return "The law has stopped feeding, and the reactor may be soured: no restart feed"
+        return None
+
+    def _sound(self, law: AnyLaw, values: Mapping[str, float]) -> bool | None:
+        """Tell whether the reactor is known not to be soured; None if no signal can tell."""
+        ranges = {
+            "vfa": (0.0, self.settings.vfa_high or _HEALTHY_VFA),
+            "ph": (self.settings.ph_low or _HEALTHY_PH, 14.0),
+        }
+        if law.signal in _SUBSTRATES and law.setpoint is not None:
+            ranges[law.signal] = (0.0, law.setpoint)
+        verdicts = [
+            name in values and low <= values[name] <= high
+            for name, (low, high) in ranges.items()
+            if name in self._signals
+        ]
+        return all(verdicts) if verdicts else None
+
+
+def _taper(value: float | None, start: float, stop: float, last: float) -> float:
+    return last if value is None else clip((stop - value) / (stop - start), 0.0, 1.0)

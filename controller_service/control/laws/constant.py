@@ -1,0 +1,24 @@
+"""Open loop: the baseline that most pilot plants run on."""
+
+from controller_service.control.component import Law, Sample, Stateless
+from controller_service.control.parameters import Output, Parameters
+
+
+class ConstantSettings(Parameters):
+    """A fixed feed, whatever the reactor does."""
+
+    output: Output
+    """The feed."""
+
+
+class Constant(Law[ConstantSettings, Stateless]):
+    """D = output."""
+
+    kind = "constant"
+    Settings = ConstantSettings
+    State = Stateless
+    actuators = ("1/d", "g/L")
+    needs = ()
+
+    def step(self, sample: Sample) -> float:
+        return self.settings.output

@@ -1,0 +1,23 @@
+"""What the pump can do."""
+
+import math
+from dataclasses import dataclass
+
+from controller_service.control.numerics import clip
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The pump's range, its safe value, and its greatest change per day."""
+
+    low: float
+    high: float
+    safe: float
+    rate: float = math.inf
+
+    def reach(self, output: float, dt: float) -> tuple[float, float]:
+        """Return the range that can be reached from `output` within `dt` days."""
+        if self.rate == math.inf:
+            return self.low, self.high
+        move = self.rate * dt
+        return clip(output - move, self.low, self.high), clip(output + move, self.low, self.high)

@@ -1,0 +1,23 @@
+"""Small pieces of discrete-time arithmetic that several laws and observers share."""
+
+import math
+
+
+def clip(value: float, low: float, high: float) -> float:
+    """Limit `value` to [low, high]."""
+    return low if value < low else high if value > high else value
+
+
+def integrate_within(value: float, change: float, low: float, high: float) -> float:
+    """Add `change`, but never move further outside [low, high]: conditional integration."""
+    if change > 0:
+        return max(value, min(value + change, high))
+    return min(value, max(value + change, low))
+
+
+def effective_time(rate: float, dt: float) -> float:
+    """Return (1 - exp(-rate dt)) / rate.
+
+    With it, x += (u - rate x) * effective_time is the exact step of dx/dt = u - rate x.
+    """
+    return -math.expm1(-rate * dt) / rate if abs(rate * dt) > 1e-12 else dt

@@ -1,0 +1,129 @@
+"""Readings, and the checks that stand between them and a law."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+Quality = Literal[
+    "good", "bad", "uncertain", "not_finite", "out_of_range", "flat", "expired", "missing"
+]
+
+FEED = "feed"
+"""The reading that tells what the pump really delivers, where the plant measures it."""
+PUMP = "pump"
+"""The reading that tells what the pump's set-point tag holds."""
+
+FAULTS: Mapping[str, str] = {
+    "bad": "is marked Bad by the plant (a failed sensor, or a wrong node id?)",
+    "uncertain": "is marked Uncertain by the plant (a sensor in calibration?)",
+    "not_finite": "is not a finite number",
+    "out_of_range": "is outside its range (a broken wire, or a wrong unit?)",
+    "flat": "has not changed for too long (a stuck sensor?)",
+    "expired": "has expired: enter a new sample",
+    "missing": "has no value yet",
+}
+
+
+class Reading(NamedTuple):
+    """One value in canonical units, and what its source says of it."""
+
+    value: float
+    quality: Quality = "good"
+
+
+@dataclass(frozen=True)
+class SignalRules:
+    """When a signal counts as good. Times are in days."""
+
+    low: float = 0.0
+    high: float = 1e5
+    flat_for: float = math.inf
+    filter: float = 0.0
+    expires: float | None = None
+    """Set for a signal that is entered by hand."""
+    signed: bool = False
+    """Whether a negative value means something. If not, one within range is read as zero."""
+    setpoint_range: tuple[float, float] | None = None
+
+
+@dataclass(slots=True)
+class SignalState:
+    """What is remembered of one signal."""
+
+    quality: Quality = "missing"
+    value: float | None = None
+    """After the filter."""
+    raw: float | None = None
+    entered: float | None = None
+    age: float = 0.0
+    """Days since the value was sampled, or last changed."""
+    flat: float = 0.0
+    fresh: bool = False
+
+
+class Signals:
+    """Validates and filters every signal of one reactor."""
+
+    def __init__(self, rules: Mapping[str, SignalRules]) -> None:
+        self.rules = rules
+        self.states = {name: SignalState() for name in rules}
+        self.changed: list[str] = []
+        """Signals whose quality has changed; the reader empties it."""
+
+    def update(self, readings: Mapping[str, Reading], dt: float, feeding: bool) -> dict[str, float]:
+        """Take one scan's readings, `dt` days after the last; return the good values."""
+        good = {}
+        for name, rules in self.rules.items():
+            state = self.states[name]
+            state.age += dt
+            reading = readings.get(name)
+            if reading is not None:
+                value, quality = reading
+            elif state.entered is not None and rules.expires is not None:
+                value, quality = state.entered, "expired" if state.age > rules.expires else "good"
+            else:
+                value, quality = math.nan, "missing"
+
+            if quality == "good":
+                if not rules.low <= value <= rules.high:
+                    quality = "out_of_range" if math.isfinite(value) else "not_finite"
+                elif value != state.raw:
+                    state.flat, state.fresh = 0.0, True
+                    if reading is not None:
+                        state.age = 0.0
+                elif value or feeding:
+                    # An unfed reactor rightly reads zero for days. To call that a stuck
+                    # sensor would keep the pump off for good.
+                    state.flat += dt
+                    if state.flat > rules.flat_for:
+                        quality = "flat"
+
+            if quality == "good":
+                state.raw = value
+                if value < 0 and not rules.signed:
+                    value = 0.0
+                if rules.filter and state.quality == "good" and state.value is not None:
+                    value += (state.value - value) * math.exp(-dt / rules.filter)
+                good[name] = state.value = value
+            else:
+                state.value = value if math.isfinite(value) else None
+            if quality != state.quality:
+                state.quality = quality
+                self.changed.append(name)
+        return good
+
+    def enter(self, name: str, value: float, age: float) -> None:
+        """Take a lab result that was sampled `age` days ago."""
+        state = self.states[name]
+        state.entered, state.age, state.flat, state.fresh = value, age, 0.0, True
+
+    def lose(self) -> None:
+        """Show no measured value as live while the plant is out of reach."""
+        for state in self.states.values():
+            if state.entered is None:
+                state.quality, state.value = "missing", None
+
+    def fault(self, name: str) -> str:
+        """Say what is wrong with a signal that is not good."""
+        return f"{name} {FAULTS[self.states[name].quality]}"

@@ -1,0 +1,33 @@
+"""Everything that a controller is built from, in canonical units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from controller_service.control.alarms import LevelAlarmSettings
+from controller_service.control.commands import Mode
+from controller_service.control.component import Context
+from controller_service.control.guard import GuardSettings
+from controller_service.control.limits import Limits
+from controller_service.control.parameters import MINUTE, Parameters
+from controller_service.control.readings import SignalRules
+
+
+@dataclass(frozen=True)
+class ControllerSetup:
+    """One reactor's control settings. Times are days of plant time."""
+
+    context: Context
+    limits: Limits
+    signals: Mapping[str, SignalRules]
+    law: str
+    law_settings: Parameters
+    observers: Mapping[str, Parameters] = field(default_factory=dict)
+    guard: GuardSettings = field(default_factory=GuardSettings)
+    alarms: Mapping[str, LevelAlarmSettings] = field(default_factory=dict)
+    start_mode: Mode = "shadow"
+    hold: float = 30 * MINUTE
+    latch: bool = False
+    transfer: float = 60 * MINUTE
+    saturation_delay: float = 1.0
+    readback_tolerance: float = 0.15
+    readback_delay: float = 30 * MINUTE
