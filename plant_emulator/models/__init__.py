@@ -1,0 +1,21 @@
+"""The plants, one to a file."""
+
+from importlib import import_module
+from typing import cast
+
+from plant_emulator.models.base import Plant
+
+PLANTS = {
+    "am2": "AM2",
+    "adm1": "ADM1",
+    "sulphate": "SulphateReducer",
+    "chemostat": "Chemostat",
+    "aerobic": "Aerobic",
+    "fed_batch": "FedBatch",
+}
+
+
+def plant_class(kind: str) -> type[Plant]:
+    """Return the class of this kind, importing it only now."""
+    name = PLANTS[kind]
+    return cast("type[Plant]", getattr(import_module(f"{__name__}.{kind}"), name))

@@ -1,0 +1,87 @@
+"""What every plant offers. Times are in days, and values in the canonical units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+
+class PlantError(ValueError):
+    """The plant cannot be built, or cannot be integrated, as asked."""
+
+
+class Plant(ABC):
+    """A system of differential equations, driven by one feed."""
+
+    kind: ClassVar[str]
+    defaults: ClassVar[Mapping[str, float]]
+    """Every parameter."""
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """How uncertain the defaults are."""
+    may_be_zero: ClassVar[tuple[str, ...]] = ()
+    """Parameters, beside the influent, for which zero makes sense."""
+    influent: ClassVar[tuple[str, ...]]
+    """The parameters that a stronger or weaker influent scales."""
+    growth: ClassVar[tuple[str, ...]]
+    """The parameters that a toxic pulse scales."""
+    start: ClassVar[Mapping[str, float]]
+    """Every state, in order, with its default initial value."""
+    outputs: ClassVar[tuple[str, ...]]
+    """The keys of `measure`."""
+    actuator: ClassVar[str] = "1/d"
+    """The feed's unit."""
+
+    def __init__(
+        self,
+        parameters: Mapping[str, float] | None = None,
+        start: Mapping[str, float] | None = None,
+    ) -> None:
+        """`start` gives states by name, over the steady state at its `dilution` if it has one."""
+        self.set_parameters({**self.defaults, **(parameters or {})})
+        start = start or {}
+        state = list(self.start.values())
+        if "dilution" in start:
+            steady = self.steady_state(start["dilution"])
+            if steady is None:
+                raise PlantError(
+                    f"{self.kind} has no working steady state at a dilution of "
+                    f"{start['dilution']:g} 1/d"
+                )
+            state = steady
+        self.state = [start.get(name, x) for name, x in zip(self.start, state, strict=True)]
+
+    def set_parameters(self, parameters: Mapping[str, float]) -> None:
+        """Replace all parameters."""
+        self.parameters = dict(parameters)
+
+    @abstractmethod
+    def derivatives(self, state: Sequence[float], feed: float) -> Sequence[float]:
+        """Return the rate of change of each state."""
+
+    @abstractmethod
+    def measure(self) -> dict[str, float]:
+        """Return the true value of each output."""
+
+    def steady_state(self, dilution: float) -> list[float] | None:
+        """Return the stable steady state with all biomass alive, if there is one."""
+        return None
+
+    def greatest_dilution(self) -> float | None:
+        """Return where `steady_state` ends, if a closed form gives it."""
+        return None
+
+    def advance(self, dt: float, feed: float) -> None:
+        """Integrate over `dt` days with the feed held."""
+        from scipy.integrate import odeint
+
+        states, report = odeint(
+            lambda state, _: self.derivatives(state.tolist(), feed),
+            self.state,
+            [0.0, dt],
+            rtol=1e-9,
+            atol=1e-12,
+            mxstep=100_000,
+            full_output=True,
+        )
+        if report["message"] != "Integration successful.":
+            raise PlantError(f"{self.kind} could not be integrated: {report['message']}")
+        self.state = [max(x, 0.0) for x in states[1].tolist()]

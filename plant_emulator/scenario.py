@@ -1,0 +1,61 @@
+"""The description of an emulated reactor and of what befalls it. Times are in days."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+EventKind = Literal["influent", "toxic", "parameters", "sensor", "pump", "setpoint", "mode"]
+SensorFault = Literal["bad", "uncertain", "nan", "stuck", "gain", "value"]
+
+OPERATOR_EVENTS = ("setpoint", "mode")
+"""The kinds that are an operator's doing: the twin hands them to whoever drives the controller."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """One upset. Events that overlap add up, in the order in which they began."""
+
+    at: float
+    kind: EventKind
+    duration: float = math.inf
+    factor: float = 1.0
+    """Scales the influent, the growth rate, the pump's delivery or a sensor's reading."""
+    set: Mapping[str, float] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+    signal: str | None = None
+    fault: SensorFault | None = None
+    value: float | None = None
+    """A set-point, a manual output, or what a failed sensor reads."""
+    mode: str | None = None
+
+
+@dataclass(frozen=True)
+class SensorSpec:
+    """How one signal is measured."""
+
+    source: str | None = None
+    """The plant's output. Without one the sensor reads `constant`."""
+    constant: float = 0.0
+    noise: float = 0.0
+    """The standard deviation, as a fraction of the value."""
+    every: float = 0.0
+    delay: float = 0.0
+    cutoff: float = 0.0
+    """Anything smaller reads as zero."""
+    gain: float = 1.0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A plant, its instruments and its events."""
+
+    plant: str
+    sensors: Mapping[str, SensorSpec]
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    start: Mapping[str, float] = field(default_factory=dict)
+    feed: float = 0.0
+    """What the pump is set to before anybody writes it."""
+    pump_gain: float = 1.0
+    events: tuple[Event, ...] = ()
+    seed: int = 0
