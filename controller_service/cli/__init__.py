@@ -1,0 +1,1 @@
+"""The `digester` command, one subcommand to a file. Heavy imports wait until one runs."""

@@ -1,0 +1,57 @@
+"""Kinds of value that several tables share."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, ValidationInfo
+
+from controller_service.control.parameters import HOUR, Conversion, Delay, Duration
+
+NAME = re.compile(r"[\w][\w.-]{0,63}")
+NAME_RULE = "a name has up to 64 letters, digits, '_', '-' and '.'"
+
+_NODE = re.compile(r"(nsu=[^;]+;|ns=\d{1,5};)?(i=\d{1,10}|s=.+|g=[0-9a-fA-F-]{36}|b=.+)")
+
+
+@dataclass(frozen=True)
+class FileConversion(Conversion):
+    """A validation context that also knows where the config file lies."""
+
+    folder: Path = Path()
+
+
+def _node_id(text: str) -> str:
+    if not _NODE.fullmatch(text):
+        raise ValueError(f'{text!r} is not a node id such as "nsu=urn:plant;s=Flow" or "ns=3;i=12"')
+    return text
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    path = path.expanduser()
+    return info.context.folder / path if isinstance(info.context, FileConversion) else path
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("must be [low, high], with low below high")
+    return pair
+
+
+def _short(days: float) -> float:
+    if days > HOUR:
+        raise ValueError('must be an hour or less; a bare number is in days, so write "1 s"')
+    return days
+
+
+WallTime = Annotated[Delay, AfterValidator(_short)]
+Timeout = Annotated[Duration, AfterValidator(_short)]
+NodeId = Annotated[str, AfterValidator(_node_id)]
+ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
+Ascending = AfterValidator(_ascending)
+
+
+def seconds(days: float) -> float:
+    """Convert a setting to seconds, for the wall clock."""
+    return round(days * 86400, 9)

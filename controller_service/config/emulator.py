@@ -1,0 +1,230 @@
+"""The `[emulator]` table: the emulated truth."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from controller_service.config.common import ConfigPath, WallTime
+from controller_service.config.plants import (
+    PlantKind,
+    check_names,
+    check_parameters,
+    gather_parameters,
+)
+from controller_service.config.tags import SignalSettings
+from controller_service.config.units import Units
+from controller_service.control.commands import Mode
+from controller_service.control.parameters import (
+    SECOND,
+    Delay,
+    Duration,
+    NonNegative,
+    Number,
+    Output,
+    Parameters,
+    Positive,
+)
+from controller_service.control.registry import suggest
+from plant_emulator.models import plant_class
+from plant_emulator.scenario import Event, EventKind, Scenario, SensorFault, SensorSpec
+
+TagType = Literal["Double", "Float", "Int16", "UInt16", "Int32", "UInt32"]
+
+_EVENT_KEYS: Mapping[str, tuple[set[str], set[str]]] = {
+    # kind: (required, optional)
+    "influent": ({"factor"}, {"duration"}),
+    "toxic": ({"factor"}, {"duration"}),
+    "pump": ({"factor"}, {"duration"}),
+    "parameters": (set(), {"set", "scale", "duration"}),
+    "sensor": ({"signal", "fault"}, {"factor", "value", "duration"}),
+    "setpoint": ({"value"}, set()),
+    "mode": ({"mode"}, {"value"}),
+}
+
+
+def _canonical(value: float | str | None, name: str, units: Units) -> float | None:
+    return units.convert(value, name) if isinstance(value, str) else value
+
+
+class EventSettings(Parameters):
+    """Something that happens to the emulated plant."""
+
+    at: Delay
+    """When, in plant time."""
+    kind: EventKind
+    """What."""
+    duration: Duration | None = None
+    """For how long. By default for good."""
+    factor: NonNegative = 1.0
+    """Scales the influent, the growth rate (toxic), the pump's delivery, or a reading (gain)."""
+    set: dict[str, Number] = Field(default_factory=dict)
+    """Parameters to replace."""
+    scale: dict[str, NonNegative] = Field(default_factory=dict)
+    """Parameters to multiply."""
+    signal: str | None = None
+    """The sensor that fails."""
+    fault: SensorFault | None = None
+    """How it fails."""
+    value: float | str | None = None
+    """The new set-point, the manual output, or what the failed sensor reads."""
+    mode: Mode | None = None
+    """The new mode."""
+
+    @model_validator(mode="after")
+    def _keys(self) -> Self:
+        required, optional = _EVENT_KEYS[self.kind]
+        given = self.model_fields_set - {"at", "kind"}
+        needed = {"gain": {"factor"}, "value": {"value"}}.get(self.fault or "", required)
+        if missing := (required | needed) - given:
+            raise ValueError(f"this {self.kind} event needs {' and '.join(sorted(missing))}")
+        if extra := given - required - optional:
+            raise ValueError(f"a {self.kind} event takes no {' or '.join(sorted(extra))}")
+        if self.kind == "parameters" and not (self.set or self.scale):
+            raise ValueError("a parameters event needs set or scale")
+        return self
+
+    def event(self, plant: str, units: Units, controlled: str | None) -> Event:
+        """Return the emulator's event, or raise `ValueError` if it does not fit this reactor."""
+        check_parameters(plant, self.set)
+        check_parameters(plant, self.scale)
+        if self.signal is not None and self.signal not in units.signals:
+            raise ValueError(f"no signal is {self.signal!r}; {suggest(self.signal, units.signals)}")
+        name = "output" if self.kind == "mode" else self.signal or controlled or ""
+        fields = self.model_dump()
+        fields.update(duration=self.duration or math.inf, value=_canonical(self.value, name, units))
+        return Event(**fields)
+
+
+class SensorSettings(Parameters):
+    """How the emulator measures one signal."""
+
+    noise: NonNegative | None = None
+    """The standard deviation, as a fraction of the value."""
+    every: Delay | None = None
+    """The time between samples. By default none, or a day for a manual signal."""
+    delay: Delay = 0.0
+    """The time until a sample's result shows."""
+    cutoff: float | str = 0.0
+    """Anything smaller reads as zero."""
+    gain: Positive = 1.0
+    """The calibration error, as a factor."""
+    source: str | None = None
+    """The plant's output that it measures. By default the signal's own name."""
+    value: float | str | None = None
+    """Or a constant, for a signal that the plant does not model."""
+
+
+class ScoreSettings(Parameters):
+    """What `simulate` measures the error against."""
+
+    signal: str | None = None
+    """By default the law's."""
+    setpoint: float | str | None = None
+    """By default the law's. Give it to score a law that has none."""
+    start: Delay = 0.0
+    """When scoring begins."""
+
+
+class EmulatorSettings(Parameters):
+    """The emulated plant, for `demo`, `emulate` and `simulate`."""
+
+    plant: PlantKind
+    """Which plant. By default the model's, or else the one that has the configured signals."""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    """Those that differ from the model's. They may also stand directly in the table."""
+    start: dict[str, NonNegative] = Field(default_factory=dict)
+    """Initial states by name, or `dilution` for the steady state at that rate."""
+    feed: Output | None = None
+    """The pump's set-point before anybody writes it. By default the starting dilution, or 0."""
+    duration: Duration = 60.0
+    """How long `simulate` runs."""
+    speed: Annotated[float, Field(gt=0, le=1e7)] | Literal["lockstep"] = 1.0
+    """Plant time per wall time, or "lockstep": one period for each heartbeat."""
+    seed: int = 0
+    """Seeds the noise."""
+    noise: NonNegative = 0.0
+    """The noise of each sensor that sets none itself, pH apart."""
+    sensors: dict[str, SensorSettings] = Field(default_factory=dict)
+    """By signal."""
+    pump_gain: NonNegative = 1.0
+    """What the pump delivers, over what it is asked for."""
+    events: tuple[EventSettings, ...] = ()
+    """What happens, and when."""
+    score: ScoreSettings = Field(default_factory=ScoreSettings)
+    """What `simulate` measures the error against."""
+    watchdog: WallTime = 30 * SECOND
+    """How long the heartbeat may stand still before the pump falls back to `safe`. 0: never."""
+    tag_type: TagType = "Double"
+    """The data type of the signal and pump tags."""
+    private_key: ConfigPath | None = None
+    """With security: the key of `server_certificate`. By default that file with the ending .key."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather(cls, table: Any) -> Any:
+        return gather_parameters(table, isinstance(table, dict) and table.get("plant"))
+
+    @field_validator("speed", mode="before")
+    @classmethod
+    def _speed(cls, value: object) -> object:
+        if value == "lockstep" or (isinstance(value, int | float) and 0 < value <= 1e7):
+            return value
+        raise ValueError('must be a number above 0 and up to 1e7, or "lockstep"')
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        check_parameters(self.plant, self.parameters)
+        check_names(self.plant, "state", self.start, [*plant_class(self.plant).start, "dilution"])
+        return self
+
+    def scenario(
+        self,
+        signals: Mapping[str, SignalSettings],
+        units: Units,
+        believed: Mapping[str, float],
+        controlled: str | None,
+    ) -> Scenario:
+        """Return the emulator's scenario, or raise `ValueError` if it does not fit the reactor."""
+        check_names("this reactor", "signal", self.sensors, signals)
+        return Scenario(
+            plant=self.plant,
+            sensors={name: self._sensor(name, signal, units) for name, signal in signals.items()},
+            parameters={**believed, **self.parameters},
+            start=self.start,
+            feed=self.start.get("dilution", 0.0) if self.feed is None else self.feed,
+            pump_gain=self.pump_gain,
+            events=tuple(event.event(self.plant, units, controlled) for event in self.events),
+            seed=self.seed,
+        )
+
+    def _sensor(self, name: str, signal: SignalSettings, units: Units) -> SensorSpec:
+        sensor, outputs = self.sensors.get(name, SensorSettings()), plant_class(self.plant).outputs
+        if sensor.source is not None:
+            check_names(self.plant, "output", [sensor.source], outputs)
+        constant = _canonical(sensor.value, name, units)
+        source = sensor.source or (name if name in outputs and constant is None else None)
+        if constant is None:
+            usual = 7.0 if name == "ph" else 60.0 if units.signals[name].unit == "%" else 1.0
+            low, high = signal.range or (usual, usual)
+            constant = usual if low <= usual <= high else (low + high) / 2
+        return SensorSpec(
+            source=source,
+            constant=constant,
+            noise=(0.0 if name == "ph" else self.noise) if sensor.noise is None else sensor.noise,
+            every=float(signal.manual) if sensor.every is None else sensor.every,
+            delay=sensor.delay,
+            cutoff=_canonical(sensor.cutoff, name, units) or 0.0,
+            gain=sensor.gain,
+        )
+
+
+def default_plant(signals: Mapping[str, object], output_unit: str) -> str:
+    """Choose the plant that has these signals."""
+    if output_unit == "g/L":
+        return "fed_batch"
+    if signals.keys() & {"bod", "vfa", "cod"}:
+        return "am2"
+    clues = {"sulphate": "sulphate", "oxygen": "aerobic", "substrate": "chemostat"}
+    return next((plant for signal, plant in clues.items() if signal in signals), "am2")

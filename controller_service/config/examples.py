@@ -1,0 +1,19 @@
+"""The example configs that ship with the package."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent / "config"
+"""A wheel carries them inside the package; a checkout has them in `config/`."""
+
+DEFAULT = "am2"
+
+
+def examples() -> dict[str, Path]:
+    """Return each example's file by name."""
+    return {path.stem: path for path in sorted(FOLDER.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def summary(path: Path) -> str:
+    """Return an example's first line, which says what it is."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")

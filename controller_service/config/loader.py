@@ -1,0 +1,129 @@
+"""Finds, reads and checks a config file."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller_service.config.assemble import Assembly
+from controller_service.config.common import NAME, NAME_RULE, FileConversion
+from controller_service.config.examples import examples
+from controller_service.config.problems import Problems
+from controller_service.config.reactor import Reactor
+from controller_service.config.service import ServiceSettings
+from controller_service.config.text import read_text
+from controller_service.config.units import Units
+from controller_service.control.registry import suggest
+from controller_service.errors import InputError
+
+
+class ConfigError(InputError):
+    """A config has problems. Each line of `problems` begins with its key."""
+
+    def __init__(self, source: str, problems: list[str]) -> None:
+        count = "a problem" if len(problems) == 1 else f"{len(problems)} problems"
+        super().__init__("\n  ".join([f"{source} has {count}:", *problems]))
+        self.problems = problems
+
+
+@dataclass(frozen=True)
+class Config:
+    """A whole config file."""
+
+    source: str
+    """The path or example name, as the user gave it."""
+    service: ServiceSettings
+    reactors: Mapping[str, Reactor]
+
+    def select(self, name: str | None) -> list[Reactor]:
+        """Return the named reactor, or all of them."""
+        if name is None:
+            return list(self.reactors.values())
+        if name not in self.reactors:
+            raise InputError(
+                f"{self.source} has no reactor {name!r}; {suggest(name, self.reactors)}"
+            )
+        return [self.reactors[name]]
+
+    def one(self, name: str | None) -> Reactor:
+        """Return the named reactor, or the only one."""
+        first, *others = self.select(name)
+        if others:
+            names = ", ".join(self.reactors)
+            raise InputError(f"{self.source} has several reactors ({names}): add --reactor NAME")
+        return first
+
+
+def load_config(source: str | Path) -> Config:
+    """Load a config from a path, or a shipped example by its name.
+
+    Paths in a file are relative to that file; in an example, to the working folder.
+    """
+    path, shipped = Path(source), examples()
+    folder = path.absolute().parent
+    if not path.is_file() and str(source) in shipped:
+        path, folder = shipped[str(source)], Path.cwd()
+    elif not path.exists():
+        hint = "" if path.suffix or len(path.parts) > 1 else f"; {suggest(source, shipped)}"
+        raise InputError(f"{source}: no such file, and no example of that name{hint}")
+    text = read_text(path)
+    try:
+        table = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid TOML: {error}{_hint(text, str(error))}") from None
+    return parse_config(table, folder, str(source))
+
+
+def _hint(text: str, error: str) -> str:
+    number = error.rpartition("at line ")[2].partition(",")[0]
+    line = text.split("\n")[int(number) - 1] if number.isdecimal() else ""
+    if any(quote in line for quote in "“”„‘’"):  # noqa: RUF001
+        return "; that line has curly quotes, where TOML needs straight ones"
+    if "\xa0" in line:
+        return "; that line has a no-break space"
+    if "\\" in line:
+        return "; write a Windows path with / or in 'single quotes'"
+    return f"\n  {line.strip()[:120]}" if line.strip() else ""
+
+
+def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the config") -> Config:
+    """Check a config that is already a table. `folder` is what its paths are relative to."""
+    problems = Problems()
+    for key in table:
+        if key not in ("service", "reactors"):
+            problems.add(key, f"unknown key; {suggest(key, ('service', 'reactors'))}")
+    conversion = FileConversion(Units().convert, None, folder)
+    service = problems.read("service", ServiceSettings, table.get("service", {}), conversion)
+    tables = problems.table("reactors", table.get("reactors", {}))
+    if not tables:
+        problems.add("reactors", "needs at least one, such as [reactors.pilot]")
+    reactors = {}
+    for name, reactor_table in tables.items():
+        if not NAME.fullmatch(name):
+            problems.add(f"reactors.{name!r}", f"{NAME_RULE}; put anything else in its title")
+        elif reactor := Assembly(name, reactor_table, folder, problems).reactor():
+            reactors[name] = reactor
+    _check_endpoints(reactors, problems)
+    if service is None or problems.lines:
+        raise ConfigError(source, problems.lines)
+    return Config(source, service, reactors)
+
+
+def _check_endpoints(reactors: Mapping[str, Reactor], problems: Problems) -> None:
+    first_on: dict[str, Reactor] = {}
+    writers: dict[tuple[str, str], str] = {}
+    for name, reactor in reactors.items():
+        if (opcua := reactor.opcua) is None:
+            continue
+        first = first_on.setdefault(opcua.endpoint, reactor)
+        if first.opcua and first.opcua.connection() != opcua.connection():
+            problems.add(
+                f"reactors.{name}.opcua",
+                f"shares its endpoint, and so its session, with {first.name}: "
+                "give both the same security, credentials and timeout",
+            )
+        for key, node in (("pump.node", reactor.pump.node), ("opcua.heartbeat", opcua.heartbeat)):
+            here = f"reactors.{name}.{key}"
+            if node and (other := writers.setdefault((opcua.endpoint, node), here)) != here:
+                problems.add(here, f"is also {other}: a tag must have exactly one writer")

@@ -1,0 +1,76 @@
+"""The `[model]` table: what we believe of the plant."""
+
+import random
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from controller_service.config.common import Ascending
+from controller_service.config.plants import (
+    PlantKind,
+    check_names,
+    check_parameters,
+    gather_parameters,
+)
+from controller_service.control.component import Belief
+from controller_service.control.parameters import NonNegative, Number, Parameters, Unit
+from plant_emulator.models import plant_class
+from plant_emulator.models.base import Plant
+
+_Fraction = Annotated[float, Field(ge=0, lt=1), Unit("")]
+_Interval = Annotated[tuple[NonNegative, NonNegative], Ascending]
+
+
+class ModelSettings(Parameters):
+    """A model of the plant, for laws, observers and studies."""
+
+    kind: PlantKind
+    """Which plant."""
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    """Those that differ from its defaults. They may also stand directly in the table."""
+    uncertainty: _Fraction | dict[str, _Fraction | _Interval] | None = None
+    """By parameter, [low, high] or a fraction either way; or one fraction for the usual ones."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather(cls, table: Any) -> Any:
+        return gather_parameters(table, isinstance(table, dict) and table.get("kind"))
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        check_parameters(self.kind, self.parameters)
+        if isinstance(self.uncertainty, dict):
+            check_names(self.kind, "parameter", self.uncertainty, self.values)
+            check_parameters(self.kind, {name: low for name, (low, _) in self.ranges.items()})
+        return self
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every parameter."""
+        return {**plant_class(self.kind).defaults, **self.parameters}
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Where each uncertain parameter may lie. By default the plant's own box, moved along."""
+        plant, values, given = plant_class(self.kind), self.values, self.uncertainty
+        if given is None:
+            moved = {name: values[name] / plant.defaults[name] for name in plant.ranges}
+            return {n: (low * moved[n], high * moved[n]) for n, (low, high) in plant.ranges.items()}
+        widths = given if isinstance(given, dict) else dict.fromkeys(plant.ranges, given)
+        return {
+            name: w if isinstance(w, tuple) else (values[name] * (1 - w), values[name] * (1 + w))
+            for name, w in widths.items()
+        }
+
+    def draw(self, generator: random.Random) -> dict[str, float]:
+        """Return the parameters of one plant that this model allows."""
+        drawn = {name: generator.uniform(low, high) for name, (low, high) in self.ranges.items()}
+        return {**self.values, **drawn}
+
+    def plant(self) -> Plant:
+        """Return the believed plant."""
+        return plant_class(self.kind)(self.parameters)
+
+    def belief(self) -> Belief:
+        """Return the model as laws and observers get it."""
+        return Belief(self.kind, self.values, self.ranges)

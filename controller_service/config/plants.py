@@ -1,0 +1,47 @@
+"""Checks that `[model]` and `[emulator]` share: a plant's kind and its parameters."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
+
+from controller_service.control.registry import suggest
+from plant_emulator.models import PLANTS, plant_class
+
+
+def _known(kind: str) -> str:
+    if kind not in PLANTS:
+        raise ValueError(f"there is no plant {kind!r}; {suggest(kind, PLANTS)}")
+    return kind
+
+
+PlantKind = Annotated[str, AfterValidator(_known)]
+
+
+def check_names(kind: str, what: str, names: Iterable[str], known: Iterable[str]) -> None:
+    """Raise `ValueError` for a parameter or state that this plant does not have."""
+    choices = list(known)
+    for name in names:
+        if name not in choices:
+            raise ValueError(f"{kind} has no {what} {name!r}; {suggest(name, choices)}")
+
+
+def check_parameters(kind: str, parameters: Mapping[str, float]) -> None:
+    """Raise `ValueError` for an unknown parameter, or a value at which the plant is undefined."""
+    plant = plant_class(kind)
+    check_names(kind, "parameter", parameters, plant.defaults)
+    for name, value in parameters.items():
+        if value < 0 or (value == 0 and name not in (*plant.influent, *plant.may_be_zero)):
+            raise ValueError(f"{name} must be above zero")
+
+
+def gather_parameters(table: Any, kind: object) -> Any:
+    """Move a plant's parameters that stand directly in `table` under its `parameters` key."""
+    if not isinstance(table, dict) or not isinstance(kind, str) or kind not in PLANTS:
+        return table
+    names = plant_class(kind).defaults
+    loose = {key: value for key, value in table.items() if key in names}
+    if not loose or not isinstance(table.get("parameters", {}), dict):
+        return table
+    rest = {key: value for key, value in table.items() if key not in names}
+    return {**rest, "parameters": {**table.get("parameters", {}), **loose}}

@@ -1,0 +1,87 @@
+"""Collects what is wrong with a config, so that all of it is told at once, each with its key."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from controller_service.control.parameters import Conversion
+from controller_service.control.registry import suggest
+
+M = TypeVar("M", bound=BaseModel)
+
+_PLAIN = {
+    "missing": "is required",
+    "model_type": "must be a table",
+    "dict_type": "must be a table",
+    "string_type": "must be text in quotes",
+    "tuple_type": "must be a list",
+    "float_type": "must be a number",
+}
+
+
+def _nested(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_nested, get_args(annotation))), None)
+
+
+def _table_at(model: type[BaseModel], path: tuple[int | str, ...]) -> type[BaseModel]:
+    for key in path:
+        if field := model.model_fields.get(str(key)):
+            model = _nested(field.annotation) or model
+    return model
+
+
+def describe(error: ValidationError, model: type[BaseModel]) -> list[tuple[str, str]]:
+    """Turn pydantic's findings into keys and plain messages."""
+    found = []
+    for item in error.errors(include_url=False):
+        path = item["loc"]
+        if item["type"] == "extra_forbidden":
+            message = f"unknown key; {suggest(path[-1], _table_at(model, path[:-1]).model_fields)}"
+        else:
+            message = _PLAIN.get(item["type"]) or item["msg"]
+            message = message.removeprefix("Value error, ").replace("Input should", "must")
+        key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
+        found.append((key, message))
+    return found
+
+
+class Problems:
+    """A list of `key: cause` lines."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def add(self, key: str, cause: str) -> None:
+        """Note one problem."""
+        self.lines.append(f"{key}: {cause}")
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Note a `ValueError` from the block under `key`, and go on after it."""
+        try:
+            yield
+        except ValidationError as error:
+            for path, cause in describe(error, BaseModel):
+                self.add(key + path, cause)
+        except ValueError as error:
+            self.add(key, str(error))
+
+    def read(self, key: str, model: type[M], table: object, conversion: Conversion) -> M | None:
+        """Validate a table; return None if it has problems."""
+        try:
+            return model.model_validate(table, context=conversion)
+        except ValidationError as error:
+            for path, cause in describe(error, model):
+                self.add(key + path, cause)
+            return None
+
+    def table(self, key: str, value: object) -> Mapping[str, Any]:
+        """Return `value` if it is a table, and an empty one if it is not."""
+        if isinstance(value, Mapping):
+            return value
+        self.add(key, "must be a table")
+        return {}

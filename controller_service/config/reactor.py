@@ -1,0 +1,107 @@
+"""One reactor's validated settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from controller_service.config.common import WallTime
+from controller_service.config.emulator import EmulatorSettings
+from controller_service.config.log import LogSettings
+from controller_service.config.model import ModelSettings
+from controller_service.config.opcua import OpcUaSettings
+from controller_service.config.tags import PumpSettings, SignalSettings, Tag
+from controller_service.config.units import Units
+from controller_service.config.verify import VerifySettings
+from controller_service.control.commands import Mode
+from controller_service.control.controller import Controller
+from controller_service.control.parameters import (
+    MINUTE,
+    SECOND,
+    Conversion,
+    Delay,
+    Duration,
+    Parameters,
+    Unit,
+)
+from controller_service.control.settings import ControllerSetup
+from plant_emulator.scenario import Scenario
+
+Volume = Annotated[float, Field(gt=0), Unit("L")]
+
+
+class ReactorSettings(Parameters):
+    """The keys that stand directly under `[reactors.<name>]`."""
+
+    title: str | None = Field(default=None, max_length=200)
+    """What the page calls it. By default its name."""
+    volume: Volume | None = None
+    """The liquid volume. Needed only where a unit requires it."""
+    scan: WallTime = SECOND
+    """Wall time between reads, checks and heartbeats. "0 s": back to back."""
+    period: Duration = 10 * MINUTE
+    """Plant time between steps of the law."""
+    start_mode: Mode = "shadow"
+    """The mode at the very first start. After that the stored one stands."""
+    hold: Delay = 30 * MINUTE
+    """Plant time for which the last output stands when a needed signal is bad."""
+    latch: bool = False
+    """Stay in failsafe until an operator chooses a mode again."""
+    transfer: Delay | None = None
+    """Plant time over which the law takes the feed over. By default six periods."""
+
+    # Tables, which are validated one by one.
+    opcua: Any = None
+    signals: Any = None
+    pump: Any = None
+    law: Any = None
+    observers: Any = None
+    guard: Any = None
+    alarms: Any = None
+    model: Any = None
+    emulator: Any = None
+    log: Any = None
+    verify: Any = None
+
+    @field_validator("period")
+    @classmethod
+    def _plausible(cls, period: float) -> float:
+        if not 1e-3 * SECOND <= period <= 2:
+            raise ValueError(
+                'must be from 1 ms to 2 d; a bare number is in days, so write "10 min"'
+            )
+        return period
+
+
+@dataclass(frozen=True)
+class Reactor:
+    """All that the config says of one reactor, in canonical units."""
+
+    name: str
+    settings: ReactorSettings
+    units: Units
+    signals: Mapping[str, SignalSettings]
+    pump: PumpSettings
+    tags: Mapping[str, Tag]
+    """Each signal's, the pump's under "pump", and its readback's under "feed" if it has one."""
+    control: ControllerSetup
+    opcua: OpcUaSettings | None
+    model: ModelSettings | None
+    emulator: EmulatorSettings
+    scenario: Scenario
+    log: LogSettings
+    verify: VerifySettings
+
+    @property
+    def period(self) -> float:
+        """Days between steps of the law."""
+        return self.settings.period
+
+    def controller(self) -> Controller:
+        """Return a controller at its very first start."""
+        return Controller(self.control)
+
+    def conversion(self, signal: str | None = None) -> Conversion:
+        """Return the validation context that reads units as this reactor does."""
+        return Conversion(self.units.convert, signal)

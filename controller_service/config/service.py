@@ -1,0 +1,110 @@
+"""The `[service]` table: what all reactors of one process share."""
+
+import ipaddress
+import re
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from controller_service.config.common import NAME, NAME_RULE, ConfigPath, Timeout
+from controller_service.control.parameters import MINUTE, Delay, Duration, Parameters
+
+
+class Address(NamedTuple):
+    """Where to listen."""
+
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> "Address":
+        """Read HOST:PORT, or raise `ValueError`."""
+        match = re.fullmatch(r"(?:\[([0-9a-fA-F:.]+)\]|([\w.-]+)):(\d{1,5})", text, re.ASCII)
+        if not match or int(match[3]) > 65535:
+            raise ValueError(f'{text!r} is not HOST:PORT, such as "127.0.0.1:8000"')
+        return cls(match[1] or match[2], int(match[3]))
+
+    @property
+    def is_loopback(self) -> bool:
+        """Whether only this machine can connect."""
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def check_webhook(url: str) -> str:
+    """Return `url` if it is an HTTP one, or raise `ValueError` without repeating it."""
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname:
+        raise ValueError("must be an http:// or https:// URL")
+    return url
+
+
+class TokenSettings(Parameters):
+    """A named token. Its name goes in the audit trail; its secret stays out of the config."""
+
+    rights: Literal["read", "operate"] = "read"
+    """What it allows."""
+    env: str | None = None
+    """The environment variable that holds it."""
+    file: ConfigPath | None = None
+    """Or the file that holds it."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.env is None) == (self.file is None):
+            raise ValueError("give either env or file")
+        return self
+
+
+class ServiceSettings(Parameters):
+    """The process: where it listens, and what it keeps."""
+
+    listen: Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))] = "127.0.0.1:8000"
+    """HOST:PORT for REST, metrics and the page. Port 0 takes a free one."""
+    data_dir: ConfigPath = Field(default=Path("data"), validate_default=True)
+    """The folder for the store, the generated token and generated certificates."""
+    tokens: dict[str, TokenSettings] = Field(default_factory=dict)
+    """Named tokens, beside the one named `operator`."""
+    allowed_hosts: tuple[str, ...] = ()
+    """Host names under which clients reach the service, beside localhost and IP addresses."""
+    tls_certificate: ConfigPath | None = None
+    """A PEM certificate chain, to serve HTTPS."""
+    tls_key: ConfigPath | None = None
+    """Its PEM key."""
+    webhook: Annotated[str, AfterValidator(check_webhook)] | None = None
+    """A URL to which each alarm is posted, as it is raised and as it clears."""
+    webhook_env: str | None = None
+    """Or the environment variable that holds that URL, if it is a secret."""
+    history_every: Timeout = MINUTE
+    """The longest wall time between two rows of history. Each step of the law adds one too."""
+    history_retention: Duration = 400.0
+    """How long history and alarm events are kept. The audit trail is kept for ever."""
+    replay_retention: Delay = 14.0
+    """How long every scan's readings are kept, for `digester replay`. Zero keeps none."""
+
+    @field_validator("tokens")
+    @classmethod
+    def _names(cls, tokens: dict[str, TokenSettings]) -> dict[str, TokenSettings]:
+        if not all(map(NAME.fullmatch, tokens)):
+            raise ValueError(NAME_RULE)
+        return tokens
+
+    @model_validator(mode="after")
+    def _pairs(self) -> Self:
+        if (self.tls_certificate is None) != (self.tls_key is None):
+            raise ValueError("tls_certificate and tls_key go together")
+        if self.webhook and self.webhook_env:
+            raise ValueError("give webhook or webhook_env, not both")
+        return self
+
+    @property
+    def address(self) -> Address:
+        """Where to listen."""
+        return Address.parse(self.listen)

@@ -1,0 +1,169 @@
+"""The `[signals]` and `[pump]` tables: where each value is, and in what unit."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from controller_service.config.common import Ascending, NodeId
+from controller_service.config.units import SIGNALS
+from controller_service.control.limits import Limits
+from controller_service.control.parameters import (
+    Delay,
+    Duration,
+    Number,
+    Output,
+    Parameters,
+    Positive,
+    SignalValue,
+    Unit,
+)
+from controller_service.control.readings import SignalRules
+
+_Range = Annotated[tuple[SignalValue, SignalValue], Ascending]
+
+
+def _not_zero(value: float) -> float:
+    if value == 0:
+        raise ValueError("cannot be zero")
+    return value
+
+
+@dataclass(frozen=True)
+class Tag:
+    """A node, and the line from its raw value to canonical units."""
+
+    node: str | None
+    unit: str
+    """The plant's own unit."""
+    factor: float = 1.0
+    """The canonical value of one `unit`."""
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def to_canonical(self, raw: float) -> float:
+        """Convert what the tag holds."""
+        return (raw * self.scale + self.offset) * self.factor
+
+    def to_raw(self, value: float) -> float:
+        """Convert a canonical value to what the tag must hold."""
+        return (value / self.factor - self.offset) / self.scale
+
+
+class TagSettings(Parameters):
+    """Where a value is. It is `raw * scale + offset`, in `unit`."""
+
+    node: NodeId | None = None
+    """The OPC UA node id. Needed only to run against a plant."""
+    unit: str | None = None
+    """The plant's unit. By default the canonical one."""
+    scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
+    """Multiplies the raw value, as for an integer tag in tenths."""
+    offset: Number = 0.0
+    """Is added after `scale`, in `unit`."""
+
+
+class SignalSettings(TagSettings):
+    """One measured signal."""
+
+    range: _Range | None = None
+    """[low, high]: anything outside is a bad reading."""
+    setpoint_range: _Range | None = None
+    """[low, high]: a set-point outside is refused. By default `range`."""
+    filter: Delay = 0.0
+    """The time constant of a first-order filter."""
+    flat_for: Duration | None = None
+    """A value that stays exactly the same for longer is a bad reading."""
+    column: str | int | None = None
+    """Its heading in a log, or its position from 1. By default its name."""
+    manual: bool = False
+    """It has no node: results are entered by hand."""
+    expires: Duration = 3.0
+    """How long after its sampling a result entered by hand still counts."""
+    methane_percent: float | str | None = None
+    """For a meter that reads biogas: its methane percentage, or the signal that measures it."""
+
+    @field_validator("methane_percent")
+    @classmethod
+    def _percentage(cls, value: float | str | None) -> float | str | None:
+        if isinstance(value, str) and value.rstrip(" %").replace(".", "", 1).isdecimal():
+            value = float(value.rstrip(" %"))
+        if isinstance(value, float) and not 1 < value <= 100:
+            raise ValueError("must be a percentage above 1 and up to 100, or a signal's name")
+        return value
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.manual and self.node:
+            raise ValueError("a signal has a node or is manual, not both")
+        if self.manual and isinstance(self.methane_percent, str):
+            raise ValueError("a manual signal takes methane_percent as a number only")
+        if "expires" in self.model_fields_set and not self.manual:
+            raise ValueError("expires goes with manual = true; for a node, use flat_for")
+        return self
+
+    def rules(self, name: str, unit: str) -> SignalRules:
+        """Return the checks for this signal, whose canonical unit is `unit`."""
+        signed = name.removesuffix("_in") not in SIGNALS and unit not in ("g/L", "mmol/L", "%")
+        usual = (0.0, 14.0) if name == "ph" else (0.0, 100.0) if unit == "%" else (0.0, 1e7)
+        low, high = self.range or ((-1e12, 1e12) if signed else usual)
+        return SignalRules(
+            low=low,
+            high=high,
+            flat_for=self.flat_for or math.inf,
+            filter=self.filter,
+            expires=self.expires if self.manual else None,
+            signed=signed,
+            setpoint_range=self.setpoint_range,
+        )
+
+
+class PumpSettings(TagSettings):
+    """The feed pump's set-point."""
+
+    min: Output = 0.0
+    """The least feed in manual and auto."""
+    max: Output
+    """The greatest feed."""
+    safe: Output | None = None
+    """The feed in failsafe: zero, or between `min` and `max`. By default `min`."""
+    rate_limit: Annotated[float, Field(gt=0), Unit("output/d")] | None = None
+    """The fastest change, such as "5 L/h/h"."""
+    full_flow: Output | None = None
+    """The flow at 100 %, for a pump that is set in percent."""
+    readback: TagSettings | None = None
+    """The measured flow: a node id in the pump's unit, or a table with a unit of its own."""
+    readback_tolerance: Positive = 0.15
+    """The fraction by which the measured flow may differ from the set-point."""
+    readback_delay: Duration | None = None
+    """How long it may differ by more before the alarm. By default three periods."""
+    saturation_delay: Duration = 1.0
+    """How long the law may ask for more, or less, than the limits before the alarm."""
+    on_exit: Literal["safe", "keep"] = "safe"
+    """What the pump is left at when the service is told to end."""
+    column: str | int | None = None
+    """Its heading in a log, or its position from 1. By default `feed`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _readback_by_node(cls, table: Any) -> Any:
+        if isinstance(table, dict) and isinstance(table.get("readback"), str):
+            like = {key: table[key] for key in ("unit", "scale", "offset") if key in table}
+            return {**table, "readback": {"node": table["readback"], **like}}
+        return table
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError("min must be below max")
+        if self.safe and not self.min * (1 - 1e-9) <= self.safe <= self.max * (1 + 1e-9):
+            raise ValueError("safe must be zero, or between min and max")
+        return self
+
+    def limits(self) -> Limits:
+        """Return the limits in canonical units."""
+        safe = (
+            self.min if self.safe is None else self.safe and min(max(self.safe, self.min), self.max)
+        )
+        return Limits(self.min, self.max, safe, self.rate_limit or math.inf)

@@ -1,0 +1,205 @@
+"""Units, resolved to plain factors when a config loads, so that the loop only multiplies."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pint
+
+# pint's full table takes longer to load than the rest of the service, and reads "Nm3" as
+# a cubed textile count and "a" as a year. This one holds what a plant reports.
+_DEFINITIONS = """
+micro- = 1e-6 = u- = µ- = μ-
+milli- = 1e-3 = m-
+centi- = 1e-2 = c-
+deci- = 1e-1 = d-
+kilo- = 1e3 = k-
+day = [time] = d
+week = 7 * day = wk
+year = 365 * day = yr
+hour = day / 24 = h = hr
+minute = hour / 60 = min
+second = minute / 60 = s = sec
+decimeter = [length]
+meter = 10 * decimeter = m
+liter = decimeter ** 3 = L = l = litre
+gallon = 3.785411784 * liter = gal
+gram = [mass] = g
+gramCOD = [oxygen_demand] = gCOD
+mole = [substance] = mol = eq
+molar = mole / liter = M
+ppm = milligram / liter
+percent = [share]
+normal_liter = mole / 22.414 = NL = Nl
+normal_milliliter = normal_liter / 1000 = NmL = Nml
+normal_cubic_meter = 1000 * normal_liter = Ncbm
+vvm = 1 / minute
+gpm = gallon / minute
+"""
+MOLAR_VOLUME = 22.414
+"""Litres per mole of gas at 0 °C and 1 atm."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A canonical unit, and the other ways in which the same thing is reported."""
+
+    unit: str
+    equivalents: tuple[tuple[float, str], ...] = ()
+    """Factors that equal one for this substance, such as (1 / 60.052, "mol/g")."""
+    per_volume: bool = False
+    """Whether the whole reactor's value may be given, to be divided by its volume."""
+
+
+_ACETIC_ACID = Quantity("mmol/L", ((1 / 60.052, "mol/g"), (1 / 64, "mol/gCOD")))
+_MASS = Quantity("g/L", ((1.0, "g/gCOD"),))
+
+SIGNALS: Mapping[str, Quantity] = {
+    "methane": Quantity("mmol/L/d", ((1 / MOLAR_VOLUME, "mol/L"),), per_volume=True),
+    "bod": _ACETIC_ACID,
+    "vfa": _ACETIC_ACID,
+    "cod": _MASS,
+    "sulphate": Quantity("g/L", ((96.06, "g/mol"),)),
+    "sulphide": Quantity("g/L", ((32.06, "g/mol"),)),
+    "substrate": _MASS,
+    "biomass": _MASS,
+    "product": _MASS,
+    "oxygen": Quantity("mg/L", ((1.0, "g/gCOD"), (31.998, "g/mol"))),
+    "air_flow": Quantity("1/d", ((MOLAR_VOLUME, "L/mol"),), per_volume=True),
+    "volume": Quantity("L"),
+    "ph": Quantity(""),
+}
+"""The signals that have a canonical unit. Each also has an inlet twin, such as `sulphate_in`."""
+
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.ASCII)
+_SPELLINGS = (
+    (r"\bper\b", "/"),
+    (r"[·⋅]", "*"),
+    (r"⁻¹", "-1"),
+    (r"²", "2"),
+    (r"³", "3"),
+    (r"\s*(CH4|CH₄|HAc)", ""),
+    (r"g\s*(O2|O₂|COD)", "gCOD"),
+    (r"Nm\^?3", "Ncbm"),
+    (r"%", " percent "),
+    (r"^\s*(pH|-)\s*$", ""),
+    (r"^\s*/", "1/"),
+)
+# Only names, with one-digit powers: pint would evaluate any arithmetic, however long it took.
+_NAME = r"[^\W\d_]+(?:\^?-?[1-3])?"
+_SAFE = re.compile(rf"(?:1\s*/)?(?:(?>{_NAME})(?![\d^])|[\s/()]|\*(?!\*))*")
+
+
+@cache
+def _registry() -> "pint.UnitRegistry[float]":
+    import pint
+
+    registry: pint.UnitRegistry[float] = pint.UnitRegistry(filename=None)
+    registry.load_definitions(_DEFINITIONS.splitlines())
+    return registry
+
+
+@lru_cache(maxsize=256)
+def _parse(unit: str) -> Any:
+    text = unit
+    for pattern, spelling in _SPELLINGS:
+        text = re.sub(pattern, spelling, text)
+    if len(text) <= 60 and _SAFE.fullmatch(text):
+        try:
+            powers = re.sub(r"(?<=[^\W\d_])\^?(-?\d)", r"**\1", text)
+            return _registry().Quantity(1.0, powers.strip()).to_root_units()
+        except Exception:  # noqa: S110 - pint's parser raises a dozen unrelated kinds
+            pass
+    raise ValueError(f"{unit[:60]!r} is not a unit that is known here (case matters: mL, NL, Nm3)")
+
+
+@lru_cache(maxsize=256)
+def _ratio(unit: str, target: str, *bridges: str) -> float | None:
+    """Return how many `target` make one `unit` times the bridges, if the dimensions agree."""
+    ratio = _parse(unit) / _parse(target)
+    for bridge in bridges:
+        ratio = ratio * _parse(bridge)
+    return float(ratio.magnitude) if ratio.dimensionless else None
+
+
+def converts(unit: str, target: str) -> bool:
+    """Tell whether two units measure the same kind of thing."""
+    try:
+        return unit == target or _ratio(unit, target) is not None
+    except ValueError:
+        return False
+
+
+def signal_quantity(name: str, unit: str | None) -> Quantity:
+    """Return a signal's quantity. One of the user's own naming goes by its unit."""
+    if known := SIGNALS.get(name.removesuffix("_in")):
+        return known
+    if unit is None:
+        return _MASS if name == "influent" else Quantity("")
+    if converts(unit, "g/L") or converts(unit, "gCOD/L"):
+        return _MASS
+    return Quantity("mmol/L" if converts(unit, "mmol/L") else unit)
+
+
+@dataclass(frozen=True)
+class Units:
+    """Converts to canonical units, for one reactor."""
+
+    signals: Mapping[str, Quantity] = field(default_factory=dict)
+    output: str = "1/d"
+    volume: float | None = None
+    """In litres."""
+    full_flow: float | None = None
+    """The output at 100 %."""
+
+    def convert(self, text: str, name: str) -> float:
+        """Read a number with its unit, such as "1200 mg/L", as the quantity `name`."""
+        match = _NUMBER.fullmatch(text[:200])
+        if match is None:
+            raise ValueError(f'{text[:60]!r} is not a number with a unit, such as "10 min"')
+        if re.match(r",\d", match[2]):
+            raise ValueError(f"{text[:60]!r}: write decimals with a point, and no separators")
+        value = float(match[1]) * (self.factor(match[2], name) if match[2] else 1.0)
+        if not math.isfinite(value):
+            raise ValueError(f"{text[:60]!r} is too large")
+        return value
+
+    def factor(self, unit: str, name: str) -> float:
+        """Return the canonical value of one `unit`.
+
+        `name` is a signal, "output", "output/d", or a canonical unit itself.
+        """
+        quantity = self._quantity(name)
+        if unit == quantity.unit:
+            return 1.0
+        if name == "" and unit == "%":
+            return 0.01
+        if name.startswith("output") and "%" in unit:
+            if self.full_flow is None:
+                raise ValueError('a percentage needs the pump\'s full_flow, such as "50 L/h"')
+            if ratio := _ratio(unit, "%" + name.removeprefix("output")):
+                return ratio / 100 * self.full_flow
+        for size, bridge in ((1.0, ""), *quantity.equivalents):
+            if ratio := _ratio(unit, quantity.unit, bridge):
+                return ratio * size
+            if quantity.per_volume and (ratio := _ratio(unit, quantity.unit, bridge, "1/L")):
+                if self.volume is None:
+                    raise ValueError(
+                        f'{unit} needs the reactor\'s volume, such as volume = "948 L"'
+                    )
+                return ratio * size / self.volume
+        raise ValueError(f"{unit} does not convert to {quantity.unit or 'a pure number'}")
+
+    def _quantity(self, name: str) -> Quantity:
+        if name.startswith("output"):
+            return Quantity(self.output + name.removeprefix("output"), (), self.output == "1/d")
+        return self.signals.get(name) or SIGNALS.get(name) or Quantity(name)
+
+    def canonical(self, name: str) -> str:
+        """Return the canonical unit of a signal, configured or not; "" if it has none."""
+        quantity = self.signals.get(name) or SIGNALS.get(name.removesuffix("_in"))
+        return quantity.unit if quantity else ""

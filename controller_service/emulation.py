@@ -1,0 +1,38 @@
+"""Joins a reactor's settings to its emulated twin."""
+
+from controller_service.config import Reactor
+from controller_service.control import Command, SetMode, SetSetpoint
+from controller_service.errors import InputError
+from plant_emulator.models.base import PlantError
+from plant_emulator.scenario import Event, Scenario
+from plant_emulator.twin import Twin
+
+
+def build_twin(reactor: Reactor, scenario: Scenario | None = None) -> Twin:
+    """Start the emulated plant, or say why it cannot stand in for this reactor."""
+    scenario, key = scenario or reactor.scenario, f"reactors.{reactor.name}.emulator"
+    try:
+        twin = Twin(scenario)
+    except PlantError as error:
+        raise InputError(f"{key}: {error}") from None
+    if twin.plant.actuator != reactor.units.output:
+        raise InputError(
+            f"{key}: {scenario.plant} is fed in {twin.plant.actuator}, "
+            f"but the pump takes {reactor.units.output}"
+        )
+    for name in reactor.controller().law.needs:
+        given = reactor.emulator.sensors.get(name)
+        if scenario.sensors[name].source is None and (given is None or given.value is None):
+            raise InputError(
+                f"{key}: the law needs {name}, which {scenario.plant} does not model "
+                f"(it has {', '.join(twin.plant.outputs)}); choose another plant, or set "
+                f"sensors.{name}.source or .value"
+            )
+    return twin
+
+
+def operator_command(event: Event) -> Command:
+    """Return what an operator would send for a set-point or mode event."""
+    if event.kind == "setpoint":
+        return SetSetpoint(value=event.value or 0.0)
+    return SetMode.model_validate({"mode": event.mode, "output": event.value})

@@ -1,0 +1,1 @@
+"""Offline work: simulate, compare, verify, analyse, fit and replay."""

@@ -1,0 +1,51 @@
+"""The closed loop in process: what the service and the emulator do in lockstep, without tags."""
+
+from collections.abc import Iterator
+from typing import cast
+
+from controller_service.config import Reactor
+from controller_service.control import CommandError, Controller, Decision, Reading
+from controller_service.control.readings import FEED, PUMP
+from controller_service.emulation import operator_command
+from controller_service.errors import InputError
+from plant_emulator.models.base import PlantError
+from plant_emulator.twin import Twin
+
+
+def closed_loop(
+    reactor: Reactor, controller: Controller, twin: Twin, duration: float
+) -> Iterator[Decision]:
+    """Yield each period's decision, with the twin at the time at which it was made."""
+    period, has_readback = reactor.period, FEED in reactor.tags
+    # A Measurement is a Reading in all but name; the emulator just cannot import ours.
+    readings = cast("dict[str, Reading]", twin.readings)
+    steps, dt = round(duration / period), 0.0
+    for step in range(steps + 1):
+        while twin.operator_events:
+            _operate(reactor, controller, twin)
+        readings[PUMP] = Reading(twin.command)
+        if has_readback:
+            readings[FEED] = Reading(twin.delivered)
+        decision = controller.step(readings, dt)
+        if decision.write:
+            twin.command = decision.output
+        yield decision
+        if step < steps:
+            before = twin.time
+            try:
+                twin.advance(period)
+            except PlantError as error:
+                raise InputError(f"{reactor.name}, on day {before:.2f}: {error}") from None
+            dt = twin.time - before
+
+
+def _operate(reactor: Reactor, controller: Controller, twin: Twin) -> None:
+    event = twin.operator_events.pop(0)
+    if event.kind == "setpoint" and controller.law.setpoint is None:
+        return  # a baseline under the same scenario: the event moves only what it is scored by
+    try:
+        controller.apply(operator_command(event))
+    except CommandError as error:
+        raise InputError(
+            f"reactors.{reactor.name}.emulator: the {event.kind} event on day {event.at:g}: {error}"
+        ) from None

@@ -1,0 +1,99 @@
+"""The look that all figures share, and the figure of one run."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from controller_service.errors import InputError
+from controller_service.studies.scores import controlled
+from controller_service.studies.simulate import Run
+
+# Okabe and Ito's colours, which most kinds of colour vision tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+INK, FAINT = "#333333", "#B8BEC4"
+
+_TITLES = {"bod": "BOD", "vfa": "VFA", "cod": "COD", "ph": "pH"}
+
+
+def label(name: str, unit: str) -> str:
+    """Return an axis label. A dollar sign in it stays a dollar sign."""
+    text = _TITLES.get(name, name.replace("_", " ")) + (f" ({unit})" if unit else "")
+    return text.replace("$", r"\$")
+
+
+def panels(count: int, title: str, across: str = "time (d)") -> tuple[Figure, list[Axes]]:
+    """Return a figure of `count` panels, one above the other, on one horizontal axis."""
+    figure = Figure(figsize=(9, 0.8 + 1.9 * count), dpi=110, layout="constrained")
+    axes = list(figure.subplots(count, 1, sharex=True, squeeze=False)[:, 0])
+    for panel in axes:
+        panel.set_prop_cycle(color=COLOURS)
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#E6E8EA", linewidth=0.7)
+        panel.margins(x=0)
+    axes[-1].set_xlabel(across)
+    figure.suptitle(title, x=0.01, ha="left", fontweight="bold", parse_math=False)
+    return figure, axes
+
+
+def legend(panel: Axes) -> None:
+    """Put a panel's legend above it, where it hides no data."""
+    panel.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=6, frameon=False, fontsize=9)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a figure in the format that the file's ending names."""
+    if path.suffix.lower().lstrip(".") not in ("png", "svg", "pdf", "jpg", "jpeg"):
+        raise InputError(f"{path}: a plot's name must end in .png, .svg, .pdf or .jpg")
+    figure.align_ylabels()
+    figure.savefig(path)
+
+
+def plot_run(run: Run) -> Figure:
+    """Draw the controlled signal, the other modelled signals, the estimates and the feed."""
+    reactor, estimates = run.reactor, run.controller.strategy.estimates
+    names = [run.signal] if run.signal and controlled(run) is not None else []
+    names += [n for n in reactor.signals if n in run.truth and n not in names]
+    checked = [
+        (kind, name, estimate.unit)
+        for kind, found in estimates.items()
+        for name, estimate in found.items()
+        if name in run.truth and name not in names
+    ][:3]
+    title = f"{reactor.name}: {run.controller.law.kind} on {reactor.scenario.plant}"
+    figure, axes = panels(len(names) + len(checked) + 1, title)
+
+    for panel, name in zip(axes, names, strict=False):
+        truth = controlled(run) if name == run.signal else run.truth[name]
+        assert truth is not None
+        if name in run.measured and not np.array_equal(run.measured[name], truth):
+            panel.plot(run.time, run.measured[name], color=FAINT, linewidth=0.7, label="measured")
+        panel.plot(run.time, truth, color=COLOURS[0], label="true")
+        if name == run.signal and not np.isnan(run.setpoint).all():
+            panel.step(run.time, run.setpoint, "--", where="post", color=INK, label="set-point")
+        panel.set_ylabel(label(name, reactor.units.canonical(name)))
+    for panel, (kind, name, unit) in zip(axes[len(names) :], checked, strict=False):
+        panel.plot(run.time, run.estimates[f"{kind}.{name}"], color=COLOURS[1], label=kind)
+        panel.plot(run.time, run.truth[name], color=COLOURS[0], label="true")
+        panel.set_ylabel(label(name, unit))
+
+    feed, limits = axes[-1], reactor.control.limits
+    feed.step(run.time, run.output, where="post", color=COLOURS[2], label="output")
+    feed.hlines([limits.low, limits.high], 0, run.time[-1], INK, ":", linewidth=1, label="limits")
+    faulted = np.isin(run.states, ("hold", "failsafe"))
+    if faulted.any():
+        feed.fill_between(
+            run.time,
+            0,
+            limits.high,
+            where=faulted.tolist(),
+            alpha=0.15,
+            color=COLOURS[1],
+            label="hold or failsafe",
+        )
+    feed.set_ylabel(label("feed", reactor.units.output))
+    for panel in axes:
+        if len(panel.get_legend_handles_labels()[1]) > 1:
+            legend(panel)
+    return figure

@@ -1,0 +1,70 @@
+"""How well a run went. Errors are taken from the plant's truth, not from the noisy readings."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from controller_service.studies.simulate import Array, Run
+
+SETTLING_BAND = 0.02
+
+
+def _score(label: str) -> Any:
+    return field(default=None, metadata={"label": label})
+
+
+@dataclass
+class Scores:
+    """Times are in days from the start of scoring. None: does not apply, or never happened."""
+
+    iae: float | None = _score("IAE")
+    ise: float | None = _score("ISE")
+    itae: float | None = _score("ITAE")
+    itse: float | None = _score("ITSE")
+    settling_time: float | None = _score("settling time (d)")
+    """From the last change of set-point until the signal stays within 2 % of it."""
+    pump_travel: float | None = _score("pump travel")
+    """The sum of the output's changes."""
+    methane: float | None = _score("methane (mmol/L)")
+    peak_vfa: float | None = _score("peak VFA (mmol/L)")
+
+
+def controlled(run: Run) -> Array | None:
+    """Return the true value of the controlled signal."""
+    sensor = run.reactor.scenario.sensors.get(run.signal or "")
+    return run.truth.get((sensor and sensor.source) or run.signal or "")
+
+
+def score(run: Run) -> Scores:
+    """Score a run from `[emulator.score] start` on."""
+    first = int(np.searchsorted(run.time, run.reactor.emulator.score.start - 1e-9))
+    time = run.time[first:]
+    if len(time) < 2:
+        return Scores()
+    time = time - time[0]
+    scores = Scores(pump_travel=float(np.abs(np.diff(run.output[first:])).sum()))
+    if "methane" in run.truth:
+        scores.methane = float(np.trapezoid(run.truth["methane"][first:], time))
+    if "vfa" in run.truth:
+        scores.peak_vfa = float(run.truth["vfa"][first:].max())
+    signal, target = controlled(run), run.setpoint[first:]
+    if signal is None or np.isnan(target).any():
+        return scores
+    signal = signal[first:]
+
+    def integral(power: int, weight: Array) -> float:
+        # Each period is judged against the set-point that stood during it, at both its ends.
+        start = np.abs(signal[:-1] - target[:-1]) ** power * weight[:-1]
+        end = np.abs(signal[1:] - target[:-1]) ** power * weight[1:]
+        return float(((start + end) / 2 * np.diff(time)).sum())
+
+    even = np.ones_like(time)
+    scores.iae, scores.ise = integral(1, even), integral(2, even)
+    scores.itae, scores.itse = integral(1, time), integral(2, time)
+    changed = max(np.flatnonzero(np.diff(target)) + 1, default=0)
+    outside = np.flatnonzero(np.abs(signal - target) > SETTLING_BAND * target)
+    settled = max(changed, max(outside + 1, default=0))
+    if settled < len(time):
+        scores.settling_time = float(time[settled] - time[changed])
+    return scores

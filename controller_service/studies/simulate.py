@@ -1,0 +1,140 @@
+"""Runs a reactor's scenario and records it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller_service.config import Reactor
+from controller_service.control import Controller
+from controller_service.emulation import build_twin
+from controller_service.errors import InputError
+from controller_service.studies.loop import closed_loop
+from plant_emulator.scenario import Scenario
+
+Array = NDArray[np.float64]
+
+MOST_STEPS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """A trajectory in canonical units, with one row for each period."""
+
+    reactor: Reactor
+    signal: str | None
+    """The signal that `setpoint` refers to."""
+    time: Array
+    setpoint: Array
+    """NaN where there is none."""
+    output: Array
+    feed: Array
+    """What the pump really delivered."""
+    states: list[str]
+    """The supervisor's."""
+    truth: dict[str, Array]
+    """The plant's outputs and states."""
+    measured: dict[str, Array]
+    estimates: dict[str, Array]
+    """By "observer.name"; NaN while an observer rests."""
+    controller: Controller
+    """As it stood at the end."""
+
+    def columns(self) -> dict[str, Array | list[str]]:
+        """Return the whole run as a table. A signal's own name holds its true value."""
+        return {
+            "time": self.time,
+            "state": self.states,
+            "setpoint": self.setpoint,
+            "output": self.output,
+            "feed": self.feed,
+            **self.truth,
+            **{f"measured.{name}": values for name, values in self.measured.items()},
+            **self.estimates,
+        }
+
+
+def simulate(
+    reactor: Reactor,
+    duration: float | None = None,
+    scenario: Scenario | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Run:
+    """Close the loop for `duration` days. `progress` is told the fraction done.
+
+    A reactor that would start in shadow starts in auto here, unless its scenario changes the mode.
+    """
+    scenario, duration = scenario or reactor.scenario, duration or reactor.emulator.duration
+    steps = duration / reactor.period
+    if not 1 <= round(steps) <= MOST_STEPS:
+        raise InputError(
+            f"{reactor.name}: {duration:g} days are {steps:,.0f} periods; "
+            f"a simulation takes from 1 to {MOST_STEPS:,}"
+        )
+    control = reactor.control
+    if control.start_mode == "shadow" and all(e.kind != "mode" for e in scenario.events):
+        control = replace(control, start_mode="auto")
+    controller, twin = Controller(control), build_twin(reactor, scenario)
+
+    plant, signals = twin.plant, list(reactor.signals)
+    rows: list[tuple[float, ...]] = []
+    states: list[str] = []
+    estimated: dict[str, Array] = {}
+    for decision in closed_loop(reactor, controller, twin, duration):
+        readings, setpoint = twin.readings, controller.law.setpoint
+        for kind, estimates in controller.strategy.estimates.items():
+            for name, estimate in estimates.items():
+                if (key := f"{kind}.{name}") not in estimated:
+                    estimated[key] = np.full(round(steps) + 1, np.nan)
+                estimated[key][len(rows)] = estimate.value
+        states.append(decision.state)
+        rows.append(
+            (
+                twin.time,
+                math.nan if setpoint is None else setpoint,
+                decision.output,
+                twin.delivered,
+                *[readings[name][0] for name in signals],
+                *twin.truth.values(),
+                *plant.state,
+            )
+        )
+        if progress and not len(rows) % 500:
+            progress(len(rows) / steps)
+
+    time, setpoints, output, feed, *rest = np.array(rows).T
+    names = [*twin.truth, *plant.start]
+    signal = reactor.emulator.score.signal or controller.law.signal
+    return Run(
+        reactor=reactor,
+        signal=signal,
+        time=time,
+        setpoint=_target(reactor, scenario, signal, time, setpoints),
+        output=output,
+        feed=feed,
+        states=states,
+        truth=dict(zip(names, rest[len(signals) :], strict=True)),
+        measured=dict(zip(signals, rest, strict=False)),
+        estimates=estimated,
+        controller=controller,
+    )
+
+
+def _target(
+    reactor: Reactor, scenario: Scenario, signal: str | None, time: Array, of_law: Array
+) -> Array:
+    """Return what the run is scored against: `[emulator.score]` if it says, else the law's."""
+    first = reactor.emulator.score.setpoint
+    if first is None:
+        return of_law
+    try:
+        first = reactor.units.convert(first, signal or "") if isinstance(first, str) else first
+    except ValueError as error:
+        raise InputError(f"reactors.{reactor.name}.emulator.score.setpoint: {error}") from None
+    target = np.full_like(time, first)
+    for event in sorted(scenario.events, key=lambda event: event.at):
+        if event.kind == "setpoint":
+            target[time >= event.at - 1e-9] = event.value
+    return target
