@@ -1,0 +1,115 @@
+"""The options of every command that reads a log. Each overrides a key of the `[log]` table."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from controller_service.errors import InputError
+
+if TYPE_CHECKING:
+    from controller_service.config.log import LogSettings
+    from controller_service.config.reactor import Reactor
+    from controller_service.logs.types import Log
+
+LogArgument = Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file.")]
+_PAIRS = {"column": "columns", "unit": "units", "counter": "counters"}
+
+
+def _option(name: str, metavar: str | None, text: str) -> Any:
+    panel = "Reading the log (only for what the file leaves open)"
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+_Text = str | None
+_Texts = list[str] | None
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """What was given on the command line."""
+
+    column: Annotated[_Texts, _option("--column", "NAME=HEADER", "Or its number from 1.")] = None
+    unit: Annotated[_Texts, _option("--unit", "NAME=UNIT", "Its unit in this file.")] = None
+    counter: Annotated[_Texts, _option("--counter", "NAME=KIND", "total or increment.")] = None
+    time: Annotated[_Texts, _option("--time", "HEADER", "Twice for a date and a time.")] = None
+    time_unit: Annotated[_Text, _option("--time-unit", "UNIT", "ms, s, min, h or d.")] = None
+    time_format: Annotated[_Text, _option("--time-format", "PATTERN", "As for strptime.")] = None
+    day_first: Annotated[
+        bool | None, _option("--day-first/--month-first", None, "How to read 01/02/2024.")
+    ] = None
+    timezone: Annotated[_Text, _option("--timezone", "ZONE", "Such as Europe/Berlin.")] = None
+    decimal: Annotated[_Text, _option("--decimal", "MARK", "point or comma.")] = None
+    separator: Annotated[_Text, _option("--separator", "CHARACTER", "Or tab, or space.")] = None
+    encoding: Annotated[_Text, _option("--encoding", "NAME", "Such as cp1250.")] = None
+    sheet: Annotated[_Text, _option("--sheet", "NAME", "Or its number from 1.")] = None
+    header_row: Annotated[int | None, _option("--header-row", "LINE", "0 for none.")] = None
+    missing: Annotated[_Texts, _option("--missing", "TEXT", "Also means no value.")] = None
+    below_limit: Annotated[
+        _Text, _option("--below-limit", "RULE", "blank, zero, half or limit.")
+    ] = None
+    duplicates: Annotated[_Text, _option("--duplicates", "RULE", "first, last or mean.")] = None
+    raw: Annotated[bool | None, _option("--raw", None, "Apply the tags' scale and offset.")] = None
+    canonical: Annotated[
+        bool | None, _option("--canonical", None, "The file is the output of read-log.")
+    ] = None
+
+    def read(self, reactor: "Reactor", path: Path) -> "Log":
+        """Read the log, and say on stderr what was skipped or assumed."""
+        from controller_service.logs.records import read_canonical, read_records
+
+        given = {name: value for name, value in vars(self).items() if value not in (None, [])}
+        if given.pop("canonical", False):
+            if given:
+                raise InputError("--canonical takes no other option for reading the log")
+            log = read_canonical(reactor, path)
+        else:
+            for option, key in _PAIRS.items():
+                given[key] = _pairs(option, given.pop(option, []))
+            keys = given.pop("columns")
+            log = read_records(reactor, path, _laid_over(reactor.log, given), keys)
+        for note in log.notes:
+            print(f"note: {note}", file=sys.stderr)
+        return log
+
+
+def _pairs(option: str, texts: list[str]) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise InputError(f"--{option} {text}: write NAME=VALUE, where NAME is a signal or feed")
+    return {text.partition("=")[0].strip(): text.partition("=")[2].strip() for text in texts}
+
+
+def _laid_over(settings: "LogSettings", given: dict[str, Any]) -> "LogSettings":
+    from pydantic import ValidationError
+
+    table = settings.model_dump()
+    merged = {key: {**table[key], **given[key]} for key in ("units", "counters")}
+    try:
+        return settings.model_validate({**table, **given, **merged})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        option = str(problem["loc"][0]).replace("_", "-").replace("counters", "counter")
+        raise InputError(f"--{option}: {problem['msg']}, not {problem['input']!r}") from None
+
+
+def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command all these options, in place of its parameter `reading: LogOptions`."""
+
+    @wraps(command)
+    def gathered(**arguments: Any) -> None:
+        reading = LogOptions(**{f.name: arguments.pop(f.name) for f in fields(LogOptions)})
+        command(reading=reading, **arguments)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+    added = inspect.signature(LogOptions).parameters.values()
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *added)]
+    # typer reads a command's options from its signature.
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {p.name: p.annotation for p in parameters}
+    return gathered

@@ -1,0 +1,46 @@
+"""`digester read-log`."""
+
+import sys
+
+from controller_service.cli import common
+from controller_service.cli.log_options import LogArgument, LogOptions, with_log_options
+
+
+@with_log_options
+def command(
+    config: common.ConfigArgument,
+    log: LogArgument,
+    reading: LogOptions,
+    reactor: common.ReactorOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Print a plant's log as clean CSV: time in days, then signals and feed in canonical units."""
+    from controller_service.config import load_config
+    from controller_service.logs.writer import csv_chunks
+
+    chosen = load_config(config).one(reactor)
+    records = reading.read(chosen, log)
+    units = {"time": "d"} | {
+        name: chosen.units.output if name == "feed" else chosen.units.canonical(name)
+        for name in records.values
+    }
+    if as_json:
+        columns = {"time": records.time, **records.values}
+        report = {
+            "start": records.start and records.start.isoformat(),
+            "rows": len(records.time),
+            "units": units,
+            "notes": records.notes,
+            "columns": {name: values.tolist() for name, values in columns.items()},
+        }
+        common.print_json({chosen.name: report})
+        return
+    sys.stdout.writelines(csv_chunks(records))
+    sys.stdout.flush()
+    listed = ", ".join(f"{name} in {unit}" if unit else name for name, unit in units.items())
+    since = f" from {records.start}" if records.start else ""
+    print(
+        f"Read {len(records.time):,} rows over {records.time[-1]:.4g} d{since}: {listed}. "
+        "To read this output again, add --canonical.",
+        file=sys.stderr,
+    )

@@ -1,0 +1,61 @@
+"""Matches wanted columns to a header's names."""
+
+from collections.abc import Callable, Sequence
+
+from controller_service.logs.cells import after_name, fold, name_and_unit
+from controller_service.logs.types import Column, ColumnKey, Options
+
+SECONDS = {
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 0.001),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunden"), 3600.0),
+    **dict.fromkeys(("d", "day", "days", "tag", "tage", "jours", "dias"), 86_400.0),
+    **dict.fromkeys(("wk", "week", "weeks"), 604_800.0),
+}
+"""The seconds in each unit of elapsed time."""
+TIME_NAMES = (
+    *("time", "timestamp", "date time", "date and time", "time of day", "elapsed", "elapsed time"),
+    *("zeit", "uhrzeit", "zeitstempel", "heure", "hora", "tijd"),
+)
+DATE_NAMES = ("date", "datum", "fecha", "data")
+ELAPSED_NAMES = ("day", "days", "hour", "hours", "minutes", "seconds", "t")
+"""Used only when there is no better column."""
+
+
+def is_time_unit(text: str) -> bool | None:
+    """True for a unit of time or 'UTC', in the manner of `Column.agrees`."""
+    return fold(text) in SECONDS or fold(text) == "utc" or None
+
+
+def matches(
+    header: Sequence[str], key: ColumnKey, agrees: Callable[[str], bool | None]
+) -> list[int]:
+    """The columns that fit `key` best: as typed, in any case, or with a unit after the name."""
+    if isinstance(key, int):
+        return []
+    folded = fold(key)
+    tests: tuple[Callable[[str], bool], ...] = (
+        lambda cell: cell.strip() == key.strip(),
+        lambda cell: fold(cell) == folded,
+        lambda cell: fold(name_and_unit(cell)[0]) == folded,
+        lambda cell: bool(unit := after_name(cell, key)) and agrees(unit) is not None,
+    )
+    near = [n for n, cell in enumerate(header) if cell.strip() and fold(cell).startswith(folded)]
+    for test in tests:
+        if found := [n for n in near if test(header[n])]:
+            return found
+    return []
+
+
+def first_match(header: Sequence[str], names: Sequence[str]) -> list[int]:
+    """The columns that fit the first of the time column's `names` that any fits."""
+    return next((found for name in names if (found := matches(header, name, is_time_unit))), [])
+
+
+def count_known(header: Sequence[str], columns: Sequence[Column], options: Options) -> int:
+    """How many wanted columns, time among them, a row would name if it were the header."""
+    count = sum(bool(matches(header, c.key or c.name, c.agrees)) for c in columns)
+    if options.time:
+        return count + sum(bool(matches(header, key, is_time_unit)) for key in options.time)
+    return count + bool(first_match(header, TIME_NAMES + DATE_NAMES))

@@ -1,0 +1,125 @@
+"""Finds the table in a file: its separator or sheet, its header, its units and its first row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+from controller_service.logs.cells import is_datum
+from controller_service.logs.headers import count_known
+from controller_service.logs.sources import Row, Source
+from controller_service.logs.types import Column, LogError, Options, option
+
+HEAD_ROWS = 300
+"""The header must lie within this many filled rows of the top."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the table is in one reading of the file."""
+
+    source: Source
+    header: list[str]
+    """Empty if the file has none."""
+    unit_rows: list[list[str]]
+    sample: list[Row]
+    """The first rows of data."""
+    skipped: list[int]
+    """Lines above the data that are not the header."""
+    known: int
+    """How many of the wanted columns the header names."""
+
+    @property
+    def data_share(self) -> float:
+        """The share of cells that look like data, which a wrong separator spoils."""
+        cells = [cell for _, row in self.sample if len(row) > 1 for cell in row if cell.strip()]
+        return sum(map(is_datum, cells)) / len(cells) if cells else 0.0
+
+    def cells(self, index: int) -> list[str]:
+        """The filled cells of a column, within the sample."""
+        return [row[index] for _, row in self.sample if index < len(row) and row[index].strip()]
+
+
+def find_layout(sources: Sequence[Source], columns: Sequence[Column], options: Options) -> Layout:
+    """The reading that names the most wanted columns and, of those, looks most like data."""
+    layouts, failures = [], []
+    for source in sources:
+        try:
+            layouts.append(_layout_of(source, columns, options))
+        except LogError as error:
+            failures.append(error)
+    # Spaces also stand within names and timestamps, so they separate only if all else fits badly.
+    if len(sources) > 1:
+        layouts = [x for x in layouts if x.source.separator != " " or x.data_share > 0.9]
+    if not layouts or (failures and not any(x.sample for x in layouts)):
+        raise failures[0]
+    best = max(
+        layouts,
+        key=lambda x: (x.known, bool(x.sample), x.source.separator != " ", x.data_share),
+    )
+    if not best.sample:
+        raise LogError(
+            "it has a header but no rows of data"
+            if best.known
+            else "found no table with a time and a value in each row. If there is one, give "
+            f"{option('separator', 'CHARACTER')} or --header-row LINE"
+        )
+    rivals = [x.source.sheet for x in layouts if x.sample and x.known == best.known]
+    if best.source.sheet is not None and len(rivals) > 1:
+        raise LogError(
+            f"the sheets {rivals} could each be the log: choose with {option('sheet', 'NAME')}"
+        )
+    return best
+
+
+def _layout_of(source: Source, columns: Sequence[Column], options: Options) -> Layout:
+    filled = (row for row in source.rows() if any(cell.strip() for cell in row[1]))
+    stated = options.header_row
+    head = list(islice((row for row in filled if row[0] >= (stated or 0)), HEAD_ROWS))
+    top = 0 if stated and head else None
+    if stated is None:
+        top = _find_header(head, columns, options)
+    below = 0 if top is None else top + 1
+    first = next((n for n in range(below, len(head)) if _is_data(head[n][1])), len(head))
+    if top is None:
+        return Layout(source, [], [], head[first:], [line for line, _ in head[:first]], 0)
+    header = head[top][1]
+    if top and head[top - 1][0] == head[top][0] - 1 and _width(head[top - 1][1]) > 1:
+        # A name in cells merged downwards is stored in the upper one.
+        pairs = zip_longest(header, head[top - 1][1][: len(header)], fillvalue="")
+        header = [own if own.strip() else upper for own, upper in pairs]
+    return Layout(
+        source,
+        header,
+        [cells for _, cells in head[below:first]],
+        head[first:],
+        [line for n, (line, _) in enumerate(head[:first]) if n != top],
+        count_known(header, columns, options),
+    )
+
+
+def _width(cells: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in cells)
+
+
+def _is_data(cells: list[str]) -> bool:
+    if len(cells) < 2 or cells[0].startswith("# "):
+        return False
+    filled = [cell for cell in cells if cell.strip()]
+    first_words = [cell.split()[0] for cell in filled]  # A unit may follow a number.
+    return is_datum(filled[0]) or sum(map(is_datum, first_words)) > 1
+
+
+def _find_header(head: list[Row], columns: Sequence[Column], options: Options) -> int | None:
+    wordy = [
+        n for n, (_, cells) in enumerate(head) if 2 * sum(map(is_datum, cells)) < _width(cells)
+    ]
+    wordy = [n for n in wordy if _width(head[n][1]) > 1]
+    known = {n: count_known(head[n][1], columns, options) for n in wordy}
+    best = max(wordy, key=lambda n: (known[n], _width(head[n][1])), default=None)
+    if best is not None and known[best]:
+        return best
+    first = next((n for n, (_, cells) in enumerate(head) if _is_data(cells)), None)
+    if first is None:
+        return None
+    above = [n for n in wordy if n < first and 2 * _width(head[n][1]) > _width(head[first][1])]
+    return max(above, key=lambda n: _width(head[n][1]), default=None)

@@ -1,0 +1,154 @@
+"""Text cells to numbers, with either decimal mark."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from controller_service.logs.types import (
+    Floats,
+    Integers,
+    LogError,
+    Options,
+    counted,
+    on_lines,
+    option,
+    shown,
+)
+
+_BLANKS = (
+    *("", "-", "--", "---", "\u2014", ".", "?", "na", "n/a", "n.a.", "n.a", "nan", "null", "none"),
+    *("nd", "n.d.", "n.d", "#n/a", "#nv", "<na>", "missing", "no data", "bad"),
+)
+_SENTINELS = (-999.0, -999.9, -9999.0, -99999.0)
+_SHARE_OF_LIMIT = {"blank": np.nan, "zero": 0.0, "half": 0.5, "limit": 1.0}
+_CELL = r"^([<>≤≥]=?)?\s*([-+]?[.,]?\d(?:[\d.,]|[ '’]\d{3})*(?:[eE][-+]?\d+)?)\s*(.*)$"  # noqa: RUF001
+_EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+"""1.234 and 1,234: the only form that is a number under both conventions, and not the same one."""
+
+
+def _written_with(mark: str) -> str:
+    group = "," if mark == "." else "."
+    whole = rf"\d*|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|[1-9]\d{{0,2}}(?:[ '\u2019]\d{{3}})+"
+    return rf"^[-+]?(?:{whole})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?$"
+
+
+def marks_in(cells: pl.Series, *, workbook: bool) -> set[str]:
+    """The decimal marks that some cell proves."""
+    if workbook:  # Stored numbers say nothing of how text was typed beside them.
+        cells = cells.filter(~cells.str.contains("e", literal=True))
+    point, comma = (cells.str.contains(_written_with(mark)) for mark in ".,")
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Reads the columns of one file."""
+
+    options: Options
+    separator: str | None
+    columns: Iterable[pl.Series]
+    """Every column at hand, as evidence for one that does not show its own decimal mark."""
+    notes: list[str]
+
+    def read(
+        self, name: str, cells: pl.Series, lines: Integers, is_unit: Callable[[str], bool]
+    ) -> Floats:
+        """A column of measurements. What is no number becomes NaN, and is noted."""
+        values, bound, suffix = self.parse(name, cells, lines)
+        for text in suffix.filter(suffix != "").unique(maintain_order=True).head(20):
+            if is_unit(text):
+                suffix = suffix.replace(text, "")
+        values[(suffix != "").to_numpy()] = np.nan
+        missing = [text.strip().lower() for text in self.options.missing]
+        codes = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+        marked = cells.str.to_lowercase().is_in([*_BLANKS, *missing]).to_numpy()
+        marked = marked | np.isin(values, [*_SENTINELS, *codes])
+        values[marked] = np.nan
+        unreadable = np.isnan(values) & ~marked
+        unreadable &= ~cells.str.contains("^[<>]\\s*[A-Za-z]+$").to_numpy()  # <LOD
+        if unreadable.sum() > max(2, np.isfinite(values).sum()):
+            first = int(np.argmax(unreadable))
+            raise LogError(
+                f"most cells of {name} are not numbers, such as {shown(cells[first])} on line "
+                f"{lines[first]}. Check its `column` key; if that text means 'no value', "
+                f"give {option('missing', 'TEXT')}"
+            )
+        empty = (cells == "").to_numpy()
+        below = bound.str.contains("[<≤]").to_numpy() & ~np.isnan(values)
+        above = bound.str.contains("[>≥]").to_numpy() & ~np.isnan(values)
+        rule = self.options.below_limit
+        fate = "left blank (see --below-limit)" if rule == "blank" else f"read as {rule!r}"
+        for rows, what, done in (
+            (np.isnan(values) & ~marked, "with no number", "left blank"),
+            (marked & ~empty, "marked as missing", "left blank"),
+            (below, "below a detection limit", fate),
+            (above, "above the measuring range", "left blank"),
+        ):
+            if rows.any():
+                self.notes.append(
+                    f"{name}: {counted(int(rows.sum()), 'cell')} {what}, such as "
+                    f"{shown(cells[int(np.argmax(rows))])} ({on_lines(lines[rows])}): {done}"
+                )
+        if empty.any():
+            self.notes.append(f"{name}: blank in {empty.sum():,} of {counted(len(empty), 'row')}")
+        values[below] *= _SHARE_OF_LIMIT[rule]
+        values[above] = np.nan
+        return values
+
+    def parse(
+        self, name: str, cells: pl.Series, lines: Integers
+    ) -> tuple[Floats, pl.Series, pl.Series]:
+        """Each cell's number or NaN, the '<' or '>' before it, and the text after it."""
+        plain = cells.str.contains(r"^[-+]?[\d.,]*(?:[eE][-+]?\d+)?$")
+        digits, bound = cells.clone(), pl.repeat("", len(cells), eager=True)
+        suffix = bound.clone()
+        if not plain.all():
+            rows = (~plain).arg_true()
+            parts = cells.gather(rows).str.extract_groups(_CELL).struct.unnest().fill_null("")
+            bound, digits, suffix = (
+                whole.scatter(rows, part)
+                for whole, part in zip((bound, digits, suffix), parts, strict=True)
+            )
+        point, comma = (digits.str.contains(_written_with(mark)) for mark in ".,")
+        either = digits.str.contains(_EITHER)
+        if either.any() and self._decimal_mark(name, digits, either, lines) == ",":
+            point = point & ~either
+        text = pl.lit(digits)
+        number = (
+            pl.when(point)
+            .then(text.str.replace_all("[, '\u2019]", ""))
+            .when(comma)
+            .then(text.str.replace_all("[. '\u2019]", "").str.replace(",", ".", literal=True))
+        )
+        values = pl.select(number.cast(pl.Float64, strict=False)).to_series().to_numpy()
+        return np.where(np.isfinite(values), values, np.nan), bound, suffix
+
+    def _decimal_mark(
+        self, name: str, digits: pl.Series, either: pl.Series, lines: Integers
+    ) -> str:
+        if self.options.decimal:
+            return self.options.decimal
+        workbook = self.separator is None
+        doubtful = digits.filter(either)
+        marks = marks_in(digits, workbook=workbook)
+        marks = marks or {m for cells in self.columns for m in marks_in(cells, workbook=workbook)}
+        if not marks and self.separator in (",", " ") and not doubtful.str.contains(",").any():
+            return "."
+        if len(marks) != 1:
+            cell = doubtful[0]
+            raise LogError(
+                f"{name} has {shown(cell)} on line {lines[either.arg_true()[0]]}, which is "
+                f"{cell.replace(',', '.')} or {cell.replace(',', '').replace('.', '')} depending "
+                f"on the decimal mark, and the file does not show which: give "
+                f"{option('decimal', 'point or comma')}"
+            )
+        (mark,) = marks
+        grouped = doubtful.filter(~doubtful.str.contains(mark, literal=True))
+        if len(grouped):
+            self.notes.append(
+                f"{name}: read {shown(grouped[0])} and its like as thousands, since the file's "
+                f"decimal mark is {mark!r}"
+            )
+        return mark

@@ -1,0 +1,63 @@
+"""Units as people type them into a header, compared with the config's."""
+
+import math
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+from controller_service.config.units import Units, converts
+from controller_service.logs.cells import fold
+
+_PER_TIME = re.compile(r"(?<![^\W\d_])(s|sec|min|minute|h|hr|hour|d|day|wk|week)(?![^\W\d_])")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One column's kind of quantity: a signal's name or "output", as a flow or as a counter."""
+
+    units: Units
+    quantity: str
+    counter: bool
+
+    def factor(self, unit: str) -> float:
+        """The canonical value of one `unit`; for a counter, of one counted unit a day.
+
+        A counter whose unit is given as a flow, such as NL/h, counts that flow's amount: NL.
+        """
+        if unit == "fraction":
+            return 100 * self.units.factor("%", self.quantity)
+        if not self.counter:
+            return self.units.factor(unit, self.quantity)
+        with suppress(ValueError):
+            return self.units.factor(f"{unit}/d", self.quantity)
+        factor, per = self.units.factor(unit, self.quantity), _PER_TIME.findall(unit)
+        if len(per) != 1:
+            raise ValueError(f"a counter needs the unit of an amount, such as NL, not {unit!r}")
+        return factor * self.units.factor(per[0], "d")
+
+    def agrees(self, expected: str, text: str) -> bool | None:
+        """Whether `text` means the unit `expected`; None if it is no unit that is known."""
+        if fold(text) == fold(expected):
+            return True
+        known = next((unit for unit in _spellings(text) if _is_unit(unit)), None)
+        if known is None:
+            return None
+        try:
+            return math.isclose(self.factor(known), self.factor(expected), rel_tol=1e-3)
+        except ValueError:
+            return False
+
+
+def _is_unit(text: str) -> bool:
+    # Equal texts convert without being parsed, so the space forces it.
+    return bool(fold(text)) and converts(f"{text} ", text)
+
+
+def _spellings(text: str) -> list[str]:
+    """As typed; without the substance, as in 'mg Ac/L'; and in the usual letter case."""
+    text = text.replace("\u2212", "-")
+    text = re.sub(r"(?i)g(/\w+) as (COD|O2)$", r"gCOD\1", text)
+    text = re.sub(r"(?<=[A-Za-z3])\.(?=[A-Za-z])", " ", text)
+    bare = re.sub(r"(?i)\s+(as|at|@)\s.*|(?<=[gl3])[\s-]+[A-Za-z]\w*(?=\s*/)", "", text)
+    lower = re.sub(r"\bn(?=m?l\b|m3)", "N", bare.lower())
+    return [text, bare, re.sub(r"(?<=[a-z])s\b(?<!ms)", "", lower)]
