@@ -1,0 +1,126 @@
+"""`digester verify`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller_service.cli import common
+from controller_service.errors import InputError
+
+if TYPE_CHECKING:
+    from controller_service.studies.verify.verdict import Verdict
+
+
+def command(
+    config: common.ConfigArgument,
+    reactor: common.ReactorOption = None,
+    plants: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many plants to draw.")
+    ] = None,
+    duration: common.DurationOption = None,
+    seed: Annotated[int | None, typer.Option(help="Seed the plants and the noise.")] = None,
+    upset: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this upset. May be repeated.")
+    ] = None,
+    case: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Run only the plant with this number.")
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option("--jobs", "-j", min=1, max=1024, help="Processes. By default one a core."),
+    ] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a report with envelope plots.")
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the worst case: .png, .svg or .pdf.")
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the worst case's every step.")
+    ] = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Try the controller on uncertain plants, under upsets and sensor faults: a gate for CI."""
+    from controller_service.config import load_config
+    from controller_service.config.verify import MOST_PLANTS
+    from controller_service.studies.verify.cases import running, usable_cores
+    from controller_service.studies.verify.plan import make_plan
+    from controller_service.studies.verify.verdict import Verdict
+
+    common.check_writable(html, junit, plot, csv)
+    if plants and plants > MOST_PLANTS:
+        raise InputError(f"--plants: at most {MOST_PLANTS:,}")
+    days = common.parse_duration(duration, "--days")
+    given = {"plants": plants, "days": days, "seed": seed, "upsets": upset and tuple(upset)}
+    changes = {key: value for key, value in given.items() if value not in (None, [])}
+    plans = [
+        make_plan(chosen, chosen.verify.model_copy(update=changes))
+        for chosen in load_config(config).select(reactor)
+    ]
+
+    verdicts = []
+    for plan in plans:
+        cases, outcomes = [case] if case else range(1, plan.plants + 1), []
+        with (
+            running(plan, cases, jobs or usable_cores()) as coming,
+            common.progress_bar(f"{plan.reactor.name}: {len(cases)} plants") as progress,
+        ):
+            for outcome in coming:
+                outcomes.append(outcome)
+                progress(len(outcomes) / len(cases))
+        verdicts.append(Verdict(plan, outcomes, config))
+
+    if as_json:
+        common.print_json({v.plan.reactor.name: v.as_json() for v in verdicts})
+    else:
+        for verdict in verdicts:
+            _print(verdict)
+    _write_reports(verdicts, junit, html)
+    for verdict in verdicts if plot or csv else ():
+        _write_worst(verdict, plot, csv, len(verdicts) > 1)
+    if not all(verdict.passed for verdict in verdicts):
+        raise typer.Exit(1)
+
+
+def _print(verdict: "Verdict") -> None:
+    from controller_service.studies.verify.criteria import describe
+    from controller_service.studies.verify.verdict import account, words
+
+    common.print_table(*verdict.table(), f"{verdict.plan.reactor.name}: {verdict.subject}")
+    failed = {check for group in verdict.groups for check in group.causes}
+    for check, text in describe(verdict.plan).items():
+        if check in failed:
+            print(f"{words(check)}: {text}")
+    worst = verdict.worst
+    print(f"Worst is case {worst.case}, under {worst.upset}: {account(worst)}")
+    if len(verdict.outcomes) > 1:
+        print(f"Rerun it with:\n  {verdict.rerun(worst)}")
+    else:
+        print("Its plant:", ", ".join(f"{k} = {v:.5g}" for k, v in worst.parameters.items()))
+    print(f"\n{verdict.headline}\n")
+
+
+def _write_reports(verdicts: "list[Verdict]", junit: Path | None, html: Path | None) -> None:
+    if junit:
+        from controller_service.studies.verify.junit import junit_xml
+
+        junit.write_text(junit_xml(verdicts), encoding="utf-8")
+    if html:
+        from controller_service.studies.verify.report import html_report
+
+        html.write_text(html_report(verdicts), encoding="utf-8", errors="replace")
+
+
+def _write_worst(verdict: "Verdict", plot: Path | None, csv: Path | None, several: bool) -> None:
+    from controller_service.studies.verify.cases import record_case
+
+    name, run = verdict.plan.reactor.name, record_case(verdict.plan, verdict.worst.case)
+    if csv:
+        common.write_csv(common.path_for(csv, name, several), run.columns())
+    if plot:
+        from controller_service.studies.plots import save
+        from controller_service.studies.verify.envelopes import plot_case
+
+        save(plot_case(verdict.plan, verdict.worst, run), common.path_for(plot, name, several))

@@ -1,0 +1,161 @@
+"""Runs the cases, in this process or on several cores, with the same result either way."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from operator import itemgetter
+
+import numpy as np
+
+from controller_service.control.parameters import HOUR
+from controller_service.errors import InputError
+from controller_service.studies.loop import closed_loop
+from controller_service.studies.simulate import Array, Run, simulate
+from controller_service.studies.verify.criteria import (
+    BIOMASSES,
+    Finding,
+    Trace,
+    controlled_output,
+    judge,
+)
+from controller_service.studies.verify.plan import Plan
+from plant_emulator.models import plant_class
+
+CURVE_POINTS = 401
+"""How much of each run is kept for the envelopes."""
+_JUDGED_EVERY = 2 * HOUR
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one plant fared."""
+
+    case: int
+    upset: str
+    parameters: Mapping[str, float]
+    """Those that were drawn."""
+    findings: Sequence[Finding]
+    peak_vfa: float | None = None
+    """From the onset on."""
+    curves: Mapping[str, Array] = field(default_factory=dict)
+    """At `CURVE_POINTS` even steps of time. There are none if the run broke off."""
+
+    @property
+    def failures(self) -> list[Finding]:
+        """The criteria that it failed, the gravest first."""
+        return [finding for finding in self.findings if finding.failed]
+
+    @property
+    def decisive(self) -> Finding | None:
+        """Its gravest failure, or else the criterion that it came closest to failing."""
+        closest = max(self.findings, key=lambda finding: finding.strain, default=None)
+        return next(iter(self.failures), closest)
+
+
+def plotted(plan: Plan) -> list[str]:
+    """Name the curves that tell how a plant fared: the controlled one first, the feed last."""
+    outputs = plant_class(plan.model.kind).outputs
+    health = ("vfa", "ph", "methane") if "vfa" in outputs else (outputs[0], "biomass", "methane")
+    names = dict.fromkeys(n for n in (controlled_output(plan), *health) if n and n in outputs)
+    return [*list(names)[:3], "feed"]
+
+
+def run_case(plan: Plan, case: int) -> Outcome:
+    """Close the loop on one plant, and judge it."""
+    reactor, days, upset = plan.reactor, plan.settings.days, plan.upset(case)
+    controller, twin = reactor.controller(), plan.twin(case)
+    plant, parameters = twin.plant, twin.scenario.parameters
+    drawn = {name: parameters[name] for name in plan.model.ranges}
+    living = {name: index for index, name in enumerate(plant.start) if name in BIOMASSES}
+    outputs = itemgetter(*plant.outputs)
+    stride = max(int(min(_JUDGED_EVERY, days / CURVE_POINTS) / reactor.period + 1e-9), 1)
+
+    # All the time goes here, so most steps only add to the pump's travel.
+    errors: list[Finding] = []
+    rows, wait, travel, last = [], 0, 0.0, twin.command
+    try:
+        for decision in closed_loop(reactor, controller, twin, days):
+            travel += abs(decision.output - last)
+            last = decision.output
+            if decision.events and not errors and (fault := controller.strategy.fault):
+                errors.append(Finding("error", np.inf, f"on day {twin.time:.1f}, {fault}"))
+            if not wait:
+                wait, biomasses = stride, [plant.state[index] for index in living.values()]
+                rows.append((twin.time, twin.delivered, *outputs(twin.truth), *biomasses))
+            wait -= 1
+    except InputError as error:
+        return Outcome(case, upset.name, drawn, [Finding("error", np.inf, str(error))])
+
+    time, *columns = np.array(rows).T
+    series = dict(zip(("feed", *plant.outputs, *living), columns, strict=True))
+    trace = Trace(time, series, parameters, controller.law.setpoint, travel)
+    grid = np.linspace(0, days, CURVE_POINTS)
+    return Outcome(
+        case=case,
+        upset=upset.name,
+        parameters=drawn,
+        findings=errors + judge(plan, trace, plan.onset + upset.length),
+        peak_vfa=float(series["vfa"][time >= plan.onset].max()) if "vfa" in series else None,
+        curves={name: np.interp(grid, time, series[name]) for name in plotted(plan)},
+    )
+
+
+def record_case(plan: Plan, case: int) -> Run:
+    """Run one case again, keeping every step."""
+    return simulate(plan.reactor, plan.settings.days, plan.twin(case).scenario)
+
+
+def usable_cores() -> int:
+    """Count the cores that this process may run on."""
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def running(plan: Plan, cases: Sequence[int], jobs: int) -> Iterator[Iterator[Outcome]]:
+    """Start the workers, and yield the outcomes as they come, in the order of `cases`.
+
+    Start any thread, such as a progress bar's, inside the block: on Linux the workers are
+    forked, so that they import nothing a second time.
+    """
+    jobs = min(jobs, len(cases))
+    if jobs == 1:
+        yield (run_case(plan, case) for case in cases)
+        return
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(jobs, context, _start_worker, (plan,))
+    try:
+        yield pool.map(_work, cases)
+    except BrokenProcessPool:
+        raise InputError("a worker was killed, perhaps for memory: try fewer --jobs") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+_worker_plan: Plan
+
+
+def _start_worker(plan: Plan) -> None:
+    global _worker_plan
+    _worker_plan = plan
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A CI runner that kills the parent must not be left with idle workers."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _work(case: int) -> Outcome:
+    return run_case(_worker_plan, case)

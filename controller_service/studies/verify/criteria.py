@@ -1,0 +1,182 @@
+"""The pass criteria. They judge the plant's truth, never what its sensors showed."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from controller_service.studies.simulate import Array
+from controller_service.studies.verify.plan import Plan
+from plant_emulator.models import plant_class
+
+BIOMASSES = {"x1": "acidogens", "x2": "methanogens", "x_ac": "methanogens", "biomass": "biomass"}
+"""The states that can wash out, whichever of them a plant has."""
+_NO_FEED = 0.01
+"""Less than this share of the pump's maximum is no feed, whatever the feed was before."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One case's run, at even steps of time."""
+
+    time: Array
+    series: Mapping[str, Array]
+    """The plant's outputs and biomasses, and the delivered `feed`."""
+    parameters: Mapping[str, float]
+    setpoint: float | None = None
+    """As it stood at the end."""
+    travel: float = 0.0
+    """The sum of the output's changes."""
+
+    def mean(self, values: Array, start: float, length: float) -> float:
+        """Average over `length` days."""
+        return float(values[(self.time >= start) & (self.time <= start + length)].mean())
+
+
+class Finding(NamedTuple):
+    """One criterion's result."""
+
+    check: str
+    strain: float
+    """How near the limit the plant came: above 1 it has failed."""
+    text: str
+
+    @property
+    def failed(self) -> bool:
+        """A strain that is no number fails too."""
+        return not self.strain <= 1
+
+
+def controlled_output(plan: Plan) -> str | None:
+    """Return the plant's output that the law's set-point refers to."""
+    law = plan.reactor.controller().law
+    sensor = plan.base.sensors.get(law.signal or "")
+    name = sensor.source if sensor else law.signal
+    known = name in plant_class(plan.model.kind).outputs
+    return name if known and law.setpoint is not None else None
+
+
+def sour_vfa(plan: Plan, parameters: Mapping[str, float]) -> float | None:
+    """Return the VFA above which this plant is sour.
+
+    AM2 has no pH. Past the peak of its Haldane curve more acid slows the methanogens, which
+    leaves more acid: that runaway is what souring is.
+    """
+    if plan.settings.sour_vfa is None and plan.model.kind == "am2":
+        return math.sqrt(parameters["ks2"] * parameters["ki2"])
+    return plan.settings.sour_vfa
+
+
+def describe(plan: Plan) -> dict[str, str]:
+    """Say what fails a plant, for each criterion that applies to this plan."""
+    settings, plant = plan.settings, plant_class(plan.model.kind)
+    signs = [f"pH below {settings.sour_ph:g}"] if "ph" in plant.outputs else []
+    if level := sour_vfa(plan, plan.model.values):
+        own = f"the level that inhibits its methanogens (about {level:.3g} mmol/L)"
+        signs.append(f"VFA above {f'{level:.4g} mmol/L' if settings.sour_vfa else own}")
+    signal = controlled_output(plan)
+    standard = {
+        "soured": signs and f"{' or '.join(signs)} for more than {plan.sour_for:g} d in all",
+        "washed_out": BIOMASSES.keys() & plant.start.keys()
+        and f"a biomass ends below {_percent(settings.least_biomass)} of what it was",
+        "starved": f"{plan.recovery:g} d after the upset, or at the end, the feed is below "
+        f"{_percent(settings.least_feed)} of what it was",
+        "off_target": signal
+        and f"{signal} ends more than {_percent(settings.tolerance)} from its set-point",
+    }
+    texts: dict[str, str] = {
+        name: str(text) for name, text in standard.items() if text and name in settings.checks
+    }
+    if settings.limits:
+        ranges = (f"{n} leaves {low:g} to {high:g}" for n, (low, high) in settings.limits.items())
+        texts["out_of_limits"] = ", or ".join(ranges)
+    if settings.most_travel:
+        texts["restless"] = f"the pump moves more than {settings.most_travel:g} ranges a day"
+    return texts | {"error": "the law raises an error, or the plant cannot be integrated"}
+
+
+def judge(plan: Plan, trace: Trace, upset_end: float) -> list[Finding]:
+    """Apply each criterion, the gravest first."""
+    settings = plan.settings
+    harm = [*_soured(plan, trace), *_washed_out(plan, trace)]
+    findings = [finding for finding in harm if finding.check in settings.checks]
+    # To cut the feed of a ruined reactor is right, and of course it is off target.
+    if not any(finding.failed for finding in findings):
+        rest = [_starved(plan, trace, upset_end), *_off_target(plan, trace)]
+        findings += [finding for finding in rest if finding.check in settings.checks]
+    findings += _limits(plan, trace)
+    if settings.most_travel:
+        limits = plan.reactor.control.limits
+        daily = trace.travel / (limits.high - limits.low) / settings.days
+        text = f"the pump moved {daily:.3g} ranges a day"
+        findings.append(Finding("restless", daily / settings.most_travel, text))
+    return findings
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %" if share < 9.9 else f"{100 * share:.0f} %"
+
+
+def _ratio(value: float, limit: float) -> float:
+    return value / limit if limit > 0 else math.inf
+
+
+def _soured(plan: Plan, trace: Trace) -> Iterator[Finding]:
+    settings, acidity, signs = plan.settings, [], []
+    if "ph" in trace.series:
+        acidity.append(10 ** (settings.sour_ph - trace.series["ph"]))
+        signs.append(f"pH down to {trace.series['ph'].min():.2f}")
+    if level := sour_vfa(plan, trace.parameters):
+        acidity.append(trace.series["vfa"] / level)
+        signs.append(f"VFA up to {trace.series['vfa'].max():.3g} mmol/L (sour above {level:.3g})")
+    if not acidity:
+        return
+    worst = np.max(acidity, axis=0)
+    days = float(np.diff(trace.time)[worst[1:] > 1].sum())
+    peak = float(worst.max())
+    strain = peak if days > plan.sour_for else min(peak, 1.0)
+    yield Finding("soured", strain, f"sour for {days:.1f} d, {', '.join(signs)}")
+
+
+def _washed_out(plan: Plan, trace: Trace) -> Iterator[Finding]:
+    for name, words in BIOMASSES.items():
+        if (values := trace.series.get(name)) is not None:
+            # The greatest, not the last: it may have been washing out all along.
+            before = float(values[trace.time <= plan.onset].max())
+            share = float(values[-1]) / before if before > 0 else 0.0
+            text = f"{words} ended at {_percent(share)} of the earlier level"
+            yield Finding("washed_out", _ratio(plan.settings.least_biomass, share), text)
+
+
+def _starved(plan: Plan, trace: Trace, upset_end: float) -> Finding:
+    settings, feed, window = plan.settings, trace.series["feed"], plan.window
+    before = trace.mean(feed, plan.onset - window, window * (1 - 1e-6))
+    after, day = min(
+        (trace.mean(feed, start, window), start)
+        for start in (upset_end + plan.recovery, settings.days - window)
+    )
+    least = max(settings.least_feed * before, _NO_FEED * plan.reactor.control.limits.high)
+    text = f"a feed of {after:.3g} 1/d from day {day:.4g}, against {before:.3g} before the upset"
+    # The share of the allowed drop that is used up, so that an unchanged feed counts as no strain.
+    strain = (before - after) / (before - least) if before > least else _ratio(least, after)
+    return Finding("starved", strain, text)
+
+
+def _off_target(plan: Plan, trace: Trace) -> Iterator[Finding]:
+    name, target, window = controlled_output(plan), trace.setpoint, plan.window
+    if name and target:
+        error = np.abs(trace.series[name] - target) / target
+        mean = trace.mean(error, plan.settings.days - window, window)
+        text = f"{name} ended {_percent(mean)} from its set-point, {target:g}"
+        yield Finding("off_target", mean / plan.settings.tolerance, text)
+
+
+def _limits(plan: Plan, trace: Trace) -> Iterator[Finding]:
+    for name, (low, high) in plan.settings.limits.items():
+        values = trace.series[name][trace.time >= plan.onset]
+        least, most = float(values.min()), float(values.max())
+        beyond = max(low - least, most - high) / (high - low or 1.0)
+        text = f"{name} went from {least:.4g} to {most:.4g}; allowed are {low:g} to {high:g}"
+        yield Finding("out_of_limits", 1 + beyond, text)

@@ -1,0 +1,92 @@
+"""The standard upsets and sensor faults, as events for one reactor."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from controller_service.config import Reactor
+from controller_service.config.verify import UPSETS, VerifySettings
+from controller_service.control.registry import suggest
+from controller_service.errors import InputError
+from plant_emulator.models import plant_class
+from plant_emulator.scenario import Event, EventKind
+
+FULL_LENGTH = 100.0
+"""The days for which the standard upsets are laid out."""
+_SUGAR = "sugar"
+"""The parameter for extra sugar in the influent, in gCOD/L, of a plant that has one."""
+
+
+@dataclass(frozen=True)
+class Upset:
+    """What befalls a plant. The events' times count from the onset."""
+
+    name: str
+    description: str
+    events: tuple[Event, ...] = ()
+
+    @property
+    def length(self) -> float:
+        """Days from the onset to its last change."""
+        ends = (e.at + (e.duration if math.isfinite(e.duration) else 0.0) for e in self.events)
+        return max(ends, default=0.0)
+
+    def events_from(self, onset: float) -> tuple[Event, ...]:
+        """Return the events in plant time."""
+        return tuple(replace(event, at=event.at + onset) for event in self.events)
+
+
+def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
+    """Return those that this reactor can meet."""
+    upsets = {"calm": Upset("calm", "nothing happens")}
+
+    def add(name: str, what: str, days: float, kind: EventKind, **details: Any) -> None:
+        days *= shortening
+        event = Event(0.0, kind, days, **details)
+        upsets[name] = Upset(name, f"{what} for {days:.3g} d", (event,))
+
+    def fault(name: str, signal: str, what: str, days: float, **details: Any) -> None:
+        add(name, f"{signal} {what}", days, "sensor", signal=signal, **details)
+
+    add("overload", "influent twice as strong", 20, "influent", factor=2.0)
+    if _SUGAR in plant_class(reactor.scenario.plant).defaults:
+        add("sugar_shock", "30 gCOD/L of sugar in the feed", 20, "parameters", set={_SUGAR: 30.0})
+    add("inhibition", "growth halved", 20, "toxic", factor=0.5)
+    add("weak_influent", "influent 30 % weaker", 20, "influent", factor=0.7)
+    add("pump_stop", "the pump delivers nothing", 5, "pump", factor=0.0)
+
+    law = reactor.controller().law
+    watched = [name for name in (law.signal, *law.needs, "vfa") if name in reactor.signals]
+    if signal := next((name for name in watched if name != "methane"), None):
+        fault("signal_lost", signal, "reads Bad", 2, fault="bad")
+        fault("signal_stuck", signal, "is frozen", 2, fault="stuck")
+        fault("signal_low", signal, "reads 10 % low", 20, fault="gain", factor=0.9)
+    if "methane" in reactor.signals:
+        fault("methane_lost", "methane", "reads Bad", 2, fault="bad")
+        fault("methane_high", "methane", "reads 10 % high", 20, fault="gain", factor=1.1)
+        fault("methane_low", "methane", "reads 10 % low", 20, fault="gain", factor=0.9)
+    return upsets
+
+
+def _custom(reactor: Reactor, settings: VerifySettings, name: str) -> Upset:
+    plant, signal = reactor.scenario.plant, reactor.controller().law.signal
+    try:
+        events = tuple(e.event(plant, reactor.units, signal) for e in settings.custom[name])
+    except ValueError as error:
+        raise InputError(f"reactors.{reactor.name}.verify.custom.{name}: {error}") from None
+    return Upset(name, "events: " + ", ".join(event.kind for event in events), events)
+
+
+def choose_upsets(reactor: Reactor, settings: VerifySettings) -> tuple[Upset, ...]:
+    """Return the upsets that the settings name, or all that apply."""
+    known = _standard(reactor, min(settings.days / FULL_LENGTH, 1.0))
+    known |= {name: _custom(reactor, settings, name) for name in settings.custom}
+    for name in settings.upsets or ():
+        if name in UPSETS and name not in known:
+            raise InputError(
+                f"{reactor.name}: the upset {name} does not apply to this plant and its signals; "
+                f"these do: {', '.join(known)}"
+            )
+        if name not in known:
+            raise InputError(f"{reactor.name}: there is no upset {name!r}; {suggest(name, known)}")
+    return tuple(known[name] for name in dict.fromkeys(settings.upsets or known))
