@@ -19,8 +19,8 @@ class FedBatch(Plant):
 
     kind = "fed_batch"
     defaults: ClassVar = {
-        "mu_max": 0.5,
-        "ks": 2.0,
+        "mu_max": 0.2,
+        "ks": 0.2,
         "k1": 2.0,
         "gamma_max": 1.0,
         "kp": 2.0,
@@ -28,7 +28,7 @@ class FedBatch(Plant):
         "flow": 0.4,
         "capacity": 10.0,
     }
-    ranges: ClassVar = {"mu_max": (0.45, 0.55), "ks": (1.8, 2.2), "k1": (1.8, 2.2)}
+    ranges: ClassVar = {"mu_max": (0.18, 0.22), "ks": (0.18, 0.22), "k1": (1.8, 2.2)}
     may_be_zero = ("flow",)
     # The inlet concentration is the actuator: a `pump` event is what makes it stronger or weaker.
     influent = ()

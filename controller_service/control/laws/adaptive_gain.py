@@ -29,6 +29,16 @@ class BetaRange(Parameters):
             raise ValueError("beta_min must be below beta_max")
         return self
 
+    @property
+    def middle(self) -> float:
+        """The geometric mean of the limits."""
+        return math.sqrt(self.beta_min * self.beta_max)
+
+    def check_start(self, beta: float | None) -> None:
+        """Raise `ValueError` for a first gain outside the limits."""
+        if beta is not None and not self.beta_min <= beta <= self.beta_max:
+            raise ValueError("beta must lie between beta_min and beta_max")
+
     def inside(self, beta: float) -> float:
         """Return `beta`, kept just clear of both limits."""
         margin = (self.beta_max - self.beta_min) / (1 + math.exp(_Z_BOUND))
@@ -61,8 +71,7 @@ class AdaptiveGainSettings(BetaRange):
 
     @model_validator(mode="after")
     def _start_inside(self) -> Self:
-        if self.beta is not None and not self.beta_min <= self.beta <= self.beta_max:
-            raise ValueError("beta must lie between beta_min and beta_max")
+        self.check_start(self.beta)
         return self
 
 
@@ -91,8 +100,7 @@ class AdaptiveGain(Law[AdaptiveGainSettings, AdaptiveGainState]):
 
     @property
     def _beta(self) -> float:
-        p = self.settings
-        return self.state.beta or p.beta or math.sqrt(p.beta_min * p.beta_max)
+        return self.state.beta or self.settings.beta or self.settings.middle
 
     def step(self, sample: Sample) -> float:
         p = self.settings

@@ -4,11 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller_service.control.component import Law, Sample, named_signals
-from controller_service.control.numerics import effective_time
+from controller_service.control.laws import mass_balance
 from controller_service.control.parameters import HOUR, Duration, Level, LevelOrSignal, Parameters
-
-# At start-up the reactor is full of influent, and the paper's law divides by zero.
-_LEAST_DRIVE = 0.02
 
 
 class LinearizingSettings(Parameters):
@@ -53,9 +50,8 @@ class Linearizing(Law[LinearizingSettings, LinearizingState]):
     def step(self, sample: Sample) -> float:
         p, state, observed = self.settings, self.state, sample.estimates["uptake"]
         substrate, influent = observed["substrate"].value, sample.level(p.influent)
-        period = max(self.context.period, sample.dt)
-        pace = effective_time(1 / p.time_constant, period) / (p.time_constant * period)
-        drive = max(influent - substrate, _LEAST_DRIVE * max(influent, p.setpoint))
+        pace = mass_balance.held_rate(1 / p.time_constant, max(self.context.period, sample.dt))
+        drive = mass_balance.drive(influent, substrate, p.setpoint)
         state.replacement = observed["uptake"].value / drive
         state.correction = pace * (p.setpoint - substrate) / drive
         return state.replacement + state.correction

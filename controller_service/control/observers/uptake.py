@@ -1,10 +1,10 @@
 """Neria-González and others' observer of an unknown uptake rate."""
 
-import math
 from dataclasses import dataclass
 
-from controller_service.control.component import Estimate, Observer, Sample, named_signals
+from controller_service.control.component import Context, Estimate, Observer, Sample, named_signals
 from controller_service.control.numerics import effective_time
+from controller_service.control.observers.continuous import correction_gains, require_dilution
 from controller_service.control.parameters import (
     LevelOrSignal,
     NonNegative,
@@ -64,6 +64,10 @@ class Uptake(Observer[UptakeSettings, UptakeState]):
     Settings = UptakeSettings
     State = UptakeState
 
+    def __init__(self, settings: UptakeSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        require_dilution(self.kind, context)
+
     @property
     def needs(self) -> tuple[str, ...]:
         return named_signals(self.settings.signal, self.settings.influent)
@@ -83,9 +87,9 @@ class Uptake(Observer[UptakeSettings, UptakeState]):
             push = p.adaptation * (abs(error) / max(influent, measured, 1e-9)) ** (1 / _ROOT)
             x.boost += (push - p.bandwidth * x.boost) * effective_time(p.bandwidth, sample.dt)
             x.boost = min(x.boost, _LARGEST_BOOST * p.bandwidth)
-            pole = math.exp(-(p.bandwidth + x.boost) * sample.dt)
-            x.substrate += (1 - pole * pole) * error
-            x.uptake = max(0.0, x.uptake - (1 - pole) ** 2 / span * error)
+            on_level, on_change = correction_gains(p.bandwidth + x.boost, sample.dt)
+            x.substrate += on_level * error
+            x.uptake = max(0.0, x.uptake - on_change / span * error)
 
             growth = p.biomass_yield * x.uptake
             x.biomass += (growth - dilution * x.biomass) * span

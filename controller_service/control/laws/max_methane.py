@@ -1,0 +1,211 @@
+"""Dimitrova and Krastanov's extremum seeking."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from controller_service.control import snapshot
+from controller_service.control.component import Context, Law, Sample, named_signals
+from controller_service.control.laws import fibonacci
+from controller_service.control.laws.adaptive_gain import BetaRange
+from controller_service.control.laws.settling import Settling
+from controller_service.control.numerics import clip
+from controller_service.control.parameters import Duration, Level, Positive, Unit
+
+_HOLDING = 3
+_FLATTER = 2.5
+"""Near the peak, a set-point must move this many times further than beta to the same effect."""
+_HOPELESS = 0.8
+"""Of the best so far. A probe that sinks below it is given up before it starves the reactor."""
+_CONSISTENT = 0.02
+"""A finished search whose values disagree by more has seen two different plants."""
+_ANY_LEVEL = (1e-6, 1e7)
+
+
+class MaxMethaneSettings(BetaRange):
+    """Feed in proportion to the methane flow, and search for the gain that gives most of it."""
+
+    beta: Positive | None = None
+    """The gain to try first. By default the geometric mean of its limits."""
+    tolerance: Annotated[float, Field(ge=0.005, le=0.3), Unit("")] = 0.05
+    """The search's finest step in beta, as a fraction. It begins with steps three times as long."""
+    change: Positive = 0.005
+    """By what fraction methane must move, beyond its noise, for a new search to begin."""
+    window: Duration | None = None
+    """Methane is averaged over this time, and a probe takes at least three. By default the whole
+    days in which 1.5 reactor volumes are fed."""
+    signal: str | None = None
+    """With a signal, such as bod, the search moves an inner set-point for it, and beta adapts."""
+    level_min: Level | None = None
+    """The lowest inner set-point."""
+    level_max: Level | None = None
+    """The highest inner set-point, such as a discharge limit."""
+    adaptation: Positive = 0.5
+    """How fast beta follows the inner set-point: the paper's C."""
+
+    @model_validator(mode="after")
+    def _levels(self) -> Self:
+        self.check_start(self.beta)
+        if self.signal is None and (self.level_min or self.level_max):
+            raise ValueError("level_min and level_max need a signal")
+        if (self.level_min or _ANY_LEVEL[0]) >= (self.level_max or _ANY_LEVEL[1]):
+            raise ValueError("level_min must be below level_max")
+        return self
+
+
+@dataclass(slots=True)
+class MaxMethaneState:
+    stage: int = 1
+    """1 brackets the peak, 2 narrows the bracket, 3 holds."""
+    beta: float | None = None
+    origin: float | None = None
+    """The beta, or the inner set-point, at position zero."""
+    position: float = 0.0
+    grid: list[float] = field(default_factory=list)
+    """The step and the limits under which the probes were taken."""
+    probes: list[fibonacci.Probe] = field(default_factory=list)
+    level: float | None = None
+    """The signal, smoothed."""
+    held: float | None = None
+    """The steady methane flow at the optimum."""
+    searches: int = 1
+    settling: dict[str, Any] = field(default_factory=dict)
+
+
+class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
+    """Sections 1 and 3 of "Output feedback stabilization of an anaerobic digestion model".
+
+        D = beta Q,    beta = origin exp(tolerance position)
+
+    Any admissible beta is stable, so each is held until Q is steady. Stage I brackets the greatest
+    Q, and stage II narrows the bracket by Fibonacci's search. The law then stays at the peak until
+    Q moves. With a signal, the search moves the set-point of `adaptive_gain` in place of beta.
+    """
+
+    kind = "max_methane"
+    Settings = MaxMethaneSettings
+    State = MaxMethaneState
+    follows_methane = True
+
+    def __init__(self, settings: MaxMethaneSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        p = settings
+        self._grid = [p.tolerance, p.beta_min, p.beta_max]
+        if p.signal:
+            low, high = p.level_min or _ANY_LEVEL[0], p.level_max or _ANY_LEVEL[1]
+            self._grid = [_FLATTER * p.tolerance, low, high]
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return named_signals("methane", self.settings.signal)
+
+    @property
+    def _beta(self) -> float:
+        return self.state.beta or self.settings.beta or self.settings.middle
+
+    @property
+    def _target(self) -> float | None:
+        """The beta, or the inner set-point, that is being tried or held."""
+        x = self.state
+        return x.origin and x.origin * math.exp(x.grid[0] * x.position)
+
+    def step(self, sample: Sample) -> float:
+        p, x, methane = self.settings, self.state, sample.values["methane"]
+        settling = Settling(**x.settling) if x.settling else Settling()
+        if x.grid != self._grid:
+            self._search_from(self._target if p.signal else self._beta)
+            settling.begin()
+        if p.signal:
+            level = sample.values[p.signal]
+            x.level = level + ((x.level or level) - level) * math.exp(-sample.dt)
+
+        if not sample.in_control:
+            # Methane under another feed says nothing of this probe. The finished ones still hold.
+            settling.begin()
+        elif settling.add(methane, sample.feed, sample.dt, p.window) and self._judge(settling):
+            settling.begin()
+        x.settling = snapshot.dump(settling)
+
+        beta, target = self._beta, self._target
+        if p.signal and target:
+            beta = p.adapt(beta, p.adaptation, sample.values[p.signal] - target, sample)
+        x.beta = clip(beta if p.signal else target or beta, p.beta_min, p.beta_max)
+        return x.beta * methane
+
+    def _search_from(self, origin: float | None) -> None:
+        x, (_, low, high) = self.state, self._grid
+        x.stage, x.position, x.probes, x.held, x.grid = 1, 0.0, [], None, list(self._grid)
+        x.origin = None if origin is None else clip(origin, low, high)
+        if origin is None and high < _ANY_LEVEL[1]:
+            # Even the first probe must keep to a limit that the operator has set.
+            x.origin = math.sqrt(max(low, high / 2) * high)
+
+    def _judge(self, settling: Settling) -> bool:
+        """Act on a window that has just ended. Tell whether a new measurement begins."""
+        x, methane = self.state, settling.means[-1]
+        best = max((value for _, value in x.probes), default=0.0)
+        if x.stage != _HOLDING:
+            hopeless = settling.sinks_below(_HOPELESS * best or max(settling.means) / 2)
+            if settling.steady or hopeless:
+                self._record(methane)
+            return settling.steady or hopeless
+
+        if x.held is None:
+            if not settling.steady:
+                return False
+            x.held, changed = methane, settling.differs(best, _CONSISTENT, 3.0)
+        else:
+            # After an interruption the means begin afresh, and the reactor needs time to return.
+            changed = len(settling.means) > 3 and settling.differs(
+                x.held, self.settings.change, 3.0
+            )
+        if changed:
+            self._search_again(self._target)
+        return changed
+
+    def _search_again(self, origin: float | None) -> None:
+        self._search_from(origin)
+        self.state.searches += 1
+
+    def _record(self, methane: float) -> None:
+        """Note the finished probe, and choose the next."""
+        x, (step, low, high) = self.state, self._grid
+        if x.origin is None:
+            # The first probe ran at a fixed beta, and shows what level of the signal is natural.
+            x.origin = clip(x.level or low, low, high)
+        x.probes.append([x.position, methane])
+        lowest = math.ceil(math.log(low / x.origin) / step - 1e-9)
+        highest = math.floor(math.log(high / x.origin) / step + 1e-9)
+        if following := fibonacci.next_probe(x.probes, lowest, highest):
+            x.stage, x.position = following[0], float(following[1])
+            return
+        x.stage, x.position = _HOLDING, fibonacci.peak(x.probes)
+        below, best, above = fibonacci.bracket(x.probes)
+        if below and above:
+            # A smooth peak has no cliff beside it: the plant changed between these probes.
+            allowed = _CONSISTENT + 20 * self.settings.tolerance**2
+            if min(below[1], above[1]) < (1 - allowed) * best[1]:
+                self._search_again(self._target)
+
+    def align(self, sample: Sample, output: float) -> None:
+        p, x, methane = self.settings, self.state, sample.values["methane"]
+        # A search that is under way keeps its place; the controller fades the difference.
+        if methane > 0 and (p.signal or not x.probes):
+            x.beta = p.inside(output / methane)
+            if not p.signal:
+                self._search_from(x.beta)
+
+    def terms(self) -> dict[str, float]:
+        x = self.state
+        terms = {
+            "beta": self._beta,
+            "stage": float(x.stage),
+            "probes": float(len(x.probes)),
+            "searches": float(x.searches),
+            "best_methane": max((value for _, value in x.probes), default=0.0),
+        }
+        if self.settings.signal:
+            terms["inner_setpoint"] = self._target or x.level or 0.0
+        return terms
