@@ -99,8 +99,8 @@ def test_a_short_run_can_still_sour():
 
 
 def test_the_overload_doubles_the_influent_from_day_30_to_50():
-    model = {"kind": "am2", "uncertainty": 0}
-    plan = plan_of(law=FIXED_GAIN, model=model, period="15 min", verify=only("overload", noise=0))
+    law, model = {"kind": "fixed_gain", "setpoint": 20}, {"kind": "am2", "uncertainty": 0}
+    plan = plan_of(law=law, model=model, period="15 min", verify=only("overload", noise=0))
     # Under D = beta Q the BOD settles a fixed amount below the influent's, which is 95.37.
     bod = run_case(plan, 1).curves["bod"][[4 * 30, 4 * 50, 4 * 100]]
     assert bod == pytest.approx([20, 20 + 95.37, 20], abs=0.01)
