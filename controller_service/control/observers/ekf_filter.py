@@ -1,0 +1,140 @@
+"""A Kalman filter that also watches for steps in some of its unknowns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controller_service.control.observers.ekf_model import (
+    ACTIVITY,
+    INFLUENT,
+    K_METHANE,
+    S1_IN,
+    SIZE,
+    Array,
+)
+
+_UPSETS = (
+    # What steps, its usual size as a logarithm, and how often per day.
+    (INFLUENT, 0.4, 1 / 30),
+    (ACTIVITY, 0.4, 1 / 60),
+    (S1_IN, 0.6, 1 / 200),
+    (K_METHANE, 0.15, 1 / 300),  # the gas meter's calibration
+)
+_ONSETS = 9
+"""How many times of onset are kept. Each is restarted half as often as the one before it."""
+_KINDS = len(_UPSETS)
+_COUNT = _ONSETS * _KINDS
+_FRESH = np.eye(SIZE)[:, [index for index, _, _ in _UPSETS]]
+_PRECISION = np.tile([size**-2 for _, size, _ in _UPSETS], _ONSETS)
+_RATE = np.tile([rate for _, _, rate in _UPSETS], _ONSETS)
+_OLDEST = 10.0
+"""Days. The hypothesis of an older step is dropped: the drift has absorbed it."""
+
+_CURVATURE = 0.25
+"""How far off the linear model may be about a step, as a share of the correction."""
+_WIDEST = 1.5
+"""The greatest deviation of a logarithm."""
+
+
+@dataclass(slots=True)
+class Moments:
+    """The filter as JSON values. All lists are empty until it has started."""
+
+    mean: list[float] = field(default_factory=list)
+    covariance: list[float] = field(default_factory=list)
+    upsets: list[float] = field(default_factory=list)
+    steps: int = 0
+
+
+class Filter:
+    """The mean and covariance of a point, and a bank of hypotheses that something has stepped.
+
+    A filter that is tuned to follow steps is needlessly unsure in between, and one tuned for calm
+    is wrong for days after each. So this one is calm, and runs Willsky and Jones's likelihood
+    ratio test beside it: each hypothesis carries the error that a unit step would by now have
+    left in the mean, and the evidence for that error in the innovations. Once a step is likelier
+    than not, all hypotheses are merged into the mean and covariance by their probabilities, so a
+    doubt about the cause stays in the covariance until later readings settle it.
+    """
+
+    def __init__(self, moments: Moments) -> None:
+        self.mean: Array = np.array(moments.mean)
+        self.covariance: Array = np.array(moments.covariance).reshape(SIZE, SIZE)
+        self._steps = moments.steps
+        self._bank = np.array(moments.upsets or [0.0] * (SIZE + 4) * _COUNT).reshape(-1, _COUNT)
+        self._errors = self._bank[:SIZE]
+        self._evidence, self._information, self._ages, self._spans = self._bank[SIZE:]
+
+    def store(self, moments: Moments) -> None:
+        """Write the filter back."""
+        moments.mean, moments.steps = self.mean.tolist(), self._steps
+        moments.covariance = self.covariance.ravel().tolist()
+        moments.upsets = self._bank.ravel().tolist()
+
+    def predict(self, mean: Array, transition: Array, noise: Array, dt: float) -> None:
+        """Move to `mean`, `dt` days on. `noise` is the variance that each coordinate gains."""
+        self._steps += 1
+        # The ruler sequence: the onsets that are kept lie ever further apart into the past.
+        onset = min((self._steps & -self._steps).bit_length() - 1, _ONSETS - 1)
+        columns = slice(onset * _KINDS, (onset + 1) * _KINDS)
+        self._bank[:, columns] = 0.0
+        self._errors[:, columns] = _FRESH
+        self._spans[columns] = dt * 2**onset
+        self._ages += dt
+        self._bank[:, self._ages > _OLDEST] = 0.0
+        self._errors[:] = transition @ self._errors
+
+        covariance = transition @ self.covariance @ transition.T
+        self.mean, self.covariance = mean, (covariance + covariance.T) / 2
+        self.widen(noise)
+
+    def widen(self, variances: Array) -> None:
+        """Add independent doubt to each coordinate."""
+        self.covariance.reshape(-1)[:: SIZE + 1] += variances
+        if self.covariance.max() > _WIDEST**2:
+            shrink = _WIDEST / np.sqrt(np.maximum(self.covariance.diagonal(), _WIDEST**2))
+            self.covariance *= shrink * shrink[:, None]
+
+    def variance(self, slope: Array) -> float:
+        """Return the variance of a linear function of the point."""
+        return max(float(slope @ self.covariance @ slope), 0.0)
+
+    def upset_variance(self, slope: Array) -> float:
+        """Return the most that any step not yet ruled out would add to `variance`."""
+        return float(((slope @ self._errors) ** 2 / (self._information + _PRECISION)).max())
+
+    def correct(self, slope: Array, innovation: float, noise: float, age: float) -> None:
+        """Take a reading whose variance is `noise`, and that was sampled `age` days ago."""
+        shared = self.covariance @ slope
+        total = max(float(slope @ shared), 0.0) + noise
+        gain = shared / total
+        self.mean = self.mean + gain * innovation
+        self.covariance -= gain[:, None] * shared
+
+        seen = slope @ self._errors
+        if age:
+            # A sample shows only the part of a step's effect that came before it was taken.
+            seen *= 1 - age / np.maximum(self._ages, age)
+        self._evidence += seen * (innovation / total)
+        self._information += seen * seen / total
+        self._errors -= gain[:, None] * seen
+
+    def settle(self) -> None:
+        """Merge the hypotheses into the estimate if a step is likelier than none."""
+        variances = 1 / (self._information + _PRECISION)
+        sizes = self._evidence * variances
+        fit = sizes * self._evidence / 2
+        best = float(fit.max())
+        if best < 2:
+            return
+        odds = _RATE * self._spans * np.sqrt(variances * _PRECISION) * np.exp(fit - best)
+        calm, upset = np.exp(-best), odds.sum()
+        if upset <= calm:
+            return
+        weights = odds / (calm + upset)
+        shift = self._errors @ (weights * sizes)
+        self.mean = self.mean + shift
+        self.covariance += (self._errors * (weights * (variances + sizes**2))) @ self._errors.T
+        self.covariance -= shift[:, None] * shift
+        self.widen((_CURVATURE * shift) ** 2)
+        self._bank[:] = 0.0

@@ -1,0 +1,303 @@
+"""What a proposed set-point or feed would do over the coming days."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from controller_service.config import Reactor
+from controller_service.control import Command, Controller, SetMode, SetSetpoint
+from controller_service.control.observers.ekf import Ekf
+from controller_service.control.observers.ekf_model import Kinetics
+from controller_service.control.parameters import HOUR, MINUTE
+from controller_service.errors import InputError
+from controller_service.studies.loop import closed_loop
+from controller_service.studies.preview_start import Start, from_filter, from_readings
+from plant_emulator.models import plant_class
+from plant_emulator.models.base import Plant
+from plant_emulator.scenario import Scenario, SensorSpec
+from plant_emulator.twin import Twin
+
+MOST_DAYS = 30.0
+
+_POINTS = 200
+_BAND = (0.05, 0.5, 0.95)
+_FEWEST, _MOST = 19, 59
+"""Plants. The least and the greatest of 19 hold a twentieth nine times in ten."""
+_STEPS = {"am2": 27_500}
+_OTHER_STEPS = 7_000
+"""Steps of all plants together: about a second of CPU. AM2 has a quicker integrator."""
+_FINEST = 10 * MINUTE
+_WARN_RISK = 0.05
+_LOST = 0.2
+"""A culture has washed out at this share of the biomass with which it began."""
+
+
+class Band(BaseModel):
+    """One quantity at each of the forecast's times, in its canonical unit."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    low: list[float]
+    """One plant in twenty lies below this."""
+    median: list[float]
+    """Half of the plants lie below this."""
+    high: list[float]
+    """One plant in twenty lies above this."""
+
+
+class Forecast(BaseModel):
+    """What the change does to each of the plants that the reactor may be. The band is 90 %."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    time: list[float]
+    """Days from now."""
+    series: dict[str, Band]
+    """The controlled signal, methane and vfa as far as the model has them, and `output`."""
+    souring_risk: float
+    """The share of the plants, from 0 to 1, that sour or wash out, or are bound to at this feed."""
+    warning: str | None
+    """What is wrong with the change, in plain words, if anything is."""
+    basis: str
+    """What the forecast started from and what it assumes, in plain words."""
+
+
+class _Path(NamedTuple):
+    """One plant's future."""
+
+    rows: list[list[float]]
+    sours: float | None
+    """When; infinity if it is bound to, but only after the forecast's end."""
+    limit: str | None
+    """What held the feed back at the end."""
+
+
+def preview(
+    reactor: Reactor,
+    saved: Mapping[str, Any],
+    *,
+    setpoint: float | None = None,
+    output: float | None = None,
+    days: float,
+) -> Forecast:
+    """Forecast the running law at `setpoint`, or a constant feed `output`, for `days`.
+
+    `saved` is the live controller's `save()`. The same arguments give the same forecast.
+    """
+    if (setpoint is None) == (output is None):
+        raise InputError("a preview takes either a set-point or an output")
+    if not MINUTE <= days <= MOST_DAYS:
+        raise InputError(f"a preview covers from a minute to {MOST_DAYS:g} days")
+    live = reactor.controller()
+    try:
+        live.restore(saved)
+        commands: list[Command] = [SetMode(mode="manual", output=output)]
+        if setpoint is not None:
+            commands = [SetSetpoint(value=setpoint), SetMode(mode="auto")]
+        for command in commands:
+            live.prepare(command)
+    except ValueError as error:
+        finite = math.isfinite(setpoint or output or 0.0)
+        raise InputError(str(error) if finite else "a preview needs a finite number") from None
+
+    kind = _plant_kind(reactor, live)
+    modelled = plant_class(kind).outputs
+    if setpoint is not None and live.law.signal not in modelled:
+        raise InputError(
+            f"{kind} does not model {live.law.signal}, so a set-point for it cannot be "
+            "previewed; preview an output instead"
+        )
+    steps, count = _effort(kind, days, reactor.period if output is None else None)
+    starts, basis = _starts(reactor, live, count)
+    names = [n for n in dict.fromkeys((live.law.signal, "methane", "vfa")) if n and n in modelled]
+    names = names or [modelled[0]]
+
+    ahead = _with_period(reactor, days / steps)
+    scenario = _scenario(reactor, live, kind)
+    kept = {*range(0, steps, math.ceil(steps / _POINTS)), steps}
+    paths = [
+        _follow(ahead, saved, commands, scenario, start, names, kept, days) for start in starts
+    ]
+    # With these plotting positions the band holds one more plant as often as it says.
+    bands = np.quantile([path.rows for path in paths], _BAND, axis=0, method="weibull")
+    series = {
+        name: Band(low=low, median=median, high=high)
+        for name, (low, median, high) in zip(
+            [*names, "output"], bands.transpose(2, 0, 1).tolist(), strict=True
+        )
+    }
+    if output is None and ahead.period > 1.5 * reactor.period:
+        basis += f" The law steps every {ahead.period / MINUTE:.0f} min here."
+    return Forecast(
+        time=[days * step / steps for step in sorted(kept)],
+        series=series,
+        souring_risk=sum(path.sours is not None for path in paths) / count,
+        warning=_warning(paths, "sour" if kind in ("am2", "chemostat") else "wash out"),
+        basis=basis,
+    )
+
+
+def _filter(live: Controller) -> Ekf | None:
+    ekf = live.strategy.observers.get("ekf")
+    return ekf if isinstance(ekf, Ekf) else None
+
+
+def _plant_kind(reactor: Reactor, live: Controller) -> str:
+    if _filter(live):
+        return "am2"
+    if reactor.model is None:
+        raise InputError(
+            f"a preview needs a model of the plant: add [reactors.{reactor.name}.model] with its "
+            f'kind, such as "am2", or [reactors.{reactor.name}.observers.ekf]'
+        )
+    return reactor.model.kind
+
+
+def _effort(kind: str, days: float, period: float | None) -> tuple[int, int]:
+    """Share the work out between steps and plants. A law needs its own period, or nearly."""
+    budget = _STEPS.get(kind, _OTHER_STEPS)
+    steps = _POINTS
+    if period:
+        steps = max(round(days / max(period, min(_FINEST, days / _POINTS))), 1)
+    steps = min(steps, budget // _FEWEST)
+    return steps, min(budget // steps, _MOST)
+
+
+def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start], str]:
+    generator, ekf = np.random.default_rng(0), _filter(live)
+    readings = {
+        name: signal.value
+        for name, signal in live.signals.states.items()
+        if signal.quality == "good" and signal.value is not None
+    }
+    if live.supervisor.state == "connecting":
+        raise InputError("a preview starts from the plant's readings, and it is not connected")
+    if ekf:
+        if not ekf.state.mean:
+            raise InputError(f"the ekf has had no good reading of {' or '.join(ekf.signals)} yet")
+        starts = from_filter(ekf, count, generator)
+        source = "the ekf's current estimate and its uncertainty"
+        if not live.setup.context.model_of("am2"):
+            source += ", on AM2's default parameters"
+        if "mismatch" in ekf.warnings():
+            source += ", which is in doubt (see the ekf's alarm)"
+    else:
+        assert reactor.model is not None
+        starts = from_readings(reactor.model, live.pump.feed, readings, count, generator)
+        used = [name for name in readings if name in plant_class(reactor.model.kind).outputs]
+        source = (
+            f"the {reactor.model.kind} model's uncertainty, the current "
+            f"{', '.join([*used, 'feed'])} and no history, so the band is wide"
+        )
+    return starts, (
+        f"{count} plants drawn from {source}. "
+        "The influent and the biomass's health are taken to stay as they are."
+    )
+
+
+def _with_period(reactor: Reactor, period: float) -> Reactor:
+    """Return the reactor at another period, with only the observers that its law needs."""
+    control = reactor.control
+    needed = reactor.controller().law.observers()
+    return replace(
+        reactor,
+        settings=reactor.settings.model_copy(update={"period": period}),
+        control=replace(
+            control,
+            context=replace(control.context, period=period),
+            observers={kind: s for kind, s in control.observers.items() if kind in needed},
+            # A plant without noise comes to rest, and that is no stuck sensor.
+            signals={n: replace(rules, flat_for=math.inf) for n, rules in control.signals.items()},
+        ),
+    )
+
+
+def _scenario(reactor: Reactor, live: Controller, kind: str) -> Scenario:
+    """Return the instruments and pump, as the controller has seen them. [emulator] is not used."""
+    ekf, pump, sensors = _filter(live), live.pump, {}
+    for name, signal in live.signals.states.items():
+        every = float(reactor.signals[name].manual)
+        if ekf and ekf.state.sensors.get(name, {}).get("taken", 0) > 2:
+            interval = ekf.state.sensors[name]["interval"]
+            every = interval if interval > HOUR else 0.0
+        if name in plant_class(kind).outputs:
+            sensors[name] = SensorSpec(source=name, every=every)
+        elif signal.value is not None:
+            sensors[name] = SensorSpec(constant=signal.value)
+    asked = pump.feed if pump.asked is None else pump.asked
+    gain = pump.feed / asked if asked and not pump.wrong_for else 1.0
+    return Scenario(kind, sensors, feed=asked, pump_gain=gain if 0.5 < gain < 2 else 1.0)
+
+
+def _follow(
+    reactor: Reactor,
+    saved: Mapping[str, Any],
+    commands: list[Command],
+    scenario: Scenario,
+    start: Start,
+    names: list[str],
+    kept: set[int],
+    days: float,
+) -> _Path:
+    """Run a copy of the live controller on one plant."""
+    controller = reactor.controller()
+    controller.restore(saved)
+    for command in commands:
+        controller.apply(command)
+    twin = Twin(replace(scenario, parameters=start.parameters, start=start.states))
+    rows, sours = [], None
+    for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
+        if step in kept:
+            rows.append([*(twin.truth[name] for name in names), decision.output])
+            # A plant that is in trouble now counts only if the change does not get it out.
+            sours = (sours or twin.time) if _failing(twin, start) else None
+    if sours is None and decision.state == "manual" and _past_limit(twin.plant, twin.delivered):
+        sours = math.inf
+    return _Path(rows, sours, "trip" if decision.state == "failsafe" else decision.limit)
+
+
+def _failing(twin: Twin, start: Start) -> bool:
+    """Tell whether VFA inhibits the methanogens and they cannot keep up, or the biomass is lost."""
+    if twin.plant.kind != "am2":
+        return twin.truth["biomass"] < _LOST * start.states["biomass"]
+    vfa, p = twin.truth["vfa"], Kinetics(**start.parameters)
+    lost = twin.plant.state[-1] < _LOST * start.states["x2"]
+    return vfa > p.best_vfa and (lost or twin.delivered > p.critical_feed(vfa))
+
+
+def _past_limit(plant: Plant, feed: float) -> bool:
+    if plant.kind == "am2":
+        return feed > Kinetics(**plant.parameters).critical_feed(0.0)
+    return feed > (plant.greatest_dilution() or 0.0)
+
+
+def _warning(paths: list[_Path], verb: str) -> str | None:
+    times = sorted(path.sours for path in paths if path.sours is not None)
+    risk = len(times) / len(paths)
+    if risk >= _WARN_RISK:
+        when = times[len(times) // 2]
+        how_soon = (
+            "after the forecast's end"
+            if when == math.inf
+            else f"in about {when:.0f} days"
+            if when >= 2
+            else f"in about {when / HOUR:.0f} hours"
+            if when >= 2 * HOUR
+            else "at once"
+        )
+        chance = "is likely to" if risk > 0.5 else "may"
+        return f"The reactor {chance} {verb} {how_soon}: {100 * risk:.0f} % of the plants do"
+    causes = {
+        "trip": "an alarm trips, and the pump is at its safe value",
+        "guard": "the guard cuts the feed back",
+        "max": "the pump is at its maximum",
+        "min": "the pump is at its minimum",
+    }
+    for limit, cause in causes.items():
+        if sum(path.limit == limit for path in paths) > len(paths) / 2:
+            return f"The set-point may not be reached: at the forecast's end {cause}"
+    return None

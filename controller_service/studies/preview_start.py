@@ -1,0 +1,142 @@
+"""Where a forecast starts: plants that all agree with what is known of the reactor now."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from controller_service.config.model import ModelSettings
+from controller_service.control.observers import ekf_model
+from controller_service.control.observers.ekf import Ekf
+from controller_service.control.observers.ekf_model import Array
+from controller_service.errors import InputError
+from plant_emulator.models.base import Plant
+
+# Deviations of logarithms, for a start from one set of readings.
+_INFLUENT, _GROWTH, _NOISE = 0.2, 0.1, 0.03
+_NEAR_REST, _FAR_FROM_REST = 0.15, 0.7
+_FLOOR = 1e-3
+"""Of a signal's usual level: anything smaller says only "very little"."""
+_ITERATIONS = 6
+
+
+class Start(NamedTuple):
+    """One plant that the reactor may be."""
+
+    parameters: dict[str, float]
+    states: dict[str, float]
+
+
+def _normal(count: int, size: int, generator: np.random.Generator) -> Array:
+    """Return `count` draws of `size` standard normal numbers, as a Latin hypercube.
+
+    Each column holds the same evenly spread quantiles, so a few draws already span the range.
+    """
+    quantiles = [NormalDist().inv_cdf((index + 0.5) / count) for index in range(count)]
+    return generator.permuted(np.tile(quantiles, (size, 1)), axis=1).T
+
+
+def from_filter(ekf: Ekf, count: int, generator: np.random.Generator) -> list[Start]:
+    """Draw from the filter's mean and covariance, which hold the parameters too."""
+    model, mean = ekf.model, np.array(ekf.state.mean)
+    variances, axes = np.linalg.eigh(np.reshape(ekf.state.covariance, (len(mean), -1)))
+    root = axes * np.sqrt(variances.clip(0))
+    points = mean + _normal(count, len(mean), generator) @ root.T
+    return [
+        Start(parameters._asdict(), dict(zip(ekf_model.NAMES, states, strict=False)))
+        for states, parameters in map(model.unpack, points.clip(model.low, model.high))
+    ]
+
+
+class _Candidates:
+    """Plants near the model's steady state at one feed, each named by standard normal numbers.
+
+    These are: one for each uncertain parameter, one for the influent, one for the growth rate,
+    and one for each state's distance from rest.
+    """
+
+    def __init__(self, model: ModelSettings, feed: float, signals: list[str]) -> None:
+        self.plant: Plant = model.plant()
+        self.values, self.ranges, self.signals = model.values, model.ranges, signals
+        self.size = len(self.ranges) + 2 + len(self.plant.start)
+        self.load = min(feed / (self.plant.greatest_dilution() or 1.0), 0.95) or 0.5
+        at_rest = 0 < feed < (self.plant.greatest_dilution() or 0.0)
+        self.feed = feed if at_rest else None
+        self.unrest = _NEAR_REST if at_rest else _FAR_FROM_REST
+        self.build(np.zeros(self.size))
+        usual = self.plant.measure()
+        self.floors = np.array([_FLOOR * usual[name] + 1e-12 for name in signals])
+
+    def build(self, numbers: Array) -> Start:
+        """Make `plant` the one that these numbers name."""
+        plant, parameters = self.plant, dict(self.values)
+        count = len(self.ranges)
+        for (name, (low, high)), number in zip(self.ranges.items(), numbers, strict=False):
+            parameters[name] = low + (high - low) * NormalDist().cdf(number)
+        influent, growth = np.exp(numbers[count : count + 2] * (_INFLUENT, _GROWTH)).tolist()
+        for names, factor in ((plant.influent, influent), (plant.growth, growth)):
+            parameters.update({name: parameters[name] * factor for name in names})
+        plant.set_parameters(parameters)
+        rest = plant.steady_state(self.feed) if self.feed else None
+        rest = rest or plant.steady_state(self.load * (plant.greatest_dilution() or 0.0))
+        factors = np.exp(self.unrest * numbers[count + 2 :])
+        plant.state = (factors * (rest or list(plant.start.values()))).tolist()
+        return Start(parameters, dict(zip(plant.start, plant.state, strict=True)))
+
+    def read(self, numbers: Array) -> Array:
+        """Return the logarithms of that plant's signals."""
+        self.build(numbers)
+        outputs = self.plant.measure()
+        return np.log(np.array([outputs[name] for name in self.signals]) + self.floors)
+
+    def slopes(self, numbers: Array) -> Array:
+        """Return the slope of each of those by each number."""
+        here = self.read(numbers)
+        moved = np.array([self.read(numbers + step) for step in 1e-4 * np.eye(self.size)])
+        return np.asarray((moved - here).T / 1e-4)
+
+    def fit(self, prior: Array, readings: Array, guess: Array) -> Array:
+        """Return the numbers nearest to `prior` that give these readings, by Gauss and Newton."""
+        for _ in range(_ITERATIONS):
+            slope = self.slopes(guess)
+            miss = readings - self.read(guess) - slope @ (prior - guess)
+            total = slope @ slope.T + _NOISE**2 * np.eye(len(readings))
+            move = prior + slope.T @ np.linalg.solve(total, miss) - guess
+            guess = (guess + move * min(1.0, 2 / (np.abs(move).max() + 1e-12))).clip(-8, 8)
+            if np.abs(move).max() < 0.2:
+                break
+        return guess
+
+
+def from_readings(
+    model: ModelSettings,
+    feed: float,
+    readings: Mapping[str, float],
+    count: int,
+    generator: np.random.Generator,
+) -> list[Start]:
+    """Draw plants from the model's ranges, and move each the least that explains the readings.
+
+    Each is fitted to the readings plus a noise of its own, so that together they are a sample of
+    what may be: randomised maximum likelihood.
+    """
+    plant = model.plant()
+    if not plant.greatest_dilution():
+        raise InputError(
+            f"a preview cannot start from a [model] of kind {model.kind}, which has no steady "
+            'state to start from; for a digester, add [observers.ekf] or a [model] of kind "am2"'
+        )
+    candidates = _Candidates(model, feed, [name for name in readings if name in plant.outputs])
+    measured = np.log([max(readings[name], 0.0) for name in candidates.signals] + candidates.floors)
+    origin = np.zeros(candidates.size)
+    best = candidates.fit(origin, measured, origin)
+    if best @ best > 2 * len(measured) + 2:
+        # No plant at rest reads like this one.
+        candidates.unrest = _FAR_FROM_REST
+        best = candidates.fit(origin, measured, origin)
+    starts = []
+    for numbers in _normal(count, candidates.size + len(measured), generator):
+        prior, noise = numbers[: candidates.size], _NOISE * numbers[candidates.size :]
+        starts.append(candidates.build(candidates.fit(prior, measured + noise, best)))
+    return starts
