@@ -1,11 +1,11 @@
 """The one controller that the service, the simulator, the verifier and the replay all drive."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 from controller_service.control import snapshot
 from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm, LevelAlarmState
+from controller_service.control.annunciator import Annunciator
 from controller_service.control.commands import (
     Acknowledge,
     Command,
@@ -17,16 +17,14 @@ from controller_service.control.commands import (
     SetSetpoint,
 )
 from controller_service.control.component import AnyLaw, Sample
+from controller_service.control.drive import Drive, Limit
 from controller_service.control.guard import Guard, GuardState
-from controller_service.control.numerics import clip
 from controller_service.control.pump import PumpWatch
 from controller_service.control.readings import Reading, Signals, SignalState
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import Strategy, build_law
 from controller_service.control.supervisor import State, Supervisor
 from controller_service.control.timebase import Timebase
-
-Limit = Literal["min", "max", "rate", "guard", "restart"]
 
 
 class Decision(NamedTuple):
@@ -42,26 +40,6 @@ class Decision(NamedTuple):
     limit: Limit | None
     """What kept the output from the value asked for."""
     events: tuple[Event, ...]
-
-
-@dataclass(slots=True)
-class Drive:
-    """The path from the law's demand to the pump."""
-
-    output: float | None = None
-    written: bool = False
-    """Whether `output` went to the pump."""
-    manual: float | None = None
-    demand: float | None = None
-    wanted: float = 0.0
-    """The demand with the transfer's offset, within the pump's range, before the guard."""
-    offset: float = 0.0
-    fading: float = 0.0
-    """Days until the offset is gone."""
-    handover: Literal["fade", "align"] | None = None
-    """The law is to take over from `wanted`; with "align", its state moves there too."""
-    limit: Limit | None = None
-    saturated_for: float = 0.0
 
 
 class Controller:
@@ -84,6 +62,7 @@ class Controller:
         self.time = Timebase()
         self.pump = PumpWatch()
         self.drive = Drive()
+        self.annunciator = Annunciator()
 
     @property
     def law(self) -> AnyLaw:
@@ -102,8 +81,10 @@ class Controller:
         ours = drive.written and was != "connecting"
         self.pump.update(readings, dt, drive.output if ours else None, setup)
         values = self.signals.update(readings, passed, self.pump.feed > 0)
-        if not ours:
-            self._find_pump(was)
+        if not ours and (supervisor.mode != "shadow" or drive.output is None):
+            found = self.pump.found
+            if found is not None:
+                drive.find(found, setup.limits)
 
         blind = None
         for name in self.strategy.needs:
@@ -113,19 +94,19 @@ class Controller:
         share = self.guard.share(values) if self.guard.cuts else 1.0
 
         acting = supervisor.mode == "auto" and not (blind or trip or supervisor.latched)
-        stepped = time.due(period) or (
+        stepped = time.due(period, dt) or (
             acting and bool(drive.handover or drive.demand is None) and not self.strategy.fault
         )
-        drive.fading = drive.fading - dt if drive.fading > dt else 0.0
+        if drive.fading:
+            drive.fade(dt)
         if stepped:
             self._step_law(values, blind is None, acting, share)
 
         state = supervisor.update(dt, blind, trip or self.strategy.fault, setup.hold, setup.latch)
-        output = drive.output = self._output(state, values, share, dt)
-        drive.written = state != "shadow"
+        output = drive.decide(state, setup.limits, self.guard, share, self.strategy.law, values, dt)
         if state != was:
             self.alarms.events.append(Event("state", state, supervisor.reason))
-        self._raise_alarms(state, share, jumped, stepped, dt)
+        self.annunciator.update(self, share, jumped, stepped, dt)
         events = self.take_events() if self.alarms.events else ()
         return Decision(
             output, drive.written, state, supervisor.reason, stepped, drive.limit, events
@@ -136,22 +117,6 @@ class Controller:
         events = tuple(self.alarms.events)
         self.alarms.events.clear()
         return events
-
-    def _find_pump(self, was: State) -> None:
-        """Start from where the pump really is, when it has been in other hands."""
-        drive, limits, found = self.drive, self.setup.limits, self.pump.found
-        if found is None or (self.supervisor.mode == "shadow" and drive.output is not None):
-            return
-        if drive.output is None:
-            drive.output = drive.wanted = found
-        elif not drive.written:
-            drive.output, drive.wanted, drive.handover = found, found, "align"
-        elif was == "connecting" and abs(found - drive.output) > 1e-6 * limits.high:
-            # At its fallback, the pump goes back to our feed as fast as the rate limit allows.
-            # Anywhere else, it holds a later word than our memory does.
-            if found > max(limits.safe, limits.low) * (1 + 1e-6) and not drive.handover:
-                drive.wanted, drive.handover = found, "fade"
-            drive.output = found
 
     def _watch_levels(self, values: Mapping[str, float], dt: float) -> str | None:
         trip = None
@@ -177,7 +142,7 @@ class Controller:
         if share < 1:
             low, high = setup.limits.low, drive.wanted
         low = max(low, self.guard.state.floor)
-        offset = self._offset() if drive.fading else 0.0
+        offset = drive.offset if drive.fading else 0.0
         handover = drive.handover if acting else None
         in_control = acting and not handover and not self.pump.disagrees
         feed, estimates = self.pump.mean_feed(dt), strategy.estimates
@@ -200,100 +165,7 @@ class Controller:
             return
         drive.demand = strategy.demand(sample, drive.wanted if handover == "align" else None)
         if handover and drive.demand is not None:
-            limits = setup.limits
-            drive.offset = drive.wanted - clip(drive.demand, limits.low, limits.high)
-            drive.fading, drive.handover = setup.transfer, None
-
-    def _offset(self) -> float:
-        drive = self.drive
-        return drive.offset * drive.fading / max(self.setup.transfer, drive.fading)
-
-    def _output(self, state: State, values: Mapping[str, float], share: float, dt: float) -> float:
-        drive, limits = self.drive, self.setup.limits
-        last = limits.safe if drive.output is None else drive.output
-        drive.limit = None
-        if state == "stop" or state == "failsafe":
-            # Nothing was learned meanwhile, so the law resumes from its own state.
-            drive.wanted, drive.handover = 0.0 if state == "stop" else limits.safe, "fade"
-            return drive.wanted
-        if state == "manual":
-            if drive.manual is None:
-                drive.manual = clip(last, limits.low, limits.high)
-            target = drive.manual
-        elif state == "hold" or drive.demand is None:
-            if last == limits.safe and last < limits.low:
-                return last
-            target = min(last, drive.wanted * share) if share < 1 else last
-        else:
-            target = self._automatic(state, drive.demand, values, share, dt)
-
-        low, high = limits.reach(last, dt)
-        output = clip(target, low, high)
-        if limits.low < output < limits.high and output != target:
-            drive.limit = "rate"
-        if state == "manual":
-            drive.wanted, drive.handover = output, "align"
-        return output
-
-    def _automatic(
-        self, state: State, demand: float, values: Mapping[str, float], share: float, dt: float
-    ) -> float:
-        drive, limits, law = self.drive, self.setup.limits, self.strategy.law
-        target = demand
-        if not limits.low <= demand <= limits.high:
-            target = clip(demand, limits.low, limits.high)
-            drive.limit = "max" if demand > limits.high else "min"
-        if state == "shadow":
-            drive.handover = "align"
-        elif drive.fading:
-            target = clip(target + self._offset(), limits.low, limits.high)
-        drive.wanted = target
-        if share < 1:
-            target, drive.limit = target * share, "guard"
-        if law.follows_methane and state == "auto":
-            floor = self.guard.floor(law, demand, values, dt)
-            if floor > target and share == 1:
-                target, drive.limit = floor, "restart"
-        return target
-
-    def _raise_alarms(
-        self, state: State, share: float, jumped: bool, stepped: bool, dt: float
-    ) -> None:
-        alarms, drive, pump, signals = self.alarms, self.drive, self.pump, self.signals
-        saturated = state == "auto" and drive.limit in ("min", "max")
-        drive.saturated_for = drive.saturated_for + dt if saturated else 0.0
-        if signals.changed or not self.time.now:
-            for name, signal in signals.states.items():
-                alarms.set(
-                    f"signal.{name}", None if signal.quality == "good" else signals.fault(name)
-                )
-            signals.changed.clear()
-        restart = self.guard.restart_message if self.guard.state.stalled_for else None
-        long_saturated = drive.saturated_for > self.setup.saturation_delay
-        wrong = pump.wrong_for > self.setup.readback_delay
-        fault = self.strategy.fault
-        failsafe = state == "failsafe"
-        if not (
-            alarms.listed or restart or long_saturated or wrong or fault or failsafe or jumped
-        ) and (share == 1):
-            return
-
-        alarms.set("failsafe", self.supervisor.reason if failsafe else None, "trip")
-        alarms.set("law", fault, "trip")
-        alarms.set("restart", restart if state == "auto" else None)
-        cutting = share < 1 and state in ("auto", "hold")
-        alarms.set("guard", f"The feed is cut back: {self.guard.cause}" if cutting else None)
-        message = f"The pump has long been at its {drive.limit}imum: is the set-point within reach?"
-        alarms.set("saturation", message if long_saturated else None)
-        if not wrong:
-            alarms.set("pump", None)
-        elif pump.disagrees:
-            alarms.set("pump", "The pump does not deliver what is asked (blocked, or overridden?)")
-        else:
-            alarms.set("pump", "The pump's readback is bad")
-        if jumped or stepped:
-            message = "The plant's clock jumped; the jump was not integrated"
-            alarms.set("clock", message if jumped else None)
+            drive.take_over(drive.demand, setup.limits, setup.transfer)
 
     def apply(self, command: Command) -> None:
         """Carry out a command, or raise `CommandError` and change nothing."""
@@ -381,6 +253,7 @@ class Controller:
             "time": snapshot.dump(self.time),
             "pump": snapshot.dump(self.pump),
             "drive": snapshot.dump(self.drive),
+            "annunciator": snapshot.dump(self.annunciator),
             "guard": snapshot.dump(self.guard.state),
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
             "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
@@ -396,6 +269,8 @@ class Controller:
         self.time = snapshot.load(Timebase, saved["time"])
         self.pump = snapshot.load(PumpWatch, saved["pump"])
         self.drive = snapshot.load(Drive, saved["drive"])
+        self.annunciator = snapshot.load(Annunciator, saved["annunciator"])
+        self.signals.changed = True
         self.guard.state = snapshot.load(GuardState, saved["guard"])
         for name in self.signals.states:
             self.signals.states[name] = snapshot.load(SignalState, saved["signals"].get(name, {}))

@@ -68,8 +68,8 @@ class Signals:
     def __init__(self, rules: Mapping[str, SignalRules]) -> None:
         self.rules = rules
         self.states = {name: SignalState() for name in rules}
-        self.changed: list[str] = []
-        """Signals whose quality has changed; the reader empties it."""
+        self.changed = True
+        """Whether any signal's quality has changed; the reader resets it."""
 
     def update(self, readings: Mapping[str, Reading], dt: float, feeding: bool) -> dict[str, float]:
         """Take one scan's readings, `dt` days after the last; return the good values."""
@@ -109,8 +109,7 @@ class Signals:
             else:
                 state.value = value if math.isfinite(value) else None
             if quality != state.quality:
-                state.quality = quality
-                self.changed.append(name)
+                state.quality, self.changed = quality, True
         return good
 
     def enter(self, name: str, value: float, age: float) -> None:
@@ -120,6 +119,7 @@ class Signals:
 
     def lose(self) -> None:
         """Show no measured value as live while the plant is out of reach."""
+        self.changed = True
         for state in self.states.values():
             if state.entered is None:
                 state.quality, state.value = "missing", None

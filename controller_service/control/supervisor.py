@@ -49,7 +49,6 @@ class Supervisor:
             self.state = "failsafe"
             self.reason = f"Latched at the safe value; choose auto to resume. Cause: {self.latched}"
         elif blind:
-            # A trip that clears while the law is still blind leaves the safe value standing.
             self.state, self.reason = "hold", f"The last feed stands: {blind}"
         else:
             self.state, self.reason = "auto", _REASONS["auto"]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 _JUMP = 5.0
 """A scan this many times longer than both the period and the scans before it is a clock jump."""
-_ROUNDING = 0.999
-"""A period has passed at this fraction of it: clocks come rounded."""
+_ROUNDING = 0.01
+"""The share of a period by which a rounded clock may fall short of it."""
 
 
 @dataclass(slots=True)
@@ -40,9 +40,10 @@ class Timebase:
         self.since_step += counted
         return dt, counted, gap and not lost
 
-    def due(self, period: float) -> bool:
-        """Tell whether the law should step now."""
-        return self.since_step >= _ROUNDING * period or not self.started
+    def due(self, period: float, dt: float) -> bool:
+        """Tell whether the law should step now, rather than after another scan of `dt`."""
+        short = period - self.since_step
+        return (short <= _ROUNDING * period and short <= dt / 2) or not self.started
 
     def take_step(self) -> tuple[float, bool]:
         """Start the next period. Return the length of the last, and whether it had a gap."""

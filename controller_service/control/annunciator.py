@@ -1,0 +1,53 @@
+"""The controller's built-in alarms."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from controller_service.control.controller import Controller
+
+
+@dataclass(slots=True)
+class Annunciator:
+    """Looks at a controller after each scan. It raises alarms, and moves nothing."""
+
+    saturated_for: float = 0.0
+
+    def update(
+        self, controller: "Controller", share: float, jumped: bool, stepped: bool, dt: float
+    ) -> None:
+        """Raise and clear what this scan calls for."""
+        alarms, signals, guard = controller.alarms, controller.signals, controller.guard
+        state, limit, setup = controller.supervisor.state, controller.drive.limit, controller.setup
+        if signals.changed:
+            signals.changed = False
+            for name, signal in signals.states.items():
+                alarms.set(
+                    f"signal.{name}", None if signal.quality == "good" else signals.fault(name)
+                )
+
+        saturated = state == "auto" and (limit == "min" or limit == "max")
+        self.saturated_for = self.saturated_for + dt if saturated else 0.0
+        stuck = self.saturated_for > setup.saturation_delay
+        wrong = controller.pump.wrong_for > setup.readback_delay
+        fault, failsafe = controller.strategy.fault, state == "failsafe"
+        troubled = stuck or wrong or fault or failsafe or jumped or guard.state.stalled_for
+        if not (troubled or share < 1 or alarms.listed):
+            return
+
+        alarms.set("failsafe", controller.supervisor.reason if failsafe else None, "trip")
+        alarms.set("law", fault, "trip")
+        alarms.set("restart", guard.restart_message if state == "auto" else None)
+        cutting = share < 1 and state in ("auto", "hold")
+        alarms.set("guard", f"The feed is cut back: {guard.cause}" if cutting else None)
+        message = f"The pump has long been at its {limit}imum: is the set-point within reach?"
+        alarms.set("saturation", message if stuck else None)
+        message = (
+            "The pump does not deliver what is asked: is it blocked, or overridden?"
+            if controller.pump.disagrees
+            else "The pump's readback is bad"
+        )
+        alarms.set("pump", message if wrong else None)
+        if jumped or stepped:
+            message = "The plant's clock jumped; the jump was not integrated"
+            alarms.set("clock", message if jumped else None)

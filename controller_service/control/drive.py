@@ -1,0 +1,110 @@
+"""The path from the law's demand to the pump: transfer, guard and limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from controller_service.control.component import AnyLaw
+from controller_service.control.guard import Guard
+from controller_service.control.limits import Limits
+from controller_service.control.numerics import clip
+from controller_service.control.supervisor import State
+
+Limit = Literal["min", "max", "rate", "guard", "restart"]
+
+
+@dataclass(slots=True)
+class Drive:
+    """Decides the output in every state, and keeps each change of hands free of bumps."""
+
+    output: float | None = None
+    written: bool = False
+    """Whether `output` went to the pump."""
+    manual: float | None = None
+    demand: float | None = None
+    wanted: float = 0.0
+    """The demand with the transfer's offset, within the pump's range, before the guard."""
+    offset: float = 0.0
+    fading: float = 0.0
+    """Days until the offset is gone."""
+    handover: Literal["fade", "align"] | None = None
+    """The law is to take over from `wanted`; with "align", its state moves there too."""
+    limit: Limit | None = None
+
+    def find(self, found: float, limits: Limits) -> None:
+        """Start from where the pump really is, after it has been in other hands."""
+        if self.output is None:
+            self.output = self.wanted = found
+        elif not self.written:
+            self.output, self.wanted, self.handover = found, found, "align"
+        elif abs(found - self.output) > 1e-6 * limits.high:
+            # From its fallback, the pump goes back to our feed as fast as the rate limit allows.
+            # Anywhere else, it holds a later word than our memory does.
+            if found > max(limits.safe, limits.low) * (1 + 1e-6) and not self.handover:
+                self.wanted, self.handover = found, "fade"
+            self.output = found
+
+    def take_over(self, demand: float, limits: Limits, transfer: float) -> None:
+        """Bridge the step from the present feed to the demand, by an offset that fades."""
+        self.offset = self.wanted - clip(demand, limits.low, limits.high)
+        self.fading, self.handover = transfer, None
+
+    def fade(self, dt: float) -> None:
+        """Let `dt` days of the transfer pass."""
+        left = self.fading - dt
+        if left > 1e-12:
+            self.offset, self.fading = self.offset * left / self.fading, left
+        else:
+            self.offset = self.fading = 0.0
+
+    def decide(
+        self,
+        state: State,
+        limits: Limits,
+        guard: Guard,
+        share: float,
+        law: AnyLaw,
+        values: Mapping[str, float],
+        dt: float,
+    ) -> float:
+        """Return this scan's output. `share` is what the guard lets through."""
+        last = limits.safe if self.output is None else self.output
+        self.limit, self.written = None, state != "shadow"
+        demand = self.demand
+        if state == "stop" or state == "failsafe":
+            # Nothing is learned meanwhile, so the law will resume from its own state.
+            self.output = self.wanted = 0.0 if state == "stop" else limits.safe
+            self.handover = "fade"
+            return self.output
+
+        if state == "manual":
+            if self.manual is None:
+                self.manual = clip(last, limits.low, limits.high)
+            target = self.manual
+        elif state == "hold" or demand is None:
+            if last == 0 < limits.low:
+                self.output = 0.0  # a pump that is off is not started blind
+                return 0.0
+            target = min(last, self.wanted * share) if share < 1 else last
+        else:
+            target = demand
+            if not limits.low <= demand <= limits.high:
+                target = clip(demand, limits.low, limits.high)
+                self.limit = "max" if demand > limits.high else "min"
+            if self.fading and state == "auto":
+                target = clip(target + self.offset, limits.low, limits.high)
+            self.wanted = target
+            if share < 1:
+                target, self.limit = target * share, "guard"
+            if law.follows_methane and state == "auto":
+                floor = guard.floor(law, demand, values, dt)
+                if floor > target and share == 1:
+                    target, self.limit = floor, "restart"
+
+        low, high = limits.reach(last, dt)
+        output = self.output = low if target < low else high if target > high else target
+        if output != target and limits.low < output < limits.high:
+            self.limit = "rate"
+        if state == "manual" or state == "shadow":
+            self.wanted, self.handover = output, "align"
+        return output
