@@ -1,7 +1,10 @@
 """Joins a reactor's settings to its emulated twin."""
 
+from dataclasses import replace
+
 from controller_service.config import Reactor
 from controller_service.control import Command, SetMode, SetSetpoint
+from controller_service.control.settings import ControllerSetup
 from controller_service.errors import InputError
 from plant_emulator.models.base import PlantError
 from plant_emulator.scenario import Event, Scenario
@@ -29,6 +32,13 @@ def build_twin(reactor: Reactor, scenario: Scenario | None = None) -> Twin:
                 f"sensors.{name}.source or .value"
             )
     return twin
+
+
+def switched_on(control: ControllerSetup, scenario: Scenario) -> ControllerSetup:
+    """Start in auto what would start in shadow, unless the scenario chooses the mode itself."""
+    if control.start_mode == "shadow" and all(event.kind != "mode" for event in scenario.events):
+        return replace(control, start_mode="auto")
+    return control
 
 
 def operator_command(event: Event) -> Command:

@@ -25,8 +25,18 @@ JsonOption = Annotated[
 CsvOption = Annotated[
     Path | None, typer.Option("--csv", metavar="FILE", help="Write the table to this file.")
 ]
+
+
+def check_plot(path: Path | None) -> Path | None:
+    """Refuse a plot's name before the work, if its ending is no format that can be drawn."""
+    if path and path.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+        raise InputError(f"{path}: a plot's name must end in .png, .svg, .pdf or .jpg")
+    return path
+
+
 PlotOption = Annotated[
-    Path | None, typer.Option("--plot", metavar="FILE", help="Draw a .png, .svg or .pdf.")
+    Path | None,
+    typer.Option("--plot", metavar="FILE", callback=check_plot, help="Draw a .png, .svg or .pdf."),
 ]
 DurationOption = Annotated[
     str | None,
@@ -35,6 +45,15 @@ DurationOption = Annotated[
 SeedOption = Annotated[int | None, typer.Option(help="Seed the noise with this.")]
 ListenOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Listen here. Port 0 takes a free one.")
+]
+EndpointOption = Annotated[
+    str | None, typer.Option(metavar="URL", help="Use this OPC UA server, not the config's.")
+]
+DataDirOption = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Use this data folder, not the config's.")
+]
+VerboseOption = Annotated[
+    bool, typer.Option("--verbose", help="Show the OPC UA and HTTP libraries' own warnings.")
 ]
 
 
@@ -87,13 +106,18 @@ def print_json(report: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(report), indent=2))
 
 
+def printable(text: str) -> str:
+    """Keep a file's or a server's text from steering the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
 def show(value: object) -> str:
     """Format one cell."""
     if value is None:
         return "-"
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return str(value)
+    return printable(str(value))
 
 
 def print_table(

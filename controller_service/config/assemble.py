@@ -29,6 +29,7 @@ from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import build_law, build_observer
 
 _RESERVED = (FEED, PUMP, "time", "setpoint", "state", "mode", "plant_time", "limit")
+_RESERVED_TAGS = ("clock", "heartbeat", "plant_heartbeat")
 
 
 def _text(table: object, key: str) -> str | None:
@@ -171,7 +172,11 @@ class Assembly:
         signals = {}
         for name, table in self._sub("signals").items():
             key = f"signals.{name}"
-            if name in _RESERVED or name.startswith("output") or not name.isidentifier():
+            if (
+                name in _RESERVED + _RESERVED_TAGS
+                or name.startswith("output")
+                or not name.isidentifier()
+            ):
                 self._add(key, "this name is taken, or is not made of letters, digits and '_'")
             elif signal := self._read(key, SignalSettings, table, name):
                 signals[name] = signal

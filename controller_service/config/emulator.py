@@ -91,6 +91,8 @@ class EventSettings(Parameters):
         check_parameters(plant, self.scale)
         if self.signal is not None and self.signal not in units.signals:
             raise ValueError(f"no signal is {self.signal!r}; {suggest(self.signal, units.signals)}")
+        if self.kind == "setpoint" and controlled is None:
+            raise ValueError("a setpoint event needs a law that has one, or emulator.score.signal")
         name = "output" if self.kind == "mode" else self.signal or controlled or ""
         fields = self.model_dump()
         fields.update(duration=self.duration or math.inf, value=_canonical(self.value, name, units))

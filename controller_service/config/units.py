@@ -200,6 +200,8 @@ class Units:
         return self.signals.get(name) or SIGNALS.get(name) or Quantity(name)
 
     def canonical(self, name: str) -> str:
-        """Return the canonical unit of a signal, configured or not; "" if it has none."""
+        """Return the canonical unit of the pump or of any signal; "" if it has none."""
+        if name in ("pump", "feed"):
+            return self.output
         quantity = self.signals.get(name) or SIGNALS.get(name.removesuffix("_in"))
         return quantity.unit if quantity else ""

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller_service.errors import InputError
 from controller_service.studies.scores import controlled
 from controller_service.studies.simulate import Run
 
@@ -44,8 +43,6 @@ def legend(panel: Axes) -> None:
 
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format that the file's ending names."""
-    if path.suffix.lower().lstrip(".") not in ("png", "svg", "pdf", "jpg", "jpeg"):
-        raise InputError(f"{path}: a plot's name must end in .png, .svg, .pdf or .jpg")
     figure.align_ylabels()
     figure.savefig(path)
 

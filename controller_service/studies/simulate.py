@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller_service.config import Reactor
 from controller_service.control import Controller
-from controller_service.emulation import build_twin
+from controller_service.emulation import build_twin, switched_on
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from plant_emulator.scenario import Scenario
@@ -73,10 +73,10 @@ def simulate(
             f"{reactor.name}: {duration:g} days are {steps:,.0f} periods; "
             f"a simulation takes from 1 to {MOST_STEPS:,}"
         )
-    control = reactor.control
-    if control.start_mode == "shadow" and all(e.kind != "mode" for e in scenario.events):
-        control = replace(control, start_mode="auto")
-    controller, twin = Controller(control), build_twin(reactor, scenario)
+    controller, twin = (
+        Controller(switched_on(reactor.control, scenario)),
+        build_twin(reactor, scenario),
+    )
 
     plant, signals = twin.plant, list(reactor.signals)
     rows: list[tuple[float, ...]] = []

@@ -1,0 +1,52 @@
+"""`digester check`."""
+
+from dataclasses import asdict
+
+import typer
+
+from controller_service.cli import common
+
+
+def command(
+    config: common.ConfigArgument,
+    reactor: common.ReactorOption = None,
+    endpoint: common.EndpointOption = None,
+    as_json: common.JsonOption = False,
+    verbose: common.VerboseOption = False,
+) -> None:
+    """Connect, and report on each tag. It writes nothing to the plant."""
+    import asyncio
+
+    from controller_service.config import load_config
+    from controller_service.config.overrides import with_endpoint
+    from controller_service.runtime.commissioning import check
+    from controller_service.serving.process import set_up_log
+
+    loaded = with_endpoint(load_config(config), endpoint)
+    set_up_log(verbose)
+    reports = asyncio.run(check(loaded.select(reactor), loaded.service.data_dir))
+    if as_json:
+        common.print_json({n: {"ok": not r.problems, **asdict(r)} for n, r in reports.items()})
+    for name, report in () if as_json else reports.items():
+        units = loaded.reactors[name].units
+        rows = [
+            [
+                key,
+                f"{common.show(tag.value)} {tag.unit}",
+                "" if tag.canonical is None else f"{tag.canonical:.4g} {units.canonical(key)}",
+                tag.type,
+                tag.quality,
+                "yes" if tag.writable else "no",
+                tag.node,
+            ]
+            for key, tag in report.tags.items()
+        ]
+        header = ["tag", "value", "canonical", "type", "quality", "writable", "node"]
+        if rows:
+            common.print_table(header, rows, f"{name} on {report.endpoint}")
+        for label, lines in (("warning", report.warnings), ("PROBLEM", report.problems)):
+            for line in lines:
+                print(f"{label}  {common.printable(line)}")
+        print(f"{name}: {'not ready' if report.problems else 'ready'}")
+    if any(report.problems for report in reports.values()):
+        raise typer.Exit(1)

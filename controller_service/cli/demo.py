@@ -1,0 +1,67 @@
+"""`digester demo`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller_service.cli import common
+
+if TYPE_CHECKING:
+    from controller_service.serving.rig import Rig
+
+
+def command(
+    config: Annotated[
+        str | None, typer.Argument(metavar="[CONFIG]", help="A TOML file, or an example's name.")
+    ] = None,
+    listen: common.ListenOption = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(min=1, max=1e7, help="Plant time per wall time. By default a day in 4 s."),
+    ] = None,
+    verbose: common.VerboseOption = False,
+) -> None:
+    """Run emulator and service together, fast. It never contacts the config's own plant."""
+    import asyncio
+    import os
+    import secrets
+
+    from controller_service.config import load_config
+    from controller_service.config.examples import DEFAULT
+    from controller_service.config.overrides import parse_listen
+    from controller_service.serving.process import run_until_signal, set_up_log
+    from controller_service.serving.rig import DEMO_SPEED, rig
+    from controller_service.web.auth import TOKEN_VARIABLE
+
+    loaded = load_config(config or DEFAULT)
+    # The config's own address may be open to the network; a demo's is only if it is asked for.
+    address = parse_listen(listen) if listen else loaded.service.address._replace(host="127.0.0.1")
+    own = os.environ.get(TOKEN_VARIABLE, "").strip()
+    token = own or secrets.token_urlsafe(12)
+    pace = speed or DEMO_SPEED
+    set_up_log(verbose)
+
+    async def main(stop: asyncio.Event) -> None:
+        async with rig(loaded, str(address), token, pace, stop) as running:
+            _welcome(running, pace, f"${TOKEN_VARIABLE}" if own else token)
+            await stop.wait()
+
+    run_until_signal(main)
+
+
+def _welcome(running: "Rig", speed: float, token: str) -> None:
+    url, live = running.host.url, next(iter(running.host.service.reactors.values()))
+    route, setpoint = f"{url}/api/v1/reactors/{live.name}", live.controller.law.setpoint
+    lines = [
+        f"The demo is running: a day passes in {86400 / speed:.3g} s. Ctrl-C ends it.",
+        "",
+        f"  Page    {url}/",
+        f"  Token   {token}",
+        f"  Status  curl {route}",
+    ]
+    if setpoint is not None:
+        lines += [
+            f'  Change  curl -X PUT {route}/setpoint -H "Authorization: Bearer {token}" '
+            f"""-d '{{"value": {0.75 * setpoint:.3g}}}'"""
+        ]
+    print("", *lines, "", sep="\n", flush=True)

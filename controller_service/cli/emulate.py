@@ -1,0 +1,38 @@
+"""`digester emulate`."""
+
+from controller_service.cli import common
+
+
+def command(
+    config: common.ConfigArgument,
+    listen: common.ListenOption = None,
+    verbose: common.VerboseOption = False,
+) -> None:
+    """Stand in for the PLC: serve this config's tags, on loopback unless told otherwise."""
+    import asyncio
+
+    from controller_service.config import load_config
+    from controller_service.config.overrides import parse_listen
+    from controller_service.serving.process import run_until_signal, set_up_log
+    from controller_service.serving.standin import keep_time, stand_ins
+    from plant_emulator.scenario import OPERATOR_EVENTS
+
+    loaded, address = load_config(config), parse_listen(listen) if listen else None
+    set_up_log(verbose)
+
+    async def main(stop: asyncio.Event) -> None:
+        async with stand_ins(loaded, address) as servers:
+            for endpoint, server in servers.items():
+                names = ", ".join(station.name for station in server.stations)
+                print(f"Emulating {names} on {server.url}")
+                if server.url != endpoint.replace("localhost", "127.0.0.1"):
+                    print(
+                        f"The config names {endpoint}; give `digester run` --endpoint {server.url}"
+                    )
+            events = [event for r in loaded.reactors.values() for event in r.scenario.events]
+            if any(event.kind in OPERATOR_EVENTS for event in events):
+                print("Set-point and mode events are an operator's doing: send them through REST.")
+            print("Ctrl-C ends it.", flush=True)
+            await keep_time(list(servers.values()), stop)
+
+    run_until_signal(main)

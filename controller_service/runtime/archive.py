@@ -1,0 +1,127 @@
+"""Reads the store, from any thread or process, beside a running service."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from controller_service.control import snapshot
+from controller_service.errors import InputError
+from controller_service.runtime import schema
+from controller_service.runtime.records import Chapter, Saved, iso
+
+_PAGE = 2000
+"""Rows per query. No read stays open for a slow client, so the WAL can always be reset."""
+
+EVENT_COLUMNS = (
+    "id", "time", "plant_time", "kind", "subject", "severity", "message",
+    "who", "old", "new", "note",
+)  # fmt: skip
+
+
+class Archive:
+    """A read-only view of a store."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @classmethod
+    def find(cls, place: Path) -> "Archive":
+        """Open a store, or the one in a data folder, after checking it."""
+        path = place / schema.FILE_NAME if place.is_dir() else place
+        if not schema.check(path):
+            raise InputError(f"there is no store at {path}: has the service run yet?")
+        return cls(path)
+
+    def _query(self, sql: str, *values: object) -> list[Any]:
+        with closing(schema.connect_read_only(self.path)) as database:
+            return database.execute(sql, values).fetchall()
+
+    def saved(self, reactor: str) -> Saved | None:
+        """Return a reactor's last saved state."""
+        rows = self._query("SELECT saved FROM reactors WHERE name = ?", reactor)
+        return snapshot.load(Saved, json.loads(rows[0][0])) if rows else None
+
+    def has_more_rows(self, reactor: str, start: float, end: float, than: int) -> bool:
+        """Tell whether the history has more than so many rows in this range."""
+        sql = "SELECT 1 FROM history WHERE reactor = ? AND time BETWEEN ? AND ? LIMIT 1 OFFSET ?"
+        return bool(self._query(sql, reactor, start, end, than))
+
+    def history(self, reactor: str, start: float, end: float) -> Iterator[tuple[float, str]]:
+        """Yield every row in the range, as its Unix time and its JSON."""
+        last = -1
+        while rows := self._query(
+            "SELECT time, data, rowid FROM history WHERE reactor = ?1 AND time BETWEEN ?2 AND ?3 "
+            "AND (time > ?2 OR rowid > ?4) ORDER BY time, rowid LIMIT ?5",
+            *(reactor, start, end, last, _PAGE),
+        ):
+            yield from (row[:2] for row in rows)
+            start, _, last = rows[-1]
+
+    def thinned(
+        self, reactor: str, start: float, end: float, points: int
+    ) -> list[tuple[float, str]]:
+        """Return at most `points` rows, evenly spread in time, with the first and the last.
+
+        Each costs one look in the index, however long the range is.
+        """
+        if not self.has_more_rows(reactor, start, end, points):
+            return list(self.history(reactor, start, end))
+        return self._query(
+            """
+            WITH RECURSIVE
+            span(first, last) AS (SELECT
+                (SELECT min(time) FROM history WHERE reactor = ?1 AND time >= ?2),
+                (SELECT max(time) FROM history WHERE reactor = ?1 AND time <= ?3)),
+            step(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM step WHERE n + 1 < ?4)
+            SELECT time, data FROM history WHERE rowid IN (
+                SELECT (
+                    SELECT rowid FROM history
+                    WHERE reactor = ?1 AND time >= min(last, first + (last - first) * n / (?4 - 1))
+                    ORDER BY time LIMIT 1
+                ) FROM span, step
+            ) ORDER BY time
+            """,
+            *(reactor, start, end, points),
+        )
+
+    def events(
+        self, reactor: str, start: float, end: float, limit: int, audit: bool
+    ) -> list[dict[str, Any]]:
+        """Return the latest `limit` events in the range, oldest first."""
+        rows = self._query(
+            f"SELECT {', '.join(EVENT_COLUMNS)} FROM events "  # noqa: S608
+            "WHERE reactor = ? AND time BETWEEN ? AND ? AND (who IS NOT NULL OR NOT ?) "
+            "ORDER BY time DESC, id DESC LIMIT ?",
+            *(reactor, start, end, audit, limit),
+        )
+        events = [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in reversed(rows)]
+        for event in events:
+            event["time"] = iso(event["time"])
+            for key in ("old", "new"):
+                event[key] = event[key] and json.loads(event[key])
+        return events
+
+    def chapters(self, reactor: str) -> Iterator[Chapter]:
+        """Yield the journal, oldest first."""
+        last = 0
+        try:
+            while rows := self._query(
+                "SELECT id, chapter FROM journal WHERE id > ? AND +reactor = ? "
+                "ORDER BY id LIMIT 100",
+                *(last, reactor),
+            ):
+                yield from (Chapter.unpack(chapter) for _, chapter in rows)
+                last = rows[-1][0]
+        except (sqlite3.Error, zlib.error) as error:
+            raise schema.damaged(self.path, error) from None
+
+    def copy_to(self, target: Path) -> None:
+        """Write a consistent copy to a new file."""
+        try:
+            self._query("VACUUM INTO ?", str(target))
+        except sqlite3.Error as error:
+            raise InputError(f"{target} cannot be written: {error}") from None

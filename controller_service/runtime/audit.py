@@ -1,0 +1,68 @@
+"""Describes an operator's command for the audit trail: what changed, from what, to what."""
+
+import time
+
+from controller_service.control import (
+    Acknowledge,
+    Command,
+    Controller,
+    EnterSample,
+    SetLaw,
+    SetMode,
+    SetSetpoint,
+)
+from controller_service.runtime.records import EventRecord
+
+
+def audit(controller: Controller, command: Command, who: str, note: str | None) -> EventRecord:
+    """Return the record of a command that has been checked but not yet carried out."""
+    law, units = controller.law, controller.setup.context.signals
+    old: object = None
+    new: object = None
+    subject = None
+    match command:
+        case SetSetpoint(value=value):
+            subject, old, new = law.signal, law.setpoint, value
+            was = "none" if law.setpoint is None else f"{law.setpoint:.6g}"
+            message = f"Set-point from {was} to {new:.6g} {units.get(subject or '', '')}".strip()
+        case SetMode(mode=mode, output=output):
+            before = controller.supervisor.mode
+            old = {
+                "mode": before,
+                "output": controller.drive.manual if before == "manual" else None,
+            }
+            new, message = {"mode": mode, "output": output}, f"Mode from {before} to {mode}"
+            if output is not None:
+                message += f" at {output:.6g} {controller.setup.context.output_unit}"
+        case SetLaw(kind=kind, parameters=parameters):
+            tuning = law.settings.model_dump(mode="json")
+            old, new = {"kind": law.kind, **tuning}, {"kind": kind, **parameters}
+            changes = [
+                f"{key} from {tuning.get(key)} to {value}"
+                for key, value in parameters.items()
+                if tuning.get(key) != value
+            ]
+            retuned = f"Tuning of {kind}: {', '.join(changes) or 'no change'}"
+            message = retuned if kind == law.kind else f"Law from {law.kind} to {kind}"
+        case EnterSample(signal=signal, value=value, age=age):
+            subject, old, new = signal, controller.signals.states[signal].entered, value
+            message = (
+                f"{subject} entered: {new:.6g} {units[subject]}, sampled {age * 24:.1f} h before"
+            )
+        case Acknowledge(alarm=alarm):
+            subject, message = alarm, f"Alarm {alarm} acknowledged"
+        case _:
+            raise ValueError(f"{command.type} is not an operator's command")
+    return EventRecord(
+        time.time(),
+        controller.time.now,
+        command.type,
+        message,
+        subject,
+        None,
+        who,
+        old,
+        new,
+        note,
+        command,
+    )

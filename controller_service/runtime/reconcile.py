@@ -1,0 +1,48 @@
+"""The rule for a config that was edited since the state was stored: the later word wins."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from controller_service.config import Reactor
+
+LawTable = dict[str, Any]
+
+
+def configured_law(reactor: Reactor) -> LawTable:
+    """Return the config's `[law]` as it is stored."""
+    control = reactor.control
+    return {"kind": control.law, "parameters": control.law_settings.model_dump(mode="json")}
+
+
+def reconcile(
+    was: Mapping[str, Any], config: Mapping[str, Any], stored: Mapping[str, Any]
+) -> tuple[LawTable, str | None]:
+    """Return the law to run, and which side won if they differ.
+
+    `was` is the config's law at the last run. A key that has been edited since is the later
+    word; for every other key the stored value is, which an operator may have changed.
+    """
+    kept = {"kind": stored["kind"], "parameters": stored["parameters"]}
+    new, old = config["parameters"], was["parameters"]
+    # A key that a later release added is no edit.
+    edited = {key: value for key, value in new.items() if key in old and old[key] != value}
+    if config["kind"] != was["kind"] or (edited and stored["kind"] != config["kind"]):
+        return dict(config), f"The config wins: its law was edited, and {config['kind']} now runs"
+    if stored["kind"] != config["kind"]:
+        return kept, f"The store wins: {stored['kind']} runs, not the config's {config['kind']}"
+    if "signal" in edited:
+        return dict(config), f"The config wins: its law now controls {edited['signal']}"
+
+    parameters = {**new, **stored["parameters"], **edited}
+    overridden = {key: value for key, value in parameters.items() if new.get(key) != value}
+    verdicts = []
+    if edited:
+        verdicts.append(f"The config wins, as it was edited: {_listed(edited)}")
+    if overridden:
+        config_says = _listed({key: new.get(key) for key in overridden})
+        verdicts.append(f"The store wins: {_listed(overridden)} (the config says {config_says})")
+    return {**kept, "parameters": parameters}, ". ".join(verdicts) or None
+
+
+def _listed(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in values.items())

@@ -1,0 +1,106 @@
+"""Gathers one reactor's history, events and journal in memory, until the store takes them."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+from controller_service.config.common import seconds
+from controller_service.config.service import ServiceSettings
+from controller_service.control import Command, Controller
+from controller_service.runtime.records import Batch, Chapter, EventRecord, Saved, Scan
+
+_BACKLOG = 10_000
+"""Items of each kind that wait for a failing disk. Beyond it the oldest are lost."""
+_QUIET_SAVE = 10.0
+"""Seconds between saves while nothing of note happens."""
+_CHECKPOINT_EVERY = 3600.0
+"""Seconds. A replay can begin only at a checkpoint."""
+
+
+def history_row(controller: Controller) -> dict[str, Any]:
+    """Return the controller's present values, by column."""
+    supervisor, drive = controller.supervisor, controller.drive
+    connected = supervisor.state != "connecting"
+    row: dict[str, Any] = {
+        "plant_time": controller.time.now,
+        "mode": supervisor.mode,
+        "state": supervisor.state,
+        "setpoint": controller.law.setpoint,
+        "output": drive.output if connected else None,
+        "feed": controller.pump.feed if connected and controller.pump.known else None,
+        "limit": drive.limit if connected else None,
+    }
+    for name, signal in controller.signals.states.items():
+        row[name] = signal.value if signal.quality == "good" else None
+    for kind, estimates in controller.strategy.estimates.items() if connected else ():
+        for name, (value, _, deviation) in estimates.items():
+            row[f"{kind}.{name}"] = value
+            if deviation is not None:
+                row[f"{kind}.{name}.deviation"] = deviation
+    return row
+
+
+class Recorder:
+    """Never waits, and never grows past its bounds."""
+
+    def __init__(self, name: str, settings: ServiceSettings, saved: Saved, continues: bool) -> None:
+        self.name = name
+        self.saved = saved
+        """Kept up to date, but for its `controller`: that is the state at the last `take`."""
+        self._every = seconds(settings.history_every)
+        self._keeps_journal = settings.replay_retention > 0
+        self._rows: deque[tuple[float, dict[str, Any]]] = deque(maxlen=_BACKLOG)
+        self._events: deque[EventRecord] = deque(maxlen=_BACKLOG)
+        self._entries: list[Scan | Command] = []
+        self._continues, self._torn = continues, False
+        self._row_at = self._taken_at = self._checkpoint_at = 0.0
+
+    def journal(self, entry: Scan | Command) -> None:
+        """Note an input of the controller."""
+        if len(self._entries) >= 5 * _BACKLOG:
+            self._entries, self._torn = [], True
+        if self._keeps_journal:
+            self._entries.append(entry)
+
+    def row(self, now: float, controller: Controller, notable: bool) -> None:
+        """Add a row of history, if the moment is notable or the last row is old."""
+        if notable or not 0 <= now - self._row_at < self._every:
+            self._row_at = now
+            self._rows.append((now, history_row(controller)))
+
+    def event(self, event: EventRecord) -> None:
+        """Add to the event log."""
+        self._events.append(event)
+
+    def due(self, now: float) -> bool:
+        """Tell whether there is something worth a write."""
+        quiet = 0 <= now - self._taken_at < _QUIET_SAVE
+        return bool(self._rows or self._events or (self._entries and not quiet))
+
+    def take(self, now: float, state: dict[str, Any]) -> Batch:
+        """Hand over all that has gathered, which has led to the controller's `state`."""
+        saved, chapter = self.saved, None
+        if self._entries and not self._torn:
+            checkpoint: Mapping[str, Any] | None = None
+            if not self._continues or not 0 <= now - self._checkpoint_at < _CHECKPOINT_EVERY:
+                checkpoint, self._checkpoint_at = saved.controller, now
+            chapter, self._continues = Chapter(self._entries, checkpoint, self._continues), True
+        if self._torn:
+            self._continues = self._torn = False
+        columns = dict.fromkeys(saved.columns)
+        for _, row in self._rows:
+            columns.update(row)
+        saved.controller, saved.columns = state, list(columns)
+        batch = Batch(
+            self.name, now, Saved(**vars(saved)), list(self._rows), list(self._events), chapter
+        )
+        self._entries, self._taken_at = [], now
+        self._rows.clear()
+        self._events.clear()
+        return batch
+
+    def give_back(self, batch: Batch) -> None:
+        """Keep what the store could not take. The journal starts anew from a checkpoint."""
+        self._rows = deque([*batch.rows, *self._rows], _BACKLOG)
+        self._events = deque([*batch.events, *self._events], _BACKLOG)
+        self._continues = False

@@ -1,0 +1,133 @@
+"""What is stored, as plain values. docs/operations.md describes the format."""
+
+import json
+import math
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter
+
+from controller_service.control import Command, Reading
+
+
+def to_json(value: object) -> str:
+    """Return compact JSON, in which every float reads back exactly."""
+    return json.dumps(value, separators=(",", ":"))
+
+
+def iso(moment: float) -> str:
+    """Return a Unix time as ISO 8601 in UTC."""
+    return datetime.fromtimestamp(moment, UTC).isoformat(timespec="microseconds")[:-6] + "Z"
+
+
+@cache
+def _commands() -> TypeAdapter[Command]:
+    return TypeAdapter(Command)
+
+
+def command_from(stored: Mapping[str, Any]) -> Command:
+    """Rebuild a stored command."""
+    return _commands().validate_python(stored)
+
+
+class EventRecord(NamedTuple):
+    """A line of the event log. With `who`, it is part of the audit trail."""
+
+    time: float
+    plant_time: float
+    kind: str
+    message: str
+    subject: str | None = None
+    severity: str | None = None
+    who: str | None = None
+    old: Any = None
+    new: Any = None
+    note: str | None = None
+    command: Command | None = None
+
+
+class Scan(NamedTuple):
+    """One call of `Controller.step`, with its outcome."""
+
+    time: float
+    dt: float
+    readings: Mapping[str, Reading]
+    output: float
+    state: str
+
+
+@dataclass
+class Chapter:
+    """A stretch of the journal: every scan and command, in order."""
+
+    entries: list[Scan | Command]
+    checkpoint: Mapping[str, Any] | None = None
+    """The controller's state before the first entry. Only some chapters carry it."""
+    continues: bool = True
+    """Whether the chapter before ends just where this one begins."""
+
+    def pack(self) -> bytes:
+        """Return it as compressed JSON."""
+        entries = [
+            [
+                *entry[:2],
+                {n: v if q == "good" else q for n, (v, q) in entry.readings.items()},
+                *entry[3:],
+            ]
+            if isinstance(entry, Scan)
+            else entry.model_dump(mode="json")
+            for entry in self.entries
+        ]
+        body = {"checkpoint": self.checkpoint, "continues": self.continues, "entries": entries}
+        return zlib.compress(to_json(body).encode(), 1)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Chapter":
+        """Undo `pack`."""
+        body = json.loads(zlib.decompress(packed))
+        return cls(list(_entries(body["entries"])), body["checkpoint"], body["continues"])
+
+
+def _entries(stored: list[Any]) -> Iterator[Scan | Command]:
+    for entry in stored:
+        if isinstance(entry, dict):
+            yield command_from(entry)
+            continue
+        moment, dt, values, output, state = entry
+        readings = {
+            name: Reading(math.nan, value) if isinstance(value, str) else Reading(value)  # type: ignore[arg-type]
+            for name, value in values.items()
+        }
+        yield Scan(moment, dt, readings, output, state)
+
+
+@dataclass
+class Saved:
+    """What a reactor needs in order to go on after a restart."""
+
+    controller: dict[str, Any]
+    configured_law: dict[str, Any]
+    """The config's `[law]` when this was saved, to tell later whether it has been edited."""
+    applied: int = 0
+    """The id of the last command that `controller` holds."""
+    clock: float | None = None
+    scanned: float | None = None
+    """The plant's time in days, and the Unix time, at the last scan."""
+    columns: list[str] = field(default_factory=list)
+    """Every column that the history has had."""
+
+
+@dataclass
+class Batch:
+    """One reactor's news. It is written in one transaction, so the parts always agree."""
+
+    reactor: str
+    time: float
+    saved: Saved
+    rows: list[tuple[float, dict[str, Any]]]
+    events: list[EventRecord]
+    chapter: Chapter | None

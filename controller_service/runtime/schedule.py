@@ -1,0 +1,43 @@
+"""A fixed schedule: no drift, no overlap, and no catching up on slots that were missed."""
+
+import math
+
+_WINDOW_SECONDS, _WINDOW_SLOTS = 5.0, 8
+_TOLERATED = 0.25
+"""The share of a window's slots that may be missed before the loop counts as behind."""
+
+
+class Schedule:
+    """Slots lie at whole intervals from the first. Times are in monotonic seconds."""
+
+    def __init__(self, interval: float) -> None:
+        self.interval = interval
+        self.overruns = 0
+        """Slots that were skipped because the scan before ran into them."""
+        self.behind = False
+        self._origin: float | None = None
+        self._slot = self._window_slots = self._window_missed = 0
+
+    def restart(self) -> None:
+        """Let the next scan be the first, as after a wait for the link."""
+        self._origin = None
+
+    def begin(self, now: float) -> float:
+        """Return the time at which the scan that begins now was due."""
+        if self._origin is None or not self.interval:
+            self._origin, self._slot = now, 0
+        return self._origin + self._slot * self.interval
+
+    def finish(self, now: float) -> float:
+        """Return how long to wait for the next slot."""
+        if self._origin is None or not self.interval:
+            return 0.0
+        following = max(self._slot + 1, math.ceil((now - self._origin) / self.interval))
+        missed, self._slot = following - self._slot - 1, following
+        self.overruns += missed
+        self._window_missed += missed
+        self._window_slots += missed + 1
+        if self._window_slots >= max(_WINDOW_SLOTS, _WINDOW_SECONDS / self.interval):
+            self.behind = self._window_missed > _TOLERATED * self._window_slots
+            self._window_slots = self._window_missed = 0
+        return self._origin + following * self.interval - now

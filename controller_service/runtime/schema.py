@@ -1,0 +1,94 @@
+"""The store's tables, and how an existing file is checked and brought up to date."""
+
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from controller_service.errors import InputError
+
+FILE_NAME = "digester.db"
+APPLICATION_ID = 0x44494753  # "DIGS"
+
+MIGRATIONS: Sequence[str] = (
+    """
+    CREATE TABLE reactors (name TEXT PRIMARY KEY, saved TEXT NOT NULL);
+    CREATE TABLE history (reactor TEXT NOT NULL, time REAL NOT NULL, data TEXT NOT NULL);
+    CREATE INDEX history_by_time ON history (reactor, time);
+    CREATE TABLE events (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, reactor TEXT NOT NULL, time REAL NOT NULL,
+        plant_time REAL NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL, subject TEXT,
+        severity TEXT, who TEXT, old TEXT, new TEXT, note TEXT, command TEXT
+    );
+    CREATE INDEX events_by_time ON events (reactor, time);
+    CREATE TABLE journal (
+        id INTEGER PRIMARY KEY, reactor TEXT NOT NULL, time REAL NOT NULL, chapter BLOB NOT NULL
+    );
+    CREATE INDEX journal_by_time ON journal (reactor, time);
+    """,
+)
+"""Script n takes a store from version n to n + 1. A released one is never edited."""
+
+_CHECKED_WHOLE = 200 << 20
+"""Bytes. In a larger store only what control depends on is checked, so that a start is quick."""
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    """Open the store in a way that cannot change it."""
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=5)
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    """Return the error for a store that cannot be trusted."""
+    return InputError(
+        f"the store {path} is damaged ({cause}) and has been left as it is. "
+        "Restore a backup, or move it away to start afresh."
+    )
+
+
+def check(path: Path, migrations: Sequence[str] = MIGRATIONS) -> int:
+    """Return a store's version, 0 if there is none yet. Raise if it is damaged or newer."""
+    if not path.exists() or not path.stat().st_size:
+        return 0
+    try:
+        with closing(connect_read_only(path)) as database:
+            version: int = database.execute("PRAGMA user_version").fetchone()[0]
+            if version > len(migrations):
+                raise InputError(
+                    f"the store {path} has format {version}, from a newer release; this one reads "
+                    f"up to {len(migrations)}. It has been left as it is: upgrade digester-control."
+                )
+            ours = database.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
+            if not (ours and version > 0):
+                if version or database.execute("SELECT 1 FROM sqlite_master").fetchone():
+                    raise InputError(f"{path} is some other program's database")
+                return 0
+            scope = "" if path.stat().st_size < _CHECKED_WHOLE else "(reactors)"
+            verdict = database.execute(f"PRAGMA quick_check{scope}").fetchone()[0]
+    except sqlite3.OperationalError as error:
+        raise InputError(f"the store {path} cannot be opened: {error}") from None
+    except sqlite3.Error as error:
+        raise damaged(path, error) from None
+    if verdict != "ok":
+        raise damaged(path, verdict.splitlines()[-1])
+    return version
+
+
+def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqlite3.Connection:
+    """Open the store, creating or migrating it. Each step is one transaction."""
+    version = check(path, migrations)
+    database = sqlite3.connect(path, timeout=5, check_same_thread=False)
+    try:
+        database.execute("PRAGMA journal_mode = WAL")
+        # With NORMAL, a power cut could take back a change that has had its 200.
+        database.execute("PRAGMA synchronous = FULL")
+        database.execute("PRAGMA journal_size_limit = 16777216")
+        for number, script in enumerate(migrations[version:], version + 1):
+            database.executescript(
+                f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID}; "
+                f"PRAGMA user_version = {number}; COMMIT;"
+            )
+    except sqlite3.Error as error:
+        database.close()
+        raise InputError(f"the store {path} cannot be prepared: {error}") from None
+    return database

@@ -1,0 +1,149 @@
+"""All the reactors of one process, with their links, loops and store."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable
+
+from prometheus_client import CollectorRegistry, Histogram
+
+from controller_service.config import Config
+from controller_service.config.service import check_webhook
+from controller_service.config.text import read_secret
+from controller_service.errors import InputError
+from controller_service.runtime.archive import Archive
+from controller_service.runtime.credentials import Credentials
+from controller_service.runtime.keeper import Keeper
+from controller_service.runtime.link import Link, wait
+from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.port import require_nodes
+from controller_service.runtime.records import EventRecord
+from controller_service.runtime.scan import ScanLoop
+from controller_service.runtime.store import Store
+from controller_service.runtime.webhook import Webhook
+
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
+_HOUSEKEEPING = 2.0
+"""Seconds."""
+
+
+class Service:
+    """Made from a config; raises `InputError` for whatever keeps it from starting."""
+
+    def __init__(self, config: Config) -> None:
+        require_nodes(list(config.reactors.values()))
+        self.config, settings = config, config.service
+        self.registry = CollectorRegistry()
+        self.webhook: Webhook | None = None
+        url = self._webhook_url()
+        self._store = Store(settings.data_dir)
+        try:
+            self.links = self._make_links()
+            self.reactors = {
+                name: LiveReactor(reactor, settings, self._store, self._notify)
+                for name, reactor in config.reactors.items()
+            }
+        except BaseException:
+            self._store.close()
+            raise
+        self.webhook = Webhook(url) if url else None
+        self.archive = Archive(self._store.path)
+        self.keeper = Keeper(self._store, list(self.reactors.values()), settings)
+        self.loops = self._make_loops()
+
+    def _webhook_url(self) -> str | None:
+        settings = self.config.service
+        if not settings.webhook_env:
+            return settings.webhook
+        try:
+            return check_webhook(read_secret("the webhook", settings.webhook_env, None))
+        except ValueError as error:
+            raise InputError(f"the webhook in {settings.webhook_env} {error}") from None
+
+    def _make_links(self) -> dict[str, Link]:
+        servers = {r.opcua.endpoint: r.opcua for r in self.config.reactors.values() if r.opcua}
+        folder = self.config.service.data_dir
+        return {url: Link(Credentials.load(opcua, folder)) for url, opcua in servers.items()}
+
+    def _make_loops(self) -> list[ScanLoop]:
+        groups: dict[tuple[str, float], list[LiveReactor]] = defaultdict(list)
+        for live in self.reactors.values():
+            assert live.reactor.opcua is not None
+            groups[live.reactor.opcua.endpoint, live.reactor.settings.scan].append(live)
+        lateness, duration = (
+            Histogram(name, text, ["endpoint"], registry=self.registry, buckets=_BUCKETS)
+            for name, text in (
+                ("digester_scan_lateness_seconds", "How long after its slot a scan began."),
+                ("digester_scan_duration_seconds", "How long a scan took, read to heartbeat."),
+            )
+        )
+
+        def observer(endpoint: str) -> Callable[[float, float], None]:
+            late, took = lateness.labels(endpoint), duration.labels(endpoint)
+
+            def observe(seconds_late: float, seconds_taken: float) -> None:
+                late.observe(max(seconds_late, 0.0))
+                took.observe(seconds_taken)
+
+            return observe
+
+        return [
+            ScanLoop(self.links[url], group, observer(url)) for (url, _), group in groups.items()
+        ]
+
+    def _notify(self, reactor: str, event: EventRecord) -> None:
+        if self.webhook:
+            self.webhook.send(reactor, event)
+
+    @property
+    def stalled(self) -> list[str]:
+        """The reactors whose loop no longer turns."""
+        return [live.name for loop in self.loops if loop.stalled for live in loop.reactors]
+
+    @property
+    def unreached(self) -> list[str]:
+        """The reactors whose plant is out of reach."""
+        reactors = self.reactors.values()
+        return [r.name for r in reactors if r.controller.supervisor.state == "connecting"]
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Control until `stop` is set; then park the pumps, save, and close the sessions.
+
+        Should one of its tasks ever fail, it ends in the same way and raises that failure, so
+        that whatever supervises the process starts it again.
+        """
+        links = [asyncio.create_task(link.run()) for link in self.links.values()]
+        loops = [asyncio.create_task(loop.run()) for loop in self.loops]
+        keeper = asyncio.create_task(self.keeper.run())
+        tasks = [*links, *loops, keeper]
+        try:
+            while not stop.is_set() and not any(task.done() for task in tasks):
+                self._check_certificates()
+                await wait(stop, _HOUSEKEEPING)
+        finally:
+            for loop in self.loops:
+                loop.end()
+            await asyncio.wait(loops)
+            self.keeper.end()
+            for link in self.links.values():
+                link.close()
+            await asyncio.wait([keeper])
+            _, connecting = await asyncio.wait(links, timeout=1.5)
+            for task in connecting:
+                task.cancel()
+            await asyncio.wait(links)
+        for task in tasks:
+            if not task.cancelled():
+                task.result()
+
+    def _check_certificates(self) -> None:
+        for loop in self.loops:
+            if loop.link.credentials.identity:
+                warning = loop.link.credentials.expiry_warning()
+                for live in loop.reactors:
+                    live.alarm("certificate", warning)
+
+    def close(self) -> None:
+        """Let go of the data folder."""
+        if self.webhook:
+            self.webhook.close()
+        self._store.close()

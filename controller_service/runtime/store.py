@@ -1,0 +1,141 @@
+"""Writes the SQLite store, on a thread of its own so that no disk can delay a scan."""
+
+import asyncio
+import json
+import shutil
+import sqlite3
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from controller_service.control import Command, snapshot
+from controller_service.errors import InputError
+from controller_service.runtime import schema
+from controller_service.runtime.records import Batch, EventRecord, Saved, command_from, to_json
+
+T = TypeVar("T")
+
+_PRUNED_AT_ONCE = 2000
+"""Rows per table, reactor and pass. A clock that is wrong for a while cannot wipe the past."""
+
+
+class StoreError(Exception):
+    """The disk did not take a write."""
+
+
+def _claim(folder: Path) -> sqlite3.Connection:
+    """Lock the folder. The system lets go of SQLite's lock however the process ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(folder / "lock", timeout=0, check_same_thread=False)
+    except (OSError, sqlite3.Error) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise InputError(f"the data folder {folder} cannot be used: {cause}") from None
+    try:
+        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        lock.close()
+        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+            raise InputError(
+                f"another service is already running on the data folder {folder}; "
+                "a pump must have exactly one writer"
+            ) from None
+        raise InputError(f"{folder / 'lock'} cannot be locked: {error}") from None
+    return lock
+
+
+class Store:
+    """The one writer of a data folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / schema.FILE_NAME
+        self._lock = _claim(folder)
+        try:
+            self._database = schema.open_for_writing(self.path)
+        except BaseException:
+            self._lock.close()
+            raise
+        self._thread = ThreadPoolExecutor(1, "store")
+
+    def load(self, reactor: str) -> tuple[Saved | None, list[tuple[int, Command]]]:
+        """Return a reactor's last saved state, and the commands that were stored after it."""
+        execute = self._database.execute
+        try:
+            row = execute("SELECT saved FROM reactors WHERE name = ?", (reactor,)).fetchone()
+            saved = snapshot.load(Saved, json.loads(row[0])) if row else None
+            rows = execute(
+                "SELECT id, command FROM events "
+                "WHERE reactor = ? AND id > ? AND command IS NOT NULL ORDER BY id",
+                (reactor, saved.applied if saved else 0),
+            )
+            return saved, [(number, command_from(json.loads(text))) for number, text in rows]
+        except (sqlite3.Error, ValueError, TypeError, AttributeError) as error:
+            raise schema.damaged(self.path, error) from None
+
+    async def record(self, reactor: str, event: EventRecord) -> int:
+        """Write one event, and return its id once it is on the disk."""
+        return await self._transact(lambda: self._insert(reactor, event))
+
+    async def write(self, batches: Iterable[Batch]) -> None:
+        """Write the reactors' news in one transaction."""
+        await self._transact(lambda: list(map(self._write, batches)))
+
+    async def prune(self, history_before: float, journal_before: float) -> int:
+        """Drop some of what is past its retention. Return the bytes that are free on the disk."""
+
+        def work() -> int:
+            names = self._database.execute("SELECT name FROM reactors").fetchall()
+            for table, before, spared in (
+                ("history", history_before, ""),
+                ("events", history_before, "AND who IS NULL"),
+                ("journal", journal_before, ""),
+            ):
+                self._database.executemany(
+                    f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM {table} "  # noqa: S608
+                    f"WHERE reactor = ? AND time < ? {spared} ORDER BY time LIMIT ?)",
+                    [(name, before, _PRUNED_AT_ONCE) for (name,) in names],
+                )
+            return shutil.disk_usage(self.path.parent).free
+
+        return await self._transact(work)
+
+    def close(self) -> None:
+        """Finish what is under way, and let go of the folder."""
+        self._thread.shutdown()
+        self._database.close()
+        self._lock.close()
+
+    async def _transact(self, work: Callable[[], T]) -> T:
+        def run() -> T:
+            try:
+                with self._database:
+                    return work()
+            except (sqlite3.Error, OSError) as error:
+                raise StoreError(str(error)) from None
+
+        return await asyncio.get_running_loop().run_in_executor(self._thread, run)
+
+    def _insert(self, reactor: str, event: EventRecord) -> int:
+        old, new = (None if value is None else to_json(value) for value in (event.old, event.new))
+        command = event.command.model_dump_json() if event.command else None
+        cursor = self._database.execute(
+            "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (reactor, *event[:7], old, new, event.note, command),
+        )
+        return cursor.lastrowid or 0
+
+    def _write(self, batch: Batch) -> None:
+        database, name = self._database, batch.reactor
+        database.execute("REPLACE INTO reactors VALUES (?, ?)", (name, to_json(vars(batch.saved))))
+        database.executemany(
+            "INSERT INTO history VALUES (?, ?, ?)",
+            [(name, moment, to_json(row)) for moment, row in batch.rows],
+        )
+        for event in batch.events:
+            self._insert(name, event)
+        if batch.chapter:
+            database.execute(
+                "INSERT INTO journal VALUES (NULL, ?, ?, ?)",
+                (name, batch.time, batch.chapter.pack()),
+            )

@@ -1,0 +1,60 @@
+"""The service together with its HTTP server."""
+
+import asyncio
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from socket import socket
+
+from controller_service.config import Config
+from controller_service.config.service import Address
+from controller_service.runtime.link import wait
+from controller_service.runtime.service import Service
+from controller_service.serving.process import tell_systemd
+from controller_service.web.app import create_app
+from controller_service.web.auth import Tokens
+from controller_service.web.server import HttpServer, bind
+from controller_service.web.site import Demo, Site
+
+logger = logging.getLogger(__name__)
+
+
+class Host:
+    """A service that has its port and its data folder, and is ready to run."""
+
+    def __init__(self, site: Site, http: HttpServer, listener: socket) -> None:
+        self.service, self._http, self._listener = site.service, http, listener
+        settings = self.service.config.service
+        address = Address(settings.address.host, listener.getsockname()[1])
+        self.url = f"{'https' if settings.tls_certificate else 'http'}://{address}"
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Serve until `stop` is set."""
+        logger.info("Listening on %s", self.url)
+        http = asyncio.create_task(self._http.serve([self._listener]))
+        control = asyncio.create_task(self.service.run(stop))
+        tell_systemd("READY=1")
+        try:
+            while not (stop.is_set() or http.done() or control.done()):
+                if not self.service.stalled:
+                    tell_systemd("WATCHDOG=1")
+                await wait(stop, 1.0)
+        finally:
+            stop.set()
+            self._http.should_exit = True
+            await asyncio.wait([http, control])
+        control.result()
+        http.result()
+
+
+@contextmanager
+def open_host(config: Config, token: str | None = None, demo: Demo | None = None) -> Iterator[Host]:
+    """Claim all that the service needs, before anything is written to a pump."""
+    with ExitStack() as stack:
+        service = Service(config)
+        stack.callback(service.close)
+        listener = stack.enter_context(bind(config.service.address))
+        site = Site(service, demo)
+        stack.callback(site.forecaster.close)
+        app = create_app(site, Tokens(config.service, token))
+        yield Host(site, HttpServer(app, config.service), listener)

@@ -1,0 +1,46 @@
+"""What a long-running command needs of its process: a log, signals, and word to systemd."""
+
+import asyncio
+import logging
+import os
+import signal
+import socket
+import sys
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+
+
+def set_up_log(verbose: bool) -> None:
+    """Log to stderr. asyncua's own tracebacks show only with `verbose`: we report its failures."""
+    logging.basicConfig(
+        level=logging.INFO, format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%F %T"
+    )
+    logging.getLogger("asyncua").setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
+    logging.getLogger("uvicorn").setLevel(logging.WARNING if verbose else logging.ERROR)
+
+
+def run_until_signal(main: Callable[[asyncio.Event], Coroutine[None, None, None]]) -> None:
+    """Run `main`, and set its event on SIGTERM, Ctrl-C or a lost terminal."""
+
+    async def run() -> None:
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        for name in ("SIGTERM", "SIGINT", "SIGHUP"):
+            number = getattr(signal, name, None)
+            # Under nohup a lost terminal is ignored, and must stay so.
+            if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
+                signal.signal(
+                    number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop.set)
+                )
+        await main(stop)
+
+    # A thread that exports history then hands the interpreter back to the loop within 1 ms.
+    sys.setswitchinterval(0.001)
+    asyncio.run(run())
+
+
+def tell_systemd(message: str) -> None:
+    """Send a notification, if systemd has asked for them."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.setblocking(False)
+            channel.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)

@@ -1,0 +1,147 @@
+"""Emulator and service in one process, joined by real OPC UA on loopback."""
+
+import asyncio
+import logging
+import tempfile
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from controller_service.config import Config, Reactor
+from controller_service.config.opcua import ClockSettings, OpcUaSettings
+from controller_service.config.overrides import at_endpoint
+from controller_service.config.service import Address, ServiceSettings
+from controller_service.control import CommandError, EnterSample
+from controller_service.control.numerics import clip
+from controller_service.control.parameters import SECOND
+from controller_service.emulation import operator_command, switched_on
+from controller_service.runtime.store import StoreError
+from controller_service.serving.host import Host, open_host
+from controller_service.serving.standin import keep_time, stand_ins
+from controller_service.web.site import Demo
+from plant_emulator.scenario import Event
+from plant_emulator.sensors import EPSILON
+from plant_emulator.station import Station
+
+logger = logging.getLogger(__name__)
+
+DEMO_SPEED = 21600.0
+"""A day in four seconds."""
+
+_UPSETS = {
+    "overload": (
+        Event(0, "influent", 5.0, factor=2.0),
+        "The influent is twice as strong for 5 days",
+    ),
+    "toxic": (Event(0, "toxic", 3.0, factor=0.5), "A toxic pulse halves growth for 3 days"),
+    "sensor": (Event(0, "sensor", 3.0, fault="bad"), "The {signal} sensor fails for 3 days"),
+}
+
+
+def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
+    """Rewire a reactor to tags of our own, so that nothing leads to its real plant."""
+
+    def node(name: str) -> str:
+        return f"nsu=urn:digester:demo;s={reactor.name}/{name}"
+
+    manual = {name for name, signal in reactor.signals.items() if signal.manual}
+    scan = clip(reactor.period / speed / 2, 0.02 * SECOND, 0.5 * SECOND) if speed else 0.0
+    return replace(
+        reactor,
+        settings=reactor.settings.model_copy(update={"scan": scan}),
+        tags={
+            n: replace(t, node=None if n in manual else node(n)) for n, t in reactor.tags.items()
+        },
+        pump=reactor.pump.model_copy(update={"node": node("pump")}),
+        control=switched_on(reactor.control, reactor.scenario),
+        emulator=reactor.emulator.model_copy(update={"speed": speed or "lockstep"}),
+        opcua=OpcUaSettings(
+            endpoint="opc.tcp://127.0.0.1:4840",
+            heartbeat=node("plc/heartbeat"),
+            plant_heartbeat=node("plc/alive"),
+            clock=ClockSettings(node=node("plc/clock")),
+        ),
+    )
+
+
+@dataclass
+class Rig:
+    """A running pair."""
+
+    host: Host
+    endpoint: str
+    stations: dict[str, Station]
+    _entered: dict[tuple[str, str], float] = field(default_factory=dict)
+
+    async def operate(self, station: Station) -> None:
+        """Play the scenario's operator, and the lab that enters the manual signals."""
+        live, twin = self.host.service.reactors[station.name], station.twin
+        commands = [
+            (operator_command(event), "scenario")
+            for event in twin.operator_events
+            if event.kind != "setpoint" or live.controller.law.setpoint is not None
+        ]
+        twin.operator_events.clear()
+        for name, signal in live.reactor.signals.items():
+            if signal.manual:
+                spec, (value, quality) = twin.scenario.sensors[name], twin.readings[name]
+                turn = max(twin.time - spec.delay + EPSILON, 0) // (spec.every or 1.0)
+                if (
+                    quality == "good"
+                    and value >= 0
+                    and self._entered.get((live.name, name)) != turn
+                ):
+                    self._entered[live.name, name] = turn
+                    commands.append((EnterSample(signal=name, value=value, age=spec.delay), "lab"))
+        for command, who in commands:
+            try:
+                await live.command(command, who)
+            except (CommandError, StoreError) as error:
+                logger.warning("%s: the %s's %s failed: %s", live.name, who, command.type, error)
+
+
+@asynccontextmanager
+async def rig(
+    config: Config, listen: str, token: str, speed: float | None, stop: asyncio.Event
+) -> AsyncIterator[Rig]:
+    """Run both, in a throw-away data folder. With no `speed`, they run in lockstep.
+
+    The config's endpoint, credentials, tokens, webhook and data folder are never touched.
+    """
+    reactors = {name: _emulated(reactor, speed) for name, reactor in config.reactors.items()}
+    async with stand_ins(replace(config, reactors=reactors), Address("127.0.0.1", 0)) as servers:
+        (server,) = servers.values()
+        stations = {station.name: station for station in server.stations}
+
+        def upset(name: str, kind: str) -> str:
+            event, message = _UPSETS[kind]
+            reactor = reactors[name]
+            needs = host.service.reactors[name].controller.law.needs
+            measured = [s for s in (*needs, *reactor.signals) if not reactor.signals[s].manual]
+            if kind == "sensor" and not measured:
+                raise CommandError("this reactor has no sensor that could fail")
+            signal = measured[0] if kind == "sensor" else None
+            stations[name].twin.inject(replace(event, signal=signal))
+            return message.format(signal=signal)
+
+        with tempfile.TemporaryDirectory(prefix="digester-demo-") as folder:
+            service = ServiceSettings(
+                listen=listen, data_dir=Path(folder), allowed_hosts=config.service.allowed_hosts
+            )
+            wired = {name: at_endpoint(reactor, server.url) for name, reactor in reactors.items()}
+            demo = Demo(speed or 0.0, upset)
+            with open_host(Config(config.source, service, wired), token, demo) as host:
+                running = Rig(host, server.url, stations)
+                for station in server.stations:
+                    await running.operate(station)
+                server.on_advance = running.operate
+                work = (host.run(stop), keep_time([server], stop))
+                tasks = [asyncio.create_task(job) for job in work]
+                try:
+                    yield running
+                finally:
+                    stop.set()
+                    await asyncio.wait(tasks)
+                for task in tasks:
+                    task.result()

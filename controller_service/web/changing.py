@@ -1,0 +1,143 @@
+"""The routes that change something. A 200 means that the change is on the disk."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from fastapi import APIRouter, HTTPException, Response
+from pydantic import ValidationError
+
+from controller_service.config.problems import describe
+from controller_service.control import (
+    Acknowledge,
+    CommandError,
+    EnterSample,
+    SetLaw,
+    SetMode,
+    SetSetpoint,
+)
+from controller_service.control.laws import LAWS
+from controller_service.control.registry import suggest
+from controller_service.runtime.live import LiveReactor
+from controller_service.studies.preview import Forecast
+from controller_service.web import schemas
+from controller_service.web.site import TheReactor, TheSite, Who, canonical, json_text, problems
+
+router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 404, 413, 422))
+_CHANGE: dict[str, Any] = {
+    "tags": ["Change"],
+    "response_model": schemas.Status,
+    "responses": problems(403, 507),
+}
+_CLOCK_SLACK = 5 / 1440
+"""Days by which a client's clock may be ahead of ours."""
+
+
+def _setpoint(live: LiveReactor, amount: float | str) -> SetSetpoint:
+    law = live.controller.law
+    if law.signal is None:
+        raise CommandError(f"the law {law.kind} has no set-point")
+    return SetSetpoint(value=canonical(live, amount, law.signal))
+
+
+@router.put("/setpoint", **_CHANGE)
+async def setpoint(view: TheReactor, change: schemas.SetpointChange, who: Who) -> Response:
+    """Move the set-point. The law follows from its next step."""
+    await view.live.command(lambda: _setpoint(view.live, change.value), who, change.note)
+    return json_text(view.json())
+
+
+@router.put("/mode", **_CHANGE)
+async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Response:
+    """Choose the mode. It takes effect at the next scan."""
+    output = None if change.output is None else canonical(view.live, change.output, "output")
+    await view.live.command(SetMode(mode=change.mode, output=output), who, change.note)
+    return json_text(view.json())
+
+
+def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
+    running = live.controller.law
+    kind, given = change.kind or running.kind, {**change.parameters, **(change.model_extra or {})}
+    if kind not in LAWS:
+        raise CommandError(f"there is no law {kind!r}; {suggest(kind, LAWS)}")
+    model, kept = LAWS[kind].Settings, running.settings.model_dump()
+    if kind != running.kind:
+        required = {name for name, field in model.model_fields.items() if field.is_required()}
+        kept = {key: kept[key] for key in ("signal", "setpoint") if key in kept and key in required}
+    if given.get("signal", running.signal) != running.signal:
+        kept.pop("setpoint", None)  # it was a level of another signal
+    table = {key: value for key, value in {**kept, **given}.items() if value is not None}
+    try:
+        settings = model.model_validate(table, context=live.reactor.conversion())
+    except ValidationError as error:
+        causes = (f"{key[1:] or kind}: {cause}" for key, cause in describe(error, model))
+        raise CommandError("; ".join(causes)) from None
+    return SetLaw(kind=kind, parameters=settings.model_dump(mode="json"))
+
+
+@router.put("/law", **_CHANGE)
+async def law(view: TheReactor, change: schemas.LawChange, who: Who) -> Response:
+    """Retune or switch the law, without a bump."""
+    await view.live.command(lambda: _law(view.live, change), who, change.note)
+    return json_text(view.json())
+
+
+@router.put("/signals/{signal}", **_CHANGE)
+async def sample(view: TheReactor, signal: str, entry: schemas.SampleEntry, who: Who) -> Response:
+    """Enter a lab result for a signal with `manual = true`. It counts until it expires."""
+    reactor = view.live.reactor
+    if signal not in reactor.signals:
+        raise HTTPException(404, f"there is no such signal; {suggest(signal, reactor.signals)}")
+    now = datetime.now(UTC)
+    age = (now - (entry.sampled_at or now)).total_seconds() / 86400
+    if age < -_CLOCK_SLACK:
+        raise CommandError("sampled_at lies in the future")
+    value = canonical(view.live, entry.value, signal)
+    await view.live.command(
+        EnterSample(signal=signal, value=value, age=max(age, 0)), who, entry.note
+    )
+    return json_text(view.json())
+
+
+@router.post("/alarms/{alarm}/ack", **_CHANGE)
+async def acknowledge(
+    view: TheReactor, alarm: str, who: Who, change: schemas.Change | None = None
+) -> Response:
+    """Say that an alarm has been seen. It leaves the list once it has cleared as well."""
+    listed = view.live.controller.alarms.listed
+    if alarm not in listed:
+        raise HTTPException(404, f"no such alarm is listed; {suggest(alarm, listed)}")
+    await view.live.command(Acknowledge(alarm=alarm), who, change.note if change else None)
+    return json_text(view.json())
+
+
+@router.post("/preview", tags=["Read"], responses=problems(429))
+async def preview(view: TheReactor, question: schemas.PreviewQuestion, site: TheSite) -> Forecast:
+    """Forecast what a set-point or a feed would do. It changes nothing; any token may ask."""
+    live, target, output = view.live, None, None
+    if question.setpoint is not None and question.output is None:
+        command = _setpoint(live, question.setpoint)
+        live.check(command)
+        target = command.value
+    elif question.output is not None and question.setpoint is None:
+        output = canonical(live, question.output, "output")
+        if output:
+            live.check(SetMode(mode="manual", output=output))
+    else:
+        raise CommandError("give either setpoint or output")
+    return await site.forecaster.ask(
+        live.reactor, live.controller.save(), setpoint=target, output=output, days=question.days
+    )
+
+
+demo_router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 403, 404, 422))
+
+
+@demo_router.post("/upset", tags=["Demo"])
+async def upset(
+    view: TheReactor, request: schemas.UpsetRequest, site: TheSite, who: Who
+) -> dict[str, str]:
+    """Upset the emulated plant. Only `digester demo` has this route."""
+    assert site.demo is not None
+    message = site.demo.upset(view.live.name, request.kind)
+    view.live.log("upset", message, who)
+    return {"message": message}

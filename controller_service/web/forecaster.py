@@ -1,0 +1,62 @@
+"""Runs previews in a process of their own, where they cannot hold up a scan."""
+
+import asyncio
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+from fastapi import HTTPException
+
+from controller_service.config import Reactor
+from controller_service.studies.preview import Forecast, preview
+
+_MOST_WAITING = 3
+
+
+def _prepare_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service to act on
+    if hasattr(os, "nice"):
+        os.nice(10)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(0)
+
+    # A service that is killed outright must leave nothing behind.
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+class Forecaster:
+    """Starts its one worker at the first question."""
+
+    def __init__(self) -> None:
+        self._pool: ProcessPoolExecutor | None = None
+        self._waiting = 0
+
+    async def ask(self, reactor: Reactor, saved: dict[str, Any], **question: Any) -> Forecast:
+        """Return the forecast for a saved controller."""
+        if self._waiting >= _MOST_WAITING:
+            raise HTTPException(429, "other previews are running; try again shortly")
+        if self._pool is None:
+            context = multiprocessing.get_context("spawn")
+            self._pool = ProcessPoolExecutor(1, context, _prepare_worker)
+        self._waiting += 1
+        try:
+            work = partial(preview, reactor, saved, **question)
+            return await asyncio.get_running_loop().run_in_executor(self._pool, work)
+        except BrokenExecutor:
+            self.close()
+            raise HTTPException(429, "the preview's process was ended; try again") from None
+        finally:
+            self._waiting -= 1
+
+    def close(self) -> None:
+        """End the worker."""
+        if self._pool is not None:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+            self._pool = None

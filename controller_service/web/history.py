@@ -1,0 +1,116 @@
+"""The routes that tell of the past. They run on worker threads, and stream."""
+
+import json
+import time
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import islice
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Header, HTTPException, Query, Response
+from fastapi.responses import StreamingResponse
+
+from controller_service.runtime.archive import EVENT_COLUMNS
+from controller_service.runtime.records import iso, to_json
+from controller_service.tables import csv_chunks
+from controller_service.web.schemas import EventRow, HistoryRow
+from controller_service.web.site import TheReactor, TheSite, json_text, problems
+
+LONGEST_RANGE = 3660
+"""Days."""
+MOST_ROWS = 1_000_000
+MOST_POINTS = 10_000
+
+router = APIRouter(
+    prefix="/reactors/{name}",
+    tags=["Read"],
+    responses={200: {"content": {"text/csv": {}}}, **problems(400, 401, 404, 422)},
+)
+_Moment = Annotated[
+    datetime | None, Query(description="ISO 8601, in UTC unless it says otherwise; or Unix time.")
+]
+
+
+def _range(start: datetime | None, end: datetime | None, days: float) -> tuple[float, float]:
+    last = time.time() if end is None else _unix(end)
+    first = last - days * 86400 if start is None else _unix(start)
+    if first > last:
+        raise HTTPException(422, "start must not lie after end")
+    if last - first > LONGEST_RANGE * 86400 + 1:
+        raise HTTPException(422, f"a range may span up to {LONGEST_RANGE} days")
+    return first, last
+
+
+def _unix(moment: datetime) -> float:
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+async def _wants_csv(
+    format: Literal["json", "csv"] | None = None,
+    accept: Annotated[str, Header(include_in_schema=False)] = "",
+) -> bool:
+    return format == "csv" or (format is None and accept.startswith("text/csv"))
+
+
+_Csv = Annotated[bool, Depends(_wants_csv)]
+
+
+def _download(
+    what: str, header: Iterable[str], rows: Iterable[Iterable[object]]
+) -> StreamingResponse:
+    disposition = {"Content-Disposition": f'attachment; filename="{what}.csv"'}
+    return StreamingResponse(csv_chunks(header, rows), 200, disposition, "text/csv")
+
+
+def _json_chunks(rows: Iterable[tuple[float, str]]) -> Iterator[str]:
+    # A stored row is JSON already: only its time is put in front.
+    texts, lead = (f'{{"time":"{iso(moment)}",{data[1:]}' for moment, data in rows), "["
+    while chunk := ",".join(islice(texts, 1000)):
+        yield lead + chunk
+        lead = ","
+    yield "[]" if lead == "[" else "]"
+
+
+@router.get("/history", response_model=list[HistoryRow])
+def history(
+    view: TheReactor,
+    site: TheSite,
+    csv: _Csv,
+    start: _Moment = None,
+    end: _Moment = None,
+    points: Annotated[
+        int | None, Query(ge=2, le=MOST_POINTS, description="Thin to at most so many rows.")
+    ] = None,
+) -> Response:
+    """Signals, set-point, feed and estimates, oldest first. By default the last 24 hours."""
+    archive, live = site.service.archive, view.live
+    span = live.name, *_range(start, end, 1)
+    if points is None and archive.has_more_rows(*span, MOST_ROWS):
+        raise HTTPException(
+            422, f"this range has over {MOST_ROWS:,} rows: narrow it, or add points"
+        )
+    rows = archive.thinned(*span, points) if points else archive.history(*span)
+    if not csv:
+        return StreamingResponse(_json_chunks(rows), media_type="application/json")
+    columns = live.recorder.saved.columns
+    cells = ((iso(moment), *map(json.loads(data).get, columns)) for moment, data in rows)
+    return _download("history", ["time", *columns], cells)
+
+
+@router.get("/events", response_model=list[EventRow])
+def events(
+    view: TheReactor,
+    site: TheSite,
+    csv: _Csv,
+    start: _Moment = None,
+    end: _Moment = None,
+    limit: Annotated[int, Query(ge=1, le=MOST_POINTS, description="The latest so many.")] = 1000,
+    audit: Annotated[bool, Query(description="Only what somebody changed.")] = False,
+) -> Response:
+    """Changes of state, alarms and the audit trail, oldest first."""
+    span = _range(start, end, LONGEST_RANGE)
+    found = site.service.archive.events(view.live.name, *span, limit, audit)
+    if not csv:
+        return json_text(to_json(found))
+    cells = ([to_json(v) if isinstance(v, dict) else v for v in row.values()] for row in found)
+    return _download("events", EVENT_COLUMNS, cells)

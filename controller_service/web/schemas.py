@@ -1,0 +1,195 @@
+"""What the API takes and gives. Numbers are in canonical units."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StrictFloat, StringConstraints
+
+from controller_service.control.alarms import Severity
+from controller_service.control.commands import Mode
+from controller_service.control.drive import Limit
+from controller_service.control.readings import Quality
+from controller_service.control.supervisor import State
+
+Amount = StrictFloat | Annotated[str, StringConstraints(max_length=100)]
+"""A canonical number, or a number with its unit."""
+
+
+class Schema(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Change(Schema):
+    note: str | None = Field(default=None, max_length=500)
+    """Why, for the audit trail."""
+
+
+class SetpointChange(Change):
+    value: Amount = Field(examples=[20, "1200 mg/L"])
+
+
+class ModeChange(Change):
+    mode: Mode
+    output: Amount | None = Field(default=None, examples=[None])
+    """For manual. Without it, the feed stays where it is."""
+
+
+class LawChange(Change):
+    """The keys of the config's `[law]`; `GET /laws` lists them.
+
+    Without `kind`, or with the running one, only the given keys change, and null resets one to
+    its default. Another `kind` takes over `signal` and `setpoint` unless they are given.
+    """
+
+    model_config = ConfigDict(extra="allow", json_schema_extra={"examples": [{"setpoint": 15}]})
+    kind: str | None = Field(default=None, max_length=100)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The same keys, if they are handier in an object of their own."""
+
+
+class SampleEntry(Change):
+    value: Amount = Field(examples=["900 mg/L"])
+    sampled_at: AwareDatetime | None = None
+    """When the sample was taken, with its offset from UTC. By default now."""
+
+
+class PreviewQuestion(Schema):
+    """Give a set-point for the running law, or a constant feed."""
+
+    setpoint: Amount | None = Field(default=None, examples=[15])
+    output: Amount | None = Field(default=None, examples=[None])
+    days: float = Field(default=10, ge=0.1, le=30)
+
+
+class UpsetRequest(Schema):
+    kind: Literal["overload", "toxic", "sensor"]
+
+
+class Problem(Schema):
+    detail: str
+    """The cause, in plain words."""
+
+
+class Measured(Schema):
+    unit: str
+    """The canonical unit, which the numbers are in."""
+    plant_unit: str
+    plant_factor: float
+    """Divide a number by this to have it in `plant_unit`."""
+
+
+class SignalStatus(Measured):
+    value: float | None
+    quality: Quality
+    manual: bool
+    """Whether it is entered by hand."""
+    age: float
+    """Days since it was sampled, or last changed."""
+
+
+class PumpStatus(Measured):
+    min: float
+    max: float
+    safe: float
+    feed: float | None
+    """What the plant says the feed is."""
+
+
+class LawStatus(Schema):
+    kind: str
+    signal: str | None
+    parameters: dict[str, Any]
+    terms: dict[str, float | None]
+
+
+class EstimateStatus(Schema):
+    value: float
+    unit: str
+    deviation: float | None
+    """One standard deviation, where the observer knows it."""
+
+
+class AlarmStatus(Schema):
+    name: str
+    severity: Severity
+    message: str
+    active: bool
+    acknowledged: bool
+
+
+class Status(Schema):
+    name: str
+    title: str
+    mode: Mode
+    state: State
+    reason: str
+    setpoint: float | None
+    output: float | None
+    """The feed last decided. In shadow, what would have been written."""
+    limit: Limit | None
+    """What keeps the output from the value asked for."""
+    law: LawStatus
+    signals: dict[str, SignalStatus]
+    pump: PumpStatus
+    estimates: dict[str, dict[str, EstimateStatus]]
+    """By observer, then by name."""
+    alarms: list[AlarmStatus]
+    """Those that are active."""
+    cleared_alarms: list[AlarmStatus]
+    """Those that have cleared, but that nobody has acknowledged."""
+    plant_time: float
+    """Days of plant time since the very first start."""
+    scanned_at: str | None
+    """When the plant was last read."""
+    scan: float
+    period: float
+    """Both in days."""
+    model: str | None
+    """The kind of the config's model, if it has one."""
+
+
+class HistoryRow(BaseModel):
+    """Also has each signal, and each estimate as `observer.name` and `observer.name.deviation`."""
+
+    model_config = ConfigDict(extra="allow")
+    time: str
+    plant_time: float
+    mode: Mode
+    state: State
+    setpoint: float | None
+    output: float | None
+    feed: float | None
+    limit: Limit | None
+
+
+class EventRow(Schema):
+    id: int
+    time: str
+    plant_time: float
+    kind: str
+    subject: str | None
+    severity: Severity | None
+    message: str
+    who: str | None
+    """The token's name, for a change."""
+    old: Any
+    new: Any
+    note: str | None
+
+
+class Curve(Schema):
+    series: dict[str, list[float]]
+    """`dilution`, and each of the model's outputs, along its working steady states."""
+    fold: float | None
+    """The dilution rate at which they end: a fold, or washout."""
+
+
+class About(Schema):
+    version: str
+    time: str
+    caller: str | None
+    """The name of the token that was sent."""
+    rights: Literal["read", "operate"]
+    demo: bool
+    """Whether the plant is emulated and can be upset."""
+    speed: float
+    """Plant time per wall time, in a demo."""

@@ -1,0 +1,90 @@
+"""What the routes share: the service behind them, and the way to a reactor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Path, Request, Response
+
+from controller_service.control import CommandError
+from controller_service.control.registry import suggest
+from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.service import Service
+from controller_service.web.forecaster import Forecaster
+from controller_service.web.schemas import Problem
+from controller_service.web.status import StatusView
+
+
+@dataclass(frozen=True)
+class Demo:
+    """The emulated side of a demo."""
+
+    speed: float
+    upset: Callable[[str, str], str]
+    """Takes a reactor's name and a kind of upset; returns what it has done."""
+
+
+@dataclass
+class Site:
+    """The running service, as the routes see it."""
+
+    service: Service
+    demo: Demo | None = None
+    forecaster: Forecaster = field(default_factory=Forecaster)
+    views: dict[str, StatusView] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.views = {name: StatusView(live) for name, live in self.service.reactors.items()}
+
+
+async def _site(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+async def _view(
+    request: Request, name: Annotated[str, Path(description="The reactor.", examples=["pilot"])]
+) -> StatusView:
+    views = (await _site(request)).views
+    if name not in views:
+        raise HTTPException(404, f"there is no reactor {name[:100]!r}; {suggest(name, views)}")
+    return views[name]
+
+
+async def _who(request: Request) -> str:
+    return str(request.scope["caller"].name)
+
+
+TheSite = Annotated[Site, Depends(_site)]
+TheReactor = Annotated[StatusView, Depends(_view)]
+Who = Annotated[str, Depends(_who)]
+
+
+def json_text(text: str) -> Response:
+    """Send JSON that is already text."""
+    return Response(text, media_type="application/json")
+
+
+def canonical(live: LiveReactor, amount: float | str, quantity: str) -> float:
+    """Return a number, or a number with its unit, in the canonical unit of a quantity."""
+    try:
+        return live.reactor.units.convert(amount, quantity) if isinstance(amount, str) else amount
+    except ValueError as error:
+        raise CommandError(str(error)) from None
+
+
+_PROBLEMS = {
+    400: "The Host is not allowed, or the body is not JSON.",
+    401: "No token, or an unknown one.",
+    403: "The token may only read.",
+    404: "There is no such reactor, signal or alarm.",
+    413: "The body is too large.",
+    422: "A bad value. Nothing has changed.",
+    429: "Too many at once: try again shortly.",
+    507: "The disk did not take the change. Nothing has changed, unless it was a stop.",
+}
+
+
+def problems(*codes: int) -> dict[int | str, dict[str, Any]]:
+    """Describe error responses for OpenAPI."""
+    return {code: {"model": Problem, "description": _PROBLEMS[code]} for code in codes}

@@ -1,0 +1,101 @@
+"""A reactor's status, built at most once for each change however many clients ask."""
+
+import math
+from typing import Any
+
+from controller_service.control.readings import PUMP
+from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.records import iso, to_json
+
+
+class StatusView:
+    """Gives `schemas.Status` as plain values. What it returns is never changed afterwards."""
+
+    def __init__(self, live: LiveReactor) -> None:
+        self.live = live
+        reactor = live.reactor
+        self._units = {
+            name: {
+                "unit": reactor.units.canonical(name),
+                "plant_unit": tag.unit,
+                "plant_factor": reactor.units.factor(tag.unit, "output" if name == PUMP else name),
+            }
+            for name, tag in reactor.tags.items()
+            if name == PUMP or name in reactor.signals
+        }
+        self._revision = -1
+        self._values: dict[str, Any] = {}
+        self._text: str | None = None
+
+    def values(self) -> dict[str, Any]:
+        """Return the status."""
+        if self._revision != self.live.revision:
+            self._values, self._text, self._revision = self._build(), None, self.live.revision
+        return self._values
+
+    def json(self) -> str:
+        """Return the status as JSON."""
+        values = self.values()
+        if self._text is None:
+            self._text = to_json(values)
+        return self._text
+
+    def _build(self) -> dict[str, Any]:
+        reactor, controller = self.live.reactor, self.live.controller
+        law, supervisor, limits = controller.law, controller.supervisor, reactor.control.limits
+        connected, scanned = supervisor.state != "connecting", self.live.recorder.saved.scanned
+        alarms = [
+            {
+                "name": name,
+                "severity": alarm.severity,
+                "message": alarm.message,
+                "active": alarm.active,
+                "acknowledged": alarm.acknowledged,
+            }
+            for name, alarm in controller.alarms.listed.items()
+        ]
+        return {
+            "name": reactor.name,
+            "title": reactor.settings.title or reactor.name,
+            "mode": supervisor.mode,
+            "state": supervisor.state,
+            "reason": supervisor.reason,
+            "setpoint": law.setpoint,
+            "output": controller.drive.output,
+            "limit": controller.drive.limit if connected else None,
+            "law": {
+                "kind": law.kind,
+                "signal": law.signal,
+                "parameters": law.settings.model_dump(mode="json"),
+                "terms": {n: v if math.isfinite(v) else None for n, v in law.terms().items()},
+            },
+            "signals": {
+                name: {
+                    "value": signal.value,
+                    "quality": signal.quality,
+                    "manual": reactor.signals[name].manual,
+                    "age": signal.age,
+                    **self._units[name],
+                }
+                for name, signal in controller.signals.states.items()
+            },
+            "pump": {
+                "min": limits.low,
+                "max": limits.high,
+                "safe": limits.safe,
+                "feed": controller.pump.feed if connected and controller.pump.known else None,
+                **self._units[PUMP],
+            },
+            "estimates": {
+                kind: {name: estimate._asdict() for name, estimate in estimates.items()}
+                for kind, estimates in controller.strategy.estimates.items()
+                if connected
+            },
+            "alarms": [alarm for alarm in alarms if alarm["active"]],
+            "cleared_alarms": [alarm for alarm in alarms if not alarm["active"]],
+            "plant_time": controller.time.now,
+            "scanned_at": iso(scanned) if scanned else None,
+            "scan": reactor.settings.scan,
+            "period": reactor.period,
+            "model": reactor.model.kind if reactor.model else None,
+        }

@@ -1,0 +1,85 @@
+"""One reactor's part of a PLC: its tags, its clock, and the watchdog on the heartbeat."""
+
+import logging
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from plant_emulator.sensors import Measurement
+from plant_emulator.twin import Twin
+
+logger = logging.getLogger(__name__)
+
+Role = Literal["signal", "pump", "readback", "clock", "heartbeat", "alive"]
+
+
+@dataclass(frozen=True)
+class TagSpec:
+    """A variable to serve. Its canonical value is `raw * slope + intercept`."""
+
+    node: str
+    name: str
+    role: Role
+    data_type: str = "Double"
+    unit: str = ""
+    slope: float = 1.0
+    intercept: float = 0.0
+    percent: str | None = None
+    """The signal whose percentage of this tag's value is the canonical one."""
+
+
+@dataclass
+class Station:
+    """A twin behind tags. `period` is in days; `watchdog` and all `now` are wall seconds."""
+
+    name: str
+    twin: Twin
+    tags: list[TagSpec]
+    period: float
+    speed: float | None
+    """Plant time per wall time. None: lockstep."""
+    watchdog: float = 0.0
+    fallback: float = 0.0
+    stopped: bool = False
+    """As a PLC in STOP: old values stay, and writes are taken but do nothing."""
+    alive: int = 0
+    _beat: object = None
+    _beat_at: float | None = None
+
+    def value(self, tag: TagSpec) -> Measurement | None:
+        """Return what a tag should hold, or None if that is for its writer alone to say."""
+        twin = self.twin
+        if tag.role == "signal":
+            value, quality = twin.readings[tag.name]
+            if tag.percent:
+                value /= twin.scenario.sensors[tag.percent].constant / 100 or 1.0
+        elif tag.role == "heartbeat":
+            return None
+        else:
+            values = {"pump": twin.command, "readback": twin.delivered, "clock": twin.time}
+            value, quality = values.get(tag.role, self.alive), "good"
+        return Measurement((value - tag.intercept) / tag.slope, quality)
+
+    def written(self, tag: TagSpec, raw: float, now: float) -> bool:
+        """Take a client's write. Return whether the plant has moved on."""
+        if self.stopped:
+            return False
+        if tag.role == "pump" and math.isfinite(raw):
+            self.twin.command = max(raw * tag.slope + tag.intercept, 0.0)
+        if tag.role != "heartbeat" or raw == self._beat:
+            return False
+        self._beat, self._beat_at = raw, now
+        if self.speed is None:
+            self.twin.advance(self.period)
+        return self.speed is None
+
+    def tick(self, seconds: float, now: float) -> bool:
+        """Let wall time pass. Return whether the watchdog has just tripped."""
+        self.alive = (self.alive + 1) % 2**15
+        if self.speed and seconds:
+            self.twin.advance(seconds * self.speed / 86400)
+        if not self.watchdog or self._beat_at is None or now - self._beat_at < self.watchdog:
+            return False
+        logger.warning("%s: no heartbeat for %g s; the pump falls back", self.name, self.watchdog)
+        self.twin.command, self._beat_at = self.fallback, None
+        return True
