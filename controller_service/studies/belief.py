@@ -1,10 +1,12 @@
-"""The model that a study works on, and where a law would settle on it."""
+"""The model that a study works on."""
+
+from collections.abc import Iterable, Iterator
+from itertools import product
 
 from controller_service.config import Reactor
 from controller_service.config.model import ModelSettings
 from controller_service.errors import InputError
 from plant_emulator.models import plant_class
-from plant_emulator.models.base import Plant
 
 
 def emulated_model(reactor: Reactor) -> ModelSettings:
@@ -22,13 +24,12 @@ def need_continuous(reactor: Reactor, kind: str, command: str) -> None:
         )
 
 
-def steady_outputs(plant: Plant, dilution: float) -> dict[str, float] | None:
-    """Put the plant in its working steady state and measure it, if it has one."""
-    state = plant.steady_state(dilution)
-    if state is None:
-        return None
-    plant.state = state
-    return plant.measure()
+def corners(model: ModelSettings, names: Iterable[str]) -> Iterator[dict[str, float]]:
+    """Yield the model's parameters, with those named at each combination of their extremes."""
+    values, ranges = model.values, model.ranges
+    uncertain = [name for name in names if name in ranges]
+    for corner in product(*(ranges[name] for name in uncertain)):
+        yield {**values, **dict(zip(uncertain, corner, strict=True))}
 
 
 def usual_feed(reactor: Reactor) -> float | None:

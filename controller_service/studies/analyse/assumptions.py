@@ -1,0 +1,140 @@
+"""The conditions of Dimitrova and Krastanov's theorems, checked for one AM2 reactor.
+
+The numbers are those of "On the asymptotic stabilization ... with unknown kinetics".
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller_service.config import Reactor
+from controller_service.config.model import ModelSettings
+from controller_service.studies.analyse.branches import acidogen_rate, methanogen_rate, roots
+from controller_service.studies.analyse.equilibria import Point
+from controller_service.studies.belief import corners
+from plant_emulator.models.am2 import AM2
+from plant_emulator.models.base import PlantError
+
+Values = Mapping[str, float]
+_YIELDS = ("k1", "k2", "k3", "k_methane", "s1_in", "s2_in")
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """One condition, and the figures behind its result."""
+
+    name: str
+    holds: bool
+    detail: str
+
+
+def influent_bod(p: Values) -> float:
+    """Return s^i of equation (6)."""
+    return p["k2"] / p["k1"] * p["s1_in"] + p["s2_in"]
+
+
+def beta_for(p: Values, bod: float) -> float:
+    """Return the gain that holds this BOD, by equation (8). At zero it is the least admissible."""
+    removed = influent_bod(p) - bod
+    return p["k3"] / (p["k_methane"] * removed) if removed > 0 else math.inf
+
+
+def beta_range(model: ModelSettings, bod: float) -> tuple[float, float]:
+    """Return the least and the greatest `beta_for` that the model's uncertainty allows."""
+    gains = [beta_for(p, bod) for p in corners(model, _YIELDS)]
+    return min(gains), max(gains)
+
+
+def regulability(p: Values, bod: float) -> Assumption:
+    """Check A3: some feed lets both biomasses live at this BOD."""
+    ratio = p["k2"] / p["k1"]
+
+    def lead(s1: float) -> float:
+        return acidogen_rate(p, s1) - methanogen_rate(p, max(bod - ratio * s1, 0.0))
+
+    inside = 0 < bod < influent_bod(p)
+    grid = np.linspace(0, min(p["s1_in"], bod / ratio), 500).tolist() if inside else []
+    if (s1 := next(roots(lead, grid), None)) is None:
+        return Assumption("regulability", False, f"no feed keeps both biomasses at BOD {bod:.4g}")
+    dilution = acidogen_rate(p, s1) / p["alpha"]
+    detail = f"both biomasses live at BOD {bod:.4g}, with s1 {s1:.4g} and a feed of {dilution:.4g}"
+    return Assumption("regulability", True, detail)
+
+
+def a4(p: Values, bod: float) -> Assumption:
+    """Check A4: mu1'(s1) + (k2 / k1) mu2'(s2) > 0 wherever s1 and s2 add up to this BOD."""
+    ratio = p["k2"] / p["k1"]
+    # The set Omega keeps s1 below s1_in / alpha.
+    s1 = np.linspace(0, min(bod / ratio, p["s1_in"] / p["alpha"]), 2000)
+    s2 = bod - ratio * s1
+    monod = p["mu1_max"] * p["ks1"] / (p["ks1"] + s1) ** 2
+    inhibition = s2**2 / p["ki2"]
+    haldane = p["mu2_max"] * (p["ks2"] - inhibition) / (p["ks2"] + s2 + inhibition) ** 2
+    least = float((monod + ratio * haldane).min())
+    detail = f"mu1' + (k2/k1) mu2' must stay above 0; its least is {least:.4g}"
+    return Assumption("a4", least > 0, detail)
+
+
+def start_condition(p: Values, bod: float, start: Values) -> Assumption:
+    """Check (11), under which the adaptive law is proven to converge from this state."""
+    influent, first = influent_bod(p), p["k2"] / p["k1"] * start["s1"] + start["s2"]
+    if min(start.values()) <= 0:
+        return Assumption("start_condition", False, "every state must start above zero")
+    if first >= influent:
+        detail = f"the first BOD, {first:.4g}, must be below the influent's, {influent:.4g}"
+        return Assumption("start_condition", False, detail)
+    bound = (influent - bod) * math.log(influent / (influent - first))
+    detail = f"the emulator's first BOD, {first:.4g}, must be above {bound:.4g}"
+    return Assumption("start_condition", first > bound, detail)
+
+
+def _gains(
+    reactor: Reactor, model: ModelSettings, bod: float | None, optimum: Point | None
+) -> Iterator[Assumption]:
+    law = reactor.controller().law
+    low, high = (getattr(law.settings, key, math.nan) for key in ("beta_min", "beta_max"))
+    if law.kind in ("fixed_gain", "max_methane"):
+        beta = law.terms()["beta"] if law.kind == "fixed_gain" else low
+        least = beta_range(model, 0.0)[1]
+        detail = f"{beta:.4g} must be above {least:.4g}, or some plants of the model starve"
+        yield Assumption("admissible_beta", beta > least, detail)
+    if law.kind == "max_methane" and optimum:
+        beta = optimum.dilution / optimum.values["methane"]
+        detail = f"the optimum's beta, {beta:.4g}, must lie from {low:g} to {high:g}"
+        yield Assumption("beta_interval", low < beta < high, detail)
+    if law.kind == "adaptive_gain" and bod is not None:
+        least, most = beta_range(model, bod)
+        detail = f"the model's plants need {least:.4g} to {most:.4g}; allowed: {low:g} to {high:g}"
+        yield Assumption("beta_interval", low < least and most < high, detail)
+
+
+def check_assumptions(
+    reactor: Reactor, model: ModelSettings, operating: Point | None, optimum: Point | None
+) -> list[Assumption]:
+    """Check each at the BOD that the law aims at, or would come to rest at."""
+    p, law = model.values, reactor.controller().law
+    bod = operating.values["bod"] if operating else None
+    if law.signal == "bod" and law.setpoint is not None:
+        bod = law.setpoint
+    elif law.kind == "fixed_gain":
+        bod = max(influent_bod(p) - p["k3"] / (law.terms()["beta"] * p["k_methane"]), 0.0)
+    checked = list(_gains(reactor, model, bod, optimum))
+    if bod is None:
+        return checked
+    checked[:0] = [regulability(p, bod), a4(p, bod)]
+    if start := _first_state(reactor):
+        checked.insert(2, start_condition(p, bod, start))
+    return checked
+
+
+def _first_state(reactor: Reactor) -> Values | None:
+    scenario = reactor.scenario
+    if scenario.plant != "am2":
+        return None
+    try:
+        plant = AM2(scenario.parameters, scenario.start)
+    except PlantError:
+        return None
+    return dict(zip(plant.start, plant.state, strict=True))

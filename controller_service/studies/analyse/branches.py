@@ -1,0 +1,159 @@
+"""Follows the equilibria along the dilution rate: where they meet, and where they are best."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from controller_service.studies.analyse.equilibria import (
+    CLOSED_FORMS,
+    INHIBITED,
+    WORKING,
+    Point,
+    am2_state,
+    equilibria,
+    point_at,
+)
+from plant_emulator.models.base import Plant
+from plant_emulator.models.kinetics import haldane_peak, monod_substrate
+
+
+@dataclass(frozen=True)
+class Bifurcation:
+    """A dilution rate at which two equilibria meet."""
+
+    name: str
+    meaning: str
+    point: Point
+
+
+def roots(function: Callable[[float], float], grid: Sequence[float]) -> Iterator[float]:
+    """Yield each place, in the grid's order, at which the function changes sign."""
+    for (left, before), (right, after) in pairwise((x, function(x)) for x in grid):
+        if before == 0:
+            yield left
+        elif before * after < 0:
+            yield float(brentq(function, left, right, xtol=1e-14))
+
+
+def spread(low: float, high: float, count: int = 200) -> list[float]:
+    """Return a grid that is densest towards `high`, where a branch turns over."""
+    return [high - (high - low) * (1 - index / count) ** 2 for index in range(count + 1)]
+
+
+def acidogen_rate(p: Mapping[str, float], s1: float) -> float:
+    """Return AM2's mu1."""
+    return p["mu1_max"] * s1 / (p["ks1"] + s1)
+
+
+def methanogen_rate(p: Mapping[str, float], s2: float) -> float:
+    """Return AM2's mu2."""
+    return p["mu2_max"] * s2 / (p["ks2"] + s2 + s2 * s2 / p["ki2"])
+
+
+def _am2(plant: Plant) -> Iterator[Bifurcation]:
+    p = plant.parameters
+    alpha, s1_in = p["alpha"], p["s1_in"]
+
+    def at(dilution: float, s2: float | None = None) -> Point:
+        s1 = monod_substrate(alpha * dilution, p["mu1_max"], p["ks1"])
+        return point_at(plant, dilution, am2_state(p, s1_in if s1 is None else min(s1, s1_in), s2))
+
+    fold = haldane_peak(p["mu2_max"], p["ks2"], p["ki2"]) / alpha
+    meaning = "the two states with methanogens meet and vanish"
+    yield Bifurcation("fold", meaning, at(fold, math.sqrt(p["ks2"] * p["ki2"])))
+
+    def invasion(dilution: float) -> float:
+        """How fast a few methanogens would multiply in a reactor that has none."""
+        return methanogen_rate(p, at(dilution).values["s2"]) - alpha * dilution
+
+    for index, dilution in enumerate(roots(invasion, spread(0.0, fold * (1 + 1e-9), 2000))):
+        falling = invasion(dilution * (1 - 1e-7)) > 0
+        meaning = f"above it, lost methanogens {'never come' if falling else 'do come'} back"
+        yield Bifurcation("transcritical" + f"_{index + 1}" * bool(index), meaning, at(dilution))
+    washout = acidogen_rate(p, s1_in) / alpha
+    yield Bifurcation("acidogen_washout", "above it, the acidogens wash out", at(washout))
+
+
+def _one_biomass(plant: Plant) -> Iterator[Bifurcation]:
+    def empty(dilution: float) -> Point:
+        return equilibria(plant, dilution)["washout"] or Point(dilution, {})
+
+    greatest = plant.greatest_dilution() or 0.0
+    grid = spread(greatest * 1e-9, greatest * 1.01)
+    if "growth_rate" in plant.outputs:
+        crossing = next(roots(lambda d: empty(d).values["growth_rate"] - d, grid), greatest)
+    else:
+        crossing = greatest
+    if crossing < greatest * (1 - 1e-9) and (turn := equilibria(plant, greatest)[WORKING]):
+        yield Bifurcation("fold", "the two states with biomass meet and vanish", turn)
+    meaning = "above it, a reactor that is washed out stays so"
+    yield Bifurcation("transcritical", meaning, empty(crossing))
+
+
+def bifurcations(plant: Plant) -> list[Bifurcation]:
+    """Return them by rising dilution rate. There are none for a plant with no closed form."""
+    if plant.kind not in CLOSED_FORMS:
+        return []
+    found = _am2(plant) if plant.kind == "am2" else _one_biomass(plant)
+    return sorted(found, key=lambda bifurcation: bifurcation.point.dilution)
+
+
+class Branches:
+    """The equilibria on which every biomass lives."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.exact = plant.kind in CLOSED_FORMS
+        self.greatest = plant.greatest_dilution() or self._search_greatest()
+        """The dilution rate at which the working branch ends."""
+        least, count = (1e-6, 200) if self.exact else (0.05, 12)
+        self.grid = spread(self.greatest * least, self.greatest * (1 - 1e-12), count)
+        self._found: dict[float, Mapping[str, Point | None]] = {}
+
+    def _search_greatest(self) -> float:
+        low, high = 0.0, 0.05
+        while high < 1e3 and self.plant.steady_state(high):
+            low, high = high, 2 * high
+        for _ in range(10):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.plant.steady_state(middle) else (low, middle)
+        return low
+
+    def at(self, dilution: float, branch: str = WORKING) -> Point | None:
+        """Return the branch's point, if a reactor can be there."""
+        if dilution not in self._found:
+            self._found[dilution] = equilibria(self.plant, dilution)
+        point = self._found[dilution].get(branch)
+        return point if point and point.physical else None
+
+    def where(self, residual: Callable[[Point], float]) -> tuple[str, Point] | None:
+        """Find the first point at which `residual` is zero: up one branch, and back the other."""
+        for branch, grid in ((WORKING, self.grid), (INHIBITED, self.grid[::-1])):
+
+            def along(dilution: float, branch: str = branch) -> float:
+                # Unphysical points count here, so that a root next to the branch's end is seen.
+                self.at(dilution)
+                point = self._found[dilution].get(branch)
+                return residual(point) if point else math.nan
+
+            for dilution in roots(along, grid):
+                if point := self.at(dilution, branch):
+                    return branch, point
+        return None
+
+    def best(self, merit: Callable[[Point], float]) -> Point | None:
+        """Return the working point of greatest merit."""
+
+        def loss(dilution: float) -> float:
+            point = self.at(float(dilution))
+            return -merit(point) if point else 0.0
+
+        index = int(np.argmin([loss(dilution) for dilution in self.grid]))
+        bounds = self.grid[max(index - 1, 0)], self.grid[min(index + 1, len(self.grid) - 1)]
+        tolerance = self.greatest * (1e-10 if self.exact else 1e-3)
+        found = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": tolerance})
+        return self.at(float(found.x))
