@@ -1,0 +1,101 @@
+"""`digester compare`."""
+
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from controller_service.cli import common
+from controller_service.errors import InputError
+
+if TYPE_CHECKING:
+    from controller_service.studies.compare import Comparison
+
+
+def command(
+    configs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="CONFIG...", help="Files or examples. The first gives the scenario."
+        ),
+    ],
+    reactor: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a config with several, only this one.")
+    ] = None,
+    duration: common.DurationOption = None,
+    seed: common.SeedOption = None,
+    csv: common.CsvOption = None,
+    steps: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every step of every run, as CSV.")
+    ] = None,
+    plot: common.PlotOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Run several configs' laws on the first one's scenario: one table, one plot."""
+    from controller_service.config import load_config
+    from controller_service.studies.compare import compare, name_entrants
+    from controller_service.studies.scores import Scores
+
+    common.check_writable(csv, steps, plot)
+    days, loaded = common.parse_duration(duration), [load_config(source) for source in configs]
+    if reactor and all(reactor not in config.reactors for config in loaded):
+        loaded[0].select(reactor)  # refuses it, with a suggestion
+    entrants = [
+        (config.source, chosen)
+        for config in loaded
+        for chosen in config.select(reactor if len(config.reactors) > 1 else None)
+    ]
+    if len(entrants) < 2:
+        raise InputError("compare needs two configs, or one with several reactors; or use simulate")
+    with common.progress_bar("comparing") as progress:
+        comparison = compare(name_entrants(entrants), days, seed, progress)
+
+    report = _report(comparison)
+    labels = {"law": "law"} | {field.name: field.metadata["label"] for field in fields(Scores)}
+    columns = {key: [result[key] for result in report.values()] for key in labels}
+    if as_json:
+        common.print_json(report)
+    else:
+        rows = [[labels[key], *row] for key, row in columns.items() if set(row) != {None}]
+        common.print_table(["", *report], rows, _title(comparison))
+        for note in comparison.notes:
+            print(note)
+    if csv:
+        common.write_csv(csv, {"name": list(report), **columns})
+    if steps:
+        common.write_csv(steps, comparison.columns())
+    if plot:
+        from controller_service.studies.compare_plot import plot_comparison
+        from controller_service.studies.plots import save
+
+        save(plot_comparison(comparison), plot)
+
+
+def _report(comparison: "Comparison") -> dict[str, dict[str, Any]]:
+    from controller_service.studies.scores import score
+
+    return {
+        name: {
+            "scenario": next(iter(comparison.runs)),
+            "target": comparison.target,
+            "law": run.controller.law.kind,
+            "plant": run.reactor.scenario.plant,
+            "days": round(float(run.time[-1]), 6),
+            "signal": run.signal,
+            "setpoint": float(run.setpoint[-1]),
+            **asdict(score(run)),
+            "final": {key: column[-1] for key, column in run.truth.items()},
+        }
+        for name, run in comparison.runs.items()
+    }
+
+
+def _title(comparison: "Comparison") -> str:
+    first, run = next(iter(comparison.runs.items()))
+    scenario = f"{run.reactor.scenario.plant}, {run.time[-1]:.4g} days"
+    target = f"Errors are those of {run.signal}, from the set-point of {comparison.target}."
+    return (
+        f"All run on the scenario of {first} ({scenario}).\n"
+        f"{target if comparison.target else 'None has a set-point to be scored against.'}"
+    )
