@@ -1,7 +1,5 @@
 """`digester run`."""
 
-
-
 from controller_service.cli import common
 
 

@@ -8,7 +8,14 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
+_PLAIN = (float, type(None), bool, str, int)
+
+
 def _copy(value: object) -> object:
+    if type(value) in _PLAIN:
+        return value
+    if hasattr(value, "tolist"):  # numpy's arrays and scalars, which JSON does not take
+        return value.tolist()
     if isinstance(value, list | tuple):
         return [_copy(item) for item in value]
     if isinstance(value, dict):

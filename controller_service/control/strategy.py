@@ -112,7 +112,7 @@ class Strategy:
         try:
             if align_to:
                 law.align(sample, align_to)
-            demand = law.step(sample)
+            demand = float(law.step(sample))
             if not math.isfinite(demand):
                 raise ArithmeticError(f"its output is {demand}")
         except Exception as error:

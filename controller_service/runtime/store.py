@@ -111,7 +111,7 @@ class Store:
             try:
                 with self._database:
                     return work()
-            except (sqlite3.Error, OSError) as error:
+            except Exception as error:  # whatever keeps a record from the disk, control goes on
                 raise StoreError(str(error)) from None
 
         return await asyncio.get_running_loop().run_in_executor(self._thread, run)

@@ -1,0 +1,64 @@
+# Each target sets up what it needs in .venv, given only Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/python -m pytest -q -n auto --dist worksteal
+PEER := tests/peer/node_modules/.installed
+
+.PHONY: help demo test test-all lint papers upsets bench docs constraints
+
+help: ## List the targets
+	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
+
+demo: $(VENV)/.run ## Run emulator and service together; ARGS="sulphate" picks another example
+	@exec $(BIN)/digester demo $(ARGS)
+
+test: $(VENV)/.dev ## Run the tests that need only Python and are quick
+	$(PYTEST) -m "not slow and not external"
+
+test-all: test $(PEER) ## Also the slow ones, and those that need Node, Chromium and Prometheus
+	$(PYTEST) -m "slow or external"
+
+lint: $(VENV)/.dev ## Run ruff, mypy and import-linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+papers: $(VENV)/.run ## Rerun the papers' experiments, and redraw their figures
+	$(BIN)/python -m benchmarks.papers
+
+upsets: $(VENV)/.dev ## Run every law through the same upsets
+	$(BIN)/python -m benchmarks.upsets
+
+bench: $(VENV)/.bench ## Measure speed and memory; ARGS="fleet" picks one benchmark
+	$(BIN)/python -m benchmarks.performance $(ARGS)
+
+docs: $(VENV)/.run ## Rewrite docs/reference.md from the settings classes
+	$(BIN)/python -m docs.make_reference
+
+constraints: ## Pin the newest versions that fit
+	$(PYTHON) -m venv --clear build/pins
+	build/pins/bin/python -m pip install --quiet -e ".[adm1,dev,bench]"
+	build/pins/bin/python -m pip freeze --exclude-editable > constraints.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
+	$(INSTALL) -e ".[adm1,dev]"
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.bench: $(VENV)/.dev
+	$(INSTALL) -e ".[bench]"
+	@touch $@
+
+$(PEER): tests/peer/package.json
+	cd tests/peer && npm install --ignore-scripts --no-package-lock --no-audit --no-fund
+	@touch $@

@@ -1,0 +1,89 @@
+"""`digester replay`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller_service.cli import common
+from controller_service.cli.log_options import LogOptions, with_log_options
+
+
+@with_log_options
+def command(
+    config: common.ConfigArgument,
+    log: Annotated[
+        Path, typer.Argument(help="A plant's log, or the service's data folder or a backup of it.")
+    ],
+    reading: LogOptions,
+    reactor: common.ReactorOption = None,
+    shadow: Annotated[
+        bool, typer.Option("--shadow", help="On a log: as in shadow, with integrators at rest.")
+    ] = False,
+    what_if: Annotated[
+        bool,
+        typer.Option("--what-if", help="On a data folder: the config's law, not the recorded run."),
+    ] = False,
+    csv: common.CsvOption = None,
+    plot: common.PlotOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    """Run the controller over recorded data, and show what it would have done."""
+    from controller_service.config import load_config
+    from controller_service.runtime.archive import Archive
+    from controller_service.studies import replay
+
+    common.check_writable(csv, plot)
+    chosen, kind = load_config(config).one(reactor), replay.source_kind(log)
+    records = reading.read(chosen, log) if kind == "log" else None
+    with common.progress_bar(chosen.name) as progress:
+        if records:
+            result = replay.replay_log(chosen, records, shadow, progress)
+        elif kind == "store":
+            result = replay.replay_journal(chosen, Archive.find(log), what_if)
+        else:
+            result = replay.replay_export(chosen, log)
+    for note in result.notes:
+        print(f"note: {note}", file=sys.stderr)
+    if csv:
+        common.write_csv(csv, result.columns)
+    if plot:
+        from controller_service.studies.plots import save
+        from controller_service.studies.replay_plot import plot_replay
+
+        save(plot_replay(result), plot)
+
+    outputs = result.columns.get("output") or [None]
+    report = {
+        "law": result.controller.law.kind,
+        "scans": result.scans,
+        "days": sum(result.days_in.values()),
+        "days_in": result.days_in,
+        "output": {"min": min(outputs), "max": max(outputs), "last": outputs[-1]},
+        "alarms": result.alarms,
+        "largest_difference": result.largest_difference,
+        "differing": result.differing,
+        "identical": not result.differing if result.exact else None,
+    }
+    if as_json:
+        common.print_json({chosen.name: report})
+    else:
+        unit = chosen.units.output
+        rows = [
+            ["law", report["law"]],
+            ["scans", result.scans],
+            *([f"days in {state}", days] for state, days in result.days_in.items()),
+            [f"least output ({unit})", min(outputs)],
+            [f"greatest output ({unit})", max(outputs)],
+            [f"furthest from the recorded feed ({unit})", result.largest_difference],
+            *([f"alarm {name}, times raised", count] for name, count in result.alarms.items()),
+        ]
+        common.print_table(["", chosen.name], rows)
+        if result.exact:
+            differ = (
+                f"{result.differing:,} decisions differ: has the config or the release changed?"
+            )
+            print(differ if result.differing else "Every decision is the same as the recorded one.")
+    if result.exact and result.differing:
+        raise typer.Exit(1)

@@ -1,0 +1,222 @@
+"""Runs a controller over recorded readings: a plant's log, or the service's own journal."""
+
+import csv
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from controller_service.config import Reactor
+from controller_service.control import (
+    Command,
+    CommandError,
+    Controller,
+    LosePlant,
+    Reading,
+    SetLaw,
+    SetMode,
+    SetSetpoint,
+)
+from controller_service.control.readings import FEED, PUMP
+from controller_service.errors import InputError
+from controller_service.logs.records import hold_forward
+from controller_service.logs.types import Floats, Log
+from controller_service.runtime.archive import Archive
+from controller_service.runtime.reconcile import configured_law
+from controller_service.runtime.recorder import history_row
+from controller_service.runtime.records import Scan
+
+_EXPORT_HEADER = b"time,plant_time,mode,state,"
+_MISSING = Reading(math.nan, "missing")
+
+
+@dataclass
+class Replay:
+    """What the controller decided, beside what was recorded."""
+
+    reactor: Reactor
+    controller: Controller
+    exact: bool = False
+    """Whether every decision is meant to equal the recorded one."""
+    scans: int = 0
+    differing: int = 0
+    largest_difference: float = 0.0
+    days_in: dict[str, float] = field(default_factory=dict)
+    """By state."""
+    alarms: dict[str, int] = field(default_factory=dict)
+    """How often each was raised."""
+    columns: dict[str, list[Any]] = field(default_factory=lambda: {"time": [], "recorded": []})
+    notes: list[str] = field(default_factory=list)
+
+    def scan(self, scan: Scan, keep: bool) -> None:
+        """Decide on one recorded scan. Its row is kept if `keep`, or if it is of note."""
+        before = self.controller.time.now
+        decision = self.controller.step(scan.readings, scan.dt)
+        self.scans += 1
+        passed = self.controller.time.now - before
+        self.days_in[decision.state] = self.days_in.get(decision.state, 0.0) + passed
+        difference = abs(decision.output - scan.output)
+        self.differing += difference > 0 or scan.state not in ("", decision.state)
+        self.largest_difference = max(self.largest_difference, difference)
+        for event in decision.events:
+            if event.kind == "alarm":
+                self.alarms[event.subject] = self.alarms.get(event.subject, 0) + 1
+        if keep or decision.stepped or decision.events:
+            row, count = history_row(self.controller), len(self.columns["time"])
+            row.update(time=row.pop("plant_time"), recorded=scan.output)
+            for name in row:
+                if name not in self.columns:
+                    self.columns[name] = [None] * count
+            for name, column in self.columns.items():
+                column.append(row.get(name))
+
+    def play(self, entries: Iterable[Scan | Command], keep: bool) -> None:
+        """Take scans and commands in order."""
+        for entry in entries:
+            if isinstance(entry, Scan):
+                self.scan(entry, keep)
+                continue
+            try:
+                self.controller.apply(entry)
+            except CommandError as error:
+                note = f"a recorded {entry.type} command was left out: {error}"
+                self.notes += [note] * (note not in self.notes)
+
+
+def _onlooker(reactor: Reactor, shadow: bool) -> Controller:
+    """A controller that does not take it amiss when the recorded pump ignores it."""
+    mode = "shadow" if shadow else "auto"
+    return Controller(replace(reactor.control, start_mode=mode, readback_delay=math.inf))
+
+
+def replay_log(
+    reactor: Reactor, log: Log, shadow: bool, progress: Callable[[float], None]
+) -> Replay:
+    """Show each row to the law. Observers learn from the logged feed, where there is one."""
+    spacing = float(np.median(np.diff(log.time))) if len(log.time) > 1 else 0.0
+    # The law cannot step more often than the log has rows.
+    context = replace(reactor.control.context, period=max(reactor.period, spacing))
+    reactor = replace(reactor, control=replace(reactor.control, context=context))
+    result = Replay(reactor, _onlooker(reactor, shadow))
+    for name in result.controller.law.needs:
+        if name not in log.values or np.isnan(log.values[name]).all():
+            raise InputError(f"the law needs {name}, and the log has no value of it")
+    held = {n: _held(reactor, n, log.time, v).tolist() for n, v in log.values.items() if n != FEED}
+    feeds = hold_forward(log.values.get(FEED, np.full(len(log.time), np.nan))).tolist()
+    if math.isnan(feeds[0]):
+        result.notes.append("the log has no feed, so observers take the law's own output for it")
+
+    def scans() -> Iterator[Scan]:
+        times = log.time.tolist()
+        for row, time in enumerate(times):
+            readings = {
+                n: _MISSING if math.isnan(v[row]) else Reading(v[row]) for n, v in held.items()
+            }
+            before = max(row - 1, 0)
+            if not math.isnan(feeds[before]):
+                readings[PUMP] = Reading(feeds[before])  # what has flowed up to this row
+            if not row % 2000:
+                progress(row / len(times))
+            yield Scan(0.0, time - times[before], readings, feeds[row], "")
+
+    result.play(scans(), keep=True)
+    return result
+
+
+def _held(reactor: Reactor, name: str, time: Floats, values: Floats) -> Floats:
+    """Hold a sample through the blanks after it, as a tag would, but not through an outage."""
+    known = ~np.isnan(values)
+    usual = float(np.median(np.diff(time[known]))) if known.sum() > 1 else 0.0
+    lasts = reactor.control.signals[name].expires or 3 * usual
+    age = time - np.maximum.accumulate(np.where(known, time, -np.inf))
+    return np.where(age <= lasts + 1e-9, hold_forward(values), np.nan)
+
+
+def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
+    """Repeat the service's own scans and commands, from the oldest checkpoint that it has kept.
+
+    With `what_if`, or if the config's law is no longer the recorded one, the config's law is
+    shown the same readings instead.
+    """
+    saved = archive.saved(reactor.name)
+    if saved is None:
+        raise InputError(f"{archive.path} knows no reactor named {reactor.name!r}")
+    edited = saved.configured_law != configured_law(reactor)
+    exact = not (what_if or edited)
+    result = Replay(reactor, reactor.controller() if exact else _onlooker(reactor, False), exact)
+    if edited:
+        result.notes.append("the config's law is not the one that ran, so this is a what-if")
+    following = not exact
+    for chapter in archive.chapters(reactor.name):
+        if not exact:
+            unlike = (SetLaw, SetSetpoint, SetMode)
+            result.play((e for e in chapter.entries if not isinstance(e, unlike)), keep=False)
+            continue
+        following = following and chapter.continues
+        if not following and chapter.checkpoint:
+            try:
+                result.controller.restore(chapter.checkpoint)
+                following = True
+            except ValueError as error:
+                result.notes.append(f"a checkpoint does not fit this config: {error}")
+        if following:
+            result.play(chapter.entries, keep=False)
+    if not result.scans:
+        raise InputError(f"{archive.path} holds no scans of {reactor.name}; see replay_retention")
+    return result
+
+
+def source_kind(path: Path) -> str:
+    """Tell a "store" or data folder, and the "export" of `/history`, from any other "log"."""
+    if path.is_dir():
+        return "store"
+    with suppress(OSError), path.open("rb") as file:
+        start = file.read(64)
+        if start.startswith(b"SQLite format 3"):
+            return "store"
+        if start.startswith(_EXPORT_HEADER):
+            return "export"
+    return "log"
+
+
+def replay_export(reactor: Reactor, path: Path) -> Replay:
+    """Replay the CSV of `/history`, with its modes and set-points."""
+    result = Replay(reactor, _onlooker(reactor, False))
+    result.notes.append(
+        "an export holds some scans only; for an exact replay, give the data folder"
+    )
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = csv.DictReader(file)
+        try:
+            result.play(_exported(result.controller, rows), keep=True)
+        except (ValueError, TypeError, KeyError, csv.Error) as error:
+            raise InputError(
+                f"{path}, line {rows.line_num}: not as the service wrote it: {error}"
+            ) from None
+    if not result.scans:
+        raise InputError(f"{path} holds no row with readings")
+    return result
+
+
+def _exported(
+    controller: Controller, rows: Iterable[Mapping[str, str]]
+) -> Iterator[Scan | Command]:
+    last = None
+    for row in rows:
+        if row["setpoint"] and float(row["setpoint"]) != controller.law.setpoint:
+            yield SetSetpoint(value=float(row["setpoint"]))
+        manual = float(row["output"]) if row["state"] == row["mode"] == "manual" else None
+        if row["mode"] != controller.supervisor.mode or manual is not None:
+            yield SetMode.model_validate({"mode": row["mode"], "output": manual})
+        time = float(row["plant_time"])
+        if row["state"] == "connecting":
+            yield LosePlant(reason="The plant was out of reach")
+        elif time != last:  # a row with no time gone by marks a command
+            names = {**{name: name for name in controller.setup.signals}, PUMP: FEED}
+            readings = {n: Reading(float(row[key])) for n, key in names.items() if row.get(key)}
+            dt, last = 0.0 if last is None else time - last, time
+            yield Scan(0.0, dt, readings, float(row["output"]), row["state"])

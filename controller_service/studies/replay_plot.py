@@ -1,0 +1,46 @@
+"""The figure of a replay."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from controller_service.studies import plots
+from controller_service.studies.replay import Replay
+
+_MOST_ESTIMATES = 4
+
+
+def plot_replay(replay: Replay) -> Figure:
+    """Draw the signals, some estimates, and the law's feed against the recorded one."""
+    reactor, law = replay.reactor, replay.controller.law
+    units = {name: reactor.units.canonical(name) for name in reactor.signals}
+    estimates = [
+        (f"{kind}.{name}", estimate.unit)
+        for kind, found in replay.controller.strategy.estimates.items()
+        for name, estimate in found.items()
+    ]
+    units |= dict(estimates[-_MOST_ESTIMATES:])
+
+    def series(name: str) -> np.typing.NDArray[np.float64]:
+        return np.array(replay.columns.get(name, np.nan), dtype=float)
+
+    names, time = [name for name in units if not np.isnan(series(name)).all()], series("time")
+    figure, axes = plots.panels(len(names) + 1, f"{reactor.name}: {law.kind}, replayed")
+    for panel, name in zip(axes, names, strict=False):
+        value, band = series(name), 2 * series(f"{name}.deviation")
+        panel.plot(time, value, label="recorded")
+        if not np.isnan(band).all():
+            panel.fill_between(time, value - band, value + band, alpha=0.2, linewidth=0)
+        if name == law.signal and law.setpoint is not None:
+            panel.step(
+                time, series("setpoint"), "--", where="post", color=plots.INK, label="set-point"
+            )
+            plots.legend(panel)
+        panel.set_ylabel(plots.label(name, units[name]))
+    feed = axes[-1]
+    feed.step(
+        time, series("recorded"), where="post", color=plots.FAINT, linewidth=3, label="recorded"
+    )
+    feed.step(time, series("output"), where="post", color=plots.COLOURS[2], label=law.kind)
+    feed.set_ylabel(plots.label("feed", reactor.units.output))
+    plots.legend(feed)
+    return figure
