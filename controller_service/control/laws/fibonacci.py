@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 Probe = list[float]
 
-_STRIDE, _LONG_STRIDE = 3, 5
-_SHORT_STRIDES = 4
-"""Probes after which a peak that is not yet bracketed counts as far off."""
+FAR = (3, 3, 3, 5)
+"""The strides of a first search. Longer ones would overshoot into starvation."""
+NEAR = (1, 1, 1, 2, 3, 5)
+"""The strides from where the peak used to be. They cost little if it has not moved."""
 _SECTION = (3 - 5**0.5) / 2
 
 
@@ -32,7 +33,9 @@ def bracket(probes: list[Probe]) -> Bracket:
     )
 
 
-def next_probe(probes: list[Probe], lowest: int, highest: int) -> tuple[int, int] | None:
+def next_probe(
+    probes: list[Probe], lowest: int, highest: int, strides: tuple[int, ...]
+) -> tuple[int, int] | None:
     """Return the stage and the position to measure next, or None when the peak is found.
 
     Stage 1 walks until the best probe has a worse one, or a limit, on both sides. It tries
@@ -41,7 +44,7 @@ def next_probe(probes: list[Probe], lowest: int, highest: int) -> tuple[int, int
     """
     below, best, above = bracket(probes)
     here = round(best[0])
-    stride = _STRIDE if len(probes) < _SHORT_STRIDES else _LONG_STRIDE
+    stride = strides[min(len(probes), len(strides)) - 1]
     if below is None and here > lowest:
         return 1, max(here - stride, lowest)
     if above is None and here < highest:

@@ -19,8 +19,9 @@ _FLATTER = 2.5
 """Near the peak, a set-point must move this many times further than beta to the same effect."""
 _HOPELESS = 0.8
 """Of the best so far. A probe that sinks below it is given up before it starves the reactor."""
-_CONSISTENT = 0.02
+_CONSISTENT = 0.005
 """A finished search whose values disagree by more has seen two different plants."""
+_REFERENCE_WINDOWS = 5
 _ANY_LEVEL = (1e-6, 1e7)
 
 
@@ -31,10 +32,10 @@ class MaxMethaneSettings(BetaRange):
     """The gain to try first. By default the geometric mean of its limits."""
     tolerance: Annotated[float, Field(ge=0.005, le=0.3), Unit("")] = 0.05
     """The search's finest step in beta, as a fraction. It begins with steps three times as long."""
-    change: Positive = 0.005
+    change: Positive = 0.003
     """By what fraction methane must move, beyond its noise, for a new search to begin."""
     window: Duration | None = None
-    """Methane is averaged over this time, and a probe takes at least three. By default the whole
+    """Methane is averaged over this time, and a probe takes at least four. By default the whole
     days in which 1.5 reactor volumes are fed."""
     signal: str | None = None
     """With a signal, such as bod, the search moves an inner set-point for it, and beta adapts."""
@@ -70,6 +71,9 @@ class MaxMethaneState:
     """The signal, smoothed."""
     held: float | None = None
     """The steady methane flow at the optimum."""
+    held_windows: int = 0
+    """How many windows it is the mean of."""
+    settled: bool = False
     searches: int = 1
     settling: dict[str, Any] = field(default_factory=dict)
 
@@ -124,6 +128,7 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
         if not sample.in_control:
             # Methane under another feed says nothing of this probe. The finished ones still hold.
             settling.begin()
+            x.settled = False
         elif settling.add(methane, sample.feed, sample.dt, p.window) and self._judge(settling):
             settling.begin()
         x.settling = snapshot.dump(settling)
@@ -144,26 +149,39 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
 
     def _judge(self, settling: Settling) -> bool:
         """Act on a window that has just ended. Tell whether a new measurement begins."""
-        x, methane = self.state, settling.means[-1]
+        x = self.state
         best = max((value for _, value in x.probes), default=0.0)
         if x.stage != _HOLDING:
             hopeless = settling.sinks_below(_HOPELESS * best or max(settling.means) / 2)
             if settling.steady or hopeless:
-                self._record(methane)
+                self._record(settling.level)
             return settling.steady or hopeless
 
-        if x.held is None:
-            if not settling.steady:
-                return False
-            x.held, changed = methane, settling.differs(best, _CONSISTENT, 3.0)
-        else:
-            # After an interruption the means begin afresh, and the reactor needs time to return.
-            changed = len(settling.means) > 3 and settling.differs(
-                x.held, self.settings.change, 3.0
-            )
+        changed = self._has_changed(settling, best)
         if changed:
             self._search_again(self._target)
         return changed
+
+    def _has_changed(self, settling: Settling, best: float) -> bool:
+        x, change, methane = self.state, self.settings.change, settling.means[-1]
+        if not x.settled:
+            # On the way to the peak, or back to it after an interruption.
+            x.settled = settling.steady
+            if not x.settled:
+                return False
+            if x.held is None:
+                x.held, x.held_windows = settling.level, 2
+                return settling.differs(best, change + _CONSISTENT, 3.0, windows=2)
+        assert x.held is not None
+        # One window shows a jolt, and several show a small shift. The reference's own noise counts.
+        for windows in (1, min(x.held_windows, _REFERENCE_WINDOWS)):
+            errors = 3.5 * math.sqrt(1 + windows / x.held_windows)
+            if settling.differs(x.held, change, errors, windows):
+                return True
+        if x.held_windows < 2 * _REFERENCE_WINDOWS:
+            x.held_windows += 1
+            x.held += (methane - x.held) / x.held_windows
+        return False
 
     def _search_again(self, origin: float | None) -> None:
         self._search_from(origin)
@@ -178,14 +196,15 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
         x.probes.append([x.position, methane])
         lowest = math.ceil(math.log(low / x.origin) / step - 1e-9)
         highest = math.floor(math.log(high / x.origin) / step + 1e-9)
-        if following := fibonacci.next_probe(x.probes, lowest, highest):
+        strides = fibonacci.FAR if x.searches == 1 else fibonacci.NEAR
+        if following := fibonacci.next_probe(x.probes, lowest, highest, strides):
             x.stage, x.position = following[0], float(following[1])
             return
-        x.stage, x.position = _HOLDING, fibonacci.peak(x.probes)
+        x.stage, x.position, x.settled = _HOLDING, fibonacci.peak(x.probes), False
         below, best, above = fibonacci.bracket(x.probes)
         if below and above:
             # A smooth peak has no cliff beside it: the plant changed between these probes.
-            allowed = _CONSISTENT + 20 * self.settings.tolerance**2
+            allowed = 2 * _CONSISTENT + 12 * self.settings.tolerance**2
             if min(below[1], above[1]) < (1 - allowed) * best[1]:
                 self._search_again(self._target)
 

@@ -76,7 +76,8 @@ class PolePlacement(IdentifyingLaw[PolePlacementSettings, PolePlacementState]):
         for index, value in enumerate((slope, level, feed)):
             x.centre[index] += slow * (value - x.centre[index])
             x.deviation[index] += fast * (value - x.centre[index] - x.deviation[index])
-        if abs(x.deviation[1]) > _QUIET * p.setpoint:
+        # A loop that swings at every step has a quiet mean level: only its slope shows it.
+        if max(abs(x.deviation[1]), abs(x.deviation[0]) * dt / 2) > _QUIET * p.setpoint:
             self._fit(dt)
 
     def _fit(self, dt: float) -> None:

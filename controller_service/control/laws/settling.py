@@ -10,6 +10,8 @@ _MOST_WINDOWS = 10
 """A plant that never rests is taken as it is after this many."""
 _DRIFT = 0.003
 """Of the mean, from one window to the next: slower than this is at rest."""
+_ECHO = 1.5
+"""The meter's noise moves the feed, and comes back as real methane: a mean is this much noisier."""
 
 
 @dataclass(slots=True)
@@ -59,28 +61,37 @@ class Settling:
             over = math.floor(self.elapsed + 1e-6) > day and (self.fed >= _VOLUMES or overdue)
         if over:
             self.means = [*self.means[1 - _MOST_WINDOWS :], self.gas / self.elapsed]
-            self.error = math.sqrt(self.jitter / 2) / max(self.readings, 1)
+            self.error = _ECHO * math.sqrt(self.jitter / 2) / max(self.readings, 1)
             if self.fed >= _VOLUMES:
                 self.last_window = self.elapsed
             self._open_window()
         return over
 
-    def differs(self, other: float, fraction: float, errors: float) -> bool:
-        """Tell whether the latest mean is off `other` by this fraction and more than noise."""
-        return abs(self.means[-1] - other) > fraction * other + errors * math.sqrt(2) * self.error
+    def differs(self, other: float, fraction: float, errors: float, windows: int = 1) -> bool:
+        """Tell whether the latest windows are off `other` by a fraction and so many errors."""
+        means = self.means[-windows:]
+        noise = errors * self.error / math.sqrt(len(means))
+        return abs(sum(means) / len(means) - other) > fraction * other + noise
+
+    @property
+    def level(self) -> float:
+        """The mean of the last two windows."""
+        return sum(self.means[-2:]) / len(self.means[-2:])
 
     @property
     def steady(self) -> bool:
-        """Whether the latest mean is the steady state's.
+        """Whether `level` is the steady state's.
 
         After a step, methane first moves one way and then the other. Two equal windows may lie on
-        either side of that turn, so the one before them must be near as well.
+        either side of that turn, so the two before them must be near as well.
         """
         means = self.means
-        if len(means) < 3:
+        if len(means) < 4:
             return False
         return len(means) >= _MOST_WINDOWS or not (
-            self.differs(means[-2], _DRIFT, 1.0) or self.differs(means[-3], 4 * _DRIFT, 1.0)
+            self.differs(means[-2], _DRIFT, 1.5)
+            or self.differs(means[-3], 1.5 * _DRIFT, 1.5, windows=2)
+            or self.differs(means[-4], 5 * _DRIFT, 1.5, windows=2)
         )
 
     def sinks_below(self, level: float) -> bool:
