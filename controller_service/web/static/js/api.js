@@ -1,0 +1,62 @@
+// The page's only way to the service: the public REST API. URLs are relative, to work under a prefix.
+
+import { currentToken } from "./token.js";
+
+export class ApiError extends Error {
+  /** `status` is 0 if there was no answer. */
+  constructor(status, message) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export function route(name, ...parts) {
+  return ["reactors", name, ...parts].map(encodeURIComponent).join("/");
+}
+
+function causeOf(response, text) {
+  try {
+    return String(JSON.parse(text).detail ?? response.statusText);
+  } catch {
+    return `The service answered ${response.status} ${response.statusText}`;
+  }
+}
+
+/** Returns the answer's text, and the service's time in Unix seconds. */
+export async function request(path, options = {}) {
+  const { method = "GET", query = {}, body, token = currentToken(), seconds = 15 } = options;
+  if (token && !/^[ -~]+$/.test(token)) throw new ApiError(401, "this token is not known");
+  const search = String(new URLSearchParams(Object.entries(query).filter(([, v]) => v != null)));
+  let response, text;
+  try {
+    response = await fetch(`api/v1/${path}${search && "?"}${search}`, {
+      method,
+      headers: {
+        ...(token && { Authorization: `Bearer ${token}` }),
+        ...(body && { "Content-Type": "application/json" }),
+      },
+      body: body && JSON.stringify(body),
+      cache: "no-store",
+      signal: AbortSignal.timeout(seconds * 1000),
+    });
+    text = await response.text();
+  } catch {
+    throw new ApiError(0, "The service did not answer");
+  }
+  if (!response.ok) throw new ApiError(response.status, causeOf(response, text));
+  return { text, time: (Date.parse(response.headers.get("Date")) || Date.now()) / 1000 };
+}
+
+export async function call(path, options) {
+  return JSON.parse((await request(path, options)).text);
+}
+
+/** With no answer, a change may still have arrived: the operator must not be told that it failed. */
+export async function change(method, path, body = {}) {
+  try {
+    return await call(path, { method, body, seconds: 8 });
+  } catch (error) {
+    if (error.status === 0) error.message += ", so it is not known whether this took effect";
+    throw error;
+  }
+}

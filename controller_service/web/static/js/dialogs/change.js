@@ -1,0 +1,56 @@
+// The dialog of every change: its fields, a note for the audit trail, and Stop still in reach.
+
+import { stopButton } from "../actions.js";
+import { change, route } from "../api.js";
+import { h } from "../dom.js";
+import { refresh } from "../service.js";
+import { toast } from "../toast.js";
+import { withPlantUnits } from "../units.js";
+import { cancelButton, field, form, input, openDialog } from "./form.js";
+
+/**
+ * `body()` gives what to PUT to `path`, and `done(status)` what to say afterwards.
+ * With a `preview`, Confirm waits until the present value has been previewed, or could not be.
+ */
+export function changeDialog(status, { title, fields, path, body, done, preview }) {
+  const note = input({ maxlength: 500, spellcheck: "true" });
+  const confirm = h("button.primary", { disabled: Boolean(preview) }, "Confirm");
+  const look = preview && h("button", {}, "Preview");
+
+  async function submit(pressed) {
+    if (preview && pressed !== confirm) {
+      if (!(await preview.show())) return;
+      confirm.disabled = false;
+      if (document.activeElement !== note) confirm.focus();
+      return;
+    }
+    const sent = { ...body(), note: note.value.trim() || null };
+    const after = await change("PUT", route(status.name, ...path), sent);
+    dialog.close();
+    toast(done(after));
+    refresh();
+  }
+
+  const content = form(
+    [
+      ...fields,
+      preview?.node,
+      field("Note", note, { hint: "Optional. It goes in the audit trail." }),
+    ],
+    [cancelButton(), look, confirm],
+    submit,
+    (message) => withPlantUnits(message, status),
+  );
+  const dialog = openDialog(
+    `${title} · ${status.title}`,
+    content,
+    stopButton(status, () => dialog.close()),
+  );
+  if (preview) {
+    dialog.addEventListener("close", preview.clear);
+    preview.source.addEventListener("input", () => {
+      confirm.disabled = true;
+      preview.clear();
+    });
+  }
+}

@@ -1,0 +1,69 @@
+// The parts of a form, and the modal window that holds one.
+
+import { button, h, setText } from "../dom.js";
+import { capital } from "../format.js";
+
+let made = 0;
+
+/** A labelled control. `unit` stands after it, `hint` below. */
+export function field(title, control, { unit, hint } = {}) {
+  const id = (control.id = `field-${++made}`);
+  control.setAttribute("aria-describedby", `${id}-unit ${id}-hint`);
+  return h(
+    "div.field",
+    {},
+    h("label", { for: id }, title),
+    h("div.entry", {}, control, unit && h("span.unit", { id: `${id}-unit` }, unit)),
+    hint && h("p.hint", { id: `${id}-hint` }, hint),
+  );
+}
+
+export function input(attributes = {}) {
+  return h("input", { type: "text", autocomplete: "off", spellcheck: "false", ...attributes });
+}
+
+export function select(options, chosen) {
+  return h(
+    "select",
+    {},
+    options.map(([value, text]) => h("option", { value, selected: value === chosen }, text)),
+  );
+}
+
+/** Calls `submit` once at a time. What it throws is shown, and what was typed is kept. */
+export function form(children, buttons, submit, explain = (message) => message) {
+  const problem = h("p.problem", { role: "alert" });
+  let busy = false;
+  async function onsubmit(event) {
+    event.preventDefault();
+    if (busy) return;
+    busy = true;
+    setText(problem, "");
+    try {
+      await submit(event.submitter);
+    } catch (error) {
+      setText(problem, explain(capital(error.message)));
+      problem.scrollIntoView({ block: "nearest" });
+    } finally {
+      busy = false;
+    }
+  }
+  const oninput = () => setText(problem, "");
+  return h("form", { onsubmit, oninput }, children, problem, h("div.buttons", {}, buttons));
+}
+
+export const cancelButton = () =>
+  button("Cancel", ({ target }) => target.closest("dialog").close());
+
+export function openDialog(title, content, corner) {
+  const heading = h("header", {}, h("h2", {}, title));
+  const node = h("dialog", { "aria-label": title, onclose: () => node.remove() }, heading, content);
+  document.body.append(node);
+  node.showModal();
+  const first = content.querySelector("input, select");
+  first?.focus();
+  first?.select?.();
+  // Added only now, so that it can never be what has the focus when a dialog opens.
+  if (corner) heading.append(corner);
+  return node;
+}

@@ -1,0 +1,46 @@
+// Changes the mode, after saying what that will do to the pump.
+
+import { h } from "../dom.js";
+import { exact } from "../format.js";
+import { measureOf, setting, typedAmount } from "../units.js";
+import { changeDialog } from "./change.js";
+import { field, input } from "./form.js";
+import { previewOf } from "./preview.js";
+
+const EFFECTS = {
+  shadow:
+    "Nothing more is written to the pump, nor the heartbeat: the plant's own logic takes over. The law goes on showing what it would write.",
+  manual:
+    "The pump is held at your value, within its limits. The law and the guard do not move it.",
+  auto: "The law sets the feed, starting from where the pump is now. This also releases a latched failsafe.",
+};
+
+function manualPart(status) {
+  const { pump } = status;
+  const measure = measureOf(pump);
+  // In shadow, the output is only what would have been written.
+  const present = (status.mode === "shadow" ? pump.feed : status.output) ?? pump.safe;
+  const start = Math.min(Math.max(present, pump.min), pump.max) / measure.factor;
+  const rounded = exact(start, 3) * measure.factor;
+  const value = exact(start, pump.min <= rounded && rounded <= pump.max ? 3 : 12);
+  const entry = input({ inputmode: "decimal", required: true, value });
+  const body = () => ({ output: typedAmount(entry.value, measure.unit) });
+  const hint = `From ${setting(pump.min, measure)} to ${setting(pump.max, measure)}.`;
+  return {
+    body,
+    node: field("Feed", entry, { unit: measure.unit, hint }),
+    preview: previewOf(status, entry, body),
+  };
+}
+
+export function modeDialog(status, mode) {
+  const manual = mode === "manual" ? manualPart(status) : null;
+  changeDialog(status, {
+    title: `Switch to ${mode}`,
+    fields: [h("p", {}, EFFECTS[mode]), manual?.node],
+    preview: manual?.preview,
+    path: ["mode"],
+    body: () => ({ mode, ...manual?.body() }),
+    done: (after) => `The mode is now ${after.mode}.`,
+  });
+}

@@ -1,0 +1,91 @@
+// The forecast of a set-point or a feed, shown before it is confirmed.
+
+import { call, route } from "../api.js";
+import { h } from "../dom.js";
+import { capital, exact, label } from "../format.js";
+import { icon } from "../icons.js";
+import { chart } from "../trends/chart.js";
+import { measureOf, withPlantUnits } from "../units.js";
+
+const DAYS = 10;
+const AXIS = { tick: (x) => (x ? `+${exact(x)} d` : "now"), moment: (x) => `in ${x.toFixed(1)} d` };
+
+function forecastChart(status, forecast, name) {
+  const { low, median, high } = forecast.series[name];
+  const made = chart({
+    title: name === "output" ? "Feed" : label(name),
+    measure: measureOf(name === "output" ? status.pump : status.signals[name]),
+    height: 110,
+    axis: AXIS,
+    lines: [{ value: ({ i }) => median[i] }],
+    band: {
+      label: "9 plants in 10",
+      low: ({ i }) => low[i],
+      high: ({ i }) => high[i],
+      whole: true,
+    },
+  });
+  made.draw({ rows: forecast.time.map((x, i) => ({ x, i })), from: 0, to: forecast.time.at(-1) });
+  return made;
+}
+
+function verdict(level, text) {
+  return h(
+    "p.verdict",
+    { "data-level": level },
+    icon(level === "normal" ? "cleared" : level),
+    h("span", {}, text),
+  );
+}
+
+/** `question()` gives the request for what `source`, an input, now holds. */
+export function previewOf(status, source, question) {
+  const node = h("div.preview", { "aria-live": "polite" });
+  let charts = [];
+  let asked = null;
+
+  function clear() {
+    for (const each of charts) each.close();
+    [charts, asked] = [[], null];
+    node.replaceChildren();
+  }
+
+  function present(forecast) {
+    const risk = `Risk of souring or washout within ${DAYS} days: ${Math.round(100 * forecast.souring_risk)} %.`;
+    charts = Object.keys(forecast.series)
+      .filter((name) => name === "output" || name in status.signals)
+      .map((name) => forecastChart(status, forecast, name));
+    node.replaceChildren(
+      forecast.warning
+        ? verdict("warning", withPlantUnits(forecast.warning, status))
+        : verdict("normal", risk),
+      h(
+        "div.small-charts",
+        {},
+        charts.map((each) => each.node),
+      ),
+      h("p.hint", {}, forecast.basis),
+    );
+  }
+
+  /** Resolves to false if the value was edited meanwhile. */
+  async function show() {
+    clear();
+    const body = (asked = { ...question(), days: DAYS });
+    node.replaceChildren(h("p.hint", {}, "Working out the forecast…"));
+    try {
+      const forecast = await call(route(status.name, "preview"), {
+        method: "POST",
+        body,
+        seconds: 30,
+      });
+      if (asked === body) present(forecast);
+    } catch (error) {
+      const cause = withPlantUnits(capital(error.message), status);
+      if (asked === body) node.replaceChildren(verdict("unknown", `No forecast. ${cause}.`));
+    }
+    return asked === body;
+  }
+
+  return { node, source, show, clear };
+}

@@ -1,0 +1,68 @@
+// Numbers, times and names as the page writes them.
+
+export const NOTHING = "–";
+
+/** Three significant digits, and never a thousands separator that could be read as a point. */
+export function number(value) {
+  if (!Number.isFinite(value)) return NOTHING;
+  const size = Math.abs(value);
+  if (size < 1e-9) return "0";
+  if (size < 1e-4 || size >= 1e7) return value.toExponential(1);
+  return size >= 99.95 ? value.toFixed(0) : value.toPrecision(3);
+}
+
+/** For a value that somebody chose: as typed, without the noise of a conversion. */
+export const exact = (value, digits = 6) => String(Number(value.toPrecision(digits)));
+
+/** The unit in which a time in days reads best, and that unit in days. */
+export function timeUnit(days) {
+  const units = [
+    ["d", 1],
+    ["h", 1 / 24],
+    ["min", 1 / 1440],
+    ["s", 1 / 86400],
+  ];
+  const [unit, factor] = units.find(([, size]) => days >= size * 0.9999) ?? units[days ? 3 : 1];
+  return { unit, factor };
+}
+
+export function duration(days) {
+  const { unit, factor } = timeUnit(days || 1e-12);
+  return `${unit === "d" ? exact(days, 3) : Math.round(days / factor)} ${unit}`;
+}
+
+const formatter = (options) => {
+  const { format } = new Intl.DateTimeFormat("en-GB", options);
+  return (seconds) => format(seconds * 1000);
+};
+export const clock = formatter({ timeStyle: "medium" });
+export const shortClock = formatter({ timeStyle: "short" });
+export const date = formatter({ day: "numeric", month: "short" });
+export const longDate = formatter({ dateStyle: "medium" });
+export const unix = (iso) => Date.parse(iso) / 1000;
+export const iso = (seconds) => new Date(seconds * 1000).toISOString();
+
+export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+const SPELLINGS = new Map(
+  Object.entries({
+    bod: "BOD",
+    cod: "COD",
+    vfa: "VFA",
+    ph: "pH",
+    ch4: "CH₄",
+    co2: "CO₂",
+    pi: "PI",
+    setpoint: "set-point",
+  }),
+);
+
+/** A key such as `vfa_high`, as words. */
+export function label(key) {
+  const words = key
+    .split("_")
+    .map((word) => SPELLINGS.get(word) ?? word)
+    .join(" ");
+  return words.startsWith("pH") ? words : capital(words);
+}

@@ -1,0 +1,77 @@
+// Starts the page, and shows the view that the address names.
+
+import { signInForm } from "./dialogs/signin.js";
+import { h, keyedList } from "./dom.js";
+import { healthOf, needsAttention } from "./health.js";
+import { readOnly, service, statusOf, watch } from "./service.js";
+import { toasts } from "./toast.js";
+import { keepToken } from "./token.js";
+import { frame } from "./views/frame.js";
+import { overview } from "./views/overview.js";
+import { reactorView } from "./views/reactor.js";
+
+const top = frame();
+const main = h("main");
+const show = keyedList(
+  main,
+  (view) => view.key,
+  (view) => view.make(),
+);
+const notice = (...children) => ({ node: h("div.card.notice", {}, ...children) });
+
+function fromAddress(pattern) {
+  const text = pattern.exec(location.hash)?.[1];
+  try {
+    return text && decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** A link may carry the token. A fragment never reaches a server, and this takes it out of sight. */
+function takeToken() {
+  const token = fromAddress(/^#token=(.+)$/);
+  if (!token) return false;
+  keepToken(token);
+  history.replaceState(null, "", location.pathname);
+  return true;
+}
+
+function chooseView() {
+  const { locked, reactors, about } = service;
+  if (locked) return { key: "locked", make: () => notice(h("h1", {}, "Sign in"), signInForm()) };
+  if (!reactors) return { key: "waiting", make: () => notice("Waiting for the service…") };
+  const name =
+    fromAddress(/^#\/reactors\/(.+)$/) ?? (reactors.length === 1 ? reactors[0].name : null);
+  // A restart with another config must not leave the old one's parts standing.
+  const setup = (status) => [status.name, status.title, status.model, Object.keys(status.signals)];
+  const key = (statuses) => JSON.stringify([name, about.demo, about.speed, statuses.map(setup)]);
+  if (!name) return { key: key(reactors), make: overview };
+  const status = statusOf(name);
+  if (status) return { key: key([status]), title: status.title, make: () => reactorView(status) };
+  const back = h("a", { href: "#/" }, "Show what there is.");
+  return { key: `no ${name}`, make: () => notice(`There is no reactor named ${name}. `, back) };
+}
+
+function render() {
+  const view = chooseView();
+  const unwell = (service.reactors ?? []).map(healthOf).filter(needsAttention).length;
+  const lead = service.lost ? "NO CONTACT · " : unwell ? `(${unwell}) Attention · ` : "";
+  const title = `${lead}${view.title ? `${view.title} · ` : ""}digester-control`;
+  if (document.title !== title) document.title = title;
+  document.body.classList.toggle("read-only", readOnly());
+  top.update();
+  show([view]);
+}
+
+takeToken();
+document.body.append(top.node, main, toasts);
+addEventListener("hashchange", () => {
+  if (takeToken()) return location.reload();
+  document.querySelector("dialog")?.close();
+  render();
+  scrollTo(0, 0);
+  main.querySelector("h1")?.focus({ preventScroll: true });
+});
+watch(render);
+render();

@@ -1,0 +1,173 @@
+// One chart: lines and a band in the plant's unit, with a legend that reads them at the cursor.
+
+import uPlot from "../../vendor/uplot/uPlot.esm.js";
+import { h, setText } from "../dom.js";
+import { exact, number } from "../format.js";
+import { inUnit } from "../units.js";
+import { colour, font, paint } from "./paint.js";
+
+/** The room to each side of the plot, in pixels. The event lane lines up with it. */
+export const GUTTERS = [46, 14];
+
+const STYLES = {
+  value: { stroke: () => colour("line"), width: 1.75 },
+  second: { stroke: () => colour("faint"), width: 1.25 },
+  proposal: { stroke: () => colour("line"), width: 1.75, dash: [2, 3] },
+  target: {
+    stroke: () => colour("ink"),
+    width: 1.25,
+    dash: [6, 4],
+    paths: uPlot.paths.stepped({ align: 1 }),
+  },
+};
+
+/** The least and the greatest value that the axis must hold, with some air. */
+export function extent(values) {
+  const known = values.filter(Number.isFinite);
+  if (!known.length) return [0, 1];
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  // At least a fifth of the level: a steady signal must look steady, not like its noise magnified.
+  const size = Math.max(high - low, 0.2 * Math.max(-low, high)) || 1;
+  const middle = (low + high) / 2;
+  return [Math.max(middle - 0.58 * size, low < 0 ? -Infinity : 0), middle + 0.58 * size];
+}
+
+const quantile = (values, share) => {
+  const sorted = values.filter(Number.isFinite).sort((a, b) => a - b);
+  return sorted[Math.round(share * (sorted.length - 1))];
+};
+
+function axisOptions(more) {
+  const grid = { stroke: () => colour("grid"), width: 1 };
+  return {
+    stroke: () => colour("quiet"),
+    font: font(),
+    grid,
+    ticks: { show: false },
+    gap: 5,
+    ...more,
+  };
+}
+
+/**
+ * `lines` holds `{ label?, style?, value(row) }`, and `band` is `{ label, low(row), high(row) }`,
+ * all canonical. `draw` takes `rows`, each with its `x`, the range `from` and `to`, more values to
+ * `include` on the axis, and what to paint `under` and `over` the lines.
+ */
+export function chart({ title, measure, lines, band, axis, height, sync, onzoom, xSpace = 80 }) {
+  const readers = [...lines.map((line) => line.value), ...(band ? [band.high, band.low] : [])];
+  const readings = lines.map(() => h("b"));
+  const moment = h("span.moment");
+  const key = (style, text, reading) => h("span", {}, text && h(`i.key.${style}`), text, reading);
+  const keys = lines.map((line, i) => key(line.style ?? "value", line.label, readings[i]));
+  const area = h("div.plot", {
+    role: "img",
+    "aria-label": `Chart of ${title}`,
+    style: `height: ${height}px`,
+  });
+  const node = h(
+    "figure.chart",
+    {},
+    h(
+      "figcaption",
+      {},
+      h("h3", {}, title, " ", h("span.unit", {}, measure.unit)),
+      h("div.legend", {}, moment, keys, band?.label && key("band", band.label)),
+    ),
+    area,
+  );
+  let plot, scene, range;
+
+  function readAtCursor({ cursor: { idx }, data }) {
+    const at = idx != null && idx < data[0].length;
+    setText(moment, at ? axis.moment(data[0][idx]) : "");
+    readings.forEach((reading, i) => setText(reading, at ? number(data[i + 1][idx]) : ""));
+  }
+
+  function zoom({ select: { left, width } }) {
+    if (width > 8) onzoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
+    plot.setSelect({ width: 0, height: 0 }, false);
+  }
+
+  const options = (width) => ({
+    width,
+    height,
+    padding: [8, GUTTERS[1], 0, 0],
+    legend: { show: false },
+    cursor: {
+      y: false,
+      points: { show: false },
+      drag: { x: Boolean(onzoom), setScale: false },
+      sync: sync && {
+        key: sync,
+        filters: { pub: (type) => type === "mousemove" || type === "mouseleave" },
+      },
+    },
+    scales: {
+      x: { time: Boolean(axis.dates), range: () => [scene.from, scene.to] },
+      y: { range: () => range },
+    },
+    axes: [
+      axisOptions({
+        size: 24,
+        space: xSpace,
+        ...(axis.steps && { incrs: axis.steps }),
+        values: (_, ticks, _axis, _space, step) => ticks.map((x) => axis.tick(x, step)),
+      }),
+      axisOptions({
+        size: GUTTERS[0],
+        space: 26,
+        values: (_, ticks) =>
+          ticks.map((y) => (Math.abs(y) >= 1e5 ? `${exact(y / 1000)}k` : exact(y))),
+      }),
+    ],
+    series: [
+      {},
+      ...readers.map((_, i) => ({
+        points: { show: false },
+        ...(lines[i] ? STYLES[lines[i].style ?? "value"] : { stroke: "transparent", width: 1 }),
+      })),
+    ],
+    bands: band
+      ? [{ series: [lines.length + 1, lines.length + 2], fill: () => colour("band") }]
+      : [],
+    hooks: {
+      drawAxes: [(made) => scene.under && paint(made, scene.under)],
+      draw: [(made) => scene.over && paint(made, scene.over)],
+      setCursor: [readAtCursor],
+      setSelect: onzoom ? [zoom] : [],
+    },
+  });
+
+  function render() {
+    const width = area.clientWidth;
+    if (!scene || !width) return;
+    const columns = readers.map((read) => scene.rows.map((row) => inUnit(read(row), measure)));
+    keys.forEach((each, i) => (each.hidden = columns[i].every((value) => value === null)));
+    const [high, low] = columns.slice(lines.length);
+    // An observer's first doubts are huge. They may leave the chart, rather than flatten its line.
+    const outliers = band?.whole ? 0 : 0.15;
+    const edges = band ? [quantile(low, outliers), quantile(high, 1 - outliers)] : [];
+    range = extent([...columns.slice(0, lines.length).flat(), ...edges, ...(scene.include ?? [])]);
+    const data = [scene.rows.map((row) => row.x), ...columns];
+    plot ??= new uPlot(options(width), data, area);
+    if (plot.width !== width) plot.setSize({ width, height });
+    plot.setData(data);
+  }
+
+  const resizing = new ResizeObserver(render);
+  resizing.observe(area);
+  addEventListener("themechange", render);
+  return {
+    node,
+    draw(next) {
+      scene = next;
+      render();
+    },
+    close() {
+      resizing.disconnect();
+      removeEventListener("themechange", render);
+      plot?.destroy();
+    },
+  };
+}

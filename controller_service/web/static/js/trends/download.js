@@ -1,0 +1,74 @@
+// CSV downloads. They go through fetch, because a plain link cannot carry the token.
+
+import { request, route } from "../api.js";
+import { button, h } from "../dom.js";
+import { estimatesOf } from "../estimates.js";
+import { capital, exact } from "../format.js";
+import { icon } from "../icons.js";
+import { statusOf } from "../service.js";
+import { toast } from "../toast.js";
+import { measureOf, plain } from "../units.js";
+import { setpointIn } from "./panels.js";
+
+/** The service's history in the plant's units, which the headings name. Its cells hold no commas. */
+export function inPlantUnits(csv, status) {
+  const { pump, signals, law } = status;
+  const measures = new Map([
+    ...Object.entries(signals).map(([name, tag]) => [name, measureOf(tag)]),
+    ...estimatesOf(status).flatMap(({ key, measure }) => [
+      [key, measure],
+      [`${key}.deviation`, measure],
+    ]),
+    ["plant_time", plain("d")],
+    ["setpoint", measureOf(signals[law.signal])],
+    ["output", measureOf(pump)],
+    ["feed", measureOf(pump)],
+  ]);
+  const [names, ...rows] = csv
+    .trimEnd()
+    .split(/\r?\n/)
+    .map((line) => line.split(","));
+  const units = names.map((name) => measures.get(name));
+  const headings = names.map((name, i) =>
+    units[i]?.unit ? `"${name} [${units[i].unit.replaceAll('"', '""')}]"` : name,
+  );
+  const [setpoint, controlled] = [names.indexOf("setpoint"), names.indexOf("controlled")];
+  const lines = rows.map((cells) => {
+    if (setpoint >= 0)
+      cells[setpoint] =
+        setpointIn(
+          { setpoint: cells[setpoint], controlled: cells[controlled] || null },
+          law.signal,
+        ) ?? "";
+    return cells.map((cell, i) => (cell && units[i] ? exact(cell / units[i].factor, 10) : cell));
+  });
+  // The byte order mark makes a spreadsheet read a unit such as m³/d as UTF-8.
+  return `\ufeff${[headings, ...lines].join("\r\n")}\r\n`;
+}
+
+/** `what` is "history" or "events". */
+export function downloadButton(name, what, query, convert = (text) => text) {
+  const node = button([icon("download"), "CSV"], download, {
+    "aria-label": `Download ${what} as CSV`,
+  });
+
+  async function download() {
+    node.disabled = true;
+    try {
+      const { text } = await request(route(name, what), {
+        query: { ...query(), format: "csv" },
+        seconds: 300,
+      });
+      const href = URL.createObjectURL(
+        new Blob([convert(text, statusOf(name))], { type: "text/csv" }),
+      );
+      h("a", { href, download: `${name}-${what}.csv` }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    } catch (error) {
+      toast(`No download. ${capital(error.message)}.`, "warning");
+    } finally {
+      node.disabled = false;
+    }
+  }
+  return node;
+}

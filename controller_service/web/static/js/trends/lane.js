@@ -1,0 +1,125 @@
+// The strip above the charts: the state through time, and a mark for each event.
+
+import { h, keyedList, setText } from "../dom.js";
+import { describe } from "../events.js";
+import { lookOf } from "../health.js";
+import { icon } from "../icons.js";
+import { GUTTERS } from "./chart.js";
+
+const MARK = 20;
+const LETTER = 6.3;
+
+/** The stretches of one state, as `{ state, from, to }`. */
+export function stretchesOf(rows) {
+  const stretches = [];
+  for (const { state, x } of rows) {
+    const last = stretches.at(-1);
+    if (last) last.to = x;
+    if (!last || last.state !== state) stretches.push({ state, from: x, to: x });
+  }
+  return stretches.filter(({ state }) => state);
+}
+
+/** A state shows in the strip itself, and these others would only crowd it. */
+export const isMarked = ({ kind }) => !["state", "alarm_cleared", "acknowledge"].includes(kind);
+
+/** Marks that would overlap become one, which has the look of the weightiest. */
+function cluster(events, place) {
+  const marks = [];
+  for (const event of events) {
+    const last = marks.at(-1);
+    if (last && place(event.x) - last.left < MARK) last.events.push(event);
+    else marks.push({ left: place(event.x), events: [event] });
+  }
+  return marks;
+}
+
+export function lane(axis) {
+  const [states, marks] = [h("div.states"), h("div.marks")];
+  const told = h("p.told", { role: "status" });
+  const node = h(
+    "div.lane",
+    { style: `margin: 0 ${GUTTERS[1]}px 0 ${GUTTERS[0]}px` },
+    marks,
+    states,
+    told,
+  );
+
+  const showStates = keyedList(
+    states,
+    ({ index, state }) => `${index} ${state}`,
+    ({ state }) => {
+      const { level, word } = lookOf(state);
+      const part = h("span", { "data-level": level, "data-state": state, title: word });
+      return {
+        node: part,
+        update({ left, width }) {
+          Object.assign(part.style, { left: `${left}px`, width: `${width}px` });
+          setText(part, width > word.length * LETTER + 10 ? word : "");
+        },
+      };
+    },
+  );
+
+  const showMarks = keyedList(
+    marks,
+    (mark) => mark.events.map((event) => event.id).join(),
+    (mark) => {
+      const stories = mark.events.map((event) => ({
+        ...describe(event, mark.status),
+        when: axis.moment(event.x),
+      }));
+      const lead = stories.reduce((a, b) => (b.weight > a.weight ? b : a));
+      const text = stories
+        .slice(-8)
+        .map((each) => `${each.when}: ${each.text}`)
+        .join("\n");
+      const caption = h("span");
+      const part = h(
+        "button",
+        {
+          type: "button",
+          title: text,
+          "aria-label": text,
+          "data-level": lead.level,
+          onclick: () => setText(told, told.textContent === text ? "" : text),
+        },
+        icon(lead.icon),
+        caption,
+      );
+      return {
+        node: part,
+        update({ left, room }) {
+          part.style.left = `${left}px`;
+          setText(
+            caption,
+            [lead.text, lead.short].find((words) => words.length * LETTER + MARK < room) ?? "",
+          );
+        },
+      };
+    },
+  );
+
+  return {
+    node,
+    draw({ stretches, events, from, to, status }) {
+      const width = node.clientWidth;
+      const place = (x) => Math.min(Math.max((x - from) / (to - from), 0), 1) * width;
+      showStates(
+        stretches.map(({ state, ...span }, index) => ({
+          state,
+          index,
+          left: place(span.from),
+          width: place(span.to) - place(span.from),
+        })),
+      );
+      showMarks(
+        cluster(events, place).map((mark, i, all) => ({
+          ...mark,
+          status,
+          room: (all[i + 1]?.left ?? width + GUTTERS[1]) - mark.left,
+        })),
+      );
+    },
+  };
+}

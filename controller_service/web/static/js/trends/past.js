@@ -1,0 +1,113 @@
+// The history and the events of the shown stretch of time. While it is live, only what is new is fetched.
+
+import { call, route } from "../api.js";
+import { iso, unix } from "../format.js";
+import { repeat } from "../repeat.js";
+import { service, statusOf } from "../service.js";
+
+const POINTS = 700;
+
+/** A status as a row of history, so that the lines reach the present. */
+function rowOf(status, x) {
+  const { state, setpoint, output } = status;
+  const row = { x, state, setpoint, output, feed: status.pump.feed, controlled: status.law.signal };
+  for (const [name, { value, quality }] of Object.entries(status.signals)) {
+    row[name] = quality === "good" ? value : null;
+  }
+  for (const [observer, estimates] of Object.entries(status.estimates)) {
+    for (const [name, { value, deviation }] of Object.entries(estimates)) {
+      Object.assign(row, {
+        [`${observer}.${name}`]: value,
+        [`${observer}.${name}.deviation`]: deviation,
+      });
+    }
+  }
+  return row;
+}
+
+/** Puts an empty row wherever nothing was recorded, so that no line is drawn across an outage. */
+function withGaps(rows, restarts, isLong) {
+  return rows.flatMap((row, i) => {
+    const before = rows[i - 1]?.x;
+    const broken = i && (isLong(row.x - before) || restarts.some((x) => before < x && x <= row.x));
+    return broken ? [{ x: before + (row.x - before) * 1e-6 }, row] : [row];
+  });
+}
+
+/** `shown()` gives `{ from, to, following }` on the `axis`. */
+export function past(name, axis, shown, onnews) {
+  let rows = [],
+    events = [],
+    whole = false,
+    problem = null,
+    edition = 0;
+  const step = () => axis.seconds(shown().to - shown().from) / POINTS;
+
+  async function load() {
+    const status = statusOf(name);
+    const { from, to, following } = shown();
+    if (service.lost || !status || document.hidden || (whole && !following)) return;
+    const asked = edition;
+    const more = whole && rows.length > 0 && rows.length < 2 * POINTS;
+    // A little more than is shown, so that the lines reach the edges.
+    const margin = 0.03 * axis.seconds(to - from) + (axis.dates ? 60 : 0.3);
+    const start = more ? rows.at(-1).time : iso(Math.max(axis.toUnix(from, status) - margin, 0));
+    const end = following ? null : iso(axis.toUnix(to, status) + margin);
+    const points = more
+      ? Math.min(POINTS, 2 + Math.ceil(Math.max(service.time - unix(start), 1) / step()))
+      : POINTS;
+    let found;
+    try {
+      found = [
+        await call(route(name, "history"), { query: { start, end, points } }),
+        await call(route(name, "events"), { query: { start, end } }),
+      ];
+    } catch (error) {
+      problem = error.message;
+      throw error;
+    }
+    if (asked !== edition) return;
+    const [newRows, newEvents] = found.map((records) =>
+      records.map((record) => ({ ...record, x: axis.of(record) })),
+    );
+    rows = more
+      ? [
+          ...rows.filter((row, i) => (rows[i + 1] ?? row).x >= from || i === rows.length - 1),
+          ...newRows.filter((row) => row.time > start),
+        ]
+      : newRows;
+    const known = more ? events.filter((event) => event.x >= from) : [];
+    events = [...new Map([...known, ...newEvents].map((event) => [event.id, event])).values()];
+    [whole, problem] = [true, null];
+    onnews();
+  }
+
+  const loading = repeat(load, () => (whole ? Math.min(Math.max(step(), 1), 5) : 1));
+  return {
+    /** Call when another stretch is to be shown. */
+    reload() {
+      whole = false;
+      edition += 1;
+      loading.now();
+    },
+    close: loading.close,
+    /** With `live`, the status is the last row. */
+    read(status, live) {
+      const { from, to } = shown();
+      const now = axis.scanned(status);
+      const all = live && whole && !(rows.at(-1)?.x >= now) ? [...rows, rowOf(status, now)] : rows;
+      const near = all.filter(
+        (row, i) => (all[i + 1] ?? row).x >= from && (all[i - 1] ?? row).x <= to,
+      );
+      const period = axis.dates ? status.period * 86400 : axis.seconds(status.period);
+      const longest = Math.max(3 * step(), 3 * period, 3 * status.scan * 86400, 180);
+      const restarts = events.filter((event) => event.kind === "start").map((event) => event.x);
+      return {
+        rows: withGaps(near, restarts, (span) => axis.seconds(span) > longest),
+        events: events.filter((event) => from <= event.x && event.x <= to),
+        loaded: whole,
+        problem,
+      };
+    },
+  };
+}

@@ -1,0 +1,53 @@
+// The time axis. A real plant's is the clock, in Unix seconds. A fast demo's is plant time, in days.
+
+import { clock, date, exact, longDate, shortClock, unix } from "../format.js";
+import { service } from "../service.js";
+
+const DAY = 86400;
+const spans = (table, day) => Object.entries(table).map(([text, days]) => [days * day, text]);
+
+const wall = {
+  dates: true,
+  spans: spans(
+    { "10 min": 1 / 144, "1 h": 1 / 24, "6 h": 1 / 4, "1 d": 1, "7 d": 7, "30 d": 30, "6 mo": 183 },
+    DAY,
+  ),
+  usual: DAY,
+  shortest: 10,
+  of: (record) => unix(record.time),
+  scanned: (status) => unix(status.scanned_at),
+  now: (status) => Math.max(service.time, unix(status.scanned_at) || 0),
+  toUnix: (x) => x,
+  seconds: (span) => span,
+  tick: (x, step) =>
+    step >= DAY || clock(x) === "00:00:00" ? date(x) : step < 60 ? clock(x) : shortClock(x),
+  moment: (x) => `${date(x)} ${clock(x)}`,
+  stamp: (record) => `${longDate(unix(record.time))}, ${clock(unix(record.time))}`,
+};
+
+function hourOf(days) {
+  const minutes = Math.round(days * 1440) % 1440;
+  return [Math.floor(minutes / 60), minutes % 60].map((n) => String(n).padStart(2, "0")).join(":");
+}
+const plantMoment = (days) => `Day ${Math.floor(days + 1 / 2880)}, ${hourOf(days)}`;
+
+function plant(speed) {
+  const seconds = (span) => (span * DAY) / speed;
+  return {
+    spans: spans({ "6 h": 1 / 4, "1 d": 1, "7 d": 7, "14 d": 14, "30 d": 30, "6 mo": 183 }, 1),
+    steps: [1 / 144, 1 / 48, 1 / 24, 1 / 8, 1 / 4, 1 / 2, 1, 2, 5, 10, 20, 50, 100, 1000],
+    usual: 14,
+    shortest: 1 / 24,
+    of: (record) => record.plant_time,
+    scanned: (status) => status.plant_time,
+    now: (status) => status.plant_time,
+    toUnix: (x, status) =>
+      (unix(status.scanned_at) || service.time) - seconds(status.plant_time - x),
+    seconds,
+    tick: (x) => (hourOf(x) === "00:00" ? `day ${exact(x)}` : hourOf(x)),
+    moment: plantMoment,
+    stamp: (record) => plantMoment(record.plant_time),
+  };
+}
+
+export const timeline = () => (service.about.speed > 1 ? plant(service.about.speed) : wall);

@@ -1,0 +1,45 @@
+// The API speaks canonical units, and the operator the plant's. A measure, `{ unit, factor }`, joins them.
+
+import { exact, NOTHING, number } from "./format.js";
+
+export const plain = (unit = "") => ({ unit, factor: 1 });
+export const measureOf = (tag) =>
+  tag ? { unit: tag.plant_unit, factor: tag.plant_factor } : plain();
+export const inUnit = (value, measure) => (value == null ? null : value / measure.factor);
+
+export function amount(value, measure, write = number) {
+  return value == null ? NOTHING : `${write(value / measure.factor)} ${measure.unit}`.trim();
+}
+
+/** For a set-point or a limit. */
+export const setting = (value, measure) => amount(value, measure, (shown) => exact(shown, 4));
+
+const TYPED = /^([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)\s*(.*)$/i;
+
+/** What to send for what was typed. A bare number is in `unit`, never in the canonical one. */
+export function typedAmount(text, unit) {
+  const [, digits, own] = TYPED.exec(text.trim()) ?? [];
+  if (!digits || /^(?!1\s*\/)[\d.,]/.test(own)) throw new Error(`“${text.trim()}” is not a number`);
+  // Many phones offer only a comma, but 1,200 means two things a thousand times apart.
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(digits)) {
+    throw new Error(
+      `Write ${digits.replace(",", "")} or ${digits.replace(",", ".")}: a comma could mean either`,
+    );
+  }
+  const value = digits.replace(",", ".");
+  return own || unit ? `${value} ${own || unit}` : Number(value);
+}
+
+const QUOTED = /(?:(\d[\d.]*(?:e[-+]?\d+)?) to )?(\d[\d.]*(?:e[-+]?\d+)?) ([\w/]*\/[\w/]+)/g;
+
+/** Follows each canonical amount in a message with the plant's, where only one can be meant. */
+export function withPlantUnits(message, status) {
+  const tags = [...Object.values(status.signals), status.pump];
+  return message.replace(QUOTED, (whole, from, value, unit) => {
+    const [tag, ...others] = tags.filter((each) => each.unit === unit);
+    if (!tag || tag.plant_unit === unit || others.some((t) => t.plant_unit !== tag.plant_unit))
+      return whole;
+    const start = from ? `${number(from / tag.plant_factor)} to ` : "";
+    return `${whole} (${start}${amount(Number(value), measureOf(tag))})`;
+  });
+}

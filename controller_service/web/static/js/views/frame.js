@@ -1,0 +1,58 @@
+// What stands above every view: who is signed in, and whether the service answers.
+
+import { askForToken } from "../dialogs/signin.js";
+import { button, h, setText } from "../dom.js";
+import { capital, clock, duration } from "../format.js";
+import { icon } from "../icons.js";
+import { readOnly, service, signOut, silence } from "../service.js";
+
+export function frame() {
+  const [demo, contact, who] = [h("span.demo"), h("span.contact"), h("span.who")];
+  const session = button("", () => (service.about?.caller ? signOut() : askForToken()));
+  const theme = button(icon("theme"), () => dispatchEvent(new Event("themetoggle")), {
+    "aria-label": "Light or dark",
+    title: "Light or dark",
+  });
+  const [warning, elapsed] = [h("span", { role: "alert" }), h("span", { "aria-hidden": "true" })];
+  const banner = h(
+    "div.banner",
+    { hidden: true },
+    icon("unknown"),
+    h("p", {}, warning, " ", elapsed),
+  );
+  const bar = h(
+    "header.top",
+    {},
+    h("a.brand", { href: "#/" }, h("img", { src: "static/icon.svg", alt: "" }), "digester-control"),
+    demo,
+    contact,
+    h("a.api", { href: "docs" }, "API"),
+    theme,
+    who,
+    session,
+  );
+  // The reactor's own bar sticks just below the banner, whose height depends on the width.
+  new ResizeObserver(() =>
+    document.body.style.setProperty("--banner", `${banner.offsetHeight}px`),
+  ).observe(banner);
+
+  function update() {
+    const { about, lost, locked, refusal, reactors } = service;
+    const fast = about?.speed > 1 ? ` · a day in ${duration(1 / about.speed)}` : "";
+    setText(demo, about?.demo ? `Demo${fast}` : "");
+    setText(contact, reactors && !lost ? `Updated ${clock(service.time)}` : "");
+    setText(who, about?.caller ? `${about.caller}${readOnly() ? " · read-only" : ""}` : "");
+    setText(session, about?.caller ? "Sign out" : "Sign in");
+    session.hidden = locked;
+    banner.hidden = !lost;
+    setText(
+      warning,
+      lost
+        ? `No contact with the service. ${refusal ? `${capital(refusal)}. ` : ""}Nothing here is live.`
+        : "",
+    );
+    setText(elapsed, lost ? `Trying again; silent for ${duration(silence() / 86400)}.` : "");
+  }
+
+  return { node: h("div.frame", {}, banner, bar), update };
+}

@@ -1,0 +1,133 @@
+// Every reactor at a glance. Rows keep the config's order: none may move under a finger aimed at Stop.
+
+import { stopButton } from "../actions.js";
+import { h, keyedList, setText } from "../dom.js";
+import { count } from "../format.js";
+import { healthOf, needsAttention, worst } from "../health.js";
+import { service } from "../service.js";
+import { sparklines } from "../trends/sparkline.js";
+import { alarmLook, chip } from "./chips.js";
+import { readouts } from "./readouts.js";
+
+const SEARCH_FROM = 9;
+const addressOf = (name) => `#/reactors/${encodeURIComponent(name)}`;
+
+function row(first, sparkline) {
+  const [state, alarms, reason] = [chip(), chip(), h("p.reason")];
+  const values = readouts({ withMargin: false });
+  const node = h(
+    "li.card.row",
+    { "aria-label": first.title },
+    h(
+      "div.about",
+      {},
+      h(
+        "div.name",
+        {},
+        h("h2", {}, h("a", { href: addressOf(first.name) }, first.title)),
+        state.node,
+        alarms.node,
+      ),
+      reason,
+    ),
+    sparkline,
+    values.node,
+    stopButton(first),
+  );
+  return {
+    node,
+    update({ status, health }) {
+      const unseen = health.live && !health.alarms.length && status.cleared_alarms.length;
+      node.dataset.level = health.level;
+      node.classList.toggle("not-live", !health.live);
+      state.update(health.state);
+      alarms.update(
+        unseen
+          ? { level: "normal", icon: "cleared", word: `${unseen} to acknowledge` }
+          : alarmLook(health),
+      );
+      setText(reason, health.summary);
+      reason.title = health.summary;
+      values.update(status, health.live);
+    },
+  };
+}
+
+function shortcut({ status }) {
+  const link = chip("a.chip");
+  link.node.href = addressOf(status.name);
+  return {
+    node: link.node,
+    update: ({ health: { level } }) => link.update({ level, icon: level, word: status.title }),
+  };
+}
+
+function headline(total, unwell) {
+  if (service.lost) return `${count(total, "reactor")}, state unknown`;
+  if (!unwell) return `${count(total, "reactor")}, no active alarms`;
+  return `${unwell} of ${count(total, "reactor")} ${unwell === 1 ? "needs" : "need"} attention`;
+}
+
+function tally(all) {
+  const counts = new Map();
+  for (const { health } of all)
+    counts.set(health.state.word, (counts.get(health.state.word) ?? 0) + 1);
+  return [...counts].map(([word, n]) => `${n} ${word.toLowerCase()}`).join(" · ");
+}
+
+export function overview() {
+  const [title, states, shortcuts, list] = [
+    h("h1", { tabindex: -1 }),
+    h("p.hint"),
+    h("nav.shortcuts", { "aria-label": "Need attention" }),
+    h("ul.rows"),
+  ];
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a reactor or a state",
+    "aria-label": "Find a reactor or a state",
+    oninput: update,
+  });
+  search.hidden = service.reactors.length < SEARCH_FROM;
+  const lines = sparklines();
+  const nameOf = ({ status }) => status.name;
+  const showShortcuts = keyedList(shortcuts, nameOf, shortcut);
+  const showRows = keyedList(list, nameOf, ({ status }) => {
+    const made = row(status, lines.add(status.name));
+    return {
+      node: made.node,
+      update(item) {
+        made.node.hidden = !item.found;
+        if (item.found) made.update(item);
+      },
+    };
+  });
+
+  function update() {
+    const wanted = search.value.trim().toLowerCase();
+    const all = service.reactors.map((status) => {
+      const health = healthOf(status);
+      const words = `${status.name} ${status.title} ${health.state.word} ${health.alarms.length ? "alarm" : ""}`;
+      return { status, health, found: words.toLowerCase().includes(wanted) };
+    });
+    const unwell = all.filter(({ health }) => needsAttention(health));
+    unwell.sort((a, b) => (b.health.level === "trip") - (a.health.level === "trip"));
+    title.dataset.level = worst(all.map(({ health }) => health.level));
+    setText(title, headline(all.length, unwell.length));
+    setText(states, tally(all));
+    showShortcuts(unwell);
+    showRows(all);
+  }
+
+  return {
+    node: h(
+      "div.overview",
+      {},
+      h("header", {}, h("div", {}, title, states), search),
+      shortcuts,
+      list,
+    ),
+    update,
+    close: lines.close,
+  };
+}

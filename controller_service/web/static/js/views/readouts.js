@@ -1,0 +1,110 @@
+// The large numbers. One that is not live, or not good, is never shown.
+
+import { h, keyedList, setText } from "../dom.js";
+import { estimatesOf, SPREAD } from "../estimates.js";
+import { duration, label, number } from "../format.js";
+import { mainSignals } from "../trends/panels.js";
+import { amount, inUnit, measureOf, setting } from "../units.js";
+
+const LIMITS = {
+  min: "At its minimum",
+  max: "At its maximum",
+  rate: "Held by the rate limit",
+  guard: "Cut back by the guard",
+  restart: "Raised to restart",
+};
+
+export function signalReadout(status, name) {
+  const signal = status.signals[name];
+  const measure = measureOf(signal);
+  const good = signal.quality === "good";
+  const sampled = signal.manual ? `Sampled ${duration(signal.age)} ago` : "";
+  const condition = good ? sampled : `Signal ${signal.quality.replaceAll("_", " ")}`;
+  const controlled = name === status.law.signal && status.setpoint != null;
+  return {
+    key: `signal ${name}`,
+    title: label(name),
+    measure,
+    value: good ? signal.value : null,
+    level: good ? "normal" : "warning",
+    condition,
+    remark: [controlled && `Set-point ${setting(status.setpoint, measure)}`, condition]
+      .filter(Boolean)
+      .join(" · "),
+  };
+}
+
+function feedReadout({ pump, output, limit, mode }) {
+  const measure = measureOf(pump);
+  const shadow = mode === "shadow";
+  const differs = pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
+  const remarks = [LIMITS[limit], (shadow || differs) && `Pump at ${amount(pump.feed, measure)}`];
+  return {
+    key: "feed",
+    title: shadow ? "Feed it would write" : "Feed",
+    measure,
+    value: output,
+    remark: remarks.filter(Boolean).join(" · ") || `of ${setting(pump.max, measure)}`,
+    share: output / pump.max,
+  };
+}
+
+function marginReadout({ key, title, measure, value, deviation }) {
+  return {
+    key,
+    title,
+    measure,
+    value,
+    remark: `Estimated, ± ${amount(SPREAD * deviation, measure, Math.round)}`,
+    write: (x) => String(Math.round(x)),
+  };
+}
+
+function readout({ key }) {
+  const [title, value, unit, remark, fill] = [
+    h("dt"),
+    h("b"),
+    h("span.unit"),
+    h("dd.remark"),
+    h("i"),
+  ];
+  const gauge = key === "feed" && h("span.gauge", {}, fill);
+  const node = h(
+    "div.readout",
+    { "data-key": key },
+    title,
+    h("dd.value", {}, value, " ", unit, gauge),
+    remark,
+  );
+  return {
+    node,
+    update({ live, write = number, ...each }) {
+      const shown = live ? inUnit(each.value, each.measure) : null;
+      node.dataset.level = live ? (each.level ?? "normal") : "unknown";
+      setText(title, each.title);
+      setText(value, shown === null ? number(null) : write(shown));
+      setText(unit, each.measure.unit);
+      setText(remark, live ? each.remark : "Not live");
+      fill.style.width = `${live ? Math.min(100 * each.share, 100) : 0}%`;
+    },
+  };
+}
+
+export function readouts({ withMargin }) {
+  const node = h("dl.readouts");
+  const show = keyedList(node, (each) => each.key, readout);
+  return {
+    node,
+    update(status, live) {
+      const margins = withMargin
+        ? estimatesOf(status).filter(({ key }) => key === "ekf.margin")
+        : [];
+      const all = [
+        ...mainSignals(status).map((name) => signalReadout(status, name)),
+        feedReadout(status),
+        ...margins.map(marginReadout),
+      ];
+      show(all.map((each) => ({ ...each, live })));
+    },
+  };
+}
