@@ -31,7 +31,7 @@ INSTRUMENTS = {
     "methane alone": {"methane": 0},
     "daily VFA alone": {"vfa": 1},
 }
-UPSET_AT = 10.0
+UPSET_AT = 6.0
 BOX = ModelSettings(kind="am2")
 
 
@@ -95,7 +95,7 @@ class Trace:
         return np.abs(self.value - self.truth) <= 1.96 * self.deviation + 1e-12
 
 
-def trace(reactor, days):
+def trace(reactor, days, stop_when_sour=False):
     controller, twin = reactor.controller(), build_twin(reactor)
     rows, feed = [], twin.delivered
     for _ in closed_loop(reactor, controller, twin, days):
@@ -112,10 +112,12 @@ def trace(reactor, days):
             )
         )
         feed = twin.delivered
+        if stop_when_sour and rows[-1][-1] and rows[-1][1][-1] < -0.3 and rows[-1][-2]:
+            break
     return Trace(*map(np.array, zip(*rows, strict=True)))
 
 
-def ordinary_run(generator, signals, upsets=True, days=30):
+def ordinary_run(generator, signals, upsets=True, days=20):
     """A random plant that starts off its steady state, and meets a new feed and two upsets."""
     plant, feed = random_plant(generator)
     steady = AM2(plant["parameters"], plant["start"]).state
@@ -130,7 +132,7 @@ def ordinary_run(generator, signals, upsets=True, days=30):
     if upsets:
         plant["events"] = [
             sometime(kind="mode", mode="manual", value=feed * generator.uniform(0.7, 1.1)),
-            sometime(kind="influent", factor=generator.uniform(0.6, 1.6), duration=8),
+            sometime(kind="influent", factor=generator.uniform(0.6, 1.6), duration=6),
             sometime(kind="toxic", factor=generator.uniform(0.6, 0.95), duration=3),
         ]
     return trace(build(signals, {"kind": "constant", "output": feed}, plant), days)
@@ -160,7 +162,7 @@ UPSETS = {
 def warning(signals, upset, plants, seed):
     """Return the hours of warning where an upset sours the plant, and the alarms where not.
 
-    A run has soured if it ends, 20 days on, with inhibiting VFA and no margin. The hours count
+    A run has soured if it ends, 12 days on, with inhibiting VFA and no margin. The hours count
     up to the moment at which VFA became inhibiting. A miss is None. A harmless upset is one
     whose true margin stays above 10 %, and the rest are close calls.
     """
@@ -168,7 +170,9 @@ def warning(signals, upset, plants, seed):
     for _ in range(plants):
         plant, feed = random_plant(generator, load=(0.6, 0.8))
         plant["events"] = [{"at": UPSET_AT, **UPSETS[upset](generator, feed)}]
-        run = trace(build(signals, {"kind": "constant", "output": feed}, plant), UPSET_AT + 20)
+        run = trace(
+            build(signals, {"kind": "constant", "output": feed}, plant), UPSET_AT + 12, True
+        )
         alarms = run.time[run.alarm & (run.time >= UPSET_AT)]
         if run.inhibited[-1] and run.truth[-1, -1] < 0:
             soured = run.time[run.inhibited][0]

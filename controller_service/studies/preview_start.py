@@ -9,6 +9,7 @@ import numpy as np
 from controller_service.config.model import ModelSettings
 from controller_service.control.observers import ekf_model
 from controller_service.control.observers.ekf import Ekf
+from controller_service.control.observers.ekf_filter import Filter
 from controller_service.control.observers.ekf_model import Array
 from controller_service.errors import InputError
 from plant_emulator.models.base import Plant
@@ -40,7 +41,7 @@ def _normal(count: int, size: int, generator: np.random.Generator) -> Array:
 def from_filter(ekf: Ekf, count: int, generator: np.random.Generator) -> list[Start]:
     """Draw from the filter's mean and covariance, which hold the parameters too."""
     model, mean = ekf.model, np.array(ekf.state.mean)
-    variances, axes = np.linalg.eigh(np.reshape(ekf.state.covariance, (len(mean), -1)))
+    variances, axes = np.linalg.eigh(Filter(ekf.state).covariance)
     root = axes * np.sqrt(variances.clip(0))
     points = mean + _normal(count, len(mean), generator) @ root.T
     return [
@@ -88,7 +89,8 @@ class _Candidates:
         """Return the logarithms of that plant's signals."""
         self.build(numbers)
         outputs = self.plant.measure()
-        return np.log(np.array([outputs[name] for name in self.signals]) + self.floors)
+        levels: Array = np.array([outputs[name] for name in self.signals]) + self.floors
+        return np.log(levels)
 
     def slopes(self, numbers: Array) -> Array:
         """Return the slope of each of those by each number."""

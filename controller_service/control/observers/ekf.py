@@ -10,14 +10,14 @@ from pydantic import Field
 from controller_service.control.component import Context, Estimate, Observer, Sample
 from controller_service.control.observers import ekf_model as am2
 from controller_service.control.observers.ekf_filter import Filter, Moments
-from controller_service.control.observers.ekf_model import FLOORS, SIZE, Array, Kinetics, States
+from controller_service.control.observers.ekf_model import FLOORS, SIZE, Kinetics, States
 from controller_service.control.observers.ekf_sensors import Measurement, Sensor
 from controller_service.control.parameters import HOUR, MINUTE, Delay, Parameters, Unit
 
 Signal = Literal["methane", "vfa", "bod", "cod"]
 _Fraction = Annotated[float, Field(ge=0, le=1), Unit("")]
 
-_STRIDE = 9.9 * MINUTE
+_STRIDE = 19.9 * MINUTE
 """The least time between steps of the filter. Faster readings are averaged: a digester shows
 nothing new within it, and their noise is not independent."""
 _MEMORY = 200.0
@@ -36,6 +36,8 @@ _START_DRIFT = 0.1
 _FIRST_NOISE = 0.03
 _REPEAT_NOISE = 0.03
 _OUTLIER = 5.0**2
+_LOST = 0.3
+_WHEN_LOST = np.array([1.0, 0.2, 1.0, 0.15, 0.7, 0.25] + [0.0] * 12)
 _POOR_FIT = 0.25
 """A learned noise above this is more than any sensor has."""
 
@@ -126,7 +128,12 @@ class Ekf(Observer[EkfSettings, EkfState]):
         elif state.waited >= _STRIDE:
             self._update(sample, sensors, state.fed / state.waited)
         state.sensors = {name: vars(sensor) for name, sensor in sensors.items()}
-        return {name: Estimate(*estimate) for name, estimate in state.estimates.items()}
+        estimates = {name: Estimate(*estimate) for name, estimate in state.estimates.items()}
+        if estimates:
+            critical, _, deviation = state.estimates["critical_feed"]
+            margin = am2.margin(feed, critical)
+            estimates["margin"] = Estimate(margin, "", (1 - margin) * deviation / critical)
+        return estimates
 
     def warnings(self) -> dict[str, str]:
         return self.state.warnings
@@ -145,87 +152,81 @@ class Ekf(Observer[EkfSettings, EkfState]):
     def _start(self, sample: Sample, feed: float) -> None:
         state = self.state
         readings = {name: sample.values[name] for name in self.signals if name in sample.values}
-        state.mean = self.model.first_guess(feed, readings).tolist()
-        state.covariance = np.diag(_AT_START**2 + self.model.spread**2).ravel().tolist()
+        state.begin(self.model.first_guess(feed, readings), _AT_START + self.model.spread)
         state.waited, state.gap, state.usual_feed = 0.0, False, feed
 
     def _update(self, sample: Sample, sensors: dict[str, Sensor], feed: float) -> None:
         state, model = self.state, self.model
         dt, kalman = state.waited, Filter(state)
-        if dt:
-            self._predict(kalman, feed, dt)
+        trends = self._predict(kalman, feed, dt) if dt else dict.fromkeys(FLOORS, 0.0)
         if state.gap:
             kalman.widen(_AFTER_GAP**2)
         state.elapsed += dt
         state.waited, state.fed, state.gap = 0.0, 0.0, False
 
-        prior = kalman.mean
-        states, p = model.unpack(prior)
-        expected = am2.levels(states, p)
         still = all(s.unchanged > HOUR and not s.count for s in sensors.values())
         for name, sensor in sensors.items():
             if measurement := sensor.take(sample.values.get(name), still):
-                slope = am2.signal_slope(name, states, p)
-                self._correct(kalman, prior, name, expected[name], slope, sensor, measurement)
+                self._correct(kalman, name, sensor, measurement, trends[name])
         kalman.settle()
         kalman.mean = np.minimum(np.maximum(kalman.mean, model.low), model.high)
+        kalman.follow()
         kalman.store(state)
 
         states, p = model.unpack(kalman.mean)
         self._extend_trail(states, p)
-        self._report(kalman, states, p, feed)
+        self._report(kalman, states, p)
         self._warn(sensors, states, p, feed, dt)
 
-    def _predict(self, kalman: Filter, feed: float, dt: float) -> None:
+    def _predict(self, kalman: Filter, feed: float, dt: float) -> dict[str, float]:
+        """Step the filter, and return the rate at which each signal's logarithm should move."""
         kept = math.exp(-dt / _MEMORY)
         mean, transition = kalman.mean * kept, _IDENTITY * kept
-        mean[:4], transition[:4] = am2.advance(*self.model.unpack(kalman.mean), feed, dt)
+        before, p = self.model.unpack(kalman.mean)
+        after = am2.advance(before, p, feed, dt)
+        mean[:4] = am2.logarithms(after)
+        linear = am2.linearise(*self.model.unpack(kalman.reference), feed, dt)
+        kalman.reference[:4], transition[:4] = linear
         noise = self._drift * dt
         noise[:4] += _START_DRIFT**2 * math.exp(-2 * self.state.elapsed / _SETTLING) * dt
         kalman.predict(np.maximum(mean, self.model.low), transition, noise, dt)
+        old, new = am2.log_levels(before, p), am2.log_levels(after, p)
+        return {name: (new[name] - old[name]) / dt for name in self.signals}
 
     def _correct(
-        self,
-        kalman: Filter,
-        prior: Array,
-        name: str,
-        expected: float,
-        slope: Array,
-        sensor: Sensor,
-        measurement: Measurement,
+        self, kalman: Filter, name: str, sensor: Sensor, measurement: Measurement, trend: float
     ) -> None:
-        """Take one measurement. All of a step's are linearised at the same point, `prior`."""
         value, age, repeated = measurement
-        floor, trail = FLOORS[name], self.state.trail
-        slope /= expected + floor
-        then = now = math.log(expected + floor)
-        if age < _STRIDE:
-            age = 0.0
+        floor, trail, model = FLOORS[name], self.state.trail, self.model
+        slope = am2.signal_slope(name, *model.unpack(kalman.reference))
+        then = now = am2.log_levels(*model.unpack(kalman.mean))[name]
+        if age < 2 * _STRIDE:
+            then, age = now - trend * age, 0.0
         elif name in trail:
             times = [*trail["time"], self.state.elapsed]
             then = float(np.interp(self.state.elapsed - age, times, [*trail[name], now]))
-        innovation = math.log(value + floor) - then - float(slope @ (kalman.mean - prior))
+        innovation = math.log(value + floor) - then
 
         own = sensor.noise**2
         noise = own + (floor / (value + floor)) ** 2 + repeated * _REPEAT_NOISE**2
         # An old sample says less about the present, the more has happened since.
-        noise += ((now - then) / 2) ** 2 + age * 4 * self._drift[am2.INFLUENT]
+        noise += ((now - then) / 2) ** 2 + age * (2 * self.settings.influent_drift) ** 2
         total = noise + kalman.variance(slope)
         surprise = innovation**2 / total
         if value and not repeated:
             sensor.learn(surprise, own / total)
 
         was_doubted, sensor.doubted = sensor.doubted, surprise > _OUTLIER
-        if sensor.doubted and not was_doubted:
-            # A spike is skipped where the next reading will soon tell. A rare sample is too
-            # dear for that, unless no upset could explain it.
-            if sensor.interval < HOUR / 2:
-                return
-            if innovation**2 > _OUTLIER * (total + kalman.upset_variance(slope)):
-                return
-            sensor.doubted = False
+        if sensor.doubted and not was_doubted and sensor.interval < HOUR / 2:
+            return  # A spike, perhaps: the next reading will soon tell.
+        lost = sensor.doubted and name != "methane" and abs(innovation) > _LOST
+        if lost:
+            kalman.restart((_WHEN_LOST * min(abs(innovation), 2.0)) ** 2)
         before = kalman.mean
         kalman.correct(slope, innovation, noise, age)
+        if lost:
+            kalman.mean = kalman.mean.clip(model.low, model.high)
+            kalman.follow()
         if age and name in trail:
             # Or the next late result, sampled before this one came, would be corrected for again.
             moved = float(slope @ (kalman.mean - before))
@@ -235,12 +236,12 @@ class Ekf(Observer[EkfSettings, EkfState]):
         state = self.state
         if state.trail and state.elapsed - state.trail["time"][-1] < _TRAIL_STEP:
             return
-        row = {n: math.log(level + FLOORS[n]) for n, level in am2.levels(states, p).items()}
+        row = am2.log_levels(states, p)
         for name, value in {"time": state.elapsed, **row}.items():
             state.trail[name] = [*state.trail.get(name, [])[1 - _TRAIL_LENGTH :], value]
 
-    def _report(self, kalman: Filter, states: States, p: Kinetics, feed: float) -> None:
-        variances = kalman.covariance.diagonal().tolist()
+    def _report(self, kalman: Filter, states: States, p: Kinetics) -> None:
+        variances = kalman.variances.tolist()
         estimates = self.state.estimates = {
             am2.NAMES[i]: [states[i], unit, (states[i] + am2.OFFSETS[i]) * _spread(variances[i])]
             for i, unit in enumerate(("g/L", "g/L", "mmol/L", "g/L"))
@@ -252,8 +253,6 @@ class Ekf(Observer[EkfSettings, EkfState]):
         critical = p.critical_feed(states[am2.S2])
         doubt = _spread(kalman.variance(am2.critical_slope(states[am2.S2], p)))
         estimates["critical_feed"] = [critical, "1/d", critical * doubt]
-        margin = am2.margin(feed, critical)
-        estimates["margin"] = [margin, "", (1 - margin) * doubt]
 
     def _warn(
         self, sensors: dict[str, Sensor], states: States, p: Kinetics, feed: float, dt: float

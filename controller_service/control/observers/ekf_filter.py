@@ -1,5 +1,6 @@
 """A Kalman filter that also watches for steps in some of its unknowns."""
 
+from binascii import a2b_base64, b2a_base64
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,23 +28,38 @@ _COUNT = _ONSETS * _KINDS
 _FRESH = np.eye(SIZE)[:, [index for index, _, _ in _UPSETS]]
 _PRECISION = np.tile([size**-2 for _, size, _ in _UPSETS], _ONSETS)
 _RATE = np.tile([rate for _, _, rate in _UPSETS], _ONSETS)
+_ACTIVITIES = slice(1, None, _KINDS)
+_LEAP, _RARELY = 0.05, 0.01
 _OLDEST = 10.0
 """Days. The hypothesis of an older step is dropped: the drift has absorbed it."""
 
 _CURVATURE = 0.25
 """How far off the linear model may be about a step, as a share of the correction."""
+_ODDS = 10.0
+_NEAR = 0.1
 _WIDEST = 1.5
 """The greatest deviation of a logarithm."""
 
 
 @dataclass(slots=True)
 class Moments:
-    """The filter as JSON values. All lists are empty until it has started."""
+    """The filter as JSON values. The mean is empty until it has started."""
 
     mean: list[float] = field(default_factory=list)
-    covariance: list[float] = field(default_factory=list)
-    upsets: list[float] = field(default_factory=list)
+    reference: list[float] = field(default_factory=list)
+    matrices: str = ""
+    """The covariance, then the hypotheses: little-endian doubles in base64. As a list of a
+    thousand numbers they would cost more to save at each step than to compute."""
     steps: int = 0
+
+    def begin(self, mean: Array, deviations: Array) -> None:
+        """Start from independent guesses."""
+        self.mean, self.reference = mean.tolist(), mean.tolist()
+        self.matrices = _pack(np.append(np.diag(deviations**2), np.zeros((SIZE + 4) * _COUNT)))
+
+
+def _pack(numbers: Array) -> str:
+    return b2a_base64(numbers.astype("<f8", copy=False).tobytes(), newline=False).decode()
 
 
 class Filter:
@@ -59,17 +75,30 @@ class Filter:
 
     def __init__(self, moments: Moments) -> None:
         self.mean: Array = np.array(moments.mean)
-        self.covariance: Array = np.array(moments.covariance).reshape(SIZE, SIZE)
+        self.reference: Array = np.array(moments.reference)
+        """Where the model is linearised: a run of the model that no reading disturbs.
+
+        Slopes taken at the mean would jitter with the noise, and the filter would take that for
+        excitation, and grow sure of parameters that the readings say nothing about."""
+        self._numbers = np.frombuffer(bytearray(a2b_base64(moments.matrices)), "<f8")
+        self.covariance: Array = self._numbers[: SIZE * SIZE].reshape(SIZE, SIZE)
+        self.variances: Array = self._numbers[: SIZE * SIZE : SIZE + 1]
         self._steps = moments.steps
-        self._bank = np.array(moments.upsets or [0.0] * (SIZE + 4) * _COUNT).reshape(-1, _COUNT)
+        self._bank = self._numbers[SIZE * SIZE :].reshape(-1, _COUNT)
         self._errors = self._bank[:SIZE]
         self._evidence, self._information, self._ages, self._spans = self._bank[SIZE:]
 
     def store(self, moments: Moments) -> None:
         """Write the filter back."""
         moments.mean, moments.steps = self.mean.tolist(), self._steps
-        moments.covariance = self.covariance.ravel().tolist()
-        moments.upsets = self._bank.ravel().tolist()
+        moments.reference, moments.matrices = self.reference.tolist(), _pack(self._numbers)
+
+    def follow(self) -> bool:
+        """Move the reference to the mean if it has fallen far from it, and tell whether."""
+        far = bool(np.abs(self.mean - self.reference).max() > _NEAR)
+        if far:
+            self.reference = self.mean.copy()
+        return far
 
     def predict(self, mean: Array, transition: Array, noise: Array, dt: float) -> None:
         """Move to `mean`, `dt` days on. `noise` is the variance that each coordinate gains."""
@@ -81,27 +110,29 @@ class Filter:
         self._errors[:, columns] = _FRESH
         self._spans[columns] = dt * 2**onset
         self._ages += dt
-        self._bank[:, self._ages > _OLDEST] = 0.0
+        if self._ages[-1] > _OLDEST or dt * 2**_ONSETS > _OLDEST:
+            self._bank[:, self._ages > _OLDEST] = 0.0
         self._errors[:] = transition @ self._errors
 
         covariance = transition @ self.covariance @ transition.T
-        self.mean, self.covariance = mean, (covariance + covariance.T) / 2
+        self.mean, self.covariance[:] = mean, (covariance + covariance.T) / 2
         self.widen(noise)
 
     def widen(self, variances: Array) -> None:
         """Add independent doubt to each coordinate."""
-        self.covariance.reshape(-1)[:: SIZE + 1] += variances
-        if self.covariance.max() > _WIDEST**2:
-            shrink = _WIDEST / np.sqrt(np.maximum(self.covariance.diagonal(), _WIDEST**2))
+        self.variances += variances
+        if self.variances.max() > _WIDEST**2:
+            shrink = _WIDEST / np.sqrt(np.maximum(self.variances, _WIDEST**2))
             self.covariance *= shrink * shrink[:, None]
 
     def variance(self, slope: Array) -> float:
         """Return the variance of a linear function of the point."""
         return max(float(slope @ self.covariance @ slope), 0.0)
 
-    def upset_variance(self, slope: Array) -> float:
-        """Return the most that any step not yet ruled out would add to `variance`."""
-        return float(((slope @ self._errors) ** 2 / (self._information + _PRECISION)).max())
+    def restart(self, variances: Array) -> None:
+        """Drop the hypotheses for this much doubt: something happened that they cannot follow."""
+        self._bank[:] = 0.0
+        self.widen(variances)
 
     def correct(self, slope: Array, innovation: float, noise: float, age: float) -> None:
         """Take a reading whose variance is `noise`, and that was sampled `age` days ago."""
@@ -125,11 +156,14 @@ class Filter:
         sizes = self._evidence * variances
         fit = sizes * self._evidence / 2
         best = float(fit.max())
-        if best < 2:
+        if best < 4:
             return
         odds = _RATE * self._spans * np.sqrt(variances * _PRECISION) * np.exp(fit - best)
+        # Methanogens recover from an inhibition, but seldom leap past their healthy rate.
+        leap = sizes[_ACTIVITIES] + min(self.mean[ACTIVITY], 0.0) > _LEAP
+        odds[_ACTIVITIES] *= np.where(leap, _RARELY, 1.0)
         calm, upset = np.exp(-best), odds.sum()
-        if upset <= calm:
+        if upset <= _ODDS * calm:
             return
         weights = odds / (calm + upset)
         shift = self._errors @ (weights * sizes)

@@ -55,7 +55,7 @@ MU1_MAX, KS1, MU2_MAX, KS2, KI2, K1, K2, K3, K_METHANE, ALPHA, S1_IN, S2_IN = ra
 
 OFFSETS = (0.01, 0.0, 0.05, 0.0)
 """Added to each state before its logarithm is taken: an unfed reactor's substrates reach zero."""
-FLOORS = {"methane": 0.1, "vfa": 0.05, "bod": 0.1, "cod": 0.01}
+FLOORS = {"vfa": 0.05, "cod": 0.01, "bod": 0.1, "methane": 0.1}
 """The same for each signal that the filter can use. Below it, a reading says only "very little"."""
 
 _STRIDE = 0.5
@@ -111,9 +111,9 @@ class Model:
         ranges = [belief.ranges.get(n, (belief.parameters[n],) * 2) for n in DEFAULT.parameters]
         self._scale = np.array([1.0] * 6 + [(low + high) / 2 for low, high in ranges])
         self.spread = np.array(
-            [0.0] * 6 + [(high - low) / (high + low or 1) / math.sqrt(3) for low, high in ranges]
+            [0.0] * 6 + [(high - low) / (high + low or 1) / 2 for low, high in ranges]
         )
-        """The deviation of each parameter's logarithm, were it uniform over its range."""
+        """The deviation of each parameter's logarithm, such that two either way span its range."""
 
         _, p = self.unpack(np.zeros(SIZE))
         full = (p.s1_in + 1, (p.s1_in + 1) / (p.alpha * p.k1), p.s2_in + p.k2 / p.k1 * p.s1_in + 1)
@@ -221,13 +221,26 @@ def _jacobian(states: States, p: Kinetics, feed: float) -> Array:
     return slopes
 
 
-def advance(states: States, p: Kinetics, feed: float, dt: float) -> tuple[list[float], Array]:
-    """Return the states' logarithms after `dt`, and their slopes by each coordinate before it."""
+def _steps(states: States, p: Kinetics, feed: float, dt: float) -> int:
     s1, x1, s2, x2 = states
     fastest = feed + max(
         p.mu1_max * (1 + p.k1 * x1 / (p.ks1 + s1)), p.mu2_max * (1 + p.k3 * x2 / (p.ks2 + s2))
     )
-    steps = min(int(dt * fastest / _STRIDE) + 1, _MOST_STEPS)
+    return min(int(dt * fastest / _STRIDE) + 1, _MOST_STEPS)
+
+
+def advance(states: States, p: Kinetics, feed: float, dt: float) -> States:
+    """Return the states after `dt`."""
+    steps = _steps(states, p, feed, dt)
+    for _ in range(steps):
+        _, states = step(states, p, feed, dt / steps)
+    return states
+
+
+def linearise(states: States, p: Kinetics, feed: float, dt: float) -> tuple[list[float], Array]:
+    """Return the states' logarithms after `dt`, and their slopes by each coordinate before it."""
+    s1, x1, s2, x2 = states
+    steps = _steps(states, p, feed, dt)
     h = dt / steps
     slopes = _IDENTITY.copy()
     slopes[S1, S1], slopes[X1, X1] = s1 + OFFSETS[S1], x1
@@ -244,15 +257,19 @@ def advance(states: States, p: Kinetics, feed: float, dt: float) -> tuple[list[f
     return after, slopes / np.exp(after)[:, None]
 
 
-def levels(states: States, p: Kinetics) -> dict[str, float]:
-    """Return what each signal should read."""
+def log_levels(states: States, p: Kinetics) -> dict[str, float]:
+    """Return the logarithm of what each signal should read, plus its floor."""
     s1, _, s2, x2 = states
-    methane = p.k_methane * p.growth(s2) * x2
-    return {"methane": methane, "vfa": s2, "bod": p.k2 / p.k1 * s1 + s2, "cod": s1}
+    return {
+        "vfa": math.log(s2 + FLOORS["vfa"]),
+        "cod": math.log(s1 + FLOORS["cod"]),
+        "bod": math.log(p.k2 / p.k1 * s1 + s2 + FLOORS["bod"]),
+        "methane": math.log(p.k_methane * p.growth(s2) * x2 + FLOORS["methane"]),
+    }
 
 
 def signal_slope(signal: str, states: States, p: Kinetics) -> Array:
-    """Return the slope of a signal by each coordinate."""
+    """Return the slope of one of `log_levels` by each coordinate."""
     s1, _, s2, x2 = states
     slope = np.zeros(SIZE)
     if signal == "methane":
@@ -269,7 +286,7 @@ def signal_slope(signal: str, states: States, p: Kinetics) -> Array:
         if signal == "bod":
             ratio = p.k2 / p.k1
             slope[S1], slope[K2], slope[K1] = ratio * (s1 + OFFSETS[S1]), ratio * s1, -ratio * s1
-    return slope
+    return slope / math.exp(log_levels(states, p)[signal])
 
 
 def critical_slope(vfa: float, p: Kinetics) -> Array:
