@@ -13,7 +13,7 @@ from controller_service.config.plants import (
     gather_parameters,
 )
 from controller_service.control.component import Belief
-from controller_service.control.parameters import NonNegative, Number, Parameters, Unit
+from controller_service.control.parameters import NonNegative, Number, Parameters, Positive, Unit
 from plant_emulator.models import plant_class
 from plant_emulator.models.base import Plant
 
@@ -30,6 +30,10 @@ class ModelSettings(Parameters):
     """Those that differ from its defaults. They may also stand directly in the table."""
     uncertainty: _Fraction | dict[str, _Fraction | _Interval] | None = None
     """By parameter, [low, high] or a fraction either way; or one fraction for the usual ones."""
+    ensemble: dict[str, Annotated[tuple[Positive, ...], Field(min_length=1)]] = Field(
+        default_factory=dict
+    )
+    """By parameter, a factor for each of several plausible plants, as `digester fit` writes it."""
 
     @model_validator(mode="before")
     @classmethod
@@ -42,6 +46,9 @@ class ModelSettings(Parameters):
         if isinstance(self.uncertainty, dict):
             check_names(self.kind, "parameter", self.uncertainty, self.values)
             check_parameters(self.kind, {name: low for name, (low, _) in self.ranges.items()})
+        check_names(self.kind, "parameter", self.ensemble, self.values)
+        if len({len(factors) for factors in self.ensemble.values()}) > 1:
+            raise ValueError("each list in ensemble needs the same length: one factor a plant")
         return self
 
     @property
@@ -63,9 +70,17 @@ class ModelSettings(Parameters):
         }
 
     def draw(self, generator: random.Random) -> dict[str, float]:
-        """Return the parameters of one plant that this model allows."""
+        """Return the parameters of one plant that this model allows.
+
+        Fitted parameters depend on each other, so they come together from one plant of the
+        ensemble. Each within its own range, they would mostly contradict the log.
+        """
         drawn = {name: generator.uniform(low, high) for name, (low, high) in self.ranges.items()}
-        return {**self.values, **drawn}
+        values = self.values
+        if self.ensemble:
+            member = generator.choice(list(zip(*self.ensemble.values(), strict=True)))
+            drawn |= {n: values[n] * f for n, f in zip(self.ensemble, member, strict=True)}
+        return {**values, **drawn}
 
     def plant(self) -> Plant:
         """Return the believed plant."""

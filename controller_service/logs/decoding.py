@@ -20,6 +20,7 @@ _CODE_PAGES = (
     *("cp932", "gbk", "cp949", "cp950", "cp850", "cp866", "mac_roman"),
 )
 _SAMPLE_BYTES = 65_536
+_DEBRIS = dict.fromkeys((0, 0x1A, 0xFEFF))
 _STRAY_BYTES = "digester-stray-bytes"
 
 
@@ -70,8 +71,10 @@ def lines_of(data: bytes, encoding: str) -> Iterator[str]:
     errors = "replace" if encoding.startswith(("utf-16", "utf-32")) else _STRAY_BYTES
     with io.TextIOWrapper(io.BytesIO(data), encoding, errors) as text:
         try:
-            for line in text:
-                yield line.replace("\0", "").replace("\x1a", "").replace("\ufeff", "")
+            while lines := text.readlines(_SAMPLE_BYTES):
+                block = "".join(lines)
+                dirty = any(chr(code) in block for code in _DEBRIS)
+                yield from [line.translate(_DEBRIS) for line in lines] if dirty else lines
         except UnicodeError:
             raise LogError(
                 f"it is not {encoding} text: change {option('encoding', 'NAME')}"

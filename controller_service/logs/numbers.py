@@ -26,6 +26,7 @@ _SHARE_OF_LIMIT = {"blank": np.nan, "zero": 0.0, "half": 0.5, "limit": 1.0}
 _CELL = r"^([<>≤≥]=?)?\s*([-+]?[.,]?\d(?:[\d.,]|[ '’]\d{3})*(?:[eE][-+]?\d+)?)\s*(.*)$"  # noqa: RUF001
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 """1.234 and 1,234: the only form that is a number under both conventions, and not the same one."""
+_GROUPS = r"^[-+]?[1-9]\d{0,2}(?:(?:,\d{3}){2,}|(?:\.\d{3}){2,})$"
 
 
 def _written_with(mark: str) -> str:
@@ -34,12 +35,30 @@ def _written_with(mark: str) -> str:
     return rf"^[-+]?(?:{whole})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?$"
 
 
-def marks_in(cells: pl.Series, *, workbook: bool) -> set[str]:
+def _by_own_marks(digits: pl.Series) -> pl.Series:
+    """Numbers that may have thousands marked. A single mark is taken for the decimal one."""
+    text = pl.lit(digits)
+    number = (
+        pl.when(text.str.contains(_written_with(".")) & ~text.str.contains(_EITHER))
+        .then(text.str.replace_all("[, '\u2019]", ""))
+        .when(text.str.contains(_EITHER))
+        .then(text.str.replace(",", ".", literal=True))
+        .when(text.str.contains(_written_with(",")))
+        .then(text.str.replace_all("[. '\u2019]", "").str.replace(",", ".", literal=True))
+    )
+    return pl.select(number.cast(pl.Float64, strict=False)).to_series()
+
+
+def _marks_in(cells: pl.Series, *, workbook: bool) -> set[str]:
     """The decimal marks that some cell proves."""
     if workbook:  # Stored numbers say nothing of how text was typed beside them.
         cells = cells.filter(~cells.str.contains("e", literal=True))
-    point, comma = (cells.str.contains(_written_with(mark)) for mark in ".,")
-    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+    cells = cells.filter(~cells.str.contains(_EITHER))
+    marked = {mark: cells.filter(cells.str.contains(mark, literal=True)) for mark in ".,"}
+    proven = {m for m, some in marked.items() if some.str.contains(_written_with(m)).any()}
+    # A mark that stands twice in a number is not the decimal one.
+    twice = {m for m, some in marked.items() if some.str.contains(_GROUPS).any()}
+    return proven | {"," if mark == "." else "." for mark in twice}
 
 
 @dataclass(frozen=True)
@@ -101,29 +120,22 @@ class Numbers:
         self, name: str, cells: pl.Series, lines: Integers
     ) -> tuple[Floats, pl.Series, pl.Series]:
         """Each cell's number or NaN, the '<' or '>' before it, and the text after it."""
-        plain = cells.str.contains(r"^[-+]?[\d.,]*(?:[eE][-+]?\d+)?$")
+        # Nearly every cell is digits with one mark. Only the others need patterns, which are slow.
+        values = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         digits, bound = cells.clone(), pl.repeat("", len(cells), eager=True)
         suffix = bound.clone()
-        if not plain.all():
-            rows = (~plain).arg_true()
+        if len(rows := (values.is_null() & (cells != "")).arg_true()):
             parts = cells.gather(rows).str.extract_groups(_CELL).struct.unnest().fill_null("")
-            bound, digits, suffix = (
+            for whole, part in zip((bound, digits, suffix), parts, strict=True):
                 whole.scatter(rows, part)
-                for whole, part in zip((bound, digits, suffix), parts, strict=True)
-            )
-        point, comma = (digits.str.contains(_written_with(mark)) for mark in ".,")
+            values.scatter(rows, _by_own_marks(digits.gather(rows)))
         either = digits.str.contains(_EITHER)
-        if either.any() and self._decimal_mark(name, digits, either, lines) == ",":
-            point = point & ~either
-        text = pl.lit(digits)
-        number = (
-            pl.when(point)
-            .then(text.str.replace_all("[, '\u2019]", ""))
-            .when(comma)
-            .then(text.str.replace_all("[. '\u2019]", "").str.replace(",", ".", literal=True))
-        )
-        values = pl.select(number.cast(pl.Float64, strict=False)).to_series().to_numpy()
-        return np.where(np.isfinite(values), values, np.nan), bound, suffix
+        if either.any():
+            group = "," if self._decimal_mark(name, digits, either, lines) == "." else "."
+            if len(rows := (either & digits.str.contains(group, literal=True)).arg_true()):
+                values.scatter(rows, digits.gather(rows).str.replace("[.,]", "").cast(pl.Float64))
+        numbers = values.to_numpy()
+        return np.where(np.isfinite(numbers), numbers, np.nan), bound, suffix
 
     def _decimal_mark(
         self, name: str, digits: pl.Series, either: pl.Series, lines: Integers
@@ -132,8 +144,8 @@ class Numbers:
             return self.options.decimal
         workbook = self.separator is None
         doubtful = digits.filter(either)
-        marks = marks_in(digits, workbook=workbook)
-        marks = marks or {m for cells in self.columns for m in marks_in(cells, workbook=workbook)}
+        marks = _marks_in(digits, workbook=workbook)
+        marks = marks or {m for cells in self.columns for m in _marks_in(cells, workbook=workbook)}
         if not marks and self.separator in (",", " ") and not doubtful.str.contains(",").any():
             return "."
         if len(marks) != 1:

@@ -72,6 +72,10 @@ class _Rows:
         self._names = [fold(name) for name in layout.header]
         usual = Counter(len(cells) for _, cells in layout.sample).most_common(1)[0][0]
         self._width = max(len(layout.header) or usual, last_wanted + 1)
+        lengths = {len(cells) for _, cells in layout.sample if len(cells) >= self._width}
+        has_point = any("." in cell for _, cells in layout.sample for cell in cells[1:])
+        # Unquoted decimal commas push blanks past the end too, and more in some rows than others.
+        self._blanks_count = layout.source.separator == "," and len(lengths) > 1 and not has_point
         self.short: list[int] = []
         self._long: list[int] = []
         self._text: list[int] = []
@@ -87,7 +91,7 @@ class _Rows:
                 continue
             elif self._is_text(line, cells):
                 self._text.append(line)
-            elif "".join(cells[width:]).strip() and not self._ends_in_remark(cells):
+            elif self._has_surplus(cells) and not self._ends_in_remark(cells):
                 self._long.append(line)
             else:
                 if len(cells) <= self._last_wanted:
@@ -114,10 +118,13 @@ class _Rows:
             raise LogError(f"line {line} is a second header with other names: split the file there")
         return len(moved) > 1 or not any(c.isdigit() for cell in cells for c in cell)
 
+    def _has_surplus(self, cells: list[str]) -> bool:
+        return any(self._blanks_count or cell.strip() for cell in cells[self._width :])
+
     def _ends_in_remark(self, cells: list[str]) -> bool:
         """Whether the surplus cells are words after the wanted columns, which shift nothing."""
-        spill = cells[self._width - (self._last_wanted < self._width - 1) :]
-        return not is_datum(next(cell for cell in spill if cell.strip()))
+        remark = cells[self._width - (self._last_wanted < self._width - 1)]
+        return bool(remark.strip()) and not is_datum(remark)
 
     def report(self, kept: int, notes: list[str]) -> None:
         if len(self._long) > max(1, kept / 100) or (self._long and not kept):

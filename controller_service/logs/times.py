@@ -27,7 +27,6 @@ from controller_service.logs.types import (
 
 _SERIAL_1970 = 25_569
 """1 January 1970 as a spreadsheet's serial day."""
-_LONGEST_DAYS = 30 * 365
 _UNIT = option("time_unit", "s, min, h or d")
 
 
@@ -157,7 +156,8 @@ class TimeReader:
             return self._place(wall, np.full(len(wall), np.nan))
         if unit is None:
             steps = np.diff(np.unique(values[~np.isnan(values)]))
-            if high - low > _LONGEST_DAYS or (len(steps) and np.median(steps) >= 10):
+            years = (high - low) / 365
+            if years > 30 or (years > 3 and np.median(steps) >= 10):
                 raise LogError(
                     f"the time runs from {low:g} to {high:g} with no unit, in steps that are "
                     f"unlikely to be days: give {_UNIT}"

@@ -89,6 +89,8 @@ def test_says_what_was_skipped(read, name, said):
         (BODY, "no header"),
         ("time,vfa,VFA,vfa\n0,1,2,3\n", "could each be vfa"),
         ("time,vfa,feed\n0,10,5,0,25\n1,11,5,0,5\n", "decimal commas"),
+        ("time,feed,vfa\n0,0,5,\n1,0,5,\n2,1,\n", "decimal commas"),
+        ("time,vfa,feed,note\n0,10,5,,ok\n1,11,5,,ok\n", "decimal commas"),
         (CLEAN.replace("0.25", '"0.25'), "line 2 opens a quote"),
         (CLEAN + "time,feed,vfa\n3,0.5,11\n", "line 5 is a second header"),
         ("time;vfa\n0;1.234\n1;987\n", "--decimal"),
@@ -107,6 +109,12 @@ def test_refusal_names_the_cause(read, content, cause):
 @pytest.mark.parametrize(("mark", "value"), [(".", 1.234), (",", 1234)])
 def test_decimal_option_settles(read, mark, value):
     assert read("time;vfa\n0;1.234\n1;987\n", decimal=mark).values["vfa"][0] == value
+
+
+@pytest.mark.parametrize("text", ["1.234.567\n1;1.234\n2;<2.000", "1,234,567\n1;1,234\n2;<2,000"])
+def test_a_mark_that_stands_twice_is_for_thousands(read, text):
+    log = read(f"time;vfa\n0;{text}\n", below_limit="limit")
+    assert_allclose(log.values["vfa"], [1234567, 1234, 2000])
 
 
 def test_another_column_settles_the_decimal_mark(read):

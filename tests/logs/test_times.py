@@ -88,7 +88,7 @@ def test_start_of_numeric_timestamps(read):
     [
         (["01/02/2024", "02/02/2024"], "--day-first", {"day_first": True}, 1),
         (["01/02/2024", "02/02/2024"], "--month-first", {"day_first": False}, 31),
-        ([0, 60], "--time-unit", {"time_unit": "min"}, 1 / 24),
+        ([0, 3600], "--time-unit", {"time_unit": "s"}, 1 / 24),
         (["2024 day 31", "2024 day 33"], "--time-format", {"time_format": "%Y day %j"}, 2),
         (["2024-01-01 01:00", "2024-01-02 00:00Z"], "--timezone", {"timezone": "Europe/Rome"}, 1),
     ],

@@ -1,0 +1,1 @@
+"""Calibrates a plant model on a log. Start at `study.fit_log`."""

@@ -1,0 +1,42 @@
+"""The fit against the data."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from controller_service.config.reactor import Reactor
+from controller_service.studies.fit.data import INFLUENT
+from controller_service.studies.fit.study import Fit
+from controller_service.studies.plots import COLOURS, FAINT, INK, label, legend, panels
+
+
+def plot_fit(reactor: Reactor, fit: Fit) -> Figure:
+    """One panel for each fitted signal, then the inputs. The held-out tail is shaded."""
+    experiment = fit.experiment
+    inputs = {
+        label(signal, reactor.units.canonical(signal)): experiment.influent[parameter]
+        for signal, parameter in INFLUENT[experiment.kind].items()
+        if parameter in experiment.influent
+    } | {label("feed", "1/d"): experiment.feed}
+    title = f"{reactor.name}: {experiment.kind} fitted to the log"
+    figure, axes = panels(len(fit.curves) + len(inputs), title)
+    for panel, (name, curves) in zip(axes, fit.curves.items(), strict=False):
+        series = experiment.measured[name]
+        panel.plot(series.time, series.values, ".", color=INK, markersize=4, label="log")
+        panel.plot(fit.time, curves[:, 0], color=COLOURS[0], label="fit to all")
+        low, high = np.quantile(curves, [0.05, 0.95], axis=1)
+        panel.fill_between(fit.time, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="90 %")
+        if fit.split is not None and name in fit.forecast:
+            tail = fit.time >= fit.split
+            last = series.between(-np.inf, fit.split).values[-1]
+            forecast = fit.forecast[name][tail]
+            panel.plot(fit.time[tail], forecast, color=COLOURS[1], label="held-out forecast")
+            panel.hlines(last, fit.split, fit.time[-1], INK, ":", label="last value")
+        panel.set_ylabel(label(name, reactor.units.canonical(name)))
+    for panel, (text, values) in zip(axes[len(fit.curves) :], inputs.items(), strict=True):
+        panel.stairs(values, experiment.edges, baseline=None, color=COLOURS[2], lw=1.5, zorder=2)
+        panel.set_ylabel(text)
+    if fit.split is not None:
+        for panel in axes:
+            panel.axvspan(fit.split, fit.time[-1], color=FAINT, alpha=0.25, lw=0)
+    legend(axes[0])
+    return figure
