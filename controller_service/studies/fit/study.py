@@ -216,6 +216,6 @@ def _doubts(
         doubts.append(f"far from the believed values: {', '.join(names)}; check the units")
     if problem.plant(problem.parameters(best)).steady_state(problem.lasting_feed) is None:
         doubts.append(
-            f"the fitted plant washes out at a feed that the log held, {problem.lasting_feed:.3g} 1/d"
+            f"the twin washes out at {problem.lasting_feed:.3g} 1/d, a feed that the log held"
         )
     return doubts
