@@ -69,6 +69,15 @@ class ModelSettings(Parameters):
             for name, w in widths.items()
         }
 
+    @property
+    def members(self) -> list[dict[str, float]]:
+        """Each plant of the ensemble, as the parameters that it sets. Empty without one."""
+        values = self.values
+        return [
+            {name: values[name] * f for name, f in zip(self.ensemble, factors, strict=True)}
+            for factors in zip(*self.ensemble.values(), strict=True)
+        ]
+
     def draw(self, generator: random.Random) -> dict[str, float]:
         """Return the parameters of one plant that this model allows.
 
@@ -76,11 +85,8 @@ class ModelSettings(Parameters):
         ensemble. Each within its own range, they would mostly contradict the log.
         """
         drawn = {name: generator.uniform(low, high) for name, (low, high) in self.ranges.items()}
-        values = self.values
-        if self.ensemble:
-            member = generator.choice(list(zip(*self.ensemble.values(), strict=True)))
-            drawn |= {n: values[n] * f for n, f in zip(self.ensemble, member, strict=True)}
-        return {**values, **drawn}
+        member = generator.choice(self.members) if self.ensemble else {}
+        return {**self.values, **drawn, **member}
 
     def plant(self) -> Plant:
         """Return the believed plant."""
