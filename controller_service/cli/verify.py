@@ -35,7 +35,12 @@ def command(
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the worst case: .png, .svg or .pdf.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            callback=common.check_plot,
+            help="Draw the worst case: .png, .svg or .pdf.",
+        ),
     ] = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the worst case's every step.")
@@ -116,7 +121,12 @@ def _write_reports(verdicts: "list[Verdict]", junit: Path | None, html: Path | N
 def _write_worst(verdict: "Verdict", plot: Path | None, csv: Path | None, several: bool) -> None:
     from controller_service.studies.verify.cases import record_case
 
-    name, run = verdict.plan.reactor.name, record_case(verdict.plan, verdict.worst.case)
+    name, case = verdict.plan.reactor.name, verdict.worst.case
+    try:
+        run = record_case(verdict.plan, case)
+    except InputError as error:
+        typer.echo(f"Case {case} has no plot or CSV, as it broke off: {error}", err=True)
+        return
     if csv:
         common.write_csv(common.path_for(csv, name, several), run.columns())
     if plot:

@@ -43,11 +43,11 @@ _Share = Annotated[float, Field(gt=0, le=1), Unit("")]
 class VerifySettings(Parameters):
     """What `digester verify` tries, and what it must find."""
 
-    plants: int | None = Field(default=None, ge=1, le=MOST_PLANTS, strict=True)
+    plants: Annotated[int, Field(ge=1, le=MOST_PLANTS), Unit("")] | None = None
     """How many plants to draw; each meets one upset. By default 200, or two an upset on adm1."""
     days: Duration = 100.0
     """How long each plant runs. Below 100 days, the standard upsets shorten in proportion."""
-    seed: int = Field(default=0, strict=True)
+    seed: int = 0
     """Seeds the plants and the noise."""
     noise: Annotated[float, Field(ge=0, le=1), Unit("")] = 0.02
     """The least noise on each sensor, pH apart, as a fraction of the value."""

@@ -18,6 +18,8 @@ from typer.testing import CliRunner
 
 from controller_service.cli.main import app
 from controller_service.errors import InputError
+from plant_emulator.models.am2 import AM2
+from plant_emulator.models.base import PlantError
 
 TITLE = "<script>document.title = 'run'</script> & \"Süd\" $x$"
 CONFIG = f"""
@@ -84,6 +86,21 @@ def test_one_failing_reactor_fails_the_run(config):
     assert (result.exit_code, passed) == (1, {"sound": True, "pilot": False})
 
 
+def test_a_run_that_breaks_off_is_a_failure_in_every_report(config, monkeypatch):
+    def advance(self, dt, feed):
+        raise PlantError("too stiff")
+
+    monkeypatch.setattr(AM2, "advance", advance)
+    result = verify(config, *FEW, "--html", "r.html", "--junit", "j.xml", "--csv", "w.csv")
+    assert result.exit_code == 1
+    for text in (
+        result.output,
+        Path("r.html").read_text("utf-8"),
+        Path("j.xml").read_text("utf-8"),
+    ):
+        assert "too stiff" in text
+
+
 def test_a_name_that_xml_cannot_hold_still_gives_xml(config):
     verify(config.rename("a\x1b.toml"), *FEW, "--junit", "j.xml")
     assert "a?.toml" in ElementTree.parse("j.xml").findtext(".//failure")
@@ -95,6 +112,7 @@ def test_a_name_that_xml_cannot_hold_still_gives_xml(config):
         (["--upset", "overlaod"], "overload"),
         (["--days", "soon"], "--days"),
         (["--html", "missing/r.html"], "folder does not exist"),
+        (["--plot", "worst.txt"], ".png"),
         (["--plants", 10**9], "at most"),
     ],
 )
