@@ -1,7 +1,11 @@
 """Plans, criteria and verdicts of the Monte Carlo check."""
 
 import math
+import sys
+import tomllib
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +14,7 @@ from controller_service.config.loader import ConfigError
 from controller_service.config.verify import UPSETS
 from controller_service.control.laws.constant import Constant
 from controller_service.errors import InputError
+from controller_service.studies.verify import cases
 from controller_service.studies.verify.cases import Outcome, record_case, run_case, running
 from controller_service.studies.verify.criteria import Finding, Trace, describe, judge
 from controller_service.studies.verify.plan import make_plan
@@ -62,6 +67,13 @@ def test_every_upset_meets_a_plant_however_few_are_asked_for():
     plan = plan_of(verify={"plants": 2})
     met = {plan.upset(case).name for case in range(1, plan.plants + 1)}
     assert met == set(UPSETS) - {"sugar_shock"}
+
+
+def test_the_manuals_example_is_a_valid_plan():
+    manual = (Path(__file__).parents[2] / "docs" / "verify.md").read_text(encoding="utf-8")
+    table = tomllib.loads(manual.split("```toml")[1].split("```")[0])
+    plan = plan_of(**table["reactors"]["pilot"])
+    assert [event.at for event in plan.twin(3).scenario.events] == [45, 55]
 
 
 def test_sensor_faults_need_their_sensor():
@@ -158,7 +170,10 @@ def test_the_recorded_case_is_the_judged_one():
     assert record_case(plan, 2).truth["vfa"].max() == run_case(plan, 2).peak_vfa
 
 
-def test_one_core_and_two_give_the_same_outcomes():
+@pytest.mark.parametrize("platform", [sys.platform, pytest.param("win32", marks=pytest.mark.slow)])
+def test_one_core_and_two_give_the_same_outcomes(monkeypatch, platform):
+    """Away from Linux the workers start afresh, and the plan has to travel to them."""
+    monkeypatch.setattr(cases, "sys", SimpleNamespace(platform=platform))
     plan, results = plan_of(verify={"days": 30}), []
     for jobs in (1, 2):
         with running(plan, range(1, 12), jobs) as outcomes:
