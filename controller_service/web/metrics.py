@@ -1,129 +1,212 @@
 """Prometheus metrics. Their names and labels are public: docs/monitoring.md lists them."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, get_args
+from functools import cache
+from types import SimpleNamespace
+from typing import Any, Literal, NamedTuple, get_args
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.metrics_core import Metric
 
 from controller_service import __version__
+from controller_service.control.alarms import Severity
 from controller_service.control.commands import Mode
+from controller_service.control.drive import Limit
 from controller_service.control.supervisor import State
 from controller_service.runtime.service import Service
 
-GAUGES = {
-    "digester_signal": "A signal's value in its canonical unit. Absent unless it is good.",
-    "digester_signal_good": "Whether a signal passes its checks.",
-    "digester_setpoint": "The controlled signal's set-point.",
-    "digester_output": "The feed last decided; in shadow, what would have been written.",
-    "digester_output_min": "The pump's lower limit.",
-    "digester_output_max": "The pump's upper limit.",
-    "digester_feed": "The feed as the plant reports it.",
-    "digester_saturated": "Whether the law asks for more, or less, than the pump's limits.",
-    "digester_limited": "Present while something keeps the output from the value asked for.",
-    "digester_mode": "1 for the operator's mode, 0 for the others.",
-    "digester_state": "1 for the supervisor's state, 0 for the others.",
-    "digester_law_info": "The running law.",
-    "digester_law_term": "One of the law's inner terms.",
-    "digester_estimate": "An observer's estimate.",
-    "digester_estimate_deviation": "An estimate's standard deviation.",
-    "digester_alarm_active": "Present while an alarm is active.",
-    "digester_alarms_unacknowledged": "How many alarms nobody has acknowledged.",
-    "digester_plant_time_seconds": "Plant time since the very first start.",
-    "digester_loop_stalled": "Whether a reactor's scan loop has stopped turning.",
-    "digester_opcua_connected": "Whether there is a session to an endpoint.",
-    "digester_certificate_expiry_timestamp_seconds": "When an OPC UA certificate ends.",
-    "digester_store_healthy": "Whether the store takes writes and has room.",
-    "digester_build_info": "The release.",
-}
-COUNTERS = {
-    "digester_scans_total": "Scans that reached the controller.",
-    "digester_law_steps_total": "Periods that have ended.",
-    "digester_scan_overruns_total": "Scans skipped because the one before ran into them.",
-    "digester_opcua_errors_total": "Failed connections, failed requests and refused writes.",
-    "digester_opcua_sessions_total": "Sessions opened.",
-    "digester_webhook_lost_total": "Alarms that could not be posted to the webhook.",
+
+class Family(NamedTuple):
+    """What is public about a metric, beside its name."""
+
+    kind: Literal["gauge", "counter"]
+    labels: tuple[str, ...]
+    help: str
+
+
+def _gauge(labels: str, text: str) -> Family:
+    return Family("gauge", tuple(labels.split()), text)
+
+
+def _counter(labels: str, text: str) -> Family:
+    return Family("counter", tuple(labels.split()), text)
+
+
+# An OPC UA endpoint's label is `server`: the Prometheus Operator puts an `endpoint` of its own on
+# every series, and would rename ours.
+FAMILIES = {
+    "digester_signal": _gauge("reactor signal unit", "A signal's value. Absent unless it is good."),
+    "digester_signal_good": _gauge("reactor signal", "1 if a signal passes its checks."),
+    "digester_setpoint": _gauge(
+        "reactor signal unit", "The controlled signal's set-point. Absent if the law has none."
+    ),
+    "digester_output": _gauge(
+        "reactor unit", "The feed last decided; in shadow, what would have been written."
+    ),
+    "digester_output_min": _gauge("reactor unit", "The pump's lower limit."),
+    "digester_output_max": _gauge("reactor unit", "The pump's upper limit."),
+    "digester_feed": _gauge(
+        "reactor unit", "The feed as the plant reports it. Absent while that is not known."
+    ),
+    "digester_saturated": _gauge("reactor", "1 if the output is held at a limit of the pump."),
+    "digester_limited": _gauge(
+        "reactor limit", "1 for what keeps the output from the value asked for, 0 for the others."
+    ),
+    "digester_mode": _gauge("reactor mode", "1 for the operator's mode, 0 for the others."),
+    "digester_state": _gauge("reactor state", "1 for the supervisor's state, 0 for the others."),
+    "digester_reactor_info": _gauge("reactor title server", "A reactor's title and endpoint."),
+    "digester_law_info": _gauge("reactor law", "The running law."),
+    "digester_law_term": _gauge("reactor term", "One of the law's inner terms."),
+    "digester_estimate": _gauge("reactor observer estimate unit", "An observer's estimate."),
+    "digester_estimate_stddev": _gauge(
+        "reactor observer estimate unit", "Its standard deviation, if the observer gives one."
+    ),
+    "digester_alarm_active": _gauge(
+        "reactor alarm severity", "1 while an alarm is active. Absent otherwise."
+    ),
+    "digester_alarms": _gauge("reactor severity", "How many alarms are active."),
+    "digester_alarms_unacknowledged": _gauge(
+        "reactor", "How many alarms, active or cleared, nobody has acknowledged."
+    ),
+    "digester_plant_time_seconds": _gauge("reactor", "Plant time since the very first start."),
+    "digester_last_scan_timestamp_seconds": _gauge(
+        "reactor", "When readings last reached the controller. Absent if they never have."
+    ),
+    "digester_loop_stalled": _gauge("reactor", "1 if the scan loop has stopped turning."),
+    "digester_scans_total": _counter("reactor", "Scans that reached the controller."),
+    "digester_law_steps_total": _counter("reactor", "Periods of the law that have ended."),
+    "digester_scan_overruns_total": _counter(
+        "reactor", "Scans skipped because the one before ran into them."
+    ),
+    "digester_opcua_connected": _gauge("server", "1 while there is a session."),
+    "digester_opcua_errors_total": _counter(
+        "server", "Failed connections, failed requests and refused writes."
+    ),
+    "digester_opcua_sessions_total": _counter("server", "Sessions opened."),
+    "digester_opcua_certificate_expiry_timestamp_seconds": _gauge(
+        "server owner", "When the client's or the server's certificate ends."
+    ),
+    "digester_store_healthy": _gauge("", "1 if the store takes writes and has room."),
+    "digester_webhook_lost_alarms_total": _counter(
+        "", "Alarms that could not be posted to the webhook."
+    ),
+    "digester_build_info": _gauge("version", "The release."),
 }
 
-_Sample = tuple[str, dict[str, str], float | None]
+_Sample = tuple[str, tuple[str, ...], float | None]
+"""A metric's name, its labels' values in the family's order, and its value if it has one."""
+
+_CHOICES = (
+    ("digester_mode", "mode", get_args(Mode)),
+    ("digester_state", "state", get_args(State)),
+    ("digester_limited", "limit", get_args(Limit)),
+)
+_SEVERITIES = get_args(Severity)
+_PROCESS = ProcessCollector(registry=None)
 
 
 def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
-    law, pump, signals = status["law"], status["pump"], status["signals"]
+    reactor, law, pump, signals = status["name"], status["law"], status["pump"], status["signals"]
     for name, signal in signals.items():
         good = signal["quality"] == "good"
-        labels = {"signal": name, "unit": signal["unit"]}
-        yield "digester_signal", labels, signal["value"] if good else None
-        yield "digester_signal_good", {"signal": name}, good
-    controlled = {"signal": law["signal"], "unit": signals.get(law["signal"], {}).get("unit", "")}
-    yield "digester_setpoint", controlled, status["setpoint"]
-    unit = {"unit": pump["unit"]}
-    yield "digester_output", unit, status["output"]
-    yield "digester_output_min", unit, pump["min"]
-    yield "digester_output_max", unit, pump["max"]
-    yield "digester_feed", unit, pump["feed"]
-    yield "digester_saturated", {}, status["limit"] in ("min", "max")
-    yield "digester_limited", {"limit": status["limit"]}, 1 if status["limit"] else None
-    for key, choices in (("mode", get_args(Mode)), ("state", get_args(State))):
+        yield "digester_signal", (reactor, name, signal["unit"]), signal["value"] if good else None
+        yield "digester_signal_good", (reactor, name), good
+        if name == law["signal"]:
+            yield "digester_setpoint", (reactor, name, signal["unit"]), status["setpoint"]
+    feed = (reactor, pump["unit"])
+    yield "digester_output", feed, status["output"]
+    yield "digester_output_min", feed, pump["min"]
+    yield "digester_output_max", feed, pump["max"]
+    yield "digester_feed", feed, pump["feed"]
+    yield "digester_saturated", (reactor,), status["limit"] in ("min", "max")
+    for metric, key, choices in _CHOICES:
         for choice in choices:
-            yield f"digester_{key}", {key: choice}, status[key] == choice
-    yield "digester_law_info", {"law": law["kind"]}, 1
+            yield metric, (reactor, choice), status[key] == choice
+    yield "digester_law_info", (reactor, law["kind"]), 1
     for name, value in law["terms"].items():
-        yield "digester_law_term", {"term": name}, value
+        yield "digester_law_term", (reactor, name), value
     for observer, estimates in status["estimates"].items():
         for name, estimate in estimates.items():
-            labels = {"observer": observer, "name": name, "unit": estimate["unit"]}
+            labels = (reactor, observer, name, estimate["unit"])
             yield "digester_estimate", labels, estimate["value"]
-            yield "digester_estimate_deviation", labels, estimate["deviation"]
-    for alarm in status["alarms"]:
-        yield "digester_alarm_active", {"alarm": alarm["name"], "severity": alarm["severity"]}, 1
-    unseen = sum(not a["acknowledged"] for a in (*status["alarms"], *status["cleared_alarms"]))
-    yield "digester_alarms_unacknowledged", {}, unseen
-    yield "digester_plant_time_seconds", {}, status["plant_time"] * 86400
+            yield "digester_estimate_stddev", labels, estimate["deviation"]
+    alarms = status["alarms"]
+    for alarm in alarms:
+        yield "digester_alarm_active", (reactor, alarm["name"], alarm["severity"]), 1
+    for severity in _SEVERITIES:
+        yield "digester_alarms", (reactor, severity), sum(a["severity"] == severity for a in alarms)
+    unseen = sum(not alarm["acknowledged"] for alarm in (*alarms, *status["cleared_alarms"]))
+    yield "digester_alarms_unacknowledged", (reactor,), unseen
+    yield "digester_plant_time_seconds", (reactor,), status["plant_time"] * 86400
 
 
 def _service_samples(service: Service) -> Iterator[_Sample]:
-    yield "digester_build_info", {"version": __version__}, 1
-    yield "digester_store_healthy", {}, service.keeper.problem is None
-    yield "digester_webhook_lost_total", {}, service.webhook.lost if service.webhook else 0
+    yield "digester_build_info", (__version__,), 1
+    yield "digester_store_healthy", (), service.keeper.problem is None
+    yield "digester_webhook_lost_alarms_total", (), service.webhook.lost if service.webhook else 0
     for loop in service.loops:
+        stalled = loop.stalled
         for live in loop.reactors:
-            reactor = {"reactor": live.name}
+            reactor, title = (live.name,), live.reactor.settings.title or live.name
+            yield "digester_reactor_info", (live.name, title, loop.link.endpoint), 1
+            yield "digester_last_scan_timestamp_seconds", reactor, live.recorder.saved.scanned
             yield "digester_scans_total", reactor, live.scans
             yield "digester_law_steps_total", reactor, live.steps
             yield "digester_scan_overruns_total", reactor, loop.schedule.overruns
-            yield "digester_loop_stalled", reactor, loop.stalled
+            yield "digester_loop_stalled", reactor, stalled
     for url, link in service.links.items():
-        endpoint = {"endpoint": url}
-        yield "digester_opcua_connected", endpoint, link.session is not None
-        yield "digester_opcua_errors_total", endpoint, link.errors
-        yield "digester_opcua_sessions_total", endpoint, link.sessions
+        yield "digester_opcua_connected", (url,), link.session is not None
+        yield "digester_opcua_errors_total", (url,), link.errors
+        yield "digester_opcua_sessions_total", (url,), link.sessions
         for owner, end in link.credentials.expiries().items():
-            labels = {**endpoint, "owner": owner}
-            yield "digester_certificate_expiry_timestamp_seconds", labels, end.timestamp()
+            name = "digester_opcua_certificate_expiry_timestamp_seconds"
+            yield name, (url, owner), end.timestamp()
 
 
-class _Scrape:
-    """One scrape's worth of metrics, for `generate_latest`."""
+def _scan_timings(service: Service) -> Iterator[Metric]:
+    for family in service.registry.collect():
+        family.samples = [
+            sample._replace(
+                labels={"server" if k == "endpoint" else k: v for k, v in sample.labels.items()}
+            )
+            for sample in family.samples
+            if not sample.name.endswith("_created")
+        ]
+        yield family
 
-    def __init__(self, service: Service, statuses: Sequence[Mapping[str, Any]]) -> None:
-        self._service, self._statuses = service, statuses
 
-    def collect(self) -> Iterable[Metric]:
-        families = {name: Metric(name, text, "gauge") for name, text in GAUGES.items()}
-        for name, text in COUNTERS.items():
-            families[name] = Metric(name.removesuffix("_total"), text, "counter")
-        sources = [({"reactor": s["name"]}, _reactor_samples(s)) for s in self._statuses]
-        for shared, samples in [*sources, ({}, _service_samples(self._service))]:
-            for name, labels, value in samples:
-                if value is not None:
-                    families[name].add_sample(name, {**shared, **labels}, float(value))
-        timings = list(self._service.registry.collect())
-        for family in timings:
-            family.samples = [s for s in family.samples if not s.name.endswith("_created")]
-        return [*families.values(), *timings, *ProcessCollector(registry=None).collect()]
+def _text(families: Iterable[Metric]) -> bytes:
+    return generate_latest(SimpleNamespace(collect=lambda: families))
+
+
+def _empty(name: str) -> Metric:
+    kind, _, text = FAMILIES[name]
+    return Metric(name.removesuffix("_total"), text, kind)
+
+
+@cache
+def _heading(name: str) -> bytes:
+    return _text([_empty(name)])
+
+
+@cache
+def _series(name: str, values: tuple[str, ...]) -> bytes:
+    """Return a series' line up to its value.
+
+    Checking and escaping labels is most of what the library spends on a scrape, so it is asked
+    once for each series. Every label comes from the config or the code, which bounds the cache.
+    """
+    family = _empty(name)
+    family.add_sample(name, dict(zip(FAMILIES[name].labels, values, strict=True)), 0)
+    return _text([family]).removeprefix(_heading(name)).rpartition(b" ")[0]
 
 
 def render(service: Service, statuses: Sequence[Mapping[str, Any]]) -> bytes:
     """Return the text of `/metrics`. It only reads, so it may run on any thread."""
-    return generate_latest(_Scrape(service, statuses))
+    lines = {name: [_heading(name)] for name in FAMILIES}
+    for samples in (*map(_reactor_samples, statuses), _service_samples(service)):
+        for name, labels, value in samples:
+            if value is not None:
+                lines[name].append(b"%b %a\n" % (_series(name, labels), float(value)))
+    ours = b"".join(b"".join(family) for family in lines.values())
+    return ours + _text([*_scan_timings(service), *_PROCESS.collect()])
