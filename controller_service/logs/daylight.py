@@ -67,7 +67,7 @@ def without_zone(wall: Floats, lines: Integers, notes: list[str]) -> Floats:
     if _runs_backwards(wall):
         return without_zone(wall[::-1], lines[::-1], notes)[::-1]
     ordered = np.sort(wall)
-    suspect = None
+    suspect, crossed = None, False
     for zone in _RULES:
         changes = list(_changes(ZoneInfo(zone), wall))
         rows = [np.flatnonzero((wall >= c.begin) & (wall < c.end)) for c in changes]
@@ -81,6 +81,7 @@ def without_zone(wall: Floats, lines: Integers, notes: list[str]) -> Floats:
                 )
                 utc = to_utc(wall, zone, lines, notes)
                 return np.asarray(utc + (wall.min() - np.nanmin(utc)))
+            crossed |= ordered[0] < change.begin < ordered[-1]
             if suspect is None and (after := _jump(wall, ordered, inside, change)) is not None:
                 suspect = lines[np.argmax(wall == after)]
     if suspect is not None:
@@ -88,6 +89,10 @@ def without_zone(wall: Floats, lines: Integers, notes: list[str]) -> Floats:
             f"the time jumps by an hour near line {suspect}, on a night when clocks change for "
             f"daylight-saving time. Give the logger's time zone, as in "
             f"{option('timezone', 'Europe/Berlin')}, or --timezone UTC to take times as written"
+        )
+    if crossed and np.ptp(wall % DAY) > 0:
+        notes.append(
+            "took the times as written; if the logger follows daylight-saving time, give --timezone"
         )
     return wall
 
@@ -124,7 +129,9 @@ def _jump(wall: Floats, ordered: Floats, inside: Integers, change: _Change) -> f
     after = int(np.searchsorted(ordered, change.end))
     if not 0 < after < len(ordered):
         return None
-    steps = np.diff(ordered[max(0, after - 6) : after + 6])
+    steps = np.concatenate([np.diff(ordered[:after][-6:]), np.diff(ordered[after:][:6])])
+    if not len(steps):
+        return None
     usual = np.median(steps)
     slack = min(usual / 4, 300)
     regular = (np.abs(steps - usual) <= slack).mean() >= 0.6

@@ -19,7 +19,7 @@ from controller_service.logs.types import (
 
 _BLANKS = (
     *("", "-", "--", "---", "\u2014", ".", "?", "na", "n/a", "n.a.", "n.a", "nan", "null", "none"),
-    *("nd", "n.d.", "n.d", "#n/a", "#nv", "<na>", "missing", "no data", "bad"),
+    *("nd", "n.m.", "n.b.", "n.d.", "n.d", "#n/a", "#nv", "<na>", "missing", "no data", "bad"),
 )
 _SENTINELS = (-999.0, -999.9, -9999.0, -99999.0)
 _SHARE_OF_LIMIT = {"blank": np.nan, "zero": 0.0, "half": 0.5, "limit": 1.0}

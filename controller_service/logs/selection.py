@@ -60,7 +60,9 @@ def select_time(layout: Layout, options: Options, taken: set[int]) -> list[int]:
         return times
     named = [n for n in first_match(header, DATE_NAMES) if n in dates or fold(header[n]) != "data"]
     dates = [n for n in named if layout.cells(n)] or dates
-    times = times or clocks
+    times = times or clocks or (first_match(header, ("hour", "hours")) if dates else [])
+    if not dates and times and times[0] in clocks:
+        dates = first_match(header, ("day", "tag"))  # The day of the run, beside a time of day.
     if len(dates) <= 1 and len(times) <= 1 and dates + times:
         return dates + times
     if not moments:

@@ -44,6 +44,8 @@ def collect(layout: Layout, indices: Iterable[int], notes: list[str]) -> Table:
     rows.report(sum(map(len, lines)), notes)
     if not lines:
         raise LogError("it has no rows of data")
+    if rows.other_header and lines[-1][-1] > rows.other_header:
+        raise LogError(f"another table begins on line {rows.other_header}: split the file there")
     table = Table(np.concatenate(lines), {n: _tidy(pl.concat(s)) for n, s in parts.items()})
     filled = np.any([(cells != "").to_numpy() for cells in table.cells.values()], axis=0)
     if rows.short == [table.lines[-1]] and layout.source.ends_mid_line:
@@ -60,6 +62,8 @@ def collect(layout: Layout, indices: Iterable[int], notes: list[str]) -> Table:
 def _tidy(cells: pl.Series) -> pl.Series:
     if (cells.str.len_bytes() != cells.str.len_chars()).any():
         cells = cells.str.normalize("NFKC").str.replace_all("[\u2212\u2013]", "-")
+    if cells.str.starts_with('="').any():  # How some exports keep a spreadsheet's hands off a cell.
+        cells = cells.str.replace('^="(.*)"$', "$1")
     return cells.str.strip_chars()
 
 
@@ -79,6 +83,8 @@ class _Rows:
         self.short: list[int] = []
         self._long: list[int] = []
         self._text: list[int] = []
+        self._blank = -2
+        self.other_header: int | None = None
 
     def __iter__(self) -> Iterator[Row]:
         first, width = self._layout.sample[0][0], self._width
@@ -88,7 +94,7 @@ class _Rows:
             if len(cells) == width and cells[0][:1].isdigit():
                 yield row
             elif not "".join(cells).strip():
-                continue
+                self._blank = line
             elif self._is_text(line, cells):
                 self._text.append(line)
             elif self._has_surplus(cells) and not self._ends_in_remark(cells):
@@ -116,6 +122,10 @@ class _Rows:
             and names[: self._last_wanted + 1] != self._names[: self._last_wanted + 1]
         ):
             raise LogError(f"line {line} is a second header with other names: split the file there")
+        if len(moved) > 1:
+            self._blank = -2  # A row of units may follow a repeated header.
+        elif line - self._blank <= 2 and len(set(names) - {""}) >= min(3, self._width):
+            self.other_header = self.other_header or line
         return len(moved) > 1 or not any(c.isdigit() for cell in cells for c in cell)
 
     def _has_surplus(self, cells: list[str]) -> bool:

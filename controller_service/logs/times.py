@@ -93,7 +93,10 @@ class TimeReader:
         if dates.head(50).str.contains(r"^\d\d?:\d\d").any():
             dates, cells = cells, dates
         # People write the date on a day's first row only.
-        dates = split_stamps(dates.replace("", None).forward_fill().fill_null("")).date
+        whole = split_stamps(dates.replace("", None).forward_fill().fill_null(""))
+        if _is_numeric(cells) and len(np.unique(whole.clock)) > 2:
+            return self.read([dates])  # Full timestamps need no counter beside them.
+        dates = whole.date
         if _is_numeric(cells):
             return self._date_and_number(dates, cells)
         stamps = split_stamps(cells)
@@ -101,6 +104,8 @@ class TimeReader:
         if (stamps.clock > DAY).any():
             return self.read([cells])
         self._check_readable(wall, dates + " " + cells)
+        if np.nanmax(wall) < 0 and _is_numeric(dates):  # Too small for serial dates: days of a run.
+            return Times(wall, "elapsed")
         return self._place(wall, stamps.offset)
 
     def _date_and_number(self, dates: pl.Series, cells: pl.Series) -> Times:
@@ -191,8 +196,21 @@ class TimeReader:
             f"skipped {counted(int(lost.sum()), 'row')} with no readable time, {example}"
         )
 
+    def _without_strays(self, wall: Floats) -> Floats:
+        """A clock that has lost its battery writes 1970 or 2000, which would become day 0."""
+        low, middle, high = np.nanquantile(wall, [0.25, 0.5, 0.75])
+        stray = np.abs(wall - middle) > max(5 * 365 * DAY, 5 * (high - low))
+        if not 0 < stray.mean() < 0.25:
+            return wall
+        self.notes.append(
+            f"skipped {counted(int(stray.sum()), 'row')} dated many years from all others "
+            f"({on_lines(self.lines[stray])})"
+        )
+        return np.where(stray, np.nan, wall)
+
     def _place(self, wall: Floats, offset: Floats) -> Times:
         """Wall times on one steady clock, by their own offsets, the stated zone or the rows."""
+        wall = self._without_strays(wall)
         seconds = wall - offset
         bare = ~np.isnan(wall) & np.isnan(offset)
         if not bare.any():

@@ -66,6 +66,9 @@ def test_timestamps(read, header, pattern):
         ("date;time", ["2024-01-30;18:00", ";24:00", "2024-02-01;06:00"]),
         ("date;time", ["2024-01-30;0", "2024-01-30;0.25", "2024-01-31;1.5"]),
         ("date;time", ["2024-01-30;0.5", "2024-01-30;0.75", "2024-02-01;0"]),
+        ("day;time", ["1;08:00", "1;14:00", "2;20:00"]),
+        ("date;hour", ["2024-01-30;3", "2024-01-30;9", "2024-01-31;15"]),
+        ("time;stamp", ["0;2024-01-30 00:00", "6;2024-01-30 06:00", "36;2024-01-31 12:00"]),
         ("time (dd/mm/yyyy)", ["01/02/2024 00:00", "01/02/2024 06:00", "02/02/2024 12:00"]),
     ],
 )
@@ -150,6 +153,19 @@ def test_a_logger_that_ignores_daylight_saving(read):
     assert_allclose(read(text).time * 24, np.arange(366 * 24))
     with pytest.raises(LogError, match="never happened in Europe/Berlin"):
         read(text, timezone="Europe/Berlin")
+
+
+def test_irregular_rows_across_a_change_get_a_warning(read):
+    times = ["2024-03-29 08:10", "2024-03-30 15:45", "2024-04-02 09:00"]
+    assert "give --timezone" in read(table(times)).notes[-1]
+    with pytest.raises(LogError, match="jumps by an hour"):
+        read(table(local("Europe/Berlin", datetime(2024, 3, 31, 0, 30), 30, count=3)))
+
+
+def test_a_clock_that_was_reset_does_not_become_day_zero(read):
+    log = read(table(["2024-01-01", "2024-01-02", "1970-01-01", "2024-01-04", "2024-01-05"]))
+    assert_allclose(log.time, [0, 1, 3, 4])
+    assert "many years from all others (line 4)" in log.notes[-1]
 
 
 def test_gaps_and_unreadable_times_are_noted(read):
