@@ -120,6 +120,8 @@ class TimeReader:
             order = np.lexsort((values[both], midnight[both]))
             if (np.diff(values[both][order]) >= 0).all() and np.ptp(values[both]) > 0:
                 fits = [u for u in units if np.ptp((values * u - midnight)[both]) < DAY + 3600]
+                # Within one day and not from zero, it is rather the time of day.
+                fits = [u for u in fits if values[both].max() * u > DAY or values[both].min() == 0]
                 if len(fits) == 1 or DAY in fits:
                     return Times(values * fits[0], "elapsed")
             largest = values[both].max()
