@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -55,6 +55,7 @@ _SOLUBLE = ("s_su", "s_aa", "s_fa", "s_va", "s_bu", "s_pro", "s_ac", "s_i")
 
 _BENCHMARK_DILUTION = 0.05
 _SOUR_PH = 6.0
+_JACOBIAN_USES = 10
 
 
 class ADM1(Plant):
@@ -136,13 +137,28 @@ class ADM1(Plant):
     def _integrate(self, state: Sequence[float], dt: float, feed: float) -> list[float]:
         from scipy.integrate import ODEintWarning, odeint
 
+        requests, slopes = 0, np.zeros((WIDTH, WIDTH))
+
+        def jacobian(_: float, y: Vector, *arguments: Any) -> Vector:
+            # LSODA asks anew whenever its step has grown, which is most of a short run's work.
+            # A stale answer can only slow its iteration; the error test keeps the accuracy.
+            nonlocal requests
+            if requests % _JACOBIAN_USES == 0 or dt > 0.25:
+                steps = 1e-8 * np.maximum(np.abs(y), 1e-6)
+                moved = [equations(0.0, row, *arguments) for row in y + np.diag(steps)]
+                slopes[:] = (np.array(moved) - equations(0.0, y, *arguments)).T / steps
+            requests += 1
+            return slopes
+
+        equations = library().equations
         try:
             with warnings.catch_warnings(action="error", category=ODEintWarning):
                 states = odeint(
-                    library().equations,
+                    equations,
                     _padded(state),
                     [0.0, dt],
                     args=self._arguments(feed),
+                    Dfun=jacobian,
                     tfirst=True,
                     rtol=1e-6,
                     atol=1e-10,
