@@ -4,6 +4,7 @@ import { change, route } from "./api.js";
 import { askForToken } from "./dialogs/signin.js";
 import { button } from "./dom.js";
 import { capital } from "./format.js";
+import { healthOf } from "./health.js";
 import { icon } from "./icons.js";
 import { readOnly, refresh, service } from "./service.js";
 import { toast } from "./toast.js";
@@ -30,15 +31,15 @@ export function actionButton(label, action, attributes = {}) {
 /** One press, no question. It is never disabled: with the service lost, it is still worth a try. */
 export function stopButton({ name, title }, then) {
   async function stop() {
-    toast(`Stopping the feed of ${title}…`);
+    toast(`Stopping the feed of ${title}…`, "pending");
     const status = await change("PUT", route(name, "mode"), { mode: "stop" });
-    if (status.state === "connecting") {
+    if (!healthOf(status).live) {
       toast(
         `${title}: stop is stored, but the plant is out of reach. Check the pump there.`,
         "trip",
       );
     } else {
-      toast(`${title}: the feed is stopped.`);
+      toast(`${title}: stop is set. The feed goes to zero at the next scan.`);
     }
   }
   const run = operate(stop, { verb: "Sign in and stop", failure: `Stop of ${title}: ` });

@@ -5,15 +5,15 @@ import { measureOf, plain } from "./units.js";
 
 const PERCENT = { unit: "%", factor: 0.01 };
 
-/** In the order of their use to an operator. `like` is the signal whose unit fits. */
+/** In the order of their use to an operator. `like` names the tags whose unit fits. */
 const KNOWN = new Map(
   Object.entries({
     "ekf.margin": { title: "Margin to souring", measure: PERCENT },
-    "ekf.critical_feed": { title: "Critical feed", like: "pump" },
+    "ekf.critical_feed": { title: "Critical feed", like: ["pump"] },
     "ekf.influent": { title: "Influent strength", measure: PERCENT },
     "ekf.activity": { title: "Methanogen activity", measure: PERCENT },
-    "ekf.s2": { title: "VFA", like: "vfa" },
-    "ekf.s1": { title: "Organic substrate", like: "cod" },
+    "ekf.s2": { title: "VFA", like: ["vfa", "bod"] },
+    "ekf.s1": { title: "Organic substrate", like: ["cod"] },
     "ekf.x2": { title: "Methanogens" },
     "ekf.x1": { title: "Acidogens" },
   }),
@@ -25,13 +25,14 @@ export const SPREAD = 2;
 
 /** Every estimate of a status. `key` is its column in the history. */
 export function estimatesOf(status) {
+  const tags = { ...status.signals, pump: status.pump };
   const observers = Object.entries(status.estimates);
   return observers
     .flatMap(([observer, estimates]) =>
       Object.entries(estimates).map(([name, { value, unit, deviation }]) => {
         const key = `${observer}.${name}`;
-        const { title = label(name), like = name, measure } = KNOWN.get(key) ?? {};
-        const tag = like === "pump" ? status.pump : status.signals[like];
+        const { title = label(name), like = [name], measure } = KNOWN.get(key) ?? {};
+        const tag = like.map((each) => tags[each]).find(Boolean);
         return {
           key,
           value,

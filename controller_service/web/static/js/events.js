@@ -9,6 +9,10 @@ function textOf({ kind, subject, message, old, new: next }, status) {
   if (kind === "setpoint" && signal && old != null) {
     return `Set-point from ${setting(old, measureOf(signal))} to ${setting(next, measureOf(signal))}`;
   }
+  if (kind === "sample" && signal) {
+    const when = /, sampled .*/.exec(message)?.[0] ?? "";
+    return `${label(subject)} entered: ${setting(next, measureOf(signal))}${when}`;
+  }
   if (kind === "mode" && next?.output != null) {
     return `Mode from ${old.mode} to ${next.mode} at ${setting(next.output, measureOf(status.pump))}`;
   }

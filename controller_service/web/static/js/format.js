@@ -28,7 +28,7 @@ export function timeUnit(days) {
 
 export function duration(days) {
   const { unit, factor } = timeUnit(days || 1e-12);
-  return `${unit === "d" ? exact(days, 3) : Math.round(days / factor)} ${unit}`;
+  return `${exact(days / factor, days / factor < 100 ? 2 : 4)} ${unit}`;
 }
 
 const formatter = (options) => {

@@ -35,7 +35,7 @@ function stateOf(status) {
   const connected = status.state !== "connecting";
   const age = service.time - unix(status.scanned_at);
   if (connected && !(age <= SCANS * status.scan * 86400 + SLACK)) {
-    const reason = `The plant has not been read for ${duration(age / 86400)}`;
+    const reason = `The plant has not been read for ${duration(Math.round(age) / 86400)}`;
     return { ...dead, level: "trip", word: "Not live", reason };
   }
   return {

@@ -8,16 +8,16 @@ let timer;
 
 export function toast(message, level = "normal") {
   const dismiss = () => toasts.replaceChildren();
-  const normal = level === "normal";
+  const shape = { normal: "cleared", pending: "info" }[level];
   clearTimeout(timer);
-  if (normal) timer = setTimeout(dismiss, 5000);
+  if (level === "normal") timer = setTimeout(dismiss, 5000);
   toasts.replaceChildren(
     h(
       "div.toast",
       { "data-level": level },
-      icon(normal ? "cleared" : level),
+      icon(shape ?? level),
       h("span", {}, message),
-      !normal && button("Dismiss", dismiss),
+      !shape && button("Dismiss", dismiss),
     ),
   );
 }

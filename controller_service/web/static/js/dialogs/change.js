@@ -19,9 +19,12 @@ export function changeDialog(status, { title, fields, path, body, done, preview 
 
   async function submit(pressed) {
     if (preview && pressed !== confirm) {
-      if (!(await preview.show())) return;
+      const outcome = await preview.show();
+      if (!outcome) return;
       confirm.disabled = false;
-      if (document.activeElement !== note) confirm.focus();
+      // A second Enter confirms, but never past a warning. The verdict must stay in view.
+      if (outcome === "fine" && document.activeElement !== note)
+        confirm.focus({ preventScroll: true });
       return;
     }
     const sent = { ...body(), note: note.value.trim() || null };
@@ -41,11 +44,10 @@ export function changeDialog(status, { title, fields, path, body, done, preview 
     submit,
     (message) => withPlantUnits(message, status),
   );
-  const dialog = openDialog(
-    `${title} · ${status.title}`,
-    content,
-    stopButton(status, () => dialog.close()),
-  );
+  const dialog = openDialog(title, content, {
+    subject: status.title,
+    corner: stopButton(status, () => dialog.close()),
+  });
   if (preview) {
     dialog.addEventListener("close", preview.clear);
     preview.source.addEventListener("input", () => {

@@ -55,8 +55,8 @@ export function form(children, buttons, submit, explain = (message) => message) 
 export const cancelButton = () =>
   button("Cancel", ({ target }) => target.closest("dialog").close());
 
-export function openDialog(title, content, corner) {
-  const heading = h("header", {}, h("h2", {}, title));
+export function openDialog(title, content, { subject, corner } = {}) {
+  const heading = h("header", {}, h("h2", {}, title, " ", h("small", {}, subject)));
   const node = h("dialog", { "aria-label": title, onclose: () => node.remove() }, heading, content);
   document.body.append(node);
   node.showModal();

@@ -9,7 +9,7 @@ import { previewOf } from "./preview.js";
 
 const EFFECTS = {
   shadow:
-    "Nothing more is written to the pump, nor the heartbeat: the plant's own logic takes over. The law goes on showing what it would write.",
+    "Nothing more is written to the pump, and the heartbeat stops, so a watchdog in the PLC will fall back to its own feed. The law goes on showing what it would write.",
   manual:
     "The pump is held at your value, within its limits. The law and the guard do not move it.",
   auto: "The law sets the feed, starting from where the pump is now. This also releases a latched failsafe.",

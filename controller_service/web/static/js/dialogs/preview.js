@@ -8,7 +8,7 @@ import { chart } from "../trends/chart.js";
 import { measureOf, withPlantUnits } from "../units.js";
 
 const DAYS = 10;
-const AXIS = { tick: (x) => (x ? `+${exact(x)} d` : "now"), moment: (x) => `in ${x.toFixed(1)} d` };
+const AXIS = { tick: (x) => (x ? `${exact(x)} d` : "now"), moment: (x) => `in ${x.toFixed(1)} d` };
 
 function forecastChart(status, forecast, name) {
   const { low, median, high } = forecast.series[name];
@@ -16,10 +16,10 @@ function forecastChart(status, forecast, name) {
     title: name === "output" ? "Feed" : label(name),
     measure: measureOf(name === "output" ? status.pump : status.signals[name]),
     height: 110,
+    xSpace: 45,
     axis: AXIS,
     lines: [{ value: ({ i }) => median[i] }],
     band: {
-      label: "9 plants in 10",
       low: ({ i }) => low[i],
       high: ({ i }) => high[i],
       whole: true,
@@ -51,7 +51,8 @@ export function previewOf(status, source, question) {
   }
 
   function present(forecast) {
-    const risk = `Risk of souring or washout within ${DAYS} days: ${Math.round(100 * forecast.souring_risk)} %.`;
+    const share = forecast.souring_risk ? `${Math.ceil(100 * forecast.souring_risk)} %` : "None";
+    const risk = `${share} of the simulated plants sour or wash out within ${DAYS} days.`;
     charts = Object.keys(forecast.series)
       .filter((name) => name === "output" || name in status.signals)
       .map((name) => forecastChart(status, forecast, name));
@@ -64,15 +65,16 @@ export function previewOf(status, source, question) {
         {},
         charts.map((each) => each.node),
       ),
-      h("p.hint", {}, forecast.basis),
+      h("p.hint", {}, `The band holds nine plants in ten. ${forecast.basis}`),
     );
   }
 
-  /** Resolves to false if the value was edited meanwhile. */
+  /** Resolves to "fine" or "doubtful", or to null if the value was edited meanwhile. */
   async function show() {
     clear();
     const body = (asked = { ...question(), days: DAYS });
     node.replaceChildren(h("p.hint", {}, "Working out the forecast…"));
+    let outcome = "doubtful";
     try {
       const forecast = await call(route(status.name, "preview"), {
         method: "POST",
@@ -80,11 +82,12 @@ export function previewOf(status, source, question) {
         seconds: 30,
       });
       if (asked === body) present(forecast);
+      if (!forecast.warning) outcome = "fine";
     } catch (error) {
       const cause = withPlantUnits(capital(error.message), status);
       if (asked === body) node.replaceChildren(verdict("unknown", `No forecast. ${cause}.`));
     }
-    return asked === body;
+    return asked === body ? outcome : null;
   }
 
   return { node, source, show, clear };

@@ -7,6 +7,9 @@ import { measureOf, plain, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input, select } from "./form.js";
 
+const UNITS =
+  "An empty field takes its default. A gain with no unit beside it is in canonical units (days, 1/d, mmol/L, g/L), not the plant's.";
+
 /** The measure of a key with this `x-unit`, in a law that controls `signal`. */
 function keyMeasure(status, unit = "", signal, value) {
   if (unit === "output") return measureOf(status.pump);
@@ -114,7 +117,7 @@ export async function tuningDialog(status) {
   build();
   changeDialog(status, {
     title: "Tuning",
-    fields: [h("div", {}, field("Law", kind), about), keys],
+    fields: [h("div", {}, field("Law", kind), about), keys, h("p.hint", {}, UNITS)],
     path: ["law"],
     body,
     done: (after) => `${label(after.law.kind)} runs with the new tuning.`,

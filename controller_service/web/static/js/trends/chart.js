@@ -9,14 +9,15 @@ import { colour, font, paint } from "./paint.js";
 /** The room to each side of the plot, in pixels. The event lane lines up with it. */
 export const GUTTERS = [46, 14];
 
+const dashes = (...lengths) => lengths.map((length) => length * devicePixelRatio);
 const STYLES = {
   value: { stroke: () => colour("line"), width: 1.75 },
   second: { stroke: () => colour("faint"), width: 1.25 },
-  proposal: { stroke: () => colour("line"), width: 1.75, dash: [2, 3] },
+  proposal: { stroke: () => colour("line"), width: 1.75, dash: dashes(2, 3) },
   target: {
     stroke: () => colour("ink"),
     width: 1.25,
-    dash: [6, 4],
+    dash: dashes(6, 4),
     paths: uPlot.paths.stepped({ align: 1 }),
   },
 };
@@ -50,7 +51,7 @@ function axisOptions(more) {
 }
 
 /**
- * `lines` holds `{ label?, style?, value(row) }`, and `band` is `{ label, low(row), high(row) }`,
+ * `lines` holds `{ label?, style?, value(row) }`, and `band` is `{ low(row), high(row), whole? }`,
  * all canonical. `draw` takes `rows`, each with its `x`, the range `from` and `to`, more values to
  * `include` on the axis, and what to paint `under` and `over` the lines.
  */
@@ -72,7 +73,7 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
       "figcaption",
       {},
       h("h3", {}, title, " ", h("span.unit", {}, measure.unit)),
-      h("div.legend", {}, moment, keys, band?.label && key("band", band.label)),
+      h("div.legend", {}, moment, keys),
     ),
     area,
   );
@@ -116,7 +117,7 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
       }),
       axisOptions({
         size: GUTTERS[0],
-        space: 26,
+        space: height < 130 ? 17 : 24,
         values: (_, ticks) =>
           ticks.map((y) => (Math.abs(y) >= 1e5 ? `${exact(y / 1000)}k` : exact(y))),
       }),
@@ -124,6 +125,7 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
     series: [
       {},
       ...readers.map((_, i) => ({
+        pxAlign: 0,
         points: { show: false },
         ...(lines[i] ? STYLES[lines[i].style ?? "value"] : { stroke: "transparent", width: 1 }),
       })),

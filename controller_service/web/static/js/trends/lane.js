@@ -7,7 +7,7 @@ import { icon } from "../icons.js";
 import { GUTTERS } from "./chart.js";
 
 const MARK = 20;
-const LETTER = 6.3;
+const LETTER = 6.1;
 
 /** The stretches of one state, as `{ state, from, to }`. */
 export function stretchesOf(rows) {
@@ -21,7 +21,8 @@ export function stretchesOf(rows) {
 }
 
 /** A state shows in the strip itself, and these others would only crowd it. */
-export const isMarked = ({ kind }) => !["state", "alarm_cleared", "acknowledge"].includes(kind);
+export const isMarked = ({ kind }) =>
+  !["state", "alarm_cleared", "acknowledge", "sample"].includes(kind);
 
 /** Marks that would overlap become one, which has the look of the weightiest. */
 function cluster(events, place) {
@@ -93,7 +94,8 @@ export function lane(axis) {
           part.style.left = `${left}px`;
           setText(
             caption,
-            [lead.text, lead.short].find((words) => words.length * LETTER + MARK < room) ?? "",
+            [lead.text, lead.short].find((words) => words.length * LETTER + 1.5 * MARK < room) ??
+              "",
           );
         },
       };

@@ -34,7 +34,7 @@ export function paint(plot, draw) {
 
   ctx.save();
   ctx.beginPath();
-  ctx.rect(left - 6 * ratio, top - 6 * ratio, width + 12 * ratio, height + 12 * ratio);
+  ctx.rect(left - 6 * ratio, top - 8 * ratio, width + 12 * ratio, height + 14 * ratio);
   ctx.clip();
   draw({
     shade(from, to, tone) {
@@ -62,7 +62,7 @@ export function paint(plot, draw) {
         "quiet",
         dash,
       );
-      write(text, left + 5 * ratio, py(y) + (py(y) - top < 16 * ratio ? 9 : -8) * ratio, "left");
+      write(text, left + 5 * ratio, py(y) - 7 * ratio, "left");
     },
     dot(x, y, tone) {
       Object.assign(ctx, {

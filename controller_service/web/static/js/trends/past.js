@@ -48,7 +48,7 @@ export function past(name, axis, shown, onnews) {
     const { from, to, following } = shown();
     if (service.lost || !status || document.hidden || (whole && !following)) return;
     const asked = edition;
-    const more = whole && rows.length > 0 && rows.length < 2 * POINTS;
+    const more = whole && rows.at(-1)?.x >= from && rows.length < 2 * POINTS;
     // A little more than is shown, so that the lines reach the edges.
     const margin = 0.03 * axis.seconds(to - from) + (axis.dates ? 60 : 0.3);
     const start = more ? rows.at(-1).time : iso(Math.max(axis.toUnix(from, status) - margin, 0));
@@ -63,7 +63,7 @@ export function past(name, axis, shown, onnews) {
         await call(route(name, "events"), { query: { start, end } }),
       ];
     } catch (error) {
-      problem = error.message;
+      [whole, problem] = [false, error.message];
       throw error;
     }
     if (asked !== edition) return;

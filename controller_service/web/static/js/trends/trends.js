@@ -12,7 +12,9 @@ import { past } from "./past.js";
 import { timeline } from "./timeline.js";
 import { timeWindow } from "./window.js";
 
-const MOST_UPRIGHTS = 30;
+const MOST_UPRIGHTS = 20;
+const LARGE = { height: 150, xSpace: 60 };
+const SMALL = { height: 110, xSpace: 50 };
 
 export function trends(first) {
   let status = first;
@@ -30,8 +32,8 @@ export function trends(first) {
   const strip = lane(axis);
   const [caption, remark] = [h("span.hint"), h("p.remark")];
 
-  function makeChart(panel, height) {
-    const made = chart({ ...panel, axis, height, sync: "trends", onzoom: view.zoom });
+  function makeChart(panel, size) {
+    const made = chart({ ...panel, ...size, axis, sync: "trends", onzoom: view.zoom });
     return {
       ...made,
       update({ limits = {}, measure }) {
@@ -41,22 +43,26 @@ export function trends(first) {
         ]);
         const over = (pen) =>
           levels.forEach(([name, y]) => y && pen.level(y, `${name} ${exact(y, 4)}`));
-        made.draw({ ...scene, over, include: levels.map(([, y]) => y) });
+        const under = (pen) => {
+          scene.under(pen);
+          if (size === LARGE) for (const { x } of scene.uprights) pen.upright(x, "faint");
+        };
+        made.draw({ ...scene, under, over, include: levels.map(([, y]) => y) });
       },
     };
   }
 
-  function group(selector, height) {
+  function group(selector, size) {
     const node = h(selector);
     const identity = ({ key, title, measure, lines, band }) =>
       JSON.stringify([key, title, measure, lines.length, !band]);
-    return { node, show: keyedList(node, identity, (panel) => makeChart(panel, height)) };
+    return { node, show: keyedList(node, identity, (panel) => makeChart(panel, size)) };
   }
 
   const groups = {
-    main: group("div.charts", 150),
-    signals: group("div.small-charts", 110),
-    estimates: group("div.small-charts", 110),
+    main: group("div.charts", LARGE),
+    signals: group("div.small-charts", SMALL),
+    estimates: group("div.small-charts", SMALL),
   };
   const bands = h("p.hint", {}, `Bands are ±${SPREAD} standard deviations.`);
   const cards = {
@@ -75,9 +81,8 @@ export function trends(first) {
         const { level } = lookOf(each.state);
         if (level !== "normal") pen.shade(each.from, each.to, `${level}-wash`);
       }
-      if (marked.length <= MOST_UPRIGHTS) for (const { x } of marked) pen.upright(x, "faint");
     };
-    scene = { rows, from, to, under };
+    scene = { rows, from, to, under, uprights: marked.length <= MOST_UPRIGHTS ? marked : [] };
 
     const panels = panelsOf(status);
     // With the plant out of reach the status has no estimates, but their past is still of use.
@@ -126,6 +131,8 @@ export function trends(first) {
     ),
     more: Object.values(cards),
     update(next) {
+      // Another demo has taken this one's place.
+      if (next.plant_time < status.plant_time) record.reload();
       status = next;
       draw();
     },

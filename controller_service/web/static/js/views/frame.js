@@ -7,7 +7,8 @@ import { icon } from "../icons.js";
 import { readOnly, service, signOut, silence } from "../service.js";
 
 export function frame() {
-  const [demo, contact, who] = [h("span.demo"), h("span.contact"), h("span.who")];
+  const [pace, contact, who] = [h("span.pace"), h("span.contact"), h("span.who")];
+  const demo = h("span.demo", { hidden: true }, "Demo", pace);
   const session = button("", () => (service.about?.caller ? signOut() : askForToken()));
   const theme = button(icon("theme"), () => dispatchEvent(new Event("themetoggle")), {
     "aria-label": "Light or dark",
@@ -38,8 +39,8 @@ export function frame() {
 
   function update() {
     const { about, lost, locked, refusal, reactors } = service;
-    const fast = about?.speed > 1 ? ` · a day in ${duration(1 / about.speed)}` : "";
-    setText(demo, about?.demo ? `Demo${fast}` : "");
+    demo.hidden = !about?.demo;
+    setText(pace, about?.speed > 1 ? ` · a day in ${duration(1 / about.speed)}` : "");
     setText(contact, reactors && !lost ? `Updated ${clock(service.time)}` : "");
     setText(who, about?.caller ? `${about.caller}${readOnly() ? " · read-only" : ""}` : "");
     setText(session, about?.caller ? "Sign out" : "Sign in");
@@ -51,7 +52,10 @@ export function frame() {
         ? `No contact with the service. ${refusal ? `${capital(refusal)}. ` : ""}Nothing here is live.`
         : "",
     );
-    setText(elapsed, lost ? `Trying again; silent for ${duration(silence() / 86400)}.` : "");
+    setText(
+      elapsed,
+      lost ? `Trying again; silent for ${duration(Math.round(silence()) / 86400)}.` : "",
+    );
   }
 
   return { node: h("div.frame", {}, banner, bar), update };

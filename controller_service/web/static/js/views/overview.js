@@ -25,8 +25,7 @@ function row(first, sparkline) {
         "div.name",
         {},
         h("h2", {}, h("a", { href: addressOf(first.name) }, first.title)),
-        state.node,
-        alarms.node,
+        h("div.chips", {}, state.node, alarms.node),
       ),
       reason,
     ),
@@ -43,7 +42,7 @@ function row(first, sparkline) {
       state.update(health.state);
       alarms.update(
         unseen
-          ? { level: "normal", icon: "cleared", word: `${unseen} to acknowledge` }
+          ? { level: "normal", icon: "cleared", word: `${unseen} cleared` }
           : alarmLook(health),
       );
       setText(reason, health.summary);

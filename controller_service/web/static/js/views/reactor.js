@@ -41,8 +41,7 @@ export function reactorView(first) {
     {},
     back,
     h("h1", { tabindex: -1, title: first.title }, first.title),
-    h("div.standing", { role: "status" }, state.node, count.node, reason),
-    others.node,
+    h("div.standing", { role: "status" }, state.node, count.node, reason, others.node),
     stopButton(first),
   );
 

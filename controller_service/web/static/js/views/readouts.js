@@ -41,7 +41,7 @@ function feedReadout({ pump, output, limit, mode }) {
   const remarks = [LIMITS[limit], (shadow || differs) && `Pump at ${amount(pump.feed, measure)}`];
   return {
     key: "feed",
-    title: shadow ? "Feed it would write" : "Feed",
+    title: shadow ? "Would feed" : "Feed",
     measure,
     value: output,
     remark: remarks.filter(Boolean).join(" · ") || `of ${setting(pump.max, measure)}`,
