@@ -26,7 +26,7 @@ class Annunciator:
                     f"signal.{name}", None if signal.quality == "good" else signals.fault(name)
                 )
 
-        saturated = state == "auto" and (limit == "min" or limit == "max")
+        saturated = state == "auto" and limit in ("min", "max") and bool(controller.strategy.needs)
         self.saturated_for = self.saturated_for + dt if saturated else 0.0
         stuck = self.saturated_for > setup.saturation_delay
         wrong = controller.pump.wrong_for > setup.readback_delay

@@ -11,6 +11,7 @@ from controller_service.control.numerics import clip
 from controller_service.control.supervisor import State
 
 Limit = Literal["min", "max", "rate", "guard", "restart"]
+_ON_LIMIT = 1e-12
 
 
 @dataclass(slots=True)
@@ -88,9 +89,11 @@ class Drive:
             target = min(last, self.wanted * share) if share < 1 else last
         else:
             target = demand
-            if not limits.low <= demand <= limits.high:
-                target = clip(demand, limits.low, limits.high)
-                self.limit = "max" if demand > limits.high else "min"
+            # A law that does not wind up rests on the limit itself, give or take a rounding.
+            if demand >= limits.high - _ON_LIMIT:
+                target, self.limit = min(demand, limits.high), "max"
+            elif demand <= limits.low + _ON_LIMIT:
+                target, self.limit = max(demand, limits.low), "min"
             if self.fading and state == "auto":
                 target = clip(target + self.offset, limits.low, limits.high)
             self.wanted = target

@@ -18,8 +18,10 @@ _HEALTHY_VFA = 25.0
 _HEALTHY_PH = 6.5
 _SUBSTRATES = ("bod", "vfa", "cod", "substrate", "sulphate")
 
+# A law has stalled if it asks for less than this share of the restart feed, for want of gas.
+# One that asks for little while gas flows is just running a lightly loaded reactor.
 _STALLED = 0.2
-"""A demand below this fraction of the restart feed has stalled."""
+_NO_GAS, _GAS_AGAIN = 0.5, 5.0  # mmol/L/d; a working digester makes tens
 _BLIND_DOSE = 12 * HOUR
 _BLIND_PAUSE = 2.0
 _BLIND_DOSES = 3
@@ -104,7 +106,8 @@ class Guard:
         """
         state = self.state
         needed = self._restart_feed * (1.0 if state.floor else _STALLED)
-        if demand >= needed or not self.settings.restart:
+        gas = values["methane"] >= (_GAS_AGAIN if state.floor else _NO_GAS)
+        if demand >= needed or gas or not self.settings.restart:
             if state.stalled_for:
                 self.reset_restart()
             return 0.0
