@@ -117,8 +117,11 @@ class PlantServer:
                 if station.stopped:
                     continue
                 # An accelerated plant would starve for weeks while its controller starts.
-                waits = not self._seen and (station.speed or 0) > 1
-                tripped = station.tick(0.0 if waits else now - last, now)
+                # After a stall of this machine it falls behind, rather than leaping ahead.
+                passed = now - last
+                if (station.speed or 0) > 1:
+                    passed = min(passed, 3 * pace) if self._seen else 0.0
+                tripped = station.tick(passed, now)
                 await self._publish(station, with_pump=tripped)
             last = now
         raise self._failure

@@ -43,19 +43,21 @@ def command(
 
     async def main(stop: asyncio.Event) -> None:
         async with rig(loaded, str(address), token, pace, stop) as running:
-            _welcome(running, pace, f"${TOKEN_VARIABLE}" if own else token)
+            _welcome(running, pace, None if own else token)
             await stop.wait()
 
     run_until_signal(main)
 
 
-def _welcome(running: "Rig", speed: float, token: str) -> None:
+def _welcome(running: "Rig", speed: float, generated: str | None) -> None:
+    """A token of the user's own is never printed."""
+    token = generated or "$DIGESTER_TOKEN"
     url, live = running.host.url, next(iter(running.host.service.reactors.values()))
     route, setpoint = f"{url}/api/v1/reactors/{live.name}", live.controller.law.setpoint
     lines = [
         f"The demo is running: a day passes in {86400 / speed:.3g} s. Ctrl-C ends it.",
         "",
-        f"  Page    {url}/",
+        f"  Page    {url}/" + (f"#token={generated}" if generated else ""),
         f"  Token   {token}",
         f"  Status  curl {route}",
     ]

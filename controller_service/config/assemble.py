@@ -28,8 +28,11 @@ from controller_service.control.registry import suggest
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import build_law, build_observer
 
-_RESERVED = (FEED, PUMP, "time", "setpoint", "state", "mode", "plant_time", "limit")
-_RESERVED_TAGS = ("clock", "heartbeat", "plant_heartbeat")
+# Names that stand beside the signals in tables and reports.
+_RESERVED = (
+    *(FEED, PUMP, "time", "setpoint", "state", "mode", "plant_time", "limit"),
+    *("controlled", "recorded", "clock", "heartbeat", "plant_heartbeat"),
+)
 
 
 def _text(table: object, key: str) -> str | None:
@@ -98,6 +101,11 @@ class Assembly:
                 signals={name: quantity.unit for name, quantity in units.signals.items()},
                 output_unit=units.output,
                 model=model.belief() if model else None,
+                plant_units={
+                    name: (tag.unit, units.factor(tag.unit, "output" if name == PUMP else name))
+                    for name, tag in tags.items()
+                    if name != FEED
+                },
             ),
             limits=pump.limits(),
             signals={name: s.rules(name, units.signals[name].unit) for name, s in signals.items()},
@@ -172,11 +180,7 @@ class Assembly:
         signals = {}
         for name, table in self._sub("signals").items():
             key = f"signals.{name}"
-            if (
-                name in _RESERVED + _RESERVED_TAGS
-                or name.startswith("output")
-                or not name.isidentifier()
-            ):
+            if name in _RESERVED or name.startswith("output") or not name.isidentifier():
                 self._add(key, "this name is taken, or is not made of letters, digits and '_'")
             elif signal := self._read(key, SignalSettings, table, name):
                 signals[name] = signal

@@ -6,7 +6,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent / "config"
 """A wheel carries them inside the package; a checkout has them in `config/`."""
 
-DEFAULT = "am2"
+DEFAULT = "balanced"
 
 
 def examples() -> dict[str, Path]:

@@ -127,3 +127,11 @@ def _check_endpoints(reactors: Mapping[str, Reactor], problems: Problems) -> Non
             here = f"reactors.{name}.{key}"
             if node and (other := writers.setdefault((opcua.endpoint, node), here)) != here:
                 problems.add(here, f"is also {other}: a tag must have exactly one writer")
+    for name, reactor in reactors.items():
+        for signal, settings in reactor.signals.items():
+            written = reactor.opcua and writers.get((reactor.opcua.endpoint, settings.node or ""))
+            if written and written.startswith(f"reactors.{name}."):
+                problems.add(
+                    f"reactors.{name}.signals.{signal}.node",
+                    f"is also {written}: the service would overwrite what it measures",
+                )

@@ -41,8 +41,8 @@ def check_reach(model: ModelSettings | None, limits: Limits, law: AnyLaw) -> Non
         raise ValueError("by the [model], even the pump's minimum washes the reactor out")
     low, high = round(min(levels), 6), max(levels)
     if not low <= law.setpoint <= high:
-        unit = law.context.signals.get(law.signal, "")
+        asked, span = (law.context.describe(law.signal, *v) for v in ([law.setpoint], [low, high]))
         raise ValueError(
-            f"by the [model], no feed within the pump's limits holds {law.signal} at "
-            f"{law.setpoint:g}; it can be held from {low:.4g} to {high:.4g} {unit}".strip()
+            f"by the [model], no feed within the pump's limits holds {law.signal} at {asked}; "
+            f"it can be held from {span}"
         )

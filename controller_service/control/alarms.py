@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
+from controller_service.control.component import Context
 from controller_service.control.parameters import Delay, Parameters, SignalValue
 
 Severity = Literal["warning", "trip"]
@@ -109,10 +110,10 @@ class LevelAlarmState:
 class LevelAlarm:
     """Watches one signal. While that signal is bad, the alarm stays as it was."""
 
-    def __init__(self, settings: LevelAlarmSettings, unit: str) -> None:
+    def __init__(self, settings: LevelAlarmSettings, context: Context) -> None:
         self.settings = settings
         self.state = LevelAlarmState()
-        self._unit = unit
+        self._context = context
 
     def update(self, values: Mapping[str, float], dt: float) -> tuple[str | None, Severity]:
         """Return the message, or None if all is well, and its severity."""
@@ -141,5 +142,5 @@ class LevelAlarm:
 
     def _message(self, severity: Severity, level: float | None) -> str:
         side = "above" if self.settings.direction == "high" else "below"
-        limit = f"{level:.4g} {self._unit}".strip()
+        limit = self._context.describe(self.settings.signal, level or 0.0)
         return f"{self.settings.signal} went {side} its {severity} level, {limit}"

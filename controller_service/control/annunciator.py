@@ -49,5 +49,5 @@ class Annunciator:
         )
         alarms.set("pump", message if wrong else None)
         if jumped or stepped:
-            message = "The plant's clock jumped; the jump was not integrated"
+            message = "Plant time jumped between two scans; the jump was not integrated"
             alarms.set("clock", message if jumped else None)

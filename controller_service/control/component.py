@@ -30,6 +30,19 @@ class Context:
     """Each configured signal's canonical unit."""
     output_unit: str = "1/d"
     model: Belief | None = None
+    plant_units: Mapping[str, tuple[str, float]] = field(default_factory=dict)
+    """For each signal and for "pump": the plant's own unit, and its canonical value."""
+
+    def describe(self, name: str | None, *values: float) -> str:
+        """Write a value, or a range, for a message: also in the plant's unit if that differs."""
+
+        def written(unit: str, factor: float) -> str:
+            numbers = (f"{float(f'{value / factor:.4g}'):g}" for value in values)
+            return f"{' to '.join(numbers)} {unit}".strip()
+
+        unit = self.output_unit if name == "pump" else self.signals.get(name or "", "")
+        own, factor = self.plant_units.get(name or "", (unit, 1.0))
+        return written(unit, 1.0) + ("" if factor == 1 else f" ({written(own, factor)})")
 
     def model_of(self, kind: str) -> Mapping[str, float] | None:
         """Return the believed parameters, if there is a model and it is of this kind."""

@@ -20,7 +20,7 @@ from controller_service.control.component import AnyLaw, Sample
 from controller_service.control.drive import Drive, Limit
 from controller_service.control.guard import Guard, GuardState
 from controller_service.control.pump import PumpWatch
-from controller_service.control.readings import Reading, Signals, SignalState
+from controller_service.control.readings import PUMP, Reading, Signals, SignalState
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import Strategy, build_law
 from controller_service.control.supervisor import State, Supervisor
@@ -56,8 +56,7 @@ class Controller:
         self.guard = Guard(setup.guard, setup.context)
         self.alarms = Alarms()
         self.levels = {
-            name: LevelAlarm(settings, setup.context.signals[settings.signal])
-            for name, settings in setup.alarms.items()
+            name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
         }
         self.time = Timebase()
         self.pump = PumpWatch()
@@ -187,8 +186,8 @@ class Controller:
                 # A limit that was converted from other units may be off in its last digit.
                 low, high = setup.limits.low, setup.limits.high
                 if output is not None and not low * (1 - 1e-9) <= output <= high * (1 + 1e-9):
-                    unit = setup.context.output_unit
-                    raise ValueError(f"the output must be from {low:g} to {high:g} {unit}")
+                    span = setup.context.describe(PUMP, low, high)
+                    raise ValueError(f"the output must be from {span}")
                 return lambda: self._set_mode(command)
             case SetSetpoint() | SetLaw():
                 strategy = Strategy(setup, self.law_after(command))
@@ -213,7 +212,8 @@ class Controller:
         if rules is None or rules.expires is None:
             raise ValueError(f"{name!r} is not a signal with manual = true")
         if not rules.low <= command.value <= rules.high:
-            raise ValueError(f"{name} must be from {rules.low:g} to {rules.high:g}")
+            span = self.setup.context.describe(name, rules.low, rules.high)
+            raise ValueError(f"{name} must be from {span}")
         if command.age > rules.expires:
             raise ValueError(f"this sample has already expired: {name} lasts {rules.expires:g} d")
         held = self.signals.states[name]

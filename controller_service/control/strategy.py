@@ -48,10 +48,8 @@ def build_law(
     if law.setpoint is not None and (rules := setup.signals.get(law.signal or "")):
         low, high = rules.setpoint_range or (rules.low, rules.high)
         if not low <= law.setpoint <= high:
-            unit = setup.context.signals[law.signal or ""]
-            raise ValueError(
-                f"the set-point of {law.signal} must be from {low:g} to {high:g} {unit}".strip()
-            )
+            span = setup.context.describe(law.signal, low, high)
+            raise ValueError(f"the set-point of {law.signal} must be from {span}")
     influent = getattr(law.settings, "influent", None)
     if isinstance(influent, float) and law.setpoint is not None and law.setpoint >= influent:
         raise ValueError(f"the set-point must be below the influent, {influent:g}")

@@ -16,15 +16,15 @@ from controller_service.runtime.records import EventRecord
 
 def audit(controller: Controller, command: Command, who: str, note: str | None) -> EventRecord:
     """Return the record of a command that has been checked but not yet carried out."""
-    law, units = controller.law, controller.setup.context.signals
+    law, describe = controller.law, controller.setup.context.describe
     old: object = None
     new: object = None
     subject = None
     match command:
         case SetSetpoint(value=value):
             subject, old, new = law.signal, law.setpoint, value
-            was = "none" if law.setpoint is None else f"{law.setpoint:.6g}"
-            message = f"Set-point from {was} to {new:.6g} {units.get(subject or '', '')}".strip()
+            was = "none" if law.setpoint is None else describe(subject, law.setpoint)
+            message = f"Set-point from {was} to {describe(subject, value)}"
         case SetMode(mode=mode, output=output):
             before = controller.supervisor.mode
             old = {
@@ -33,7 +33,7 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             }
             new, message = {"mode": mode, "output": output}, f"Mode from {before} to {mode}"
             if output is not None:
-                message += f" at {output:.6g} {controller.setup.context.output_unit}"
+                message += f" at {describe('pump', output)}"
         case SetLaw(kind=kind, parameters=parameters):
             tuning = law.settings.model_dump(mode="json")
             old, new = {"kind": law.kind, **tuning}, {"kind": kind, **parameters}
@@ -47,7 +47,7 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
         case EnterSample(signal=signal, value=value, age=age):
             subject, old, new = signal, controller.signals.states[signal].entered, value
             message = (
-                f"{subject} entered: {new:.6g} {units[subject]}, sampled {age * 24:.1f} h before"
+                f"{subject} entered: {describe(signal, value)}, sampled {age * 24:.1f} h before"
             )
         case Acknowledge(alarm=alarm):
             subject, message = alarm, f"Alarm {alarm} acknowledged"

@@ -25,6 +25,7 @@ def history_row(controller: Controller) -> dict[str, Any]:
         "plant_time": controller.time.now,
         "mode": supervisor.mode,
         "state": supervisor.state,
+        "controlled": controller.law.signal,
         "setpoint": controller.law.setpoint,
         "output": drive.output if connected else None,
         "feed": controller.pump.feed if connected and controller.pump.known else None,

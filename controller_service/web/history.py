@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 from itertools import islice
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Header, HTTPException, Query, Response
+from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from controller_service.control.registry import suggest
 from controller_service.runtime.archive import EVENT_COLUMNS
 from controller_service.runtime.records import iso, to_json
 from controller_service.tables import csv_chunks
@@ -21,9 +22,19 @@ LONGEST_RANGE = 3660
 MOST_ROWS = 1_000_000
 MOST_POINTS = 10_000
 
+
+async def _no_stray_parameters(request: Request) -> None:
+    """A misspelt parameter would silently give another range than was meant."""
+    known = ["start", "end", "format"]
+    known += ["points"] if request.url.path.endswith("/history") else ["limit", "audit"]
+    for name in request.query_params.keys() - known:
+        raise HTTPException(422, f"there is no parameter {name[:100]!r}; {suggest(name, known)}")
+
+
 router = APIRouter(
     prefix="/reactors/{name}",
     tags=["Read"],
+    dependencies=[Depends(_no_stray_parameters)],
     responses={200: {"content": {"text/csv": {}}}, **problems(400, 401, 404, 422)},
 )
 _Moment = Annotated[

@@ -155,6 +155,7 @@ class HistoryRow(BaseModel):
     plant_time: float
     mode: Mode
     state: State
+    controlled: str | None
     setpoint: float | None
     output: float | None
     feed: float | None

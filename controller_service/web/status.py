@@ -17,11 +17,10 @@ class StatusView:
         self._units = {
             name: {
                 "unit": reactor.units.canonical(name),
-                "plant_unit": tag.unit,
-                "plant_factor": reactor.units.factor(tag.unit, "output" if name == PUMP else name),
+                "plant_unit": unit,
+                "plant_factor": factor,
             }
-            for name, tag in reactor.tags.items()
-            if name == PUMP or name in reactor.signals
+            for name, (unit, factor) in reactor.control.context.plant_units.items()
         }
         self._revision = -1
         self._values: dict[str, Any] = {}
