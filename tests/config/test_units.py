@@ -1,0 +1,75 @@
+import pytest
+from pytest import approx
+
+from controller_service.config.units import Units, signal_quantity
+
+UNITS = Units(volume=500.0, full_flow=2.0, signals={"inlet": signal_quantity("inlet", "mg/L")})
+
+
+@pytest.mark.parametrize(
+    ("text", "quantity", "value"),
+    [
+        ("90 min", "d", 1 / 16),
+        ("1h", "d", 1 / 24),
+        ("2 weeks", "d", 14),
+        ("20", "bod", 20),
+        ("0.5 m3", "L", 500),
+        ("0.5 m³", "L", 500),
+        ("1200 mg/L", "vfa", 1200 / 60.052),
+        ("1.2 g HAc/L", "vfa", 1200 / 60.052),
+        ("640 mg O2/L", "bod", 10),
+        ("0.64 gCOD/L", "vfa", 10),
+        ("5 meq/L", "vfa", 5),
+        ("5 mM", "vfa", 5),
+        ("3 kg/m3", "cod", 3),
+        ("3000 mgO2/l", "cod", 3),
+        ("10 mmol/L", "sulphate", 0.9606),
+        ("2500 ppm", "inlet", 2.5),
+        ("500 mmol/h", "methane", 24),
+        ("22.414 NL/h", "methane", 24_000 / 500),
+        ("22.414 Nl/h", "methane", 24_000 / 500),
+        ("22.414 Nm3/d", "methane", 1e6 / 500),
+        ("22.414 Nm³ CH4/d", "methane", 1e6 / 500),
+        ("22.414 NmL/min", "methane", 1440 / 500),
+        ("22.414 L/h", "methane", 24_000 / 500),
+        ("22.414 L/L/d", "methane", 1000),
+        ("3 mmol/(L h)", "methane", 72),
+        ("3 mmol L-1 h-1", "methane", 72),
+        ("1.44 1/d", "output", 1.44),
+        ("1.44/d", "output", 1.44),
+        ("0.01 h^-1", "output", 0.24),
+        ("10 L/h", "output", 0.48),
+        ("100 mL/min", "output", 0.288),
+        ("0.25 m3/d", "output", 0.5),
+        ("40 %", "output", 0.8),
+        ("1 L/h per min", "output/d", 0.048 * 1440),
+        ("10 %/h", "output/d", 0.2 * 24),
+        ("2 %", "", 0.02),
+        ("7 pH", "ph", 7),
+    ],
+)
+def test_what_plants_report(text, quantity, value):
+    assert UNITS.convert(text, quantity) == approx(value, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "quantity", "cause"),
+    [
+        ("10 L/h", "output", "needs the reactor's volume"),
+        ("10 %", "output", "needs the pump's full_flow"),
+        ("10 m", "d", "does not convert to d"),
+        ("10 NL", "methane", "does not convert"),
+        ("1,5 h", "d", "with a point"),
+        ("1 000 L", "L", "not a unit"),
+        ("1.000,5 L", "L", "with a point"),
+        ("5 ML/min", "output", "case matters"),
+        ("soon", "d", "not a number"),
+        ("nan h", "d", "not a number"),
+        ("1e999 h", "d", "too large"),
+        ("1 h**9**9**9", "d", "not a unit"),
+        ("1 ((h", "d", "not a unit"),
+    ],
+)
+def test_what_cannot_be_read_says_why(text, quantity, cause):
+    with pytest.raises(ValueError, match=cause):
+        Units().convert(text, quantity)

@@ -1,0 +1,254 @@
+"""Real servers and services for tests: in a thread of this process, or as processes."""
+
+import asyncio
+import os
+import re
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import AsyncExitStack, ExitStack
+from pathlib import Path
+
+import httpx
+import tomlkit
+
+from controller_service.config import parse_config
+from controller_service.config.overrides import with_endpoint
+from controller_service.config.service import Address
+from controller_service.serving.host import open_host
+from controller_service.serving.standin import keep_time, stand_ins
+from tests.configs import merged, reactor_table
+
+TOKEN = "a-token-for-the-tests"
+ROOT = Path(__file__).parent.parent
+PILOT = "/api/v1/reactors/pilot"
+# Bound, but not listening: nothing else can take the port, and connections are refused.
+_RESERVED = socket.socket()
+_RESERVED.bind(("127.0.0.1", 0))
+NOWHERE = f"opc.tcp://127.0.0.1:{_RESERVED.getsockname()[1]}"
+LOCKSTEP = {"scan": "0 s", "emulator": {"speed": "lockstep"}}
+STEADY = {
+    "scan": "0.02 s",
+    "law": {"beta": 0.0211106},
+    "emulator": {"speed": "lockstep", "start": {"dilution": 0.777233}},
+}
+"""AM2 at its reference state for BOD 20, a period to each unhurried scan."""
+
+
+def until(condition, timeout=90):
+    """Return the condition's first true value. A refused connection counts as not yet."""
+    deadline, last = time.monotonic() + timeout, None
+    while time.monotonic() < deadline:
+        try:
+            if last := condition():
+                return last
+        except httpx.TransportError as error:
+            last = error
+        time.sleep(0.01)
+    raise TimeoutError(f"still {last!r} after {timeout} s")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def config_table(example="am2", *layers, service=None, **changes):
+    reactor = reactor_table(example)
+    for layer in (*layers, changes):
+        reactor = merged(reactor, layer)
+    return {"service": {"listen": "127.0.0.1:0", **(service or {})}, "reactors": {"pilot": reactor}}
+
+
+class Api(httpx.Client):
+    """An operator's client."""
+
+    def __init__(self, url, token=TOKEN, **options):
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        options.setdefault("verify", False)  # loading the system's authorities is slow
+        super().__init__(base_url=url, headers=headers, timeout=60, trust_env=False, **options)
+
+    def status(self, name="pilot"):
+        return self.get(f"/api/v1/reactors/{name}").raise_for_status().json()
+
+    def wait(self, condition=None, name="pilot", timeout=90, **expected):
+        seen = None
+
+        def look():
+            nonlocal seen
+            seen = self.status(name)
+            matches = all(seen[key] == value for key, value in expected.items())
+            return matches and (condition is None or condition(seen)) and seen
+
+        try:
+            return until(look, timeout)
+        except TimeoutError:
+            raise TimeoutError(f"the last status was {seen}") from None
+
+    def days(self, days, name="pilot"):
+        end = self.status(name)["plant_time"] + days
+        return self.wait(lambda status: status["plant_time"] >= end, name)
+
+    def change(self, route, name="pilot", **body):
+        response = self.put(f"/api/v1/reactors/{name}/{route}", json=body)
+        assert response.status_code == 200, response.text
+        return response.json()
+
+    def metric(self, name, **labels):
+        from prometheus_client.parser import text_string_to_metric_families
+
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        (value,) = (
+            sample.value
+            for family in families
+            for sample in family.samples
+            if sample.name == name and labels.items() <= sample.labels.items()
+        )
+        return value
+
+
+def alarm_names(status):
+    return {alarm["name"] for alarm in status["alarms"]}
+
+
+class Running:
+    """Something that lives in the bench's event loop until it is closed."""
+
+    def __init__(self, bench, job):
+        self._bench, self._stop, ready = bench, asyncio.Event(), threading.Event()
+        self._task = asyncio.run_coroutine_threadsafe(job(self, self._stop, ready.set), bench.loop)
+        until(lambda: ready.is_set() or self._task.done())
+        if self._task.done():
+            self._task.result()
+        bench.stack.callback(self.close)
+
+    def close(self):
+        self._bench.loop.call_soon_threadsafe(self._stop.set)
+        self._task.result(60)
+
+
+class Bench:
+    """Starts emulators and services, and ends them all after the test."""
+
+    def __init__(self, folder):
+        self.folder, self.stack, self.loop = folder, ExitStack(), asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
+        self._thread.start()
+        self._logs = 0
+
+    def close(self):
+        try:
+            self.stack.close()
+        finally:
+            self.loop.call_soon_threadsafe(self.loop.stop)
+            self._thread.join()
+            self.loop.close()
+
+    def call(self, function, *arguments):
+        """Call a function, or await a coroutine function, inside the event loop."""
+
+        async def run():
+            result = function(*arguments)
+            return await result if asyncio.iscoroutine(result) else result
+
+        return asyncio.run_coroutine_threadsafe(run(), self.loop).result(90)
+
+    def plant(self, table, port=0):
+        async def job(running, stop, ready):
+            async with AsyncExitStack() as stack:
+                config, address = parse_config(table, self.folder), Address("127.0.0.1", port)
+                (server,) = (await stack.enter_async_context(stand_ins(config, address))).values()
+                running.server, running.url, running.station = (
+                    server,
+                    server.url,
+                    server.stations[0],
+                )
+                running.twin = running.station.twin
+                ready()
+                await keep_time([server], stop)
+
+        return Running(self, job)
+
+    def service(self, table, endpoint=None):
+        async def job(running, stop, ready):
+            config = with_endpoint(parse_config(table, self.folder), endpoint)
+            with open_host(config, TOKEN) as host:
+                running.service, running.url = host.service, host.url
+                ready()
+                await host.run(stop)
+
+        running = Running(self, job)
+        running.api = self.stack.enter_context(Api(running.url))
+        return running
+
+    def pair(self, *layers, example="am2", **changes):
+        """Return an emulator, and the client of a service that is connected to it."""
+        table = config_table(example, *layers, **changes)
+        plant = self.plant(table)
+        plant.service = self.service(table, plant.url)
+        plant.service.api.wait(lambda status: status["state"] != "connecting")
+        return plant, plant.service.api
+
+    def write(self, table, name="digester.toml"):
+        path = self.folder / name
+        path.write_text(tomlkit.dumps(table), encoding="utf-8")
+        return path
+
+    def spawn(self, *arguments, program=None, env=None):
+        """Start `digester` as a process. `.find(pattern)` waits for a line of its output."""
+        self._logs += 1
+        log = self.folder / f"{self._logs}.log"
+        with log.open("w") as file:
+            process = subprocess.Popen(
+                [*(program or DIGESTER), *map(str, arguments)],
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                cwd=self.folder,
+                env=environment() if env is None else env,
+            )
+        self.stack.callback(process.wait)
+        self.stack.callback(process.kill)
+        process.output = log.read_text
+
+        def find(pattern):
+            until(lambda: re.search(pattern, log.read_text()) or process.poll() is not None)
+            match = re.search(pattern, log.read_text())
+            assert match, log.read_text()
+            return match[match.lastindex or 0]
+
+        process.find = find
+        return process
+
+    def run(self, config, *options, **settings):
+        """Start `digester run`, and return the process with its client as `.api`."""
+        process = self.spawn("run", config, *options, **settings)
+        process.api = self.stack.enter_context(Api(process.find(r"Listening on (\S+)")))
+        return process
+
+    def emulate(self, config, port=0):
+        process = self.spawn("emulate", config, "--listen", f"127.0.0.1:{port}")
+        process.url = process.find(r"Emulating .* on (\S+)")
+        return process
+
+
+DIGESTER = [sys.executable, "-m", "controller_service"]
+
+
+def environment(**changes):
+    return {**os.environ, "PYTHONPATH": str(ROOT), "DIGESTER_TOKEN": TOKEN, **changes}
+
+
+def digester(*arguments, cwd=None, **variables):
+    """Run a command to its end."""
+    done = subprocess.run(
+        [*DIGESTER, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=environment(**variables),
+        timeout=300,
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done

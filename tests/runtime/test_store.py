@@ -1,0 +1,334 @@
+"""Restarts, a failing disk, and stores that must not be touched."""
+
+import json
+import random
+import sqlite3
+import threading
+import time
+from contextlib import closing
+from pathlib import Path
+
+import httpx
+import pytest
+from asyncua.common.callback import CallbackType
+from pytest import approx
+
+from controller_service.errors import InputError
+from controller_service.runtime import schema
+from controller_service.runtime.archive import Archive
+from controller_service.runtime.reconcile import reconcile
+from controller_service.runtime.store import Store
+from tests.live import NOWHERE, PILOT, STEADY, alarm_names, config_table, digester, until
+
+EMPTY = '{"controller": {}, "configured_law": {}}'
+
+
+@pytest.mark.parametrize("kills", [3, pytest.param(50, marks=pytest.mark.slow)])
+def test_kill_9_loses_no_change_that_got_a_200_and_makes_no_bump(bench, kills):
+    table = config_table("am2", STEADY, scan="0.005 s", emulator={"watchdog": 0})
+    plant, config, chance = bench.plant(table), bench.write(table), random.Random(9)
+    written = []
+
+    def note(event, _):
+        for write in event.request_params.NodesToWrite if event.is_external else ():
+            if write.NodeId.Identifier == "FeedSetpoint":
+                written.append(write.Value.Value.Value)
+
+    plant.server.server.subscribe_server_callback(CallbackType.PreWrite, note)
+    confirmed, in_flight, count = [20.0], None, 0
+    for _ in range(kills + 1):
+        count = len(written)
+        service = bench.run(config, "--endpoint", plant.url)
+        setpoint = service.api.wait(state="auto")["setpoint"]
+        assert setpoint in (confirmed[-1], in_flight)
+        until(lambda count=count: len(written) > count)
+        if count:
+            assert written[count] == approx(written[count - 1], rel=1e-5)
+        killer = threading.Timer(chance.uniform(0.02, 0.8), service.kill)
+        killer.start()
+        confirmed.append(setpoint)
+        try:
+            while True:
+                in_flight = chance.uniform(16, 24)
+                service.api.change("setpoint", value=in_flight)
+                confirmed.append(in_flight)
+        except httpx.TransportError:
+            service.wait()
+        until(lambda: not plant.server.server.iserver.asyncio_transports)
+
+    trail = Archive(bench.folder / "data" / "digester.db").events("pilot", 0, 1e12, 10**6, True)
+    assert len(confirmed) > 3 * kills
+    assert set(confirmed) - {20.0} <= {event["new"] for event in trail}
+
+
+def test_mode_tuning_learned_state_and_history_come_back(bench):
+    plant, api = bench.pair(STEADY, law={"beta": 0.03})
+    api.days(0.5)
+    api.change("law", adaptation=0.4, note="calmer")
+    api.change("mode", mode="manual", output=0.5)
+    before = api.wait(state="manual")
+    plant.service.close()
+
+    api = bench.service(config_table("am2", STEADY, law={"beta": 0.03}), plant.url).api
+    after = api.wait(state="manual")
+    assert (after["output"], after["law"]) == (0.5, before["law"])
+    assert after["law"]["terms"]["beta"] != approx(0.03, rel=0.01)
+    assert api.get(f"{PILOT}/history").json()[0]["plant_time"] == 0
+    retune, _ = api.get(f"{PILOT}/events?audit=true").json()[:2]
+    assert (retune["who"], retune["note"]) == ("operator", "calmer")
+    assert (retune["old"]["adaptation"], retune["new"]["adaptation"]) == (0.5, 0.4)
+
+
+def law(kind="pi", **parameters):
+    return {"kind": kind, "parameters": {"signal": "bod", "setpoint": 20, "gain": 1, **parameters}}
+
+
+@pytest.mark.parametrize(
+    ("config", "stored", "running", "verdict"),
+    [
+        (law(), law(), law(), None),
+        (law(), law(setpoint=15), law(setpoint=15), "The store wins: setpoint = 15"),
+        (law(setpoint=25), law(setpoint=15), law(setpoint=25), "The config wins"),
+        (law(gain=2), law(setpoint=15), law(gain=2, setpoint=15), "edited: gain = 2. The store"),
+        (law(signal="vfa"), law(setpoint=15), law(signal="vfa"), "now controls vfa"),
+        (law("new"), law(setpoint=15), law("new"), "The config wins"),
+        (law(), law("other"), law("other"), "The store wins"),
+        (law(gain=2), law("other"), law(gain=2), "The config wins"),
+        (law(added=3), law(added=3, setpoint=15), law(added=3, setpoint=15), "The store wins"),
+    ],
+)
+def test_the_later_word_wins(config, stored, running, verdict):
+    found, said = reconcile(law(), config, stored)
+    assert found == running
+    assert verdict in said if verdict else said is None
+
+
+def test_the_log_says_which_won(bench, caplog):
+    caplog.set_level("INFO", "controller_service")
+
+    def restart(**changes):
+        service = bench.service(config_table("am2", **changes), NOWHERE)
+        return service, service.api.status()
+
+    service, _ = restart()
+    service.api.change("setpoint", value=15)
+    service.api.change("mode", mode="stop")
+    service.close()
+    service, status = restart(law={"adaptation": 0.25}, start_mode="manual")
+    assert (status["mode"], status["setpoint"]) == ("stop", 15)
+    assert status["law"]["parameters"]["adaptation"] == 0.25
+    assert "edited: adaptation = 0.25. The store wins: setpoint = 15.0" in caplog.text
+    service.close()
+    _, status = restart(law={"adaptation": 0.25}, signals={"bod": {"setpoint_range": [18, 30]}})
+    assert (status["mode"], status["setpoint"]) == ("stop", 20)
+    assert "The config wins, as the stored law no longer fits it" in caplog.text
+
+
+def test_a_second_service_on_the_same_folder_is_refused(bench):
+    table = config_table("am2", opcua={"endpoint": NOWHERE})
+    bench.service(table)
+    done = digester("run", bench.write(table))
+    assert done.returncode == 2
+    assert "already running on the data folder" in done.stderr
+
+
+def made_store(folder):
+    Store(folder).close()
+    with closing(sqlite3.connect(folder / "digester.db")) as database, database:
+        database.executemany(
+            "INSERT INTO history VALUES ('pilot', ?, '{}')", [(n,) for n in range(9000)]
+        )
+    return folder / "digester.db"
+
+
+def run_sql(path, script):
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(script)
+
+
+def overwrite(path, offset):
+    with path.open("r+b") as file:
+        file.seek(offset)
+        file.write(b"\xff" * 5000)
+
+
+@pytest.mark.parametrize(
+    ("harm", "cause"),
+    [
+        (lambda path: overwrite(path, 0), "damaged"),
+        (lambda path: overwrite(path, 100_000), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:50_000]), "damaged"),
+        (lambda path: run_sql(path, "PRAGMA user_version = 99"), "newer release"),
+        (lambda path: run_sql(path, "PRAGMA application_id = 5"), "other program"),
+        (lambda path: run_sql(path, "INSERT INTO reactors VALUES ('pilot', '{')"), "damaged"),
+        (
+            lambda path: run_sql(path, f"INSERT INTO reactors VALUES ('pilot', '{EMPTY}')"),
+            "damaged",
+        ),
+    ],
+)
+def test_a_damaged_or_newer_store_is_reported_and_left_alone(bench, harm, cause):
+    path = made_store(bench.folder / "data")
+    harm(path)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=cause):
+        bench.service(config_table(), NOWHERE)
+    assert path.read_bytes() == before
+
+
+def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(tmp_path):
+    path = made_store(tmp_path)
+    good = "ALTER TABLE history ADD COLUMN extra"
+    with pytest.raises(InputError, match="cannot be prepared"):
+        schema.open_for_writing(
+            path, [*schema.MIGRATIONS, f"{good}; DELETE FROM history; nonsense"]
+        )
+    assert schema.check(path) == len(schema.MIGRATIONS)
+    with closing(schema.open_for_writing(path, [*schema.MIGRATIONS, good])) as database:
+        assert database.execute("SELECT count(*), count(extra) FROM history").fetchone() == (
+            9000,
+            0,
+        )
+        assert database.execute("PRAGMA user_version").fetchone()[0] == len(schema.MIGRATIONS) + 1
+
+
+@pytest.mark.parametrize(
+    "dump", sorted((Path(__file__).parent / "stores").glob("*.sql")), ids=lambda p: p.stem
+)
+def test_a_store_of_every_released_format_opens_whole(bench, dump):
+    (bench.folder / "data").mkdir()
+    run_sql(bench.folder / "data" / "digester.db", dump.read_text())
+    api = bench.service(config_table(service={"history_retention": "100 yr"}), NOWHERE).api
+    status = api.status()
+    assert (status["mode"], status["setpoint"], status["output"]) == ("manual", 15, 0.5)
+    assert status["law"]["parameters"]["adaptation"] == 0.4
+    span = {"start": "2026-01-01T00:00:00Z", "end": "2027-01-01T00:00:00Z"}
+    trail = api.get(f"{PILOT}/events", params={**span, "audit": True}).json()
+    assert [event["kind"] for event in trail[:3]] == ["setpoint", "law", "mode"]
+    assert api.get(f"{PILOT}/history", params=span).json()[0]["setpoint"] == 20
+
+
+def test_a_full_disk_is_an_alarm_control_goes_on_and_stop_still_stops(bench):
+    plant, api = bench.pair(STEADY)
+    store = plant.service.service._store
+
+    def room(pages):
+        # SQLite's own way to fail as on a full disk.
+        sql = f"PRAGMA max_page_count = {pages}"
+        store._thread.submit(lambda: store._database.execute(sql).fetchall()).result()
+
+    room(1)
+    api.wait(lambda status: "disk" in alarm_names(status))
+    began = api.status()["plant_time"]
+    assert api.days(0.2)["state"] == "auto"
+
+    def refused(route, **body):
+        for _ in range(100):  # until the last free bytes of the events' page are gone too
+            response = api.put(f"{PILOT}/{route}", json={**body, "note": "x" * 500})
+            if response.status_code != 200:
+                return response
+
+    refused("setpoint", value=20)
+    assert refused("setpoint", value=15).status_code == 507
+    assert api.status()["setpoint"] == 20
+    assert "HAS been stopped" in refused("mode", mode="stop").json()["detail"]
+    until(lambda: plant.twin.command == 0)
+
+    room(10**6)
+    api.wait(lambda status: "disk" not in alarm_names(status))
+    times = [row["plant_time"] for row in api.get(f"{PILOT}/history").json()]
+    assert sum(began <= moment <= began + 0.2 for moment in times) >= 19
+
+
+def test_a_hanging_disk_delays_neither_a_scan_nor_a_stop(bench):
+    plant, api = bench.pair(STEADY)
+    release = threading.Event()
+    plant.service.service._store._thread.submit(release.wait)
+    try:
+        api.days(0.2)
+        for body in ({"mode": "manual", "output": 1.0}, {"mode": "stop"}):
+            with pytest.raises(httpx.ReadTimeout):
+                api.put(f"{PILOT}/mode", json=body, timeout=0.5)
+        until(lambda: plant.twin.command == 0)
+    finally:
+        release.set()
+    api.change("setpoint", value=15)  # comes after both
+    assert api.status()["mode"] == "stop"
+
+
+def test_retention_drops_old_history_and_keeps_the_audit_trail(bench):
+    path, now = made_store(bench.folder / "data"), time.time()
+    saved = bench.service(config_table(), NOWHERE)
+    saved.close()
+    run_sql(
+        path,
+        f"""DELETE FROM history WHERE time > 100;
+        INSERT INTO history VALUES ('pilot', {now - 86400}, '{{}}');
+        INSERT INTO events (reactor, time, plant_time, kind, message, who) VALUES
+        ('pilot', 1, 0, 'alarm', 'old', NULL), ('pilot', 1, 0, 'mode', 'kept', 'anna');""",
+    )
+    bench.service(config_table(service={"history_retention": "2 d"}), NOWHERE)
+    archive = Archive(path)
+    until(lambda: not list(archive.history("pilot", 0, 1000)))
+    assert len(list(archive.history("pilot", 0, now - 1000))) == 1
+    assert [event["message"] for event in archive.events("pilot", 0, 10, 10, False)] == ["kept"]
+
+
+def test_history_pages_through_equal_times_and_thins_evenly(tmp_path):
+    path = made_store(tmp_path)
+    run_sql(path, "INSERT INTO history SELECT reactor, 1999, data FROM history LIMIT 2500")
+    archive = Archive(path)
+    assert len(list(archive.history("pilot", 0, 8999))) == 11500
+    assert [moment for moment, _ in archive.thinned("pilot", -50, 8000, 5)] == [
+        0,
+        2000,
+        4000,
+        6000,
+        8000,
+    ]
+
+
+def test_replay_reproduces_every_decision_across_commands_and_a_crash(bench):
+    noisy = {
+        "scan": "0.01 s",
+        "emulator": {"speed": 21600, "noise": 0.02},
+        "observers": {"ekf": {}},
+    }
+    noisy |= {"signals": {"methane": {"filter": "10 min"}}, "pump": {"rate_limit": 3}}
+    table = config_table("am2", noisy)
+    plant, config = bench.plant(table), bench.write(table)
+    service = bench.run(config, "--endpoint", plant.url)
+    api = service.api
+    api.wait(state="auto")
+    for route, body in (
+        ("setpoint", {"value": 15}),
+        ("mode", {"mode": "manual", "output": 0.4}),
+        ("mode", {"mode": "auto"}),
+        ("law", {"kind": "pi", "gain": 0.01, "integral_time": "1 d"}),
+    ):
+        api.days(0.2)
+        api.change(route, **body)
+    service.kill()
+    service.wait()
+    service = bench.run(config, "--endpoint", plant.url)
+    service.api.wait(state="auto")
+    service.api.days(0.3)
+    assert digester("backup", config, bench.folder / "copy.db").returncode == 0
+    service.terminate()
+    service.wait()
+
+    for source in ("data", "copy.db"):
+        done = digester("replay", config, bench.folder / source, "--json")
+        report = json.loads(done.stdout)["pilot"]
+        assert (done.returncode, report["identical"], report["largest_difference"]) == (0, True, 0)
+        assert report["law"] == "pi"
+        assert report["days_in"]["manual"] > 0.1
+
+    # The check can fail: under another limit, the same readings lead elsewhere.
+    other = bench.write(config_table("am2", noisy, pump={"rate_limit": 0.5}), "other.toml")
+    assert digester("replay", other, bench.folder / "data").returncode == 1
+    other = bench.write(
+        config_table("am2", noisy, law={"kind": "constant", "output": 0.3}), "if.toml"
+    )
+    report = json.loads(digester("replay", other, bench.folder / "data", "--json").stdout)["pilot"]
+    assert (report["identical"], report["output"]["last"]) == (None, approx(0.3, abs=0.05))

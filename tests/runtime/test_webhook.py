@@ -1,0 +1,55 @@
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from plant_emulator.scenario import Event
+from tests.live import STEADY, config_table, until
+
+
+@pytest.fixture
+def receiver():
+    """Hangs until it is released, then fails once, then takes everything."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            server.tried.append(body)
+            server.release.wait()
+            failing = len(server.tried) == 1
+            server.taken += [] if failing else [body]
+            self.send_response(500 if failing else 204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.tried, server.taken, server.release = [], [], threading.Event()
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.release.set()
+        server.shutdown()
+
+
+def test_alarms_reach_the_webhook_in_order_and_it_never_holds_up_the_loop(
+    bench, receiver, monkeypatch
+):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    url = f"http://127.0.0.1:{receiver.server_port}/hook"
+    table = config_table("am2", STEADY, service={"webhook": url}, hold="1 d")
+    plant = bench.plant(table)
+    api = bench.service(table, plant.url).api
+    api.wait(state="auto")
+    bench.call(plant.twin.inject, Event(0, "sensor", 0.05, signal="bod", fault="bad"))
+    until(lambda: receiver.tried)
+    assert api.days(0.2)["state"] == "auto"
+    assert not receiver.taken
+    receiver.release.set()
+
+    def told():
+        return [(m["reactor"], m["active"]) for m in receiver.taken if m["alarm"] == "signal.bod"]
+
+    until(lambda: len(told()) == 2)
+    assert told() == [("pilot", True), ("pilot", False)]
