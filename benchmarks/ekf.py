@@ -32,6 +32,7 @@ INSTRUMENTS = {
     "daily VFA alone": {"vfa": 1},
 }
 UPSET_AT = 6.0
+SOUR_STEPS = 2 * 96
 BOX = ModelSettings(kind="am2")
 
 
@@ -112,7 +113,7 @@ def trace(reactor, days, stop_when_sour=False):
             )
         )
         feed = twin.delivered
-        if stop_when_sour and rows[-1][-1] and rows[-1][1][-1] < -0.3 and rows[-1][-2]:
+        if stop_when_sour and len(rows) > SOUR_STEPS and rows[-SOUR_STEPS][-1] and rows[-1][-1]:
             break
     return Trace(*map(np.array, zip(*rows, strict=True)))
 
@@ -162,9 +163,9 @@ UPSETS = {
 def warning(signals, upset, plants, seed):
     """Return the hours of warning where an upset sours the plant, and the alarms where not.
 
-    A run has soured if it ends, 12 days on, with inhibiting VFA and no margin. The hours count
-    up to the moment at which VFA became inhibiting. A miss is None. A harmless upset is one
-    whose true margin stays above 10 %, and the rest are close calls.
+    A run has soured, as for `verify`, if its VFA inhibits the methanogens for two days. The hours
+    count up to the moment at which it first does, and a miss is None. An upset is harmless if VFA
+    never does and the true margin stays above 10 %. The rest are close calls.
     """
     generator, hours, harmless, close = random.Random(seed), [], [], []
     for _ in range(plants):
@@ -174,11 +175,12 @@ def warning(signals, upset, plants, seed):
             build(signals, {"kind": "constant", "output": feed}, plant), UPSET_AT + 12, True
         )
         alarms = run.time[run.alarm & (run.time >= UPSET_AT)]
-        if run.inhibited[-1] and run.truth[-1, -1] < 0:
+        if run.inhibited.sum() >= SOUR_STEPS:
             soured = run.time[run.inhibited][0]
             hours.append(24 * (soured - alarms[0]) if len(alarms) else None)
         else:
-            (harmless if run.truth[:, -1].min() > 0.1 else close).append(bool(len(alarms)))
+            safe = run.truth[:, -1].min() > 0.1 and not run.inhibited.any()
+            (harmless if safe else close).append(bool(len(alarms)))
     return hours, harmless, close
 
 

@@ -32,6 +32,8 @@ _OTHER_STEPS = 7_000
 """Steps of all plants together: about a second of CPU. AM2 has a quicker integrator."""
 _FINEST = 10 * MINUTE
 _WARN_RISK = 0.05
+_SOUR_FOR = 2.0
+"""Days. A shorter spell that is over by the forecast's end is no souring."""
 _LOST = 0.2
 """A culture has washed out at this share of the biomass with which it began."""
 
@@ -249,24 +251,37 @@ def _follow(
     for command in commands:
         controller.apply(command)
     twin = Twin(replace(scenario, parameters=start.parameters, start=start.states))
-    rows, sours = [], None
+    rows, times, sour = [], [], []
     for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
         if step in kept:
             rows.append([*(twin.truth[name] for name in names), decision.output])
-            # A plant that is in trouble now counts only if the change does not get it out.
-            sours = (sours or twin.time) if _failing(twin, start) else None
-    if sours is None and decision.state == "manual" and _past_limit(twin.plant, twin.delivered):
+            times.append(twin.time)
+            sour.append(_is_sour(twin, start))
+
+    # A plant that is sour already counts only if the change does not get it out.
+    spell = not sour[0] and days * sum(sour) / len(sour) > _SOUR_FOR
+    sours = None
+    if spell or (sour[-1] and not _recovering(twin, start)):
+        sours = times[sour.index(True)]
+    elif decision.state == "manual" and _past_limit(twin.plant, twin.delivered):
         sours = math.inf
     return _Path(rows, sours, "trip" if decision.state == "failsafe" else decision.limit)
 
 
-def _failing(twin: Twin, start: Start) -> bool:
-    """Tell whether VFA inhibits the methanogens and they cannot keep up, or the biomass is lost."""
+def _is_sour(twin: Twin, start: Start) -> bool:
+    """Tell whether VFA inhibits the methanogens, or another plant's culture is lost."""
+    if twin.plant.kind == "am2":
+        return twin.truth["vfa"] > Kinetics(**start.parameters).best_vfa
+    return twin.truth["biomass"] < _LOST * start.states["biomass"]
+
+
+def _recovering(twin: Twin, start: Start) -> bool:
+    """Tell whether VFA has fallen, and the methanogens outgrow the feed."""
     if twin.plant.kind != "am2":
-        return twin.truth["biomass"] < _LOST * start.states["biomass"]
-    vfa, p = twin.truth["vfa"], Kinetics(**start.parameters)
-    lost = twin.plant.state[-1] < _LOST * start.states["x2"]
-    return vfa > p.best_vfa and (lost or twin.delivered > p.critical_feed(vfa))
+        return False
+    vfa = twin.truth["vfa"]
+    critical = Kinetics(**start.parameters).critical_feed(vfa)
+    return vfa < 0.9 * start.states["s2"] and twin.delivered < critical
 
 
 def _past_limit(plant: Plant, feed: float) -> bool:
@@ -280,17 +295,14 @@ def _warning(paths: list[_Path], verb: str) -> str | None:
     risk = len(times) / len(paths)
     if risk >= _WARN_RISK:
         when = times[len(times) // 2]
-        how_soon = (
-            "after the forecast's end"
-            if when == math.inf
-            else f"in about {when:.0f} days"
-            if when >= 2
-            else f"in about {when / HOUR:.0f} hours"
-            if when >= 2 * HOUR
-            else "at once"
-        )
+        if when == math.inf:
+            how_soon = "after the forecast's end"
+        elif when >= 2:
+            how_soon = f"in about {when:.0f} days"
+        else:
+            how_soon = f"in about {when / HOUR:.0f} hours" if when >= 2 * HOUR else "at once"
         chance = "is likely to" if risk > 0.5 else "may"
-        return f"The reactor {chance} {verb} {how_soon}: {100 * risk:.0f} % of the plants do"
+        return f"The reactor {chance} {verb} {how_soon}: the risk is {100 * risk:.0f} %"
     causes = {
         "trip": "an alarm trips, and the pump is at its safe value",
         "guard": "the guard cuts the feed back",

@@ -8,10 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from controller_service.control.component import Context, Estimate, Observer, Sample
+from controller_service.control.observers import ekf_alarm
 from controller_service.control.observers import ekf_model as am2
 from controller_service.control.observers.ekf_filter import Filter, Moments
 from controller_service.control.observers.ekf_model import FLOORS, SIZE, Kinetics, States
 from controller_service.control.observers.ekf_sensors import Measurement, Sensor
+from controller_service.control.observers.ekf_trail import Trail
 from controller_service.control.parameters import HOUR, MINUTE, Delay, Parameters, Unit
 
 Signal = Literal["methane", "vfa", "bod", "cod"]
@@ -22,28 +24,31 @@ _STRIDE = 19.9 * MINUTE
 nothing new within it, and their noise is not independent."""
 _MEMORY = 200.0
 """Days in which the filter forgets what it has learned of a parameter."""
+_SETTLING = 3.0
+"""Days in which a poor first guess is outgrown."""
 _FASTEST_FEED = 100.0
 
 # Deviations of the logarithms of s1, x1, s2, x2, the influent and the activity.
 _AT_START = np.array([0.7, 1.0, 0.7, 1.0, 0.2, 0.03] + [0.0] * 12)
 _AFTER_GAP = np.array([0.3, 0.1, 0.5, 0.1, 0.15, 0.05] + [0.0] * 12)
+_WHEN_LOST = np.pad(
+    # Per unit of innovation, for each independent cause: mostly, the influent has changed.
+    np.vstack([[0.8, 0.1, 1.0, 0.05, 0.8, 0.0], np.diag([0.5, 0.2, 0.4, 0.1, 0.3, 0.2])]),
+    ((0, 0), (0, 12)),
+)
+# The same per root of a day: what the model's structure may miss, and more while settling.
 _STATE_DRIFT = 0.005
-"""Per root of a day: what the model's own structure may miss."""
-_SETTLING = 2.0
-"""Days in which the extra drift fades that keeps a poor first guess from being locked in."""
-_START_DRIFT = 0.1
+_START_DRIFT = np.array([0.1, 0.3, 0.1, 0.1] + [0.0] * 14)
 
 _FIRST_NOISE = 0.03
-_REPEAT_NOISE = 0.03
-_OUTLIER = 5.0**2
+"""Of a sensor that is not known yet, and of a value that is only repeated."""
+_OUTLIER = 5.0
+"""Deviations."""
 _LOST = 0.3
-_WHEN_LOST = np.array([1.0, 0.2, 1.0, 0.15, 0.7, 0.25] + [0.0] * 12)
-_POOR_FIT = 0.25
-"""A learned noise above this is more than any sensor has."""
+"""A concentration whose logarithm is off by this much is beyond the linear hypotheses."""
 
-_TRAIL_STEP, _TRAIL_LENGTH = 2 * HOUR, 48
-_LOOK_AHEAD, _LOOK_STEP = 2.0, 3 * HOUR
-_HYSTERESIS = 0.03
+_IDENTITY = np.eye(SIZE)
+_ACTIVITY = _IDENTITY[am2.ACTIVITY] + _IDENTITY[am2.MU2_MAX]
 
 
 class EkfSettings(Parameters):
@@ -59,7 +64,7 @@ class EkfSettings(Parameters):
     """The same for the methanogens' growth rate."""
     warn_margin: _Fraction = 0.05
     """The margin below which the souring alarm is raised."""
-    warn_after: Delay = 30 * MINUTE
+    warn_after: Delay = 20 * MINUTE
     """How long the danger must last first."""
 
 
@@ -73,9 +78,9 @@ class EkfState(Moments):
     """The days since that step, and the feed's integral over them."""
     gap: bool = False
     trail: dict[str, list[float]] = field(default_factory=dict)
-    """The logarithm of each signal as it was estimated, at the times under "time"."""
     estimates: dict[str, list[Any]] = field(default_factory=dict)
     usual_feed: float = 0.0
+    """The mean of about the last hour."""
     danger_for: float = 0.0
     warnings: dict[str, str] = field(default_factory=dict)
 
@@ -110,7 +115,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         self._delays: dict[str, float] = {
             str(name): delay for name, delay in settings.delays.items()
         }
-        self._drift = 2 * self.model.spread**2 / _MEMORY
+        self._prior, self._drift = self.model.spread**2, np.zeros(SIZE)
         self._drift[:4] = _STATE_DRIFT**2
         self._drift[am2.INFLUENT] = settings.influent_drift**2
         self._drift[am2.ACTIVITY] = settings.activity_drift**2
@@ -126,7 +131,11 @@ class Ekf(Observer[EkfSettings, EkfState]):
                 self._start(sample, feed)
                 self._update(sample, sensors, feed)
         elif state.waited >= _STRIDE:
+            misled = any(sensor.unexplained for sensor in sensors.values())
             self._update(sample, sensors, state.fed / state.waited)
+            if misled and not any(sensor.unexplained for sensor in sensors.values()):
+                # The readings make sense again, but what was learned from nonsense does not.
+                self._start(sample, feed)
         state.sensors = {name: vars(sensor) for name, sensor in sensors.items()}
         estimates = {name: Estimate(*estimate) for name, estimate in state.estimates.items()}
         if estimates:
@@ -153,7 +162,8 @@ class Ekf(Observer[EkfSettings, EkfState]):
         state = self.state
         readings = {name: sample.values[name] for name in self.signals if name in sample.values}
         state.begin(self.model.first_guess(feed, readings), _AT_START + self.model.spread)
-        state.waited, state.gap, state.usual_feed = 0.0, False, feed
+        state.elapsed, state.waited, state.fed, state.gap = 0.0, 0.0, 0.0, False
+        state.trail, state.usual_feed = {}, feed
 
     def _update(self, sample: Sample, sensors: dict[str, Sensor], feed: float) -> None:
         state, model = self.state, self.model
@@ -164,7 +174,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         state.elapsed += dt
         state.waited, state.fed, state.gap = 0.0, 0.0, False
 
-        still = all(s.unchanged > HOUR and not s.count for s in sensors.values())
+        still = all(sensor.still for sensor in sensors.values())
         for name, sensor in sensors.items():
             if measurement := sensor.take(sample.values.get(name), still):
                 self._correct(kalman, name, sensor, measurement, trends[name])
@@ -174,21 +184,27 @@ class Ekf(Observer[EkfSettings, EkfState]):
         kalman.store(state)
 
         states, p = model.unpack(kalman.mean)
-        self._extend_trail(states, p)
+        if (trail := Trail(state.trail)).due(state.elapsed):
+            trail.extend(state.elapsed, am2.log_levels(states, p))
         self._report(kalman, states, p)
         self._warn(sensors, states, p, feed, dt)
 
     def _predict(self, kalman: Filter, feed: float, dt: float) -> dict[str, float]:
         """Step the filter, and return the rate at which each signal's logarithm should move."""
-        kept = math.exp(-dt / _MEMORY)
+        elapsed = self.state.elapsed
+        # What a young filter learns of the parameters is mostly its poor first guess.
+        young = math.exp(-dt / min(_SETTLING + elapsed**2 / 4, _MEMORY))
+        kept = np.full(SIZE, young)
+        kept[:6] = math.exp(-dt / _MEMORY)
+        noise = self._drift * dt + (1 - young**2) * self._prior
+        if elapsed < 10 * _SETTLING:
+            noise += _START_DRIFT**2 * (math.exp(-2 * elapsed / _SETTLING) * dt)
         mean, transition = kalman.mean * kept, _IDENTITY * kept
         before, p = self.model.unpack(kalman.mean)
         after = am2.advance(before, p, feed, dt)
         mean[:4] = am2.logarithms(after)
         linear = am2.linearise(*self.model.unpack(kalman.reference), feed, dt)
         kalman.reference[:4], transition[:4] = linear
-        noise = self._drift * dt
-        noise[:4] += _START_DRIFT**2 * math.exp(-2 * self.state.elapsed / _SETTLING) * dt
         kalman.predict(np.maximum(mean, self.model.low), transition, noise, dt)
         old, new = am2.log_levels(before, p), am2.log_levels(after, p)
         return {name: (new[name] - old[name]) / dt for name in self.signals}
@@ -197,48 +213,36 @@ class Ekf(Observer[EkfSettings, EkfState]):
         self, kalman: Filter, name: str, sensor: Sensor, measurement: Measurement, trend: float
     ) -> None:
         value, age, repeated = measurement
-        floor, trail, model = FLOORS[name], self.state.trail, self.model
+        floor, trail, model = FLOORS[name], Trail(self.state.trail), self.model
         slope = am2.signal_slope(name, *model.unpack(kalman.reference))
-        then = now = am2.log_levels(*model.unpack(kalman.mean))[name]
+        now = am2.log_levels(*model.unpack(kalman.mean))[name]
         if age < 2 * _STRIDE:
             then, age = now - trend * age, 0.0
-        elif name in trail:
-            times = [*trail["time"], self.state.elapsed]
-            then = float(np.interp(self.state.elapsed - age, times, [*trail[name], now]))
+        else:
+            then = trail.level(name, age, self.state.elapsed, now)
         innovation = math.log(value + floor) - then
 
-        own = sensor.noise**2
-        noise = own + (floor / (value + floor)) ** 2 + repeated * _REPEAT_NOISE**2
+        noise = sensor.noise**2 + (floor / (value + floor)) ** 2 + repeated * _FIRST_NOISE**2
         # An old sample says less about the present, the more has happened since.
         noise += ((now - then) / 2) ** 2 + age * (2 * self.settings.influent_drift) ** 2
         total = noise + kalman.variance(slope)
         surprise = innovation**2 / total
         if value and not repeated:
-            sensor.learn(surprise, own / total)
+            sensor.learn(innovation, total)
 
-        was_doubted, sensor.doubted = sensor.doubted, surprise > _OUTLIER
-        if sensor.doubted and not was_doubted and sensor.interval < HOUR / 2:
+        was_doubted, sensor.doubted = sensor.doubted, surprise > _OUTLIER**2
+        if sensor.doubted and not was_doubted and sensor.frequent:
             return  # A spike, perhaps: the next reading will soon tell.
         lost = sensor.doubted and name != "methane" and abs(innovation) > _LOST
         if lost:
-            kalman.restart((_WHEN_LOST * min(abs(innovation), 2.0)) ** 2)
+            kalman.restart(_WHEN_LOST * min(abs(innovation), 2.0))
         before = kalman.mean
         kalman.correct(slope, innovation, noise, age)
         if lost:
             kalman.mean = kalman.mean.clip(model.low, model.high)
             kalman.follow()
-        if age and name in trail:
-            # Or the next late result, sampled before this one came, would be corrected for again.
-            moved = float(slope @ (kalman.mean - before))
-            trail[name] = [level + moved for level in trail[name]]
-
-    def _extend_trail(self, states: States, p: Kinetics) -> None:
-        state = self.state
-        if state.trail and state.elapsed - state.trail["time"][-1] < _TRAIL_STEP:
-            return
-        row = am2.log_levels(states, p)
-        for name, value in {"time": state.elapsed, **row}.items():
-            state.trail[name] = [*state.trail.get(name, [])[1 - _TRAIL_LENGTH :], value]
+        if age:
+            trail.shift(name, float(slope @ (kalman.mean - before)))
 
     def _report(self, kalman: Filter, states: States, p: Kinetics) -> None:
         variances = kalman.variances.tolist()
@@ -261,54 +265,20 @@ class Ekf(Observer[EkfSettings, EkfState]):
         # A law's brief pushes past the critical feed do no harm, so the alarm looks at a mean.
         state.usual_feed += (feed - state.usual_feed) * -math.expm1(-dt / HOUR)
         standing = "souring" in state.warnings
-        least = settings.warn_margin + standing * _HYSTERESIS
-        danger = _danger(states, p, state.usual_feed, least, standing)
+        influent, _, deviation = state.estimates["influent"]
+        danger = ekf_alarm.souring(
+            states, p, deviation / influent, state.usual_feed, settings.warn_margin, standing
+        )
         state.danger_for = state.danger_for + dt if danger else 0.0
-
-        warnings = state.warnings = {}
-        if danger and (standing or state.danger_for >= settings.warn_after):
-            warnings["souring"] = danger
-        for name, sensor in sensors.items():
-            if sensor.noise > _POOR_FIT:
-                warnings["mismatch"] = (
-                    f"The model does not explain {name}, so the ekf's estimates are in doubt: "
-                    "check the sensor, and fit the [model] to this reactor"
-                )
-            elif sensor.doubted and sensor.interval >= HOUR / 2:
-                warnings["mismatch"] = (
-                    f"The last {name} sample is far from what the ekf expected: "
-                    "check it, or take another"
-                )
-
-
-_IDENTITY = np.eye(SIZE)
-_ACTIVITY = _IDENTITY[am2.ACTIVITY] + _IDENTITY[am2.MU2_MAX]
+        state.warnings = {}
+        # The step in which the danger was first seen does not count: it began at any time in it.
+        if danger and (standing or state.danger_for - dt >= 0.99 * settings.warn_after):
+            state.warnings["souring"] = danger
+        if mismatch := ekf_alarm.mismatch(sensors):
+            state.warnings["mismatch"] = mismatch
 
 
 def _spread(variance: float) -> float:
     """Return the root mean square of exp(e) - 1, for a normal error e of this variance."""
     variance = min(max(variance, 0.0), 1.0)
     return math.sqrt(math.expm1(2 * variance) - 2 * math.expm1(variance / 2))
-
-
-def _danger(states: States, p: Kinetics, feed: float, least: float, standing: bool) -> str | None:
-    """Say why the reactor is in danger of souring at this feed, if it is."""
-    vfa = states[am2.S2]
-    critical = p.critical_feed(vfa)
-    if (margin := am2.margin(feed, critical)) < least:
-        return (
-            f"The margin to souring is {100 * margin:.0f} %: the methanogens can keep up with a "
-            f"feed of about {critical:.2g} 1/d, and it is {feed:.2g} 1/d"
-        )
-    inhibiting = p.best_vfa
-    if standing and vfa > inhibiting:
-        return f"VFA is estimated at {vfa:.0f} mmol/L, which inhibits the methanogens"
-    for step in range(1, round(_LOOK_AHEAD / _LOOK_STEP) + 1):
-        _, ahead = am2.step(states, p, feed, _LOOK_STEP)
-        if ahead[am2.S2] < min(1.02 * states[am2.S2], inhibiting):
-            break
-        states = ahead
-        if am2.margin(feed, p.critical_feed(states[am2.S2])) < least:
-            hours = step * _LOOK_STEP / HOUR
-            return f"VFA is rising: at this feed the margin to souring is gone in {hours:.0f} h"
-    return None

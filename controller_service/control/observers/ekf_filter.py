@@ -11,6 +11,7 @@ from controller_service.control.observers.ekf_model import (
     K_METHANE,
     S1_IN,
     SIZE,
+    X2,
     Array,
 )
 
@@ -28,15 +29,19 @@ _COUNT = _ONSETS * _KINDS
 _FRESH = np.eye(SIZE)[:, [index for index, _, _ in _UPSETS]]
 _PRECISION = np.tile([size**-2 for _, size, _ in _UPSETS], _ONSETS)
 _RATE = np.tile([rate for _, _, rate in _UPSETS], _ONSETS)
+_METER = np.zeros(SIZE)
+_METER[[K_METHANE, X2, INFLUENT]] = 1.0, -1.0, -0.7
 _ACTIVITIES = slice(1, None, _KINDS)
 _LEAP, _RARELY = 0.05, 0.01
-_OLDEST = 10.0
+_OLDEST = 9.99
 """Days. The hypothesis of an older step is dropped: the drift has absorbed it."""
 
 _CURVATURE = 0.25
 """How far off the linear model may be about a step, as a share of the correction."""
 _ODDS = 10.0
+"""How much likelier than calm a step must be before the filter acts on it."""
 _NEAR = 0.1
+"""How far the mean's logarithms may stray from the reference."""
 _WIDEST = 1.5
 """The greatest deviation of a logarithm."""
 
@@ -54,7 +59,7 @@ class Moments:
 
     def begin(self, mean: Array, deviations: Array) -> None:
         """Start from independent guesses."""
-        self.mean, self.reference = mean.tolist(), mean.tolist()
+        self.mean, self.reference, self.steps = mean.tolist(), mean.tolist(), 0
         self.matrices = _pack(np.append(np.diag(deviations**2), np.zeros((SIZE + 4) * _COUNT)))
 
 
@@ -68,18 +73,17 @@ class Filter:
     A filter that is tuned to follow steps is needlessly unsure in between, and one tuned for calm
     is wrong for days after each. So this one is calm, and runs Willsky and Jones's likelihood
     ratio test beside it: each hypothesis carries the error that a unit step would by now have
-    left in the mean, and the evidence for that error in the innovations. Once a step is likelier
-    than not, all hypotheses are merged into the mean and covariance by their probabilities, so a
-    doubt about the cause stays in the covariance until later readings settle it.
+    left in the mean, and the evidence for that error in the innovations. Once a step is far
+    likelier than none, all hypotheses are merged into the mean and covariance by their
+    probabilities, so a doubt about the cause stays there until later readings settle it.
     """
 
     def __init__(self, moments: Moments) -> None:
         self.mean: Array = np.array(moments.mean)
         self.reference: Array = np.array(moments.reference)
-        """Where the model is linearised: a run of the model that no reading disturbs.
-
-        Slopes taken at the mean would jitter with the noise, and the filter would take that for
-        excitation, and grow sure of parameters that the readings say nothing about."""
+        """Where the model is linearised: a run of it that no reading disturbs. Slopes taken at
+        the mean would jitter with the noise, and the filter would take that for excitation, and
+        grow sure of parameters that the readings say nothing about."""
         self._numbers = np.frombuffer(bytearray(a2b_base64(moments.matrices)), "<f8")
         self.covariance: Array = self._numbers[: SIZE * SIZE].reshape(SIZE, SIZE)
         self.variances: Array = self._numbers[: SIZE * SIZE : SIZE + 1]
@@ -129,10 +133,12 @@ class Filter:
         """Return the variance of a linear function of the point."""
         return max(float(slope @ self.covariance @ slope), 0.0)
 
-    def restart(self, variances: Array) -> None:
-        """Drop the hypotheses for this much doubt: something happened that they cannot follow."""
+    def restart(self, causes: Array) -> None:
+        """Drop the hypotheses, which have failed, for the doubt in each row of `causes`."""
         self._bank[:] = 0.0
-        self.widen(variances)
+        # On their way there they may have blamed the gas meter for what the biomass did.
+        blamed = self.mean[K_METHANE] * _METER
+        self.covariance += causes.T @ causes + np.outer(blamed, blamed)
 
     def correct(self, slope: Array, innovation: float, noise: float, age: float) -> None:
         """Take a reading whose variance is `noise`, and that was sampled `age` days ago."""
@@ -151,16 +157,16 @@ class Filter:
         self._errors -= gain[:, None] * seen
 
     def settle(self) -> None:
-        """Merge the hypotheses into the estimate if a step is likelier than none."""
+        """Merge the hypotheses into the estimate if a step is far likelier than none."""
         variances = 1 / (self._information + _PRECISION)
         sizes = self._evidence * variances
         fit = sizes * self._evidence / 2
         best = float(fit.max())
         if best < 4:
-            return
+            return  # too little for such odds, and by far the usual case
         odds = _RATE * self._spans * np.sqrt(variances * _PRECISION) * np.exp(fit - best)
         # Methanogens recover from an inhibition, but seldom leap past their healthy rate.
-        leap = sizes[_ACTIVITIES] + min(self.mean[ACTIVITY], 0.0) > _LEAP
+        leap = sizes[_ACTIVITIES] / 2 + min(self.mean[ACTIVITY], 0.0) > _LEAP
         odds[_ACTIVITIES] *= np.where(leap, _RARELY, 1.0)
         calm, upset = np.exp(-best), odds.sum()
         if upset <= _ODDS * calm:

@@ -110,10 +110,13 @@ class Model:
         self.belief = belief
         ranges = [belief.ranges.get(n, (belief.parameters[n],) * 2) for n in DEFAULT.parameters]
         self._scale = np.array([1.0] * 6 + [(low + high) / 2 for low, high in ranges])
-        self.spread = np.array(
-            [0.0] * 6 + [(high - low) / (high + low or 1) / 2 for low, high in ranges]
-        )
-        """The deviation of each parameter's logarithm, such that two either way span its range."""
+        self.spread = np.zeros(SIZE)
+        """The deviation of each parameter's logarithm. Two either way span its range, and more
+        where the model's own value lies at the range's edge."""
+        for index, (low, high) in enumerate(ranges, 6):
+            middle, value = (low + high) / 2, belief.parameters[NAMES[index]]
+            if high > low:
+                self.spread[index] = max((high - low) / 4, abs(value - middle) / 1.5) / middle
 
         _, p = self.unpack(np.zeros(SIZE))
         full = (p.s1_in + 1, (p.s1_in + 1) / (p.alpha * p.k1), p.s2_in + p.k2 / p.k1 * p.s1_in + 1)
@@ -152,7 +155,9 @@ class Model:
         elif "bod" in readings and "vfa" not in readings:
             s2 = max(readings["bod"] - ratio * s1, 0.1 * readings["bod"])
         if readings.get("methane", 0.0) > FLOORS["methane"] and s2 > OFFSETS[S2]:
-            x2 = readings["methane"] / (p.k_methane * p.growth(s2))
+            at_rest, x2 = x2, readings["methane"] / (p.k_methane * p.growth(s2))
+            # Where methanogens are scarce, as in a start-up, so are acidogens.
+            x1 *= clip(x2 / at_rest, 0.1, 3.0) if at_rest > 0 else 1.0
         point[:4] = logarithms((s1, x1, s2, x2))
         return point.clip(self.low, self.high)
 
@@ -222,10 +227,8 @@ def _jacobian(states: States, p: Kinetics, feed: float) -> Array:
 
 
 def _steps(states: States, p: Kinetics, feed: float, dt: float) -> int:
-    s1, x1, s2, x2 = states
-    fastest = feed + max(
-        p.mu1_max * (1 + p.k1 * x1 / (p.ks1 + s1)), p.mu2_max * (1 + p.k3 * x2 / (p.ks2 + s2))
-    )
+    _, x1, _, x2 = states
+    fastest = feed + max(p.mu1_max * (1 + p.k1 * x1 / p.ks1), p.mu2_max * (1 + p.k3 * x2 / p.ks2))
     return min(int(dt * fastest / _STRIDE) + 1, _MOST_STEPS)
 
 

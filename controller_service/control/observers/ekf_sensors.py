@@ -1,14 +1,19 @@
 """What the Kalman filter learns of each sensor: what is news, how often it comes, its noise."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller_service.control.numerics import clip
 from controller_service.control.parameters import HOUR
 
-_LEAST_NOISE, _MOST_NOISE = 0.01, 1.0
-_NOISE_MEMORY = 100
-"""Readings."""
+_LEAST_NOISE, _MOST_NOISE = 0.01, 0.5
+_MISS = 0.4
+"""An innovation that is larger than any sensor's noise."""
+_POOR_FIT, _FAIR_FIT = 0.35, 0.05
+"""The shares of misses at which a signal comes to count as unexplained, and ceases to."""
+_WHILE = 0.99 * HOUR
+"""Not quite an hour, so that a sum of periods is never at the mercy of its last digit."""
 _OVERDUE = 3.0
 """Times the usual interval."""
 
@@ -39,6 +44,19 @@ class Sensor:
     taken: int = 0
     doubted: bool = False
     """The last measurement was far from what the filter expected."""
+    misses: float = 0.0
+    """The share of the latest measurements that were far off, whatever the filter's doubt."""
+    unexplained: bool = False
+
+    @property
+    def still(self) -> bool:
+        """Whether it has not changed for a while."""
+        return self.unchanged > _WHILE and not self.count
+
+    @property
+    def frequent(self) -> bool:
+        """Whether the next measurement is worth waiting for."""
+        return self.interval < 0.8 * _WHILE
 
     def collect(self, value: float | None, fresh: bool, age: float, dt: float) -> None:
         """Take one period's reading, or None while the signal is not good."""
@@ -46,7 +64,7 @@ class Sensor:
         self.unused += dt
         self.total_age += dt * self.count
         if value is not None and (fresh or not (self.taken or self.count)):
-            if age > HOUR:
+            if age > _WHILE:
                 # A lab result stands alone: it may be the correction of a typing error.
                 self.total, self.total_age, self.count = 0.0, 0.0, 0
             self.total += value
@@ -67,19 +85,20 @@ class Sensor:
             self.total, self.total_age, self.count = 0.0, 0.0, 0
             self.unchanged, self.unused, self.taken = 0.0, 0.0, self.taken + 1
             return news
-        wait = max(self.interval, HOUR)
+        wait = max(0.99 * self.interval, _WHILE)
         overdue = self.unchanged > _OVERDUE * wait and self.unused >= wait
+        overdue |= self.doubted and self.frequent  # the gas has stopped: that was no spike
         if value is None or not overdue or (value and not still):
             return None
         self.unused = 0.0
         return Measurement(value, 0.0, repeated=True)
 
-    def learn(self, surprise: float, share: float) -> None:
-        """Move the noise towards what the innovations show.
-
-        `surprise` is a squared innovation over its variance, of which `share` is the sensor's.
-        """
-        gain = share / min(self.taken + 5, _NOISE_MEMORY)
+    def learn(self, innovation: float, variance: float) -> None:
+        """Take an innovation, as a logarithm, and the variance that the filter gave it."""
+        memory = 100 if self.frequent else 30
+        gain = self.noise**2 / variance / min(self.taken + 5, memory)
         # The cap keeps an upset from passing for noise.
-        factor = 1 + gain * (min(surprise, 7.0) - 1)
-        self.noise = clip(self.noise * factor**0.5, _LEAST_NOISE, _MOST_NOISE)
+        factor = 1 + gain * (min(innovation**2 / variance, 7.0) - 1)
+        self.noise = clip(self.noise * math.sqrt(factor), _LEAST_NOISE, _MOST_NOISE)
+        self.misses += ((abs(innovation) > _MISS) - self.misses) / 15
+        self.unexplained = self.misses > (_FAIR_FIT if self.unexplained else _POOR_FIT)
