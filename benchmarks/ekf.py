@@ -1,6 +1,6 @@
 """How honest the ekf's bands are, how early it warns, and how often it warns for nothing.
 
-python benchmarks/ekf.py [--plants N] [--seed N] [--plot FILE] [coverage] [warning] [cost]
+python -m benchmarks.ekf [--plants N] [--seed N] [--plot FILE] [coverage] [warning] [cost]
 """
 
 import argparse
@@ -50,6 +50,7 @@ def build(signals, law, emulator, **changes):
         },
         **changes,
     }
+    table = {key: value for key, value in table.items() if value is not None}
     return parse_config({"reactors": {"pilot": table}}, Path.cwd()).reactors["pilot"]
 
 
@@ -139,19 +140,31 @@ def ordinary_run(generator, signals, upsets=True, days=20):
     return trace(build(signals, {"kind": "constant", "output": feed}, plant), days)
 
 
-def coverage(signals, plants, seed, upsets=True):
-    """Return each estimate's share of time within its 95 % band, and the band's median width."""
+def calm_run(generator, signals):
+    return ordinary_run(generator, signals, upsets=False)
+
+
+def start_up(generator, signals):
+    """The am2 example on a random plant: little biomass, and a law that moves the feed."""
+    plant, _ = random_plant(generator)
+    plant["start"] = dict(AM2.start)
+    law = {"kind": "adaptive_gain", "signal": "bod", "setpoint": 20.0}
+    return trace(build(signals, {**law, "beta_min": 0.01, "beta_max": 0.06}, plant), 20)
+
+
+def coverage(signals, plants, seed, scenario=ordinary_run):
+    """Return each estimate's share of time within its 95 % band, its median width, and the runs."""
     generator = random.Random(seed)
-    runs = [ordinary_run(generator, signals, upsets) for _ in range(plants)]
+    runs = [scenario(generator, signals) for _ in range(plants)]
     inside = np.concatenate([run.inside for run in runs]).mean(axis=0)
     scale = [np.c_[run.value[:, :-1], np.ones(len(run.time))] for run in runs]
     widths = 1.96 * np.concatenate([run.deviation for run in runs]) / np.concatenate(scale)
-    return dict(zip(ESTIMATES, inside, strict=True)), np.median(widths, axis=0)
+    return dict(zip(ESTIMATES, inside, strict=True)), np.median(widths, axis=0), runs
 
 
 UPSETS = {
-    "overload": lambda g, _: {"kind": "influent", "factor": g.uniform(1.2, 5)},
-    "inhibition": lambda g, _: {"kind": "toxic", "factor": g.uniform(0.4, 0.95)},
+    "overload": lambda g, _: {"kind": "influent", "factor": g.uniform(1.2, 4)},
+    "inhibition": lambda g, _: {"kind": "toxic", "factor": g.uniform(0.3, 0.95)},
     "too much feed": lambda g, feed: {
         "kind": "mode",
         "mode": "manual",
@@ -184,13 +197,6 @@ def warning(signals, upset, plants, seed):
     return hours, harmless, close
 
 
-def calm_alarms(signals, plants, seed, days=60):
-    """Return how many alarms undisturbed plants raise, and in how many days."""
-    generator = random.Random(seed)
-    runs = [ordinary_run(generator, signals, upsets=False, days=days) for _ in range(plants)]
-    return sum(int((np.diff(run.alarm.astype(int)) > 0).sum()) for run in runs), plants * days
-
-
 def row(*cells):
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
@@ -202,12 +208,19 @@ def header(*cells):
 
 
 def print_coverage(plants, seed):
-    for upsets in (True, False):
-        header("with upsets" if upsets else "undisturbed", *ESTIMATES)
-        for name, signals in INSTRUMENTS.items():
-            inside, widths = coverage(signals, plants, seed, upsets)
-            cells = zip(inside.values(), widths, strict=True)
-            row(name, *[f"{100 * share:.1f} (±{100 * width:.0f})" for share, width in cells])
+    cases = [("upsets", ordinary_run, name) for name in INSTRUMENTS]
+    cases += [("calm", calm_run, name) for name in ("methane, BOD", "methane, daily VFA")]
+    cases += [("start-up", start_up, "methane, BOD")]
+    header("run", "instruments", *ESTIMATES)
+    pooled, alarms = [], []
+    for index, (title, scenario, name) in enumerate(cases):
+        inside, widths, runs = coverage(INSTRUMENTS[name], plants, 100 * seed + index, scenario)
+        cells = zip(inside.values(), widths, strict=True)
+        row(title, name, *[f"{100 * share:.1f} (±{100 * width:.0f})" for share, width in cells])
+        pooled.append(list(inside.values()))
+        alarms += [run.alarm.any() for run in runs if scenario is calm_run]
+    row("all", "", *[f"{100 * share:.1f}" for share in np.mean(pooled, axis=0)])
+    print(f"\n{sum(alarms)} of the {len(alarms)} calm runs raised the souring alarm.")
 
 
 def print_warning(plants, seed):
@@ -222,14 +235,11 @@ def print_warning(plants, seed):
     )
     for name in ("methane, VFA every 2 h", "methane, daily VFA", "methane alone"):
         for upset in UPSETS:
-            hours, *rest = warning(INSTRUMENTS[name], upset, plants, seed)
+            hours, *rest = warning(INSTRUMENTS[name], upset, plants // 2, seed)
             warned = [h for h in hours if h is not None]
             ahead = f"{statistics.median(warned):.1f} ({min(warned):.1f})" if warned else ""
             alarms = [f"{sum(runs)} of {len(runs)}" for runs in rest]
             row(name, upset, len(hours), len(hours) - len(warned), ahead, *alarms)
-    header("undisturbed", "alarms", "days")
-    for name, signals in INSTRUMENTS.items():
-        row(name, *calm_alarms(signals, max(plants // 2, 1), seed))
 
 
 def print_cost():

@@ -27,9 +27,9 @@ _POINTS = 200
 _BAND = (0.05, 0.5, 0.95)
 _FEWEST, _MOST = 19, 59
 """Plants. The least and the greatest of 19 hold a twentieth nine times in ten."""
-_STEPS = {"am2": 27_500}
+_STEPS = {"am2": 27_500, "aerobic": 4_000}
 _OTHER_STEPS = 7_000
-"""Steps of all plants together: about a second of CPU. AM2 has a quicker integrator."""
+"""Steps of all plants together: about a second of CPU. The plants' integrators differ."""
 _FINEST = 10 * MINUTE
 _WARN_RISK = 0.05
 _SOUR_FOR = 2.0
@@ -144,8 +144,10 @@ def preview(
 
 
 def _filter(live: Controller) -> Ekf | None:
-    ekf = live.strategy.observers.get("ekf")
-    return ekf if isinstance(ekf, Ekf) else None
+    """Return the ekf, unless the [model] says that this is no plant that AM2 stands in for."""
+    ekf, model = live.strategy.observers.get("ekf"), live.setup.context.model
+    digester = model is None or model.kind in ("am2", "adm1")
+    return ekf if digester and isinstance(ekf, Ekf) else None
 
 
 def _plant_kind(reactor: Reactor, live: Controller) -> str:
@@ -293,7 +295,7 @@ def _past_limit(plant: Plant, feed: float) -> bool:
 def _warning(paths: list[_Path], verb: str) -> str | None:
     times = sorted(path.sours for path in paths if path.sours is not None)
     risk = len(times) / len(paths)
-    if risk >= _WARN_RISK:
+    if risk >= _WARN_RISK and len(times) > 1:
         when = times[len(times) // 2]
         if when == math.inf:
             how_soon = "after the forecast's end"

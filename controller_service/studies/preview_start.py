@@ -59,7 +59,8 @@ class _Candidates:
 
     def __init__(self, model: ModelSettings, feed: float, signals: list[str]) -> None:
         self.plant: Plant = model.plant()
-        self.values, self.ranges, self.signals = model.values, model.ranges, signals
+        self.values, self.signals = model.values, signals
+        self.ranges = {n: ends for n, ends in model.ranges.items() if n not in model.ensemble}
         self.size = len(self.ranges) + 2 + len(self.plant.start)
         self.load = min(feed / (self.plant.greatest_dilution() or 1.0), 0.95) or 0.5
         at_rest = 0 < feed < (self.plant.greatest_dilution() or 0.0)
@@ -137,8 +138,13 @@ def from_readings(
         # No plant at rest reads like this one.
         candidates.unrest = _FAR_FROM_REST
         best = candidates.fit(origin, measured, origin)
-    starts = []
+    starts: list[Start] = []
+    members = model.members
+    order = generator.permutation(len(members)).tolist()
     for numbers in _normal(count, candidates.size + len(measured), generator):
+        if members:
+            # A fit's parameters go together, so each plant takes them from one of its ensemble.
+            candidates.values = {**model.values, **members[order[len(starts) % len(order)]]}
         prior, noise = numbers[: candidates.size], _NOISE * numbers[candidates.size :]
         starts.append(candidates.build(candidates.fit(prior, measured + noise, best)))
     return starts

@@ -191,3 +191,16 @@ def test_the_band_holds_the_truth_of_random_plants(example, changes, change):
     # A 90 % band, less what ten plants may miss by chance.
     assert min(held.values()) >= 0.7
     assert np.mean(list(held.values())) >= 0.8
+
+
+def test_a_fitted_models_parameters_stay_together():
+    """Scaling growth and washout alike leaves the fold alone; drawn apart, they would not."""
+    factors = [0.5, 0.7, 1.0, 1.4, 2.0]
+    model = {
+        "kind": "am2",
+        "uncertainty": {"mu1_max": [0.6, 2.4], "mu2_max": [0.37, 1.48], "alpha": [0.25, 1.0]},
+        "ensemble": dict.fromkeys(("mu1_max", "mu2_max", "alpha"), factors),
+    }
+    reactor = make_reactor("ekf", model=model, observers=None, period="1 h")
+    forecast = preview(reactor, running(reactor, 1)[0].save(), output=0.8, days=20)
+    assert forecast.souring_risk < 0.05

@@ -26,7 +26,7 @@ _MEMORY = 200.0
 """Days in which the filter forgets what it has learned of a parameter."""
 _SETTLING = 3.0
 """Days in which a poor first guess is outgrown."""
-_FASTEST_FEED = 100.0
+_LEAST_FEED, _FASTEST_FEED = 1e-3, 100.0
 
 # Deviations of the logarithms of s1, x1, s2, x2, the influent and the activity.
 _AT_START = np.array([0.7, 1.0, 0.7, 1.0, 0.2, 0.03] + [0.0] * 12)
@@ -47,6 +47,7 @@ _OUTLIER = 5.0
 _LOST = 0.3
 """A concentration whose logarithm is off by this much is beyond the linear hypotheses."""
 
+_FACTORS = [am2.INFLUENT, am2.ACTIVITY]
 _IDENTITY = np.eye(SIZE)
 _ACTIVITY = _IDENTITY[am2.ACTIVITY] + _IDENTITY[am2.MU2_MAX]
 
@@ -161,7 +162,16 @@ class Ekf(Observer[EkfSettings, EkfState]):
     def _start(self, sample: Sample, feed: float) -> None:
         state = self.state
         readings = {name: sample.values[name] for name in self.signals if name in sample.values}
-        state.begin(self.model.first_guess(feed, readings), _AT_START + self.model.spread)
+        guess, deviations = self.model.first_guess(feed, readings), _AT_START + self.model.spread
+        if feed > _LEAST_FEED and not self.context.model_of("am2"):
+            # Nobody said that the defaults fit. If the readings are far from them, a running
+            # digester is likelier to be of another kind than to be in a violent transient.
+            other = self.model.rest_at(guess, feed)
+            distance = np.abs(other - guess)
+            if distance[_FACTORS].max() > math.log(2):
+                guess = other
+                deviations[_FACTORS] += distance[_FACTORS] / 6
+        state.begin(guess, deviations)
         state.elapsed, state.waited, state.fed, state.gap = 0.0, 0.0, 0.0, False
         state.trail, state.usual_feed = {}, feed
 

@@ -61,6 +61,10 @@ FLOORS = {"vfa": 0.05, "cod": 0.01, "bod": 0.1, "methane": 0.1}
 _STRIDE = 0.5
 """A step times the fastest rate."""
 _MOST_STEPS = 40
+_WIDE = 1.5
+"""The top of a range over its bottom."""
+_MOST_SPREAD = 0.2
+"""With more doubt than this in a dozen parameters, a linearised filter goes astray."""
 _IDENTITY = np.eye(4, SIZE)
 
 
@@ -103,20 +107,30 @@ def margin(feed: float, critical_feed: float) -> float:
     return max(-1.0, 1 - feed / critical_feed)
 
 
+def _prior(value: float, low: float, high: float) -> tuple[float, float]:
+    """Return a parameter's likeliest value, and the deviation of its logarithm.
+
+    Two deviations either way span the range, and more where the model's value lies at its edge.
+    """
+    middle = (low + high) / 2
+    if high > _WIDE * low and value:
+        # Such are a fit's ranges, whose parameters go together: only the values agree with the log.
+        return value, min(math.log(high / (low or value / 3)) / 4, _MOST_SPREAD)
+    if high == low:
+        return low, 0.0
+    return middle, min(max((high - low) / 4, abs(value - middle) / 1.5) / middle, _MOST_SPREAD)
+
+
 class Model:
-    """Turns points into plants. Each parameter's factor is on the middle of its range."""
+    """Turns points into plants."""
 
     def __init__(self, belief: Belief) -> None:
         self.belief = belief
-        ranges = [belief.ranges.get(n, (belief.parameters[n],) * 2) for n in DEFAULT.parameters]
-        self._scale = np.array([1.0] * 6 + [(low + high) / 2 for low, high in ranges])
-        self.spread = np.zeros(SIZE)
-        """The deviation of each parameter's logarithm. Two either way span its range, and more
-        where the model's own value lies at the range's edge."""
-        for index, (low, high) in enumerate(ranges, 6):
-            middle, value = (low + high) / 2, belief.parameters[NAMES[index]]
-            if high > low:
-                self.spread[index] = max((high - low) / 4, abs(value - middle) / 1.5) / middle
+        values = [(name, belief.parameters[name]) for name in DEFAULT.parameters]
+        priors = [_prior(value, *belief.ranges.get(name, (value, value))) for name, value in values]
+        self._scale = np.array([1.0] * 6 + [centre for centre, _ in priors])
+        self.spread = np.array([0.0] * 6 + [spread for _, spread in priors])
+        """The deviation of each parameter's logarithm."""
 
         _, p = self.unpack(np.zeros(SIZE))
         full = (p.s1_in + 1, (p.s1_in + 1) / (p.alpha * p.k1), p.s2_in + p.k2 / p.k1 * p.s1_in + 1)
@@ -160,6 +174,21 @@ class Model:
             x1 *= clip(x2 / at_rest, 0.1, 3.0) if at_rest > 0 else 1.0
         point[:4] = logarithms((s1, x1, s2, x2))
         return point.clip(self.low, self.high)
+
+    def rest_at(self, point: Array, feed: float) -> Array:
+        """Return the point with the same substrates and methane that is at rest at this feed.
+
+        The activity and the influent take up the difference, and the biomasses follow them.
+        """
+        (s1, _, s2, x2), p = self.unpack(point)
+        activity = p.alpha * feed / max(p.growth(s2), 1e-9)
+        load = p.alpha * p.k3 * x2 / activity + s2 + p.k2 / p.k1 * s1
+        influent = load / max(p.s2_in + p.k2 / p.k1 * p.s1_in, 1e-9)
+        x1 = max(influent * p.s1_in - s1, 0.1 * s1) / (p.alpha * p.k1)
+        moved = point.copy()
+        moved[:4] = logarithms((s1, x1, s2, x2 / activity))
+        moved[INFLUENT], moved[ACTIVITY] = math.log(influent), math.log(activity)
+        return moved.clip(self.low, self.high)
 
     def strength(self, p: Kinetics) -> tuple[float, Array]:
         """Return the influent's BOD over the model's, and the slope of its logarithm."""

@@ -88,7 +88,7 @@ def test_the_alarm_comes_before_vfa_rises_and_clears_once_by_itself():
 
 def test_the_example_alarms_only_for_the_upset_that_sours_it():
     reactor = make_reactor("ekf")
-    run = study.trace(reactor, 29)
+    run = study.trace(reactor, 32)
     assert 26 < run.time[run.alarm][0] < run.time[run.inhibited][0] - 1
 
 
@@ -121,6 +121,14 @@ def test_a_noise_free_plant_at_rest_is_still_learned():
     assert estimates["s2"].value == pytest.approx(level["vfa"], rel=0.02)
     assert estimates["activity"].value == pytest.approx(0.64 / 0.74, rel=0.05)
     assert estimates["influent"].value == pytest.approx(level["bod_in"] / at_rest()["bod_in"], 0.05)
+
+
+def test_without_a_model_a_much_slower_digester_gets_its_own_margin_at_once():
+    plant = AM2({"mu2_max": 0.12, "s2_in": 400}, {"dilution": 0.1})
+    level, ekf = plant.measure(), observer(reactor_with(model=None))
+    for _ in range(24):
+        margin = ekf.step(Sample({n: level[n] for n in METHANE_AND_VFA}, HOUR, 0.1))["margin"]
+    assert margin.value == pytest.approx(1 - 0.1 / plant.greatest_dilution(), abs=0.1)
 
 
 def test_a_late_lab_result_is_held_against_the_time_at_which_it_was_sampled():
