@@ -237,7 +237,8 @@ DIGESTER = [sys.executable, "-m", "controller_service"]
 
 
 def environment(**changes):
-    return {**os.environ, "PYTHONPATH": str(ROOT), "DIGESTER_TOKEN": TOKEN, **changes}
+    ours = {"PYTHONPATH": str(ROOT), "DIGESTER_TOKEN": TOKEN, "PYTHONDONTWRITEBYTECODE": ""}
+    return {**os.environ, **ours, **changes}
 
 
 def digester(*arguments, cwd=None, **variables):

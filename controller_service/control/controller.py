@@ -181,6 +181,8 @@ class Controller:
         setup = self.setup
         match command:
             case SetMode(mode=mode, output=output):
+                if mode == "stop" and not output:
+                    return lambda: self._set_mode(SetMode(mode="stop"))
                 if output is not None and mode != "manual":
                     raise ValueError("an output goes with the mode manual only")
                 # A limit that was converted from other units may be off in its last digit.

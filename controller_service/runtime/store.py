@@ -4,6 +4,7 @@ import asyncio
 import json
 import shutil
 import sqlite3
+from collections import Counter
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -17,7 +18,10 @@ from controller_service.runtime.records import Batch, EventRecord, Saved, comman
 T = TypeVar("T")
 
 _PRUNED_AT_ONCE = 2000
-"""Rows per table, reactor and pass. A clock that is wrong for a while cannot wipe the past."""
+"""Rows for each table and reactor, beyond as many as were added.
+
+So a clock that is wrong for a while cannot wipe the past.
+"""
 
 
 class StoreError(Exception):
@@ -56,6 +60,7 @@ class Store:
         except BaseException:
             self._lock.close()
             raise
+        self._added: Counter[str] = Counter()
         self._thread = ThreadPoolExecutor(1, "store")
 
     def load(self, reactor: str) -> tuple[Saved | None, list[tuple[int, Command]]]:
@@ -94,8 +99,9 @@ class Store:
                 self._database.executemany(
                     f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM {table} "  # noqa: S608
                     f"WHERE reactor = ? AND time < ? {spared} ORDER BY time LIMIT ?)",
-                    [(name, before, _PRUNED_AT_ONCE) for (name,) in names],
+                    [(name, before, _PRUNED_AT_ONCE + self._added[name]) for (name,) in names],
                 )
+            self._added.clear()
             return shutil.disk_usage(self.path.parent).free
 
         return await self._transact(work)
@@ -132,6 +138,7 @@ class Store:
             "INSERT INTO history VALUES (?, ?, ?)",
             [(name, moment, to_json(row)) for moment, row in batch.rows],
         )
+        self._added[name] += len(batch.rows)
         for event in batch.events:
             self._insert(name, event)
         if batch.chapter:

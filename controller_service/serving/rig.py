@@ -14,7 +14,7 @@ from controller_service.config.overrides import at_endpoint
 from controller_service.config.service import Address, ServiceSettings
 from controller_service.control import CommandError, EnterSample
 from controller_service.control.numerics import clip
-from controller_service.control.parameters import SECOND
+from controller_service.control.parameters import HOUR, SECOND
 from controller_service.emulation import operator_command, switched_on
 from controller_service.runtime.store import StoreError
 from controller_service.serving.host import Host, open_host
@@ -127,7 +127,12 @@ async def rig(
 
         with tempfile.TemporaryDirectory(prefix="digester-demo-") as folder:
             service = ServiceSettings(
-                listen=listen, data_dir=Path(folder), allowed_hosts=config.service.allowed_hosts
+                listen=listen,
+                data_dir=Path(folder),
+                allowed_hosts=config.service.allowed_hosts,
+                # Years of plant time; and a demo that is left running does not fill the disk.
+                history_retention=2 * HOUR,
+                replay_retention=0,
             )
             wired = {name: at_endpoint(reactor, server.url) for name, reactor in reactors.items()}
             demo = Demo(speed or 0.0, upset)

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -30,7 +31,7 @@ from controller_service.runtime.reconcile import configured_law
 from controller_service.runtime.recorder import history_row
 from controller_service.runtime.records import Scan
 
-_EXPORT_HEADER = b"time,plant_time,mode,state,"
+_EXPORT_HEADER = re.compile(rb"plant_time\W+mode\W+state\W+controlled", re.IGNORECASE)
 _MISSING = Reading(math.nan, "missing")
 
 
@@ -175,10 +176,11 @@ def source_kind(path: Path) -> str:
     if path.is_dir():
         return "store"
     with suppress(OSError), path.open("rb") as file:
-        start = file.read(64)
+        start = file.read(1000)
         if start.startswith(b"SQLite format 3"):
             return "store"
-        if start.startswith(_EXPORT_HEADER):
+        # However it was saved again: as a log, its canonical numbers would pass for plant units.
+        if _EXPORT_HEADER.search(start.replace(b"\0", b"")):
             return "export"
     return "log"
 
@@ -189,7 +191,7 @@ def replay_export(reactor: Reactor, path: Path) -> Replay:
     result.notes.append(
         "an export holds some scans only; for an exact replay, give the data folder"
     )
-    with path.open(encoding="utf-8", newline="") as file:
+    with path.open(encoding="utf-8-sig", newline="") as file:
         rows = csv.DictReader(file)
         try:
             result.play(_exported(result.controller, rows), keep=True)

@@ -15,6 +15,7 @@ LARGEST_BODY = 64 * 1024
 _BODY_TIMEOUT = 10.0
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d{1,5})?")
+_PREVIEW = re.compile(r"/api/v1/reactors/[^/]+/preview")
 _GUARDED = ("/api/", "/metrics")
 _HEADERS = [
     (
@@ -85,7 +86,7 @@ class Gate:
         caller = self._tokens.identify(authorization)
         if caller is None:
             raise _RefusedError(401, "this token is not known")
-        if not (reading or caller.rights == "operate" or scope["path"].endswith("/preview")):
+        if not (reading or caller.rights == "operate" or _PREVIEW.fullmatch(scope["path"])):
             raise _RefusedError(403, f"the token {caller.name} may read, but not operate")
         return caller
 

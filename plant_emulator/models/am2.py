@@ -6,8 +6,8 @@ from typing import ClassVar
 from plant_emulator.models.base import Plant
 from plant_emulator.models.kinetics import haldane_peak, haldane_substrates, monod_substrate
 
-_STRIDE = 0.25
-"""A Runge-Kutta step times the fastest rate. It keeps the error below 1e-6 of the state."""
+_STRIDE = 0.12
+"""A Runge-Kutta step times the fastest rate. The error is then about 1e-6 of the state."""
 _STIFF = 400
 """Steps beyond which an implicit solver is the quicker way."""
 

@@ -155,6 +155,15 @@ def test_rights_and_the_audit_trail(shared, api, caplog):
     assert not any(secret in caplog.text for secret in (ANNA, READER, TOKEN))
 
 
+def test_a_reader_may_preview_but_not_reach_a_change_by_that_name(shared):
+    with Api(shared.url, READER) as reader:
+        assert reader.put(f"{PILOT}/signals/preview", json={"value": 1}).status_code == 403
+
+
+def test_a_stop_may_say_that_its_output_is_zero(api):
+    assert api.change("mode", mode="stop", output=0)["mode"] == "stop"
+
+
 def test_a_missing_token_is_told_before_anything_else(shared):
     with Api(shared.url, None) as client:
         response = client.put("/api/v1/reactors/nobody/mode", content="{")
