@@ -105,7 +105,7 @@ def test_a_second_controller_on_the_volume_refuses_to_start(stack):
 @pytest.mark.slow
 def test_down_and_up_keeps_tokens_and_setpoint_and_health_checks_tell(stack):
     eventually(lambda: stack.status()["state"] == "auto", "auto")
-    stack.request("PUT", "/api/v1/reactors/pilot/setpoint", json={"value": 8}).raise_for_status()
+    stack.request("PUT", "/api/v1/reactors/pilot/setpoint", json={"value": 7}).raise_for_status()
     tokens = stack.token("operator"), stack.token("prometheus")
     assert min(map(len, tokens)) >= 32
 
@@ -118,4 +118,4 @@ def test_down_and_up_keeps_tokens_and_setpoint_and_health_checks_tell(stack):
     stack.up("controller")
     assert (stack.token("operator"), stack.token("prometheus")) == tokens
     eventually(lambda: stack.status()["state"] == "auto", "auto")
-    assert stack.status()["setpoint"] == 8
+    assert stack.status()["setpoint"] == 7
