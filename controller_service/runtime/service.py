@@ -70,7 +70,7 @@ class Service:
             assert live.reactor.opcua is not None
             groups[live.reactor.opcua.endpoint, live.reactor.settings.scan].append(live)
         lateness, duration = (
-            Histogram(name, text, ["endpoint"], registry=self.registry, buckets=_BUCKETS)
+            Histogram(name, text, ["server"], registry=self.registry, buckets=_BUCKETS)
             for name, text in (
                 ("digester_scan_lateness_seconds", "How long after its slot a scan began."),
                 ("digester_scan_duration_seconds", "How long a scan took, read to heartbeat."),

@@ -165,13 +165,7 @@ def _service_samples(service: Service) -> Iterator[_Sample]:
 
 def _scan_timings(service: Service) -> Iterator[Metric]:
     for family in service.registry.collect():
-        family.samples = [
-            sample._replace(
-                labels={"server" if k == "endpoint" else k: v for k, v in sample.labels.items()}
-            )
-            for sample in family.samples
-            if not sample.name.endswith("_created")
-        ]
+        family.samples = [s for s in family.samples if not s.name.endswith("_created")]
         yield family
 
 
