@@ -1,0 +1,122 @@
+"""Writes docs/reference.md from the settings classes: python -m docs.make_reference"""
+
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from controller_service.config import emulator
+from controller_service.config.log import LogSettings
+from controller_service.config.model import ModelSettings
+from controller_service.config.opcua import ClockSettings, OpcUaSettings
+from controller_service.config.reactor import ReactorSettings
+from controller_service.config.service import ServiceSettings, TokenSettings
+from controller_service.config.tags import PumpSettings, SignalSettings
+from controller_service.config.verify import VerifySettings
+from controller_service.control.alarms import LevelAlarmSettings
+from controller_service.control.guard import GuardSettings
+from controller_service.control.laws import LAWS
+from controller_service.control.observers import OBSERVERS
+from controller_service.control.parameters import Unit
+from plant_emulator.models import PLANTS, plant_class
+
+PATH = Path(__file__).with_name("reference.md")
+
+_HEAD = """\
+# Config reference
+
+Every key, written from the settings classes by `make docs`. [Configuration](configuration.md)
+explains the file and its units. Tables other than `[service]` stand under `[reactors.NAME]`.
+In the unit column, "signal" is the unit of the signal in question, and "output" the pump's.
+"""
+_TABLES: dict[str, type[BaseModel]] = {
+    "[service]": ServiceSettings,
+    "[service.tokens.NAME]": TokenSettings,
+    "[reactors.NAME]": ReactorSettings,
+    "[opcua]": OpcUaSettings,
+    "[opcua.clock]": ClockSettings,
+    "[signals.NAME]": SignalSettings,
+    "[pump]": PumpSettings,
+    "[guard]": GuardSettings,
+    "[alarms.NAME]": LevelAlarmSettings,
+    "[model]": ModelSettings,
+    "[emulator]": emulator.EmulatorSettings,
+    "[emulator.sensors.NAME]": emulator.SensorSettings,
+    "[[emulator.events]]": emulator.EventSettings,
+    "[emulator.score]": emulator.ScoreSettings,
+    "[log]": LogSettings,
+    "[verify]": VerifySettings,
+}
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _parts(argument)
+
+
+def _default(field: FieldInfo, unit: str) -> str:
+    value = field.get_default(call_default_factory=True)
+    if field.is_required():
+        return "" if "By default" in (field.description or "") else "**required**"
+    if value is None or value in ({}, ()) or isinstance(value, BaseModel):
+        return ""
+    if unit == "d" and value:
+        sizes = {"d": 1, "h": 24, "min": 1440, "s": 86400}
+        name = next(n for n, size in sizes.items() if round(value * size, 6) % 1 == 0)
+        return f"{value * sizes[name]:g} {name}"
+    return (
+        f"{value:g}"
+        if isinstance(value, float)
+        else str(value).replace("True", "true").replace("False", "false")
+    )
+
+
+def _section(title: str, model: type[BaseModel]) -> Iterator[str]:
+    model.model_rebuild()
+    yield f"\n### {title}\n\n{(model.__doc__ or '').strip().splitlines()[0]}\n"
+    yield "| key | default | unit | meaning |\n|---|---|---|---|"
+    for name, field in model.model_fields.items():
+        if field.annotation is Any:
+            continue  # a table, which has a section of its own
+        parts = [*field.metadata, *_parts(field.annotation)]
+        unit = next((part.name for part in parts if isinstance(part, Unit)), "")
+        choices = [
+            f"`{choice}`"
+            for part in parts
+            if typing.get_origin(part) is typing.Literal
+            for choice in typing.get_args(part)
+        ]
+        meaning = " ".join((field.description or "").split()).replace("|", "\\|")
+        meaning += f" One of {', '.join(choices)}." if len(choices) > 1 else ""
+        yield f"| `{name}` | {_default(field, unit)} | {unit} | {meaning} |"
+
+
+def _plant(kind: str) -> Iterator[str]:
+    plant = plant_class(kind)
+    yield f"\n### Plant `{kind}`\n"
+    yield f"- Outputs: {', '.join(f'`{name}`' for name in plant.outputs)}"
+    for label, values in (("Parameters", plant.defaults), ("States at the start", plant.start)):
+        yield f"- {label}: {', '.join(f'`{name}` {value:.4g}' for name, value in values.items())}"
+
+
+def reference() -> str:
+    """Return the page."""
+    lines = [_HEAD, "## Tables"]
+    for title, model in _TABLES.items():
+        lines += _section(f"`{title}`", model)
+    for heading, label, table in (("Laws", "Law", LAWS), ("Observers", "Observer", OBSERVERS)):
+        lines.append(f"\n## {heading}")
+        for kind, component in table.items():
+            lines += _section(f"{label} `{kind}`", component.Settings)
+    lines.append("\n## Plants")
+    for kind in PLANTS:
+        lines += _plant(kind)
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PATH.write_text(reference(), encoding="utf-8")
