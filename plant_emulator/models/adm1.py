@@ -1,4 +1,4 @@
-"""ADM1, the IWA's standard digester: a plant far richer than any that a law was derived from."""
+"""ADM1, the IWA's standard digester: far richer than the models that the papers' laws assume."""
 
 import math
 import warnings
@@ -116,9 +116,6 @@ class ADM1(Plant):
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
         super().set_parameters(parameters)
-        self._kinetics = library().parameters.copy()
-        for name, (place, _) in _KINETICS.items():
-            self._kinetics[place] = parameters[name]
         inlet = _ORGANIC | _OTHER | {name: parameters[f"{name}_in"] for name in _SETTABLE}
         for name in _ORGANIC:
             inlet[name] *= parameters["strength"]
@@ -128,7 +125,10 @@ class ADM1(Plant):
     def _arguments(self, feed: float) -> tuple[Vector, Vector, float, Vector]:
         inlet, volumes = self._inlet.copy(), library().volumes
         inlet[_FLOW] = feed * volumes[0]
-        return inlet, self._kinetics, _KELVIN, volumes
+        kinetics = library().parameters.copy()
+        for name, (place, _) in _KINETICS.items():
+            kinetics[place] = self.parameters[name]
+        return inlet, kinetics, _KELVIN, volumes
 
     def derivatives(self, state: Sequence[float], feed: float) -> Sequence[float]:
         rates = library().equations(0.0, _padded(state), *self._arguments(feed))
@@ -179,7 +179,8 @@ class ADM1(Plant):
         x = dict(zip(self.start, self.state, strict=True))
         methane = x["s_gas_ch4"] / 64
         pressure = _RT * (methane + x["s_gas_h2"] / 16 + x["s_gas_co2"]) + _VAPOUR
-        vented = max(self._kinetics[_VENT] * (pressure - self._kinetics[_ATMOSPHERE]), 0.0)
+        constants = library().parameters
+        vented = max(constants[_VENT] * (pressure - constants[_ATMOSPHERE]), 0.0)
         return {
             "methane": float(1000 * vented * methane / library().volumes[0]),
             "vfa": 1000 * sum(x[f"s_{acid}"] / cod for acid, cod in _ACIDS.items()),

@@ -18,7 +18,7 @@ from controller_service.control.parameters import (
     Unit,
 )
 
-# One tuning for every plant. After a change, run benchmarks/upsets.py and benchmarks/held_out.py.
+# One tuning for every plant. After a change, run benchmarks.upsets and benchmarks.held_out.
 _HEADROOM = {"mmol/L": 35.0, "g/L": 2.0}
 """By the signal's unit: about 2 g/L of acetic acid."""
 _SMOOTHING = 80 * MINUTE
@@ -40,6 +40,8 @@ _DROP_CAP = 2.5
 _SURGE_GAIN = 2.0
 _SURGE_BAND = 2.5
 """In units of `methane_band`: a surge is more often harmless than a drop."""
+_SURGE_CAP = 0.5
+"""So that a meter that comes back to life cannot stop the feed."""
 _RELEASE = 0.7
 """Days in which a signal at zero releases the brake by 1/e."""
 _LEAK_VOLUMES = 5.0
@@ -221,11 +223,12 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         drop = max(state.gas_recent * min(fed, 1.0) - state.gas_now, 0.0) / scale
         surge = (state.gas_now - state.gas_recent * max(fed, 1.0)) / scale
         noise, band = 1.5 * sqrt(state.scatter), self.settings.methane_band
-        state.scatter += usual * (drop * drop - state.scatter)
+        # One real drop must not pass for a noisy meter, and leave the brake deaf to the next.
+        state.scatter += usual * (min(drop, noise + 2 * band) ** 2 - state.scatter)
 
         inhibited = min(_DROP_GAIN * self.weight * (drop - noise - band), _DROP_CAP * drop)
         overloaded = _SURGE_GAIN * self.weight * (surge - noise - _SURGE_BAND * band)
-        return min(max(inhibited, overloaded), 1.0)
+        return max(min(inhibited, 1.0), min(overloaded, _SURGE_CAP))
 
     def align(self, sample: Sample, output: float) -> None:
         state, nominal = self.state, self.settings.nominal
