@@ -38,7 +38,11 @@ def command(
 
     common.check_writable(csv, plot)
     reactors = load_config(config).select(reactor)
-    analyses = [analyse(chosen, _feed(chosen, dilution)) for chosen in reactors]
+    analyses = []
+    with common.progress_bar("analysing") as progress:
+        for chosen in reactors:
+            analyses.append(analyse(chosen, _feed(chosen, dilution)))
+            progress(len(analyses) / len(reactors))
     if as_json:
         common.print_json({analysis.reactor.name: analysis.as_json() for analysis in analyses})
     for analysis in () if as_json else analyses:
@@ -113,7 +117,7 @@ def _print_landmarks(analysis: "Analysis") -> None:
     rows = [
         [
             _words(name),
-            f"{point.dilution:.6f}",
+            f"{point.dilution:{'.6f' if analysis.branches.exact else '.3g'}}",
             *(point.dilution / pump.factor for _ in own),
             *_cells(point, shown),
             *[point.as_json().get("beta")] * ("methane" in shown),

@@ -24,12 +24,16 @@ def need_continuous(reactor: Reactor, kind: str, command: str) -> None:
         )
 
 
-def corners(model: ModelSettings, names: Iterable[str]) -> Iterator[dict[str, float]]:
-    """Yield the model's parameters, with those named at each combination of their extremes."""
+def extremes(model: ModelSettings, names: Iterable[str]) -> Iterator[dict[str, float]]:
+    """Yield the plants among which anything monotonic in the named parameters has its bounds.
+
+    These are the corners of the box. Fitted parameters come together from each plant of the
+    ensemble instead: their corners would contradict the log.
+    """
     values, ranges = model.values, model.ranges
-    uncertain = [name for name in names if name in ranges]
-    for corner in product(*(ranges[name] for name in uncertain)):
-        yield {**values, **dict(zip(uncertain, corner, strict=True))}
+    free = [name for name in names if name in ranges and name not in model.ensemble]
+    for member, corner in product(model.members or [{}], product(*(ranges[n] for n in free))):
+        yield {**values, **dict(zip(free, corner, strict=True)), **member}
 
 
 def usual_feed(reactor: Reactor) -> float | None:

@@ -158,3 +158,13 @@ def test_no_worker_outlives_the_command(config, stop):
         _, errors = process.communicate(timeout=60)
     assert process.returncode != 0
     assert "Traceback" not in errors
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("example", "failing"), [("balanced", []), ("fixed_gain", ["overload"])])
+def test_the_examples_verdicts_are_the_same_on_one_core_and_two(example, failing):
+    one, two = (verify(example, "--plants", 22, "--jobs", jobs, "--json") for jobs in (1, 2))
+    assert one.stdout == two.stdout
+    upsets = json.loads(one.stdout)["pilot"]["upsets"]
+    assert [name for name, upset in upsets.items() if not upset["passed"]] == failing
+    assert one.exit_code == len(failing)

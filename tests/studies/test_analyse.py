@@ -11,7 +11,7 @@ from controller_service.studies.analyse.analysis import analyse
 from controller_service.studies.analyse.assumptions import a4, regulability, start_condition
 from controller_service.studies.analyse.branches import bifurcations
 from controller_service.studies.analyse.diagram import columns, trace
-from controller_service.studies.analyse.equilibria import eigenvalues, equilibria
+from controller_service.studies.analyse.equilibria import CLOSED_FORMS, eigenvalues, equilibria
 from plant_emulator.models import plant_class
 from plant_emulator.models.am2 import AM2
 from tests.configs import make_reactor
@@ -157,6 +157,14 @@ def test_the_greatest_feed_over_the_uncertainty():
     )
 
 
+def test_a_fitted_models_bounds_come_from_its_plants_and_not_from_their_box():
+    # The log tells only the ratio of k3 to k_methane, and beta depends only on that ratio.
+    ensemble = {"k3": [0.5, 2.0], "k_methane": [0.5, 2.0]}
+    model = {"kind": "am2", "uncertainty": {"k3": 0.9, "k_methane": 0.9}, "ensemble": ensemble}
+    beta = report(model=model)["admissible_beta"]
+    assert beta["least_for_all_plants"] == pytest.approx(0.0166835, rel=3e-6)
+
+
 def test_the_sulphate_papers_steady_state_is_stable():
     working, washout = report("sulphate")["equilibria"]
     assert picked(working, "sulphate", "biomass") == pytest.approx([2.5, 0.6875])
@@ -266,3 +274,21 @@ def test_what_has_no_steady_state_is_refused():
         report("fed_batch")
     with pytest.raises(InputError, match="no feed keeps"):
         report(model=None, emulator={"s1_in": 0})
+
+
+def test_a_plant_without_closed_forms_is_explored_numerically(monkeypatch):
+    monkeypatch.delitem(CLOSED_FORMS, "am2")
+    result = report()
+    assert 0.98 * 1.071851 < result["washout"]["dilution"] < 1.071851
+    assert result["operating_point"]["dilution"] == pytest.approx(0.777233, abs=1e-4)
+    assert result["max_methane"]["methane"] == pytest.approx(38.3852, rel=0.01)
+    assert (result["fold"], kinds(result)) == (None, {"working": "stable"})
+
+
+@pytest.mark.slow
+def test_adm1_rests_where_the_benchmark_says():
+    pytest.importorskip("numba", reason="needs the extra adm1")
+    result = report("adm1", 0.05)
+    # Rosen and Jeppsson's steady state.
+    assert result["equilibria"][0]["s_ac"] == pytest.approx(0.19763, rel=1e-3)
+    assert result["operating_point"]["vfa"] == pytest.approx(910 / 60.052, rel=1e-3)

@@ -39,7 +39,9 @@ def test_the_first_run_is_what_simulate_gives_and_the_others_own_scenarios_do_no
 def test_a_law_without_a_set_point_is_scored_against_the_same_target(order):
     both = {
         "law": make_reactor(emulator=STEP),
-        "open": make_reactor(law=CONSTANT, period="2 h", emulator=STEP),
+        "open": make_reactor(
+            law=CONSTANT, period="2 h", emulator=STEP | {"score": {"signal": "bod"}}
+        ),
     }
     comparison = compare({name: both[name] for name in order})
     assert comparison.target == "law"

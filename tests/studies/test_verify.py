@@ -58,6 +58,12 @@ def test_the_models_own_uncertainty_is_drawn_from():
     assert (drawn["ks1"], drawn["k1"]) == (6.0, 10.53)
 
 
+def test_what_an_ensemble_sets_is_reported_as_drawn():
+    plan = plan_of(model={"kind": "am2", "ensemble": {"s2_in": [0.8, 1.2]}})
+    assert plan.ranges["s2_in"] == (60, 90)
+    assert run_case(plan, 1).parameters["s2_in"] in (60, 90)
+
+
 def test_without_a_model_the_box_moves_along_with_the_emulators_plant():
     plan = plan_of(model=None, emulator={"k_methane": 337.5})
     assert plan.model.ranges["k_methane"] == pytest.approx((325, 350))
@@ -274,3 +280,14 @@ def test_the_pass_rate_counts_by_upset_and_the_gravest_failure_is_the_worst():
 def test_bad_settings_name_their_cause(example, verify, cause):
     with pytest.raises((ConfigError, InputError), match=cause):
         plan_of(example, verify=verify)
+
+
+@pytest.mark.slow
+def test_on_adm1_overload_sours_a_fixed_gain_and_not_balanced():
+    pytest.importorskip("numba", reason="needs the extra adm1")
+    settings = {"guard": None, "verify": only("overload")}
+    assert failures(plan_of("adm1", **settings)) == []
+    # The steady state at the example's feed makes 39.6 mmol/L/d.
+    law = {"kind": "fixed_gain", "beta": 0.1 / 39.6}
+    plan = plan_of("adm1", law=law, model={"kind": "adm1", "uncertainty": 0}, **settings)
+    assert failures(plan)[0] == "soured"

@@ -19,11 +19,11 @@ from controller_service.studies.analyse.equilibria import (
     WORKING,
     Point,
     eigenvalues,
-    equilibria,
     stability,
 )
-from controller_service.studies.belief import corners, emulated_model, need_continuous, usual_feed
+from controller_service.studies.belief import emulated_model, extremes, need_continuous, usual_feed
 from plant_emulator.models import plant_class
+from plant_emulator.models.base import PlantError
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Analysis:
     bifurcations: Sequence[Bifurcation]
     optima: Mapping[str, Point]
     greatest_range: tuple[float, float] | None
-    """Where the working branch ends, over the corners of the model's uncertainty."""
+    """Where the working branch ends, over the model's uncertainty."""
     reach: Mapping[str, tuple[float, float]]
     """By signal, the set-points that a feed within the pump's limits can hold."""
     least_beta: tuple[float, float] | None
@@ -101,6 +101,13 @@ def analyse(reactor: Reactor, dilution: float | None = None) -> Analysis:
     """Analyse the [model], or else the emulator's plant. By default at the law's resting point."""
     model = reactor.model or emulated_model(reactor)
     need_continuous(reactor, model.kind, "analyse")
+    try:
+        return _analyse(reactor, model, dilution)
+    except PlantError as error:
+        raise InputError(f"{reactor.name}: {error}") from None
+
+
+def _analyse(reactor: Reactor, model: ModelSettings, dilution: float | None) -> Analysis:
     branches = Branches(model.plant())
     if branches.greatest < 1e-9:
         raise InputError(f"{reactor.name}: no feed keeps all of this {model.kind}'s biomass alive")
@@ -136,7 +143,7 @@ def analyse(reactor: Reactor, dilution: float | None = None) -> Analysis:
 def classified(branches: Branches, dilution: float) -> list[Equilibrium]:
     """Return every branch at this dilution rate, with its stability."""
     found = []
-    for name, point in equilibria(branches.plant, dilution).items():
+    for name, point in branches.points(dilution).items():
         if point is None:
             found.append(Equilibrium(name, None))
         elif branches.exact:
@@ -182,7 +189,7 @@ def _operating_point(
 
 def _greatest_range(model: ModelSettings) -> tuple[float, float]:
     plant = plant_class(model.kind)
-    ends = [plant(p).greatest_dilution() or 0.0 for p in corners(model, model.ranges)]
+    ends = [plant(p).greatest_dilution() or 0.0 for p in extremes(model, model.ranges)]
     return min(ends), max(ends)
 
 

@@ -13,7 +13,7 @@ from controller_service.config import Reactor
 from controller_service.config.model import ModelSettings
 from controller_service.studies.analyse.branches import acidogen_rate, methanogen_rate, roots
 from controller_service.studies.analyse.equilibria import Point
-from controller_service.studies.belief import corners
+from controller_service.studies.belief import extremes
 from plant_emulator.models.am2 import AM2
 from plant_emulator.models.base import PlantError
 
@@ -43,7 +43,7 @@ def beta_for(p: Values, bod: float) -> float:
 
 def beta_range(model: ModelSettings, bod: float) -> tuple[float, float]:
     """Return the least and the greatest `beta_for` that the model's uncertainty allows."""
-    gains = [beta_for(p, bod) for p in corners(model, _YIELDS)]
+    gains = [beta_for(p, bod) for p in extremes(model, _YIELDS)]
     return min(gains), max(gains)
 
 

@@ -30,13 +30,15 @@ class Bifurcation:
     point: Point
 
 
-def roots(function: Callable[[float], float], grid: Sequence[float]) -> Iterator[float]:
+def roots(
+    function: Callable[[float], float], grid: Sequence[float], tolerance: float = 1e-14
+) -> Iterator[float]:
     """Yield each place, in the grid's order, at which the function changes sign."""
     for (left, before), (right, after) in pairwise((x, function(x)) for x in grid):
         if before == 0:
             yield left
         elif before * after < 0:
-            yield float(brentq(function, left, right, xtol=1e-14))
+            yield float(brentq(function, left, right, xtol=tolerance))
 
 
 def spread(low: float, high: float, count: int = 200) -> list[float]:
@@ -108,26 +110,36 @@ class Branches:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.exact = plant.kind in CLOSED_FORMS
-        self.greatest = plant.greatest_dilution() or self._search_greatest()
-        """The dilution rate at which the working branch ends."""
-        least, count = (1e-6, 200) if self.exact else (0.05, 12)
-        self.grid = spread(self.greatest * least, self.greatest * (1 - 1e-12), count)
         self._found: dict[float, Mapping[str, Point | None]] = {}
+        self.greatest = plant.greatest_dilution() or 0.0
+        """The dilution rate at which the working branch ends."""
+        self.grid = spread(self.greatest * 1e-6, self.greatest * (1 - 1e-12))
+        if not self.exact:
+            self._explore()
 
-    def _search_greatest(self) -> float:
+    def _explore(self) -> None:
+        """Find the branch's end to about 2 %, in few trials: near it, each takes seconds."""
         low, high = 0.0, 0.05
-        while high < 1e3 and self.plant.steady_state(high):
+        while high < 1e3 and self.at(high):
             low, high = high, 2 * high
-        for _ in range(10):
+        while high - low > max(0.02 * high, 1e-4):
             middle = (low + high) / 2
-            low, high = (middle, high) if self.plant.steady_state(middle) else (low, middle)
-        return low
+            low, high = (middle, high) if self.at(middle) else (low, middle)
+        tried = [dilution for dilution in self._found if dilution <= low]
+        self.greatest, self.grid = (
+            low,
+            sorted({*tried, *(low * n / 12 for n in (0.1, *range(1, 12)))}),
+        )
+
+    def points(self, dilution: float) -> Mapping[str, Point | None]:
+        """Return every branch's point, computing it only once."""
+        if dilution not in self._found:
+            self._found[dilution] = equilibria(self.plant, dilution)
+        return self._found[dilution]
 
     def at(self, dilution: float, branch: str = WORKING) -> Point | None:
         """Return the branch's point, if a reactor can be there."""
-        if dilution not in self._found:
-            self._found[dilution] = equilibria(self.plant, dilution)
-        point = self._found[dilution].get(branch)
+        point = self.points(dilution).get(branch)
         return point if point and point.physical else None
 
     def where(self, residual: Callable[[Point], float]) -> tuple[str, Point] | None:
@@ -136,11 +148,10 @@ class Branches:
 
             def along(dilution: float, branch: str = branch) -> float:
                 # Unphysical points count here, so that a root next to the branch's end is seen.
-                self.at(dilution)
-                point = self._found[dilution].get(branch)
+                point = self.points(dilution).get(branch)
                 return residual(point) if point else math.nan
 
-            for dilution in roots(along, grid):
+            for dilution in roots(along, grid, 1e-14 if self.exact else 1e-5):
                 if point := self.at(dilution, branch):
                     return branch, point
         return None
@@ -153,7 +164,9 @@ class Branches:
             return -merit(point) if point else 0.0
 
         index = int(np.argmin([loss(dilution) for dilution in self.grid]))
+        if not self.exact:
+            return self.at(self.grid[index])
         bounds = self.grid[max(index - 1, 0)], self.grid[min(index + 1, len(self.grid) - 1)]
-        tolerance = self.greatest * (1e-10 if self.exact else 1e-3)
+        tolerance = self.greatest * 1e-10
         found = minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": tolerance})
         return self.at(float(found.x))

@@ -72,7 +72,7 @@ def run_case(plan: Plan, case: int) -> Outcome:
     reactor, days, upset = plan.reactor, plan.settings.days, plan.upset(case)
     controller, twin = reactor.controller(), plan.twin(case)
     plant, parameters = twin.plant, twin.scenario.parameters
-    drawn = {name: parameters[name] for name in plan.model.ranges}
+    drawn = {name: parameters[name] for name in plan.ranges}
     living = {name: index for index, name in enumerate(plant.start) if name in BIOMASSES}
     outputs = itemgetter(*plant.outputs)
     stride = max(int(min(_JUDGED_EVERY, days / CURVE_POINTS) / reactor.period + 1e-9), 1)

@@ -64,6 +64,13 @@ class Plan:
         given = self.settings.sour_for
         return min(2.0, self.settings.days / 20) if given is None else given
 
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Where each parameter that is drawn may lie, be it from its range or the ensemble."""
+        members = self.model.members
+        fitted = {name: [member[name] for member in members] for name in self.model.ensemble}
+        return self.model.ranges | {name: (min(x), max(x)) for name, x in fitted.items()}
+
     def upset(self, case: int) -> Upset:
         """Deal the upsets round the plants, which count from 1."""
         return self.upsets[(case - 1) % len(self.upsets)]
@@ -95,7 +102,10 @@ def make_plan(reactor: Reactor, settings: VerifySettings | None = None) -> Plan:
     model = model or emulated_model(reactor)
     upsets = choose_upsets(reactor, settings)
     usual = _SLOW_PLANTS[kind] * len(upsets) if kind in _SLOW_PLANTS else _PLANTS
-    base = _base_scenario(reactor, model, settings.noise)
+    try:
+        base = _base_scenario(reactor, model, settings.noise)
+    except PlantError as error:
+        raise InputError(f"{reactor.name}: {error}") from None
     believed = build_twin(reactor, base).plant
     plan = Plan(
         reactor=replace(reactor, control=replace(reactor.control, start_mode="auto")),

@@ -103,7 +103,7 @@ def _reactor(verdict: Verdict) -> _Html:
     guard = reactor.control.guard.model_dump(mode="json", exclude_defaults=True)
     drawn = (
         (name, *(f"{x:.4g}" for x in (low, believed[name], high, worst.parameters[name])))
-        for name, (low, high) in plan.model.ranges.items()
+        for name, (low, high) in plan.ranges.items()
     )
     settings = [*tuning.items(), *((f"guard.{key}", value) for key, value in guard.items())]
     return _tag(

@@ -168,7 +168,7 @@ class Verdict:
             "seed": plan.settings.seed,
             "pass_rate": plan.settings.pass_rate,
             "criteria": describe(plan),
-            "uncertainty": plan.model.ranges,
+            "uncertainty": plan.ranges,
             "upsets": {
                 group.upset.name: {
                     "passed": group.passed,
