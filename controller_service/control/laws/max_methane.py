@@ -29,7 +29,7 @@ class MaxMethaneSettings(BetaRange):
     """Feed in proportion to the methane flow, and search for the gain that gives most of it."""
 
     beta: Positive | None = None
-    """The gain to try first. By default the geometric mean of its limits."""
+    """The gain to try first, to the nearest step. By default the geometric mean of its limits."""
     tolerance: Annotated[float, Field(ge=0.005, le=0.3), Unit("")] = 0.05
     """The search's finest step in beta, as a fraction. It begins with steps three times as long."""
     change: Positive = 0.003
@@ -96,10 +96,13 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
     def __init__(self, settings: MaxMethaneSettings, context: Context) -> None:
         super().__init__(settings, context)
         p = settings
-        self._grid = [p.tolerance, p.beta_min, p.beta_max]
+        step, low, high = p.tolerance, p.beta_min, p.beta_max
         if p.signal:
+            step *= _FLATTER
             low, high = p.level_min or _ANY_LEVEL[0], p.level_max or _ANY_LEVEL[1]
-            self._grid = [_FLATTER * p.tolerance, low, high]
+        # A whole number of steps spans the range, so that either limit can be reached.
+        span = math.log(high / low)
+        self._grid = [span / max(1, round(span / step)), low, high]
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -140,12 +143,14 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
         return x.beta * methane
 
     def _search_from(self, origin: float | None) -> None:
-        x, (_, low, high) = self.state, self._grid
+        p, x, (step, low, high) = self.settings, self.state, self._grid
         x.stage, x.position, x.probes, x.held, x.grid = 1, 0.0, [], None, list(self._grid)
-        x.origin = None if origin is None else clip(origin, low, high)
-        if origin is None and high < _ANY_LEVEL[1]:
+        if origin is None and (p.level_min or p.level_max):
             # Even the first probe must keep to a limit that the operator has set.
-            x.origin = math.sqrt(max(low, high / 2) * high)
+            origin = 0.7 * high if p.level_max else 1.5 * low
+        x.origin = origin and low * math.exp(
+            step * round(math.log(clip(origin, low, high) / low) / step)
+        )
 
     def _judge(self, settling: Settling) -> bool:
         """Act on a window that has just ended. Tell whether a new measurement begins."""
@@ -171,11 +176,12 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
                 return False
             if x.held is None:
                 x.held, x.held_windows = settling.level, 2
-                return settling.differs(best, change + _CONSISTENT, 3.0, windows=2)
+                # Both are means of two windows, and each has its noise.
+                return settling.differs(best, change + _CONSISTENT, 3 * math.sqrt(2), windows=2)
         assert x.held is not None
         # One window shows a jolt, and several show a small shift. The reference's own noise counts.
         for windows in (1, min(x.held_windows, _REFERENCE_WINDOWS)):
-            errors = 3.5 * math.sqrt(1 + windows / x.held_windows)
+            errors = 4 * math.sqrt(1 + windows / x.held_windows)
             if settling.differs(x.held, change, errors, windows):
                 return True
         if x.held_windows < 2 * _REFERENCE_WINDOWS:

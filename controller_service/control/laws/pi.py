@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from controller_service.control.component import Context, Law, Sample
-from controller_service.control.numerics import integrate_within
+from controller_service.control.numerics import clip, integrate_within
 from controller_service.control.parameters import Delay, Duration, Level, Number, Output, Parameters
 
 
@@ -98,7 +98,11 @@ class PI(Law[PISettings, PIState]):
         return proportional + state.integral
 
     def align(self, sample: Sample, output: float) -> None:
-        self.state.integral = output - self._proportional(sample)
+        state, proportional = self.state, self._proportional(sample)
+        low, high = self.context.low, self.context.high
+        if state.integral is None or clip(state.integral + proportional, low, high) != output:
+            # An integral outside the pump's range is wound up, and would take days to come back.
+            state.integral = clip(output - proportional, low, high)
 
     def terms(self) -> dict[str, float]:
         return {

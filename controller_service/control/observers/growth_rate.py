@@ -40,7 +40,8 @@ class GrowthRateSettings(Parameters):
 class GrowthRateState:
     biomass: float | None = None
     growth_rate: float = 0.0
-    substrate: float = 0.0
+    total: float = 0.0
+    """S + k1 X, which growth does not change."""
 
 
 class GrowthRate(Observer[GrowthRateSettings, GrowthRateState]):
@@ -51,7 +52,8 @@ class GrowthRate(Observer[GrowthRateSettings, GrowthRateState]):
 
     lambda2 = lambda1² / 4, and lambda1 is scaled by 1 / X, so that both poles of the error lie at
     -bandwidth in a thin culture as in a thick one. The balances are stepped exactly. The paper
-    multiplies by the measured X, whose noise then biases mu; here it is the estimate.
+    multiplies by the measured X, whose noise then biases mu; here it is the estimate. S is
+    integrated as S + k1 X, in which mu cancels: otherwise k1 would magnify the lag of mu.
     """
 
     kind = "growth_rate"
@@ -77,19 +79,17 @@ class GrowthRate(Observer[GrowthRateSettings, GrowthRateState]):
         dilution, dt = sample.feed, sample.dt
         if x.biomass is None:
             x.growth_rate = dilution if p.growth_rate is None else p.growth_rate
-            x.substrate = p.substrate
+            x.total = p.substrate + (self._k1 or 0.0) * measured
         if x.biomass is None or sample.resumed:
             x.biomass = measured
         elif dt > 0:
-            before = x.biomass
-            predicted = before * math.exp(min((x.growth_rate - dilution) * dt, 10.0))
+            predicted = x.biomass * math.exp(min((x.growth_rate - dilution) * dt, 10.0))
             error = measured - predicted
             on_level, on_change = correction_gains(p.bandwidth, dt)
             x.biomass = predicted + on_level * error
             if self._k1 and self._influent:
-                uptake = self._k1 * x.growth_rate * (before + predicted) / 2
-                inflow = dilution * (sample.level(self._influent) - x.substrate)
-                x.substrate += (inflow - uptake) * effective_time(dilution, dt)
+                inflow = dilution * (sample.level(self._influent) - x.total)
+                x.total += inflow * effective_time(dilution, dt)
             relative = error / max(predicted, measured / 2, 1e-12)
             x.growth_rate = clip(x.growth_rate + on_change * relative / dt, -_FASTEST, _FASTEST)
 
@@ -98,5 +98,5 @@ class GrowthRate(Observer[GrowthRateSettings, GrowthRateState]):
             "biomass": Estimate(x.biomass, self.context.signals[p.signal]),
         }
         if self._k1 and self._influent:
-            estimates["substrate"] = Estimate(max(x.substrate, 0.0), "g/L")
+            estimates["substrate"] = Estimate(max(x.total - self._k1 * x.biomass, 0.0), "g/L")
         return estimates

@@ -39,7 +39,7 @@ class OxygenSettings(Parameters):
     influent: LevelOrSignal | None = None
     """The substrate in the feed, in g/L, or the signal that measures it. By default the signal
     substrate_in, or else the model's."""
-    bandwidth: Rate = 8.0
+    bandwidth: Rate = 24.0
     """How fast the estimate follows: half the paper's lambda1. Lower is smoother."""
     biomass: NonNegative = 0.0
     """The first guess of the biomass, in g/L."""
