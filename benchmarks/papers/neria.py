@@ -67,9 +67,10 @@ def report():
     for which in SCENARIOS:
         for name in LAWS:
             quiet, noisy = (score(scenario(which, name, noise)) for noise in (0.0, 0.02))
+            settling = f"in {24 * quiet.settling_time:.0f} h" if quiet.settling_time else "too late"
             yield (
-                f"{which}, {name}: ITSE {quiet.itse:.4f}, settles in "
-                f"{24 * (quiet.settling_time or math.nan):.0f} h; with 2 % noise ITSE "
+                f"{which}, {name}: ITSE {quiet.itse:.4f}, settles "
+                f"{settling}; with 2 % noise ITSE "
                 f"{noisy.itse:.4f}, pump travel {noisy.pump_travel:.1f}"
             )
     for noise in (0.0, 0.02):

@@ -175,10 +175,16 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
             if not x.settled:
                 return False
             if x.held is None:
-                x.held, x.held_windows = settling.level, 2
+                x.held, x.held_windows = settling.level, 0
                 # Both are means of two windows, and each has its noise.
                 return settling.differs(best, change + _CONSISTENT, 3 * math.sqrt(2), windows=2)
         assert x.held is not None
+        if not x.held_windows:
+            # The first steady windows may hold the tail of the last step: keep them out of the
+            # reference, which is judged far more finely than a probe.
+            jolted = settling.differs(x.held, change + 2 * _CONSISTENT, 4 * math.sqrt(2))
+            x.held, x.held_windows = methane, 1
+            return jolted
         # One window shows a jolt, and several show a small shift. The reference's own noise counts.
         for windows in (1, min(x.held_windows, _REFERENCE_WINDOWS)):
             errors = 4 * math.sqrt(1 + windows / x.held_windows)

@@ -32,8 +32,8 @@ class UptakeSettings(Parameters):
     """Biomass grown per substrate taken up."""
     sulphide_yield: Positive = 0.26
     """Biomass grown per sulphide made."""
-    uptake: NonNegative = 0.0
-    """The first guess of the uptake, per day."""
+    uptake: NonNegative | None = None
+    """The first guess of the uptake, per day. By default that of a reactor at rest."""
     biomass: NonNegative = 0.0
     """The first guess of the biomass, in g/L."""
     sulphide: NonNegative = 0.0
@@ -75,7 +75,9 @@ class Uptake(Observer[UptakeSettings, UptakeState]):
     def step(self, sample: Sample) -> dict[str, Estimate]:
         p, x, measured = self.settings, self.state, sample.values[self.settings.signal]
         if x.substrate is None:
-            x.uptake, x.biomass, x.sulphide = p.uptake, p.biomass, p.sulphide
+            at_rest = max(0.0, sample.feed * (sample.level(p.influent) - measured))
+            x.uptake = at_rest if p.uptake is None else p.uptake
+            x.biomass, x.sulphide = p.biomass, p.sulphide
         if x.substrate is None or sample.resumed:
             x.substrate = measured
         elif sample.dt > 0:

@@ -17,8 +17,8 @@ LAWS = {
     "adaptive_gain": ("am2", BETAS, "bod", 20, 25, 0.777233),
     "self_tuning": ("self_tuning", {"influent": 10}, "substrate", 0.4, 12, 0.185185),
     "fed_batch": ("fed_batch", {}, "substrate", 1.0, 12, None),
-    "normal_form": ("normal_form", FOLD, "vfa", 20, 30, 0.967217),
-    "pole_placement": ("normal_form", {}, "vfa", 20, 20, 0.967217),
+    "normal_form": ("normal_form", FOLD, "vfa", 20, 30, 0.959715),
+    "pole_placement": ("normal_form", {}, "vfa", 20, 20, 0.959715),
     "linearizing": ("sulphate", {"influent": 5.25}, "sulphate", 2.5, 12, 0.617647),
     "pi": ("pi", STEP, "sulphate", 2.5, 40, 0.617647),
 }
