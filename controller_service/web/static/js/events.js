@@ -2,7 +2,7 @@
 
 import { capital, label } from "./format.js";
 import { lookOf } from "./health.js";
-import { measureOf, setting, withPlantUnits } from "./units.js";
+import { measureOf, setting } from "./units.js";
 
 function textOf({ kind, subject, message, old, new: next }, status) {
   const signal = status.signals[subject];
@@ -16,8 +16,7 @@ function textOf({ kind, subject, message, old, new: next }, status) {
   if (kind === "mode" && next?.output != null) {
     return `Mode from ${old.mode} to ${next.mode} at ${setting(next.output, measureOf(status.pump))}`;
   }
-  const text = withPlantUnits(message, status);
-  return kind === "state" ? `${capital(subject)}. ${text}` : text;
+  return kind === "state" ? `${capital(subject)}. ${message}` : message;
 }
 
 function lookOfEvent({ kind, subject, severity, who, new: next }) {

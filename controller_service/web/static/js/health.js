@@ -2,7 +2,6 @@
 
 import { capital, clock, duration, unix } from "./format.js";
 import { service } from "./service.js";
-import { withPlantUnits } from "./units.js";
 
 /** A scan is overdue after so many scan times, and then some seconds for the service's coarse `Date`. */
 const SCANS = 3;
@@ -41,7 +40,7 @@ function stateOf(status) {
   return {
     ...lookOf(status.state),
     live: connected,
-    reason: withPlantUnits(status.reason, status),
+    reason: status.reason,
   };
 }
 
@@ -56,6 +55,6 @@ export function healthOf(status) {
     alarms,
     live: state.live,
     level: worst([state.level, alarm?.severity]),
-    summary: told ? withPlantUnits(alarm.message, status) : state.reason,
+    summary: told ? alarm.message : state.reason,
   };
 }

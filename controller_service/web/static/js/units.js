@@ -29,17 +29,3 @@ export function typedAmount(text, unit) {
   const value = digits.replace(",", ".");
   return own || unit ? `${value} ${own || unit}` : Number(value);
 }
-
-const QUOTED = /(?:(\d[\d.]*(?:e[-+]?\d+)?) to )?(\d[\d.]*(?:e[-+]?\d+)?) ([\w/]*\/[\w/]+)/g;
-
-/** Follows each canonical amount in a message with the plant's, where only one can be meant. */
-export function withPlantUnits(message, status) {
-  const tags = [...Object.values(status.signals), status.pump];
-  return message.replace(QUOTED, (whole, from, value, unit) => {
-    const [tag, ...others] = tags.filter((each) => each.unit === unit);
-    if (!tag || tag.plant_unit === unit || others.some((t) => t.plant_unit !== tag.plant_unit))
-      return whole;
-    const start = from ? `${number(from / tag.plant_factor)} to ` : "";
-    return `${whole} (${start}${amount(Number(value), measureOf(tag))})`;
-  });
-}

@@ -5,7 +5,6 @@ import { change, route } from "../api.js";
 import { h } from "../dom.js";
 import { refresh } from "../service.js";
 import { toast } from "../toast.js";
-import { withPlantUnits } from "../units.js";
 import { cancelButton, field, form, input, openDialog } from "./form.js";
 
 /**
@@ -42,7 +41,6 @@ export function changeDialog(status, { title, fields, path, body, done, preview 
     ],
     [cancelButton(), look, confirm],
     submit,
-    (message) => withPlantUnits(message, status),
   );
   const dialog = openDialog(title, content, {
     subject: status.title,

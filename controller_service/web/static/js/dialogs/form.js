@@ -31,7 +31,7 @@ export function select(options, chosen) {
 }
 
 /** Calls `submit` once at a time. What it throws is shown, and what was typed is kept. */
-export function form(children, buttons, submit, explain = (message) => message) {
+export function form(children, buttons, submit) {
   const problem = h("p.problem", { role: "alert" });
   let busy = false;
   async function onsubmit(event) {
@@ -42,7 +42,7 @@ export function form(children, buttons, submit, explain = (message) => message) 
     try {
       await submit(event.submitter);
     } catch (error) {
-      setText(problem, explain(capital(error.message)));
+      setText(problem, capital(error.message));
       problem.scrollIntoView({ block: "nearest" });
     } finally {
       busy = false;

@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { capital, exact, label } from "../format.js";
 import { icon } from "../icons.js";
 import { chart } from "../trends/chart.js";
-import { measureOf, withPlantUnits } from "../units.js";
+import { measureOf } from "../units.js";
 
 const DAYS = 10;
 const AXIS = { tick: (x) => (x ? `${exact(x)} d` : "now"), moment: (x) => `in ${x.toFixed(1)} d` };
@@ -57,9 +57,7 @@ export function previewOf(status, source, question) {
       .filter((name) => name === "output" || name in status.signals)
       .map((name) => forecastChart(status, forecast, name));
     node.replaceChildren(
-      forecast.warning
-        ? verdict("warning", withPlantUnits(forecast.warning, status))
-        : verdict("normal", risk),
+      forecast.warning ? verdict("warning", forecast.warning) : verdict("normal", risk),
       h(
         "div.small-charts",
         {},
@@ -84,7 +82,7 @@ export function previewOf(status, source, question) {
       if (asked === body) present(forecast);
       if (!forecast.warning) outcome = "fine";
     } catch (error) {
-      const cause = withPlantUnits(capital(error.message), status);
+      const cause = capital(error.message);
       if (asked === body) node.replaceChildren(verdict("unknown", `No forecast. ${cause}.`));
     }
     return asked === body ? outcome : null;

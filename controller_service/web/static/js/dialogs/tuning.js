@@ -7,6 +7,10 @@ import { measureOf, plain, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input, select } from "./form.js";
 
+const YES_OR_NO = new Map([
+  [true, "Yes"],
+  [false, "No"],
+]);
 const UNITS =
   "An empty field takes its default. A gain with no unit beside it is in canonical units (days, 1/d, mmol/L, g/L), not the plant's.";
 
@@ -32,7 +36,10 @@ function keyField(status, key, schema, { value, required, signal }) {
   const choices = choicesOf(key, forms, status);
   let control, parse, unit;
   if (choices) {
-    const options = choices.map((choice) => [String(choice), label(String(choice))]);
+    const options = choices.map((choice) => [
+      String(choice),
+      YES_OR_NO.get(choice) ?? label(String(choice)),
+    ]);
     control = select(required ? options : [["", "Default"], ...options], String(value));
     parse = (text) => choices.find((choice) => String(choice) === text);
   } else {
@@ -57,6 +64,7 @@ function keyField(status, key, schema, { value, required, signal }) {
 
 export async function tuningDialog(status) {
   const laws = await call("laws");
+  if (document.querySelector("dialog")) return; // pressed twice while the laws were on their way
   const running = status.law;
   const kind = select(
     Object.keys(laws).map((name) => [name, label(name)]),

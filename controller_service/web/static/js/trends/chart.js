@@ -38,6 +38,21 @@ const quantile = (values, share) => {
   return sorted[Math.round(share * (sorted.length - 1))];
 };
 
+/** A label that the chart's edge would cut is left out. */
+function fitting(
+  {
+    width,
+    scales: {
+      x: { min, max },
+    },
+  },
+  x,
+  text,
+) {
+  const room = ((width - GUTTERS[0] - GUTTERS[1]) * (max - x)) / (max - min) + GUTTERS[1];
+  return room > 3.2 * text.length ? text : null;
+}
+
 function axisOptions(more) {
   const grid = { stroke: () => colour("grid"), width: 1 };
   return {
@@ -113,7 +128,8 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
         size: 24,
         space: xSpace,
         ...(axis.steps && { incrs: axis.steps }),
-        values: (_, ticks, _axis, _space, step) => ticks.map((x) => axis.tick(x, step)),
+        values: (made, ticks, _axis, _space, step) =>
+          ticks.map((x) => fitting(made, x, axis.tick(x, step))),
       }),
       axisOptions({
         size: GUTTERS[0],

@@ -81,7 +81,7 @@ export function lane(axis) {
         {
           type: "button",
           title: text,
-          "aria-label": text,
+          "aria-label": `${lead.short}. ${text}`,
           "data-level": lead.level,
           onclick: () => setText(told, told.textContent === text ? "" : text),
         },

@@ -4,7 +4,6 @@ import { actionButton } from "../actions.js";
 import { change, route } from "../api.js";
 import { h, keyedList, setText } from "../dom.js";
 import { service, statusOf } from "../service.js";
-import { withPlantUnits } from "../units.js";
 import { chip } from "./chips.js";
 
 const listed = (status) => [...status.alarms, ...status.cleared_alarms];
@@ -19,7 +18,7 @@ export function alarmList(name) {
     const node = h("li", { "data-alarm": first.name }, kind.node, message, seen, action);
     return {
       node,
-      update({ active, severity, acknowledged, text }) {
+      update({ active, severity, acknowledged, message: text }) {
         const level = active ? severity : "normal";
         node.dataset.level = level;
         node.classList.toggle("seen", acknowledged);
@@ -48,7 +47,7 @@ export function alarmList(name) {
       const alarms = listed(status).sort(
         (a, b) => b.active - a.active || (b.severity === "trip") - (a.severity === "trip"),
       );
-      show(alarms.map((alarm) => ({ ...alarm, text: withPlantUnits(alarm.message, status) })));
+      show(alarms);
       node.hidden = !alarms.length;
       old.hidden = !service.lost;
       footer.hidden = unseen().length < 3;

@@ -49,6 +49,8 @@ export function curveCard(first) {
     const [x, fold] = [inUnit(feed, feedMeasure), inUnit(curve.fold, feedMeasure)];
     const y = live && reading.quality === "good" ? inUnit(reading.value, measure) : null;
     const target = signal === status.law.signal ? inUnit(status.setpoint, measure) : null;
+    const { biomass } = curve.series;
+    const washesOut = biomass && biomass.at(-1) < 1e-3 * Math.max(...biomass);
     const to = Math.max(1.15 * fold, 1.05 * x);
     plot.draw({
       rows: curve.series.dilution.map((dilution, i) => ({ x: dilution / feedMeasure.factor, i })),
@@ -57,7 +59,7 @@ export function curveCard(first) {
       include: [0, y, target],
       under(pen) {
         pen.shade(fold, to, "stopped-wash");
-        pen.upright(fold, "quiet", "fold");
+        pen.upright(fold, "quiet", washesOut ? "washout" : "fold");
         if (target !== null) pen.level(target, "set-point", [6, 4]);
       },
       over: (pen) => x !== null && y !== null && pen.dot(x, y, x > fold ? "warning" : "ink"),

@@ -1,0 +1,79 @@
+"""Real `digester` processes and a real Chromium, for the page's tests and screenshots."""
+
+import json
+import shutil
+import signal
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+from tests.live import TOKEN, Api, environment
+
+DESKTOP = {"viewport": {"width": 1440, "height": 900}}
+PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
+
+
+def reactor(name, title=None, vfa=None, model=True, more=""):
+    """Return the TOML of a 1000 L reactor, whose 1 1/d is 1000/24 L/h, under adaptive_gain."""
+    node = f"nsu=urn:plant;s={name}"
+    return f"""
+[reactors.{name}]
+title = {json.dumps(title or name)}
+volume = "1000 L"
+period = "30 min"
+scan = "0.2 s"
+start_mode = "auto"
+opcua = {{ endpoint = "opc.tcp://plc.example:4840", heartbeat = "{node}.Beat" }}
+signals.methane = {{ node = "{node}.Q", unit = "NL/h" }}
+signals.bod = {{ node = "{node}.BOD", unit = "mg/L" }}
+{f'signals.vfa = {{ unit = "mg/L", {vfa} }}' if vfa else ""}
+pump = {{ node = "{node}.Feed", unit = "L/h", max = "60 L/h" }}
+law = {{ kind = "adaptive_gain", signal = "bod", setpoint = "1200 mg/L", beta_min = 0.017, \
+beta_max = 0.06 }}
+{'model.kind = "am2"' if model else ""}
+emulator = {{ plant = "am2", start = {{ dilution = 0.6 }}, noise = 0.005 }}
+{more}
+"""
+
+
+def serve(bench, *arguments, listen="127.0.0.1:0"):
+    """Start `digester demo ...` or `digester run ...`; return it with `.url` and `.api`."""
+    # A demo that is killed leaves its data folder behind.
+    env = environment(TMPDIR=str(bench.folder))
+    process = bench.spawn(*arguments, "--listen", listen, env=env)
+    process.url = "http://127.0.0.1:" + process.find(r"Listening on http://[\d.]+:(\d+)\s")
+    process.api = bench.stack.enter_context(Api(process.url))
+    return process
+
+
+@contextmanager
+def hung(process):
+    """Its sockets stay open, and nothing answers."""
+    process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name, exact=True)
+
+
+def reading(page, key):
+    """The large number of `key`: "feed", or "signal bod"."""
+    return page.locator(f'.readout[data-key="{key}"] .value b')
+
+
+def sign_in(page, token=TOKEN, verb="Sign in"):
+    page.get_by_label("Token").fill(token)
+    button(page.locator("form"), verb).click()
+
+
+@contextmanager
+def chromium():
+    """The one on PATH, or else the one that `playwright install chromium` fetched."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        yield browser
+        browser.close()
