@@ -292,7 +292,7 @@ def plot(run, path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="coverage, warning, cost; by default all")
-    parser.add_argument("--plants", type=int, default=40)
+    parser.add_argument("--plants", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--plot", type=Path, help="only draw the ekf example into this file")
     options = parser.parse_args()

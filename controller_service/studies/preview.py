@@ -1,7 +1,7 @@
 """What a proposed set-point or feed would do over the coming days."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -100,6 +100,8 @@ def preview(
         commands: list[Command] = [SetMode(mode="manual", output=output)]
         if setpoint is not None:
             commands = [SetSetpoint(value=setpoint), SetMode(mode="auto")]
+        elif output == 0:
+            commands = [SetMode(mode="stop")]  # which the pump's minimum does not forbid
         for command in commands:
             live.prepare(command)
     except ValueError as error:
@@ -118,7 +120,7 @@ def preview(
     names = [n for n in dict.fromkeys((live.law.signal, "methane", "vfa")) if n and n in modelled]
     names = names or [modelled[0]]
 
-    ahead = _with_period(reactor, days / steps)
+    ahead = _with_period(reactor, days / steps, live.law.observers())
     scenario = _scenario(reactor, live, kind)
     kept = {*range(0, steps, math.ceil(steps / _POINTS)), steps}
     paths = [
@@ -203,10 +205,9 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
     )
 
 
-def _with_period(reactor: Reactor, period: float) -> Reactor:
-    """Return the reactor at another period, with only the observers that its law needs."""
+def _with_period(reactor: Reactor, period: float, needed: Container[str]) -> Reactor:
+    """Return the reactor at another period, with only the observers that are needed."""
     control = reactor.control
-    needed = reactor.controller().law.observers()
     return replace(
         reactor,
         settings=reactor.settings.model_copy(update={"period": period}),

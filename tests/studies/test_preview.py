@@ -105,7 +105,7 @@ def test_the_guard_and_the_pumps_limits_act_in_it():
 
 def test_stopping_the_feed_of_a_sour_reactor_is_not_called_a_risk():
     events = [{"at": 2, "kind": "influent", "factor": 4}]
-    reactor = make_reactor("ekf", period="1 h", emulator={"events": events})
+    reactor = make_reactor("ekf", period="1 h", emulator={"events": events}, pump={"min": 0.1})
     saved = running(reactor, 6)[0].save()
     assert preview(reactor, saved, output=0.9, days=10).souring_risk == 1
     assert preview(reactor, saved, output=0, days=10).souring_risk == 0
@@ -187,7 +187,6 @@ def test_the_band_holds_the_truth_of_random_plants(example, changes, change):
         reactor = make_reactor(example, period="1 h", emulator=emulator, **changes)
         shares.append(share_inside(reactor, 15, change))
     held = {name: np.mean([share[name] for share in shares]) for name in shares[0]}
-    print(example, changes, change, held)
     # A 90 % band, less what ten plants may miss by chance.
     assert min(held.values()) >= 0.7
     assert np.mean(list(held.values())) >= 0.8

@@ -13,6 +13,7 @@ from controller_service.control.observers import ekf_model as am2
 from controller_service.control.observers.ekf_filter import Filter, Moments
 from controller_service.control.observers.ekf_model import FLOORS, SIZE, Kinetics, States
 from controller_service.control.observers.ekf_sensors import Measurement, Sensor
+from controller_service.control.observers.ekf_start import first_guess
 from controller_service.control.observers.ekf_trail import Trail
 from controller_service.control.parameters import HOUR, MINUTE, Delay, Parameters, Unit
 
@@ -26,10 +27,9 @@ _MEMORY = 200.0
 """Days in which the filter forgets what it has learned of a parameter."""
 _SETTLING = 3.0
 """Days in which a poor first guess is outgrown."""
-_LEAST_FEED, _FASTEST_FEED = 1e-3, 100.0
+_FASTEST_FEED = 100.0
 
 # Deviations of the logarithms of s1, x1, s2, x2, the influent and the activity.
-_AT_START = np.array([0.7, 1.0, 0.7, 1.0, 0.2, 0.03] + [0.0] * 12)
 _AFTER_GAP = np.array([0.3, 0.1, 0.5, 0.1, 0.15, 0.05] + [0.0] * 12)
 _WHEN_LOST = np.pad(
     # Per unit of innovation, for each independent cause: mostly, the influent has changed.
@@ -47,7 +47,6 @@ _OUTLIER = 5.0
 _LOST = 0.3
 """A concentration whose logarithm is off by this much is beyond the linear hypotheses."""
 
-_FACTORS = [am2.INFLUENT, am2.ACTIVITY]
 _IDENTITY = np.eye(SIZE)
 _ACTIVITY = _IDENTITY[am2.ACTIVITY] + _IDENTITY[am2.MU2_MAX]
 
@@ -71,9 +70,12 @@ class EkfSettings(Parameters):
 
 @dataclass(slots=True)
 class EkfState(Moments):
+    centres: list[float] = field(default_factory=list)
     sensors: dict[str, dict[str, Any]] = field(default_factory=dict)
     elapsed: float = 0.0
     """Days since the filter's start, up to its last step."""
+    unrest: float = 1.0
+    """Scales the doubt about the states at the start."""
     waited: float = 0.0
     fed: float = 0.0
     """The days since that step, and the feed's integral over them."""
@@ -122,6 +124,9 @@ class Ekf(Observer[EkfSettings, EkfState]):
         self._drift[am2.ACTIVITY] = settings.activity_drift**2
 
     def step(self, sample: Sample) -> dict[str, Estimate]:
+        if self.state.centres != self.model.centres:
+            # All that it has learned is relative to the [model], and that has been replaced.
+            self.state = EkfState(centres=self.model.centres)
         state, sensors = self.state, self._collect(sample)
         feed = min(sample.feed, _FASTEST_FEED)
         state.waited += sample.dt
@@ -162,15 +167,8 @@ class Ekf(Observer[EkfSettings, EkfState]):
     def _start(self, sample: Sample, feed: float) -> None:
         state = self.state
         readings = {name: sample.values[name] for name in self.signals if name in sample.values}
-        guess, deviations = self.model.first_guess(feed, readings), _AT_START + self.model.spread
-        if feed > _LEAST_FEED and not self.context.model_of("am2"):
-            # Nobody said that the defaults fit. If the readings are far from them, a running
-            # digester is likelier to be of another kind than to be in a violent transient.
-            other = self.model.rest_at(guess, feed)
-            distance = np.abs(other - guess)
-            if distance[_FACTORS].max() > math.log(2):
-                guess = other
-                deviations[_FACTORS] += distance[_FACTORS] / 6
+        believed = self.context.model_of("am2") is not None
+        guess, deviations, state.unrest = first_guess(self.model, feed, readings, believed)
         state.begin(guess, deviations)
         state.elapsed, state.waited, state.fed, state.gap = 0.0, 0.0, 0.0, False
         state.trail, state.usual_feed = {}, feed
@@ -208,7 +206,9 @@ class Ekf(Observer[EkfSettings, EkfState]):
         kept[:6] = math.exp(-dt / _MEMORY)
         noise = self._drift * dt + (1 - young**2) * self._prior
         if elapsed < 10 * _SETTLING:
-            noise += _START_DRIFT**2 * (math.exp(-2 * elapsed / _SETTLING) * dt)
+            noise += _START_DRIFT**2 * (
+                self.state.unrest**2 * math.exp(-2 * elapsed / _SETTLING) * dt
+            )
         mean, transition = kalman.mean * kept, _IDENTITY * kept
         before, p = self.model.unpack(kalman.mean)
         after = am2.advance(before, p, feed, dt)

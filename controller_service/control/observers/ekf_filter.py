@@ -20,7 +20,7 @@ _UPSETS = (
     (INFLUENT, 0.4, 1 / 30),
     (ACTIVITY, 0.4, 1 / 60),
     (S1_IN, 0.6, 1 / 200),
-    (K_METHANE, 0.15, 1 / 300),  # the gas meter's calibration
+    (K_METHANE, 0.15, 1 / 600),  # the gas meter's calibration
 )
 _ONSETS = 9
 """How many times of onset are kept. Each is restarted half as often as the one before it."""

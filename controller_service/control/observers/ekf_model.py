@@ -6,14 +6,14 @@ and make methane, a product, nearly linear.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller_service.control.component import Belief
-from controller_service.control.numerics import clip, effective_time
+from controller_service.control.numerics import effective_time
 
 Array = NDArray[np.float64]
 States = tuple[float, float, float, float]
@@ -128,7 +128,9 @@ class Model:
         self.belief = belief
         values = [(name, belief.parameters[name]) for name in DEFAULT.parameters]
         priors = [_prior(value, *belief.ranges.get(name, (value, value))) for name, value in values]
-        self._scale = np.array([1.0] * 6 + [centre for centre, _ in priors])
+        self.centres = [centre for centre, _ in priors]
+        """What each parameter's factor multiplies."""
+        self._scale = np.array([1.0] * 6 + self.centres)
         self.spread = np.array([0.0] * 6 + [spread for _, spread in priors])
         """The deviation of each parameter's logarithm."""
 
@@ -148,47 +150,6 @@ class Model:
         p[S1_IN - 6] *= influent
         p[S2_IN - 6] *= influent
         return (max(s1 - OFFSETS[S1], 0.0), x1, max(s2 - OFFSETS[S2], 0.0), x2), Kinetics(*p)
-
-    def first_guess(self, feed: float, readings: Mapping[str, float]) -> Array:
-        """Return the steady state at this feed, moved to agree with the readings."""
-        point = np.zeros(SIZE)
-        _, p = self.unpack(point)
-        fold = p.critical_feed(0.0)
-        rate = p.alpha * (clip(feed, 0.02 * fold, 0.9 * fold) if feed else fold / 2)
-        s1 = min(p.ks1 * rate / max(p.mu1_max - rate, 1e-9), 0.9 * p.s1_in)
-        half = p.ki2 * (p.mu2_max / rate - 1) / 2
-        s2 = p.ks2 * p.ki2 / (half + math.sqrt(half * half - p.ks2 * p.ki2))
-        x1 = (p.s1_in - s1) / (p.alpha * p.k1)
-        x2 = (p.s2_in - s2 + p.alpha * p.k2 * x1) / (p.alpha * p.k3)
-
-        ratio = p.k2 / p.k1
-        share = readings["bod"] / (ratio * s1 + s2) if "bod" in readings else 1.0
-        s1, s2 = readings.get("cod", s1 * share), readings.get("vfa", s2 * share)
-        if "bod" in readings and "cod" not in readings:
-            s1 = max(readings["bod"] - s2, 0.1 * readings["bod"]) / ratio
-        elif "bod" in readings and "vfa" not in readings:
-            s2 = max(readings["bod"] - ratio * s1, 0.1 * readings["bod"])
-        if readings.get("methane", 0.0) > FLOORS["methane"] and s2 > OFFSETS[S2]:
-            at_rest, x2 = x2, readings["methane"] / (p.k_methane * p.growth(s2))
-            # Where methanogens are scarce, as in a start-up, so are acidogens.
-            x1 *= clip(x2 / at_rest, 0.1, 3.0) if at_rest > 0 else 1.0
-        point[:4] = logarithms((s1, x1, s2, x2))
-        return point.clip(self.low, self.high)
-
-    def rest_at(self, point: Array, feed: float) -> Array:
-        """Return the point with the same substrates and methane that is at rest at this feed.
-
-        The activity and the influent take up the difference, and the biomasses follow them.
-        """
-        (s1, _, s2, x2), p = self.unpack(point)
-        activity = p.alpha * feed / max(p.growth(s2), 1e-9)
-        load = p.alpha * p.k3 * x2 / activity + s2 + p.k2 / p.k1 * s1
-        influent = load / max(p.s2_in + p.k2 / p.k1 * p.s1_in, 1e-9)
-        x1 = max(influent * p.s1_in - s1, 0.1 * s1) / (p.alpha * p.k1)
-        moved = point.copy()
-        moved[:4] = logarithms((s1, x1, s2, x2 / activity))
-        moved[INFLUENT], moved[ACTIVITY] = math.log(influent), math.log(activity)
-        return moved.clip(self.low, self.high)
 
     def strength(self, p: Kinetics) -> tuple[float, Array]:
         """Return the influent's BOD over the model's, and the slope of its logarithm."""

@@ -259,6 +259,15 @@ def test_a_restart_from_json_changes_nothing():
     assert restarted.alarms.listed["ekf.souring"].active
 
 
+def test_a_new_model_starts_it_afresh():
+    level = at_rest(s1_in=15, s2_in=150)
+    values, old = {name: level[name] for name in METHANE_AND_VFA}, observer()
+    assert feed_readings(old, values, 10)["influent"].value == pytest.approx(2, rel=0.1)
+    new = observer(reactor_with(model={"kind": "am2", "s1_in": 15, "s2_in": 150}))
+    new.state = old.state
+    assert feed_readings(new, values, HOUR)["influent"].value == pytest.approx(1, rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("example", "table", "message"),
     [
