@@ -8,7 +8,7 @@ from plant_emulator.models.kinetics import haldane_peak, haldane_substrates, mon
 
 _STRIDE = 0.12
 """A Runge-Kutta step times the fastest rate. The error is then about 1e-6 of the state."""
-_STIFF = 400
+_STIFF = 400.0
 """Steps beyond which an implicit solver is the quicker way."""
 
 
@@ -57,22 +57,26 @@ class AM2(Plant):
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
         super().set_parameters(parameters)
         self._values = tuple(parameters[name] for name in self.defaults)
+        mu1_max, ks1, mu2_max, ks2, ki2, k1, k2, k3, _, alpha, s1_in, s2_in = self._values
+
+        # A closure, so that the four calls of each step look up no parameter.
+        def rates(
+            s1: float, x1: float, s2: float, x2: float, dilution: float
+        ) -> tuple[float, float, float, float]:
+            acidogenesis = mu1_max * s1 / (ks1 + s1) * x1
+            methanogenesis = mu2_max * s2 / (ks2 + s2 + s2 * s2 / ki2) * x2
+            washout = alpha * dilution
+            return (
+                dilution * (s1_in - s1) - k1 * acidogenesis,
+                acidogenesis - washout * x1,
+                dilution * (s2_in - s2) + k2 * acidogenesis - k3 * methanogenesis,
+                methanogenesis - washout * x2,
+            )
+
+        self._rates = rates
 
     def derivatives(self, state: Sequence[float], feed: float) -> Sequence[float]:
         return self._rates(state[0], state[1], state[2], state[3], feed)
-
-    def _rates(
-        self, s1: float, x1: float, s2: float, x2: float, dilution: float
-    ) -> tuple[float, float, float, float]:
-        mu1_max, ks1, mu2_max, ks2, ki2, k1, k2, k3, _, alpha, s1_in, s2_in = self._values
-        acidogenesis = mu1_max * s1 / (ks1 + s1) * x1
-        methanogenesis = mu2_max * s2 / (ks2 + s2 + s2 * s2 / ki2) * x2
-        return (
-            dilution * (s1_in - s1) - k1 * acidogenesis,
-            acidogenesis - alpha * dilution * x1,
-            dilution * (s2_in - s2) + k2 * acidogenesis - k3 * methanogenesis,
-            methanogenesis - alpha * dilution * x2,
-        )
 
     def measure(self) -> dict[str, float]:
         _, _, mu2_max, ks2, ki2, k1, k2, _, k_methane, _, s1_in, s2_in = self._values
@@ -92,17 +96,16 @@ class AM2(Plant):
         mu1_max, ks1, mu2_max, ks2, _, k1, _, k3, _, _, _, _ = self._values
         s1, x1, s2, x2 = self.state
         rates, left = self._rates, dt
-        while left > 0:
-            fastest = feed + max(
-                mu1_max * (1 + k1 * x1 / (ks1 + s1)), mu2_max * (1 + k3 * x2 / (ks2 + s2))
-            )
-            steps = int(left * fastest / _STRIDE) + 1
+        while left > 0.0:
+            first = mu1_max * (1.0 + k1 * x1 / (ks1 + s1))
+            second = mu2_max * (1.0 + k3 * x2 / (ks2 + s2))
+            steps = left * (feed + (first if first > second else second)) // _STRIDE + 1.0
             if steps > _STIFF:
                 super().advance(dt, feed)
                 return
             h = left / steps
-            left = left - h if steps > 1 else 0.0
-            half, sixth = h / 2, h / 6
+            left = left - h if steps > 1.0 else 0.0
+            half, sixth = h * 0.5, h / 6.0
             a1, a2, a3, a4 = rates(s1, x1, s2, x2, feed)
             b1, b2, b3, b4 = rates(
                 s1 + half * a1, x1 + half * a2, s2 + half * a3, x2 + half * a4, feed
@@ -111,10 +114,10 @@ class AM2(Plant):
                 s1 + half * b1, x1 + half * b2, s2 + half * b3, x2 + half * b4, feed
             )
             d1, d2, d3, d4 = rates(s1 + h * c1, x1 + h * c2, s2 + h * c3, x2 + h * c4, feed)
-            s1 += sixth * (a1 + 2 * (b1 + c1) + d1)
-            x1 += sixth * (a2 + 2 * (b2 + c2) + d2)
-            s2 += sixth * (a3 + 2 * (b3 + c3) + d3)
-            x2 += sixth * (a4 + 2 * (b4 + c4) + d4)
+            s1 += sixth * (a1 + 2.0 * (b1 + c1) + d1)
+            x1 += sixth * (a2 + 2.0 * (b2 + c2) + d2)
+            s2 += sixth * (a3 + 2.0 * (b3 + c3) + d3)
+            x2 += sixth * (a4 + 2.0 * (b4 + c4) + d4)
         self.state = [s1, x1, s2, x2]
 
     def steady_state(self, dilution: float) -> list[float] | None:
