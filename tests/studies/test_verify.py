@@ -15,7 +15,13 @@ from controller_service.config.verify import UPSETS
 from controller_service.control.laws.constant import Constant
 from controller_service.errors import InputError
 from controller_service.studies.verify import cases
-from controller_service.studies.verify.cases import Outcome, record_case, run_case, running
+from controller_service.studies.verify.cases import (
+    CURVE_POINTS,
+    Outcome,
+    record_case,
+    run_case,
+    running,
+)
 from controller_service.studies.verify.criteria import Finding, Trace, describe, judge
 from controller_service.studies.verify.plan import make_plan
 from controller_service.studies.verify.verdict import Verdict
@@ -174,6 +180,17 @@ def test_a_plant_that_cannot_be_integrated_fails_and_stops_nothing(monkeypatch):
 def test_the_recorded_case_is_the_judged_one():
     plan = plan_of()
     assert record_case(plan, 2).truth["vfa"].max() == run_case(plan, 2).peak_vfa
+
+
+@pytest.mark.parametrize(
+    ("example", "observers"),
+    [("balanced", {"ekf": {}}), ("sulphate", {"uptake": {"biomass": 1.0}})],
+)
+def test_leaving_out_the_observers_that_only_watch_changes_no_feed(example, observers):
+    plan = plan_of(example, observers=observers, verify={"days": (CURVE_POINTS - 1) / 12})
+    whole = record_case(plan, 2)
+    assert whole.estimates
+    assert run_case(plan, 2).curves["feed"] == pytest.approx(whole.feed, abs=1e-9)
 
 
 @pytest.mark.parametrize("platform", [sys.platform, pytest.param("win32", marks=pytest.mark.slow)])

@@ -9,11 +9,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 
 import numpy as np
 
+from controller_service.config import Reactor
+from controller_service.control import Controller
 from controller_service.control.parameters import HOUR
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
@@ -67,10 +69,20 @@ def plotted(plan: Plan) -> list[str]:
     return [*list(names)[:3], "feed"]
 
 
+def _deciding_part(reactor: Reactor) -> Controller:
+    """Return the controller without the observers that only watch.
+
+    They move no pump, and a Kalman filter costs ten times as much as all the rest.
+    """
+    control, read = reactor.control, reactor.controller().law.observers()
+    observers = {kind: settings for kind, settings in control.observers.items() if kind in read}
+    return Controller(replace(control, observers=observers))
+
+
 def run_case(plan: Plan, case: int) -> Outcome:
     """Close the loop on one plant, and judge it."""
     reactor, days, upset = plan.reactor, plan.settings.days, plan.upset(case)
-    controller, twin = reactor.controller(), plan.twin(case)
+    controller, twin = _deciding_part(reactor), plan.twin(case)
     plant, parameters = twin.plant, twin.scenario.parameters
     drawn = {name: parameters[name] for name in plan.ranges}
     living = {name: index for index, name in enumerate(plant.start) if name in BIOMASSES}
@@ -108,7 +120,7 @@ def run_case(plan: Plan, case: int) -> Outcome:
 
 
 def record_case(plan: Plan, case: int) -> Run:
-    """Run one case again, keeping every step."""
+    """Run one case again, with all its observers, keeping every step."""
     return simulate(plan.reactor, plan.settings.days, plan.twin(case).scenario)
 
 
