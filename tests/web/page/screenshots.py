@@ -10,7 +10,7 @@ from PIL import Image
 from tests.live import ROOT, TOKEN, Bench
 from tests.web.page.stage import PHONE, button, chromium, reactor, serve
 
-SPEED = ("--speed", 10800)
+SPEED = ("--speed", 5400)  # slow enough that a busy machine skips no scans
 
 
 def visit(browser, service, **options):
@@ -49,7 +49,7 @@ def riding_out_an_overload(browser, folder):
         wait_for_day(service, name, 2)
         service.api.post(f"/api/v1/reactors/{name}/upset", json={"kind": "overload"})
         wait_for_day(service, name, 9.5)
-        page = visit(browser, service, viewport={"width": 1360, "height": 1050})
+        page = visit(browser, service, viewport={"width": 1360, "height": 1072})
         page.locator(".curve canvas").wait_for()
         save("page", picture(page))
 
