@@ -1,11 +1,14 @@
 """From a file to a `Log`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from controller_service.control.readings import FEED
+from controller_service.logs.cells import fold
 from controller_service.logs.counters import looks_like_total, to_flow
 from controller_service.logs.dates import DAY
 from controller_service.logs.layout import Layout, find_layout
@@ -46,6 +49,13 @@ def _read(path: Path, columns: Sequence[Column], options: Options) -> Log:
             f"skipped {counted(len(layout.skipped), 'row')} of titles or units above the data "
             f"({on_lines(layout.skipped)})"
         )
+    own_history = {"planttime", "controlled"} <= set(map(fold, layout.header))
+    if own_history:
+        notes.append("this is the service's own history: read in canonical units, by plant_time")
+        columns = [Column(column.name) for column in columns]
+        options = replace(
+            options, time=("plant_time",), time_unit="d", time_format=None, duplicates="last"
+        )
     where = select_values(layout, columns, notes)
     when = select_time(layout, options, set(where.values()))
     for name, index in where.items():
@@ -81,7 +91,9 @@ def _read(path: Path, columns: Sequence[Column], options: Options) -> Log:
                 f"give --counter {column.name}=total"
             )
         values[column.name] = cells * column.factor + column.offset
-    return Log(time, values, times.start(), tuple(notes))
+    if own_history and FEED in values:  # Its feed is what flowed before the row.
+        values[FEED] = np.append(values[FEED][1:], np.nan)
+    return Log(time, values, times.start(), tuple(notes), own_history)
 
 
 def _sample_cells(layout: Layout) -> pl.Series:

@@ -41,6 +41,8 @@ def read_records(
     columns = [_column(reactor, name, settings, keys.get(name)) for name in names]
     options = Options(**{field.name: getattr(settings, field.name) for field in fields(Options)})
     log = read_log(path, columns, options)
+    if log.own_history:
+        return _with_range_notes(reactor, log)
 
     values, notes = dict(log.values), list(log.notes)
     percent = reactor.signals["methane"].methane_percent if "methane" in values else None

@@ -73,6 +73,8 @@ class Log:
     start: datetime | None = None
     """The first row's timestamp, if it has one: in UTC if the zone is known, else naive."""
     notes: tuple[str, ...] = ()
+    own_history: bool = False
+    """The file is the service's export, so it was read in canonical units whatever was asked."""
 
 
 def option(name: str, value: str) -> str:

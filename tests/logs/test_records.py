@@ -94,6 +94,22 @@ def test_scale_and_offset_apply_only_to_raw_values(records):
     assert_allclose(records("time,ph\n0,500\n", signals, log={"raw": True}).values["ph"], [7])
 
 
+@pytest.mark.parametrize("separator", [",", ";"])
+def test_the_services_own_history_is_canonical_whatever_the_config_says(records, separator):
+    text = (
+        "time,plant_time,mode,state,controlled,setpoint,output,feed,limit,methane,vfa\n"
+        "2025-01-01T00:00:00Z,3.5,auto,auto,8,8,0.6,0.5,,30,8\n"
+        "2025-01-01T00:00:04Z,4.5,auto,auto,9,8,0.7,0.6,,31,9\n"
+    )
+    signals = {"methane": {"unit": "NL/h", "column": "Biogas", "methane_percent": 60}}
+    log = records(text.replace(",", separator), signals)
+    assert_allclose(log.time, [0, 1])
+    assert_allclose(log.values["methane"], [30, 31])
+    assert_allclose(log.values["vfa"], [8, 9])
+    assert_allclose(log.values["feed"], [0.6, float("nan")])
+    assert "own history" in log.notes[0]
+
+
 def test_a_misspelt_name_in_the_table(records):
     with pytest.raises(LogError, match=r"'methan'.*methane"):
         records("time,vfa\n0,1\n", log={"counters": {"methan": "total"}})
