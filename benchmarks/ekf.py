@@ -1,6 +1,6 @@
 """How honest the ekf's bands are, how early it warns, and how often it warns for nothing.
 
-python -m benchmarks.ekf [--plants N] [--seed N] [--plot FILE] [coverage] [warning] [cost]
+python -m benchmarks.ekf [--plants N] [--seed N] [--plot FILE] [coverage] [warning] [false] [cost]
 """
 
 import argparse
@@ -95,6 +95,10 @@ class Trace:
     @property
     def inside(self):
         return np.abs(self.value - self.truth) <= 1.96 * self.deviation + 1e-12
+
+    @property
+    def harmless(self):
+        return self.truth[:, -1].min() > 0.1 and not self.inhibited.any()
 
 
 def trace(reactor, days, stop_when_sour=False):
@@ -192,9 +196,15 @@ def warning(signals, upset, plants, seed):
             soured = run.time[run.inhibited][0]
             hours.append(24 * (soured - alarms[0]) if len(alarms) else None)
         else:
-            safe = run.truth[:, -1].min() > 0.1 and not run.inhibited.any()
-            (harmless if safe else close).append(bool(len(alarms)))
+            (harmless if run.harmless else close).append(bool(len(alarms)))
     return hours, harmless, close
+
+
+def false_alarms(signals, plants, seed):
+    """Return, for each run whose ordinary upsets were all harmless, whether it alarmed."""
+    generator = random.Random(seed)
+    runs = [ordinary_run(generator, signals) for _ in range(plants)]
+    return [bool(run.alarm.any()) for run in runs if run.harmless]
 
 
 def row(*cells):
@@ -242,6 +252,13 @@ def print_warning(plants, seed):
             row(name, upset, len(hours), len(hours) - len(warned), ahead, *alarms)
 
 
+def print_false_alarms(plants, seed):
+    header("instruments", "harmless runs that alarmed")
+    for index, name in enumerate(("methane, VFA every 2 h", "methane, daily VFA")):
+        alarms = false_alarms(INSTRUMENTS[name], plants, 1000 * seed + index)
+        row(name, f"{sum(alarms)} of {len(alarms)}")
+
+
 def print_cost():
     header("period", "loop without ekf (µs of CPU a step)", "the ekf adds", "ratio")
     plant, feed = random_plant(random.Random(0))
@@ -283,7 +300,8 @@ def plot(run, path):
             alpha=0.12,
             label="alarm",
         )
-    axes[0].set_yscale("log")
+    axes[2].set_ylim(0, 3)
+    axes[4].set_ylim(-1.1, 0.6)
     plots.legend(axes[0])
     figure.set_dpi(80)
     plots.save(figure, path)
@@ -291,7 +309,7 @@ def plot(run, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="coverage, warning, cost; by default all")
+    parser.add_argument("parts", nargs="*", help="coverage, warning, false, cost; by default all")
     parser.add_argument("--plants", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--plot", type=Path, help="only draw the ekf example into this file")
@@ -304,6 +322,7 @@ def main():
     parts = {
         "coverage": lambda: print_coverage(options.plants, options.seed),
         "warning": lambda: print_warning(options.plants, options.seed),
+        "false": lambda: print_false_alarms(options.plants, options.seed),
         "cost": print_cost,
     }
     if unknown := set(options.parts) - parts.keys():

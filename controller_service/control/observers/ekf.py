@@ -277,7 +277,13 @@ class Ekf(Observer[EkfSettings, EkfState]):
         standing = "souring" in state.warnings
         influent, _, deviation = state.estimates["influent"]
         danger = ekf_alarm.souring(
-            states, p, deviation / influent, state.usual_feed, settings.warn_margin, standing
+            states,
+            p,
+            deviation / influent,
+            state.usual_feed,
+            settings.warn_margin,
+            standing,
+            self.context,
         )
         state.danger_for = state.danger_for + dt if danger else 0.0
         state.warnings = {}

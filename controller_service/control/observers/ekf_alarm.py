@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from controller_service.control.component import Context
 from controller_service.control.observers import ekf_model as am2
 from controller_service.control.observers.ekf_model import S2, Kinetics, States
 from controller_service.control.observers.ekf_sensors import Sensor
@@ -15,7 +16,13 @@ _CLEAR_MARGIN, _CLEAR_VFA = 0.03, 0.8
 
 
 def souring(
-    states: States, p: Kinetics, doubt: float, feed: float, least: float, standing: bool
+    states: States,
+    p: Kinetics,
+    doubt: float,
+    feed: float,
+    least: float,
+    standing: bool,
+    context: Context,
 ) -> str | None:
     """Say why the reactor is in danger of souring at this feed, if it is.
 
@@ -29,10 +36,12 @@ def souring(
     if (margin := am2.margin(feed, critical)) < least:
         return (
             f"The margin to souring is {round(100 * margin)} %: the methanogens can keep up with "
-            f"a feed of about {critical:.2g} 1/d, and it is {feed:.2g} 1/d"
+            f"a feed of about {context.describe('pump', critical)}, "
+            f"and it is {context.describe('pump', feed)}"
         )
     if vfa > inhibiting:
-        return f"VFA is estimated at {vfa:.0f} mmol/L, which is enough to inhibit the methanogens"
+        level = context.describe("vfa", vfa) if "vfa" in context.signals else f"{vfa:.0f} mmol/L"
+        return f"VFA is estimated at {level}: at about this level it inhibits the methanogens"
     # An overload leaves the margin whole until VFA inhibits, which is late: so look ahead.
     # Just after a step the influent is a wild guess, so only the sure part of it counts.
     sure = 1.0 if standing else 1 / (1 + doubt)

@@ -259,6 +259,14 @@ def test_a_restart_from_json_changes_nothing():
     assert restarted.alarms.listed["ekf.souring"].active
 
 
+def test_the_alarm_quotes_the_feed_in_the_plants_own_unit():
+    changes = {"volume": "240 L", "pump": {"unit": "L/h"}, "law": {"output": "13 L/h"}}
+    reactor = make_reactor("ekf", period="1 h", **changes)
+    controller = reactor.controller()
+    list(closed_loop(reactor, controller, build_twin(reactor), 1))
+    assert "it is 1.3 1/d (13 L/h)" in controller.alarms.listed["ekf.souring"].message
+
+
 def test_a_new_model_starts_it_afresh():
     level = at_rest(s1_in=15, s2_in=150)
     values, old = {name: level[name] for name in METHANE_AND_VFA}, observer()
