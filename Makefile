@@ -1,4 +1,5 @@
 # Each target sets up what it needs in .venv, given only Python 3.11 or later.
+unexport PYTHONDONTWRITEBYTECODE
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin

@@ -3,7 +3,6 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -30,8 +29,7 @@ app = typer.Typer(
 for _panel, _names in _COMMANDS.items():
     for _name in _names:
         _module = f"{__package__}.{_name.replace('-', '_')}"
-        if find_spec(_module):
-            app.command(_name, rich_help_panel=_panel)(import_module(_module).command)
+        app.command(_name, rich_help_panel=_panel)(import_module(_module).command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -58,9 +56,8 @@ def main() -> None:
         # The reader has had enough, as with `| head`. Keep the last flush from complaining.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, OSError) as error:
-        named = isinstance(error, OSError) and error.filename
-        cause = (
-            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and named else error
-        )
+        cause = str(error)
+        if isinstance(error, OSError) and error.filename:
+            cause = f"{error.filename}: {error.strerror}"
         print(f"error: {cause}", file=sys.stderr)
         sys.exit(2)

@@ -3,7 +3,6 @@
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import import_module
-from importlib.util import find_spec
 from typing import TypeVar, cast
 
 T = TypeVar("T")
@@ -14,7 +13,7 @@ class Registry(Mapping[str, T]):
 
     def __init__(self, package: str, classes: Mapping[str, str]) -> None:
         self._package = package
-        self._classes = {k: v for k, v in classes.items() if find_spec(f"{package}.{k}")}
+        self._classes = dict(classes)
 
     def __getitem__(self, kind: str) -> T:
         name = self._classes[kind]

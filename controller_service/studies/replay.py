@@ -22,6 +22,7 @@ from controller_service.control import (
     SetMode,
     SetSetpoint,
 )
+from controller_service.control.commands import Mode
 from controller_service.control.readings import FEED, PUMP
 from controller_service.errors import InputError
 from controller_service.logs.records import hold_forward
@@ -90,7 +91,7 @@ class Replay:
 
 def _onlooker(reactor: Reactor, shadow: bool) -> Controller:
     """A controller that does not take it amiss when the recorded pump ignores it."""
-    mode = "shadow" if shadow else "auto"
+    mode: Mode = "shadow" if shadow else "auto"
     return Controller(replace(reactor.control, start_mode=mode, readback_delay=math.inf))
 
 

@@ -139,7 +139,9 @@ def test_a_law_that_rests_exactly_on_the_limit_counts_as_saturated():
 
 
 def test_the_integral_does_not_run_ahead_of_the_rate_limit():
-    rig = Scanner(law={**PI, "gain": 0.001, "integral_time": 0.01}, pump={"rate_limit": 0.01}, pump_at=0.5)
+    rig = Scanner(
+        law={**PI, "gain": 0.001, "integral_time": 0.01}, pump={"rate_limit": 0.01}, pump_at=0.5
+    )
     output = rig.scan(500, bod=10).output
     assert rig.terms["integral"] + rig.terms["proportional"] == approx(output, abs=0.01)
 
@@ -190,7 +192,10 @@ def test_after_an_outage_the_feed_resumes_unless_the_pump_holds_a_later_value(fo
         (SetSetpoint(value=41), "from 5 to 40"),
         (SetLaw(kind="pid", parameters={}), "did you mean 'pi'"),
         (SetLaw(kind="constant", parameters={"output": 1, "outpt": 1}), "outpt"),
-        (SetLaw(kind="linearizing", parameters={"signal": "cod", "setpoint": 1, "influent": 5}), "cod"),
+        (
+            SetLaw(kind="linearizing", parameters={"signal": "cod", "setpoint": 1, "influent": 5}),
+            "cod",
+        ),
     ],
 )
 def test_a_refused_command_names_the_cause_and_changes_nothing(command, cause):

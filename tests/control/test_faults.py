@@ -85,7 +85,9 @@ def test_the_filter_is_a_first_order_lag_whatever_the_scan():
     for scans in (1, 60):
         rig = Scanner(law=FIXED, signals={"methane": {"filter": "15 min"}})
         rig.scan(methane=10)
-        assert rig.scan(scans, PERIOD / scans, methane=20).output == approx(0.02 * (20 - 10 / math.e))
+        assert rig.scan(scans, PERIOD / scans, methane=20).output == approx(
+            0.02 * (20 - 10 / math.e)
+        )
 
 
 def test_a_reading_just_below_zero_and_within_its_range_is_zero():
@@ -167,7 +169,9 @@ def test_a_level_alarm_has_a_delay_two_levels_and_hysteresis():
 
 
 def test_a_low_alarm_looks_the_other_way():
-    rig = Scanner(GUARDED, law=FIXED, alarms={"acid": {"signal": "ph", "direction": "low", "trip": 6}})
+    rig = Scanner(
+        GUARDED, law=FIXED, alarms={"acid": {"signal": "ph", "direction": "low", "trip": 6}}
+    )
     assert rig.scan(ph=8).state == "auto"
     assert "ph went below" in rig.scan(ph=5.9).reason
 

@@ -198,7 +198,9 @@ def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(tmp_path):
 def test_a_store_of_every_released_format_opens_whole(bench, dump):
     (bench.folder / "data").mkdir()
     run_sql(bench.folder / "data" / "digester.db", dump.read_text())
-    api = bench.service(config_table(service={"history_retention": "100 yr"}), NOWHERE).api
+    api = bench.service(
+        config_table(service={"history_retention": "99 yr", "replay_retention": "99 yr"}), NOWHERE
+    ).api
     status = api.status()
     assert (status["mode"], status["setpoint"], status["output"]) == ("manual", 15, 0.5)
     assert status["law"]["parameters"]["adaptation"] == 0.4
@@ -206,6 +208,8 @@ def test_a_store_of_every_released_format_opens_whole(bench, dump):
     trail = api.get(f"{PILOT}/events", params={**span, "audit": True}).json()
     assert [event["kind"] for event in trail[:3]] == ["setpoint", "law", "mode"]
     assert api.get(f"{PILOT}/history", params=span).json()[0]["setpoint"] == 20
+    first, *_ = Archive(bench.folder / "data" / "digester.db").chapters("pilot")
+    assert first.checkpoint["law"]["parameters"]["setpoint"] == 20
 
 
 def test_a_full_disk_is_an_alarm_control_goes_on_and_stop_still_stops(bench):

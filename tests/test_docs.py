@@ -1,0 +1,119 @@
+"""The manual against the product."""
+
+import os
+import re
+import subprocess
+import sys
+import textwrap
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from controller_service.config import parse_config
+from controller_service.control.laws import LAWS
+from controller_service.studies.simulate import simulate
+from docs.make_reference import PATH, reference
+from tests.configs import make_reactor, merged, reactor_table
+from tests.live import NOWHERE, ROOT, Api, config_table, digester, environment
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    found = re.findall(rf"```{language}\n(.*?) *```", (ROOT / page).read_text("utf-8"), re.S)
+    assert found
+    return [textwrap.dedent(block) for block in found]
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs a block of commands as a user with `digester` on the PATH would."""
+    (tmp_path / "bin").mkdir()
+    for name, module in (("digester", "controller_service"), ("pytest", "pytest")):
+        (tmp_path / "bin" / name).write_text(
+            f'#!/bin/sh\nexec "{sys.executable}" -m {module} "$@"\n'
+        )
+        (tmp_path / "bin" / name).chmod(0o755)
+    env = environment(PATH=f"{tmp_path / 'bin'}:{os.environ['PATH']}", no_proxy="*")
+
+    def run(script):
+        done = subprocess.run(
+            ["sh", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+def test_the_reference_is_current_and_explains_every_key():
+    assert PATH.read_text("utf-8") == reference(), "run `make docs`"
+    assert not re.search(r"\|  \|\n", reference())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    text = page.read_text("utf-8")
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_api_page_lists_every_route(bench):
+    api = bench.service(config_table(), NOWHERE).api
+    served = {
+        f"{method.upper()} {path.removeprefix('/api/v1')}"
+        for path, methods in api.get("/openapi.json").json()["paths"].items()
+        for method in methods
+    }
+    listed = set(
+        re.findall(r"^\| `([A-Z]+ /\S*)`", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    )
+    assert listed - served == {"GET /", "POST /reactors/{name}/upset"}
+    assert not served - listed
+
+
+def test_the_config_snippets_load():
+    def pilot(page):
+        return tomllib.loads(blocks(f"docs/{page}.md", "toml")[0])["reactors"]["pilot"]
+
+    assert parse_config({"reactors": {"p": pilot("configuration")}}, Path()).reactors["p"].tags
+    for page in ("commissioning", "faults", "emulator"):
+        table = merged(reactor_table("balanced"), pilot(page))
+        assert parse_config({"reactors": {"p": table}}, Path()).reactors
+
+
+def test_the_law_in_the_guide_works(monkeypatch):
+    module = type(sys)("controller_service.control.laws.creep")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    exec(blocks("docs/architecture.md", "python")[0], vars(module))
+    monkeypatch.setitem(LAWS._classes, "creep", "Creep")
+    reactor = make_reactor(law={"kind": "creep", "signal": "bod", "setpoint": 20}, period="2 h")
+    steady = replace(reactor.scenario, start={"dilution": 0.7})
+    assert simulate(reactor, 200, steady).output[-1] == approx(0.777233, rel=1e-3)
+
+
+@pytest.mark.external
+def test_the_readmes_curl_moves_the_setpoint(bench, shell):
+    start, curl = blocks("README.md", "sh")[:2]
+    token = re.search(r"DIGESTER_TOKEN=(\S+) make demo", start)[1]
+    demo = bench.spawn("demo", "--listen", "127.0.0.1:0", env=environment(DIGESTER_TOKEN=token))
+    url = demo.find(r"Listening on (\S+)")
+    shell(curl.replace("http://127.0.0.1:8000", url))
+    with Api(url, token) as api:
+        assert api.status()["setpoint"] == 6
+
+
+@pytest.mark.slow
+def test_the_ci_recipe_runs_as_it_stands(tmp_path, shell):
+    digester("init", "plc", "plant.toml", cwd=tmp_path)
+    (tmp_path / "test_plant.py").write_text(blocks("docs/ci.md", "python")[0])
+    assert "2 passed" in shell("".join(blocks("docs/ci.md", "sh")))
+    assert 'failures="0"' in (tmp_path / "verify.xml").read_text()
