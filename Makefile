@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 PYTEST := $(BIN)/python -m pytest -q -n auto --dist worksteal
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all lint papers upsets bench docs constraints
+.PHONY: help demo test test-all lint papers upsets ekf bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -32,6 +32,9 @@ papers: $(VENV)/.run ## Rerun the papers' experiments, and redraw their figures
 
 upsets: $(VENV)/.dev ## Run every law through the same upsets
 	$(BIN)/python -m benchmarks.upsets
+
+ekf: $(VENV)/.run ## Measure the ekf's bands, its hours of warning and its false alarms
+	$(BIN)/python -m benchmarks.ekf
 
 bench: $(VENV)/.bench ## Measure speed and memory; ARGS="fleet" picks one benchmark
 	$(BIN)/python -m benchmarks.performance $(ARGS)

@@ -1,6 +1,7 @@
 """Serves stations over OPC UA."""
 
 import asyncio
+import gc
 import hmac
 import math
 import time
@@ -85,7 +86,15 @@ class PlantServer:
     async def start(self, host: str, port: int, path: str = "") -> None:
         """Build the address space and listen. Port 0 takes a free one."""
         server = self.server
-        await server.init()
+        # The standard address space is 400,000 objects that all stay. Looking for
+        # garbage among them as they are made nearly doubles the time to start.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            await server.init()
+        finally:
+            if collecting:
+                gc.enable()
         server.allow_remote_admin(False)
         server.set_server_name("digester emulator")
         address = f"[{host}]" if ":" in host else host

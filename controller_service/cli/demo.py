@@ -30,12 +30,14 @@ def command(
     from controller_service.config.examples import DEFAULT
     from controller_service.config.overrides import parse_listen
     from controller_service.serving.process import run_until_signal, set_up_log
-    from controller_service.serving.rig import DEMO_SPEED, rig
-    from controller_service.web.auth import TOKEN_VARIABLE
 
     loaded = load_config(config or DEFAULT)
     # The config's own address may be open to the network; a demo's is only if it is asked for.
     address = parse_listen(listen) if listen else loaded.service.address._replace(host="127.0.0.1")
+
+    from controller_service.serving.rig import DEMO_SPEED, rig
+    from controller_service.web.auth import TOKEN_VARIABLE
+
     own = os.environ.get(TOKEN_VARIABLE, "").strip()
     token = own or secrets.token_urlsafe(12)
     pace = speed or DEMO_SPEED

@@ -34,14 +34,17 @@ class Drive:
 
     def find(self, found: float, limits: Limits) -> None:
         """Start from where the pump really is, after it has been in other hands."""
+        running = found > max(limits.safe, limits.low) * (1 + 1e-6)
         if self.output is None:
             self.output = self.wanted = found
+            if not running:
+                self.handover = None
         elif not self.written:
             self.output, self.wanted, self.handover = found, found, "align"
         elif abs(found - self.output) > 1e-6 * limits.high:
             # From its fallback, the pump goes back to our feed as fast as the rate limit allows.
             # Anywhere else, it holds a later word than our memory does.
-            if found > max(limits.safe, limits.low) * (1 + 1e-6) and not self.handover:
+            if running and not self.handover:
                 self.wanted, self.handover = found, "fade"
             self.output = found
 

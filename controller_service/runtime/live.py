@@ -65,6 +65,9 @@ class LiveReactor:
             except (LookupError, TypeError, ValueError, AttributeError) as error:
                 raise schema.damaged(self._store.path, repr(error)) from None
             whole = verdict is None
+            if controller.drive.output is None:
+                # It may have been feeding, and died before its first output was saved.
+                controller.drive.handover, whole = "fade", False
         saved = saved or Saved({}, config)
         saved.controller = controller.save()
         self.recorder = Recorder(self.name, settings, saved, continues=whole)

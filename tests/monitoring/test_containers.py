@@ -62,7 +62,8 @@ def test_the_build_context_holds_what_the_package_needs_and_no_secret():
         return any(path.match(f"/{rule[1:]}") for path in paths for rule in rules if rule[0] == "!")
 
     project = tomllib.loads(read("pyproject.toml"))
-    packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    patterns = project["tool"]["hatch"]["build"]["targets"]["wheel"]["include"]
+    packages = [pattern.lstrip("/") for pattern in patterns]
     needed = ["pyproject.toml", "constraints.txt", project["project"]["readme"], *packages]
     assert all(map(let_in, [*needed, "config/compose.toml"]))
     assert not any(map(let_in, [".env", "data/token", "config/data/token", "config/client.key"]))

@@ -61,6 +61,14 @@ def test_kill_9_loses_no_change_that_got_a_200_and_makes_no_bump(bench, kills):
     assert set(confirmed) - {20.0} <= {event["new"] for event in trail}
 
 
+def test_a_service_that_died_before_saving_its_first_output_makes_no_bump(bench):
+    table = config_table("am2", STEADY, law={"beta": 0.03})
+    bench.service(table, NOWHERE).close()
+    api = bench.service(table, bench.plant(table).url).api
+    fed = until(lambda: [row for row in api.get(f"{PILOT}/history").json() if row["output"]])
+    assert fed[0]["output"] == approx(0.777233)
+
+
 def test_mode_tuning_learned_state_and_history_come_back(bench):
     plant, api = bench.pair(STEADY, law={"beta": 0.03})
     api.days(0.5)
@@ -266,7 +274,7 @@ def test_retention_drops_old_history_and_keeps_the_audit_trail(bench):
     saved.close()
     run_sql(
         path,
-        f"""DELETE FROM history WHERE time > 100;
+        f"""DELETE FROM history; INSERT INTO history VALUES ('pilot', 5, '{{}}');
         INSERT INTO history VALUES ('pilot', {now - 86400}, '{{}}');
         INSERT INTO events (reactor, time, plant_time, kind, message, who) VALUES
         ('pilot', 1, 0, 'alarm', 'old', NULL), ('pilot', 1, 0, 'mode', 'kept', 'anna');""",
