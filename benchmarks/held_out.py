@@ -2,6 +2,7 @@
 
 import argparse
 import random
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -77,9 +78,16 @@ def both(seed: int) -> tuple[Outcome, Outcome]:
     )
 
 
+def _words(event: Table) -> str:
+    if "set" in event:
+        return " ".join(f"{name} {value:.0f}" for name, value in event["set"].items())
+    return event.get("mode") or f"{event['kind']} x{event['factor']:.2f}"
+
+
 def describe(seed: int) -> str:
     trial, nominal = draw(seed)
-    events = "; ".join(f"{e['kind']} {e.get('factor', e.get('set', ''))}" for e in trial.events)
+    counted = Counter(map(_words, trial.events))
+    events = ", ".join(what if n == 1 else f"{n} steps of {what}" for what, n in counted.items())
     return (
         f"{trial.plant} at {trial.dilution:.3f} (nominal {nominal:.3f}, pump x{trial.pump:g}), "
         f"{trial.signal} every {trial.every:.2g} d, {trial.length:g} d of {events}"

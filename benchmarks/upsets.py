@@ -98,7 +98,8 @@ def job(law: str, plant: str, dilution: float, sampling: str) -> tuple[str, str,
 def cell(result: Outcome) -> str:
     if result.sour:
         return "**sour**"
-    figures = f"{result.rise:.{1 if result.rise < 10 else 0}f} / {100 * result.methane:.0f}"
+    rise = max(result.rise, 0.0)
+    figures = f"{rise:.{1 if rise < 9.95 else 0}f} / {100 * result.methane:.0f}"
     return f"**starved** {figures}" if result.starved else figures
 
 
@@ -132,10 +133,16 @@ def main() -> int:
 
     ours, pi = results["balanced"], results["pi"]
     totals = [
-        [f"`{law}`", sum(o.sour for o in of.values()), sum(o.starved for o in of.values())]
+        [
+            f"`{law}`",
+            sum(o.sour for o in of.values()),
+            sum(o.starved for o in of.values()),
+            f"{100 * min(of[r].methane / pi[r].methane for r in rows):.0f} %",
+        ]
         for law, of in results.items()
     ]
-    print(markdown(["law", f"sour, of {len(rows)}", "starved"], totals), end="\n\n")
+    header = ["law", f"sour, of {len(rows)}", "starved", "least methane, against the PI's"]
+    print(markdown(header, totals), end="\n\n")
 
     shares = sorted(ours[r].methane / pi[r].methane for r in rows)
     rises = [ours[r].rise / pi[r].rise for r in rows if r[2:] == ("inhibition", "daily")]
