@@ -14,7 +14,9 @@ ROUNDS, SECONDS = 7, 3.0
 
 async def bare(url: str) -> float:
     """Return the seconds per scan of the same requests, with nothing else done."""
-    async with Client(url) as client:
+    client = Client(url)
+    client.session_timeout = 30_000
+    async with client:
         ids = {name: ua.NodeId(name, 2) for name in ("Q", "VFA", "FeedSetpoint", "Time", "Alive")}
         reads = ua.ReadParameters(
             TimestampsToReturn=ua.TimestampsToReturn.Neither,

@@ -53,8 +53,8 @@ def balanced() -> Callable[[AM2, float, float], Step]:
 
 def mpc() -> Callable[[AM2, float, float], Step]:
     """Horizon 20 with IPOPT, given the exact model and the true state."""
-    with warnings.catch_warnings(action="ignore"):  # about its own optional extras
-        import do_mpc
+    warnings.simplefilter("ignore")  # about its optional extras, and its use of casadi
+    import do_mpc
 
     model, exact = do_mpc.model.Model("continuous"), new_plant()
     states = [model.set_variable("_x", name) for name in AM2.start]

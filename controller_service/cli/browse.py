@@ -32,7 +32,7 @@ def command(
     from controller_service.runtime import browse
     from controller_service.runtime.credentials import Credentials
     from controller_service.runtime.session import Session, explain
-    from controller_service.serving.process import set_up_log
+    from controller_service.serving.log import set_up_log
 
     set_up_log(verbose)
     if "://" in source:

@@ -20,7 +20,7 @@ def command(
     from controller_service.config import load_config
     from controller_service.config.overrides import with_endpoint
     from controller_service.runtime.commissioning import check
-    from controller_service.serving.process import set_up_log
+    from controller_service.serving.log import set_up_log
 
     loaded = with_endpoint(load_config(config), endpoint)
     set_up_log(verbose)

@@ -29,7 +29,8 @@ def command(
     from controller_service.config import load_config
     from controller_service.config.examples import DEFAULT
     from controller_service.config.overrides import parse_listen
-    from controller_service.serving.process import run_until_signal, set_up_log
+    from controller_service.serving.log import set_up_log
+    from controller_service.serving.process import run_until_signal
 
     loaded = load_config(config or DEFAULT)
     # The config's own address may be open to the network; a demo's is only if it is asked for.

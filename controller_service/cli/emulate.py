@@ -13,7 +13,8 @@ def command(
 
     from controller_service.config import load_config
     from controller_service.config.overrides import parse_listen
-    from controller_service.serving.process import run_until_signal, set_up_log
+    from controller_service.serving.log import set_up_log
+    from controller_service.serving.process import run_until_signal
     from controller_service.serving.standin import keep_time, stand_ins
     from plant_emulator.scenario import OPERATOR_EVENTS
 

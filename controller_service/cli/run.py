@@ -16,7 +16,8 @@ def command(
 
     from controller_service.config import load_config
     from controller_service.config.overrides import with_endpoint, with_service
-    from controller_service.serving.process import run_until_signal, set_up_log
+    from controller_service.serving.log import set_up_log
+    from controller_service.serving.process import run_until_signal
 
     # Start-up makes much that lives for good. Collecting it is wasted time, now and at
     # every later full collection, which would make a scan late.

@@ -21,6 +21,9 @@ from controller_service.control.parameters import (
 )
 from controller_service.control.readings import SignalRules
 
+_REST = {"mmol/L/d": 0.5, "mmol/L": 0.05, "g/L": 0.005, "mg/L": 0.05}
+"""By canonical unit: how far from zero a sound sensor may read in an unfed reactor."""
+
 _Range = Annotated[tuple[SignalValue, SignalValue], Ascending]
 
 
@@ -68,7 +71,7 @@ class SignalSettings(TagSettings):
     """One measured signal."""
 
     range: _Range | None = None
-    """[low, high]: anything outside is a bad reading."""
+    """[low, high]: anything outside is a bad reading. By default from just below zero."""
     setpoint_range: _Range | None = None
     """[low, high]: a set-point outside is refused. By default `range`."""
     filter: Delay = 0.0
@@ -106,7 +109,8 @@ class SignalSettings(TagSettings):
     def rules(self, name: str, unit: str) -> SignalRules:
         """Return the checks for this signal, whose canonical unit is `unit`."""
         signed = name.removesuffix("_in") not in SIGNALS and unit not in ("g/L", "mmol/L", "%")
-        usual = (0.0, 14.0) if name == "ph" else (0.0, 100.0) if unit == "%" else (0.0, 1e7)
+        rest = _REST.get(unit, 0.0)
+        usual = (0.0, 14.0) if name == "ph" else (0.0, 100.0) if unit == "%" else (-rest, 1e7)
         low, high = self.range or ((-1e12, 1e12) if signed else usual)
         return SignalRules(
             low=low,
@@ -115,6 +119,7 @@ class SignalSettings(TagSettings):
             filter=self.filter,
             expires=self.expires if self.manual else None,
             signed=signed,
+            rest=rest,
             setpoint_range=self.setpoint_range,
         )
 

@@ -12,6 +12,8 @@ class Annunciator:
     """Looks at a controller after each scan. It raises alarms, and moves nothing."""
 
     saturated_for: float = 0.0
+    cut_lasts: float = 0.0
+    """Days for which the guard's alarm stays, so that noise on its level does not rattle it."""
 
     def update(
         self, controller: "Controller", share: float, jumped: bool, stepped: bool, dt: float
@@ -38,8 +40,12 @@ class Annunciator:
         alarms.set("failsafe", controller.supervisor.reason if failsafe else None, "trip")
         alarms.set("law", fault, "trip")
         alarms.set("restart", guard.restart_message if state == "auto" else None)
-        cutting = share < 1 and state in ("auto", "hold")
-        alarms.set("guard", f"The feed is cut back: {guard.cause}" if cutting else None)
+        self.cut_lasts = max(self.cut_lasts - dt, 0.0)
+        if share < 1 and state in ("auto", "hold"):
+            self.cut_lasts = 2 * setup.context.period
+            alarms.set("guard", f"The feed is cut back: {guard.cause}")
+        elif not self.cut_lasts:
+            alarms.set("guard", None)
         message = f"The pump has long been at its {limit}imum: is the set-point within reach?"
         alarms.set("saturation", message if stuck else None)
         message = (

@@ -19,6 +19,7 @@ from controller_service.control.commands import (
 from controller_service.control.component import AnyLaw, Sample
 from controller_service.control.drive import Drive, Limit
 from controller_service.control.guard import Guard, GuardState
+from controller_service.control.numerics import clip
 from controller_service.control.pump import PumpWatch
 from controller_service.control.readings import PUMP, Reading, Signals, SignalState
 from controller_service.control.settings import ControllerSetup
@@ -79,11 +80,11 @@ class Controller:
         passed, dt, jumped = time.advance(dt, period)
         ours = drive.written and was != "connecting"
         self.pump.update(readings, dt, drive.output if ours else None, setup)
-        values = self.signals.update(readings, passed, self.pump.feed > 0)
+        values = self.signals.update(readings, passed, self.pump.flowing)
         if not ours and (supervisor.mode != "shadow" or drive.output is None):
             found = self.pump.found
             if found is not None:
-                drive.find(found, setup.limits)
+                drive.find(found, setup.limits, passed > 2 * period, passed > setup.hold)
 
         blind = None
         for name in self.strategy.needs:
@@ -94,7 +95,10 @@ class Controller:
 
         acting = supervisor.mode == "auto" and not (blind or trip or supervisor.latched)
         stepped = time.due(period, dt) or (
-            acting and bool(drive.handover or drive.demand is None) and not self.strategy.fault
+            acting
+            and not self.strategy.fault
+            # It does not wait for the next period to take over, or to make up for a blind step.
+            and (bool(drive.handover) or drive.demand is None or "law" in self.strategy.skipped)
         )
         if drive.fading:
             drive.fade(dt)
@@ -102,7 +106,9 @@ class Controller:
             self._step_law(values, blind is None, acting, share)
 
         state = supervisor.update(dt, blind, trip or self.strategy.fault, setup.hold, setup.latch)
-        output = drive.decide(state, setup.limits, self.guard, share, self.strategy.law, values, dt)
+        output = drive.decide(
+            state, setup.limits, self.guard, share, bool(trip), self.strategy.law, values, dt
+        )
         if state != was:
             self.alarms.events.append(Event("state", state, supervisor.reason))
         self.annunciator.update(self, share, jumped, stepped, dt)
@@ -110,6 +116,22 @@ class Controller:
         return Decision(
             output, drive.written, state, supervisor.reason, stepped, drive.limit, events
         )
+
+    def parting_feed(self) -> float | None:
+        """Return what to leave the pump at when the service ends; None if it is not ours."""
+        mode, limits = self.supervisor.mode, self.setup.limits
+        if mode == "shadow" or mode == "stop":
+            return 0.0 if mode == "stop" else None
+        if self.supervisor.state == "failsafe":
+            return self.drive.output
+        return limits.fallback(limits.safe * self.guard.share({}))
+
+    def present_feed(self) -> float | None:
+        """Return the feed that a change to manual would keep, if it is known."""
+        if self.supervisor.state == "connecting":
+            return None
+        feed = self.drive.output if self.drive.written else self.pump.found
+        return feed if feed is None else clip(feed, self.setup.limits.low, self.setup.limits.high)
 
     def take_events(self) -> tuple[Event, ...]:
         """Return the events that nobody has taken yet."""
@@ -213,8 +235,9 @@ class Controller:
         rules = self.setup.signals.get(name)
         if rules is None or rules.expires is None:
             raise ValueError(f"{name!r} is not a signal with manual = true")
-        if not rules.low <= command.value <= rules.high:
-            span = self.setup.context.describe(name, rules.low, rules.high)
+        low = rules.low if rules.signed else max(rules.low, 0.0)
+        if not low <= command.value <= rules.high:
+            span = self.setup.context.describe(name, low, rules.high)
             raise ValueError(f"{name} must be from {span}")
         if command.age > rules.expires:
             raise ValueError(f"this sample has already expired: {name} lasts {rules.expires:g} d")

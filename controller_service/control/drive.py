@@ -32,8 +32,11 @@ class Drive:
     """The law is to take over from `wanted`; with "align", its state moves there too."""
     limit: Limit | None = None
 
-    def find(self, found: float, limits: Limits) -> None:
-        """Start from where the pump really is, after it has been in other hands."""
+    def find(self, found: float, limits: Limits, missed: bool, abandoned: bool) -> None:
+        """Start from where the pump really is, after it has been in other hands.
+
+        The law has `missed` a period or more; or the pump was `abandoned` for longer than a hold.
+        """
         running = found > max(limits.safe, limits.low) * (1 + 1e-6)
         if self.output is None:
             self.output = self.wanted = found
@@ -41,12 +44,16 @@ class Drive:
                 self.handover = None
         elif not self.written:
             self.output, self.wanted, self.handover = found, found, "align"
-        elif abs(found - self.output) > 1e-6 * limits.high:
-            # From its fallback, the pump goes back to our feed as fast as the rate limit allows.
-            # Anywhere else, it holds a later word than our memory does.
-            if running and not self.handover:
-                self.wanted, self.handover = found, "fade"
-            self.output = found
+        else:
+            moved = abs(found - self.output) > 1e-6 * limits.high
+            # After a moment at its fallback the pump goes back to our feed, within the rate
+            # limit. After longer, or from anywhere else, our memory is out of date.
+            if moved and (running or abandoned):
+                self.wanted = found
+            if moved:
+                self.output = found
+            if moved or missed:
+                self.handover = self.handover or "fade"
 
     def take_over(self, demand: float, limits: Limits, transfer: float) -> None:
         """Bridge the step from the present feed to the demand, by an offset that fades."""
@@ -67,6 +74,7 @@ class Drive:
         limits: Limits,
         guard: Guard,
         share: float,
+        tripped: bool,
         law: AnyLaw,
         values: Mapping[str, float],
         dt: float,
@@ -77,7 +85,9 @@ class Drive:
         demand = self.demand
         if state == "stop" or state == "failsafe":
             # Nothing is learned meanwhile, so the law will resume from its own state.
-            self.output = self.wanted = 0.0 if state == "stop" else limits.safe
+            # The safe value is for a reactor that we cannot see, not for one seen to be souring.
+            most = min(last, limits.safe * share) if tripped else limits.safe * share
+            self.output = self.wanted = 0.0 if state == "stop" else limits.fallback(most)
             self.handover = "fade"
             return self.output
 

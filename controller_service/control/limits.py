@@ -15,6 +15,10 @@ class Limits:
     safe: float
     rate: float = math.inf
 
+    def fallback(self, most: float) -> float:
+        """Return the safe value, lowered towards `most` as far as the pump goes."""
+        return min(self.safe, max(most, self.low))
+
     def reach(self, output: float, dt: float) -> tuple[float, float]:
         """Return the range that can be reached from `output` within `dt` days."""
         if self.rate == math.inf:

@@ -16,11 +16,12 @@ _PLAUSIBLE = 100.0
 class PumpWatch:
     """Follows the set-point tag and the readback."""
 
-    asked: float | None = None
-    """What the set-point tag holds, if it can be read."""
+    found: float | None = None
+    """Where the pump stands: its tag, unless the readback shows that it follows another."""
     feed: float = 0.0
     """The best knowledge of the feed: the readback, else the tag, else what we last wrote."""
     known: bool = False
+    flowing: bool = False
     fed: float = 0.0
     """The feed's integral since the law's last step."""
     wrong_for: float = 0.0
@@ -35,22 +36,23 @@ class PumpWatch:
     ) -> None:
         """Take one scan. `written` is what we last wrote, or None if another hand sets the feed."""
         high = setup.limits.high
-        self.asked = _flow(readings.get(PUMP), high)
+        asked = self.found = _flow(readings.get(PUMP), high)
         readback = readings.get(FEED)
-        feed = self.asked if readback is None else _flow(readback, high)
+        feed = asked if readback is None else _flow(readback, high)
+        if readback and feed is not None and (asked is None or _differs(feed, asked, setup)):
+            self.found = feed
         wrong = written is not None and (
-            readback is not None
-            if feed is None
-            else abs(feed - written) > setup.readback_tolerance * written + _DEAD_BAND * high
+            readback is not None if feed is None else _differs(feed, written, setup)
         )
         self.wrong_for = self.wrong_for + dt if wrong else 0.0
         # A readback that has itself failed is alarmed, but is no reason to stop integrating.
         self.disagrees = feed is not None and self.wrong_for > setup.readback_delay
         if feed is None:
-            feed = written if self.asked is None else self.asked
+            feed = written if asked is None else asked
         self.known = feed is not None
         if feed is not None:
             self.feed = feed
+        self.flowing = self.feed > _DEAD_BAND * high
         self.fed += self.feed * dt
 
     def mean_feed(self, dt: float) -> float:
@@ -59,12 +61,9 @@ class PumpWatch:
         self.fed = 0.0
         return mean
 
-    @property
-    def found(self) -> float | None:
-        """The feed at which another hand has left the pump, if the plant tells."""
-        if self.asked is not None:
-            return self.asked
-        return self.feed if self.known else None
+
+def _differs(feed: float, asked: float, setup: ControllerSetup) -> bool:
+    return abs(feed - asked) > setup.readback_tolerance * asked + _DEAD_BAND * setup.limits.high
 
 
 def _flow(reading: Reading | None, high: float) -> float | None:

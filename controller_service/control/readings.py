@@ -44,6 +44,8 @@ class SignalRules:
     """Set for a signal that is entered by hand."""
     signed: bool = False
     """Whether a negative value means something. If not, one within range is read as zero."""
+    rest: float = 0.0
+    """How far from zero the sensor may rest when there is nothing to measure."""
     setpoint_range: tuple[float, float] | None = None
 
 
@@ -92,10 +94,11 @@ class Signals:
                     state.flat, state.fresh = 0.0, True
                     if reading is not None:
                         state.age = 0.0
-                elif value or feeding:
-                    # An unfed reactor rightly reads zero for days. To call that a stuck
+                else:
+                    # An unfed reactor rightly reads nothing for days. To call that a stuck
                     # sensor would keep the pump off for good.
-                    state.flat += dt
+                    if feeding or abs(value) > rules.rest:
+                        state.flat += dt
                     if state.flat > rules.flat_for:
                         quality = "flat"
 

@@ -46,7 +46,7 @@ def build_law(
             f"but this pump takes {setup.context.output_unit}"
         )
     if law.setpoint is not None and (rules := setup.signals.get(law.signal or "")):
-        low, high = rules.setpoint_range or (rules.low, rules.high)
+        low, high = rules.setpoint_range or (max(rules.low, 0.0), rules.high)
         if not low <= law.setpoint <= high:
             span = setup.context.describe(law.signal, low, high)
             raise ValueError(f"the set-point of {law.signal} must be from {span}")

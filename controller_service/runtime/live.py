@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from contextlib import asynccontextmanager
 from typing import Any
 
 from controller_service.config import Reactor
@@ -51,7 +52,7 @@ class LiveReactor:
         self._store, self._notify = store, notify
         self._scanned: float | None = None
         self._commands = asyncio.Lock()
-        self._stops_waiting = 0
+        self._stops = 0
         self._resume(settings)
 
     def _resume(self, settings: ServiceSettings) -> None:
@@ -159,13 +160,17 @@ class LiveReactor:
         if isinstance(make, SetMode) and make.mode == "stop":
             await self._stop(make, who, note)
             return
-        async with self._commands:
+        stops = self._stops
+        async with self._turn():
             command = make() if callable(make) else make
+            if command == SetMode(mode="manual") and self.controller.supervisor.mode != "manual":
+                # Stored with its value: after a crash the pump may be at its fallback.
+                command = SetMode(mode="manual", output=self.controller.present_feed())
             self.check(command)
             event = audit(self.controller, command, who, note)
             number = await self._store.record(self.name, event)
-            if not (self._stops_waiting and isinstance(command, SetMode)):
-                self._apply(command)
+            if stops == self._stops or not isinstance(command, SetMode):
+                self._apply(command)  # else a stop has overtaken it
             self.recorder.saved.applied = number
         self._announce(event)
 
@@ -173,17 +178,28 @@ class LiveReactor:
         event = audit(self.controller, command, who, note)
         self._apply(command)
         self._announce(event)
-        self._stops_waiting += 1
+        self._stops += 1
         try:
-            async with self._commands:
+            async with self._turn():
                 self.recorder.saved.applied = await self._store.record(self.name, event)
         except StoreError as error:
             self.recorder.event(event._replace(command=None))
             raise StoreError(
-                f"{error}. The feed HAS been stopped, but a restart would not remember it"
+                f"{error}. The feed HAS been stopped, but a restart might not remember it"
             ) from None
+
+    @asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """Let commands reach the disk one by one, in the order in which they came."""
+        try:
+            async with asyncio.timeout(self._store.patience):
+                await self._commands.acquire()
+        except TimeoutError:
+            raise StoreError("the disk does not answer") from None
+        try:
+            yield
         finally:
-            self._stops_waiting -= 1
+            self._commands.release()
 
     def check(self, command: Command) -> None:
         """Raise `CommandError` if the controller, or the model, refuses this command."""

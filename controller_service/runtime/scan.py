@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from asyncua import ua
 
 from controller_service.config.common import seconds
+from controller_service.control.readings import PUMP
 from controller_service.runtime.link import Link, wait
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.port import PlantFaultError, Port
@@ -20,7 +21,7 @@ logger = logging.getLogger(__name__)
 Write = tuple[ua.NodeId, ua.Variant]
 
 _REBIND_EVERY = 3.0
-"""Seconds between fresh looks at the namespaces and types, while a tag is in trouble."""
+"""Seconds between fresh looks at the namespaces, and trial writes, while a tag is in trouble."""
 _IDLE = 0.25
 """Seconds between looks while there is no plant to set the pace."""
 
@@ -31,6 +32,7 @@ class _Member:
     port: Port
     refused: str | None = None
     """Why the server would not take the last write."""
+    probed_at: float = 0.0
     troubled: bool = False
 
 
@@ -135,9 +137,12 @@ class ScanLoop:
                 member.troubled = False
                 return port.pump(decision.output) if decision.write else None
             live.lose("link", member.refused)
-            if mode != "stop":
-                # Only another write can tell whether the server takes them again.
-                return port.pump(live.controller.drive.output or 0.0)
+            if mode != "stop" and now - member.probed_at > _REBIND_EVERY:
+                # Only a write can tell whether the server takes them again. The tag's own
+                # value moves nothing, and may be taken where the refused one never would.
+                member.probed_at, (held, quality) = now, readings[PUMP]
+                safe = live.reactor.control.limits.safe
+                return port.pump(held if quality == "good" and held >= 0 else safe)
         except PlantFaultError as fault:
             live.lose(fault.alarm, str(fault))
         except Exception as error:
@@ -173,10 +178,12 @@ class ScanLoop:
     async def _park(self) -> None:
         session, writes = self.link.session, []
         for member in self._members:
-            reactor, mode = member.live.reactor, member.live.controller.supervisor.mode
-            if mode == "stop" or (mode != "shadow" and reactor.pump.on_exit == "safe"):
-                value = 0.0 if mode == "stop" else reactor.control.limits.safe
-                writes.append((member, member.port.pump(value)))
+            controller = member.live.controller
+            keep = (
+                member.live.reactor.pump.on_exit == "keep" and controller.supervisor.mode != "stop"
+            )
+            if not keep and (feed := controller.parting_feed()) is not None:
+                writes.append((member, member.port.pump(feed)))
         taken: list[_Member] = []
         if session is not None and session is self._bound:
             try:

@@ -118,6 +118,8 @@ class Service:
         try:
             while not stop.is_set() and not any(task.done() for task in tasks):
                 self._check_certificates()
+                if self.webhook:
+                    self.webhook.release()
                 await wait(stop, _HOUSEKEEPING)
         finally:
             for loop in self.loops:

@@ -52,6 +52,9 @@ def _claim(folder: Path) -> sqlite3.Connection:
 class Store:
     """The one writer of a data folder."""
 
+    patience = 10.0
+    """Seconds for which a change may wait its turn."""
+
     def __init__(self, folder: Path) -> None:
         self.path = folder / schema.FILE_NAME
         self._lock = _claim(folder)
@@ -80,7 +83,7 @@ class Store:
 
     async def record(self, reactor: str, event: EventRecord) -> int:
         """Write one event, and return its id once it is on the disk."""
-        return await self._transact(lambda: self._insert(reactor, event))
+        return await self._transact(lambda: self._insert(reactor, event), self.patience)
 
     async def write(self, batches: Iterable[Batch]) -> None:
         """Write the reactors' news in one transaction."""
@@ -112,7 +115,7 @@ class Store:
         self._database.close()
         self._lock.close()
 
-    async def _transact(self, work: Callable[[], T]) -> T:
+    async def _transact(self, work: Callable[[], T], patience: float | None = None) -> T:
         def run() -> T:
             try:
                 with self._database:
@@ -120,7 +123,13 @@ class Store:
             except Exception as error:  # whatever keeps a record from the disk, control goes on
                 raise StoreError(str(error)) from None
 
-        return await asyncio.get_running_loop().run_in_executor(self._thread, run)
+        job = self._thread.submit(run)
+        outcome = asyncio.wrap_future(job)
+        await asyncio.wait([outcome], timeout=patience)
+        # Only what has not begun can be called off: a write that is under way may yet land.
+        if job.cancel():
+            raise StoreError("the disk does not answer")
+        return await outcome
 
     def _insert(self, reactor: str, event: EventRecord) -> int:
         old, new = (None if value is None else to_json(value) for value in (event.old, event.new))

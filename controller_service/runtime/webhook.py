@@ -4,8 +4,11 @@ import json
 import logging
 import queue
 import threading
+import time
 import urllib.error
 import urllib.request
+from collections import defaultdict, deque
+from contextlib import suppress
 
 from controller_service.runtime.records import EventRecord, iso
 
@@ -15,6 +18,8 @@ _BACKLOG = 1000
 _TIMEOUT = 5.0
 _PAUSES = (1.0, 5.0, 30.0, 120.0)
 """Seconds before each new attempt."""
+_BURST, _WINDOW = 6, 600.0
+"""An alarm that rattles is posted so many times in so many seconds, and then as it stands."""
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -32,15 +37,14 @@ class Webhook:
         """Messages that were given up."""
         self._url = url
         self._waiting: queue.Queue[bytes | None] = queue.Queue()
+        self._posted: dict[tuple[str, str | None], deque[float]] = defaultdict(deque)
+        self._held: dict[tuple[str, str | None], bytes] = {}
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="webhook", daemon=True)
         self._thread.start()
 
     def send(self, reactor: str, event: EventRecord) -> None:
         """Queue an alarm. It never waits."""
-        if self._waiting.qsize() >= _BACKLOG:
-            self.lost += 1
-            return
         body = {
             "reactor": reactor,
             "alarm": event.subject,
@@ -50,7 +54,23 @@ class Webhook:
             "time": iso(event.time),
             "text": f"{reactor}: {event.message}",  # what chat services show
         }
-        self._waiting.put(json.dumps(body).encode())
+        self._held[reactor, event.subject] = json.dumps(body).encode()
+        self.release()
+
+    def release(self) -> None:
+        """Queue the latest word of each alarm that may be posted again. Call it now and then."""
+        now = time.monotonic()
+        for alarm in list(self._held):
+            posted = self._posted[alarm]
+            while posted and now - posted[0] >= _WINDOW:
+                posted.popleft()
+            if len(posted) < _BURST:
+                posted.append(now)
+                self._waiting.put(self._held.pop(alarm))
+        with suppress(queue.Empty):
+            while self._waiting.qsize() > _BACKLOG:
+                self._waiting.get_nowait()  # the oldest: what stands now matters most
+                self.lost += 1
 
     def close(self) -> None:
         """Give what is waiting a second to go out."""

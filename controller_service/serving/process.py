@@ -1,22 +1,12 @@
-"""What a long-running command needs of its process: a log, signals, and word to systemd."""
+"""What a long-running command needs of its process: signals, and word to systemd."""
 
 import asyncio
-import logging
 import os
 import signal
 import socket
 import sys
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
-
-
-def set_up_log(verbose: bool) -> None:
-    """Log to stderr. asyncua's own tracebacks show only with `verbose`: we report its failures."""
-    logging.basicConfig(
-        level=logging.INFO, format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%F %T"
-    )
-    logging.getLogger("asyncua").setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
-    logging.getLogger("uvicorn").setLevel(logging.WARNING if verbose else logging.ERROR)
 
 
 def run_until_signal(main: Callable[[asyncio.Event], Coroutine[None, None, None]]) -> None:

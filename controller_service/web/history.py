@@ -49,7 +49,7 @@ def _range(start: datetime | None, end: datetime | None, days: float) -> tuple[f
         raise HTTPException(422, "start must not lie after end")
     if last - first > LONGEST_RANGE * 86400 + 1:
         raise HTTPException(422, f"a range may span up to {LONGEST_RANGE} days")
-    return first, last
+    return first - 1e-6, last + 1e-6  # a row is within the range that its rounded time names
 
 
 def _unix(moment: datetime) -> float:

@@ -17,7 +17,7 @@ Vector = NDArray[np.float64]
 _PACKAGE = "bsm2_python"
 _MISSING = (
     "the plant adm1 needs the package bsm2-python: "
-    "install it with pip install 'digester-control[adm1]'"
+    "install the extra [adm1], or: pip install bsm2-python==0.0.16"
 )
 WIDTH = 42
 """The length of the library's state and influent vectors."""

@@ -24,6 +24,16 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "pydantic", "asyncua", "fastapi", "pint"} & set(done.stdout.split())
 
 
+def test_a_log_that_nobody_reads_holds_nothing_up():
+    script = (
+        "import logging; from controller_service.serving.log import set_up_log; set_up_log(False)\n"
+        "for _ in range(20_000): logging.warning('x' * 100)"
+    )
+    command = [sys.executable, "-c", script]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, env=environment()) as process:
+        assert process.wait(60) == 0
+
+
 def test_init_lists_writes_and_never_overwrites(tmp_path):
     assert set(json.loads(digester("init", "--json").stdout)) == set(examples())
     assert digester("init", "plc", cwd=tmp_path).returncode == 0

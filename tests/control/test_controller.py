@@ -61,7 +61,7 @@ def test_an_outage_counts_as_one_period_at_most():
     rig.scan(bod=10)
     rig.apply(LosePlant(reason="gone"))
     assert rig.controller.supervisor.state == "connecting"
-    assert rig.scan(dt=4 * PERIOD).state == "auto"
+    assert rig.scan(dt=2 * PERIOD).state == "auto"
     assert rig.terms["integral"] == approx(0.5 + 0.01 * 10 * PERIOD)
     assert not rig.alarms
 
@@ -174,13 +174,24 @@ def test_observers_learn_from_the_feed_that_really_flows(mode):
     assert rig.controller.strategy.estimates["uptake"]["uptake"].value == approx(0.22 * 75)
 
 
-@pytest.mark.parametrize(("found", "first"), [(0.0, 0.6), (0.45, 0.45)])
-def test_after_an_outage_the_feed_resumes_unless_the_pump_holds_a_later_value(found, first):
+@pytest.mark.parametrize(
+    ("found", "days", "first"),
+    [(0.0, PERIOD, 0.6), (0.45, PERIOD, 0.45), (0.0, 3, 0), (0.6, 3, 0.6)],
+)
+def test_after_an_outage_the_law_takes_over_from_a_feed_and_not_with_a_leap(found, days, first):
     rig = Scanner(law=FIXED)
     rig.scan(3)
     rig.apply(LosePlant(reason="gone"))
-    assert rig.scan(pump=found).output == approx(first)
-    assert rig.scan(6).output == approx(0.6)
+    assert rig.scan(dt=days, pump=found, methane=60).output == approx(first)
+    assert rig.scan(6).output == approx(1.2)
+
+
+@pytest.mark.parametrize(("tag", "readback", "first"), [(0.0, 0.5, 0.5), (0.5, 0.52, 0.5)])
+def test_a_pump_in_local_is_taken_over_from_its_readback(tag, readback, first):
+    rig = Scanner(law=FIXED, start_mode="shadow", pump_at=tag)
+    rig.scan(3, feed=readback)
+    rig.apply(SetMode(mode="auto"))
+    assert rig.scan().output == approx(first)
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ BAD = Reading(math.nan, "bad")
         (Reading(19.0, "uncertain"), "uncertain"),
         (math.nan, "not_finite"),
         (math.inf, "not_finite"),
-        (-0.1, "out_of_range"),
+        (-1.0, "out_of_range"),
         (1e30, "out_of_range"),
     ],
 )
@@ -68,9 +68,25 @@ def test_a_flat_signal_is_bad_until_it_moves():
     assert rig.scan(bod=20.001).state == "auto"
 
 
-def test_no_gas_from_an_unfed_reactor_is_not_a_stuck_meter():
+def test_a_sensor_stuck_at_zero_stays_bad_when_failsafe_stops_the_pump():
+    rig = Scanner(law=PI, signals={"bod": {"flat_for": "50 min"}})
+    rig.scan(10, bod=0.0)
+    assert {rig.scan().state for _ in range(100)} == {"failsafe"}
+
+
+def test_a_signal_that_is_bad_at_every_step_but_good_between_still_steers():
+    rig = Scanner(law=FIXED)
+    rig.scan()
+    for _ in range(9):
+        rig.scan(dt=PERIOD / 10)
+    rig.scan(dt=PERIOD / 10, methane=BAD)
+    assert rig.scan(dt=PERIOD / 10, methane=5).output == approx(0.1)
+
+
+@pytest.mark.parametrize("at_rest", [0.0, 0.05, -0.05])
+def test_no_gas_from_an_unfed_reactor_is_not_a_failed_meter(at_rest):
     rig = Scanner(law=FIXED, signals={"methane": {"flat_for": "1 h"}}, start_mode="stop")
-    rig.scan(500, methane=0.0)
+    rig.scan(500, methane=at_rest)
     assert not rig.alarms
 
 

@@ -39,6 +39,29 @@ def test_a_cut_back_outlasts_its_sensor_and_acts_in_hold_but_not_in_manual():
     assert rig.scan().output == 1.0
 
 
+@pytest.mark.parametrize("cause", [{"vfa": 45}, {"methane": Reading(math.nan, "bad")}])
+def test_failsafe_and_exit_do_not_feed_a_reactor_that_is_being_cut_back(cause):
+    trip = {"vfa": {"trip": 44}}
+    rig = Scanner(GUARDED, law=FIXED, guard=GUARD, alarms=trip, pump={"safe": 0.3})
+    assert rig.scan(2, vfa=40).output == rig.controller.parting_feed() == 0
+    assert rig.scan(5, **cause)[:3] == (0, True, "failsafe")
+
+
+def test_a_trip_never_raises_the_feed():
+    rig = Scanner(GUARDED, law=FIXED, alarms={"vfa": {"trip": 44}}, pump={"safe": 0.3})
+    rig.scan(methane=5)
+    assert rig.scan(3, vfa=50)[:3] == (approx(0.1), True, "failsafe")
+
+
+def test_noise_on_the_guards_level_is_one_alarm():
+    rig = Scanner(GUARDED, law=FIXED, guard=GUARD)
+    for scan in range(1000):
+        rig.scan(dt=PERIOD / 100, vfa=20 + 0.1 * (-1) ** scan)
+    assert [event.kind for event in rig.events if event.subject == "guard"] == ["alarm"]
+    rig.scan(3, vfa=10)
+    assert not rig.alarms
+
+
 def after_a_pump_stop(**guard):
     events = [
         {"at": 1, "kind": "mode", "mode": "stop"},

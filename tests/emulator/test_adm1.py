@@ -89,7 +89,7 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     library.cache_clear()
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     reactor = make_reactor("adm1")
-    with pytest.raises(InputError, match=r"pip install 'digester-control\[adm1\]'"):
+    with pytest.raises(InputError, match=r"extra \[adm1\], or: pip install bsm2-python==0.0.16"):
         build_twin(reactor)
 
 

@@ -192,6 +192,23 @@ def test_a_refused_write_withholds_the_heartbeat_so_that_the_watchdog_trips(benc
     assert recovered(api)["output"] == approx(0.777233, rel=0.01)
 
 
+def test_a_value_that_the_plc_refuses_is_not_insisted_on(bench):
+    plant, api = bench.pair(STEADY)
+    space = plant.server.server.iserver.aspace
+    write = space.write_attribute_value
+
+    async def at_most_one(node, attribute, value):
+        if node.Identifier == "FeedSetpoint" and value.Value.Value > 1:
+            return ua.StatusCode(ua.StatusCodes.BadOutOfRange)
+        return await write(node, attribute, value)
+
+    space.write_attribute_value = at_most_one
+    api.change("mode", mode="manual", output=1.1)
+    api.wait(lambda status: "BadOutOfRange" in status["reason"])
+    api.change("mode", mode="manual", output=0.2)
+    until(lambda: plant.twin.command == 0.2)
+
+
 def test_a_pump_that_does_not_deliver_raises_its_alarm(bench):
     plant, api = bench.pair(STEADY, pump={"readback": "nsu=urn:plant;s=Flow"})
     bench.call(plant.twin.inject, Event(0, "pump", factor=0.5))

@@ -268,6 +268,27 @@ def test_a_hanging_disk_delays_neither_a_scan_nor_a_stop(bench):
     assert api.status()["mode"] == "stop"
 
 
+def test_a_change_that_waits_too_long_for_the_disk_is_refused_and_never_lands(bench):
+    service = bench.service(config_table(), NOWHERE)
+    store, release = service.service._store, threading.Event()
+    store.patience = 0.2
+    store._thread.submit(release.wait)
+    try:
+        assert service.api.put(f"{PILOT}/setpoint", json={"value": 15}).status_code == 507
+    finally:
+        release.set()
+    store.patience = 60
+    assert service.api.change("mode", mode="stop")["setpoint"] == 20
+    assert [e["kind"] for e in service.api.get(f"{PILOT}/events?audit=true").json()] == ["mode"]
+
+
+def test_manual_is_stored_with_the_feed_that_it_keeps(bench):
+    _, api = bench.pair(STEADY)
+    api.change("mode", mode="manual")
+    (stored,) = api.get(f"{PILOT}/events?audit=true").json()
+    assert stored["new"] == {"mode": "manual", "output": approx(0.777233, rel=1e-4)}
+
+
 def test_retention_drops_old_history_and_keeps_the_audit_trail(bench):
     path, now = made_store(bench.folder / "data"), time.time()
     saved = bench.service(config_table(), NOWHERE)

@@ -4,6 +4,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from controller_service.runtime import webhook
+from controller_service.runtime.records import EventRecord
 from plant_emulator.scenario import Event
 from tests.live import STEADY, config_table, until
 
@@ -53,3 +55,18 @@ def test_alarms_reach_the_webhook_in_order_and_it_never_holds_up_the_loop(
 
     until(lambda: len(told()) == 2)
     assert told() == [("pilot", True), ("pilot", False)]
+
+
+def test_an_alarm_that_rattles_is_held_back_and_then_posted_as_it_stands(receiver, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    receiver.tried.append("past its one failure")
+    receiver.release.set()
+    hook = webhook.Webhook(f"http://127.0.0.1:{receiver.server_port}/")
+    for number in range(101):
+        hook.send("pilot", EventRecord(0, 0, "alarm", str(number), "guard"))
+    hook.send("pilot", EventRecord(0, 0, "alarm", "trip", "failsafe"))
+    monkeypatch.setattr(webhook, "_WINDOW", 0.0)
+    hook.release()
+    until(lambda: len(receiver.taken) == 8)
+    hook.close()
+    assert [message["message"] for message in receiver.taken] == [*"012345", "trip", "100"]
