@@ -1,13 +1,15 @@
 """Joins a reactor's settings to its emulated twin."""
 
+import math
 from dataclasses import replace
 
 from controller_service.config import Reactor
-from controller_service.control import Command, SetMode, SetSetpoint
+from controller_service.control import Command, EnterSample, SetMode, SetSetpoint
 from controller_service.control.settings import ControllerSetup
 from controller_service.errors import InputError
 from plant_emulator.models.base import PlantError
 from plant_emulator.scenario import Event, Scenario
+from plant_emulator.sensors import EPSILON
 from plant_emulator.twin import Twin
 
 
@@ -46,3 +48,24 @@ def operator_command(event: Event) -> Command:
     if event.kind == "setpoint":
         return SetSetpoint(value=event.value or 0.0)
     return SetMode.model_validate({"mode": event.mode, "output": event.value})
+
+
+class Lab:
+    """Enters the twin's manual signals as a lab would: once for each sample, with its age."""
+
+    def __init__(self, reactor: Reactor, twin: Twin) -> None:
+        self.signals = [name for name, signal in reactor.signals.items() if signal.manual]
+        self._twin, self._period = twin, reactor.period
+        self._entered: dict[str, float] = {}
+
+    def results(self) -> list[EnterSample]:
+        """Return those that have come due. A failed analysis gives none."""
+        twin, due = self._twin, []
+        for name in self.signals:
+            if spec := twin.scenario.sensors.get(name):
+                value, quality = twin.readings[name]
+                turn = max(twin.time - spec.delay + EPSILON, 0) // (spec.every or self._period)
+                if quality == "good" and 0 <= value < math.inf and self._entered.get(name) != turn:
+                    self._entered[name] = turn
+                    due.append(EnterSample(signal=name, value=value, age=spec.delay))
+        return due

@@ -152,18 +152,19 @@ class Controller:
         setup, drive, strategy = self.setup, self.drive, self.strategy
         dt, resumed = self.time.take_step()
         fresh, ages = set(), {}
+        signals = self.signals.states
         for name in values:
-            signal = self.signals.states[name]
+            signal = signals[name]
             ages[name] = signal.age
             if signal.fresh:
                 fresh.add(name)
                 signal.fresh = False
 
-        low, high = setup.limits.reach(drive.output or 0.0, max(dt, setup.context.period))
-        if share < 1:
+        period, floor = setup.context.period, self.guard.state.floor
+        low, high = setup.limits.reach(drive.output or 0.0, dt if dt > period else period)
+        if share < 1.0:
             low, high = setup.limits.low, drive.wanted
-        low = max(low, self.guard.state.floor)
-        offset = drive.offset if drive.fading else 0.0
+        low, offset = low if low > floor else floor, drive.offset
         handover = drive.handover if acting else None
         in_control = acting and not handover and not self.pump.disagrees
         feed, estimates = self.pump.mean_feed(dt), strategy.estimates

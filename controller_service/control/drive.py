@@ -96,8 +96,8 @@ class Drive:
                 self.manual = clip(last, limits.low, limits.high)
             target = self.manual
         elif state == "hold" or demand is None:
-            if last == 0 < limits.low:
-                self.output = 0.0  # a pump that is off is not started blind
+            if last == limits.safe == 0:
+                self.output = 0.0  # a pump that is safely off is not raised to `min` blind
                 return 0.0
             target = min(last, self.wanted * share) if share < 1 else last
         else:

@@ -10,6 +10,8 @@ def clip(value: float, low: float, high: float) -> float:
 
 def integrate_within(value: float, change: float, low: float, high: float) -> float:
     """Add `change`, but never move further outside [low, high]: conditional integration."""
+    if low <= value + change <= high:
+        return value + change
     if change > 0:
         return max(value, min(value + change, high))
     return min(value, max(value + change, low))

@@ -25,11 +25,11 @@ class Timebase:
     def advance(self, dt: float, period: float) -> tuple[float, float, bool]:
         """Return the time that passed, the part of it to integrate, and whether it was a jump."""
         lost, self.lost = self.lost, False
-        if not 0 <= dt < math.inf:
+        if not 0.0 <= dt < math.inf:
             self.broken = True
             return 0.0, 0.0, not lost
         self.now += dt
-        longest = period if lost else _JUMP * max(period, self.usual)
+        longest = period if lost else _JUMP * (period if period > self.usual else self.usual)
         gap = dt > longest
         if dt and not lost:
             # A slow cadence, as of a daily log, is believed once it has kept up for a few scans.
@@ -43,7 +43,7 @@ class Timebase:
     def due(self, period: float, dt: float) -> bool:
         """Tell whether the law should step now, rather than after another scan of `dt`."""
         short = period - self.since_step
-        return (short <= _ROUNDING * period and short <= dt / 2) or not self.started
+        return (short <= _ROUNDING * period and short <= 0.5 * dt) or not self.started
 
     def take_step(self) -> tuple[float, bool]:
         """Start the next period. Return the length of the last, and whether it had a gap."""

@@ -5,23 +5,22 @@ import logging
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from controller_service.config import Config, Reactor
 from controller_service.config.opcua import ClockSettings, OpcUaSettings
 from controller_service.config.overrides import at_endpoint
 from controller_service.config.service import Address, ServiceSettings
-from controller_service.control import CommandError, EnterSample
+from controller_service.control import CommandError
 from controller_service.control.numerics import clip
 from controller_service.control.parameters import HOUR, SECOND
-from controller_service.emulation import operator_command, switched_on
+from controller_service.emulation import Lab, operator_command, switched_on
 from controller_service.runtime.store import StoreError
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.standin import keep_time, stand_ins
 from controller_service.web.site import Demo
 from plant_emulator.scenario import Event
-from plant_emulator.sensors import EPSILON
 from plant_emulator.station import Station
 
 logger = logging.getLogger(__name__)
@@ -72,7 +71,7 @@ class Rig:
     host: Host
     endpoint: str
     stations: dict[str, Station]
-    _entered: dict[tuple[str, str], float] = field(default_factory=dict)
+    labs: dict[str, Lab]
 
     async def operate(self, station: Station) -> None:
         """Play the scenario's operator, and the lab that enters the manual signals."""
@@ -83,17 +82,7 @@ class Rig:
             if event.kind != "setpoint" or live.controller.law.setpoint is not None
         ]
         twin.operator_events.clear()
-        for name, signal in live.reactor.signals.items():
-            if signal.manual:
-                spec, (value, quality) = twin.scenario.sensors[name], twin.readings[name]
-                turn = max(twin.time - spec.delay + EPSILON, 0) // (spec.every or 1.0)
-                if (
-                    quality == "good"
-                    and value >= 0
-                    and self._entered.get((live.name, name)) != turn
-                ):
-                    self._entered[live.name, name] = turn
-                    commands.append((EnterSample(signal=name, value=value, age=spec.delay), "lab"))
+        commands += [(result, "lab") for result in self.labs[station.name].results()]
         for command, who in commands:
             try:
                 await live.command(command, who)
@@ -137,7 +126,8 @@ async def rig(
             wired = {name: at_endpoint(reactor, server.url) for name, reactor in reactors.items()}
             demo = Demo(speed or 0.0, upset)
             with open_host(Config(config.source, service, wired), token, demo) as host:
-                running = Rig(host, server.url, stations)
+                labs = {name: Lab(reactors[name], s.twin) for name, s in stations.items()}
+                running = Rig(host, server.url, stations, labs)
                 for station in server.stations:
                     await running.operate(station)
                 server.on_advance = running.operate

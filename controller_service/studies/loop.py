@@ -1,12 +1,13 @@
 """The closed loop in process: what the service and the emulator do in lockstep, without tags."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import cast
 
 from controller_service.config import Reactor
 from controller_service.control import CommandError, Controller, Decision, Reading
 from controller_service.control.readings import FEED, PUMP
-from controller_service.emulation import operator_command
+from controller_service.emulation import Lab, operator_command
 from controller_service.errors import InputError
 from plant_emulator.models.base import PlantError
 from plant_emulator.twin import Twin
@@ -19,14 +20,20 @@ def closed_loop(
     period, has_readback = reactor.period, FEED in reactor.tags
     # A Measurement is a Reading in all but name; the emulator just cannot import ours.
     readings = cast("dict[str, Reading]", twin.readings)
-    steps, dt = round(duration / period), 0.0
+    steps, dt, lab = round(duration / period), 0.0, Lab(reactor, twin)
     for step in range(steps + 1):
         while twin.operator_events:
             _operate(reactor, controller, twin)
         readings[PUMP] = Reading(twin.command)
         if has_readback:
             readings[FEED] = Reading(twin.delivered)
-        decision = controller.step(readings, dt)
+        tags = readings
+        if lab.signals:
+            tags = {name: value for name, value in readings.items() if name not in lab.signals}
+            for result in lab.results():
+                with suppress(CommandError):  # out of its range: the service refuses it too
+                    controller.apply(result)
+        decision = controller.step(tags, dt)
         if decision.write:
             twin.command = decision.output
         yield decision

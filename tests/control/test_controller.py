@@ -117,6 +117,14 @@ def test_stop_passes_the_floor_and_the_rate_limit_at_the_next_scan():
     assert rig.scan(dt=1e-6)[:3] == (0.0, True, "stop")
 
 
+@pytest.mark.parametrize(("safe", "held"), [(0, 0), (0.3, 0.2)])
+def test_a_hold_after_a_stop_is_within_the_limits_unless_off_is_the_safe_value(safe, held):
+    rig = Scanner(law=FIXED, pump={"min": 0.2, "safe": safe}, start_mode="stop")
+    rig.scan(methane=math.nan)
+    rig.apply(SetMode(mode="auto"))
+    assert rig.scan(dt=0)[:3] == (held, True, "hold")
+
+
 def test_the_rate_limit_ramps_from_where_the_pump_was_found():
     rig = Scanner(law=FIXED, pump={"rate_limit": "0.04 1/d/h"}, pump_at=0.1)
     rig.scan(dt=0)
