@@ -39,7 +39,7 @@ class Sensor:
                 self._next = (math.floor((time + EPSILON) / spec.every) + 1) * spec.every - EPSILON
             sample = spec.gain * (truth[spec.source] if spec.source else spec.constant)
             if spec.noise:
-                sample *= 1 + spec.noise * self._gauss(0.0, 1.0)
+                sample *= 1.0 + spec.noise * self._gauss(0.0, 1.0)
             if sample < spec.cutoff and (spec.source or spec.cutoff):
                 sample = 0.0
             if spec.delay and value is not None:
@@ -52,7 +52,7 @@ class Sensor:
         if self.faults:
             return self._faulty(value)
         self._shown = value
-        return Measurement(value)
+        return tuple.__new__(Measurement, (value, "good"))  # twice as quick as calling the class
 
     def _faulty(self, value: float) -> Measurement:
         shown = Measurement(value)

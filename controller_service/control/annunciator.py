@@ -28,13 +28,13 @@ class Annunciator:
                     f"signal.{name}", None if signal.quality == "good" else signals.fault(name)
                 )
 
-        saturated = state == "auto" and limit in ("min", "max") and bool(controller.strategy.needs)
+        saturated = limit in ("min", "max") and state == "auto" and bool(controller.strategy.needs)
         self.saturated_for = self.saturated_for + dt if saturated else 0.0
         stuck = self.saturated_for > setup.saturation_delay
         wrong = controller.pump.wrong_for > setup.readback_delay
         fault, failsafe = controller.strategy.fault, state == "failsafe"
         troubled = stuck or wrong or fault or failsafe or jumped or guard.state.stalled_for
-        if not (troubled or share < 1 or alarms.listed):
+        if not (troubled or share < 1.0 or alarms.listed):
             return
 
         alarms.set("failsafe", controller.supervisor.reason if failsafe else None, "trip")

@@ -113,9 +113,9 @@ class Controller:
             self.alarms.events.append(Event("state", state, supervisor.reason))
         self.annunciator.update(self, share, jumped, stepped, dt)
         events = self.take_events() if self.alarms.events else ()
-        return Decision(
-            output, drive.written, state, supervisor.reason, stepped, drive.limit, events
-        )
+        # Twice as quick as calling the class, and studies make millions of these.
+        fields = output, drive.written, state, supervisor.reason, stepped, drive.limit, events
+        return tuple.__new__(Decision, fields)
 
     def parting_feed(self) -> float | None:
         """Return what to leave the pump at when the service ends; None if it is not ours."""

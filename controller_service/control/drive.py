@@ -110,7 +110,7 @@ class Drive:
             if self.fading and state == "auto":
                 target = clip(target + self.offset, limits.low, limits.high)
             self.wanted = target
-            if share < 1:
+            if share < 1.0:
                 target, self.limit = target * share, "guard"
             if law.follows_methane and state == "auto":
                 floor = guard.floor(law, demand, values, dt)

@@ -70,6 +70,6 @@ def _flow(reading: Reading | None, high: float) -> float | None:
     if reading is None or reading.quality != "good":
         return None
     value = reading.value
-    if 0 <= value <= _PLAUSIBLE * high:
+    if 0.0 <= value <= _PLAUSIBLE * high:
         return value
     return 0.0 if -_DEAD_BAND * high <= value < 0 else None

@@ -104,7 +104,7 @@ class Signals:
 
             if quality == "good":
                 state.raw = value
-                if value < 0 and not rules.signed:
+                if value < 0.0 and not rules.signed:
                     value = 0.0
                 if rules.filter and state.quality == "good" and state.value is not None:
                     value += (state.value - value) * math.exp(-dt / rules.filter)

@@ -152,25 +152,29 @@ class Balanced(Law[BalancedSettings, BalancedState]):
             state.gas_now = None
         else:
             # An on-line signal is its own early warning, so the brake gives way to it.
-            state.brake = max(state.brake, (1 - online) * self._alarm(sample, gas))
-        state.brake *= exp(-dt * (max(state.error, 0.0) / _RELEASE + nominal / _LEAK_VOLUMES))
-        passed = 1 - state.brake
+            if alarm := self._alarm(sample, gas):
+                state.brake = max(state.brake, (1 - online) * alarm)
+        if state.brake:
+            state.brake *= exp(-dt * (max(state.error, 0.0) / _RELEASE + nominal / _LEAK_VOLUMES))
+        passed = 1.0 - state.brake
 
         base = nominal if state.base is None else state.base
         if sample.in_control:
             push = self._proportional(base)
-            change = push * dt / (_INTEGRAL_VOLUMES / nominal + state.lag / 2)
+            change = push * dt / (_INTEGRAL_VOLUMES / nominal + 0.5 * state.lag)
             # While the brake starves the reactor, a low signal says little about the base.
-            change *= passed if change > 0 else 1.0
-            share = max(passed, 1e-9)
+            change *= passed if change > 0.0 else 1.0
+            share = passed if passed > 1e-9 else 1e-9
             base = integrate_within(
                 base, change, sample.low / share - push, sample.high / share - push
             )
         base = state.base = clip(base, 0.0, self.context.high)
-        return max(base + self._proportional(base), 0.0) * passed
+        demand = base + self._proportional(base)
+        return demand * passed if demand > 0.0 else 0.0
 
     def _proportional(self, base: float) -> float:
-        return max(base, self.settings.nominal / 2) * self.state.gain * self.state.error
+        least, state = 0.5 * self.settings.nominal, self.state
+        return (base if base > least else least) * state.gain * state.error
 
     def _follow_signal(self, sample: Sample) -> None:
         state, name = self.state, self.settings.signal
@@ -180,7 +184,7 @@ class Balanced(Law[BalancedSettings, BalancedState]):
             state.rough = state.smooth = value
         elif name in sample.fresh:
             # An old result hurts twice as much as a long interval, which is half over on average.
-            wait = state.since + 2 * sample.ages.get(name, 0.0)
+            wait = state.since + 2.0 * sample.ages.get(name, 0.0)
             state.wait, state.wait_before = wait, state.wait if state.wait_before else wait
         if name in sample.fresh:
             state.since = 0.0
@@ -193,12 +197,13 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         state, settings, weight = self.state, self.settings, self.weight
         # The longer of two waits, so that a corrected lab entry does not pass for an analyser.
         stale = max(state.wait, state.wait_before, sample.ages.get(settings.signal, 0.0))
-        lag = state.lag = stale + 2 * settings.delay
-        online = 1 / (1 + (lag / _ONLINE) ** 2)
-        state.error = 1 - level / settings.setpoint
-        sampled = weight if state.error < 0 else max(weight, 0.5)
+        lag = state.lag = stale + 2.0 * settings.delay
+        online = 1.0 / (1.0 + (lag / _ONLINE) ** 2.0)
+        state.error = 1.0 - level / settings.setpoint
+        sampled = weight if state.error < 0.0 or weight > 0.5 else 0.5
         state.gain = settings.gain * (
-            _ONLINE_GAIN * weight * online + _SAMPLED_GAIN * sampled / (1 + settings.nominal * lag)
+            _ONLINE_GAIN * weight * online
+            + _SAMPLED_GAIN * sampled / (1.0 + settings.nominal * lag)
         )
         return online
 
@@ -220,11 +225,15 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         fed = state.feed_now / state.feed_recent if state.feed_recent > 1e-12 else 1.0
         # Against the usual flow, a dead meter stops being news, and the feed comes back.
         scale = max(state.gas_recent, state.gas_usual, 1e-12)
-        drop = max(state.gas_recent * min(fed, 1.0) - state.gas_now, 0.0) / scale
-        surge = (state.gas_now - state.gas_recent * max(fed, 1.0)) / scale
+        least, most = (fed, 1.0) if fed < 1.0 else (1.0, fed)
+        drop = (state.gas_recent * least - state.gas_now) / scale
+        drop = drop if drop > 0.0 else 0.0
+        surge = (state.gas_now - state.gas_recent * most) / scale
         noise, band = 1.5 * sqrt(state.scatter), self.settings.methane_band
         # One real drop must not pass for a noisy meter, and leave the brake deaf to the next.
         state.scatter += usual * (min(drop, noise + 2 * band) ** 2 - state.scatter)
+        if drop <= noise + band and surge <= noise + band:
+            return 0.0  # as nearly always
 
         inhibited = min(_DROP_GAIN * self.weight * (drop - noise - band), _DROP_CAP * drop)
         overloaded = _SURGE_GAIN * self.weight * (surge - noise - _SURGE_BAND * band)
