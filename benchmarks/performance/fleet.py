@@ -38,7 +38,7 @@ def measure(count: int, seconds: float) -> dict[str, float]:
 def main() -> None:
     small, large = measure(20, 65), measure(200, 125)
     print(f"{(large['MB'] - small['MB']) / 180:.2f} MB for each further reactor")
-    for count in map(int, sys.argv[1:] or (1000, 2000, 3000, 4000, 6000)):
+    for count in map(int, sys.argv[1:] or (1000, 2000, 4000)):
         if measure(count, 65)["missed"]:
             break
     late = large["p99 lateness, ms at most"]
