@@ -35,15 +35,15 @@ def command(
     from controller_service.studies import replay
 
     common.check_writable(csv, plot)
-    chosen, kind = load_config(config).one(reactor), replay.source_kind(log)
-    records = reading.read(chosen, log) if kind == "log" else None
-    with common.progress_bar(chosen.name) as progress:
-        if records:
+    chosen = load_config(config).one(reactor)
+    if replay.is_store(log):
+        result = replay.replay_journal(chosen, Archive.find(log), what_if)
+    elif exported := replay.replay_export(chosen, log):
+        result = exported
+    else:
+        records = reading.read(chosen, log)
+        with common.progress_bar(chosen.name) as progress:
             result = replay.replay_log(chosen, records, shadow, progress)
-        elif kind == "store":
-            result = replay.replay_journal(chosen, Archive.find(log), what_if)
-        else:
-            result = replay.replay_export(chosen, log)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     if csv:

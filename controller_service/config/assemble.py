@@ -190,6 +190,9 @@ class Assembly:
                     self._need_signal(f"{key}.methane_percent", percent)
                     if percent in self._units.signals and self._units.signals[percent].unit != "%":
                         self._add(f"signals.{percent}.unit", 'must be "%" for a methane percentage')
+        name = str(signals["methane"].methane_percent) if "methane" in signals else ""
+        if name in signals and signals[name].manual:
+            self._add(f"signals.{name}", "a methane percentage is a tag or a number, not manual")
         return signals
 
     def _tags(

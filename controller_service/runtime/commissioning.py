@@ -11,12 +11,13 @@ from pathlib import Path
 from asyncua import ua
 
 from controller_service.config import Reactor
-from controller_service.control.readings import FAULTS, FEED, PUMP
+from controller_service.config.tags import Tag
+from controller_service.control.readings import FAULTS, FEED, PUMP, Reading
 from controller_service.runtime import browse
 from controller_service.runtime.credentials import Credentials
 from controller_service.runtime.port import plant_patience, require_nodes
 from controller_service.runtime.session import Session, attribute_of, explain, value_of
-from controller_service.runtime.values import NUMBERS, PumpEncoder, reading_of
+from controller_service.runtime.values import BAD, NUMBERS, PumpEncoder, methane_of, reading_of
 
 _ALSO = {
     "heartbeat": ua.VariantType.Boolean,
@@ -121,6 +122,12 @@ class _Inspection:
         reading, report.unit = reading_of(facts.result, tag), tag.unit
         if math.isfinite(reading.value):
             report.canonical, report.value = reading.value, reading.value / tag.factor
+            percent = reactor.signals[name].methane_percent if name == "methane" else None
+            if isinstance(percent, str):
+                reading = methane_of(reading, await self._reading(reactor.tags[percent]))
+                report.canonical = reading.value if math.isfinite(reading.value) else None
+                if reading.quality != "good":
+                    return [*problems, f"it needs a good percentage from {percent}"], warnings
         rules = reactor.control.signals.get(name)
         if facts.status.startswith("Good") and reading.quality != "good":
             problems.append("it does not hold one finite number")
@@ -134,6 +141,10 @@ class _Inspection:
         return problems, warnings + _disagreements(
             reactor, name, await browse.properties(self.session, node)
         )
+
+    async def _reading(self, tag: Tag) -> Reading:
+        node = self.session.resolve(tag.node) if tag.node else None
+        return reading_of((await self.session.read([attribute_of(node)]))[0], tag) if node else BAD
 
     async def _near(self, node: str) -> str:
         if self._known is None:

@@ -43,7 +43,6 @@ class Credentials:
     settings: ConnectionSettings
     login: tuple[str, str] | None = field(default=None, repr=False)
     identity: Identity | None = field(default=None, repr=False)
-    identity_path: Path | None = None
     server: x509.Certificate | None = None
     """The server's certificate: the pinned one, or the last that was accepted."""
 
@@ -59,7 +58,7 @@ class Credentials:
             raise InputError(f"{settings.trusted} is not a folder with .der or .pem certificates")
         for path in credentials._trusted_files():
             load_certificate(path)
-        path = credentials.identity_path = settings.certificate or data_dir / "pki" / "client.der"
+        path = settings.certificate or data_dir / "pki" / "client.der"
         if settings.certificate is None and not path.exists():
             generate(path)
             logger.warning("Generated %s: the OPC UA server must be told to trust it", path)

@@ -1,6 +1,5 @@
 """One reactor's tags on a server: what to read, what it means, and what to write."""
 
-import math
 from collections.abc import Sequence
 
 from asyncua import ua
@@ -14,6 +13,7 @@ from controller_service.runtime.session import Session, attribute_of, value_of
 from controller_service.runtime.values import (
     NUMBERS,
     PumpEncoder,
+    methane_of,
     next_beat,
     reading_of,
     time_of,
@@ -126,7 +126,7 @@ class Port:
         if self._unfit:
             raise PlantFaultError("link", self._unfit)
         if self._percent:
-            readings["methane"] = _methane(readings["methane"], readings[self._percent])
+            readings["methane"] = methane_of(readings["methane"], readings[self._percent])
         if (
             self._opcua.plant_heartbeat
             and self._still("alive", value_of(results[-1]), now) > self._patience
@@ -172,11 +172,3 @@ def _writable_type(data_type: ua.DataValue, current: ua.DataValue) -> ua.Variant
     if value_of(data_type) is None:
         raise ValueError("the server has no such node; `digester check` suggests near ones")
     return variant_type(value_of(data_type), current)
-
-
-def _methane(biogas: Reading, percent: Reading) -> Reading:
-    if percent.quality != "good":
-        return Reading(math.nan, percent.quality)
-    if not 0 <= percent.value <= 100:
-        return Reading(math.nan, "out_of_range")
-    return Reading(biogas.value * percent.value / 100, biogas.quality)

@@ -38,6 +38,15 @@ def reading_of(result: ua.DataValue, tag: Tag) -> Reading:
     )
 
 
+def methane_of(biogas: Reading, percent: Reading) -> Reading:
+    """Return the methane in a flow of biogas. It is no better than either reading."""
+    if percent.quality != "good":
+        return Reading(math.nan, percent.quality)
+    if not 0 <= percent.value <= 100:
+        return Reading(math.nan, "out_of_range")
+    return Reading(biogas.value * percent.value / 100, biogas.quality)
+
+
 def time_of(value: object, days_per_unit: float) -> float | None:
     """Return a clock tag's time in days, or None if it holds none."""
     if isinstance(value, datetime):

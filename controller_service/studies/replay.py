@@ -2,7 +2,6 @@
 
 import csv
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -32,7 +31,7 @@ from controller_service.runtime.reconcile import configured_law
 from controller_service.runtime.recorder import history_row
 from controller_service.runtime.records import Scan
 
-_EXPORT_HEADER = re.compile(rb"plant_time\W+mode\W+state\W+controlled", re.IGNORECASE)
+_EXPORT_HEADER = "time,plant_time,mode,state,controlled,"
 _MISSING = Reading(math.nan, "missing")
 
 
@@ -104,6 +103,7 @@ def replay_log(
     context = replace(reactor.control.context, period=max(reactor.period, spacing))
     reactor = replace(reactor, control=replace(reactor.control, context=context))
     result = Replay(reactor, _onlooker(reactor, shadow))
+    result.notes.append("on a log, the set-point is the config's throughout")
     for name in result.controller.law.needs:
         if name not in log.values or np.isnan(log.values[name]).all():
             raise InputError(f"the law needs {name}, and the log has no value of it")
@@ -172,37 +172,31 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
     return result
 
 
-def source_kind(path: Path) -> str:
-    """Tell a "store" or data folder, and the "export" of `/history`, from any other "log"."""
-    if path.is_dir():
-        return "store"
+def is_store(path: Path) -> bool:
+    """Tell a data folder or a backup from a log."""
     with suppress(OSError), path.open("rb") as file:
-        start = file.read(1000)
-        if start.startswith(b"SQLite format 3"):
-            return "store"
-        # However it was saved again: as a log, its canonical numbers would pass for plant units.
-        if _EXPORT_HEADER.search(start.replace(b"\0", b"")):
-            return "export"
-    return "log"
+        return file.read(15) == b"SQLite format 3"
+    return path.is_dir()
 
 
-def replay_export(reactor: Reactor, path: Path) -> Replay:
-    """Replay the CSV of `/history`, with its modes and set-points."""
+def replay_export(reactor: Reactor, path: Path) -> Replay | None:
+    """Replay the CSV of `/history`, with its modes and set-points.
+
+    Return None for any other file, and for an export that has been changed: that is a log.
+    """
     result = Replay(reactor, _onlooker(reactor, False))
     result.notes.append(
         "an export holds some scans only; for an exact replay, give the data folder"
     )
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        rows = csv.DictReader(file)
-        try:
-            result.play(_exported(result.controller, rows), keep=True)
-        except (ValueError, TypeError, KeyError, csv.Error) as error:
-            raise InputError(
-                f"{path}, line {rows.line_num}: not as the service wrote it: {error}"
-            ) from None
-    if not result.scans:
-        raise InputError(f"{path} holds no row with readings")
-    return result
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            if file.read(len(_EXPORT_HEADER)) != _EXPORT_HEADER:
+                return None
+            file.seek(0)
+            result.play(_exported(result.controller, csv.DictReader(file)), keep=True)
+    except (OSError, ValueError, TypeError, KeyError, csv.Error):
+        return None
+    return result if result.scans else None
 
 
 def _exported(
@@ -216,6 +210,8 @@ def _exported(
         if row["mode"] != controller.supervisor.mode or manual is not None:
             yield SetMode.model_validate({"mode": row["mode"], "output": manual})
         time = float(row["plant_time"])
+        if not (last or 0.0) <= time < math.inf:
+            raise ValueError("the rows are out of order")
         if row["state"] == "connecting":
             yield LosePlant(reason="The plant was out of reach")
         elif time != last:  # a row with no time gone by marks a command

@@ -159,6 +159,16 @@ def test_check_tells_every_problem_at_once_and_browse_finds_the_tags(bench):
     ]
 
 
+def test_check_shows_the_methane_in_a_flow_of_biogas(bench):
+    table = config_table(
+        "plc", emulator={"noise": 0, "start": {"dilution": 0.777233}, "feed": 0.777233}
+    )
+    done = digester("check", bench.write(table), "--endpoint", bench.plant(table).url, "--json")
+    methane = json.loads(done.stdout)["pilot"]["tags"]["methane"]
+    assert methane["canonical"] == approx(36.8172, rel=1e-4)
+    assert methane["value"] == approx(36.8172 * 22.414 * 0.948 / 24 / 0.6, rel=1e-4)
+
+
 def test_replay_shows_what_the_law_would_have_done_on_a_log(bench):
     rows = [
         "time,methane,bod,feed",
@@ -202,3 +212,12 @@ def test_replay_takes_the_csv_that_the_service_exports(bench):
     report = json.loads(done.stdout)["pilot"]
     assert report["scans"] > 25
     assert report["largest_difference"] < 1e-9
+
+    # Saved again by a spreadsheet, under a config in other units, it is still canonical.
+    text = (bench.folder / "history.csv").read_text()
+    (bench.folder / "again.csv").write_text(text.replace(",", ";"), encoding="utf-16")
+    other = config_table(
+        signals={"methane": {"unit": "mmol/L/h"}}, law={"kind": "fixed_gain", "beta": 0.02}
+    )
+    done = digester("replay", bench.write(other), bench.folder / "again.csv", "--json")
+    assert json.loads(done.stdout)["pilot"]["output"]["max"] == approx(0.02 * 36.8172, rel=0.15)

@@ -198,7 +198,7 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         # The longer of two waits, so that a corrected lab entry does not pass for an analyser.
         stale = max(state.wait, state.wait_before, sample.ages.get(settings.signal, 0.0))
         lag = state.lag = stale + 2.0 * settings.delay
-        online = 1.0 / (1.0 + (lag / _ONLINE) ** 2.0)
+        online = 1.0 / (1.0 + (lag / _ONLINE) ** 2)
         state.error = 1.0 - level / settings.setpoint
         sampled = weight if state.error < 0.0 or weight > 0.5 else 0.5
         state.gain = settings.gain * (
