@@ -84,7 +84,7 @@ class Controller:
         if not ours and (supervisor.mode != "shadow" or drive.output is None):
             found = self.pump.found
             if found is not None:
-                drive.find(found, setup.limits, passed > 2 * period, passed > setup.hold)
+                drive.find(found, setup.limits, passed > setup.hold)
 
         blind = None
         for name in self.strategy.needs:

@@ -32,10 +32,10 @@ class Drive:
     """The law is to take over from `wanted`; with "align", its state moves there too."""
     limit: Limit | None = None
 
-    def find(self, found: float, limits: Limits, missed: bool, abandoned: bool) -> None:
+    def find(self, found: float, limits: Limits, abandoned: bool) -> None:
         """Start from where the pump really is, after it has been in other hands.
 
-        The law has `missed` a period or more; or the pump was `abandoned` for longer than a hold.
+        It counts as `abandoned` if that has lasted longer than a hold.
         """
         running = found > max(limits.safe, limits.low) * (1 + 1e-6)
         if self.output is None:
@@ -52,8 +52,7 @@ class Drive:
                 self.wanted = found
             if moved:
                 self.output = found
-            if moved or missed:
-                self.handover = self.handover or "fade"
+            self.handover = self.handover or "fade"
 
     def take_over(self, demand: float, limits: Limits, transfer: float) -> None:
         """Bridge the step from the present feed to the demand, by an offset that fades."""

@@ -56,13 +56,13 @@ def test_a_slow_cadence_that_keeps_up_is_believed():
     assert rig.terms["integral"] - before == approx(0.01 * 1 * 0.5)
 
 
-def test_an_outage_counts_as_one_period_at_most():
+def test_an_outage_is_not_integrated():
     rig = Scanner(law=PI)
     rig.scan(bod=10)
     rig.apply(LosePlant(reason="gone"))
     assert rig.controller.supervisor.state == "connecting"
-    assert rig.scan(dt=2 * PERIOD).state == "auto"
-    assert rig.terms["integral"] == approx(0.5 + 0.01 * 10 * PERIOD)
+    assert rig.scan(dt=4 * PERIOD).state == "auto"
+    assert rig.terms["integral"] == 0.5
     assert not rig.alarms
 
 
@@ -184,7 +184,7 @@ def test_observers_learn_from_the_feed_that_really_flows(mode):
 
 @pytest.mark.parametrize(
     ("found", "days", "first"),
-    [(0.0, PERIOD, 0.6), (0.45, PERIOD, 0.45), (0.0, 3, 0), (0.6, 3, 0.6)],
+    [(0.0, PERIOD, 0.6), (0.45, PERIOD, 0.45), (0.0, 3, 0), (0.6, 3, 0.6), (0.6, PERIOD, 0.6)],
 )
 def test_after_an_outage_the_law_takes_over_from_a_feed_and_not_with_a_leap(found, days, first):
     rig = Scanner(law=FIXED)
