@@ -53,10 +53,12 @@ class Acknowledge(Parameters):
 
 
 class LosePlant(Parameters):
-    """The plant is out of reach. The next step's `dt` is a gap, and is not integrated."""
+    """The plant is out of reach. The next step's `dt` is a gap, and counts as a period at most."""
 
     type: Literal["lose_plant"] = "lose_plant"
     reason: str
+    restarted: bool = False
+    """The controller comes from a saved state, which may be behind what was last written."""
 
 
 Command = Annotated[

@@ -84,7 +84,7 @@ class Controller:
         if not ours and (supervisor.mode != "shadow" or drive.output is None):
             found = self.pump.found
             if found is not None:
-                drive.find(found, setup.limits, passed > setup.hold)
+                drive.find(found, setup.limits, passed > 2 * period, passed > setup.hold)
 
         blind = None
         for name in self.strategy.needs:
@@ -166,7 +166,7 @@ class Controller:
             low, high = setup.limits.low, drive.wanted
         low, offset = low if low > floor else floor, drive.offset
         handover = drive.handover if acting else None
-        in_control = acting and not handover and not self.pump.disagrees
+        in_control = acting and (not handover or handover == "rejoin") and not self.pump.disagrees
         feed, estimates = self.pump.mean_feed(dt), strategy.estimates
         sample = Sample(
             values,
@@ -222,8 +222,8 @@ class Controller:
                 return lambda: self.signals.enter(name, value, age)
             case Acknowledge(alarm=name):
                 return lambda: self.alarms.acknowledge(name)
-            case LosePlant(reason=reason):
-                return lambda: self._lose_plant(reason)
+            case LosePlant(reason=reason, restarted=restarted):
+                return lambda: self._lose_plant(reason, restarted)
 
     def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
         """Return the law as this command would leave it, or raise `ValueError`."""
@@ -261,10 +261,12 @@ class Controller:
         if hand_over:
             strategy.fault = self.drive.demand = None
             self.guard.reset_restart()
-            if self.drive.output is not None and not self.drive.handover:
+            if self.drive.output is not None and self.drive.handover != "fade":
                 self.drive.handover = "align"
 
-    def _lose_plant(self, reason: str) -> None:
+    def _lose_plant(self, reason: str, restarted: bool) -> None:
+        if restarted and not self.drive.handover:
+            self.drive.handover = "rejoin"
         if self.supervisor.state != "connecting":
             self.alarms.events.append(Event("state", "connecting", reason))
         self.supervisor.state, self.supervisor.reason = "connecting", reason

@@ -28,14 +28,18 @@ class Drive:
     offset: float = 0.0
     fading: float = 0.0
     """Days until the offset is gone."""
-    handover: Literal["fade", "align"] | None = None
-    """The law is to take over from `wanted`; with "align", its state moves there too."""
+    handover: Literal["rejoin", "fade", "align"] | None = None
+    """The law is to take over from `wanted`; with "align", its state moves there too.
+
+    With "rejoin" it was away so briefly that it counts as having been in control. Otherwise a
+    link that drops often would keep integrators and searches from ever getting on.
+    """
     limit: Limit | None = None
 
-    def find(self, found: float, limits: Limits, abandoned: bool) -> None:
+    def find(self, found: float, limits: Limits, missed: bool, abandoned: bool) -> None:
         """Start from where the pump really is, after it has been in other hands.
 
-        It counts as `abandoned` if that has lasted longer than a hold.
+        The law has `missed` a step; or the pump was `abandoned` for longer than a hold.
         """
         running = found > max(limits.safe, limits.low) * (1 + 1e-6)
         if self.output is None:
@@ -52,7 +56,10 @@ class Drive:
                 self.wanted = found
             if moved:
                 self.output = found
-            self.handover = self.handover or "fade"
+            if moved or missed:
+                self.handover = self.handover or "rejoin"
+            if abandoned and self.handover == "rejoin":
+                self.handover = "fade"
 
     def take_over(self, demand: float, limits: Limits, transfer: float) -> None:
         """Bridge the step from the present feed to the demand, by an offset that fades."""

@@ -59,19 +59,15 @@ class LiveReactor:
         """Go on from the store, if it knows this reactor."""
         controller, config = self.controller, configured_law(self.reactor)
         saved, commands = self._store.load(self.name)
-        verdict, whole = None, saved is not None
+        verdict, restarted = None, saved is not None
         if saved is not None:
             try:
                 verdict = self._restore(saved.controller, config)
             except (LookupError, TypeError, ValueError, AttributeError) as error:
                 raise schema.damaged(self._store.path, repr(error)) from None
-            whole = verdict is None
-            if controller.drive.output is None:
-                # It may have been feeding, and died before its first output was saved.
-                controller.drive.handover, whole = "fade", False
         saved = saved or Saved({}, config)
         saved.controller = controller.save()
-        self.recorder = Recorder(self.name, settings, saved, continues=whole)
+        self.recorder = Recorder(self.name, settings, saved, continues=restarted and not verdict)
         for saved.applied, command in commands:
             try:
                 self._apply(command)
@@ -81,7 +77,7 @@ class LiveReactor:
         saved.configured_law = config
         for name in _SERVICE_ALARMS:
             controller.alarms.set(name, None)
-        self._apply(LosePlant(reason="Connecting to the plant"))
+        self._apply(LosePlant(reason="Connecting to the plant", restarted=restarted))
         controller.take_events()
         source = "the config's start_mode" if saved.scanned is None and not commands else "stored"
         self.log("start", f"Starting in {controller.supervisor.mode} ({source})")

@@ -99,10 +99,10 @@ def machine_for(example):
             for _ in range(3):
                 self.step(self.reactor.period)
 
-        @rule(dt=st.floats(), lost=st.booleans())
-        def gap(self, dt, lost):
+        @rule(dt=st.floats(), lost=st.booleans(), restarted=st.booleans())
+        def gap(self, dt, lost, restarted):
             if lost:
-                self.command(LosePlant(reason="lost"))
+                self.command(LosePlant(reason="lost", restarted=restarted))
             self.step(dt)
 
         @rule(

@@ -56,14 +56,37 @@ def test_a_slow_cadence_that_keeps_up_is_believed():
     assert rig.terms["integral"] - before == approx(0.01 * 1 * 0.5)
 
 
-def test_an_outage_is_not_integrated():
-    rig = Scanner(law=PI)
+@pytest.mark.parametrize(("hold", "counted"), [("30 min", 0), ("2 h", PERIOD)])
+def test_an_outage_counts_as_one_period_at_most_and_past_the_hold_as_nothing(hold, counted):
+    rig = Scanner(law=PI, hold=hold)
     rig.scan(bod=10)
     rig.apply(LosePlant(reason="gone"))
     assert rig.controller.supervisor.state == "connecting"
     assert rig.scan(dt=4 * PERIOD).state == "auto"
-    assert rig.terms["integral"] == 0.5
+    assert rig.terms["integral"] == approx(0.5 + 0.01 * 10 * counted, abs=1e-15)
     assert not rig.alarms
+
+
+@pytest.mark.parametrize(
+    ("restarted", "found"), [(False, None), (True, None), (False, 0.0)], ids=str
+)
+def test_a_link_that_drops_within_every_period_does_not_stop_the_integral(restarted, found):
+    rig = Scanner(law=PI)
+    rig.scan(bod=10)
+    for _ in range(200):
+        rig.apply(LosePlant(reason="gone", restarted=restarted))
+        rig.scan(dt=PERIOD / 100, **({} if found is None else {"pump": found}))
+        output = rig.scan(7, dt=0.07 * PERIOD).output
+    assert rig.terms["integral"] == approx(0.5 + 0.1 * 100 * PERIOD, abs=0.1 * PERIOD)
+    # Each take-over holds the feed, which so falls behind by a transfer: six periods, and a step.
+    assert output == approx(0.6 + 0.1 * 100 * PERIOD, abs=0.1 * 7 * PERIOD)
+
+
+def test_a_drop_that_missed_nothing_changes_no_decision():
+    steady, dropping = Scanner(law=PI), Scanner(law=PI)
+    for bod in range(10, 30):
+        dropping.apply(LosePlant(reason="gone"))
+        assert dropping.scan(dt=PERIOD / 3, bod=bod)[:3] == steady.scan(dt=PERIOD / 3, bod=bod)[:3]
 
 
 def test_shadow_writes_nothing_shows_the_demand_and_winds_nothing_up():
@@ -183,13 +206,21 @@ def test_observers_learn_from_the_feed_that_really_flows(mode):
 
 
 @pytest.mark.parametrize(
-    ("found", "days", "first"),
-    [(0.0, PERIOD, 0.6), (0.45, PERIOD, 0.45), (0.0, 3, 0), (0.6, 3, 0.6), (0.6, PERIOD, 0.6)],
+    ("found", "days", "restarted", "first"),
+    [
+        (0.0, PERIOD, False, 0.6),
+        (0.45, PERIOD, False, 0.45),
+        (0.0, 3, False, 0),
+        (0.6, 3, False, 0.6),
+        (0.6, PERIOD, True, 0.6),
+    ],
 )
-def test_after_an_outage_the_law_takes_over_from_a_feed_and_not_with_a_leap(found, days, first):
+def test_after_an_outage_the_law_takes_over_from_a_feed_and_not_with_a_leap(
+    found, days, restarted, first
+):
     rig = Scanner(law=FIXED)
     rig.scan(3)
-    rig.apply(LosePlant(reason="gone"))
+    rig.apply(LosePlant(reason="gone", restarted=restarted))
     assert rig.scan(dt=days, pump=found, methane=60).output == approx(first)
     assert rig.scan(6).output == approx(1.2)
 

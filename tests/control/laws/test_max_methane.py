@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.papers.common import between, run
-from controller_service.control import SetLaw
+from controller_service.control import LosePlant, SetLaw
 from controller_service.control.laws import fibonacci
 from controller_service.control.laws.settling import Settling
 from controller_service.emulation import build_twin
@@ -67,6 +67,16 @@ def test_a_restart_in_the_middle_of_the_search_changes_nothing(example):
         return found
 
     assert outputs(restart=True) == outputs(restart=False)
+
+
+def test_a_restart_every_night_does_not_stall_the_search():
+    reactor = make_reactor("max_methane", period="15 min", emulator={"events": []})
+    controller = reactor.controller()
+    for step, _ in enumerate(closed_loop(reactor, controller, build_twin(reactor), 120)):
+        if not step % 96:
+            controller.apply(LosePlant(reason="restart", restarted=True))
+    assert controller.law.terms()["stage"] == 3
+    assert controller.law.terms()["beta"] == pytest.approx(0.0233857, rel=0.05)
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
