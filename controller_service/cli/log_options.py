@@ -49,6 +49,9 @@ class LogOptions:
     encoding: Annotated[_Text, _option("--encoding", "NAME", "Such as cp1250.")] = None
     sheet: Annotated[_Text, _option("--sheet", "NAME", "Or its number from 1.")] = None
     header_row: Annotated[int | None, _option("--header-row", "LINE", "0 for none.")] = None
+    tag_column: Annotated[_Text, _option("--tag-column", "HEADER", "If rows name tags.")] = None
+    value_column: Annotated[_Text, _option("--value-column", "HEADER", "Their values.")] = None
+    good_quality: Annotated[_Texts, _option("--good-quality", "CODE", "Those that count.")] = None
     missing: Annotated[_Texts, _option("--missing", "TEXT", "Also means no value.")] = None
     below_limit: Annotated[
         _Text, _option("--below-limit", "RULE", "blank, zero, half or limit.")

@@ -32,6 +32,12 @@ class LogSettings(Parameters):
     """A workbook's sheet, by name or position from 1."""
     header_row: Annotated[int, Field(ge=0)] | None = None
     """The line that holds the headings; 0 if there is none."""
+    tag_column: str | int | None = None
+    """In a log with a row for each tag and time: the column that names the tag."""
+    value_column: str | int | None = None
+    """In such a log: the column of values."""
+    good_quality: tuple[str, ...] = ()
+    """In such a log: the codes in its quality column whose values count."""
     missing: tuple[str, ...] = ()
     """More texts or numbers that mean "no value"."""
     below_limit: Literal["blank", "zero", "half", "limit"] = "blank"
@@ -50,7 +56,7 @@ class LogSettings(Parameters):
     def _one_or_two(cls, value: Any) -> Any:
         return value if isinstance(value, list | tuple) else [value]
 
-    @field_validator("missing", mode="before")
+    @field_validator("missing", "good_quality", mode="before")
     @classmethod
     def _as_texts(cls, value: Any) -> Any:
         return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]

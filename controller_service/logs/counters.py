@@ -15,7 +15,7 @@ def to_flow(
     rows = np.flatnonzero(~np.isnan(counts))
     if column.counter == "increment" and 2 * len(rows) > len(counts):
         # A blank among many values is a lost amount; few values are events among other rows.
-        rows = np.arange(len(counts))
+        rows = np.setdiff1d(np.arange(len(counts)), _between_beats(time, rows))
     amounts = np.diff(counts[rows]) if column.counter == "total" else counts[rows[1:]]
     rates = amounts / np.diff(time[rows])
     if column.counter == "total":
@@ -23,6 +23,15 @@ def to_flow(
     flow = np.full(len(counts), np.nan)
     flow[rows[:-1] if column.holds_forward else rows[1:]] = rates
     return flow
+
+
+def _between_beats(time: Floats, known: Integers) -> Integers:
+    """The blank rows at which no amount was due, such as a lab result's."""
+    steps = np.diff(time[known])
+    if not len(steps):
+        return known[:0]
+    blank = np.setdiff1d(np.arange(known[0], known[-1]), known)
+    return blank[steps[np.searchsorted(known, blank) - 1] < 1.5 * np.median(steps)]
 
 
 def _blank_resets(

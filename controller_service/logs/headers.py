@@ -15,12 +15,19 @@ SECONDS = {
 }
 """The seconds in each unit of elapsed time."""
 TIME_NAMES = (
+    "timestring",  # WinCC's, whose Time_ms beside it is no elapsed time.
     *("time", "timestamp", "date time", "date and time", "time of day", "elapsed", "elapsed time"),
     *("zeit", "uhrzeit", "zeitstempel", "heure", "hora", "tijd"),
 )
 DATE_NAMES = ("date", "datum", "fecha", "data")
 ELAPSED_NAMES = ("day", "days", "hour", "hours", "minutes", "seconds", "t")
 """Used only when there is no better column."""
+TAG_NAMES = (
+    *("varname", "tagname", "tagpath", "tag", "nodeid", "variable", "parameter", "analyte"),
+    *("signal", "field", "metric", "sensor", "item", "name"),
+)
+VALUE_NAMES = ("varvalue", "value", "realvalue", "floatvalue", "result", "reading", "wert")
+"""The headings of a log with a row for each tag and time."""
 
 
 def is_time_unit(text: str) -> bool | None:
@@ -53,9 +60,19 @@ def first_match(header: Sequence[str], names: Sequence[str]) -> list[int]:
     return next((found for name in names if (found := matches(header, name, is_time_unit))), [])
 
 
+def headed(header: Sequence[str], names: Sequence[str]) -> int | None:
+    """The first column that is headed by the earliest of `names`, and nothing more."""
+    folded = [fold(cell) for cell in header]
+    return next((folded.index(name) for name in names if name in folded), None)
+
+
 def count_known(header: Sequence[str], columns: Sequence[Column], options: Options) -> int:
     """How many wanted columns, time among them, a row would name if it were the header."""
     count = sum(bool(matches(header, c.key or c.name, c.agrees)) for c in columns)
+    tags = TAG_NAMES if options.tag_column is None else [fold(str(options.tag_column))]
+    values = VALUE_NAMES if options.value_column is None else [fold(str(options.value_column))]
+    if not count and None not in (headed(header, tags), headed(header, values)):
+        count = 2  # More than a row of data, which names one tag.
     if options.time:
         return count + sum(bool(matches(header, key, is_time_unit)) for key in options.time)
     return count + bool(first_match(header, TIME_NAMES + DATE_NAMES))

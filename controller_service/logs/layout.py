@@ -27,6 +27,8 @@ class Layout:
     """Lines above the data that are not the header."""
     known: int
     """How many of the wanted columns the header names."""
+    of_tags: bool = False
+    """`header` lists the tags of a log with a row for each, so a position in it means nothing."""
 
     @property
     def data_share(self) -> float:

@@ -11,6 +11,7 @@ from controller_service.logs.types import (
     counted,
     on_lines,
     option,
+    usual_step,
 )
 
 
@@ -33,7 +34,7 @@ def put_in_order(
         )
         values = {name: _merge(name, column, new, lines, rule) for name, column in values.items()}
         seconds, lines = seconds[new], lines[new]
-    _note_gaps(seconds, lines, notes)
+    _note_gaps(seconds, usual_step(seconds, values.values()), lines, notes)
     return seconds, values, lines
 
 
@@ -64,11 +65,11 @@ def _merge(
     return merged
 
 
-def _note_gaps(seconds: Floats, lines: Integers, notes: list[str]) -> None:
+def _note_gaps(seconds: Floats, usual: float, lines: Integers, notes: list[str]) -> None:
     steps = np.diff(seconds)
-    if len(steps) < 3:
+    if len(steps) < 3 or not usual:
         return
-    gaps = int((steps > 5 * np.median(steps)).sum())
+    gaps = int((steps > 5 * usual).sum())
     if gaps:
         notes.append(
             f"{counted(gaps, 'gap')} of more than five usual steps, not filled; the longest is "

@@ -17,6 +17,7 @@ from controller_service.logs.ordering import put_in_order
 from controller_service.logs.selection import check_unit, select_time, select_values, time_labels
 from controller_service.logs.sources import open_sources
 from controller_service.logs.table import Table, collect
+from controller_service.logs.tags import collect_tags, find_tags
 from controller_service.logs.times import TimeReader
 from controller_service.logs.types import (
     Column,
@@ -56,12 +57,10 @@ def _read(path: Path, columns: Sequence[Column], options: Options) -> Log:
         options = replace(
             options, time=("plant_time",), time_unit="d", time_format=None, duplicates="last"
         )
-    where = select_values(layout, columns, notes)
-    when = select_time(layout, options, set(where.values()))
-    for name, index in where.items():
-        if index in when:
-            raise LogError(f"column {index + 1} cannot be both the time and {name}")
-    table = collect(layout, [*when, *where.values()], notes)
+    if tags := find_tags(layout, columns, options):
+        table, when, where = collect_tags(layout, tags, columns, options, notes)
+    else:
+        table, when, where = _collect_columns(layout, columns, options, notes)
     if not len(table.lines):
         raise LogError("the chosen columns are empty")
 
@@ -96,6 +95,17 @@ def _read(path: Path, columns: Sequence[Column], options: Options) -> Log:
     return Log(time, values, times.start(), tuple(notes), own_history)
 
 
+def _collect_columns(
+    layout: Layout, columns: Sequence[Column], options: Options, notes: list[str]
+) -> tuple[Table, list[int], dict[str, int]]:
+    where = select_values(layout, columns, notes)
+    when = select_time(layout, options, set(where.values()))
+    for name, index in where.items():
+        if index in when:
+            raise LogError(f"column {index + 1} cannot be both the time and {name}")
+    return collect(layout, [*when, *where.values()], notes), when, where
+
+
 def _sample_cells(layout: Layout) -> pl.Series:
     return pl.Series([cell.strip() for _, row in layout.sample for cell in row], dtype=pl.String)
 
@@ -104,4 +114,5 @@ def _read_column(column: Column, index: int, table: Table, numbers: Numbers) -> 
     def is_unit(text: str) -> bool:
         return check_unit(column, text, "a cell") is True
 
-    return numbers.read(column.name, table.cells[index], table.lines, is_unit)
+    lines = table.own_lines.get(index, table.lines)
+    return numbers.read(column.name, table.cells[index], lines, is_unit)

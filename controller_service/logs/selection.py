@@ -19,26 +19,29 @@ from controller_service.logs.types import Column, ColumnKey, LogError, Options, 
 def select_values(layout: Layout, columns: Sequence[Column], notes: list[str]) -> dict[str, int]:
     """Each quantity's column. One that is sought by its own name alone may be absent."""
     found, absent = {}, []
+    what, pick = ("tag", "TAG") if layout.of_tags else ("column", "HEADER_OR_NUMBER")
     for column in columns:
-        index = _locate(layout, column.key or column.name, column.agrees, column.name)
+        how = f"its `column` key or --column {column.name}={pick}"
+        index = _locate(layout, column.key or column.name, column.agrees, column.name, how)
         if index is not None:
             found[column.name] = index
             _check_stated_units(layout, index, column, notes)
         elif column.key is not None and column.key != column.name:
             raise LogError(
-                f"no column {column.key!r} for {column.name}{_hint(layout, column.key)}. "
+                f"no {what} {column.key!r} for {column.name}{_hint(layout, column.key)}. "
                 f"{_contents(layout)}. Correct its `column` key, or give "
-                f"--column {column.name}=HEADER_OR_NUMBER"
+                f"--column {column.name}={pick}"
             )
         else:
             absent.append(column.name)
     if not found:
+        other = "" if layout.of_tags else ". If each row names its tag, give --tag-column"
         raise LogError(
-            f"no column for any of {', '.join(absent)}. {_contents(layout)}. Give each signal's "
-            f"`column` key, a header or a number from 1, or --column {absent[0]}=HEADER_OR_NUMBER"
+            f"no {what} for any of {', '.join(absent)}. {_contents(layout)}. Give each signal's "
+            f"`column` key, or --column {absent[0]}={pick}{other}"
         )
     notes.extend(
-        f"no column for {name}{_hint(layout, name)}: left out. If it is there, set its `column` key"
+        f"no {what} for {name}{_hint(layout, name)}: left out. If it is there, set its `column` key"
         for name in absent
     )
     return found
@@ -47,7 +50,7 @@ def select_values(layout: Layout, columns: Sequence[Column], notes: list[str]) -
 def select_time(layout: Layout, options: Options, taken: set[int]) -> list[int]:
     """The time column, or the date column and the time column."""
     if options.time:
-        return [_stated_time(layout, key) for key in options.time]
+        return [select_stated(layout, key, "time") for key in options.time]
     header = ["" if n in taken else name for n, name in enumerate(layout.header)]
     free = [n for n in range(max(len(row) for _, row in layout.sample)) if n not in taken]
     moments = [n for n in free if 2 * sum(map(is_moment, layout.cells(n))) > len(layout.cells(n))]
@@ -74,6 +77,18 @@ def select_time(layout: Layout, options: Options, taken: set[int]) -> list[int]:
         f"cannot tell which column is the time. {_contents(layout)}. "
         f"Name it with {option('time', 'HEADER_OR_NUMBER')}"
     )
+
+
+def select_stated(layout: Layout, key: ColumnKey, name: str) -> int:
+    """The column that the option `name` gives."""
+    what = name.removesuffix("_column")
+    index = _locate(layout, key, is_time_unit, what, option(name, "NUMBER"))
+    if index is None:
+        raise LogError(
+            f"no {what} column {key!r}{_hint(layout, key)}. {_contents(layout)}. "
+            f"Correct {option(name, 'HEADER_OR_NUMBER')}"
+        )
+    return index
 
 
 def time_labels(layout: Layout, indices: Sequence[int]) -> list[str]:
@@ -107,32 +122,25 @@ def _is_clock(cells: list[str]) -> bool:
     return 2 * sum(cell.strip().partition(":")[0].isdigit() for cell in cells) > len(cells)
 
 
-def _stated_time(layout: Layout, key: ColumnKey) -> int:
-    index = _locate(layout, key, is_time_unit, "time")
-    if index is None:
-        raise LogError(
-            f"no time column {key!r}{_hint(layout, key)}. {_contents(layout)}. "
-            f"Correct {option('time', 'HEADER_OR_NUMBER')}"
-        )
-    return index
-
-
 def _locate(
-    layout: Layout, key: ColumnKey, agrees: Callable[[str], bool | None], name: str
+    layout: Layout, key: ColumnKey, agrees: Callable[[str], bool | None], name: str, how: str
 ) -> int | None:
-    found = matches(layout.header, key, agrees)
+    found = matches(layout.header, str(key) if layout.of_tags else key, agrees)
     if len(found) > 1:
-        how = "--time NUMBER" if name == "time" else f"its `column` key or --column {name}=NUMBER"
         raise _twice(layout, found, name, how)
-    if found:
-        return found[0]
+    if found or layout.of_tags:
+        return found[0] if found else None
     width = max(len(layout.header), *(len(row) for _, row in layout.sample))
     return int(key) - 1 if str(key).isdecimal() and 1 <= int(key) <= width else None
 
 
 def _twice(layout: Layout, found: list[int], name: str, how: str) -> LogError:
-    listed = " and ".join(f"{n + 1} ({shown(layout.header[n])})" for n in found)
-    return LogError(f"columns {listed} could each be {name}: choose one with {how}")
+    names = [shown(layout.header[n]) for n in found]
+    numbered = (f"{n + 1} ({text})" for n, text in zip(found, names, strict=True))
+    listed = (
+        "tags " + " and ".join(names) if layout.of_tags else "columns " + " and ".join(numbered)
+    )
+    return LogError(f"{listed} could each be {name}: choose one with {how}")
 
 
 def _cell(row: list[str], index: int) -> str:
@@ -147,13 +155,13 @@ def _stated_units(layout: Layout, index: int) -> list[str]:
 
 
 def _check_stated_units(layout: Layout, index: int, column: Column, notes: list[str]) -> None:
-    name = _cell(layout.header, index)
+    name, where = _cell(layout.header, index), "the file" if layout.of_tags else "the header"
     for unit in _stated_units(layout, index):
-        if check_unit(column, unit, "the header") is None and not column.unit_is_settled:
+        if check_unit(column, unit, where) is None and not column.unit_is_settled:
             if "/" in unit and fold(unit) != "na":  # Unknown, but surely meant as a unit.
-                raise _contradiction(column, unit, "the header")
+                raise _contradiction(column, unit, where)
             notes.append(
-                f"{column.name}: {shown(unit)} in the header is no unit that is known here; "
+                f"{column.name}: {shown(unit)} in {where} is no unit that is known here; "
                 f"read as {column.unit!r}"
             )
     if not name_and_unit(name)[1]:
@@ -161,7 +169,7 @@ def _check_stated_units(layout: Layout, index: int, column: Column, notes: list[
         # The `column` key may spell out the whole header, unit and all.
         suffix = after_name(name, key) or after_name(name, column.name)
         if "/" in suffix or (suffix and fold(name) != fold(key)):
-            check_unit(column, suffix, "the header")
+            check_unit(column, suffix, where)
 
 
 def _hint(layout: Layout, key: ColumnKey) -> str:
@@ -176,7 +184,8 @@ def _contents(layout: Layout) -> str:
         line, cells = layout.sample[0]
         return f"The file has no header; line {line} holds {', '.join(map(shown, cells[:12]))}"
     names = [name for name in layout.header if name.strip()]
-    text = f"The header has {', '.join(map(shown, names[:30]))}{', ...' * (len(names) > 30)}"
+    text = "The tags are " if layout.of_tags else "The header has "
+    text += f"{', '.join(map(shown, names[:30]))}{', ...' * (len(names) > 30)}"
     if not "".join(names).isascii() and layout.source.sheet is None:
         text += f" (if letters are garbled, give {option('encoding', 'cp1250')})"
     return text

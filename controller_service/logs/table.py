@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import dropwhile, islice
 
 import numpy as np
@@ -24,11 +24,17 @@ class Table:
 
     lines: Integers
     cells: dict[int, pl.Series]
+    own_lines: dict[int, Integers] = field(default_factory=dict)
+    """For a column whose cells were gathered from other lines than their row's."""
 
     def keep(self, rows: Mask) -> "Table":
         """Only the rows marked True."""
         mask = pl.Series(rows)
-        return Table(self.lines[rows], {n: cells.filter(mask) for n, cells in self.cells.items()})
+        return Table(
+            self.lines[rows],
+            {n: cells.filter(mask) for n, cells in self.cells.items()},
+            {n: lines[rows] for n, lines in self.own_lines.items()},
+        )
 
 
 def collect(layout: Layout, indices: Iterable[int], notes: list[str]) -> Table:

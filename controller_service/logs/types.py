@@ -1,6 +1,6 @@
 """What the reader is asked for and what it returns. Cheap to import."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -57,6 +57,9 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     header_row: int | None = None
+    tag_column: ColumnKey | None = None
+    value_column: ColumnKey | None = None
+    good_quality: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     below_limit: Literal["blank", "zero", "half", "limit"] = "blank"
     duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
@@ -75,6 +78,12 @@ class Log:
     notes: tuple[str, ...] = ()
     own_history: bool = False
     """The file is the service's export, so it was read in canonical units whatever was asked."""
+
+
+def usual_step(time: Floats, columns: Iterable[Floats]) -> float:
+    """The most frequent quantity's spacing. That of the rows says little if tags take turns."""
+    steps = (np.diff(time[~np.isnan(column)]) for column in columns)
+    return min((float(np.median(step)) for step in steps if len(step)), default=0.0)
 
 
 def option(name: str, value: str) -> str:

@@ -25,7 +25,7 @@ from controller_service.control.commands import Mode
 from controller_service.control.readings import FEED, PUMP
 from controller_service.errors import InputError
 from controller_service.logs.records import hold_forward
-from controller_service.logs.types import Floats, Log
+from controller_service.logs.types import Floats, Log, usual_step
 from controller_service.runtime.archive import Archive
 from controller_service.runtime.reconcile import configured_law
 from controller_service.runtime.recorder import history_row
@@ -98,7 +98,7 @@ def replay_log(
     reactor: Reactor, log: Log, shadow: bool, progress: Callable[[float], None]
 ) -> Replay:
     """Show each row to the law. Observers learn from the logged feed, where there is one."""
-    spacing = float(np.median(np.diff(log.time))) if len(log.time) > 1 else 0.0
+    spacing = usual_step(log.time, log.values.values())
     # The law cannot step more often than the log has rows.
     context = replace(reactor.control.context, period=max(reactor.period, spacing))
     reactor = replace(reactor, control=replace(reactor.control, context=context))
@@ -132,8 +132,7 @@ def replay_log(
 def _held(reactor: Reactor, name: str, time: Floats, values: Floats) -> Floats:
     """Hold a sample through the blanks after it, as a tag would, but not through an outage."""
     known = ~np.isnan(values)
-    usual = float(np.median(np.diff(time[known]))) if known.sum() > 1 else 0.0
-    lasts = reactor.control.signals[name].expires or 3 * usual
+    lasts = reactor.control.signals[name].expires or 3 * usual_step(time, [values])
     age = time - np.maximum.accumulate(np.where(known, time, -np.inf))
     return np.where(age <= lasts + 1e-9, hold_forward(values), np.nan)
 

@@ -12,6 +12,7 @@ from pytest import approx
 
 from controller_service.config import load_config
 from controller_service.config.examples import examples
+from tests.control.scans import PI
 from tests.live import NOWHERE, PILOT, STEADY, Api, config_table, digester, environment, until
 
 
@@ -197,6 +198,22 @@ def test_replay_shows_what_the_law_would_have_done_on_a_log(bench):
         [0.02 * (30 + n % 3) for n in range(240)]
     )
     assert float(found[-1]["uptake.uptake"]) == approx(0.5 * (95 - 20))
+
+
+def test_replay_integrates_a_daily_log_whose_tags_take_turns_over_whole_days(bench):
+    tags = {"bod": 19, "methane": 30, "feed": 0.5}
+    rows = (
+        f"{86400 * day + turn},{tag},{value}"
+        for day in range(11)
+        for turn, (tag, value) in enumerate(tags.items())
+    )
+    (bench.folder / "log.csv").write_text("\n".join(["time (s),tag,value", *rows]))
+    config = bench.write(config_table(law=PI))
+    done = digester("replay", config, "log.csv", "--csv", "o.csv", cwd=bench.folder)
+    assert done.returncode == 0, done.stderr
+    with (bench.folder / "o.csv").open() as file:
+        *_, last = csv.DictReader(file)
+    assert float(last["output"]) == approx(0.5 + 0.01 * 1 + 0.01 * 1 * 10)
 
 
 def test_replay_takes_the_csv_that_the_service_exports(bench):

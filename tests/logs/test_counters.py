@@ -26,6 +26,12 @@ def test_flow(read, counter, cells, flow):
     assert_allclose(log.values["methane"], np.multiply(flow, 10))
 
 
+def test_a_lab_row_between_two_amounts_does_not_shorten_their_interval(read):
+    text = "time,methane,vfa\n0,3,\n1,3,\n1.9,,12\n2,3,\n3,3,\n"
+    log = read(text, [Column("methane", counter="increment"), "vfa"])
+    assert_allclose(log.values["methane"], [nan, 3, nan, 3, 3])
+
+
 def test_a_pump_counter_gives_the_rate_from_each_row_on(read):
     log = read(table([0, 1, 3]), [Column("feed", "methane", counter="total", holds_forward=True)])
     assert_allclose(log.values["feed"], [2, 4, nan])
