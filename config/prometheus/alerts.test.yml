@@ -338,7 +338,7 @@ tests:
   - name: one lost alarm, for an hour
     interval: 1m
     input_series:
-      - series: digester_webhook_lost_alarms_total{instance="east"}
+      - series: digester_webhook_failures_total{instance="east"}
         values: 0x9 1x70
     alert_rule_test:
       - { alertname: DigesterWebhookFailing, eval_time: 9m }

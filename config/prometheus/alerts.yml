@@ -156,7 +156,7 @@ groups:
           description: It ends within 30 days, or has ended.
 
       - alert: DigesterWebhookFailing
-        expr: increase(digester_webhook_lost_alarms_total[1h]) > 0
+        expr: increase(digester_webhook_failures_total[1h]) > 0
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} could not post an alarm to its webhook"

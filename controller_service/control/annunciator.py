@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from controller_service.control.controller import Controller
 
+_SAMPLE_DUE = 0.75
+"""The share of a lab result's life after which the next is asked for."""
+
 
 @dataclass(slots=True)
 class Annunciator:
@@ -27,6 +30,13 @@ class Annunciator:
                 alarms.set(
                     f"signal.{name}", None if signal.quality == "good" else signals.fault(name)
                 )
+        for name, lasts in signals.manual.items():
+            signal = signals.states[name]
+            due = signal.quality == "good" and signal.age > _SAMPLE_DUE * lasts
+            message = (
+                f"The last sample of {name} will soon expire: enter a new one" if due else None
+            )
+            alarms.set(f"sample.{name}", message)
 
         saturated = limit in ("min", "max") and state == "auto" and bool(controller.strategy.needs)
         self.saturated_for = self.saturated_for + dt if saturated else 0.0

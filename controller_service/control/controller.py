@@ -307,6 +307,7 @@ class Controller:
         self.alarms.listed = {name: snapshot.load(Alarm, a) for name, a in saved["alarms"].items()}
         # The config may have lost a signal, an alarm or an observer since.
         self.alarms.clear_unless("signal.", self.signals.states)
+        self.alarms.clear_unless("sample.", self.signals.manual)
         self.alarms.clear_unless("level.", self.levels)
         for kind in saved["observers"].keys() - self.strategy.observers.keys():
             self.alarms.clear_unless(f"{kind}.", {})

@@ -70,6 +70,8 @@ class Signals:
     def __init__(self, rules: Mapping[str, SignalRules]) -> None:
         self.rules = rules
         self.states = {name: SignalState() for name in rules}
+        self.manual = {name: r.expires for name, r in rules.items() if r.expires is not None}
+        """For how long a value lasts, of each signal that is entered by hand."""
         self.changed = True
         """Whether any signal's quality has changed; the reader resets it."""
 

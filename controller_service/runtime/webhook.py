@@ -14,10 +14,16 @@ from controller_service.runtime.records import EventRecord, iso
 
 logger = logging.getLogger(__name__)
 
+_Alarm = tuple[str, str | None]
+"""The reactor's name and the alarm's."""
+_Message = tuple[_Alarm, bytes]
+
 _BACKLOG = 1000
 _TIMEOUT = 5.0
 _PAUSES = (1.0, 5.0, 30.0, 120.0)
 """Seconds before each new attempt."""
+_REFUSALS = ("HTTP 400", "HTTP 413", "HTTP 422")
+"""The message itself is unwelcome. To bring it up again and again would hold up the others."""
 _BURST, _WINDOW = 6, 600.0
 """An alarm that rattles is posted so many times in so many seconds, and then as it stands."""
 
@@ -33,12 +39,14 @@ class Webhook:
     """Delivers in order. The URL may be a secret, and is never logged."""
 
     def __init__(self, url: str) -> None:
-        self.lost = 0
-        """Messages that were given up."""
+        self.failures = 0
+        """Messages that failed in every attempt, or were crowded out."""
         self._url = url
-        self._waiting: queue.Queue[bytes | None] = queue.Queue()
-        self._posted: dict[tuple[str, str | None], deque[float]] = defaultdict(deque)
-        self._held: dict[tuple[str, str | None], bytes] = {}
+        self._waiting: queue.Queue[_Message | None] = queue.Queue()
+        self._failed: deque[_Message] = deque()
+        self._posted: dict[_Alarm, deque[float]] = defaultdict(deque)
+        self._latest: dict[_Alarm, bytes] = {}
+        self._held: dict[_Alarm, bytes] = {}
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="webhook", daemon=True)
         self._thread.start()
@@ -54,23 +62,30 @@ class Webhook:
             "time": iso(event.time),
             "text": f"{reactor}: {event.message}",  # what chat services show
         }
-        self._held[reactor, event.subject] = json.dumps(body).encode()
+        alarm = reactor, event.subject
+        self._held[alarm] = self._latest[alarm] = json.dumps(body).encode()
         self.release()
 
     def release(self) -> None:
         """Queue the latest word of each alarm that may be posted again. Call it now and then."""
         now = time.monotonic()
+        # What takes the plant down often takes the network too, and for longer than the attempts.
+        while self._failed:
+            alarm, body = self._failed.popleft()
+            if body is self._latest[alarm]:
+                self._held[alarm] = body
         for alarm in list(self._held):
             posted = self._posted[alarm]
             while posted and now - posted[0] >= _WINDOW:
                 posted.popleft()
             if len(posted) < _BURST:
                 posted.append(now)
-                self._waiting.put(self._held.pop(alarm))
+                self._waiting.put((alarm, self._held.pop(alarm)))
         with suppress(queue.Empty):
             while self._waiting.qsize() > _BACKLOG:
-                self._waiting.get_nowait()  # the oldest: what stands now matters most
-                self.lost += 1
+                if oldest := self._waiting.get_nowait():  # what stands now matters most
+                    self._failed.append(oldest)
+                self.failures += 1
 
     def close(self) -> None:
         """Give what is waiting a second to go out."""
@@ -79,15 +94,18 @@ class Webhook:
         self._thread.join(1.0)
 
     def _run(self) -> None:
-        while (body := self._waiting.get()) is not None:
+        while (message := self._waiting.get()) is not None:
+            body = message[1]
             cause = self._post(body)
             for pause in _PAUSES:
                 if cause is None or self._closing.wait(pause):
                     break
                 cause = self._post(body)
             if cause is not None:
-                self.lost += 1
+                self.failures += 1
                 logger.warning("An alarm could not be posted to the webhook: %s", cause)
+                if cause not in _REFUSALS:
+                    self._failed.append(message)
 
     def _post(self, body: bytes) -> str | None:
         """Return why it failed, or None."""

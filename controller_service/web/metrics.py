@@ -87,7 +87,7 @@ FAMILIES = {
         "server owner", "When the client's or the server's certificate ends."
     ),
     "digester_store_healthy": _gauge("", "1 if the store takes writes and has room."),
-    "digester_webhook_lost_alarms_total": _counter(
+    "digester_webhook_failures_total": _counter(
         "", "Alarms that could not be posted to the webhook."
     ),
     "digester_build_info": _gauge("version", "The release."),
@@ -143,7 +143,7 @@ def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
 def _service_samples(service: Service) -> Iterator[_Sample]:
     yield "digester_build_info", (__version__,), 1
     yield "digester_store_healthy", (), service.keeper.problem is None
-    yield "digester_webhook_lost_alarms_total", (), service.webhook.lost if service.webhook else 0
+    yield "digester_webhook_failures_total", (), service.webhook.failures if service.webhook else 0
     for loop in service.loops:
         stalled = loop.stalled
         for live in loop.reactors:

@@ -220,6 +220,16 @@ def test_a_lab_result_counts_from_its_sampling_until_it_expires():
     assert "expired" in rig.scan(2).reason
 
 
+def test_the_next_lab_result_is_asked_for_while_the_last_still_counts():
+    rig = lab()
+    rig.apply(EnterSample(signal="bod", value=20, age=0.5))
+    assert (rig.scan(23).state, rig.alarms) == ("auto", set())
+    assert (rig.scan(2).state, rig.alarms) == ("auto", {"sample.bod"})
+    rig.apply(EnterSample(signal="bod", value=20))
+    assert (rig.scan().state, rig.alarms) == ("auto", set())
+    assert (rig.scan(96).state, rig.alarms) == ("hold", {"signal.bod"})
+
+
 def test_a_lab_result_ages_while_the_service_is_away():
     rig = lab()
     rig.apply(EnterSample(signal="bod", value=18))

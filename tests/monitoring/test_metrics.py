@@ -107,7 +107,7 @@ def test_the_services_own_metrics(digester):
     assert scrape.one("digester_opcua_sessions_total", server=server) >= 1
     assert scrape.one("digester_scan_duration_seconds_count", server=server) is not None
     assert scrape.by("version", "digester_build_info") == {__version__: 1}
-    assert scrape.one("digester_webhook_lost_alarms_total") == 0
+    assert scrape.one("digester_webhook_failures_total") == 0
 
 
 def test_a_users_text_stays_text(digester):
