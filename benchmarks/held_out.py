@@ -96,7 +96,7 @@ def describe(seed: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", type=int, default=300)
+    parser.add_argument("--cases", type=int, default=600)
     parser.add_argument("--first", type=int, default=0, help="the first case's seed")
     parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
     options = parser.parse_args()

@@ -88,7 +88,7 @@ FAMILIES = {
     ),
     "digester_store_healthy": _gauge("", "1 if the store takes writes and has room."),
     "digester_webhook_failures_total": _counter(
-        "", "Alarms that could not be posted to the webhook."
+        "", "Alarms whose every attempt at the webhook failed."
     ),
     "digester_build_info": _gauge("version", "The release."),
 }
