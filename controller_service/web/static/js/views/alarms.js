@@ -27,7 +27,7 @@ export function alarmList(name) {
           icon: active ? severity : "cleared",
           word: active ? (severity === "trip" ? "Trip" : "Warning") : "Cleared",
         });
-        setText(message, text);
+        setText(message, active ? text : `Was: ${text}`);
         [seen.hidden, action.hidden] = [!acknowledged, acknowledged];
       },
     };
