@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -137,15 +138,18 @@ class Numbers:
         numbers = values.to_numpy()
         return np.where(np.isfinite(numbers), numbers, np.nan), bound, suffix
 
+    @cached_property
+    def _marks_of_file(self) -> set[str]:
+        workbook = self.separator is None
+        return {mark for cells in self.columns for mark in _marks_in(cells, workbook=workbook)}
+
     def _decimal_mark(
         self, name: str, digits: pl.Series, either: pl.Series, lines: Integers
     ) -> str:
         if self.options.decimal:
             return self.options.decimal
-        workbook = self.separator is None
         doubtful = digits.filter(either)
-        marks = _marks_in(digits, workbook=workbook)
-        marks = marks or {m for cells in self.columns for m in _marks_in(cells, workbook=workbook)}
+        marks = _marks_in(digits, workbook=self.separator is None) or self._marks_of_file
         if not marks and self.separator in (",", " ") and not doubtful.str.contains(",").any():
             return "."
         if len(marks) != 1:

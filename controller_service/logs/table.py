@@ -15,6 +15,7 @@ from controller_service.logs.sources import Row
 from controller_service.logs.types import Integers, LogError, Mask, counted, on_lines
 
 _CHUNK_ROWS = 2_000
+_MOST_LEADS = 10_000
 _SUMMARY = re.compile(r"\s*(totals?|sum|summe|average|avg|mean|min|max|count)\W*", re.IGNORECASE)
 
 
@@ -93,11 +94,13 @@ class _Rows:
         self.other_header: int | None = None
 
     def __iter__(self) -> Iterator[Row]:
-        first, width = self._layout.sample[0][0], self._width
+        (first, sample), width = self._layout.sample[0], self._width
+        number = next((n for n, cell in enumerate(sample[:width]) if cell[:1].isdigit()), 0)
+        leads: set[str] = set()
         for row in dropwhile(lambda row: row[0] < first, self._layout.source.rows()):
             line, cells = row
-            # Nearly every row is of full width and begins with a digit.
-            if len(cells) == width and cells[0][:1].isdigit():
+            # Nearly every row is of full width and begins with a digit, or with a name seen before.
+            if len(cells) == width and cells[number if cells[0] in leads else 0][:1].isdigit():
                 yield row
             elif not "".join(cells).strip():
                 self._blank = line
@@ -108,6 +111,8 @@ class _Rows:
             else:
                 if len(cells) <= self._last_wanted:
                     self.short.append(line)
+                if cells[0].strip() and len(leads) < _MOST_LEADS:
+                    leads.add(cells[0])
                 yield line, cells + [""] * (width - len(cells))
 
     def _is_text(self, line: int, cells: list[str]) -> bool:

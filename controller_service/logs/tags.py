@@ -134,20 +134,25 @@ def _is_good(heading: str, cells: pl.Series, options: Options) -> Mask:
 
 def _spread(table: Table, at: TagColumns, when: list[int], tags: dict[int, str]) -> Table:
     """Join the rows that have one time, in the order in which each time first comes."""
-    times = [str(index) for index in when]
-    rows = pl.DataFrame({str(index): table.cells[index] for index in when})
-    # A tag that has a time twice, as when clocks go back, begins a second row.
-    rows = rows.with_columns(tag=table.cells[at.tag], first=pl.int_range(pl.len()))
-    rows = rows.with_columns(turn=pl.int_range(pl.len()).over("tag", *times))
-    leads = rows.select(pl.col("first").min().over("turn", *times)).to_series().to_numpy()
-    first, row = np.unique(leads, return_inverse=True)
+    stamps = [table.cells[index] for index in when]
+    time = stamps[0] if len(when) == 1 else stamps[0] + " " + stamps[1]
+    moment = time.rank("dense").to_numpy().astype(np.int64)
+    owns = {n: np.flatnonzero((table.cells[at.tag] == tag).to_numpy()) for n, tag in tags.items()}
+    keys = np.empty(len(moment), np.int64)
+    for own in owns.values():
+        # A tag that has a time twice, as when clocks go back, begins a second row.
+        order = own[np.argsort(moment[own], kind="stable")]
+        turn = np.arange(len(own)) - np.searchsorted(moment[order], moment[order])
+        keys[order] = moment[order] * len(moment) + turn
+    _, leads, group = np.unique(keys, return_index=True, return_inverse=True)
+    first = np.sort(leads)
+    row = np.searchsorted(first, leads)[group]
     cells = {index: table.cells[index].gather(first) for index in when}
     own_lines = {}
-    for index, tag in tags.items():
-        own = np.flatnonzero((table.cells[at.tag] == tag).to_numpy())
-        own = own[np.argsort(row[own])]
-        cells[index] = pl.repeat("", len(first), eager=True)
-        cells[index].scatter(row[own], table.cells[at.value].gather(own))
-        own_lines[index] = table.lines[first]
-        own_lines[index][row[own]] = table.lines[own]
+    for index, own in owns.items():
+        source = np.full(len(first), -1)
+        source[row[own]] = own
+        picked = pl.Series(source).replace(-1, None)
+        cells[index] = table.cells[at.value].gather(picked).fill_null("")
+        own_lines[index] = table.lines[np.where(source < 0, first, source)]
     return Table(table.lines[first], cells, own_lines)

@@ -28,6 +28,7 @@ SAME = {
     "by tag": saved("time,tag,value", "{0},{1},{2}", sorted(CELLS, key=lambda cell: cell[1])),
     "shuffled": saved("time,tag,value", "{0},{1},{2}", random.Random(0).sample(CELLS, 9)),
     "doubled": PLAIN + "1,vfa,1200.25\n",
+    "totals": saved("tag,time,value", "{1},{0},{2}") + "Total,3,1248\n# vfa,4,5\nvfa,,\n",
     "title": "Export of reactor 2\n\n" + PLAIN,
     "wordy": saved("Parameter,Date,Result,Lab,Quality,By", "{1},2026-03-1{0},{2},north,Good,x"),
     "date and time": saved("Date,Time,Name,Value", "1{0}.03.2026,08:00,{1},{2}"),
