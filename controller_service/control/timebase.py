@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 _JUMP = 5.0
 """A scan this many times longer than both the period and the scans before it is a clock jump."""
+_LONGEST = 3660.0
+"""Days. More is a garbled clock tag, and would leave ages and `now` too large to count on from."""
 _ROUNDING = 0.01
 """The share of a period by which a rounded clock may fall short of it."""
 
@@ -28,6 +30,8 @@ class Timebase:
         if not 0.0 <= dt < math.inf:
             self.broken = True
             return 0.0, 0.0, not lost
+        if dt > _LONGEST:
+            dt = _LONGEST
         self.now += dt
         longest = period if lost else _JUMP * (period if period > self.usual else self.usual)
         gap = dt > longest

@@ -48,6 +48,16 @@ def test_a_jump_of_the_clock_is_not_integrated(jump):
     assert not rig.alarms
 
 
+@pytest.mark.parametrize("garbage", [1e30, 1e300])
+def test_time_goes_on_after_a_garbled_clock(garbage):
+    rig = Scanner(law={"kind": "balanced", "signal": "bod", "setpoint": 20, "nominal": 0.5})
+    rig.scan()
+    rig.scan(dt=garbage)
+    before = rig.controller.time.now
+    assert rig.scan(4)[:3] == (approx(0.5), True, "auto")
+    assert rig.controller.time.now - before == approx(4 * PERIOD)
+
+
 def test_a_slow_cadence_that_keeps_up_is_believed():
     rig = Scanner(law=PI)
     rig.scan(4, dt=0.5, bod=19)
