@@ -16,6 +16,8 @@ HOUR = 1 / 24
 
 LARGEST = 1e12
 """No setting is larger, so that products of a few of them cannot overflow."""
+SMALLEST = 1e-12
+"""A setting nearer to zero counts as zero, so that quotients cannot overflow either."""
 
 
 class Parameters(BaseModel):
@@ -70,7 +72,7 @@ class Unit:
             value = info.context.convert(value, name)
         if isinstance(value, int | float) and abs(value) > LARGEST:
             raise ValueError(f"must be a finite number no larger than {LARGEST:g}")
-        return value
+        return 0.0 if isinstance(value, float) and abs(value) < SMALLEST else value
 
 
 Number = Annotated[float, Unit("")]

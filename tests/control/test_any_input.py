@@ -121,6 +121,13 @@ def machine_for(example):
             control = reactor(other).control
             self.command(SetLaw(kind=control.law, parameters=control.law_settings.model_dump()))
 
+        @rule(data=st.data(), value=st.sampled_from([1e-308, 1e-12, 1e-3, 1e3, 1e12]))
+        def retune(self, data, value):
+            law = self.original.law
+            settings = law.settings.model_dump()
+            settings[data.draw(st.sampled_from(list(settings)))] = value
+            self.command(SetLaw(kind=law.kind, parameters=settings))
+
         @rule(data=st.data(), value=st.floats(-1, 1e8), age=st.floats(0, 5))
         def enter(self, data, value, age):
             signal = data.draw(st.sampled_from(list(self.reactor.signals)))

@@ -249,6 +249,7 @@ def test_a_pump_in_local_is_taken_over_from_its_readback(tag, readback, first):
         (SetMode(mode="manual", output=2.0), "from 0 to 1.44"),
         (SetMode(mode="auto", output=0.5), "manual only"),
         (SetSetpoint(value=-1), "greater than 0"),
+        (SetSetpoint(value=1e-308), "greater than 0"),
         (SetSetpoint(value=41), "from 5 to 40"),
         (SetLaw(kind="pid", parameters={}), "did you mean 'pi'"),
         (SetLaw(kind="constant", parameters={"output": 1, "outpt": 1}), "outpt"),
