@@ -29,7 +29,12 @@ def _node_id(text: str) -> str:
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    path = path.expanduser()
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character")
+    try:
+        path = path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"the home folder {path.parts[0]!r} is not known here") from None
     return info.context.folder / path if isinstance(info.context, FileConversion) else path
 
 

@@ -1,9 +1,8 @@
 import copy
+from itertools import product
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 from pytest import approx
 
 from controller_service.config import ConfigError, load_config, parse_config
@@ -126,47 +125,30 @@ def places(table, path=()):
             yield from places(value, (*path, key))
 
 
-VALUES = st.sampled_from(
-    [
-        0,
-        -1,
-        1e-320,
-        1e300,
-        10**400,
-        float("nan"),
-        True,
-        "",
-        "x",
-        "0 L",
-        "\0",
-        "~no",
-        [],
-        [[]],
-        {},
-        {"a": 1},
-    ]
-)
+NUMBERS = [0, -1, 1e-320, 1e300, 10**400, float("nan"), True]
+VALUES = [*NUMBERS, "", "x", "0 L", "\0", "~no", [], [[]], {}, {"a": 1}]
 
 
-@pytest.mark.parametrize("example", ["plc", "sulphate", "rincon"])
-@settings(
-    max_examples=150,
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
+@pytest.mark.parametrize(
+    "example", ["plc", *(pytest.param(n, marks=pytest.mark.slow) for n in ("sulphate", "rincon"))]
 )
-@given(data=st.data())
-def test_any_value_anywhere_loads_or_is_a_config_error(example, data):
+def test_any_value_anywhere_loads_or_is_a_config_error(example):
     service = {"listen": "127.0.0.1:1", "data_dir": "d", "webhook": "http://h"}
-    table = copy.deepcopy({"service": service, "reactors": {"pilot": reactor_table(example)}})
-    *path, key = data.draw(st.sampled_from(list(places(table))))
-    inner = table
-    for step in path:
-        inner = inner[step]
-    inner[key] = data.draw(VALUES)
-    try:
-        outcome = parse_config(table, Path()).reactors
-    except ConfigError as error:
-        outcome = error.problems
-    assert outcome
+    whole = {"service": service, "reactors": {"pilot": reactor_table(example)}}
+    for (*path, key), value in product(places(whole), VALUES):
+        inner = table = copy.deepcopy(whole)
+        for step in path:
+            inner = inner[step]
+        inner[key] = value
+        try:
+            outcome = parse_config(table, Path()).reactors
+        except ConfigError as error:
+            outcome = error.problems
+        assert outcome, (path, key, value)
+
+
+@pytest.mark.parametrize(("path", "cause"), [("~no/data", "home folder '~no'"), ("a\0", "NUL")])
+def test_a_path_that_cannot_exist_is_named(path, cause):
+    table = {"service": {"data_dir": path}, "reactors": {"pilot": reactor_table()}}
+    with pytest.raises(ConfigError, match=f"service.data_dir.*{cause}"):
+        parse_config(table, Path())
