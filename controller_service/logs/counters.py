@@ -15,7 +15,7 @@ def to_flow(
     rows = np.flatnonzero(~np.isnan(counts))
     if column.counter == "increment" and 2 * len(rows) > len(counts):
         # A blank among many values is a lost amount; few values are events among other rows.
-        rows = np.setdiff1d(np.arange(len(counts)), _between_beats(time, rows))
+        rows = np.delete(np.arange(len(counts)), _between_beats(time, counts, rows))
     amounts = np.diff(counts[rows]) if column.counter == "total" else counts[rows[1:]]
     rates = amounts / np.diff(time[rows])
     if column.counter == "total":
@@ -25,12 +25,12 @@ def to_flow(
     return flow
 
 
-def _between_beats(time: Floats, known: Integers) -> Integers:
+def _between_beats(time: Floats, counts: Floats, known: Integers) -> Integers:
     """The blank rows at which no amount was due, such as a lab result's."""
     steps = np.diff(time[known])
     if not len(steps):
         return known[:0]
-    blank = np.setdiff1d(np.arange(known[0], known[-1]), known)
+    blank: Integers = known[0] + np.flatnonzero(np.isnan(counts[known[0] : known[-1]]))
     return blank[steps[np.searchsorted(known, blank) - 1] < 1.5 * np.median(steps)]
 
 

@@ -128,18 +128,19 @@ def _locate(
     found = matches(layout.header, str(key) if layout.of_tags else key, agrees)
     if len(found) > 1:
         raise _twice(layout, found, name, how)
-    if found or layout.of_tags:
-        return found[0] if found else None
+    if found:
+        return found[0]
+    if layout.of_tags:
+        return None
     width = max(len(layout.header), *(len(row) for _, row in layout.sample))
     return int(key) - 1 if str(key).isdecimal() and 1 <= int(key) <= width else None
 
 
 def _twice(layout: Layout, found: list[int], name: str, how: str) -> LogError:
-    names = [shown(layout.header[n]) for n in found]
-    numbered = (f"{n + 1} ({text})" for n, text in zip(found, names, strict=True))
-    listed = (
-        "tags " + " and ".join(names) if layout.of_tags else "columns " + " and ".join(numbered)
-    )
+    if layout.of_tags:
+        listed = "tags " + " and ".join(shown(layout.header[n]) for n in found)
+    else:
+        listed = "columns " + " and ".join(f"{n + 1} ({shown(layout.header[n])})" for n in found)
     return LogError(f"{listed} could each be {name}: choose one with {how}")
 
 

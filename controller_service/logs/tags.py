@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 import polars as pl
@@ -107,10 +108,11 @@ def _select_tags(
             f"column {at.tag + 1} holds {len(stated):,} different tags and units, and from 1 to "
             f"{_MOST_TAGS:,} are read: is it the right {option('tag_column', 'HEADER_OR_NUMBER')}?"
         )
-    names, units = stated.group_by("tag", maintain_order=True).agg("unit").to_dict().values()
-    rows = [units.list.get(n, null_on_oob=True) for n in range(units.list.len().to_numpy().max())]
-    unit_rows = [row.fill_null("").to_list() for row in rows]
-    as_header = replace(layout, header=names.to_list(), unit_rows=unit_rows, of_tags=True)
+    units: dict[str, list[str]] = {}
+    for tag, unit in stated.iter_rows():
+        units.setdefault(tag, []).append(unit)
+    unit_rows = [list(row) for row in zip_longest(*units.values(), fillvalue="")]
+    as_header = replace(layout, header=list(units), unit_rows=unit_rows, of_tags=True)
     found = select_values(as_header, columns, notes)
     return {name: as_header.header[index] for name, index in found.items()}
 
@@ -122,8 +124,10 @@ def _is_good(heading: str, cells: pl.Series, options: Options) -> Mask:
         return cells.str.to_lowercase().is_in(stated).to_numpy()
     good, bad = cells.str.contains(_GOOD), cells.str.contains(_BAD)
     codes = cells.filter(~good & ~bad).unique(maintain_order=True)
-    if fold(heading) == "validity" or "192" in codes:
-        return (good | (cells == ("1" if fold(heading) == "validity" else "192"))).to_numpy()
+    if fold(heading) == "validity":
+        return (good | (cells == "1")).to_numpy()
+    if "192" in codes:
+        return (good | (cells == "192")).to_numpy()
     if len(codes) > 1 or (len(codes) and good.any()):
         raise LogError(
             f"the column {shown(heading)} holds {', '.join(map(shown, codes.head(6)))}: say which "

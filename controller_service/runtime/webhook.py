@@ -46,7 +46,8 @@ class Webhook:
         self._failed: deque[_Message] = deque()
         self._posted: dict[_Alarm, deque[float]] = defaultdict(deque)
         self._latest: dict[_Alarm, bytes] = {}
-        self._held: dict[_Alarm, bytes] = {}
+        self._held: dict[_Alarm, None] = {}
+        """The alarms whose latest message is yet to be queued, in order."""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="webhook", daemon=True)
         self._thread.start()
@@ -63,7 +64,8 @@ class Webhook:
             "text": f"{reactor}: {event.message}",  # what chat services show
         }
         alarm = reactor, event.subject
-        self._held[alarm] = self._latest[alarm] = json.dumps(body).encode()
+        self._latest[alarm] = json.dumps(body).encode()
+        self._held[alarm] = None
         self.release()
 
     def release(self) -> None:
@@ -73,14 +75,15 @@ class Webhook:
         while self._failed:
             alarm, body = self._failed.popleft()
             if body is self._latest[alarm]:
-                self._held[alarm] = body
+                self._held[alarm] = None
         for alarm in list(self._held):
             posted = self._posted[alarm]
             while posted and now - posted[0] >= _WINDOW:
                 posted.popleft()
             if len(posted) < _BURST:
                 posted.append(now)
-                self._waiting.put((alarm, self._held.pop(alarm)))
+                del self._held[alarm]
+                self._waiting.put((alarm, self._latest[alarm]))
         with suppress(queue.Empty):
             while self._waiting.qsize() > _BACKLOG:
                 if oldest := self._waiting.get_nowait():  # what stands now matters most
