@@ -129,9 +129,7 @@ NUMBERS = [0, -1, 1e-320, 1e300, 10**400, float("nan"), True]
 VALUES = [*NUMBERS, "", "x", "0 L", "\0", "~no", [], [[]], {}, {"a": 1}]
 
 
-@pytest.mark.parametrize(
-    "example", ["plc", *(pytest.param(n, marks=pytest.mark.slow) for n in ("sulphate", "rincon"))]
-)
+@pytest.mark.parametrize("example", ["plc", "sulphate", "rincon"])
 def test_any_value_anywhere_loads_or_is_a_config_error(example):
     service = {"listen": "127.0.0.1:1", "data_dir": "d", "webhook": "http://h"}
     whole = {"service": service, "reactors": {"pilot": reactor_table(example)}}

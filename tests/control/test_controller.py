@@ -66,14 +66,16 @@ def test_a_slow_cadence_that_keeps_up_is_believed():
     assert rig.terms["integral"] - before == approx(0.01 * 1 * 0.5)
 
 
-@pytest.mark.parametrize(("hold", "counted"), [("30 min", 0), ("2 h", PERIOD)])
-def test_an_outage_counts_as_one_period_at_most_and_past_the_hold_as_nothing(hold, counted):
+@pytest.mark.parametrize(
+    ("hold", "integral"), [("30 min", 0.5), ("2 h", approx(0.5 + 0.01 * 10 * PERIOD, abs=1e-15))]
+)
+def test_an_outage_counts_as_one_period_at_most_and_past_the_hold_as_nothing(hold, integral):
     rig = Scanner(law=PI, hold=hold)
     rig.scan(bod=10)
     rig.apply(LosePlant(reason="gone"))
     assert rig.controller.supervisor.state == "connecting"
     assert rig.scan(dt=4 * PERIOD).state == "auto"
-    assert rig.terms["integral"] == approx(0.5 + 0.01 * 10 * counted, abs=1e-15)
+    assert rig.terms["integral"] == integral
     assert not rig.alarms
 
 
