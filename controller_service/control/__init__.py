@@ -12,6 +12,7 @@ from controller_service.control.commands import (
 )
 from controller_service.control.controller import Controller, Decision
 from controller_service.control.readings import Reading
+from controller_service.control.timebase import Time
 
 __all__ = [
     "Acknowledge",
@@ -25,4 +26,5 @@ __all__ = [
     "SetLaw",
     "SetMode",
     "SetSetpoint",
+    "Time",
 ]

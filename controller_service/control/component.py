@@ -80,6 +80,10 @@ class Sample:
     low: float = 0.0
     high: float = float("inf")
     """The outputs that can take effect in the coming period. Do not integrate past them."""
+    plant_time: float = 0.0
+    """The plant's clock in days; without one, the days since the very first start."""
+    calendar_time: float | None = None
+    """Unix time in seconds, where it is known."""
 
     def level(self, source: float | str) -> float:
         """Resolve a setting that is either a number or a signal's name."""

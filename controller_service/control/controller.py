@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from controller_service.control import snapshot
-from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm, LevelAlarmState
+from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm
 from controller_service.control.annunciator import Annunciator
 from controller_service.control.commands import (
     Acknowledge,
@@ -18,14 +18,14 @@ from controller_service.control.commands import (
 )
 from controller_service.control.component import AnyLaw, Sample
 from controller_service.control.drive import Drive, Limit
-from controller_service.control.guard import Guard, GuardState
-from controller_service.control.numerics import clip
-from controller_service.control.pump import PumpWatch
-from controller_service.control.readings import PUMP, Reading, Signals, SignalState
+from controller_service.control.guard import Guard
+from controller_service.control.pump import PumpMonitor
+from controller_service.control.readings import PUMP, Reading, Signals
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import Strategy, build_law
-from controller_service.control.supervisor import State, Supervisor
-from controller_service.control.timebase import Timebase
+from controller_service.control.supervisor import Checks, State, Supervisor
+from controller_service.control.timebase import Interval, Time, Timebase
+from controller_service.control.upgrade import VERSION, upgrade
 
 
 class Decision(NamedTuple):
@@ -51,143 +51,164 @@ class Controller:
 
     def __init__(self, setup: ControllerSetup) -> None:
         self.setup = setup
+        self.time = Timebase(setup.context.period)
         self.signals = Signals(setup.signals)
-        self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
-        self.supervisor = Supervisor(setup.start_mode)
-        self.guard = Guard(setup.guard, setup.context)
-        self.alarms = Alarms()
+        self.pump = PumpMonitor(setup)
         self.levels = {
             name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
         }
-        self.time = Timebase()
-        self.pump = PumpWatch()
-        self.drive = Drive()
-        self.annunciator = Annunciator()
+        self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
+        self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
+        self.guard = Guard(setup.guard, setup.context)
+        self.drive = Drive(setup.limits, self.guard)
+        self.alarms = Alarms()
+        self.annunciator = Annunciator(
+            _setup=setup,
+            _alarms=self.alarms,
+            _signals=self.signals,
+            _supervisor=self.supervisor,
+            _guard=self.guard,
+            _drive=self.drive,
+            _pump=self.pump,
+        )
 
     @property
     def law(self) -> AnyLaw:
         """The running law."""
         return self.strategy.law
 
-    def step(self, readings: Mapping[str, Reading], dt: float) -> Decision:
+    def step(
+        self, readings: Mapping[str, Reading], dt: float, time: Time | None = None
+    ) -> Decision:
         """Take one scan's readings, `dt` days of plant time after the last scan.
 
         Beside the signals, `readings` may hold "pump" (the set-point tag) and "feed" (the
         readback). The law steps at the first scan and whenever a period has passed.
         """
-        setup, drive, supervisor, time = self.setup, self.drive, self.supervisor, self.time
-        was, period = supervisor.state, setup.context.period
-        passed, dt, jumped = time.advance(dt, period)
-        ours = drive.written and was != "connecting"
-        self.pump.update(readings, dt, drive.output if ours else None, setup)
-        values = self.signals.update(readings, passed, self.pump.flowing)
-        if not ours and (supervisor.mode != "shadow" or drive.output is None):
-            found = self.pump.found
-            if found is not None:
-                drive.find(found, setup.limits, passed > 2 * period, passed > setup.hold)
+        supervisor, was = self.supervisor, self.supervisor.state
 
-        blind = None
-        for name in self.strategy.needs:
-            if name not in values:
-                blind = self.signals.fault(name)
-        trip = self._watch_levels(values, dt) if self.levels else None
-        share = self.guard.share(values) if self.guard.cuts else 1.0
+        # Validate the time, the pump's tags and the signals.
+        interval = self.time.advance(dt, time)
+        dt = interval.counted
+        self._follow_pump(readings, interval)
+        values = self.signals.update(readings, interval.passed, self.pump.flowing)
+        checks = self._check(values, dt)
 
-        acting = supervisor.mode == "auto" and not (blind or trip or supervisor.latched)
-        stepped = time.due(period, dt) or (
-            acting
-            and not self.strategy.fault
-            # It does not wait for the next period to take over, or to make up for a blind step.
-            and (bool(drive.handover) or drive.demand is None or "law" in self.strategy.skipped)
-        )
-        if drive.fading:
-            drive.fade(dt)
+        # The observers, then the law.
+        self.drive.fade(dt)
+        stepped = self.time.due(dt) or self._law_must_step(checks)
         if stepped:
-            self._step_law(values, blind is None, acting, share)
+            self._step_law(values, checks)
 
-        state = supervisor.update(dt, blind, trip or self.strategy.fault, setup.hold, setup.latch)
-        output = drive.decide(
-            state, setup.limits, self.guard, share, bool(trip), self.strategy.law, values, dt
-        )
+        # The supervisor says who has the pump. Then transfer, guard and limits.
+        state = supervisor.update(checks, self.strategy.fault, dt)
+        output = self.drive.decide(state, checks, self.strategy.law, values, dt)
+
+        # Alarms.
         if state != was:
             self.alarms.events.append(Event("state", state, supervisor.reason))
-        self.annunciator.update(self, share, jumped, stepped, dt)
-        events = self.take_events() if self.alarms.events else ()
-        # Twice as quick as calling the class, and studies make millions of these.
-        fields = output, drive.written, state, supervisor.reason, stepped, drive.limit, events
-        return tuple.__new__(Decision, fields)
+        self.annunciator.update(self.strategy, checks, dt)
+        if interval.jumped or stepped:
+            self.annunciator.report_clock(interval.jumped)
+        return Decision(
+            output=output,
+            write=supervisor.rules.writes,
+            state=state,
+            reason=supervisor.reason,
+            stepped=stepped,
+            limit=self.drive.limit,
+            events=self.take_events(),
+        )
 
-    def parting_feed(self) -> float | None:
-        """Return what to leave the pump at when the service ends; None if it is not ours."""
+    def _follow_pump(self, readings: Mapping[str, Reading], interval: Interval) -> None:
+        """Read the pump's tags. If we have not been setting it, go on from where it stands."""
+        supervisor, drive, setup = self.supervisor, self.drive, self.setup
+        if supervisor.we_set_the_pump:
+            self.pump.update(readings, interval.counted, written=drive.output)
+            return
+        self.pump.update(readings, interval.counted, written=None)
+        setting = self.pump.setting
+        if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
+            return
+        if not supervisor.rules.writes:
+            drive.start_from(setting)
+            if not setup.limits.is_running(setting):
+                supervisor.handle("found_idle")
+            return
+        long_outage = interval.passed > setup.hold
+        if drive.rejoin(setting, long_outage) or interval.passed > 2 * setup.context.period:
+            supervisor.handle("interrupted")
+        if long_outage:
+            supervisor.handle("abandoned")
+
+    def _check(self, values: Mapping[str, float], dt: float) -> Checks:
+        checks = Checks(guard_factor=self.guard.factor(values))
+        for name in self.strategy.needs:
+            if name not in values:
+                checks.signal_fault = self.signals.fault(name)
+        for name, level in self.levels.items():
+            message, severity = level.update(values, dt)
+            self.alarms.set(f"level.{name}", message, severity)
+            if severity == "trip":
+                checks.trip = message
+        return checks
+
+    def _law_must_step(self, checks: Checks) -> bool:
+        """The law does not wait for its period to take over, or to make up for a missed step."""
+        if self.strategy.fault or not self.supervisor.law_may_act(checks):
+            return False
+        missed_a_step = self.drive.demand is None or "law" in self.strategy.skipped
+        return missed_a_step or self.supervisor.rules.transfer
+
+    def _step_law(self, values: dict[str, float], checks: Checks) -> None:
+        drive, strategy, rules = self.drive, self.strategy, self.supervisor.rules
+        may_act = self.supervisor.law_may_act(checks)
+        dt, resumed = self.time.take_step()
+        fresh, ages = self.signals.take_news(values)
+        low, high = drive.useful_demands(checks, max(dt, self.setup.context.period))
+        sample = Sample(
+            values=values,
+            dt=dt,
+            feed=self.pump.mean_feed(dt),
+            resumed=resumed,
+            fresh=fresh,
+            ages=ages,
+            estimates=strategy.estimates,
+            in_control=may_act and rules.integrate and not self.pump.disagrees,
+            low=low,
+            high=high,
+            plant_time=self.time.plant,
+            calendar_time=self.time.calendar,
+        )
+        strategy.observe(sample, self.alarms)
+        if checks.signal_fault:
+            strategy.skip_law()
+            return
+        drive.demand = strategy.demand(sample, drive.wanted if may_act and rules.align else None)
+        if may_act and rules.transfer and drive.demand is not None:
+            drive.begin_transfer(drive.demand, self.setup.transfer)
+
+    def exit_feed(self) -> float | None:
+        """Return what to leave the pump at when the service ends; None in shadow."""
         mode, limits = self.supervisor.mode, self.setup.limits
-        if mode == "shadow" or mode == "stop":
+        if mode in ("shadow", "stop"):
             return 0.0 if mode == "stop" else None
         if self.supervisor.state == "failsafe":
             return self.drive.output
-        return limits.fallback(limits.safe * self.guard.share({}))
+        return limits.fallback(limits.safe * self.guard.factor({}))
 
     def present_feed(self) -> float | None:
         """Return the feed that a change to manual would keep, if it is known."""
         if self.supervisor.state == "connecting":
             return None
-        feed = self.drive.output if self.drive.written else self.pump.found
-        return feed if feed is None else clip(feed, self.setup.limits.low, self.setup.limits.high)
+        feed = self.drive.output if self.supervisor.rules.writes else self.pump.setting
+        return feed if feed is None else self.setup.limits.within(feed)
 
     def take_events(self) -> tuple[Event, ...]:
         """Return the events that nobody has taken yet."""
         events = tuple(self.alarms.events)
         self.alarms.events.clear()
         return events
-
-    def _watch_levels(self, values: Mapping[str, float], dt: float) -> str | None:
-        trip = None
-        for name, level in self.levels.items():
-            message, severity = level.update(values, dt)
-            self.alarms.set(f"level.{name}", message, severity)
-            if severity == "trip":
-                trip = message
-        return trip
-
-    def _step_law(self, values: dict[str, float], sees: bool, acting: bool, share: float) -> None:
-        setup, drive, strategy = self.setup, self.drive, self.strategy
-        dt, resumed = self.time.take_step()
-        fresh, ages = set(), {}
-        signals = self.signals.states
-        for name in values:
-            signal = signals[name]
-            ages[name] = signal.age
-            if signal.fresh:
-                fresh.add(name)
-                signal.fresh = False
-
-        period, floor = setup.context.period, self.guard.state.floor
-        low, high = setup.limits.reach(drive.output or 0.0, dt if dt > period else period)
-        if share < 1.0:
-            low, high = setup.limits.low, drive.wanted
-        low, offset = low if low > floor else floor, drive.offset
-        handover = drive.handover if acting else None
-        in_control = acting and (not handover or handover == "rejoin") and not self.pump.disagrees
-        feed, estimates = self.pump.mean_feed(dt), strategy.estimates
-        sample = Sample(
-            values,
-            dt,
-            feed,
-            resumed,
-            fresh,
-            ages,
-            estimates,
-            in_control,
-            low - offset,
-            high - offset,
-        )
-        if strategy.observers:
-            strategy.observe(sample, self.alarms)
-        if not sees:
-            strategy.skipped.add("law")
-            return
-        drive.demand = strategy.demand(sample, drive.wanted if handover == "align" else None)
-        if handover and drive.demand is not None:
-            drive.take_over(drive.demand, setup.limits, setup.transfer)
 
     def apply(self, command: Command) -> None:
         """Carry out a command, or raise `CommandError` and change nothing."""
@@ -253,36 +274,41 @@ class Controller:
         self.supervisor.choose(command.mode)
         self.guard.reset_restart()
 
-    def _set_strategy(self, strategy: Strategy, hand_over: bool) -> None:
+    def _set_strategy(self, strategy: Strategy, retuned: bool) -> None:
         strategy.inherit(self.strategy.save())
         for kind in self.strategy.observers.keys() - strategy.observers.keys():
             self.alarms.clear_unless(f"{kind}.", {})
         self.strategy = strategy
-        if hand_over:
+        if retuned:
             strategy.fault = self.drive.demand = None
             self.guard.reset_restart()
-            if self.drive.output is not None and self.drive.handover != "fade":
-                self.drive.handover = "align"
+            self.supervisor.handle("law_changed")
 
     def _lose_plant(self, reason: str, restarted: bool) -> None:
-        if restarted and not self.drive.handover:
-            self.drive.handover = "rejoin"
+        if restarted:
+            self.supervisor.handle("interrupted")
         if self.supervisor.state != "connecting":
             self.alarms.events.append(Event("state", "connecting", reason))
-        self.supervisor.state, self.supervisor.reason = "connecting", reason
-        self.time.lost = True
-        self.signals.lose()
+        self.supervisor.lose_link(reason)
+        self.time.link_lost = True
+        self.signals.lose_link()
+
+    def _saved_parts(self) -> dict[str, object]:
+        return {
+            "supervisor": self.supervisor,
+            "time": self.time,
+            "pump": self.pump,
+            "drive": self.drive,
+            "annunciator": self.annunciator,
+            "guard": self.guard.state,
+        }
 
     def save(self) -> dict[str, Any]:
         """Return the whole state as JSON values."""
         return {
+            "version": VERSION,
             **self.strategy.save(),
-            "supervisor": snapshot.dump(self.supervisor),
-            "time": snapshot.dump(self.time),
-            "pump": snapshot.dump(self.pump),
-            "drive": snapshot.dump(self.drive),
-            "annunciator": snapshot.dump(self.annunciator),
-            "guard": snapshot.dump(self.guard.state),
+            **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
             "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
             "alarms": {name: snapshot.dump(alarm) for name, alarm in self.alarms.listed.items()},
@@ -290,20 +316,16 @@ class Controller:
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Take up a saved state. Raise `ValueError` if its law does not fit this reactor."""
+        saved = upgrade(saved)
         law = build_law(self.setup, saved["law"]["kind"], saved["law"]["parameters"])
         self.strategy = Strategy(self.setup, law)
         self.strategy.inherit(saved)
-        self.supervisor = snapshot.load(Supervisor, saved["supervisor"])
-        self.time = snapshot.load(Timebase, saved["time"])
-        self.pump = snapshot.load(PumpWatch, saved["pump"])
-        self.drive = snapshot.load(Drive, saved["drive"])
-        self.annunciator = snapshot.load(Annunciator, saved["annunciator"])
-        self.signals.changed = True
-        self.guard.state = snapshot.load(GuardState, saved["guard"])
-        for name in self.signals.states:
-            self.signals.states[name] = snapshot.load(SignalState, saved["signals"].get(name, {}))
+        for name, part in self._saved_parts().items():
+            snapshot.load_into(part, saved[name])
+        for name, signal in self.signals.states.items():
+            snapshot.load_into(signal, saved["signals"].get(name, {}))
         for name, level in self.levels.items():
-            level.state = snapshot.load(LevelAlarmState, saved["levels"].get(name, {}))
+            snapshot.load_into(level.state, saved["levels"].get(name, {}))
         self.alarms.listed = {name: snapshot.load(Alarm, a) for name, a in saved["alarms"].items()}
         # The config may have lost a signal, an alarm or an observer since.
         self.alarms.clear_unless("signal.", self.signals.states)

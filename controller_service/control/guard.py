@@ -18,13 +18,14 @@ _HEALTHY_VFA = 25.0
 _HEALTHY_PH = 6.5
 _SUBSTRATES = ("bod", "vfa", "cod", "substrate", "sulphate")
 
-# A law has stalled if it asks for less than this share of the restart feed, for want of gas.
+# A law has stalled if it asks for less than this fraction of the restart feed, for want of gas.
 # One that asks for little while gas flows is just running a lightly loaded reactor.
 _STALLED = 0.2
 _NO_GAS, _GAS_AGAIN = 0.5, 5.0  # mmol/L/d; a working digester makes tens
-_BLIND_DOSE = 12 * HOUR
-_BLIND_PAUSE = 2.0
-_BLIND_DOSES = 3
+# With no signal that tells a soured reactor from a starved one, the restart feed comes in trials.
+_TRIAL_LENGTH = 12 * HOUR
+_TRIAL_PAUSE = 2.0
+_TRIALS = 3
 
 
 class GuardSettings(Parameters):
@@ -56,8 +57,8 @@ class GuardSettings(Parameters):
 
 @dataclass(slots=True)
 class GuardState:
-    vfa_share: float = 1.0
-    ph_share: float = 1.0
+    vfa_factor: float = 1.0
+    ph_factor: float = 1.0
     stalled_for: float = 0.0
     dosed_for: float = 0.0
     doses: int = 0
@@ -65,41 +66,40 @@ class GuardState:
 
 
 class Guard:
-    """Decides what share of the law's feed may pass, and the least feed while restarting."""
+    """Decides what fraction of the law's feed may pass, and the least feed while restarting."""
 
     def __init__(self, settings: GuardSettings, context: Context) -> None:
         self.settings = settings
         self.state = GuardState()
-        self.cuts = bool(settings.vfa_high or settings.ph_low)
         self._signals = context.signals
         self._restart_feed = settings.restart_feed or 0.05 * context.high
 
-    def share(self, values: Mapping[str, float]) -> float:
-        """Return the share, from 1 down to 0.
+    def factor(self, values: Mapping[str, float]) -> float:
+        """Return that fraction, from 1 down to 0.
 
         A cut-back outlasts the failure of its sensor: a starved reactor recovers in days, a
         soured one in months.
         """
         p, state = self.settings, self.state
-        state.vfa_share = (
-            _taper(values.get("vfa"), p.vfa_high, p.vfa_stop or 1.5 * p.vfa_high, state.vfa_share)
+        state.vfa_factor = (
+            _taper(values.get("vfa"), p.vfa_high, p.vfa_stop or 1.5 * p.vfa_high, state.vfa_factor)
             if p.vfa_high
             else 1.0
         )
-        state.ph_share = (
-            _taper(values.get("ph"), p.ph_low, p.ph_stop or p.ph_low - 0.4, state.ph_share)
+        state.ph_factor = (
+            _taper(values.get("ph"), p.ph_low, p.ph_stop or p.ph_low - 0.4, state.ph_factor)
             if p.ph_low
             else 1.0
         )
-        return min(state.vfa_share, state.ph_share)
+        return min(state.vfa_factor, state.ph_factor)
 
     @property
     def cause(self) -> str:
         """Why the feed is cut back."""
-        return "VFA is high" if self.state.vfa_share <= self.state.ph_share else "pH is low"
+        return "VFA is high" if self.state.vfa_factor <= self.state.ph_factor else "pH is low"
 
     def floor(self, law: AnyLaw, demand: float, values: Mapping[str, float], dt: float) -> float:
-        """Return the restart feed if the law is deadlocked on a sound reactor, else zero.
+        """Return the restart feed if the law has stalled on a healthy reactor, else zero.
 
         A soured reactor makes no gas either. With no signal that tells the two apart, the feed
         comes as a few small doses, and then it is the operator's turn.
@@ -112,13 +112,13 @@ class Guard:
                 self.reset_restart()
             return 0.0
         state.stalled_for += dt
-        sound = self._sound(law, values)
-        if sound is None and state.floor:
+        healthy = self._healthy(law, values)
+        if healthy is None and state.floor:
             state.dosed_for += dt
-            if state.dosed_for >= _BLIND_DOSE:
+            if state.dosed_for >= _TRIAL_LENGTH:
                 state.doses, state.dosed_for, state.stalled_for = state.doses + 1, 0.0, dt
-        wait = _BLIND_PAUSE if state.doses else self.settings.restart_after
-        allowed = state.doses < _BLIND_DOSES if sound is None else sound
+        wait = _TRIAL_PAUSE if state.doses else self.settings.restart_after
+        allowed = state.doses < _TRIALS if healthy is None else healthy
         state.floor = self._restart_feed if allowed and state.stalled_for >= wait else 0.0
         return state.floor
 
@@ -133,13 +133,13 @@ class Guard:
         state = self.state
         if state.floor:
             return "There is too little gas for the law to feed: a restart feed is running"
-        if state.doses >= _BLIND_DOSES:
+        if state.doses >= _TRIALS:
             return "Restart feeds brought no gas back: check the reactor, then choose auto again"
         if state.doses or state.stalled_for >= self.settings.restart_after:
             return "The law has stopped feeding, and the reactor may be soured: no restart feed"
         return None
 
-    def _sound(self, law: AnyLaw, values: Mapping[str, float]) -> bool | None:
+    def _healthy(self, law: AnyLaw, values: Mapping[str, float]) -> bool | None:
         """Tell whether the reactor is known not to be soured; None if no signal can tell."""
         ranges = {
             "vfa": (0.0, self.settings.vfa_high or _HEALTHY_VFA),

@@ -15,6 +15,14 @@ class Limits:
     safe: float
     rate: float = math.inf
 
+    def within(self, feed: float) -> float:
+        """Limit a feed to the pump's range."""
+        return clip(feed, self.low, self.high)
+
+    def is_running(self, feed: float) -> bool:
+        """Tell whether a feed is more than the PLC's watchdog would have left."""
+        return feed > max(self.safe, self.low) * (1 + 1e-6)
+
     def fallback(self, most: float) -> float:
         """Return the safe value, lowered towards `most` as far as the pump goes."""
         return min(self.safe, max(most, self.low))
@@ -24,4 +32,4 @@ class Limits:
         if self.rate == math.inf:
             return self.low, self.high
         move = self.rate * dt
-        return clip(output - move, self.low, self.high), clip(output + move, self.low, self.high)
+        return self.within(output - move), self.within(output + move)

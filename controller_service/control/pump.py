@@ -13,11 +13,12 @@ _PLAUSIBLE = 100.0
 
 
 @dataclass(slots=True)
-class PumpWatch:
+class PumpMonitor:
     """Follows the set-point tag and the readback."""
 
-    found: float | None = None
-    """Where the pump stands: its tag, unless the readback shows that it follows another."""
+    _setup: ControllerSetup
+    setting: float | None = None
+    """What the pump is set to: its tag's value, or the readback if that shows another feed."""
     feed: float = 0.0
     """The best knowledge of the feed: the readback, else the tag, else what we last wrote."""
     known: bool = False
@@ -25,34 +26,30 @@ class PumpWatch:
     fed: float = 0.0
     """The feed's integral since the law's last step."""
     wrong_for: float = 0.0
+    """Days for which the feed has differed from our output, or the readback has been bad."""
     disagrees: bool = False
 
-    def update(
-        self,
-        readings: Mapping[str, Reading],
-        dt: float,
-        written: float | None,
-        setup: ControllerSetup,
-    ) -> None:
-        """Take one scan. `written` is what we last wrote, or None if another hand sets the feed."""
-        high = setup.limits.high
-        asked = self.found = _flow(readings.get(PUMP), high)
-        readback = readings.get(FEED)
-        feed = asked if readback is None else _flow(readback, high)
-        if readback and feed is not None and (asked is None or _differs(feed, asked, setup)):
-            self.found = feed
+    def update(self, readings: Mapping[str, Reading], dt: float, written: float | None) -> None:
+        """Take one scan. `written` is what we last wrote, or None if we do not set the pump."""
+        has_readback = FEED in readings
+        tag = self.setting = self._flow(readings.get(PUMP))
+        feed = self._flow(readings[FEED]) if has_readback else tag
+        if has_readback and feed is not None and (tag is None or self._differs(feed, tag)):
+            self.setting = feed
+
         wrong = written is not None and (
-            readback is not None if feed is None else _differs(feed, written, setup)
+            has_readback if feed is None else self._differs(feed, written)
         )
         self.wrong_for = self.wrong_for + dt if wrong else 0.0
         # A readback that has itself failed is alarmed, but is no reason to stop integrating.
-        self.disagrees = feed is not None and self.wrong_for > setup.readback_delay
+        self.disagrees = feed is not None and self.wrong_for > self._setup.readback_delay
+
         if feed is None:
-            feed = written if asked is None else asked
+            feed = written if tag is None else tag
         self.known = feed is not None
         if feed is not None:
             self.feed = feed
-        self.flowing = self.feed > _DEAD_BAND * high
+        self.flowing = self.feed > _DEAD_BAND * self._setup.limits.high
         self.fed += self.feed * dt
 
     def mean_feed(self, dt: float) -> float:
@@ -61,15 +58,14 @@ class PumpWatch:
         self.fed = 0.0
         return mean
 
+    def _differs(self, feed: float, asked: float) -> bool:
+        setup = self._setup
+        return abs(feed - asked) > setup.readback_tolerance * asked + _DEAD_BAND * setup.limits.high
 
-def _differs(feed: float, asked: float, setup: ControllerSetup) -> bool:
-    return abs(feed - asked) > setup.readback_tolerance * asked + _DEAD_BAND * setup.limits.high
-
-
-def _flow(reading: Reading | None, high: float) -> float | None:
-    if reading is None or reading.quality != "good":
-        return None
-    value = reading.value
-    if 0.0 <= value <= _PLAUSIBLE * high:
-        return value
-    return 0.0 if -_DEAD_BAND * high <= value < 0 else None
+    def _flow(self, reading: Reading | None) -> float | None:
+        if reading is None or reading.quality != "good":
+            return None
+        value, high = reading.value, self._setup.limits.high
+        if 0.0 <= value <= _PLAUSIBLE * high:
+            return value
+        return 0.0 if -_DEAD_BAND * high <= value < 0 else None

@@ -1,7 +1,7 @@
 """Readings, and the checks that stand between them and a law."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -72,8 +72,6 @@ class Signals:
         self.states = {name: SignalState() for name in rules}
         self.manual = {name: r.expires for name, r in rules.items() if r.expires is not None}
         """For how long a value lasts, of each signal that is entered by hand."""
-        self.changed = True
-        """Whether any signal's quality has changed; the reader resets it."""
 
     def update(self, readings: Mapping[str, Reading], dt: float, feeding: bool) -> dict[str, float]:
         """Take one scan's readings, `dt` days after the last; return the good values."""
@@ -113,18 +111,27 @@ class Signals:
                 good[name] = state.value = value
             else:
                 state.value = value if math.isfinite(value) else None
-            if quality != state.quality:
-                state.quality, self.changed = quality, True
+            state.quality = quality
         return good
+
+    def take_news(self, names: Iterable[str]) -> tuple[set[str], dict[str, float]]:
+        """Return which of these signals have changed since the last call, and each one's age."""
+        fresh, ages = set(), {}
+        for name in names:
+            state = self.states[name]
+            ages[name] = state.age
+            if state.fresh:
+                fresh.add(name)
+                state.fresh = False
+        return fresh, ages
 
     def enter(self, name: str, value: float, age: float) -> None:
         """Take a lab result that was sampled `age` days ago."""
         state = self.states[name]
         state.entered, state.age, state.flat, state.fresh = value, age, 0.0, True
 
-    def lose(self) -> None:
+    def lose_link(self) -> None:
         """Show no measured value as live while the plant is out of reach."""
-        self.changed = True
         for state in self.states.values():
             if state.entered is None:
                 state.quality, state.value = "missing", None

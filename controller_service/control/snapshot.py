@@ -2,18 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 
-_PLAIN = (float, type(None), bool, str, int)
-
-
 def _copy(value: object) -> object:
-    if type(value) in _PLAIN:
-        return value
     if hasattr(value, "tolist"):  # numpy's arrays and scalars, which JSON does not take
         return value.tolist()
     if isinstance(value, list | tuple):
@@ -24,14 +19,26 @@ def _copy(value: object) -> object:
 
 
 def dump(state: Any) -> dict[str, Any]:
-    """Return a copy of a state that shares nothing with it."""
-    return {name: _copy(getattr(state, name)) for name in state.__dataclass_fields__}
+    """Return a copy that shares nothing with the state. Fields that begin with _ are left out."""
+    names = (name for name in state.__dataclass_fields__ if name[0] != "_")
+    return {name: _copy(getattr(state, name)) for name in names}
 
 
 def load(kind: type[T], saved: Mapping[str, Any]) -> T:
     """Rebuild a state. A field that a later release added takes its default."""
     known = {field.name for field in fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: _copy(value) for name, value in saved.items() if name in known})
+
+
+def load_into(state: Any, saved: Mapping[str, Any]) -> None:
+    """Do the same in place, for a state that others refer to."""
+    for field in fields(state):
+        if field.name in saved:
+            setattr(state, field.name, _copy(saved[field.name]))
+        elif field.default_factory is not MISSING:
+            setattr(state, field.name, field.default_factory())
+        elif field.default is not MISSING:
+            setattr(state, field.name, field.default)
 
 
 def is_finite(value: object) -> bool:

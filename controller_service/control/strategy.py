@@ -1,4 +1,4 @@
-"""A law together with its observers, each fenced so that its failure stays its own."""
+"""A law together with its observers, run so that the failure of one does not stop the others."""
 
 import math
 from collections.abc import Mapping
@@ -102,11 +102,14 @@ class Strategy:
             for name, message in warnings.items():
                 alarms.set(f"{kind}.{name}", message)
 
+    def skip_law(self) -> None:
+        """Note that the law has missed a step, for want of a signal."""
+        self.skipped.add("law")
+
     def demand(self, sample: Sample, align_to: float | None) -> float | None:
         """Step the law. If it fails, return None and set `fault`."""
         law = self.law
-        if self.skipped:
-            sample = self._resume("law", sample)
+        sample = self._resume("law", sample)
         try:
             if align_to:
                 law.align(sample, align_to)

@@ -182,7 +182,7 @@ class ScanLoop:
             keep = (
                 member.live.reactor.pump.on_exit == "keep" and controller.supervisor.mode != "stop"
             )
-            if not keep and (feed := controller.parting_feed()) is not None:
+            if not keep and (feed := controller.exit_feed()) is not None:
                 writes.append((member, member.port.pump(feed)))
         taken: list[_Member] = []
         if session is not None and session is self._bound:

@@ -233,7 +233,7 @@ def _scenario(reactor: Reactor, live: Controller, kind: str) -> Scenario:
             sensors[name] = SensorSpec(source=name, every=every)
         elif signal.value is not None:
             sensors[name] = SensorSpec(constant=signal.value)
-    asked = pump.feed if pump.found is None else pump.found
+    asked = pump.feed if pump.setting is None else pump.setting
     gain = pump.feed / asked if asked and not pump.wrong_for else 1.0
     return Scenario(kind, sensors, feed=asked, pump_gain=gain if 0.5 < gain < 2 else 1.0)
 

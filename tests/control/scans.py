@@ -1,8 +1,11 @@
 """Drives a controller by hand."""
 
+import math
+
 from controller_service.control import Reading
 from tests.configs import make_reactor, merged
 
+BAD = Reading(math.nan, "bad")
 PERIOD = 15 / 1440
 PI = {"kind": "pi", "signal": "bod", "setpoint": 20, "gain": 0.01, "integral_time": 1, "bias": 0.5}
 FIXED = {"kind": "fixed_gain", "beta": 0.02}
@@ -20,11 +23,11 @@ class Scanner:
         self.readings |= {"vfa": Reading(10.0), "ph": Reading(7.0)}
         self.events = []
 
-    def scan(self, count=1, dt=PERIOD, **values):
+    def scan(self, count=1, dt=PERIOD, time=None, **values):
         for name, value in values.items():
             self.readings[name] = value if isinstance(value, Reading) else Reading(value)
         for _ in range(count):
-            decision = self.controller.step(self.readings, dt)
+            decision = self.controller.step(self.readings, dt, time)
             self.events += decision.events
             if decision.write:
                 self.readings["pump"] = Reading(decision.output)

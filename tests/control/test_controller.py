@@ -14,9 +14,10 @@ from controller_service.control import (
     SetLaw,
     SetMode,
     SetSetpoint,
+    Time,
     snapshot,
 )
-from controller_service.control.pump import PumpWatch
+from controller_service.control.readings import SignalState
 from tests.control.scans import FIXED, PERIOD, PI, Scanner
 
 ADAPTIVE = {"kind": "adaptive_gain", "signal": "bod", "setpoint": 20, "beta_min": 0.01}
@@ -271,10 +272,22 @@ def test_a_refused_command_names_the_cause_and_changes_nothing(command, cause):
 
 
 def test_a_state_from_another_release_loads_by_name():
-    assert snapshot.load(PumpWatch, {"feed": 0.4, "gone": 1}) == PumpWatch(feed=0.4)
+    assert snapshot.load(SignalState, {"age": 0.4, "gone": 1}) == SignalState(age=0.4)
+    state = SignalState(flat=2.0)
+    snapshot.load_into(state, {"age": 0.4, "gone": 1})
+    assert state == SignalState(age=0.4)
 
 
 def test_numpy_values_in_a_state_are_saved_as_json():
-    state = PumpWatch(feed=np.float32(0.5), known=np.bool_(True), fed=np.arange(2))
+    state = SignalState(value=np.float32(0.5), fresh=np.bool_(True), raw=np.arange(2))
     saved = json.loads(json.dumps(snapshot.dump(state)))
-    assert (saved["feed"], saved["known"], saved["fed"]) == (0.5, True, [0, 1])
+    assert (saved["value"], saved["fresh"], saved["raw"]) == (0.5, True, [0, 1])
+
+
+def test_a_law_is_told_the_plants_clock_and_the_calendar_or_else_the_time_since_the_start():
+    rig, told = Scanner(law=PI), []
+    rig.controller.law.step = lambda s: told.append((s.plant_time, s.calendar_time)) or 0.5
+    rig.scan(2)
+    rig.scan(time=Time(plant=700.25, calendar=1.8e9))
+    rig.scan(time=Time(plant=math.nan, calendar=math.inf))
+    assert told == [(PERIOD, None), (2 * PERIOD, None), (700.25, 1.8e9), (4 * PERIOD, None)]

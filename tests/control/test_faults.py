@@ -1,6 +1,5 @@
-"""Bad signals, failing laws, the supervisor and the alarms."""
+"""Bad signals, failing laws and the alarms."""
 
-import itertools
 import math
 
 import pytest
@@ -14,10 +13,7 @@ from controller_service.control import (
     Reading,
     SetMode,
 )
-from controller_service.control.supervisor import Supervisor
-from tests.control.scans import FIXED, GUARDED, PERIOD, PI, Scanner
-
-BAD = Reading(math.nan, "bad")
+from tests.control.scans import BAD, FIXED, GUARDED, PERIOD, PI, Scanner
 
 
 @pytest.mark.parametrize(
@@ -148,19 +144,6 @@ def test_a_failing_observer_is_an_alarm_and_nothing_more():
     assert rig.alarms == {"uptake.failed"}
     rig.scan()
     assert not rig.alarms
-
-
-@pytest.mark.parametrize(
-    ("mode", "blind_for", "trip"),
-    list(itertools.product(["shadow", "manual", "auto", "stop"], [None, 0.5, 2], [None, "VFA"])),
-)
-def test_every_state_of_the_supervisor(mode, blind_for, trip):
-    supervisor, blind = Supervisor(mode), blind_for and "no BOD"
-    supervisor.update(0, blind, trip, hold=1, latch=False)
-    state = supervisor.update(blind_for or 0, blind, trip, hold=1, latch=False)
-    in_auto = "failsafe" if trip or blind_for == 2 else "hold" if blind else "auto"
-    assert state == (in_auto if mode == "auto" else mode)
-    assert state == mode or (trip or blind) in supervisor.reason
 
 
 LEVELS = {"vfa": {"warning": 20, "trip": 40, "delay": "30 min", "hysteresis": 5}}

@@ -43,7 +43,7 @@ def test_a_cut_back_outlasts_its_sensor_and_acts_in_hold_but_not_in_manual():
 def test_failsafe_and_exit_do_not_feed_a_reactor_that_is_being_cut_back(cause):
     trip = {"vfa": {"trip": 44}}
     rig = Scanner(GUARDED, law=FIXED, guard=GUARD, alarms=trip, pump={"safe": 0.3})
-    assert rig.scan(2, vfa=40).output == rig.controller.parting_feed() == 0
+    assert rig.scan(2, vfa=40).output == rig.controller.exit_feed() == 0
     assert rig.scan(5, **cause)[:3] == (0, True, "failsafe")
 
 

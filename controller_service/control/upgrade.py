@@ -1,0 +1,38 @@
+"""Brings a controller's state, as an earlier release saved it, up to date."""
+
+from collections.abc import Mapping
+from typing import Any
+
+VERSION = 2
+
+_RENAMED_IN_2 = {
+    "supervisor": {"blind_for": "signal_fault_for"},
+    "time": {"usual": "usual_scan", "lost": "link_lost", "broken": "has_gap"},
+    "pump": {"found": "setting"},
+    "drive": {"fading": "transfer_left"},
+    "guard": {"vfa_share": "vfa_factor", "ph_share": "ph_factor"},
+}
+
+
+def upgrade(saved: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the state in the present version. Raise `ValueError` for a later one."""
+    version = saved.get("version", 1)
+    if version > VERSION:
+        raise ValueError("this state was saved by a newer release")
+    return _from_1(saved) if version == 1 else saved
+
+
+def _from_1(saved: Mapping[str, Any]) -> dict[str, Any]:
+    new = dict(saved)
+    for part, names in _RENAMED_IN_2.items():
+        new[part] = {names.get(key, key): value for key, value in saved[part].items()}
+    drive = saved["drive"]
+    if drive["output"] is None:
+        owner = "unknown" if drive["handover"] else "nobody"
+    elif drive["written"]:
+        owners = {None: "law", "rejoin": "law_away", "fade": "fallback", "align": "operator"}
+        owner = owners[drive["handover"]]
+    else:
+        owner = "plant"
+    new["supervisor"]["owner"] = owner
+    return new
