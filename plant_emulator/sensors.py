@@ -52,7 +52,7 @@ class Sensor:
         if self.faults:
             return self._faulty(value)
         self._shown = value
-        return tuple.__new__(Measurement, (value, "good"))  # twice as quick as calling the class
+        return Measurement(value)
 
     def _faulty(self, value: float) -> Measurement:
         shown = Measurement(value)

@@ -17,7 +17,7 @@ from benchmarks.performance.harness import (
     megabytes,
     open_bench,
 )
-from controller_service.runtime.store import Store
+from controller_service.store.writer import Store
 from tests.live import Api, free_port, until
 
 SECONDS, YEAR = 100, 525_600

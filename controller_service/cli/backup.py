@@ -16,7 +16,7 @@ def command(
 ) -> None:
     """Copy the store to one consistent file, while the service runs."""
     from controller_service.config import load_config
-    from controller_service.runtime.archive import Archive
+    from controller_service.store.archive import Archive
 
     common.check_writable(file)
     if file.exists():

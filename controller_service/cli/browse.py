@@ -29,9 +29,9 @@ def command(
 
     from controller_service.config import load_config
     from controller_service.config.overrides import parse_endpoint
-    from controller_service.runtime import browse
-    from controller_service.runtime.credentials import Credentials
-    from controller_service.runtime.session import Session, explain
+    from controller_service.link.opcua import browse
+    from controller_service.link.opcua.credentials import Credentials
+    from controller_service.link.opcua.session import Session, explain
     from controller_service.serving.log import set_up_log
 
     set_up_log(verbose)

@@ -17,7 +17,7 @@ def command(
     days: Annotated[int, typer.Option(min=1, max=36500, help="How long it lasts.")] = 1825,
 ) -> None:
     """Make a self-signed certificate and its key, for OPC UA or HTTPS."""
-    from controller_service.runtime.certificates import generate, load_certificate, thumbprint
+    from controller_service.link.opcua.certificates import generate, load_certificate, thumbprint
 
     if file.suffix not in (".der", ".pem", ".crt"):
         raise InputError(f"{file}: a certificate's name must end in .der, .pem or .crt")

@@ -19,7 +19,7 @@ def command(
 
     from controller_service.config import load_config
     from controller_service.config.overrides import with_endpoint
-    from controller_service.runtime.commissioning import check
+    from controller_service.link.opcua.commissioning import check
     from controller_service.serving.log import set_up_log
 
     loaded = with_endpoint(load_config(config), endpoint)

@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Run the controller over recorded data, and show what it would have done."""
     from controller_service.config import load_config
-    from controller_service.runtime.archive import Archive
+    from controller_service.store.archive import Archive
     from controller_service.studies import replay
 
     common.check_writable(csv, plot)

@@ -1,12 +1,12 @@
 """One reactor's validated settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from controller_service.config.common import WallTime
+from controller_service.config.common import WallTime, seconds
 from controller_service.config.emulator import EmulatorSettings
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
@@ -25,7 +25,9 @@ from controller_service.control.parameters import (
     Parameters,
     Unit,
 )
+from controller_service.control.readings import PUMP
 from controller_service.control.settings import ControllerSetup
+from controller_service.errors import InputError
 from plant_emulator.scenario import Scenario
 
 Volume = Annotated[float, Field(gt=0), Unit("L")]
@@ -98,6 +100,18 @@ class Reactor:
         """Days between steps of the law."""
         return self.settings.period
 
+    @property
+    def plant_timeout(self) -> float:
+        """Seconds for which the PLC's heartbeat may stand still."""
+        given = self.opcua.plant_timeout if self.opcua else None
+        return seconds(given) if given else max(5 * seconds(self.settings.scan), 5.0)
+
+    @property
+    def methane_percent_signal(self) -> str | None:
+        """The signal that measures methane's percentage of the biogas, if there is one."""
+        percent = self.signals["methane"].methane_percent if "methane" in self.signals else None
+        return percent if isinstance(percent, str) else None
+
     def controller(self) -> Controller:
         """Return a controller at its very first start."""
         return Controller(self.control)
@@ -105,3 +119,19 @@ class Reactor:
     def conversion(self, signal: str | None = None) -> Conversion:
         """Return the validation context that reads units as this reactor does."""
         return Conversion(self.units.convert, signal)
+
+
+def require_nodes(reactors: Iterable[Reactor]) -> None:
+    """Raise `InputError` unless these reactors have all that they need to reach a plant."""
+    missing = []
+    for reactor in reactors:
+        key = f"reactors.{reactor.name}"
+        if not reactor.opcua:
+            missing.append(f"{key}.opcua.endpoint")
+        for name, tag in reactor.tags.items():
+            if name in reactor.signals and not (tag.node or reactor.signals[name].manual):
+                missing.append(f"{key}.signals.{name}.node")
+            elif name not in reactor.signals and not tag.node:
+                missing.append(f"{key}.pump.{'' if name == PUMP else 'readback.'}node")
+    if missing:
+        raise InputError("\n  ".join(["to reach a plant, the config also needs:", *missing]))

@@ -1,1 +1,1 @@
-"""The live service: the scan loop, the OPC UA link and the store."""
+"""The live service: the scan loop, and each reactor with its commands and records."""

@@ -11,7 +11,7 @@ from controller_service.control import (
     SetMode,
     SetSetpoint,
 )
-from controller_service.runtime.records import EventRecord
+from controller_service.store.records import EventRecord
 
 
 def audit(controller: Controller, command: Command, who: str, note: str | None) -> EventRecord:

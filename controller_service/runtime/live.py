@@ -19,14 +19,15 @@ from controller_service.control import (
     SetLaw,
     SetMode,
     SetSetpoint,
+    Time,
 )
 from controller_service.control.alarms import Event, Severity
-from controller_service.runtime import schema
 from controller_service.runtime.audit import audit
 from controller_service.runtime.reconcile import configured_law, reconcile
-from controller_service.runtime.recorder import Recorder
-from controller_service.runtime.records import EventRecord, Saved, Scan
-from controller_service.runtime.store import Store, StoreError
+from controller_service.store import schema
+from controller_service.store.recorder import Recorder
+from controller_service.store.records import EventRecord, Saved, Scan
+from controller_service.store.writer import Store, StoreError
 
 logger = logging.getLogger(__name__)
 
@@ -59,21 +60,21 @@ class LiveReactor:
         """Go on from the store, if it knows this reactor."""
         controller, config = self.controller, configured_law(self.reactor)
         saved, commands = self._store.load(self.name)
-        verdict, restarted = None, saved is not None
+        message, restarted = None, saved is not None
         if saved is not None:
             try:
-                verdict = self._restore(saved.controller, config)
+                message = self._restore(saved.controller, config)
             except (LookupError, TypeError, ValueError, AttributeError) as error:
                 raise schema.damaged(self._store.path, repr(error)) from None
         saved = saved or Saved({}, config)
         saved.controller = controller.save()
-        self.recorder = Recorder(self.name, settings, saved, continues=restarted and not verdict)
+        self.recorder = Recorder(self.name, settings, saved, continues=restarted and not message)
         for saved.applied, command in commands:
             try:
                 self._apply(command)
             except CommandError as error:
                 self.log("config", f"A stored {command.type} no longer fits the config: {error}")
-        verdict = verdict or self._reconcile(saved.configured_law, config)
+        message = message or self._reconcile(saved.configured_law, config)
         saved.configured_law = config
         for name in _SERVICE_ALARMS:
             controller.alarms.set(name, None)
@@ -81,8 +82,8 @@ class LiveReactor:
         controller.take_events()
         source = "the config's start_mode" if saved.scanned is None and not commands else "stored"
         self.log("start", f"Starting in {controller.supervisor.mode} ({source})")
-        if verdict:
-            self.log("config", verdict, who="config")
+        if message:
+            self.log("config", message, who="config")
 
     def _restore(self, state: Mapping[str, Any], config: Mapping[str, Any]) -> str | None:
         try:
@@ -96,14 +97,14 @@ class LiveReactor:
 
     def _reconcile(self, was: Mapping[str, Any], config: Mapping[str, Any]) -> str | None:
         running = self.controller.save()["law"]
-        law, verdict = reconcile(was, config, running)
+        law, message = reconcile(was, config, running)
         if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]):
             try:
                 self._apply(SetLaw.model_validate(law))
             except CommandError as error:
                 self._apply(SetLaw.model_validate(config))
                 return f"The config wins, as its edit does not go with the stored tuning: {error}"
-        return verdict
+        return message
 
     def scan(self, readings: Mapping[str, Reading], clock: float | None, now: float) -> Decision:
         """Step the controller. `clock` is the plant's in days, `now` ours in monotonic seconds."""
@@ -119,16 +120,26 @@ class LiveReactor:
             for name in _LINK_ALARMS:
                 controller.alarms.set(name, None)
 
-        decision = controller.step(readings, dt)
+        decision = controller.step(readings, dt, Time(plant=clock, calendar=wall))
         self.scans += 1
         self.steps += decision.stepped
         self.revision += 1
-        self.recorder.journal(Scan(wall, dt, readings, decision.output, decision.state))
+        self.recorder.journal(
+            Scan(
+                time=wall,
+                dt=dt,
+                readings=readings,
+                output=decision.output,
+                state=decision.state,
+                plant_time=clock,
+                calendar_time=wall,
+            )
+        )
         self.recorder.row(wall, controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
         return decision
 
-    def lose(self, alarm: str, reason: str) -> None:
+    def lose_plant(self, alarm: str, reason: str) -> None:
         """Note that the plant is out of reach, and why."""
         supervisor = self.controller.supervisor
         news = supervisor.state != "connecting" or supervisor.reason != reason
@@ -157,7 +168,7 @@ class LiveReactor:
             await self._stop(make, who, note)
             return
         stops = self._stops
-        async with self._turn():
+        async with self._in_order():
             command = make() if callable(make) else make
             if command == SetMode(mode="manual") and self.controller.supervisor.mode != "manual":
                 # Stored with its value: after a crash the pump may be at its fallback.
@@ -176,7 +187,7 @@ class LiveReactor:
         self._announce(event)
         self._stops += 1
         try:
-            async with self._turn():
+            async with self._in_order():
                 self.recorder.saved.applied = await self._store.record(self.name, event)
         except StoreError as error:
             self.recorder.event(event._replace(command=None))
@@ -185,10 +196,10 @@ class LiveReactor:
             ) from None
 
     @asynccontextmanager
-    async def _turn(self) -> AsyncIterator[None]:
+    async def _in_order(self) -> AsyncIterator[None]:
         """Let commands reach the disk one by one, in the order in which they came."""
         try:
-            async with asyncio.timeout(self._store.patience):
+            async with asyncio.timeout(self._store.timeout):
                 await self._commands.acquire()
         except TimeoutError:
             raise StoreError("the disk does not answer") from None

@@ -7,19 +7,20 @@ from collections.abc import Callable
 from prometheus_client import CollectorRegistry, Histogram
 
 from controller_service.config import Config
+from controller_service.config.reactor import require_nodes
 from controller_service.config.service import check_webhook
 from controller_service.config.text import read_secret
 from controller_service.errors import InputError
-from controller_service.runtime.archive import Archive
-from controller_service.runtime.credentials import Credentials
-from controller_service.runtime.keeper import Keeper
-from controller_service.runtime.link import Link, wait
+from controller_service.link import Device
+from controller_service.link.connection import Connection
+from controller_service.runtime.flusher import StoreFlusher
 from controller_service.runtime.live import LiveReactor
-from controller_service.runtime.port import require_nodes
-from controller_service.runtime.records import EventRecord
 from controller_service.runtime.scan import ScanLoop
-from controller_service.runtime.store import Store
 from controller_service.runtime.webhook import Webhook
+from controller_service.store.archive import Archive
+from controller_service.store.records import EventRecord
+from controller_service.store.writer import Store
+from controller_service.waiting import wait
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
 _HOUSEKEEPING = 2.0
@@ -29,15 +30,16 @@ _HOUSEKEEPING = 2.0
 class Service:
     """Made from a config; raises `InputError` for whatever keeps it from starting."""
 
-    def __init__(self, config: Config) -> None:
-        require_nodes(list(config.reactors.values()))
+    def __init__(self, config: Config, find_devices: Callable[[Config], list[Device]]) -> None:
+        """`find_devices` may write to the data folder, so it is called once that is locked."""
+        require_nodes(config.reactors.values())
         self.config, settings = config, config.service
         self.registry = CollectorRegistry()
         self.webhook: Webhook | None = None
         url = self._webhook_url()
         self._store = Store(settings.data_dir)
         try:
-            self.links = self._make_links()
+            self.connections = {d.endpoint: Connection(d) for d in find_devices(config)}
             self.reactors = {
                 name: LiveReactor(reactor, settings, self._store, self._notify)
                 for name, reactor in config.reactors.items()
@@ -47,7 +49,7 @@ class Service:
             raise
         self.webhook = Webhook(url) if url else None
         self.archive = Archive(self._store.path)
-        self.keeper = Keeper(self._store, list(self.reactors.values()), settings)
+        self.flusher = StoreFlusher(self._store, list(self.reactors.values()), settings)
         self.loops = self._make_loops()
 
     def _webhook_url(self) -> str | None:
@@ -58,11 +60,6 @@ class Service:
             return check_webhook(read_secret("the webhook", settings.webhook_env, None))
         except ValueError as error:
             raise InputError(f"the webhook in {settings.webhook_env} {error}") from None
-
-    def _make_links(self) -> dict[str, Link]:
-        servers = {r.opcua.endpoint: r.opcua for r in self.config.reactors.values() if r.opcua}
-        folder = self.config.service.data_dir
-        return {url: Link(Credentials.load(opcua, folder)) for url, opcua in servers.items()}
 
     def _make_loops(self) -> list[ScanLoop]:
         groups: dict[tuple[str, float], list[LiveReactor]] = defaultdict(list)
@@ -87,7 +84,8 @@ class Service:
             return observe
 
         return [
-            ScanLoop(self.links[url], group, observer(url)) for (url, _), group in groups.items()
+            ScanLoop(self.connections[url], group, observer(url))
+            for (url, _), group in groups.items()
         ]
 
     def _notify(self, reactor: str, event: EventRecord) -> None:
@@ -111,10 +109,10 @@ class Service:
         Should one of its tasks ever fail, it ends in the same way and raises that failure, so
         that whatever supervises the process starts it again.
         """
-        links = [asyncio.create_task(link.run()) for link in self.links.values()]
+        links = [asyncio.create_task(c.run()) for c in self.connections.values()]
         loops = [asyncio.create_task(loop.run()) for loop in self.loops]
-        keeper = asyncio.create_task(self.keeper.run())
-        tasks = [*links, *loops, keeper]
+        flusher = asyncio.create_task(self.flusher.run())
+        tasks = [*links, *loops, flusher]
         try:
             while not stop.is_set() and not any(task.done() for task in tasks):
                 self._check_certificates()
@@ -125,10 +123,10 @@ class Service:
             for loop in self.loops:
                 loop.end()
             await asyncio.wait(loops)
-            self.keeper.end()
-            for link in self.links.values():
-                link.close()
-            await asyncio.wait([keeper])
+            self.flusher.end()
+            for connection in self.connections.values():
+                connection.close()
+            await asyncio.wait([flusher])
             _, connecting = await asyncio.wait(links, timeout=1.5)
             for task in connecting:
                 task.cancel()
@@ -139,10 +137,9 @@ class Service:
 
     def _check_certificates(self) -> None:
         for loop in self.loops:
-            if loop.link.credentials.identity:
-                warning = loop.link.credentials.expiry_warning()
-                for live in loop.reactors:
-                    live.alarm("certificate", warning)
+            warning = loop.connection.device.certificate_warning()
+            for live in loop.reactors:
+                live.alarm("certificate", warning)
 
     def close(self) -> None:
         """Let go of the data folder."""

@@ -10,7 +10,7 @@ import urllib.request
 from collections import defaultdict, deque
 from contextlib import suppress
 
-from controller_service.runtime.records import EventRecord, iso
+from controller_service.store.records import EventRecord, iso
 
 logger = logging.getLogger(__name__)
 

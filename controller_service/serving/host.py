@@ -8,9 +8,12 @@ from socket import socket
 
 from controller_service.config import Config
 from controller_service.config.service import Address
-from controller_service.runtime.link import wait
+from controller_service.link import Device
+from controller_service.link.opcua.credentials import Credentials
+from controller_service.link.opcua.link import OpcUaServer
 from controller_service.runtime.service import Service
 from controller_service.serving.process import tell_systemd
+from controller_service.waiting import wait
 from controller_service.web.app import create_app
 from controller_service.web.auth import Tokens
 from controller_service.web.server import HttpServer, bind
@@ -47,11 +50,16 @@ class Host:
         http.result()
 
 
+def _devices(config: Config) -> list[Device]:
+    servers = {r.opcua.endpoint: r.opcua for r in config.reactors.values() if r.opcua}
+    return [OpcUaServer(Credentials.load(s, config.service.data_dir)) for s in servers.values()]
+
+
 @contextmanager
 def open_host(config: Config, token: str | None = None, demo: Demo | None = None) -> Iterator[Host]:
     """Claim all that the service needs, before anything is written to a pump."""
     with ExitStack() as stack:
-        service = Service(config)
+        service = Service(config, _devices)
         stack.callback(service.close)
         listener = stack.enter_context(bind(config.service.address))
         site = Site(service, demo)

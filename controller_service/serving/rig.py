@@ -16,9 +16,9 @@ from controller_service.control import CommandError
 from controller_service.control.numerics import clip
 from controller_service.control.parameters import HOUR, SECOND
 from controller_service.emulation import Lab, operator_command, switched_on
-from controller_service.runtime.store import StoreError
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.standin import keep_time, stand_ins
+from controller_service.store.writer import StoreError
 from controller_service.web.site import Demo
 from plant_emulator.scenario import Event
 from plant_emulator.station import Station

@@ -11,14 +11,14 @@ from asyncua.ua.uaerrors import UaError
 from controller_service.config import Config, Reactor
 from controller_service.config.common import seconds
 from controller_service.config.opcua import OpcUaSettings
+from controller_service.config.reactor import require_nodes
 from controller_service.config.service import Address
 from controller_service.control.readings import FEED, PUMP
 from controller_service.emulation import build_twin
 from controller_service.errors import InputError
-from controller_service.runtime.certificates import Identity, der
-from controller_service.runtime.credentials import login_of
-from controller_service.runtime.port import require_nodes
-from controller_service.runtime.session import explain
+from controller_service.link.opcua.certificates import Identity, der
+from controller_service.link.opcua.credentials import login_of
+from controller_service.link.opcua.session import explain
 from plant_emulator.models.base import PlantError
 from plant_emulator.server import PlantServer, Security
 from plant_emulator.station import Role, Station, TagSpec
@@ -32,7 +32,6 @@ def build_station(reactor: Reactor) -> Station:
     assert opcua is not None
     tags = []
     for name, tag in reactor.tags.items():
-        percent = reactor.signals[name].methane_percent if name in reactor.signals else None
         if tag.node:
             tags.append(
                 TagSpec(
@@ -43,7 +42,7 @@ def build_station(reactor: Reactor) -> Station:
                     unit=tag.unit,
                     slope=tag.scale * tag.factor,
                     intercept=tag.offset * tag.factor,
-                    percent=percent if isinstance(percent, str) else None,
+                    percent=reactor.methane_percent_signal if name == "methane" else None,
                 )
             )
     if opcua.heartbeat:
@@ -97,7 +96,7 @@ async def stand_ins(
     config: Config, listen: Address | None
 ) -> AsyncIterator[dict[str, PlantServer]]:
     """Start one server for each endpoint, and yield them by the endpoint that they stand in for."""
-    require_nodes(list(config.reactors.values()))
+    require_nodes(config.reactors.values())
     groups: dict[str, list[Reactor]] = defaultdict(list)
     for reactor in config.reactors.values():
         assert reactor.opcua is not None

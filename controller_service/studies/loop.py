@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import cast
 
 from controller_service.config import Reactor
-from controller_service.control import CommandError, Controller, Decision, Reading
+from controller_service.control import CommandError, Controller, Decision, Reading, Time
 from controller_service.control.readings import FEED, PUMP
 from controller_service.emulation import Lab, operator_command
 from controller_service.errors import InputError
@@ -33,7 +33,7 @@ def closed_loop(
             for result in lab.results():
                 with suppress(CommandError):  # out of its range: the service refuses it too
                     controller.apply(result)
-        decision = controller.step(tags, dt)
+        decision = controller.step(tags, dt, Time(plant=twin.time))
         if decision.write:
             twin.command = decision.output
         yield decision

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +21,17 @@ from controller_service.control import (
     SetLaw,
     SetMode,
     SetSetpoint,
+    Time,
 )
 from controller_service.control.commands import Mode
 from controller_service.control.readings import FEED, PUMP
 from controller_service.errors import InputError
 from controller_service.logs.records import hold_forward
 from controller_service.logs.types import Floats, Log, usual_step
-from controller_service.runtime.archive import Archive
 from controller_service.runtime.reconcile import configured_law
-from controller_service.runtime.recorder import history_row
-from controller_service.runtime.records import Scan
+from controller_service.store.archive import Archive
+from controller_service.store.recorder import history_row
+from controller_service.store.records import Scan
 
 _EXPORT_HEADER = "time,plant_time,mode,state,controlled,"
 _MISSING = Reading(math.nan, "missing")
@@ -56,7 +58,9 @@ class Replay:
     def scan(self, scan: Scan, keep: bool) -> None:
         """Decide on one recorded scan. Its row is kept if `keep`, or if it is of note."""
         before = self.controller.time.now
-        decision = self.controller.step(scan.readings, scan.dt)
+        decision = self.controller.step(
+            scan.readings, scan.dt, Time(scan.plant_time, scan.calendar_time)
+        )
         self.scans += 1
         passed = self.controller.time.now - before
         self.days_in[decision.state] = self.days_in.get(decision.state, 0.0) + passed
@@ -88,8 +92,8 @@ class Replay:
                 self.notes += [note] * (note not in self.notes)
 
 
-def _onlooker(reactor: Reactor, shadow: bool) -> Controller:
-    """A controller that does not take it amiss when the recorded pump ignores it."""
+def _what_if_controller(reactor: Reactor, shadow: bool) -> Controller:
+    """Return a controller that raises no alarm when the recorded pump does not follow it."""
     mode: Mode = "shadow" if shadow else "auto"
     return Controller(replace(reactor.control, start_mode=mode, readback_delay=math.inf))
 
@@ -102,7 +106,7 @@ def replay_log(
     # The law cannot step more often than the log has rows.
     context = replace(reactor.control.context, period=max(reactor.period, spacing))
     reactor = replace(reactor, control=replace(reactor.control, context=context))
-    result = Replay(reactor, _onlooker(reactor, shadow))
+    result = Replay(reactor, _what_if_controller(reactor, shadow))
     result.notes.append("on a log, the set-point is the config's throughout")
     for name in result.controller.law.needs:
         if name not in log.values or np.isnan(log.values[name]).all():
@@ -114,6 +118,7 @@ def replay_log(
 
     def scans() -> Iterator[Scan]:
         times = log.time.tolist()
+        began = log.start.timestamp() if log.start and log.start.tzinfo else None
         for row, time in enumerate(times):
             readings = {
                 n: _MISSING if math.isnan(v[row]) else Reading(v[row]) for n, v in held.items()
@@ -123,7 +128,8 @@ def replay_log(
                 readings[PUMP] = Reading(feeds[before])  # what has flowed up to this row
             if not row % 2000:
                 progress(row / len(times))
-            yield Scan(0.0, time - times[before], readings, feeds[row], "")
+            calendar = None if began is None else began + time * 86400
+            yield Scan(0.0, time - times[before], readings, feeds[row], "", time, calendar)
 
     result.play(scans(), keep=True)
     return result
@@ -148,24 +154,26 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
         raise InputError(f"{archive.path} knows no reactor named {reactor.name!r}")
     edited = saved.configured_law != configured_law(reactor)
     exact = not (what_if or edited)
-    result = Replay(reactor, reactor.controller() if exact else _onlooker(reactor, False), exact)
+    result = Replay(
+        reactor, reactor.controller() if exact else _what_if_controller(reactor, False), exact
+    )
     if edited:
         result.notes.append("the config's law is not the one that ran, so this is a what-if")
     following = not exact
-    for chapter in archive.chapters(reactor.name):
+    for segment in archive.journal(reactor.name):
         if not exact:
             unlike = (SetLaw, SetSetpoint, SetMode)
-            result.play((e for e in chapter.entries if not isinstance(e, unlike)), keep=False)
+            result.play((e for e in segment.entries if not isinstance(e, unlike)), keep=False)
             continue
-        following = following and chapter.continues
-        if not following and chapter.checkpoint:
+        following = following and segment.continues
+        if not following and segment.checkpoint:
             try:
-                result.controller.restore(chapter.checkpoint)
+                result.controller.restore(segment.checkpoint)
                 following = True
             except ValueError as error:
                 result.notes.append(f"a checkpoint does not fit this config: {error}")
         if following:
-            result.play(chapter.entries, keep=False)
+            result.play(segment.entries, keep=False)
     if not result.scans:
         raise InputError(f"{archive.path} holds no scans of {reactor.name}; see replay_retention")
     return result
@@ -183,7 +191,7 @@ def replay_export(reactor: Reactor, path: Path) -> Replay | None:
 
     Return None for any other file, and for an export that has been changed: that is a log.
     """
-    result = Replay(reactor, _onlooker(reactor, False))
+    result = Replay(reactor, _what_if_controller(reactor, False))
     result.notes.append(
         "an export holds some scans only; for an exact replay, give the data folder"
     )
@@ -217,4 +225,5 @@ def _exported(
             names = {**{name: name for name in controller.setup.signals}, PUMP: FEED}
             readings = {n: Reading(float(row[key])) for n, key in names.items() if row.get(key)}
             dt, last = 0.0 if last is None else time - last, time
-            yield Scan(0.0, dt, readings, float(row["output"]), row["state"])
+            calendar = datetime.fromisoformat(row["time"]).timestamp()
+            yield Scan(0.0, dt, readings, float(row["output"]), row["state"], time, calendar)

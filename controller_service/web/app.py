@@ -11,9 +11,9 @@ from fastapi.exceptions import RequestValidationError
 from controller_service import __version__
 from controller_service.control import CommandError
 from controller_service.errors import InputError
-from controller_service.runtime.records import to_json
-from controller_service.runtime.store import StoreError
-from controller_service.web import changing, history, metrics, page, reading
+from controller_service.store.records import to_json
+from controller_service.store.writer import StoreError
+from controller_service.web import commands, history, metrics, page, queries
 from controller_service.web.auth import Tokens
 from controller_service.web.gate import Gate
 from controller_service.web.site import Site, TheSite
@@ -74,7 +74,7 @@ class _App(FastAPI):
             schema = super().openapi()
             components = schema["components"]
             components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-            for kind, law in reading.law_schemas().items():
+            for kind, law in queries.law_schemas().items():
                 components["schemas"][f"law.{kind}"] = {**law, "title": f"Keys of the law {kind}"}
             for path, operations in schema["paths"].items():
                 for method, operation in operations.items():
@@ -102,10 +102,10 @@ def create_app(site: Site, tokens: Tokens) -> FastAPI:
     )
     app.state.site = site
     app.add_middleware(Gate, settings=site.service.config.service, tokens=tokens)
-    for router in (reading.router, changing.router, history.router):
+    for router in (queries.router, commands.router, history.router):
         app.include_router(router, prefix="/api/v1")
     if site.demo:
-        app.include_router(changing.demo_router, prefix="/api/v1")
+        app.include_router(commands.demo_router, prefix="/api/v1")
     app.get("/metrics", name="metrics", tags=["Monitor"], response_class=Response)(_metrics)
     for name, route in (("healthz", _healthz), ("readyz", _readyz)):
         unwell: dict[int | str, dict[str, Any]] = {503: {"description": "Not so."}}

@@ -11,8 +11,8 @@ from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, R
 from fastapi.responses import StreamingResponse
 
 from controller_service.control.registry import suggest
-from controller_service.runtime.archive import EVENT_COLUMNS
-from controller_service.runtime.records import iso, to_json
+from controller_service.store.archive import EVENT_COLUMNS
+from controller_service.store.records import iso, to_json
 from controller_service.tables import csv_chunks
 from controller_service.web.schemas import EventRow, HistoryRow
 from controller_service.web.site import TheReactor, TheSite, json_text, problems

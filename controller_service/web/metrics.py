@@ -1,12 +1,11 @@
 """Prometheus metrics. Their names and labels are public: docs/monitoring.md lists them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple, get_args
 
 from prometheus_client import ProcessCollector, generate_latest
-from prometheus_client.metrics_core import Metric
+from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from controller_service import __version__
 from controller_service.control.alarms import Severity
@@ -142,23 +141,23 @@ def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
 
 def _service_samples(service: Service) -> Iterator[_Sample]:
     yield "digester_build_info", (__version__,), 1
-    yield "digester_store_healthy", (), service.keeper.problem is None
+    yield "digester_store_healthy", (), service.flusher.problem is None
     yield "digester_webhook_failures_total", (), service.webhook.failures if service.webhook else 0
     for loop in service.loops:
         stalled = loop.stalled
         for live in loop.reactors:
             reactor, title = (live.name,), live.reactor.settings.title or live.name
-            yield "digester_reactor_info", (live.name, title, loop.link.endpoint), 1
+            yield "digester_reactor_info", (live.name, title, loop.connection.device.endpoint), 1
             yield "digester_last_scan_timestamp_seconds", reactor, live.recorder.saved.scanned
             yield "digester_scans_total", reactor, live.scans
             yield "digester_law_steps_total", reactor, live.steps
             yield "digester_scan_overruns_total", reactor, loop.schedule.overruns
             yield "digester_loop_stalled", reactor, stalled
-    for url, link in service.links.items():
-        yield "digester_opcua_connected", (url,), link.session is not None
-        yield "digester_opcua_errors_total", (url,), link.errors
-        yield "digester_opcua_sessions_total", (url,), link.sessions
-        for owner, end in link.credentials.expiries().items():
+    for url, connection in service.connections.items():
+        yield "digester_opcua_connected", (url,), connection.link is not None
+        yield "digester_opcua_errors_total", (url,), connection.errors
+        yield "digester_opcua_sessions_total", (url,), connection.sessions
+        for owner, end in connection.device.certificate_ends().items():
             name = "digester_opcua_certificate_expiry_timestamp_seconds"
             yield name, (url, owner), end.timestamp()
 
@@ -169,38 +168,16 @@ def _scan_timings(service: Service) -> Iterator[Metric]:
         yield family
 
 
-def _text(families: Iterable[Metric]) -> bytes:
-    return generate_latest(SimpleNamespace(collect=lambda: families))
-
-
-def _empty(name: str) -> Metric:
-    kind, _, text = FAMILIES[name]
-    return Metric(name.removesuffix("_total"), text, kind)
-
-
-@cache
-def _heading(name: str) -> bytes:
-    return _text([_empty(name)])
-
-
-@cache
-def _series(name: str, values: tuple[str, ...]) -> bytes:
-    """Return a series' line up to its value.
-
-    Checking and escaping labels is most of what the library spends on a scrape, so it is asked
-    once for each series. Every label comes from the config or the code, which bounds the cache.
-    """
-    family = _empty(name)
-    family.add_sample(name, dict(zip(FAMILIES[name].labels, values, strict=True)), 0)
-    return _text([family]).removeprefix(_heading(name)).rpartition(b" ")[0]
-
-
 def render(service: Service, statuses: Sequence[Mapping[str, Any]]) -> bytes:
     """Return the text of `/metrics`. It only reads, so it may run on any thread."""
-    lines = {name: [_heading(name)] for name in FAMILIES}
+    kinds = {"gauge": GaugeMetricFamily, "counter": CounterMetricFamily}
+    families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {
+        name: kinds[family.kind](name, family.help, labels=family.labels)
+        for name, family in FAMILIES.items()
+    }
     for samples in (*map(_reactor_samples, statuses), _service_samples(service)):
         for name, labels, value in samples:
             if value is not None:
-                lines[name].append(b"%b %a\n" % (_series(name, labels), float(value)))
-    ours = b"".join(b"".join(family) for family in lines.values())
-    return ours + _text([*_scan_timings(service), *_PROCESS.collect()])
+                families[name].add_metric(labels, value)
+    everything = [*families.values(), *_scan_timings(service), *_PROCESS.collect()]
+    return generate_latest(SimpleNamespace(collect=lambda: everything))

@@ -5,7 +5,7 @@ from typing import Any
 
 from controller_service.control.readings import PUMP
 from controller_service.runtime.live import LiveReactor
-from controller_service.runtime.records import iso, to_json
+from controller_service.store.records import iso, to_json
 
 
 class StatusView:

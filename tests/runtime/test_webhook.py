@@ -5,7 +5,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from controller_service.runtime import webhook
-from controller_service.runtime.records import EventRecord
+from controller_service.store.records import EventRecord
 from plant_emulator.scenario import Event
 from tests.live import STEADY, config_table, until
 

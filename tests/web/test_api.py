@@ -13,7 +13,7 @@ from pytest import approx
 
 from controller_service.config.service import Address, ServiceSettings
 from controller_service.errors import InputError
-from controller_service.runtime.certificates import generate
+from controller_service.link.opcua.certificates import generate
 from controller_service.web import schemas, server
 from controller_service.web.auth import operator_token
 from tests.live import NOWHERE, PILOT, STEADY, TOKEN, Api, Bench, config_table, until

@@ -12,8 +12,8 @@ from asyncua.crypto import security_policies, uacrypto
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
 from controller_service.config.common import seconds
-from controller_service.runtime.certificates import der
-from controller_service.runtime.credentials import Credentials, RefusalError
+from controller_service.link.opcua.certificates import der
+from controller_service.link.opcua.credentials import Credentials, RefusalError
 
 T = TypeVar("T")
 

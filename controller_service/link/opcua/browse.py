@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from asyncua import ua
 
-from controller_service.runtime.session import Session, attribute_of, value_of
-from controller_service.runtime.values import variant_type
+from controller_service.link import TagType
+from controller_service.link.opcua.link import tag_type
+from controller_service.link.opcua.session import Session, attribute_of, value_of
 
 MOST_NODES = 20_000
 
@@ -24,7 +25,7 @@ class Facts(NamedTuple):
 
     result: ua.DataValue
     status: str
-    type: ua.VariantType | None
+    type: TagType | None
     """None if there is no such variable."""
     writable: bool
 
@@ -63,12 +64,12 @@ async def facts(session: Session, nodes: list[ua.NodeId]) -> list[Facts]:
     results = await session.read([attribute_of(n, attribute) for n in nodes for attribute in asked])
     found = []
     for value, data_type, access in zip(results[::3], results[1::3], results[2::3], strict=True):
-        kind, level = value_of(data_type), value_of(access)
+        level = value_of(access)
         found.append(
             Facts(
                 result=value,
                 status=value.StatusCode.name if value.StatusCode else "Good",
-                type=None if kind is None else variant_type(kind, value),
+                type=tag_type(value_of(data_type), value),
                 writable=isinstance(level, int) and bool(level >> ua.AccessLevel.CurrentWrite & 1),
             )
         )

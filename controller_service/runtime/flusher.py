@@ -7,9 +7,9 @@ from collections.abc import Awaitable, Sequence
 from typing import TypeVar
 
 from controller_service.config.service import ServiceSettings
-from controller_service.runtime.link import wait
 from controller_service.runtime.live import LiveReactor
-from controller_service.runtime.store import Store, StoreError
+from controller_service.store.writer import Store, StoreError
+from controller_service.waiting import wait
 
 logger = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ _FLUSH_EVERY, _PRUNE_EVERY, _SLOW = 0.5, 60.0, 20.0
 _LOW_SPACE = 200 << 20
 
 
-class Keeper:
+class StoreFlusher:
     """A failing disk raises an alarm here, and nothing else."""
 
     def __init__(

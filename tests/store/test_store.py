@@ -6,7 +6,6 @@ import sqlite3
 import threading
 import time
 from contextlib import closing
-from pathlib import Path
 
 import httpx
 import pytest
@@ -14,11 +13,11 @@ from asyncua.common.callback import CallbackType
 from pytest import approx
 
 from controller_service.errors import InputError
-from controller_service.runtime import schema
-from controller_service.runtime.archive import Archive
 from controller_service.runtime.reconcile import reconcile
-from controller_service.runtime.store import Store
-from tests.live import NOWHERE, PILOT, STEADY, alarm_names, config_table, digester, until
+from controller_service.store import schema
+from controller_service.store.archive import Archive
+from controller_service.store.writer import Store
+from tests.live import NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester, until
 
 EMPTY = '{"controller": {}, "configured_law": {}}'
 
@@ -201,7 +200,7 @@ def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "dump", sorted((Path(__file__).parent / "stores").glob("*.sql")), ids=lambda p: p.stem
+    "dump", sorted((ROOT / "tests/runtime/stores").glob("*.sql")), ids=lambda p: p.stem
 )
 def test_a_store_of_every_released_format_opens_whole(bench, dump):
     (bench.folder / "data").mkdir()
@@ -216,7 +215,7 @@ def test_a_store_of_every_released_format_opens_whole(bench, dump):
     trail = api.get(f"{PILOT}/events", params={**span, "audit": True}).json()
     assert [event["kind"] for event in trail[:3]] == ["setpoint", "law", "mode"]
     assert api.get(f"{PILOT}/history", params=span).json()[0]["setpoint"] == 20
-    first, *_ = Archive(bench.folder / "data" / "digester.db").chapters("pilot")
+    first, *_ = Archive(bench.folder / "data" / "digester.db").journal("pilot")
     assert first.checkpoint["law"]["parameters"]["setpoint"] == 20
 
 
@@ -271,13 +270,13 @@ def test_a_hanging_disk_delays_neither_a_scan_nor_a_stop(bench):
 def test_a_change_that_waits_too_long_for_the_disk_is_refused_and_never_lands(bench):
     service = bench.service(config_table(), NOWHERE)
     store, release = service.service._store, threading.Event()
-    store.patience = 0.2
+    store.timeout = 0.2
     store._thread.submit(release.wait)
     try:
         assert service.api.put(f"{PILOT}/setpoint", json={"value": 15}).status_code == 507
     finally:
         release.set()
-    store.patience = 60
+    store.timeout = 60
     assert service.api.change("mode", mode="stop")["setpoint"] == 20
     assert [e["kind"] for e in service.api.get(f"{PILOT}/events?audit=true").json()] == ["mode"]
 

@@ -58,17 +58,20 @@ class Scan(NamedTuple):
     readings: Mapping[str, Reading]
     output: float
     state: str
+    plant_time: float | None = None
+    calendar_time: float | None = None
+    """What the controller was told of the time. Format 1 has neither."""
 
 
 @dataclass
-class Chapter:
+class JournalSegment:
     """A stretch of the journal: every scan and command, in order."""
 
     entries: list[Scan | Command]
     checkpoint: Mapping[str, Any] | None = None
-    """The controller's state before the first entry. Only some chapters carry it."""
+    """The controller's state before the first entry. Only some segments carry it."""
     continues: bool = True
-    """Whether the chapter before ends just where this one begins."""
+    """Whether the segment before ends just where this one begins."""
 
     def pack(self) -> bytes:
         """Return it as compressed JSON."""
@@ -86,7 +89,7 @@ class Chapter:
         return zlib.compress(to_json(body).encode(), 1)
 
     @classmethod
-    def unpack(cls, packed: bytes) -> "Chapter":
+    def unpack(cls, packed: bytes) -> "JournalSegment":
         """Undo `pack`."""
         body = json.loads(zlib.decompress(packed))
         return cls(list(_entries(body["entries"])), body["checkpoint"], body["continues"])
@@ -97,12 +100,12 @@ def _entries(stored: list[Any]) -> Iterator[Scan | Command]:
         if isinstance(entry, dict):
             yield command_from(entry)
             continue
-        moment, dt, values, output, state = entry
+        moment, dt, values, *outcome_and_time = entry
         readings = {
             name: Reading(math.nan, value) if isinstance(value, str) else Reading(value)  # type: ignore[arg-type]
             for name, value in values.items()
         }
-        yield Scan(moment, dt, readings, output, state)
+        yield Scan(moment, dt, readings, *outcome_and_time)
 
 
 @dataclass
@@ -130,4 +133,4 @@ class Batch:
     saved: Saved
     rows: list[tuple[float, dict[str, Any]]]
     events: list[EventRecord]
-    chapter: Chapter | None
+    segment: JournalSegment | None

@@ -12,8 +12,8 @@ from typing import TypeVar
 
 from controller_service.control import Command, snapshot
 from controller_service.errors import InputError
-from controller_service.runtime import schema
-from controller_service.runtime.records import Batch, EventRecord, Saved, command_from, to_json
+from controller_service.store import schema
+from controller_service.store.records import Batch, EventRecord, Saved, command_from, to_json
 
 T = TypeVar("T")
 
@@ -28,7 +28,7 @@ class StoreError(Exception):
     """The disk did not take a write."""
 
 
-def _claim(folder: Path) -> sqlite3.Connection:
+def _lock_folder(folder: Path) -> sqlite3.Connection:
     """Lock the folder. The system lets go of SQLite's lock however the process ends."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -52,12 +52,12 @@ def _claim(folder: Path) -> sqlite3.Connection:
 class Store:
     """The one writer of a data folder."""
 
-    patience = 10.0
+    timeout = 10.0
     """Seconds for which a change may wait its turn."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / schema.FILE_NAME
-        self._lock = _claim(folder)
+        self._lock = _lock_folder(folder)
         try:
             self._database = schema.open_for_writing(self.path)
         except BaseException:
@@ -83,7 +83,7 @@ class Store:
 
     async def record(self, reactor: str, event: EventRecord) -> int:
         """Write one event, and return its id once it is on the disk."""
-        return await self._transact(lambda: self._insert(reactor, event), self.patience)
+        return await self._transact(lambda: self._insert(reactor, event), self.timeout)
 
     async def write(self, batches: Iterable[Batch]) -> None:
         """Write the reactors' news in one transaction."""
@@ -115,7 +115,7 @@ class Store:
         self._database.close()
         self._lock.close()
 
-    async def _transact(self, work: Callable[[], T], patience: float | None = None) -> T:
+    async def _transact(self, work: Callable[[], T], timeout: float | None = None) -> T:
         def run() -> T:
             try:
                 with self._database:
@@ -125,7 +125,7 @@ class Store:
 
         job = self._thread.submit(run)
         outcome = asyncio.wrap_future(job)
-        await asyncio.wait([outcome], timeout=patience)
+        await asyncio.wait([outcome], timeout=timeout)
         # Only what has not begun can be called off: a write that is under way may yet land.
         if job.cancel():
             raise StoreError("the disk does not answer")
@@ -150,8 +150,8 @@ class Store:
         self._added[name] += len(batch.rows)
         for event in batch.events:
             self._insert(name, event)
-        if batch.chapter:
+        if batch.segment:
             database.execute(
                 "INSERT INTO journal VALUES (NULL, ?, ?, ?)",
-                (name, batch.time, batch.chapter.pack()),
+                (name, batch.time, batch.segment.pack()),
             )

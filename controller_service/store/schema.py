@@ -26,6 +26,8 @@ MIGRATIONS: Sequence[str] = (
     );
     CREATE INDEX journal_by_time ON journal (reactor, time);
     """,
+    # Format 2 changes only the JSON: see control/upgrade.py, and `Scan` in records.py.
+    "SELECT 1",
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
 

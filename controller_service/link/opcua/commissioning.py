@@ -11,19 +11,16 @@ from pathlib import Path
 from asyncua import ua
 
 from controller_service.config import Reactor
+from controller_service.config.reactor import require_nodes
 from controller_service.config.tags import Tag
 from controller_service.control.readings import FAULTS, FEED, PUMP, Reading
-from controller_service.runtime import browse
-from controller_service.runtime.credentials import Credentials
-from controller_service.runtime.port import plant_patience, require_nodes
-from controller_service.runtime.session import Session, attribute_of, explain, value_of
-from controller_service.runtime.values import BAD, NUMBERS, PumpEncoder, methane_of, reading_of
+from controller_service.link.opcua import browse
+from controller_service.link.opcua.credentials import Credentials
+from controller_service.link.opcua.link import OpcUaServer, plain_value
+from controller_service.link.opcua.session import Session, attribute_of, explain, value_of
+from controller_service.link.values import BAD, PumpEncoder, methane_of, reading_of
 
-_ALSO = {
-    "heartbeat": ua.VariantType.Boolean,
-    "plant_heartbeat": ua.VariantType.Boolean,
-    "clock": ua.VariantType.DateTime,
-}
+_OTHER_TYPES = {"heartbeat": "Boolean", "plant_heartbeat": "Boolean", "clock": "DateTime"}
 """What each may be, beside a number."""
 
 
@@ -62,13 +59,13 @@ async def check(reactors: Sequence[Reactor], data_dir: Path) -> dict[str, Report
             await inspection.session.open()
             for reactor in here:
                 await inspection.reactor(reactor, reports[reactor.name])
-            await asyncio.gather(*(inspection.pulse(r, reports[r.name]) for r in here))
+            await asyncio.gather(*(inspection.watch_heartbeat(r, reports[r.name]) for r in here))
         except Exception as error:
             for reactor in here:
                 reports[reactor.name].problems.append(f"no link to {endpoint}: {explain(error)}")
         finally:
             await inspection.session.close()
-        if warning := credentials.expiry_warning():
+        if warning := OpcUaServer(credentials).certificate_warning():
             reports[here[0].name].warnings.append(warning)
     return reports
 
@@ -112,18 +109,17 @@ class _Inspection:
             warnings.append(f"a namespace's index may change at a restart; prefer {better}")
         if name in (PUMP, "heartbeat") and not facts.writable:
             problems.append("this user may not write it")
-        if facts.type not in (*NUMBERS, _ALSO.get(name)):
+        if not facts.type.is_number and facts.type.name != _OTHER_TYPES.get(name):
             return [*problems, f"its type, {facts.type.name}, is not a number"], warnings
         if not facts.status.startswith("Good"):
             problems.append(f"its quality is {facts.status}")
         if tag is None:
             return problems, warnings
 
-        reading, report.unit = reading_of(facts.result, tag), tag.unit
+        reading, report.unit = reading_of(plain_value(facts.result), tag), tag.unit
         if math.isfinite(reading.value):
             report.canonical, report.value = reading.value, reading.value / tag.factor
-            percent = reactor.signals[name].methane_percent if name == "methane" else None
-            if isinstance(percent, str):
+            if name == "methane" and (percent := reactor.methane_percent_signal):
                 reading = methane_of(reading, await self._reading(reactor.tags[percent]))
                 report.canonical = reading.value if math.isfinite(reading.value) else None
                 if reading.quality != "good":
@@ -144,7 +140,10 @@ class _Inspection:
 
     async def _reading(self, tag: Tag) -> Reading:
         node = self.session.resolve(tag.node) if tag.node else None
-        return reading_of((await self.session.read([attribute_of(node)]))[0], tag) if node else BAD
+        if node is None:
+            return BAD
+        (result,) = await self.session.read([attribute_of(node)])
+        return reading_of(plain_value(result), tag)
 
     async def _near(self, node: str) -> str:
         if self._known is None:
@@ -160,13 +159,13 @@ class _Inspection:
         nodes = [v.node for text in near for v in self._known if identifier(v.node) == text]
         return f"; did you mean {' or '.join(nodes[:3])}?" if nodes else "; try `digester browse`"
 
-    async def pulse(self, reactor: Reactor, report: Report) -> None:
+    async def watch_heartbeat(self, reactor: Reactor, report: Report) -> None:
         """Wait for the PLC's heartbeat to move."""
         tag = report.tags.get("plant_heartbeat")
         node = self.session.resolve(tag.node) if tag and tag.type else None
         if node is None:
             return
-        deadline, seen = time.monotonic() + plant_patience(reactor), set()
+        deadline, seen = time.monotonic() + reactor.plant_timeout, set()
         while time.monotonic() < deadline:
             seen.add(repr(value_of((await self.session.read([attribute_of(node)]))[0])))
             if len(seen) > 1:

@@ -13,7 +13,7 @@ from cryptography import x509
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from controller_service.errors import InputError
-from controller_service.runtime.certificates import der, generate, load_certificate, thumbprint
+from controller_service.link.opcua.certificates import der, generate, load_certificate, thumbprint
 from tests.live import NOWHERE, STEADY, alarm_names, config_table, digester
 
 PINNED = {"security": "encrypt", "server_certificate": "plc.der"}
@@ -43,8 +43,8 @@ def test_the_loop_closes_over_a_secure_session(bench, opcua, caplog):
     caplog.set_level("DEBUG", "controller_service")
     plant, api = bench.pair(STEADY, opcua={**PINNED, **opcua})
     assert api.days(0.1)["state"] == "auto"
-    (link,) = plant.service.service.links.values()
-    mode = link.session.client.security_policy.Mode.name
+    (connection,) = plant.service.service.connections.values()
+    mode = connection.link.session.client.security_policy.Mode.name
     assert mode == ("Sign" if "security" in opcua else "SignAndEncrypt")
     assert stat.S_IMODE((bench.folder / "data/pki/client.key").stat().st_mode) == 0o600
     assert "s3cret" not in caplog.text

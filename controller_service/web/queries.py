@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from controller_service import __version__
 from controller_service.config.reach import steady_curve
 from controller_service.control.laws import LAWS
-from controller_service.runtime.records import iso
+from controller_service.store.records import iso
 from controller_service.web.schemas import About, Curve, Status
 from controller_service.web.site import TheReactor, TheSite, json_text, problems
 

@@ -11,7 +11,7 @@ from cryptography import x509
 from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.text import read_secret
 from controller_service.errors import InputError
-from controller_service.runtime.certificates import (
+from controller_service.link.opcua.certificates import (
     Identity,
     generate,
     load_certificate,
@@ -19,9 +19,6 @@ from controller_service.runtime.certificates import (
 )
 
 logger = logging.getLogger(__name__)
-
-EXPIRY_WARNING = 30
-"""Days."""
 
 
 class RefusalError(Exception):
@@ -86,20 +83,3 @@ class Credentials:
             if not store.validate(shown):
                 raise RefusalError(f"{which} is not trusted by {settings.trusted}")
         self.server = shown
-
-    def expiries(self) -> dict[str, datetime]:
-        """Return when the client's and the server's certificates end."""
-        held = {
-            "client": self.identity.certificate if self.identity else None,
-            "server": self.server,
-        }
-        return {owner: c.not_valid_after_utc for owner, c in held.items() if c}
-
-    def expiry_warning(self) -> str | None:
-        """Say so if a certificate ends within a month."""
-        ending = [
-            f"The OPC UA {owner} certificate ends on {end:%Y-%m-%d}: renew it"
-            for owner, end in self.expiries().items()
-            if (end - datetime.now(UTC)).days < EXPIRY_WARNING
-        ]
-        return "; ".join(ending) or None

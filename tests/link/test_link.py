@@ -77,7 +77,7 @@ def test_a_stall_shorter_than_the_timeout_keeps_the_session(bench):
 
 def test_a_hundred_reconnects_leak_no_session_task_or_socket(bench):
     plant, api = bench.pair(STEADY)
-    link, me = next(iter(plant.service.service.links.values())), psutil.Process()
+    link, me = next(iter(plant.service.service.connections.values())), psutil.Process()
 
     def census():
         api.days(0.05)

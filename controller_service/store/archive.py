@@ -10,8 +10,8 @@ from typing import Any
 
 from controller_service.control import snapshot
 from controller_service.errors import InputError
-from controller_service.runtime import schema
-from controller_service.runtime.records import Chapter, Saved, iso
+from controller_service.store import schema
+from controller_service.store.records import JournalSegment, Saved, iso
 
 _PAGE = 2000
 """Rows per query. No read stays open for a slow client, so the WAL can always be reset."""
@@ -105,7 +105,7 @@ class Archive:
                 event[key] = event[key] and json.loads(event[key])
         return events
 
-    def chapters(self, reactor: str) -> Iterator[Chapter]:
+    def journal(self, reactor: str) -> Iterator[JournalSegment]:
         """Yield the journal, oldest first."""
         last = 0
         try:
@@ -114,7 +114,7 @@ class Archive:
                 "ORDER BY id LIMIT 100",
                 *(last, reactor),
             ):
-                yield from (Chapter.unpack(chapter) for _, chapter in rows)
+                yield from (JournalSegment.unpack(chapter) for _, chapter in rows)
                 last = rows[-1][0]
         except (sqlite3.Error, zlib.error) as error:
             raise schema.damaged(self.path, error) from None

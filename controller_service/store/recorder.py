@@ -7,7 +7,7 @@ from typing import Any
 from controller_service.config.common import seconds
 from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, Controller
-from controller_service.runtime.records import Batch, Chapter, EventRecord, Saved, Scan
+from controller_service.store.records import Batch, EventRecord, JournalSegment, Saved, Scan
 
 _BACKLOG = 10_000
 """Items of each kind that wait for a failing disk. Beyond it the oldest are lost."""
@@ -53,13 +53,13 @@ class Recorder:
         self._rows: deque[tuple[float, dict[str, Any]]] = deque(maxlen=_BACKLOG)
         self._events: deque[EventRecord] = deque(maxlen=_BACKLOG)
         self._entries: list[Scan | Command] = []
-        self._continues, self._torn = continues, False
+        self._continues, self._has_gap = continues, False
         self._row_at = self._taken_at = self._checkpoint_at = 0.0
 
     def journal(self, entry: Scan | Command) -> None:
         """Note an input of the controller."""
         if len(self._entries) >= 5 * _BACKLOG:
-            self._entries, self._torn = [], True
+            self._entries, self._has_gap = [], True
         if self._keeps_journal:
             self._entries.append(entry)
 
@@ -80,20 +80,23 @@ class Recorder:
 
     def take(self, now: float, state: dict[str, Any]) -> Batch:
         """Hand over all that has gathered, which has led to the controller's `state`."""
-        saved, chapter = self.saved, None
-        if self._entries and not self._torn:
+        saved, segment = self.saved, None
+        if self._entries and not self._has_gap:
             checkpoint: Mapping[str, Any] | None = None
             if not self._continues or not 0 <= now - self._checkpoint_at < _CHECKPOINT_EVERY:
                 checkpoint, self._checkpoint_at = saved.controller, now
-            chapter, self._continues = Chapter(self._entries, checkpoint, self._continues), True
-        if self._torn:
-            self._continues = self._torn = False
+            segment, self._continues = (
+                JournalSegment(self._entries, checkpoint, self._continues),
+                True,
+            )
+        if self._has_gap:
+            self._continues = self._has_gap = False
         columns = dict.fromkeys(saved.columns)
         for _, row in self._rows:
             columns.update(row)
         saved.controller, saved.columns = state, list(columns)
         batch = Batch(
-            self.name, now, Saved(**vars(saved)), list(self._rows), list(self._events), chapter
+            self.name, now, Saved(**vars(saved)), list(self._rows), list(self._events), segment
         )
         self._entries, self._taken_at = [], now
         self._rows.clear()

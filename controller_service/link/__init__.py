@@ -1,0 +1,93 @@
+"""What the scan loop needs of a protocol: connect, read these tags, write those."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Literal, NamedTuple
+
+Address = str
+"""Where a tag is, as the config gives it."""
+
+
+class LinkError(Exception):
+    """The link has failed, and must be made anew. The message is the cause, in plain words."""
+
+
+class Value(NamedTuple):
+    """What a tag holds, before any scaling."""
+
+    raw: object
+    quality: Literal["good", "uncertain", "bad", "no_such_tag"] = "good"
+
+    @property
+    def if_good(self) -> object:
+        """The raw value, or None unless it is good."""
+        return self.raw if self.quality == "good" else None
+
+
+class TagType(NamedTuple):
+    """What a tag can hold."""
+
+    name: str
+    """The protocol's word for it."""
+    kind: Literal["bit", "integer", "float32", "float64", "other"]
+    low: int = 0
+    high: int = 0
+    """The range of an integer."""
+
+    @property
+    def is_number(self) -> bool:
+        """Whether it is an integer or a float."""
+        return self.kind not in ("bit", "other")
+
+
+class Write(NamedTuple):
+    """A value for a tag, already rounded to the tag's type."""
+
+    address: Address
+    raw: float
+    type: TagType
+
+
+class Link(ABC):
+    """One connection, from `connect` to `close`. Each request may raise `LinkError`."""
+
+    @abstractmethod
+    async def connect(self) -> None:
+        """Connect. Call `close` whether this succeeds or not."""
+
+    @abstractmethod
+    async def read(self, addresses: Sequence[Address]) -> list[Value]:
+        """Read tags, in as few requests as the device allows."""
+
+    @abstractmethod
+    async def types(self, addresses: Sequence[Address]) -> list[TagType | None]:
+        """Look each tag up afresh, and return its type; None if there is no such tag."""
+
+    @abstractmethod
+    async def write(self, writes: Sequence[Write]) -> list[str | None]:
+        """Write tags. For each, return why the device refused it, or None if it did not."""
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Close politely if the device answers, and within seconds if it does not."""
+
+
+class Device(ABC):
+    """A PLC or gateway, and how to reach it."""
+
+    endpoint: str
+    timeout: float
+    """Seconds that a request may take."""
+
+    @abstractmethod
+    def new_link(self) -> Link:
+        """Return a link that is not connected yet."""
+
+    def certificate_ends(self) -> Mapping[str, datetime]:
+        """Return when the certificates in use end, by their owner."""
+        return {}
+
+    def certificate_warning(self) -> str | None:
+        """Say so if one of them ends soon."""
+        return None

@@ -1,0 +1,1 @@
+"""The link over OPC UA, with its sessions, certificates and browsing."""

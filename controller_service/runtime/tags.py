@@ -1,0 +1,114 @@
+"""One reactor's tags on a device: what to read, what it means, and what to write."""
+
+from collections.abc import Mapping
+
+from controller_service.config import Reactor
+from controller_service.config.common import seconds
+from controller_service.control import Reading
+from controller_service.control.readings import PUMP
+from controller_service.link import Address, TagType, Value, Write
+from controller_service.link.values import PumpEncoder, methane_of, next_beat, reading_of, time_of
+
+_NO_SUCH_TAG = "the server has no such node; `digester check` suggests near ones"
+
+
+class PlantFaultError(Exception):
+    """The device answers, but this reactor cannot be controlled through it."""
+
+    def __init__(self, alarm: str, message: str) -> None:
+        super().__init__(message)
+        self.alarm = alarm
+
+
+class ReactorTags:
+    """Outlives links; `learn_types` fits it to each new one."""
+
+    def __init__(self, reactor: Reactor) -> None:
+        assert reactor.opcua is not None
+        self._reactor, opcua = reactor, reactor.opcua
+        self._pump, self._heartbeat = reactor.pump.node or "", opcua.heartbeat
+        self._clock, self._plant_heartbeat = opcua.clock, opcua.plant_heartbeat
+        self._tags = [(name, tag.node, tag) for name, tag in reactor.tags.items() if tag.node]
+        self._days_per_tick = reactor.units.factor(opcua.clock.unit, "d") if opcua.clock else 0.0
+        extra = (opcua.clock and opcua.clock.node, opcua.plant_heartbeat)
+        self.to_read = [node for _, node, _ in self._tags] + [node for node in extra if node]
+        self.to_write = [node for node in (self._pump, self._heartbeat) if node]
+        self.stale = False
+        """A tag was not found: it is worth looking the tags up again."""
+        self._encoder: PumpEncoder | None = None
+        self._beat: Write | None = None
+        self._unusable: str | None = None
+        self._last_change: dict[str, tuple[object, float]] = {}
+
+    def learn_types(
+        self, types: Mapping[Address, TagType | None], values: Mapping[Address, Value]
+    ) -> None:
+        """Take the types and the present values of the tags in `to_write`."""
+        reactor, what = self._reactor, f"pump's tag {self._pump}"
+        self._encoder = self._beat = self._unusable = None
+        try:
+            if (kind := types[self._pump]) is None:
+                raise ValueError(_NO_SUCH_TAG)
+            self._encoder = PumpEncoder(reactor.tags[PUMP], reactor.control.limits, kind)
+            if self._heartbeat:
+                what, last = f"heartbeat's tag {self._heartbeat}", values[self._heartbeat].if_good
+                if (kind := types[self._heartbeat]) is None:
+                    raise ValueError(_NO_SUCH_TAG)
+                if kind.kind == "other":
+                    raise ValueError(f"it is of type {kind.name}, not a number or a bit")
+                self._beat = Write(
+                    self._heartbeat, last if isinstance(last, int | float) else 0, kind
+                )
+        except ValueError as error:
+            self._unusable = f"The {what} cannot be used: {error}"
+
+    def decode(
+        self, values: Mapping[Address, Value], now: float
+    ) -> tuple[dict[str, Reading], float | None]:
+        """Return the readings and the plant's time in days; `now` is in monotonic seconds."""
+        reactor = self._reactor
+        self.stale = any(values[address].quality == "no_such_tag" for address in self.to_read)
+        if self._unusable:
+            raise PlantFaultError("link", self._unusable)
+        readings = {name: reading_of(values[node], tag) for name, node, tag in self._tags}
+        if percent := reactor.methane_percent_signal:
+            readings["methane"] = methane_of(readings["methane"], readings[percent])
+        if self._plant_heartbeat:
+            beat = values[self._plant_heartbeat].if_good
+            if self._unchanged_for("heartbeat", beat, now) > reactor.plant_timeout:
+                cause = "cannot be read" if beat is None else "stands still"
+                raise PlantFaultError(
+                    "plant_heartbeat", f"The PLC's heartbeat {cause}: is it in STOP?"
+                )
+        if not self._clock:
+            return readings, None
+        clock = time_of(values[self._clock.node].if_good, self._days_per_tick)
+        if clock is None:
+            raise PlantFaultError("link", f"The plant's clock {self._clock.node} cannot be read")
+        # With time standing still the law would never step, nor would a hold ever end.
+        longest = 2 * seconds(reactor.period) + reactor.plant_timeout
+        if self._unchanged_for("clock", clock, now) > longest:
+            raise PlantFaultError("plant_heartbeat", "The plant's clock stands still")
+        return readings, clock
+
+    def reset_stall_timer(self) -> None:
+        """A plant in lockstep rightly stands still while we send no heartbeat."""
+        self._last_change.pop("clock", None)
+
+    def _unchanged_for(self, name: str, value: object, now: float) -> float:
+        """Return for how many seconds a value has not changed. None and NaN are no change."""
+        last = self._last_change.get(name)
+        if last is None or (value is not None and value != last[0] and value == value):
+            last = self._last_change[name] = value, now
+        return now - last[1]
+
+    def pump(self, output: float) -> Write | None:
+        """Return the write of the pump, unless its tag is unusable."""
+        encoder = self._encoder
+        return Write(self._pump, encoder.encode(output), encoder.type) if encoder else None
+
+    def heartbeat(self) -> Write | None:
+        """Return the write of the next heartbeat, if there is such a tag."""
+        if self._beat:
+            self._beat = self._beat._replace(raw=next_beat(self._beat.raw, self._beat.type))
+        return self._beat

@@ -1,0 +1,1 @@
+"""The SQLite store: its format, its one writer, and reading it back."""
