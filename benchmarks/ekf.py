@@ -18,8 +18,8 @@ from controller_service.config.examples import examples
 from controller_service.config.model import ModelSettings
 from controller_service.emulation import build_twin
 from controller_service.studies.loop import closed_loop
-from plant_emulator.models.am2 import AM2
-from plant_emulator.models.kinetics import haldane_peak
+from plant_models.am2 import AM2
+from plant_models.kinetics import haldane_peak
 
 ESTIMATES = ("s1", "x1", "s2", "x2", "influent", "activity", "margin")
 INSTRUMENTS = {

@@ -18,7 +18,7 @@ import numpy as np
 from controller_service.config import parse_config
 from controller_service.logs.types import Log
 from controller_service.studies.fit.study import fit_log
-from plant_emulator.models.am2 import AM2
+from plant_models.am2 import AM2
 
 DAYS, STEP_DAYS = 120, 12
 CONFIG = {

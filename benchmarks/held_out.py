@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks import trials
 from benchmarks.trials import HOUR, Outcome, Table, Trial, markdown
-from plant_emulator.models import plant_class
+from plant_models import plant_class
 
 SIZES = (
     ("influent", 1.3, 3.0),

@@ -14,7 +14,7 @@ from rich.progress import track
 
 from controller_service.config import parse_config
 from controller_service.studies.simulate import Run, simulate
-from plant_emulator.models import plant_class
+from plant_models import plant_class
 
 Table = dict[str, Any]
 

@@ -7,10 +7,10 @@ from controller_service.config import Reactor
 from controller_service.control import Command, EnterSample, SetMode, SetSetpoint
 from controller_service.control.settings import ControllerSetup
 from controller_service.errors import InputError
-from plant_emulator.models.base import PlantError
 from plant_emulator.scenario import Event, Scenario
 from plant_emulator.sensors import EPSILON
 from plant_emulator.twin import Twin
+from plant_models.base import PlantError
 
 
 def build_twin(reactor: Reactor, scenario: Scenario | None = None) -> Twin:

@@ -21,7 +21,7 @@ from controller_service.control.guard import GuardSettings
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import Unit
-from plant_emulator.models import PLANTS, plant_class
+from plant_models import PLANTS, plant_class
 
 PATH = Path(__file__).with_name("reference.md")
 

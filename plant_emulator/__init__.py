@@ -1,1 +1,1 @@
-"""An emulated digester: models, sensors, scenario events and an OPC UA server."""
+"""An emulated digester: sensors, scenario events and an OPC UA server."""

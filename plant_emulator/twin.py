@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from plant_emulator.models import plant_class
 from plant_emulator.scenario import OPERATOR_EVENTS, Event, Scenario
 from plant_emulator.sensors import EPSILON, Measurement, Sensor
+from plant_models import plant_class
 
 
 class Twin:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller_service.studies.simulate import simulate
-from plant_emulator.models.am2 import AM2
+from plant_models.am2 import AM2
 from tests.configs import make_reactor
 
 

@@ -5,7 +5,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from benchmarks.papers.common import between, from_box, run, side_by_side
 from controller_service.studies.scores import score
-from plant_emulator.models.am2 import AM2
+from plant_models.am2 import AM2
 
 BOD = 20.0
 STARTS = {"s1": (0.1, 7.5), "x1": (0.05, 1.0), "s2": (1.0, 60.0), "x2": (0.02, 0.3)}

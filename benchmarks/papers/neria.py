@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.papers.common import between, estimate_error, run, side_by_side
 from controller_service.studies.scores import score
-from plant_emulator.models.sulphate import SulphateReducer
+from plant_models.sulphate import SulphateReducer
 
 NOMINAL = 0.035 * 24 * 2.5 / (0.9 + 2.5)
 """The dilution rate at which sulphate rests at 2.5 g/L."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.performance.harness import judge, line
 from controller_service.control import Reading, SetSetpoint
-from plant_emulator.models.am2 import AM2
+from plant_models.am2 import AM2
 from tests.configs import make_reactor
 
 PERIOD, TARGETS, DAYS_EACH = 1 / 48, (7.0, 3.0, 5.0), 10

@@ -31,7 +31,7 @@ def command(
         typer.Option(metavar="FILE", help="Write a copy of CONFIG with the fitted model in it."),
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="KIND", help="am2 or sulphate. By default the config's.")
+        str | None, typer.Option(metavar="KIND", help="Such as am2. By default the config's.")
     ] = None,
     fix: Annotated[
         list[str] | None,

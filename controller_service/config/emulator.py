@@ -27,8 +27,8 @@ from controller_service.control.parameters import (
     Positive,
 )
 from controller_service.control.registry import suggest
-from plant_emulator.models import plant_class
 from plant_emulator.scenario import Event, EventKind, Scenario, SensorFault, SensorSpec
+from plant_models import plant_class
 
 TagType = Literal["Double", "Float", "Int16", "UInt16", "Int32", "UInt32"]
 

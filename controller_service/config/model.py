@@ -14,8 +14,8 @@ from controller_service.config.plants import (
 )
 from controller_service.control.component import Belief
 from controller_service.control.parameters import NonNegative, Number, Parameters, Positive, Unit
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import Plant
+from plant_models import plant_class
+from plant_models.base import Plant
 
 _Fraction = Annotated[float, Field(ge=0, lt=1), Unit("")]
 _Interval = Annotated[tuple[NonNegative, NonNegative], Ascending]

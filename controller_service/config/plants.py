@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from controller_service.control.registry import suggest
-from plant_emulator.models import PLANTS, plant_class
+from plant_models import PLANTS, plant_class
 
 
 def _known(kind: str) -> str:

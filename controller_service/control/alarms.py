@@ -53,6 +53,10 @@ class Alarms:
             self.listed[name] = Alarm(severity, message)
             self.events.append(Event("alarm", name, message, severity))
 
+    def is_active(self, name: str) -> bool:
+        """Tell whether an alarm stands."""
+        return name in self.listed and self.listed[name].active
+
     def acknowledge(self, name: str) -> None:
         """Mark an alarm as seen, if it is still listed."""
         if alarm := self.listed.get(name):

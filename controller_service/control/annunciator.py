@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller_service.control.alarms import Alarms
+from controller_service.control.alarms import Alarms, Severity
 from controller_service.control.drive import Drive
 from controller_service.control.guard import Guard
 from controller_service.control.pump import PumpMonitor
@@ -10,7 +10,10 @@ from controller_service.control.readings import Signals
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import Strategy
 from controller_service.control.supervisor import Checks, Supervisor
+from controller_service.control.timebase import Timebase
 
+_TRIPS = ("failsafe", "law")
+_OWN = (*_TRIPS, "signal", "sample", "restart", "guard", "saturation", "pump", "clock")
 _SAMPLE_DUE = 0.75
 """The fraction of a lab result's life after which the next is asked for."""
 
@@ -21,6 +24,7 @@ class Annunciator:
 
     _setup: ControllerSetup
     _alarms: Alarms
+    _time: Timebase
     _signals: Signals
     _supervisor: Supervisor
     _guard: Guard
@@ -29,57 +33,61 @@ class Annunciator:
     saturated_for: float = 0.0
     cut_lasts: float = 0.0
     """Days for which the guard's alarm stays, so that noise on its level does not rattle it."""
+    cut_cause: str = "VFA or pH was off"
 
-    def update(self, strategy: Strategy, checks: Checks, dt: float) -> None:
+    def update(self, strategy: Strategy, checks: Checks, stepped: bool, dt: float) -> None:
         """Raise and clear what this scan calls for."""
-        alarms, supervisor = self._alarms, self._supervisor
-        self._report_signals()
-        alarms.set(
-            "failsafe", supervisor.reason if supervisor.state == "failsafe" else None, "trip"
+        supervisor, guard, pump, limit = (
+            self._supervisor,
+            self._guard,
+            self._pump,
+            self._drive.limit,
         )
-        alarms.set("law", strategy.fault, "trip")
-        self._report_guard(checks.guard_factor, dt)
-        self._report_pump(bool(strategy.needs), dt)
+        state, standing = supervisor.state, self._signal_alarms()
+        if state == "failsafe":
+            standing["failsafe"] = supervisor.reason
+        if strategy.fault:
+            standing["law"] = strategy.fault
+        if state == "auto" and guard.state.stalled_for and (message := guard.restart_message):
+            standing["restart"] = message
 
-    def report_clock(self, jumped: bool) -> None:
-        """Raise or clear the alarm on plant time."""
-        message = "Plant time jumped between two scans; the jump was not integrated"
-        self._alarms.set("clock", message if jumped else None)
+        if checks.guard_factor < 1 and state in ("auto", "hold"):
+            self.cut_lasts, self.cut_cause = 2 * self._setup.context.period, guard.cause
+        elif self.cut_lasts:
+            self.cut_lasts = max(self.cut_lasts - dt, 0.0)
+        if self.cut_lasts:
+            standing["guard"] = f"The feed is cut back: {self.cut_cause}"
 
-    def _report_signals(self) -> None:
-        signals = self._signals
-        for name, signal in signals.states.items():
-            fault = None if signal.quality == "good" else signals.fault(name)
-            self._alarms.set(f"signal.{name}", fault)
-        for name, expires in signals.manual.items():
-            signal = signals.states[name]
-            due = signal.quality == "good" and signal.age > _SAMPLE_DUE * expires
-            message = f"The last sample of {name} will soon expire: enter a new one"
-            self._alarms.set(f"sample.{name}", message if due else None)
-
-    def _report_guard(self, factor: float, dt: float) -> None:
-        alarms, state = self._alarms, self._supervisor.state
-        alarms.set("restart", self._guard.restart_message if state == "auto" else None)
-        if factor < 1 and state in ("auto", "hold"):
-            self.cut_lasts = 2 * self._setup.context.period
-            alarms.set("guard", f"The feed is cut back: {self._guard.cause}")
-        elif self.cut_lasts > dt:
-            self.cut_lasts -= dt
-        else:
-            self.cut_lasts = 0.0
-            alarms.set("guard", None)
-
-    def _report_pump(self, has_feedback: bool, dt: float) -> None:
-        limit, message = self._drive.limit, None
-        saturated = limit in ("min", "max") and self._supervisor.state == "auto" and has_feedback
+        saturated = limit in ("min", "max") and state == "auto" and strategy.needs
         self.saturated_for = self.saturated_for + dt if saturated else 0.0
         if self.saturated_for > self._setup.saturation_delay:
-            message = f"The pump has long been at its {limit}imum: is the set-point within reach?"
-        self._alarms.set("saturation", message)
+            standing["saturation"] = (
+                f"The pump has long been at its {limit}imum: is the set-point within reach?"
+            )
+        if pump.disagrees:
+            standing["pump"] = (
+                "The pump does not deliver what is asked: is it blocked, or overridden?"
+            )
+        elif pump.wrong_for > self._setup.readback_delay:
+            standing["pump"] = "The pump's readback is bad"
 
-        message = None
-        if self._pump.disagrees:
-            message = "The pump does not deliver what is asked: is it blocked, or overridden?"
-        elif self._pump.wrong_for > self._setup.readback_delay:
-            message = "The pump's readback is bad"
-        self._alarms.set("pump", message)
+        if self._time.jumped or (not stepped and self._alarms.is_active("clock")):
+            standing["clock"] = "Plant time jumped between two scans; the jump was not integrated"
+
+        if not (standing or self._alarms.listed):
+            return
+        for name in {**self._alarms.listed, **standing}:
+            if name.partition(".")[0] in _OWN:
+                severity: Severity = "trip" if name in _TRIPS else "warning"
+                self._alarms.set(name, standing.get(name), severity)
+
+    def _signal_alarms(self) -> dict[str, str]:
+        signals, standing = self._signals, {}
+        for name, signal in signals.states.items():
+            if signal.quality != "good":
+                standing[f"signal.{name}"] = signals.fault(name)
+            elif name in signals.manual and signal.age > _SAMPLE_DUE * signals.manual[name]:
+                standing[f"sample.{name}"] = (
+                    f"The last sample of {name} will soon expire: enter a new one"
+                )
+        return standing

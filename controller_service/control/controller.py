@@ -24,7 +24,7 @@ from controller_service.control.readings import PUMP, Reading, Signals
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import Strategy, build_law
 from controller_service.control.supervisor import Checks, State, Supervisor
-from controller_service.control.timebase import Interval, Time, Timebase
+from controller_service.control.timebase import Time, Timebase
 from controller_service.control.upgrade import VERSION, upgrade
 
 
@@ -60,11 +60,12 @@ class Controller:
         self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
         self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
         self.guard = Guard(setup.guard, setup.context)
-        self.drive = Drive(setup.limits, self.guard)
+        self.drive = Drive(setup.limits, self.guard, setup.context.period)
         self.alarms = Alarms()
         self.annunciator = Annunciator(
             _setup=setup,
             _alarms=self.alarms,
+            _time=self.time,
             _signals=self.signals,
             _supervisor=self.supervisor,
             _guard=self.guard,
@@ -88,14 +89,14 @@ class Controller:
         supervisor, was = self.supervisor, self.supervisor.state
 
         # Validate the time, the pump's tags and the signals.
-        interval = self.time.advance(dt, time)
-        dt = interval.counted
-        self._follow_pump(readings, interval)
-        values = self.signals.update(readings, interval.passed, self.pump.flowing)
+        passed, dt = self.time.advance(dt, time)
+        self._follow_pump(readings, passed, dt)
+        values = self.signals.update(readings, passed, self.pump.flowing)
         checks = self._check(values, dt)
 
         # The observers, then the law.
-        self.drive.fade(dt)
+        if self.drive.transfer_left:
+            self.drive.fade(dt)
         stepped = self.time.due(dt) or self._law_must_step(checks)
         if stepped:
             self._step_law(values, checks)
@@ -107,9 +108,7 @@ class Controller:
         # Alarms.
         if state != was:
             self.alarms.events.append(Event("state", state, supervisor.reason))
-        self.annunciator.update(self.strategy, checks, dt)
-        if interval.jumped or stepped:
-            self.annunciator.report_clock(interval.jumped)
+        self.annunciator.update(self.strategy, checks, stepped, dt)
         return Decision(
             output=output,
             write=supervisor.rules.writes,
@@ -117,16 +116,16 @@ class Controller:
             reason=supervisor.reason,
             stepped=stepped,
             limit=self.drive.limit,
-            events=self.take_events(),
+            events=self.take_events() if self.alarms.events else (),
         )
 
-    def _follow_pump(self, readings: Mapping[str, Reading], interval: Interval) -> None:
+    def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:
         """Read the pump's tags. If we have not been setting it, go on from where it stands."""
         supervisor, drive, setup = self.supervisor, self.drive, self.setup
         if supervisor.we_set_the_pump:
-            self.pump.update(readings, interval.counted, written=drive.output)
+            self.pump.update(readings, dt, written=drive.output)
             return
-        self.pump.update(readings, interval.counted, written=None)
+        self.pump.update(readings, dt, written=None)
         setting = self.pump.setting
         if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
             return
@@ -135,14 +134,15 @@ class Controller:
             if not setup.limits.is_running(setting):
                 supervisor.handle("found_idle")
             return
-        long_outage = interval.passed > setup.hold
-        if drive.rejoin(setting, long_outage) or interval.passed > 2 * setup.context.period:
+        long_outage = passed > setup.hold
+        if drive.rejoin(setting, long_outage) or passed > 2 * setup.context.period:
             supervisor.handle("interrupted")
         if long_outage:
             supervisor.handle("abandoned")
 
     def _check(self, values: Mapping[str, float], dt: float) -> Checks:
-        checks = Checks(guard_factor=self.guard.factor(values))
+        checks = Checks()
+        checks.guard_factor = self.guard.factor(values)
         for name in self.strategy.needs:
             if name not in values:
                 checks.signal_fault = self.signals.fault(name)
@@ -165,7 +165,7 @@ class Controller:
         may_act = self.supervisor.law_may_act(checks)
         dt, resumed = self.time.take_step()
         fresh, ages = self.signals.take_news(values)
-        low, high = drive.useful_demands(checks, max(dt, self.setup.context.period))
+        low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
             dt=dt,
@@ -180,7 +180,8 @@ class Controller:
             plant_time=self.time.plant,
             calendar_time=self.time.calendar,
         )
-        strategy.observe(sample, self.alarms)
+        if strategy.observers:
+            strategy.observe(sample, self.alarms)
         if checks.signal_fault:
             strategy.skip_law()
             return
@@ -206,9 +207,8 @@ class Controller:
 
     def take_events(self) -> tuple[Event, ...]:
         """Return the events that nobody has taken yet."""
-        events = tuple(self.alarms.events)
-        self.alarms.events.clear()
-        return events
+        events, self.alarms.events = self.alarms.events, []
+        return tuple(events)
 
     def apply(self, command: Command) -> None:
         """Carry out a command, or raise `CommandError` and change nothing."""

@@ -20,6 +20,7 @@ class Drive:
 
     _limits: Limits
     _guard: Guard
+    _period: float
     output: float | None = None
     manual: float | None = None
     """The operator's feed."""
@@ -54,8 +55,6 @@ class Drive:
 
     def fade(self, dt: float) -> None:
         """Let `dt` days of the transfer pass."""
-        if not self.transfer_left:
-            return
         left = self.transfer_left - dt
         if left > _ROUNDING:
             self.offset, self.transfer_left = self.offset * left / self.transfer_left, left
@@ -63,11 +62,14 @@ class Drive:
             self.offset = self.transfer_left = 0.0
 
     def useful_demands(self, checks: Checks, dt: float) -> tuple[float, float]:
-        """Return the least and the greatest demand that the pump would follow within `dt`."""
-        low, high = self._limits.reach(self.output or 0.0, dt)
+        """Return the least and the greatest demand that the pump would follow by the next step."""
+        low, high = self._limits.reach(
+            self.output or 0.0, dt if dt > self._period else self._period
+        )
         if checks.guard_factor < 1.0:
             low, high = self._limits.low, self.wanted
-        return max(low, self._guard.state.floor) - self.offset, high - self.offset
+        floor = self._guard.state.floor
+        return (low if low > floor else floor) - self.offset, high - self.offset
 
     def decide(
         self, state: State, checks: Checks, law: AnyLaw, values: Mapping[str, float], dt: float
@@ -100,7 +102,8 @@ class Drive:
                 if floor > target and factor == 1:
                     target, self.limit = floor, "restart"
 
-        output = self.output = clip(target, *limits.reach(last, dt))
+        low, high = limits.reach(last, dt)
+        output = self.output = clip(target, low, high)
         if output != target and limits.low < output < limits.high:
             self.limit = "rate"
         if state in ("manual", "shadow"):

@@ -81,6 +81,8 @@ class Guard:
         soured one in months.
         """
         p, state = self.settings, self.state
+        if not (p.vfa_high or p.ph_low):
+            return 1.0
         state.vfa_factor = (
             _taper(values.get("vfa"), p.vfa_high, p.vfa_stop or 1.5 * p.vfa_high, state.vfa_factor)
             if p.vfa_high

@@ -37,9 +37,9 @@ class PumpMonitor:
         if has_readback and feed is not None and (tag is None or self._differs(feed, tag)):
             self.setting = feed
 
-        wrong = written is not None and (
-            has_readback if feed is None else self._differs(feed, written)
-        )
+        wrong = False
+        if written is not None and feed != written:
+            wrong = has_readback if feed is None else self._differs(feed, written)
         self.wrong_for = self.wrong_for + dt if wrong else 0.0
         # A readback that has itself failed is alarmed, but is no reason to stop integrating.
         self.disagrees = feed is not None and self.wrong_for > self._setup.readback_delay

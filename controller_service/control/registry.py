@@ -9,15 +9,15 @@ T = TypeVar("T")
 
 
 class Registry(Mapping[str, T]):
-    """Maps a kind to its class, which lives in the module of the same name."""
+    """Maps a kind to its class: "Class" in the module of the kind's name, or "module.Class"."""
 
     def __init__(self, package: str, classes: Mapping[str, str]) -> None:
         self._package = package
         self._classes = dict(classes)
 
     def __getitem__(self, kind: str) -> T:
-        name = self._classes[kind]
-        return cast("T", getattr(import_module(f"{self._package}.{kind}"), name))
+        module, _, name = self._classes[kind].rpartition(".")
+        return cast("T", getattr(import_module(module or f".{kind}", self._package), name))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._classes)

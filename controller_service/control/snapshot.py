@@ -1,6 +1,7 @@
 """State dataclasses to JSON values and back."""
 
 import math
+from base64 import b64encode
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
@@ -11,6 +12,8 @@ T = TypeVar("T")
 def _copy(value: object) -> object:
     if hasattr(value, "tolist"):  # numpy's arrays and scalars, which JSON does not take
         return value.tolist()
+    if isinstance(value, bytearray):
+        return b64encode(value).decode()
     if isinstance(value, list | tuple):
         return [_copy(item) for item in value]
     if isinstance(value, dict):

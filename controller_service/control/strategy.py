@@ -109,7 +109,8 @@ class Strategy:
     def demand(self, sample: Sample, align_to: float | None) -> float | None:
         """Step the law. If it fails, return None and set `fault`."""
         law = self.law
-        sample = self._resume("law", sample)
+        if self.skipped:
+            sample = self._resume("law", sample)
         try:
             if align_to:
                 law.align(sample, align_to)

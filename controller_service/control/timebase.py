@@ -22,17 +22,6 @@ class Time(NamedTuple):
 
 
 @dataclass(slots=True)
-class Interval:
-    """The time from one scan to the next, in days."""
-
-    passed: float
-    counted: float
-    """The part of it that is safe to integrate: a gap counts as one period."""
-    jumped: bool
-    """It was a gap, or no valid time at all, although the link was up."""
-
-
-@dataclass(slots=True)
 class Timebase:
     """Turns the time between scans into time that is safe to integrate. All in days."""
 
@@ -49,34 +38,38 @@ class Timebase:
     link_lost: bool = False
     has_gap: bool = True
     """A gap lies between the last step and now."""
+    jumped: bool = False
+    """The last scan was a gap, or no valid time at all, although the link was up."""
 
-    def advance(self, dt: float, time: Time | None) -> Interval:
-        """Begin a scan, `dt` days after the last."""
-        interval = self._count(dt)
-        self.now += interval.passed
-        self.since_step += interval.counted
-        self.plant, self.calendar = self.now, None
-        if time is not None:
-            if time.plant is not None and math.isfinite(time.plant):
-                self.plant = time.plant
-            if time.calendar is not None and math.isfinite(time.calendar):
-                self.calendar = time.calendar
-        return interval
+    def advance(self, dt: float, time: Time | None) -> tuple[float, float]:
+        """Begin a scan. Return the time that has passed, and the part that is safe to integrate."""
+        was_lost, self.link_lost, self.jumped = self.link_lost, False, False
+        counted = dt
+        if not 0.0 <= dt <= self._period:
+            dt, counted = self._count_long_scan(dt, was_lost)
+        elif dt and not was_lost:
+            self.usual_scan = dt
+        self.now += dt
+        self.since_step += counted
+        plant, calendar = time or (None, None)
+        self.plant = plant if plant is not None and math.isfinite(plant) else self.now
+        self.calendar = calendar if calendar is not None and math.isfinite(calendar) else None
+        return dt, counted
 
-    def _count(self, dt: float) -> Interval:
-        period, was_lost, self.link_lost = self._period, self.link_lost, False
+    def _count_long_scan(self, dt: float, was_lost: bool) -> tuple[float, float]:
+        """A gap counts as one period, and a step back as no time."""
         if not 0.0 <= dt < math.inf:
-            self.has_gap = True
-            return Interval(0.0, 0.0, jumped=not was_lost)
+            self.has_gap, self.jumped = True, not was_lost
+            return 0.0, 0.0
         dt = min(dt, _LONGEST)
-        longest = period if was_lost else _JUMP * max(period, self.usual_scan)
-        if dt and not was_lost:
+        longest = self._period if was_lost else _JUMP * max(self._period, self.usual_scan)
+        if not was_lost:
             # A slow cadence, as of a daily log, is believed once it has kept up for a few scans.
             self.usual_scan = min(dt, longest)
         if dt <= longest:
-            return Interval(dt, dt, jumped=False)
-        self.has_gap = True
-        return Interval(dt, period, jumped=not was_lost)
+            return dt, dt
+        self.has_gap, self.jumped = True, not was_lost
+        return dt, self._period
 
     def due(self, dt: float) -> bool:
         """Tell whether the law should step now, rather than after another scan of `dt`."""

@@ -19,9 +19,9 @@ from controller_service.errors import InputError
 from controller_service.link.opcua.certificates import Identity, der
 from controller_service.link.opcua.credentials import login_of
 from controller_service.link.opcua.session import explain
-from plant_emulator.models.base import PlantError
 from plant_emulator.server import PlantServer, Security
 from plant_emulator.station import Role, Station, TagSpec
+from plant_models.base import PlantError
 
 _ROLES: dict[str, Role] = {PUMP: "pump", FEED: "readback"}
 

@@ -6,7 +6,7 @@ from itertools import product
 from controller_service.config import Reactor
 from controller_service.config.model import ModelSettings
 from controller_service.errors import InputError
-from plant_emulator.models import plant_class
+from plant_models import plant_class
 
 
 def emulated_model(reactor: Reactor) -> ModelSettings:

@@ -9,8 +9,8 @@ from controller_service.control import CommandError, Controller, Decision, Readi
 from controller_service.control.readings import FEED, PUMP
 from controller_service.emulation import Lab, operator_command
 from controller_service.errors import InputError
-from plant_emulator.models.base import PlantError
 from plant_emulator.twin import Twin
+from plant_models.base import PlantError
 
 
 def closed_loop(
@@ -33,7 +33,7 @@ def closed_loop(
             for result in lab.results():
                 with suppress(CommandError):  # out of its range: the service refuses it too
                     controller.apply(result)
-        decision = controller.step(tags, dt, Time(plant=twin.time))
+        decision = controller.step(tags, dt, Time(twin.time))
         if decision.write:
             twin.command = decision.output
         yield decision

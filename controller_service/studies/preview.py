@@ -10,16 +10,16 @@ from pydantic import BaseModel, ConfigDict
 
 from controller_service.config import Reactor
 from controller_service.control import Command, Controller, SetMode, SetSetpoint
-from controller_service.control.observers.ekf import Ekf
-from controller_service.control.observers.ekf_model import Kinetics
+from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.parameters import HOUR, MINUTE
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.preview_start import Start, from_filter, from_readings
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import Plant
 from plant_emulator.scenario import Scenario, SensorSpec
 from plant_emulator.twin import Twin
+from plant_models import plant_class
+from plant_models.base import Plant
+from plant_models.digester import Digester
 
 MOST_DAYS = 30.0
 
@@ -140,21 +140,21 @@ def preview(
         time=[days * step / steps for step in sorted(kept)],
         series=series,
         souring_risk=sum(path.sours is not None for path in paths) / count,
-        warning=_warning(paths, "sour" if kind in ("am2", "chemostat") else "wash out"),
+        warning=_warning(paths, "sour" if "methane" in modelled else "wash out"),
         basis=basis,
     )
 
 
-def _filter(live: Controller) -> Ekf | None:
-    """Return the ekf, unless the [model] says that this is no plant that AM2 stands in for."""
+def _ekf(live: Controller) -> Ekf | None:
+    """Return the ekf, unless the [model] is of a plant that makes no VFA."""
     ekf, model = live.strategy.observers.get("ekf"), live.setup.context.model
-    digester = model is None or model.kind in ("am2", "adm1")
+    digester = model is None or "vfa" in plant_class(model.kind).outputs
     return ekf if digester and isinstance(ekf, Ekf) else None
 
 
 def _plant_kind(reactor: Reactor, live: Controller) -> str:
-    if _filter(live):
-        return "am2"
+    if ekf := _ekf(live):
+        return ekf.model.kind.kind
     if reactor.model is None:
         raise InputError(
             f"a preview needs a model of the plant: add [reactors.{reactor.name}.model] with its "
@@ -174,7 +174,7 @@ def _effort(kind: str, days: float, period: float | None) -> tuple[int, int]:
 
 
 def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start], str]:
-    generator, ekf = np.random.default_rng(0), _filter(live)
+    generator, ekf = np.random.default_rng(0), _ekf(live)
     readings = {
         name: signal.value
         for name, signal in live.signals.states.items()
@@ -187,7 +187,7 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
             raise InputError(f"the ekf has had no good reading of {' or '.join(ekf.signals)} yet")
         starts = from_filter(ekf, count, generator)
         source = "the ekf's current estimate and its uncertainty"
-        if not live.setup.context.model_of("am2"):
+        if ekf.model.belief is not live.setup.context.model:
             source += ", on AM2's default parameters"
         if "mismatch" in ekf.warnings():
             source += ", which is in doubt (see the ekf's alarm)"
@@ -223,7 +223,7 @@ def _with_period(reactor: Reactor, period: float, needed: Container[str]) -> Rea
 
 def _scenario(reactor: Reactor, live: Controller, kind: str) -> Scenario:
     """Return the instruments and pump, as the controller has seen them. [emulator] is not used."""
-    ekf, pump, sensors = _filter(live), live.pump, {}
+    ekf, pump, sensors = _ekf(live), live.pump, {}
     for name, signal in live.signals.states.items():
         every = float(reactor.signals[name].manual)
         if ekf and ekf.state.sensors.get(name, {}).get("taken", 0) > 2:
@@ -254,43 +254,40 @@ def _follow(
     for command in commands:
         controller.apply(command)
     twin = Twin(replace(scenario, parameters=start.parameters, start=start.states))
-    rows, times, sour = [], [], []
+    rows, times, sour, first_vfa = [], [], [], twin.truth.get("vfa", 0.0)
     for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
         if step in kept:
             rows.append([*(twin.truth[name] for name in names), decision.output])
             times.append(twin.time)
-            sour.append(_is_sour(twin, start))
+            sour.append(_is_sour(twin.plant, start))
 
     # A plant that is sour already counts only if the change does not get it out.
     spell = not sour[0] and days * sum(sour) / len(sour) > _SOUR_FOR
     sours = None
-    if spell or (sour[-1] and not _recovering(twin, start)):
+    if spell or (sour[-1] and not _recovering(twin, first_vfa)):
         sours = times[sour.index(True)]
     elif decision.state == "manual" and _past_limit(twin.plant, twin.delivered):
         sours = math.inf
     return _Path(rows, sours, "trip" if decision.state == "failsafe" else decision.limit)
 
 
-def _is_sour(twin: Twin, start: Start) -> bool:
+def _is_sour(plant: Plant, start: Start) -> bool:
     """Tell whether VFA inhibits the methanogens, or another plant's culture is lost."""
-    if twin.plant.kind == "am2":
-        return twin.truth["vfa"] > Kinetics(**start.parameters).best_vfa
-    return twin.truth["biomass"] < _LOST * start.states["biomass"]
+    if isinstance(plant, Digester):
+        return plant.measure()["vfa"] > plant.inhibiting_vfa
+    return plant.measure()["biomass"] < _LOST * start.states["biomass"]
 
 
-def _recovering(twin: Twin, start: Start) -> bool:
+def _recovering(twin: Twin, first_vfa: float) -> bool:
     """Tell whether VFA has fallen, and the methanogens outgrow the feed."""
-    if twin.plant.kind != "am2":
+    if not isinstance(twin.plant, Digester):
         return False
-    vfa = twin.truth["vfa"]
-    critical = Kinetics(**start.parameters).critical_feed(vfa)
-    return vfa < 0.9 * start.states["s2"] and twin.delivered < critical
+    return twin.truth["vfa"] < 0.9 * first_vfa and twin.delivered < twin.plant.critical_feed()
 
 
 def _past_limit(plant: Plant, feed: float) -> bool:
-    if plant.kind == "am2":
-        return feed > Kinetics(**plant.parameters).critical_feed(0.0)
-    return feed > (plant.greatest_dilution() or 0.0)
+    limit = plant.critical_feed() if isinstance(plant, Digester) else plant.greatest_dilution()
+    return feed > (limit or 0.0)
 
 
 def _warning(paths: list[_Path], verb: str) -> str | None:

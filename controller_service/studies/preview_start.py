@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from controller_service.config.model import ModelSettings
-from controller_service.control.observers import ekf_model
-from controller_service.control.observers.ekf import Ekf
-from controller_service.control.observers.ekf_filter import Filter
-from controller_service.control.observers.ekf_model import Array
+from controller_service.control.estimator.ekf import Ekf
+from controller_service.control.estimator.model import Array
 from controller_service.errors import InputError
-from plant_emulator.models.base import Plant
+from plant_models.base import Plant
 
 # Deviations of logarithms, for a start from one set of readings.
 _INFLUENT, _GROWTH, _NOISE = 0.2, 0.1, 0.03
@@ -41,12 +39,13 @@ def _normal(count: int, size: int, generator: np.random.Generator) -> Array:
 def from_filter(ekf: Ekf, count: int, generator: np.random.Generator) -> list[Start]:
     """Draw from the filter's mean and covariance, which hold the parameters too."""
     model, mean = ekf.model, np.array(ekf.state.mean)
-    variances, axes = np.linalg.eigh(Filter(ekf.state).covariance)
+    ekf.filter.load(ekf.state)
+    variances, axes = np.linalg.eigh(ekf.filter.covariance)
     root = axes * np.sqrt(variances.clip(0))
     points = mean + _normal(count, len(mean), generator) @ root.T
     return [
-        Start(parameters._asdict(), dict(zip(ekf_model.NAMES, states, strict=False)))
-        for states, parameters in map(model.unpack, points.clip(model.low, model.high))
+        Start(plant.parameters, dict(zip(plant.start, plant.state, strict=True)))
+        for plant in map(model.plant, points.clip(model.low, model.high))
     ]
 
 

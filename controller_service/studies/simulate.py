@@ -78,33 +78,28 @@ def simulate(
         build_twin(reactor, scenario),
     )
 
-    plant, signals = twin.plant, list(reactor.signals)
-    rows: list[tuple[float, ...]] = []
+    plant, readings, signals = twin.plant, twin.readings, list(reactor.signals)
+    table: list[float] = []  # row after row
     states: list[str] = []
     estimated: dict[str, Array] = {}
     for decision in closed_loop(reactor, controller, twin, duration):
-        readings, setpoint = twin.readings, controller.law.setpoint
+        setpoint = controller.strategy.law.setpoint
         for kind, estimates in controller.strategy.estimates.items():
             for name, estimate in estimates.items():
                 if (key := f"{kind}.{name}") not in estimated:
                     estimated[key] = np.full(round(steps) + 1, np.nan)
-                estimated[key][len(rows)] = estimate.value
+                estimated[key][len(states)] = estimate.value
         states.append(decision.state)
-        rows.append(
-            (
-                twin.time,
-                math.nan if setpoint is None else setpoint,
-                decision.output,
-                twin.delivered,
-                *[readings[name][0] for name in signals],
-                *twin.truth.values(),
-                *plant.state,
-            )
-        )
-        if progress and not len(rows) % 500:
-            progress(len(rows) / steps)
+        target = math.nan if setpoint is None else setpoint
+        table += twin.time, target, decision.output, twin.delivered
+        for name in signals:
+            table.append(readings[name].value)
+        table += twin.truth.values()
+        table += plant.state
+        if progress and not len(states) % 500:
+            progress(len(states) / steps)
 
-    time, setpoints, output, feed, *rest = np.array(rows).T
+    time, setpoints, output, feed, *rest = np.array(table).reshape(len(states), -1).T
     names = [*twin.truth, *plant.start]
     signal = reactor.emulator.score.signal or controller.law.signal
     return Run(

@@ -18,8 +18,8 @@ from typer.testing import CliRunner
 
 from controller_service.cli.main import app
 from controller_service.errors import InputError
-from plant_emulator.models.am2 import AM2
-from plant_emulator.models.base import PlantError
+from plant_models.am2 import AM2
+from plant_models.base import PlantError
 
 TITLE = "<script>document.title = 'run'</script> & \"Süd\" $x$"
 CONFIG = f"""

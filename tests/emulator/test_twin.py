@@ -3,10 +3,10 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from plant_emulator.models.am2 import AM2
 from plant_emulator.scenario import Event, Scenario, SensorSpec
 from plant_emulator.station import Station, TagSpec
 from plant_emulator.twin import Twin
+from plant_models.am2 import AM2
 
 
 def am2(_, x, feed):

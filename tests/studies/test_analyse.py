@@ -11,9 +11,9 @@ from controller_service.studies.analyse.analysis import analyse
 from controller_service.studies.analyse.assumptions import a4, regulability, start_condition
 from controller_service.studies.analyse.branches import bifurcations
 from controller_service.studies.analyse.diagram import columns, trace
-from controller_service.studies.analyse.equilibria import CLOSED_FORMS, eigenvalues, equilibria
-from plant_emulator.models import plant_class
-from plant_emulator.models.am2 import AM2
+from controller_service.studies.analyse.equilibria import eigenvalues, equilibria
+from plant_models import plant_class
+from plant_models.am2 import AM2
 from tests.configs import make_reactor
 
 RINCON = {"kind": "am2", "s1_in": 5.8, "s2_in": 52.0}
@@ -277,7 +277,8 @@ def test_what_has_no_steady_state_is_refused():
 
 
 def test_a_plant_without_closed_forms_is_explored_numerically(monkeypatch):
-    monkeypatch.delitem(CLOSED_FORMS, "am2")
+    monkeypatch.delattr(AM2, "equilibria")
+    monkeypatch.delattr(AM2, "greatest_dilution")
     result = report()
     assert 0.98 * 1.071851 < result["washout"]["dilution"] < 1.071851
     assert result["operating_point"]["dilution"] == pytest.approx(0.777233, abs=1e-4)

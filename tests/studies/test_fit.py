@@ -21,8 +21,8 @@ from controller_service.studies.fit.batch import run_batch
 from controller_service.studies.fit.data import MAX_POINTS, prepare
 from controller_service.studies.fit.study import fit_log
 from controller_service.studies.fit.table import model_table, with_model
-from plant_emulator.models.am2 import AM2
-from plant_emulator.models.sulphate import SulphateReducer
+from plant_models.am2 import AM2
+from plant_models.sulphate import SulphateReducer
 from tests.configs import make_reactor
 
 SULPHATE = {"mu_max": 1.1, "ks": 0.6, "sulphate_in": 4.0}

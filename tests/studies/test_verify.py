@@ -25,8 +25,8 @@ from controller_service.studies.verify.cases import (
 from controller_service.studies.verify.criteria import Finding, Trace, describe, judge
 from controller_service.studies.verify.plan import make_plan
 from controller_service.studies.verify.verdict import Verdict
-from plant_emulator.models.am2 import AM2
-from plant_emulator.models.base import PlantError
+from plant_models.am2 import AM2
+from plant_models.base import PlantError
 from tests.configs import make_reactor
 
 FIXED_GAIN = {"kind": "fixed_gain", "beta": 0.0211106}

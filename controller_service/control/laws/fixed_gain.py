@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from controller_service.control.component import Context, Law, Sample, Stateless
 from controller_service.control.parameters import Level, Parameters, Positive
+from plant_models.am2 import AM2
 
 
 class FixedGainSettings(Parameters):
@@ -49,10 +50,10 @@ class FixedGain(Law[FixedGainSettings, Stateless]):
                 'fixed_gain can aim at a set-point only with a [model] of kind "am2"; '
                 "without one, set beta"
             )
-        influent = model["k2"] / model["k1"] * model["s1_in"] + model["s2_in"]
-        if setpoint >= influent:
+        plant = AM2(model)
+        if setpoint >= (influent := plant.influent_bod):
             raise ValueError(f"the set-point must be below the influent's BOD, {influent:.4g}")
-        return model["k3"] / (model["k_methane"] * (influent - setpoint))
+        return plant.beta_for(setpoint)
 
     def step(self, sample: Sample) -> float:
         return self.beta * sample.values["methane"]

@@ -1,6 +1,5 @@
 """Rincon, Angulo and Olivar's control through the normal form of the fold."""
 
-import math
 from dataclasses import dataclass
 
 from controller_service.control.component import Context, Sample
@@ -12,6 +11,7 @@ from controller_service.control.laws.identifying import (
 )
 from controller_service.control.numerics import clip
 from controller_service.control.parameters import Duration, Level, Positive, Rate
+from plant_models.am2 import AM2
 
 _NEAR_FOLD = 0.05
 """Of the fold's VFA. Closer than this, y² says little about b2: it bounds the covariance."""
@@ -61,10 +61,10 @@ class NormalForm(IdentifyingLaw[NormalFormSettings, NormalFormState]):
         super().__init__(settings, context)
         dilution, vfa = settings.fold_dilution, settings.fold_vfa
         if model := context.model_of("am2"):
-            peak = model["mu2_max"] / (1 + 2 * math.sqrt(model["ks2"] / model["ki2"]))
-            dilution = dilution or peak / model["alpha"]
+            plant = AM2(model)
+            dilution = dilution or plant.fold_dilution
             if settings.signal == "vfa":
-                vfa = vfa or math.sqrt(model["ks2"] * model["ki2"])
+                vfa = vfa or plant.inhibiting_vfa
         if not (dilution and vfa):
             raise ValueError(
                 "normal_form needs fold_dilution and fold_vfa, "

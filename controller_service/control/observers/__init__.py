@@ -6,7 +6,7 @@ from controller_service.control.registry import Registry
 OBSERVERS: Registry[type[AnyObserver]] = Registry(
     __name__,
     {
-        "ekf": "Ekf",
+        "ekf": "..estimator.ekf.Ekf",
         "growth_rate": "GrowthRate",
         "oxygen": "Oxygen",
         "uptake": "Uptake",

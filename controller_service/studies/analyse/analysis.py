@@ -10,20 +10,19 @@ from controller_service.config.reach import steady_curve
 from controller_service.errors import InputError
 from controller_service.studies.analyse.assumptions import (
     Assumption,
-    beta_for,
     beta_range,
     check_assumptions,
 )
 from controller_service.studies.analyse.branches import Bifurcation, Branches, bifurcations
 from controller_service.studies.analyse.equilibria import (
-    WORKING,
     Point,
     eigenvalues,
     stability,
 )
 from controller_service.studies.belief import emulated_model, extremes, need_continuous, usual_feed
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import PlantError
+from plant_models import plant_class
+from plant_models.am2 import AM2
+from plant_models.base import WORKING, PlantError
 
 
 @dataclass(frozen=True)
@@ -131,7 +130,7 @@ def _analyse(reactor: Reactor, model: ModelSettings, dilution: float | None) -> 
         optima=optima,
         greatest_range=_greatest_range(model) if branches.exact else None,
         reach=_reach(reactor, model, branches),
-        least_beta=(beta_for(model.values, 0.0), beta_range(model, 0.0)[1]) if is_am2 else None,
+        least_beta=(AM2(model.values).beta_for(0.0), beta_range(model, 0.0)[1]) if is_am2 else None,
         assumptions=(
             check_assumptions(reactor, model, operating, optima.get("max_methane"))
             if is_am2

@@ -4,18 +4,18 @@ The numbers are those of "On the asymptotic stabilization ... with unknown kinet
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from controller_service.config import Reactor
 from controller_service.config.model import ModelSettings
-from controller_service.studies.analyse.branches import acidogen_rate, methanogen_rate, roots
+from controller_service.studies.analyse.branches import roots
 from controller_service.studies.analyse.equilibria import Point
 from controller_service.studies.belief import extremes
-from plant_emulator.models.am2 import AM2
-from plant_emulator.models.base import PlantError
+from plant_models.am2 import AM2
+from plant_models.base import PlantError
 
 Values = Mapping[str, float]
 _YIELDS = ("k1", "k2", "k3", "k_methane", "s1_in", "s2_in")
@@ -30,56 +30,50 @@ class Assumption:
     detail: str
 
 
-def influent_bod(p: Values) -> float:
-    """Return s^i of equation (6)."""
-    return p["k2"] / p["k1"] * p["s1_in"] + p["s2_in"]
-
-
-def beta_for(p: Values, bod: float) -> float:
-    """Return the gain that holds this BOD, by equation (8). At zero it is the least admissible."""
-    removed = influent_bod(p) - bod
-    return p["k3"] / (p["k_methane"] * removed) if removed > 0 else math.inf
-
-
 def beta_range(model: ModelSettings, bod: float) -> tuple[float, float]:
-    """Return the least and the greatest `beta_for` that the model's uncertainty allows."""
-    gains = [beta_for(p, bod) for p in extremes(model, _YIELDS)]
+    """Return the least and the greatest gain for this BOD that the model's uncertainty allows."""
+    gains = [AM2(p).beta_for(bod) for p in extremes(model, _YIELDS)]
     return min(gains), max(gains)
 
 
 def regulability(p: Values, bod: float) -> Assumption:
     """Check A3: some feed lets both biomasses live at this BOD."""
-    ratio = p["k2"] / p["k1"]
+    plant = AM2(p)
+    ratio = plant.vfa_per_cod
 
     def lead(s1: float) -> float:
-        return acidogen_rate(p, s1) - methanogen_rate(p, max(bod - ratio * s1, 0.0))
+        return plant.acidogen_growth(s1) - plant.methanogen_growth(max(bod - ratio * s1, 0.0))
 
-    inside = 0 < bod < influent_bod(p)
+    inside = 0 < bod < plant.influent_bod
     grid = np.linspace(0, min(p["s1_in"], bod / ratio), 500).tolist() if inside else []
     if (s1 := next(roots(lead, grid), None)) is None:
         return Assumption("regulability", False, f"no feed keeps both biomasses at BOD {bod:.4g}")
-    dilution = acidogen_rate(p, s1) / p["alpha"]
+    dilution = plant.acidogen_growth(s1) / p["alpha"]
     detail = f"both biomasses live at BOD {bod:.4g}, with s1 {s1:.4g} and a feed of {dilution:.4g}"
     return Assumption("regulability", True, detail)
 
 
+def _slope(growth: Callable[[float], float], level: float) -> float:
+    return (growth(level + 1e-5) - growth(level - 1e-5)) / 2e-5
+
+
 def a4(p: Values, bod: float) -> Assumption:
     """Check A4: mu1'(s1) + (k2 / k1) mu2'(s2) > 0 wherever s1 and s2 add up to this BOD."""
-    ratio = p["k2"] / p["k1"]
+    plant = AM2(p)
     # The set Omega keeps s1 below s1_in / alpha.
-    s1 = np.linspace(0, min(bod / ratio, p["s1_in"] / p["alpha"]), 2000)
-    s2 = bod - ratio * s1
-    monod = p["mu1_max"] * p["ks1"] / (p["ks1"] + s1) ** 2
-    inhibition = s2**2 / p["ki2"]
-    haldane = p["mu2_max"] * (p["ks2"] - inhibition) / (p["ks2"] + s2 + inhibition) ** 2
-    least = float((monod + ratio * haldane).min())
+    s1 = np.linspace(0, min(bod / plant.vfa_per_cod, p["s1_in"] / p["alpha"]), 2000).tolist()
+    least = min(
+        _slope(plant.acidogen_growth, s)
+        + plant.vfa_per_cod * _slope(plant.methanogen_growth, bod - plant.vfa_per_cod * s)
+        for s in s1
+    )
     detail = f"mu1' + (k2/k1) mu2' must stay above 0; its least is {least:.4g}"
     return Assumption("a4", least > 0, detail)
 
 
 def start_condition(p: Values, bod: float, start: Values) -> Assumption:
     """Check (11), under which the adaptive law is proven to converge from this state."""
-    influent, first = influent_bod(p), p["k2"] / p["k1"] * start["s1"] + start["s2"]
+    influent, first = AM2(p).influent_bod, p["k2"] / p["k1"] * start["s1"] + start["s2"]
     if min(start.values()) <= 0:
         return Assumption("start_condition", False, "every state must start above zero")
     if first >= influent:
@@ -119,7 +113,7 @@ def check_assumptions(
     if law.signal == "bod" and law.setpoint is not None:
         bod = law.setpoint
     elif law.kind == "fixed_gain":
-        bod = max(influent_bod(p) - p["k3"] / (law.terms()["beta"] * p["k_methane"]), 0.0)
+        bod = max(AM2(p).influent_bod - p["k3"] / (law.terms()["beta"] * p["k_methane"]), 0.0)
     checked = list(_gains(reactor, model, bod, optimum))
     if bod is None:
         return checked

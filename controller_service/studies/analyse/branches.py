@@ -8,17 +8,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from controller_service.studies.analyse.equilibria import (
-    CLOSED_FORMS,
-    INHIBITED,
-    WORKING,
-    Point,
-    am2_state,
-    equilibria,
-    point_at,
-)
-from plant_emulator.models.base import Plant
-from plant_emulator.models.kinetics import haldane_peak, monod_substrate
+from controller_service.studies.analyse.equilibria import Point, equilibria, point_at
+from plant_models.am2 import AM2
+from plant_models.base import INHIBITED, WORKING, Plant
 
 
 @dataclass(frozen=True)
@@ -46,37 +38,25 @@ def spread(low: float, high: float, count: int = 200) -> list[float]:
     return [high - (high - low) * (1 - index / count) ** 2 for index in range(count + 1)]
 
 
-def acidogen_rate(p: Mapping[str, float], s1: float) -> float:
-    """Return AM2's mu1."""
-    return p["mu1_max"] * s1 / (p["ks1"] + s1)
-
-
-def methanogen_rate(p: Mapping[str, float], s2: float) -> float:
-    """Return AM2's mu2."""
-    return p["mu2_max"] * s2 / (p["ks2"] + s2 + s2 * s2 / p["ki2"])
-
-
-def _am2(plant: Plant) -> Iterator[Bifurcation]:
-    p = plant.parameters
-    alpha, s1_in = p["alpha"], p["s1_in"]
+def _am2(plant: AM2) -> Iterator[Bifurcation]:
+    alpha, s1_in, fold = plant.parameters["alpha"], plant.parameters["s1_in"], plant.fold_dilution
 
     def at(dilution: float, s2: float | None = None) -> Point:
-        s1 = monod_substrate(alpha * dilution, p["mu1_max"], p["ks1"])
-        return point_at(plant, dilution, am2_state(p, s1_in if s1 is None else min(s1, s1_in), s2))
+        s1, _ = plant.substrates(dilution)
+        return point_at(plant, dilution, plant.at_rest(s1_in if s1 is None else min(s1, s1_in), s2))
 
-    fold = haldane_peak(p["mu2_max"], p["ks2"], p["ki2"]) / alpha
     meaning = "the two states with methanogens meet and vanish"
-    yield Bifurcation("fold", meaning, at(fold, math.sqrt(p["ks2"] * p["ki2"])))
+    yield Bifurcation("fold", meaning, at(fold, plant.inhibiting_vfa))
 
     def invasion(dilution: float) -> float:
         """How fast a few methanogens would multiply in a reactor that has none."""
-        return methanogen_rate(p, at(dilution).values["s2"]) - alpha * dilution
+        return plant.methanogen_growth(at(dilution).values["s2"]) - alpha * dilution
 
     for index, dilution in enumerate(roots(invasion, spread(0.0, fold * (1 + 1e-9), 2000))):
         falling = invasion(dilution * (1 - 1e-7)) > 0
         meaning = f"above it, lost methanogens {'never come' if falling else 'do come'} back"
         yield Bifurcation("transcritical" + f"_{index + 1}" * bool(index), meaning, at(dilution))
-    washout = acidogen_rate(p, s1_in) / alpha
+    washout = plant.acidogen_growth(s1_in) / alpha
     yield Bifurcation("acidogen_washout", "above it, the acidogens wash out", at(washout))
 
 
@@ -98,9 +78,9 @@ def _one_biomass(plant: Plant) -> Iterator[Bifurcation]:
 
 def bifurcations(plant: Plant) -> list[Bifurcation]:
     """Return them by rising dilution rate. There are none for a plant with no closed form."""
-    if plant.kind not in CLOSED_FORMS:
+    if plant.greatest_dilution() is None:
         return []
-    found = _am2(plant) if plant.kind == "am2" else _one_biomass(plant)
+    found = _am2(plant) if isinstance(plant, AM2) else _one_biomass(plant)
     return sorted(found, key=lambda bifurcation: bifurcation.point.dilution)
 
 
@@ -109,7 +89,8 @@ class Branches:
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.exact = plant.kind in CLOSED_FORMS
+        self.exact = plant.greatest_dilution() is not None
+        """Whether the plant has closed forms for its equilibria."""
         self._found: dict[float, Mapping[str, Point | None]] = {}
         self.greatest = plant.greatest_dilution() or 0.0
         """The dilution rate at which the working branch ends."""

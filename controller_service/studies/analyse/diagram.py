@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controller_service.studies.analyse.analysis import Analysis, Equilibrium, classified
-from controller_service.studies.analyse.equilibria import INHIBITED, WORKING, Point
+from controller_service.studies.analyse.equilibria import Point
+from plant_models.base import INHIBITED, WORKING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,18 +1,13 @@
 """Every equilibrium of a plant at one dilution rate, and its stability under constant feed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from plant_emulator.models.base import Plant
-from plant_emulator.models.kinetics import haldane_substrates, monod_substrate
+from plant_models.base import Plant
 
-WORKING, INHIBITED = "working", "inhibited"
-"""The branches on which every biomass lives: below, and above, the peak of Haldane's curve."""
-
-States = dict[str, Sequence[float] | None]
 _NEUTRAL = 1e-7
 """A real part, relative to the dilution rate, that cannot be told from zero."""
 
@@ -41,65 +36,9 @@ def point_at(plant: Plant, dilution: float, state: Sequence[float]) -> Point:
     return Point(dilution, values, min(state) >= -1e-12)
 
 
-def am2_state(p: Mapping[str, float], s1: float, s2: float | None) -> list[float]:
-    """Complete an equilibrium from its substrates. With no `s2`, the methanogens are gone."""
-    x1 = (p["s1_in"] - s1) / (p["alpha"] * p["k1"])
-    acids = p["s2_in"] + p["alpha"] * p["k2"] * x1
-    s2 = acids if s2 is None else s2
-    return [s1, x1, s2, (acids - s2) / (p["alpha"] * p["k3"])]
-
-
-def _am2(plant: Plant, dilution: float) -> States:
-    """Equilibria 1 to 6 of Rincon, Angulo and Olivar, section 2.1, in their order."""
-    p = plant.parameters
-    rate, s1_in = p["alpha"] * dilution, p["s1_in"]
-    s1 = monod_substrate(rate, p["mu1_max"], p["ks1"])
-    roots = haldane_substrates(rate, p["mu2_max"], p["ks2"], p["ki2"])
-    both = roots if s1 is not None else None
-    return {
-        WORKING: both and am2_state(p, s1 or 0.0, both[0]),
-        INHIBITED: both and am2_state(p, s1 or 0.0, both[1]),
-        "no_acidogens_inhibited": roots and am2_state(p, s1_in, roots[1]),
-        "no_acidogens": roots and am2_state(p, s1_in, roots[0]),
-        "no_methanogens": None if s1 is None else am2_state(p, s1, None),
-        "washout": am2_state(p, s1_in, None),
-    }
-
-
-def _chemostat(plant: Plant, dilution: float) -> States:
-    p = plant.parameters
-    states: States = {WORKING: plant.steady_state(dilution)}
-    if p["ki"]:
-        roots = haldane_substrates(dilution, p["mu_max"], p["ks"], p["ki"])
-        states[INHIBITED] = roots and [(p["substrate_in"] - roots[1]) / p["k1"], roots[1]]
-    return states | {"washout": [0.0, p["substrate_in"]]}
-
-
-def _sulphate(plant: Plant, dilution: float) -> States:
-    washout = [plant.parameters["sulphate_in"], 0.0, 0.0]
-    return {WORKING: plant.steady_state(dilution), "washout": washout}
-
-
-def _aerobic(plant: Plant, dilution: float) -> States:
-    p = plant.parameters
-    transfer = p["k2"] * p["air_flow"]
-    washout = [0.0, p["substrate_in"], p["saturation"] * transfer / (transfer + dilution)]
-    return {WORKING: plant.steady_state(dilution), "washout": washout}
-
-
-CLOSED_FORMS: Mapping[str, Callable[[Plant, float], States]] = {
-    "am2": _am2,
-    "chemostat": _chemostat,
-    "sulphate": _sulphate,
-    "aerobic": _aerobic,
-}
-"""The plants of which every equilibrium is known. Of any other, only the working one is."""
-
-
 def equilibria(plant: Plant, dilution: float) -> dict[str, Point | None]:
     """Return each branch's point. None where the branch has none at this dilution rate."""
-    known = CLOSED_FORMS.get(plant.kind)
-    states = known(plant, dilution) if known else {WORKING: plant.steady_state(dilution)}
+    states = plant.equilibria(dilution)
     return {name: point_at(plant, dilution, s) if s else None for name, s in states.items()}
 
 

@@ -13,8 +13,8 @@ from scipy.integrate import ODEintWarning, odeint
 
 from controller_service.logs.types import Floats
 from controller_service.studies.fit.data import Experiment
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import PlantError
+from plant_models import plant_class
+from plant_models.base import PlantError
 
 
 def run_batch(

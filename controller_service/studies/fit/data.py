@@ -9,16 +9,11 @@ from controller_service.control.readings import FEED
 from controller_service.errors import InputError
 from controller_service.logs.records import is_plausible
 from controller_service.logs.types import Floats, Log, counted
-from plant_emulator.models import plant_class
+from plant_models import plant_class
 
 MAX_POINTS = 400
 """A signal with more values, or inputs with more changes, are averaged over this many spans."""
 MIN_POINTS = 4
-INFLUENT = {
-    "am2": {"cod_in": "s1_in", "vfa_in": "s2_in"},
-    "sulphate": {"sulphate_in": "sulphate_in"},
-}
-"""For each plant that can be fitted, the signals that give a parameter over time."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +83,8 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
             f"a fit of {kind} needs at least {MIN_POINTS} values, not all zero, of one of "
             f"{', '.join(outputs)}; the log has {_contents(series)}"
         )
-    inputs = {name: series[name] for name in (FEED, *INFLUENT[kind]) if name in series}
+    inlets = plant_class(kind).inlet_signals
+    inputs = {name: series[name] for name in (FEED, *inlets) if name in series}
     if unused := [name for name in log.values if name not in (*measured, *inputs)]:
         notes.append(f"not used, as {kind} has no place or too few values: {', '.join(unused)}")
     end = max(float(s.time[-1]) for s in measured.values())
@@ -98,7 +94,7 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
     blind = np.diff(series[FEED].time, prepend=0, append=end).max()
     if blind > max(3, 5 * np.median(np.diff(log.time))):
         notes.append(f"the feed is not logged for up to {blind:.3g} d: its last value was held")
-    influent = {INFLUENT[kind][name]: values for name, values in held.items() if name != FEED}
+    influent = {inlets[name]: values for name, values in held.items() if name != FEED}
     return Experiment(kind, edges, held[FEED], influent, measured)
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from controller_service.config.reactor import Reactor
-from controller_service.studies.fit.data import INFLUENT
 from controller_service.studies.fit.study import Fit
 from controller_service.studies.plots import COLOURS, FAINT, INK, label, legend, panels
+from plant_models import plant_class
 
 
 def plot_fit(reactor: Reactor, fit: Fit) -> Figure:
@@ -14,7 +14,7 @@ def plot_fit(reactor: Reactor, fit: Fit) -> Figure:
     experiment = fit.experiment
     inputs = {
         label(signal, reactor.units.canonical(signal)): experiment.influent[parameter]
-        for signal, parameter in INFLUENT[experiment.kind].items()
+        for signal, parameter in plant_class(experiment.kind).inlet_signals.items()
         if parameter in experiment.influent
     } | {label("feed", "1/d"): experiment.feed}
     title = f"{reactor.name}: {experiment.kind} fitted to the log"

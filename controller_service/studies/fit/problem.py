@@ -11,14 +11,13 @@ import numpy as np
 from controller_service.logs.types import Floats
 from controller_service.studies.fit.batch import run_batch
 from controller_service.studies.fit.data import Experiment
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import PlantError
+from plant_models import plant_class
+from plant_models.base import PlantError
 
 _KINETIC, _INFLUENT, _STATE = np.log(2), np.log(3), np.log(5)
 """One standard deviation of the priors."""
 _BOUND = 5
 """The bounds, in standard deviations of the priors."""
-_FRACTIONS = ("alpha",)
 _CAUCHY = 2.385
 """The Cauchy loss's scale, in standard deviations, that is 95 % efficient for normal noise."""
 _LEAST_NOISE = 0.005
@@ -43,7 +42,7 @@ class Problem:
         self.width = np.array([*widths, *[_STATE] * len(self.plant.start)])
         self.low, self.high = self.centre - _BOUND * self.width, self.centre + _BOUND * self.width
         for index, name in enumerate(self.free):
-            if name in _FRACTIONS:
+            if name in self.plant.fractions:
                 self.high[index] = max(0.0, self.centre[index])
 
         measured = experiment.measured

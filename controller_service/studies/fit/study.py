@@ -10,11 +10,11 @@ from controller_service.config.model import ModelSettings
 from controller_service.config.reactor import Reactor
 from controller_service.errors import InputError
 from controller_service.logs.types import Floats, Log
-from controller_service.studies.fit.data import INFLUENT, Experiment, prepare
+from controller_service.studies.fit.data import Experiment, prepare
 from controller_service.studies.fit.problem import Problem
 from controller_service.studies.fit.search import draw_ensemble, explore, refine
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import PlantError
+from plant_models import PLANTS, plant_class
+from plant_models.base import PlantError
 
 Status = Literal["determined", "only in combination", "little information", "fixed", "logged"]
 _POOR = 0.2
@@ -57,13 +57,14 @@ class Fit:
 
 def choose_kind(reactor: Reactor, asked: str | None) -> str:
     """The plant to fit: the one asked for, the config's, or the one that has its signals."""
-    if asked and asked not in INFLUENT:
-        raise InputError(f"--model: {asked!r} cannot be fitted; choose {' or '.join(INFLUENT)}")
+    kinds = [kind for kind in PLANTS if plant_class(kind).takes_arrays]
+    if asked and asked not in kinds:
+        raise InputError(f"--model: {asked!r} cannot be fitted; choose {' or '.join(kinds)}")
     if reactor.units.output != "1/d":
         raise InputError("only a reactor whose pump sets a flow can be fitted")
     configured = reactor.model.kind if reactor.model else reactor.emulator.plant
     by_signals = "sulphate" if "sulphate" in reactor.signals else "am2"
-    return asked or (configured if configured in INFLUENT else by_signals)
+    return asked or (configured if configured in kinds else by_signals)
 
 
 def fit_log(

@@ -28,7 +28,7 @@ from controller_service.studies.verify.criteria import (
     judge,
 )
 from controller_service.studies.verify.plan import Plan
-from plant_emulator.models import plant_class
+from plant_models import plant_class
 
 CURVE_POINTS = 401
 """How much of each run is kept for the envelopes."""

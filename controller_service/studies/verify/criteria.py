@@ -9,7 +9,8 @@ import numpy as np
 
 from controller_service.studies.simulate import Array
 from controller_service.studies.verify.plan import Plan
-from plant_emulator.models import plant_class
+from plant_models import plant_class
+from plant_models.digester import Digester
 
 BIOMASSES = {"x1": "acidogens", "x2": "methanogens", "x_ac": "methanogens", "biomass": "biomass"}
 """The states that can wash out, whichever of them a plant has."""
@@ -61,11 +62,11 @@ def controlled_output(plan: Plan) -> str | None:
 def sour_vfa(plan: Plan, parameters: Mapping[str, float]) -> float | None:
     """Return the VFA above which this plant is sour.
 
-    AM2 has no pH. Past the peak of its Haldane curve more acid slows the methanogens, which
-    leaves more acid: that runaway is what souring is.
+    In a model without pH, souring is the runaway in which more acid slows the methanogens.
     """
-    if plan.settings.sour_vfa is None and plan.model.kind == "am2":
-        return math.sqrt(parameters["ks2"] * parameters["ki2"])
+    plant = plant_class(plan.model.kind)
+    if plan.settings.sour_vfa is None and issubclass(plant, Digester) and "ph" not in plant.outputs:
+        return plant(parameters).inhibiting_vfa
     return plan.settings.sour_vfa
 
 

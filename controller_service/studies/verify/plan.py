@@ -14,10 +14,10 @@ from controller_service.errors import InputError
 from controller_service.studies.belief import emulated_model, need_continuous, usual_feed
 from controller_service.studies.simulate import MOST_STEPS
 from controller_service.studies.verify.upsets import FULL_LENGTH, Upset, choose_upsets
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import PlantError
 from plant_emulator.scenario import OPERATOR_EVENTS, Event, Scenario
 from plant_emulator.twin import Twin
+from plant_models import plant_class
+from plant_models.base import PlantError
 
 _PLANTS = 200
 _SLOW_PLANTS = {"adm1": 2}

@@ -8,8 +8,8 @@ from controller_service.config import Reactor
 from controller_service.config.verify import UPSETS, VerifySettings
 from controller_service.control.registry import suggest
 from controller_service.errors import InputError
-from plant_emulator.models import plant_class
 from plant_emulator.scenario import Event, EventKind
+from plant_models import plant_class
 
 FULL_LENGTH = 100.0
 """The days for which the standard upsets are laid out."""

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from plant_emulator.models.base import Plant, PlantError
-from plant_emulator.models.bsm2 import WIDTH, Vector, library
+from plant_models.base import Plant, PlantError
+from plant_models.bsm2 import WIDTH, Vector, library
 
 _KELVIN = 308.15
 _RT = 0.083145 * _KELVIN

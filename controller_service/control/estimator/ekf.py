@@ -1,4 +1,4 @@
-"""An extended Kalman filter on AM2, and the margin to souring that follows from it."""
+"""An extended Kalman filter, and the margin to souring that follows from it."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,20 +7,23 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from controller_service.control.component import Context, Estimate, Observer, Sample
-from controller_service.control.observers import ekf_alarm
-from controller_service.control.observers import ekf_model as am2
-from controller_service.control.observers.ekf_filter import Filter, Moments
-from controller_service.control.observers.ekf_model import FLOORS, SIZE, Kinetics, States
-from controller_service.control.observers.ekf_sensors import Measurement, Sensor
-from controller_service.control.observers.ekf_start import first_guess
-from controller_service.control.observers.ekf_trail import Trail
+from controller_service.control.component import Belief, Context, Estimate, Observer, Sample
+from controller_service.control.estimator import warnings
+from controller_service.control.estimator.am2 import Am2Model
+from controller_service.control.estimator.filter import Filter, Moments
+from controller_service.control.estimator.model import FLOORS, Array, Model
+from controller_service.control.estimator.sensors import Measurement, Sensor
+from controller_service.control.estimator.trail import Trail
+from controller_service.control.numerics import clip
 from controller_service.control.parameters import HOUR, MINUTE, Delay, Parameters, Unit
+from plant_models import plant_class
+from plant_models.am2 import AM2
+from plant_models.digester import Digester
 
 Signal = Literal["methane", "vfa", "bod", "cod"]
 _Fraction = Annotated[float, Field(ge=0, le=1), Unit("")]
 
-_STRIDE = 19.9 * MINUTE
+_LEAST_STEP = 19.9 * MINUTE
 """The least time between steps of the filter. Faster readings are averaged: a digester shows
 nothing new within it, and their noise is not independent."""
 _MEMORY = 200.0
@@ -29,16 +32,9 @@ _SETTLING = 3.0
 """Days in which a poor first guess is outgrown."""
 _FASTEST_FEED = 100.0
 
-# Deviations of the logarithms of s1, x1, s2, x2, the influent and the activity.
-_AFTER_GAP = np.array([0.3, 0.1, 0.5, 0.1, 0.15, 0.05] + [0.0] * 12)
-_WHEN_LOST = np.pad(
-    # Per unit of innovation, for each independent cause: mostly, the influent has changed.
-    np.vstack([[0.8, 0.1, 1.0, 0.05, 0.8, 0.0], np.diag([0.5, 0.2, 0.4, 0.1, 0.3, 0.2])]),
-    ((0, 0), (0, 12)),
-)
-# The same per root of a day: what the model's structure may miss, and more while settling.
 _STATE_DRIFT = 0.005
-_START_DRIFT = np.array([0.1, 0.3, 0.1, 0.1] + [0.0] * 14)
+"""The deviation of a state's logarithm per root of a day: what the model's structure may miss."""
+_LEAST_UNREST = 0.35
 
 _FIRST_NOISE = 0.03
 """Of a sensor that is not known yet, and of a value that is only repeated."""
@@ -46,9 +42,14 @@ _OUTLIER = 5.0
 """Deviations."""
 _LOST = 0.3
 """A concentration whose logarithm is off by this much is beyond the linear hypotheses."""
+_TUNED: dict[str, type[Model]] = {"am2": Am2Model}
 
-_IDENTITY = np.eye(SIZE)
-_ACTIVITY = _IDENTITY[am2.ACTIVITY] + _IDENTITY[am2.MU2_MAX]
+
+def _model_for(belief: Belief | None) -> Model:
+    """Return the believed model, or AM2 at its defaults if that one is no `Digester`."""
+    if belief and issubclass(kind := plant_class(belief.kind), Digester):
+        return _TUNED.get(belief.kind, Model)(kind, belief)
+    return Am2Model(AM2, Belief("am2", AM2.defaults, AM2.ranges))
 
 
 class EkfSettings(Parameters):
@@ -59,7 +60,7 @@ class EkfSettings(Parameters):
     delays: dict[Signal, Delay] = Field(default_factory=dict)
     """By signal, the time from sampling until an analyser's result shows in its tag."""
     influent_drift: _Fraction = 0.01
-    """The share by which the influent's strength wanders in a day. Steps are found apart."""
+    """The fraction by which the influent's strength wanders in a day. Steps are found apart."""
     activity_drift: _Fraction = 0.003
     """The same for the methanogens' growth rate."""
     warn_margin: _Fraction = 0.05
@@ -89,13 +90,11 @@ class EkfState(Moments):
 
 
 class Ekf(Observer[EkfSettings, EkfState]):
-    """Estimates AM2's states, the influent, the methanogens' activity and every parameter.
+    """Estimates the states, the influent, the methanogens' activity and every parameter.
 
-    The parameters are there for their doubt: most cannot be told from the readings, and the
-    bands of the states must allow for that. `ekf_model` has the equations, `ekf_filter` the
-    algebra, and `ekf_sensors` decides what is a new measurement.
-
-        margin = 1 - D / critical,    critical = mu2(max(s2, sqrt(ks2 ki2))) / alpha
+    Most parameters cannot be told from the readings. They are estimated so that the bands of the
+    states allow for that. `model` has the slopes, `filter` the algebra, and `sensors` decides what
+    is a new measurement. The margin to souring is 1 - feed / critical feed.
     """
 
     kind = "ekf"
@@ -105,23 +104,22 @@ class Ekf(Observer[EkfSettings, EkfState]):
 
     def __init__(self, settings: EkfSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self.signals = [s for s in FLOORS if s in (settings.signals or context.signals)]
+        model = self.model = _model_for(context.model)
+        usable = [name for name in FLOORS if name in model.kind.outputs]
+        self.signals = [name for name in usable if name in (settings.signals or context.signals)]
         if not self.signals:
-            raise ValueError(f"ekf needs one of the signals {', '.join(FLOORS)} under [signals]")
+            raise ValueError(f"ekf needs one of the signals {', '.join(usable)} under [signals]")
         for name in (*self.signals, *settings.delays):
             if name not in context.signals:
                 raise ValueError(f"ekf is given the signal {name!r}, which is not under [signals]")
         if context.output_unit != "1/d":
             raise ValueError(f"ekf needs a feed in 1/d, but this pump takes {context.output_unit}")
-        believed = context.model if context.model_of("am2") else None
-        self.model = am2.Model(believed or am2.DEFAULT)
-        self._delays: dict[str, float] = {
-            str(name): delay for name, delay in settings.delays.items()
-        }
-        self._prior, self._drift = self.model.spread**2, np.zeros(SIZE)
-        self._drift[:4] = _STATE_DRIFT**2
-        self._drift[am2.INFLUENT] = settings.influent_drift**2
-        self._drift[am2.ACTIVITY] = settings.activity_drift**2
+        self.filter = Filter(model)
+        self._delays: dict[str, float] = {str(n): delay for n, delay in settings.delays.items()}
+        drift = {"influent": settings.influent_drift, "activity": settings.activity_drift}
+        self._drift = model.vector({"*": _STATE_DRIFT, **drift}) ** 2
+        self._identity, self._prior = np.eye(model.size), model.spread**2
+        self._start_drift = model.vector(model.start_drift) ** 2
 
     def step(self, sample: Sample) -> dict[str, Estimate]:
         if self.state.centres != self.model.centres:
@@ -136,17 +134,17 @@ class Ekf(Observer[EkfSettings, EkfState]):
             if any(sensor.count for sensor in sensors.values()):
                 self._start(sample, feed)
                 self._update(sample, sensors, feed)
-        elif state.waited >= _STRIDE:
-            misled = any(sensor.unexplained for sensor in sensors.values())
+        elif state.waited >= _LEAST_STEP:
+            was_unexplained = any(sensor.unexplained for sensor in sensors.values())
             self._update(sample, sensors, state.fed / state.waited)
-            if misled and not any(sensor.unexplained for sensor in sensors.values()):
+            if was_unexplained and not any(sensor.unexplained for sensor in sensors.values()):
                 # The readings make sense again, but what was learned from nonsense does not.
                 self._start(sample, feed)
         state.sensors = {name: vars(sensor) for name, sensor in sensors.items()}
         estimates = {name: Estimate(*estimate) for name, estimate in state.estimates.items()}
         if estimates:
             critical, _, deviation = state.estimates["critical_feed"]
-            margin = am2.margin(feed, critical)
+            margin = warnings.margin(feed, critical)
             estimates["margin"] = Estimate(margin, "", (1 - margin) * deviation / critical)
         return estimates
 
@@ -165,68 +163,81 @@ class Ekf(Observer[EkfSettings, EkfState]):
         return sensors
 
     def _start(self, sample: Sample, feed: float) -> None:
-        state = self.state
+        state, model = self.state, self.model
         readings = {name: sample.values[name] for name in self.signals if name in sample.values}
-        believed = self.context.model_of("am2") is not None
-        guess, deviations, state.unrest = first_guess(self.model, feed, readings, believed)
-        state.begin(guess, deviations)
+        guess = model.guess(feed, readings)
+        away = float(np.abs(guess - model.guess(feed, {})).max()) if feed else 1.0
+        state.unrest = clip(away, _LEAST_UNREST, 1.0)
+        deviations = model.vector(model.at_start) + model.spread
+        deviations[: model.states] *= state.unrest
+        if feed > 1e-3 and model.belief is not self.context.model:
+            # If the readings are far from the default model's, a running digester is likelier
+            # to be of another kind than to be in a violent transient.
+            other, factors = model.guess_at_rest(guess, feed), [model.influent, model.activity]
+            distance = np.abs(other - guess)[factors]
+            if distance.max() > math.log(2):
+                guess = other
+                deviations[factors] += distance / 6
+        state.begin(guess, deviations, len(model.upsets))
         state.elapsed, state.waited, state.fed, state.gap = 0.0, 0.0, 0.0, False
         state.trail, state.usual_feed = {}, feed
 
     def _update(self, sample: Sample, sensors: dict[str, Sensor], feed: float) -> None:
-        state, model = self.state, self.model
-        dt, kalman = state.waited, Filter(state)
-        trends = self._predict(kalman, feed, dt) if dt else dict.fromkeys(FLOORS, 0.0)
+        state, model, kalman, dt = self.state, self.model, self.filter, self.state.waited
+        kalman.load(state)
+        trends = self._predict(feed, dt) if dt else dict.fromkeys(FLOORS, 0.0)
         if state.gap:
-            kalman.widen(_AFTER_GAP**2)
+            kalman.widen(model.vector(model.after_gap) ** 2)
         state.elapsed += dt
         state.waited, state.fed, state.gap = 0.0, 0.0, False
 
         still = all(sensor.still for sensor in sensors.values())
+        slopes, reference = {}, None
         for name, sensor in sensors.items():
             if measurement := sensor.take(sample.values.get(name), still):
-                self._correct(kalman, name, sensor, measurement, trends[name])
-        kalman.settle()
-        kalman.mean = np.minimum(np.maximum(kalman.mean, model.low), model.high)
-        kalman.follow()
+                if reference is not kalman.reference:  # a huge innovation moves it
+                    reference = kalman.reference
+                    slopes = model.signal_slopes(reference, self.signals)
+                self._correct(name, sensor, measurement, slopes[name], trends[name])
+        kalman.merge_upsets()
+        kalman.keep_in_bounds()
         kalman.store(state)
 
-        states, p = model.unpack(kalman.mean)
+        plant = model.plant(kalman.mean)
         if (trail := Trail(state.trail)).due(state.elapsed):
-            trail.extend(state.elapsed, am2.log_levels(states, p))
-        self._report(kalman, states, p)
-        self._warn(sensors, states, p, feed, dt)
+            trail.extend(state.elapsed, model.log_levels(plant))
+        self._report(plant)
+        self._warn(sensors, plant, feed, dt)
 
-    def _predict(self, kalman: Filter, feed: float, dt: float) -> dict[str, float]:
+    def _predict(self, feed: float, dt: float) -> dict[str, float]:
         """Step the filter, and return the rate at which each signal's logarithm should move."""
-        elapsed = self.state.elapsed
+        model, kalman, elapsed = self.model, self.filter, self.state.elapsed
         # What a young filter learns of the parameters is mostly its poor first guess.
         young = math.exp(-dt / min(_SETTLING + elapsed**2 / 4, _MEMORY))
-        kept = np.full(SIZE, young)
-        kept[:6] = math.exp(-dt / _MEMORY)
+        kept = np.full(model.size, young)
+        kept[: model.states + 2] = math.exp(-dt / _MEMORY)
         noise = self._drift * dt + (1 - young**2) * self._prior
         if elapsed < 10 * _SETTLING:
-            noise += _START_DRIFT**2 * (
-                self.state.unrest**2 * math.exp(-2 * elapsed / _SETTLING) * dt
-            )
-        mean, transition = kalman.mean * kept, _IDENTITY * kept
-        before, p = self.model.unpack(kalman.mean)
-        after = am2.advance(before, p, feed, dt)
-        mean[:4] = am2.logarithms(after)
-        linear = am2.linearise(*self.model.unpack(kalman.reference), feed, dt)
-        kalman.reference[:4], transition[:4] = linear
-        kalman.predict(np.maximum(mean, self.model.low), transition, noise, dt)
-        old, new = am2.log_levels(before, p), am2.log_levels(after, p)
-        return {name: (new[name] - old[name]) / dt for name in self.signals}
+            settling = self.state.unrest**2 * math.exp(-2 * elapsed / _SETTLING)
+            noise += self._start_drift * (settling * dt)
+        mean, transition, states = kalman.mean * kept, self._identity * kept, slice(model.states)
+        plant = model.plant(kalman.mean)
+        before = model.log_levels(plant)
+        model.advance(plant, feed, dt)
+        mean[states] = model.logarithms(plant.state)
+        kalman.reference[states], transition[states] = model.linearise(kalman.reference, feed, dt)
+        kalman.predict(np.maximum(mean, model.low), transition, noise, dt)
+        after = model.log_levels(plant)
+        return {name: (after[name] - before[name]) / dt for name in self.signals}
 
     def _correct(
-        self, kalman: Filter, name: str, sensor: Sensor, measurement: Measurement, trend: float
+        self, name: str, sensor: Sensor, measurement: Measurement, slope: Array, trend: float
     ) -> None:
         value, age, repeated = measurement
-        floor, trail, model = FLOORS[name], Trail(self.state.trail), self.model
-        slope = am2.signal_slope(name, *model.unpack(kalman.reference))
-        now = am2.log_levels(*model.unpack(kalman.mean))[name]
-        if age < 2 * _STRIDE:
+        floor, trail = FLOORS[name], Trail(self.state.trail)
+        model, kalman = self.model, self.filter
+        now = model.log_levels(model.plant(kalman.mean))[name]
+        if age < 2 * _LEAST_STEP:
             then, age = now - trend * age, 0.0
         else:
             then = trail.level(name, age, self.state.elapsed, now)
@@ -245,52 +256,49 @@ class Ekf(Observer[EkfSettings, EkfState]):
             return  # A spike, perhaps: the next reading will soon tell.
         lost = sensor.doubted and name != "methane" and abs(innovation) > _LOST
         if lost:
-            kalman.restart(_WHEN_LOST * min(abs(innovation), 2.0))
+            causes = [
+                *map(model.vector, model.when_lost),
+                np.diag(model.vector(model.when_lost_alone)),
+            ]
+            kalman.restart(np.vstack(causes) * min(abs(innovation), 2.0))
         before = kalman.mean
         kalman.correct(slope, innovation, noise, age)
         if lost:
-            kalman.mean = kalman.mean.clip(model.low, model.high)
-            kalman.follow()
+            kalman.keep_in_bounds()
         if age:
             trail.shift(name, float(slope @ (kalman.mean - before)))
 
-    def _report(self, kalman: Filter, states: States, p: Kinetics) -> None:
-        variances = kalman.variances.tolist()
-        estimates = self.state.estimates = {
-            am2.NAMES[i]: [states[i], unit, (states[i] + am2.OFFSETS[i]) * _spread(variances[i])]
-            for i, unit in enumerate(("g/L", "g/L", "mmol/L", "g/L"))
-        }
-        strength, slope = self.model.strength(p)
-        estimates["influent"] = [strength, "", strength * _spread(kalman.variance(slope))]
-        activity = p.mu2_max / self.model.belief.parameters["mu2_max"]
-        estimates["activity"] = [activity, "", activity * _spread(kalman.variance(_ACTIVITY))]
-        critical = p.critical_feed(states[am2.S2])
-        doubt = _spread(kalman.variance(am2.critical_slope(states[am2.S2], p)))
-        estimates["critical_feed"] = [critical, "1/d", critical * doubt]
+    def _report(self, plant: Digester) -> None:
+        kalman, model, estimates = self.filter, self.model, {}
+        for name, value, floor, variance in zip(
+            plant.start, plant.state, model.floors, kalman.variances.tolist(), strict=False
+        ):
+            estimates[name] = [value, plant.units[name], (value + floor) * _spread(variance)]
+        units = {"influent": "", "activity": "", "critical_feed": "1/d"}
+        for name, value, slope in zip(units, *model.health(kalman.mean), strict=True):
+            estimates[name] = [value, units[name], value * _spread(kalman.variance(slope))]
+        self.state.estimates = estimates
 
-    def _warn(
-        self, sensors: dict[str, Sensor], states: States, p: Kinetics, feed: float, dt: float
-    ) -> None:
+    def _warn(self, sensors: dict[str, Sensor], plant: Digester, feed: float, dt: float) -> None:
         state, settings = self.state, self.settings
         # A law's brief pushes past the critical feed do no harm, so the alarm looks at a mean.
         state.usual_feed += (feed - state.usual_feed) * -math.expm1(-dt / HOUR)
         standing = "souring" in state.warnings
         influent, _, deviation = state.estimates["influent"]
-        danger = ekf_alarm.souring(
-            states,
-            p,
-            deviation / influent,
-            state.usual_feed,
-            settings.warn_margin,
-            standing,
-            self.context,
+        danger = warnings.souring(
+            plant,
+            feed=state.usual_feed,
+            least=settings.warn_margin,
+            doubt=deviation / influent,
+            standing=standing,
+            context=self.context,
         )
         state.danger_for = state.danger_for + dt if danger else 0.0
         state.warnings = {}
         # The step in which the danger was first seen does not count: it began at any time in it.
         if danger and (standing or state.danger_for - dt >= 0.99 * settings.warn_after):
             state.warnings["souring"] = danger
-        if mismatch := ekf_alarm.mismatch(sensors):
+        if mismatch := warnings.mismatch(sensors):
             state.warnings["mismatch"] = mismatch
 
 

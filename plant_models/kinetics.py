@@ -3,6 +3,16 @@
 import math
 
 
+def monod(s: float, mu_max: float, ks: float) -> float:
+    """Return the growth rate at this level of substrate."""
+    return mu_max * s / (ks + s)
+
+
+def haldane(s: float, mu_max: float, ks: float, ki: float) -> float:
+    """Return the growth rate on a substrate that also inhibits."""
+    return mu_max * s / (ks + s + s * s / ki)
+
+
 def monod_substrate(rate: float, mu_max: float, ks: float) -> float | None:
     """Solve mu_max s / (ks + s) = rate."""
     return rate * ks / (mu_max - rate) if 0 <= rate < mu_max else None

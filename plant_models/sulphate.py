@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from plant_emulator.models.base import Plant
-from plant_emulator.models.kinetics import monod_substrate
+from plant_models.base import WORKING, Equilibria, Plant
+from plant_models.kinetics import monod_substrate
 
 
 class SulphateReducer(Plant):
@@ -34,6 +34,8 @@ class SulphateReducer(Plant):
     growth = ("mu_max",)
     start: ClassVar = {"sulphate": 5.0, "biomass": 0.12, "sulphide": 0.16}
     outputs = ("sulphate", "biomass", "sulphide", "uptake", "sulphate_in")
+    takes_arrays = True
+    inlet_signals: ClassVar = {"sulphate_in": "sulphate_in"}
 
     def _growth(self, sulphate: float, biomass: float) -> float:
         p = self.parameters
@@ -66,6 +68,10 @@ class SulphateReducer(Plant):
             return None
         biomass = p["biomass_yield"] * (p["sulphate_in"] - sulphate)
         return [sulphate, biomass, biomass / p["sulphide_yield"]]
+
+    def equilibria(self, dilution: float) -> Equilibria:
+        washout = [self.parameters["sulphate_in"], 0.0, 0.0]
+        return {WORKING: self.steady_state(dilution), "washout": washout}
 
     def greatest_dilution(self) -> float:
         return self._growth(self.parameters["sulphate_in"], 1.0)

@@ -12,7 +12,7 @@ from controller_service.control.parameters import HOUR, SECOND
 from controller_service.emulation import build_twin
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
-from plant_emulator.models.am2 import AM2
+from plant_models.am2 import AM2
 from tests.configs import make_reactor
 
 COLUMN = {name: index for index, name in enumerate(study.ESTIMATES)}

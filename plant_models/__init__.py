@@ -1,9 +1,9 @@
-"""The plants, one to a file."""
+"""The plants' equations, one plant to a file. Pure: the emulator and the controller share them."""
 
 from importlib import import_module
 from typing import cast
 
-from plant_emulator.models.base import Plant
+from plant_models.base import Plant
 
 PLANTS = {
     "am2": "AM2",

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from plant_emulator.models import plant_class
-from plant_emulator.models.base import PlantError
+from plant_models import plant_class
+from plant_models.base import PlantError
 
 CONTINUOUS = [
     ("chemostat", {}),

@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 
 from controller_service.emulation import build_twin
 from controller_service.errors import InputError
-from plant_emulator.models.adm1 import _KINETICS, ADM1
-from plant_emulator.models.base import PlantError
-from plant_emulator.models.bsm2 import library
+from plant_models.adm1 import _KINETICS, ADM1
+from plant_models.base import PlantError
+from plant_models.bsm2 import library
 from tests.configs import make_reactor
 
 needs_extra = pytest.mark.skipif(
@@ -93,7 +93,7 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
         build_twin(reactor)
 
 
-_AFTER_OURS = "from plant_emulator.models.adm1 import ADM1; ADM1().advance(0.1, 0.05); "
+_AFTER_OURS = "from plant_models.adm1 import ADM1; ADM1().advance(0.1, 0.05); "
 
 
 def _python(script, *arguments):

@@ -4,6 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+WORKING, INHIBITED = "working", "inhibited"
+"""The branches on which every biomass lives: below, and above, the peak of Haldane's curve."""
+
+Equilibria = dict[str, Sequence[float] | None]
+"""The state on each branch. None where the branch has none at this dilution rate."""
+
 
 class PlantError(ValueError):
     """The plant cannot be built, or cannot be integrated, as asked."""
@@ -29,6 +35,12 @@ class Plant(ABC):
     """The keys of `measure`."""
     actuator: ClassVar[str] = "1/d"
     """The feed's unit."""
+    takes_arrays: ClassVar[bool] = False
+    """Whether parameters and states may be arrays, one entry for each plant. `fit` needs that."""
+    inlet_signals: ClassVar[Mapping[str, str]] = {}
+    """The signals that measure a parameter of the influent."""
+    fractions: ClassVar[tuple[str, ...]] = ()
+    """The parameters that cannot exceed one."""
 
     def __init__(
         self,
@@ -37,8 +49,9 @@ class Plant(ABC):
     ) -> None:
         """`start` gives states by name, over the steady state at its `dilution` if it has one."""
         self.set_parameters({**self.defaults, **(parameters or {})})
-        start = start or {}
-        state = list(self.start.values())
+        self.state: list[float] = list(self.start.values())
+        if not start:
+            return
         if "dilution" in start:
             steady = self.steady_state(start["dilution"])
             if steady is None:
@@ -46,8 +59,8 @@ class Plant(ABC):
                     f"{self.kind} has no working steady state at a dilution of "
                     f"{start['dilution']:g} 1/d"
                 )
-            state = steady
-        self.state = [start.get(name, x) for name, x in zip(self.start, state, strict=True)]
+            self.state = steady
+        self.state = [start.get(name, x) for name, x in zip(self.start, self.state, strict=True)]
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
         """Replace all parameters."""
@@ -64,6 +77,10 @@ class Plant(ABC):
     def steady_state(self, dilution: float) -> list[float] | None:
         """Return the stable steady state with all biomass alive, if there is one."""
         return None
+
+    def equilibria(self, dilution: float) -> Equilibria:
+        """Return every equilibrium, "washout" among them; or else the working one alone."""
+        return {WORKING: self.steady_state(dilution)}
 
     def greatest_dilution(self) -> float | None:
         """Return where `steady_state` ends, if a closed form gives it."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from plant_emulator.models.base import Plant
+from plant_models.base import WORKING, Equilibria, Plant
 
 _ANOXIC = 0.01
 """mg/L. Below it maintenance fades out: the paper's constant k4 X would take C below zero."""
@@ -97,6 +97,10 @@ class Aerobic(Plant):
         most = self.parameters["substrate_in"] / self.parameters["k1"]
         biomass = _last_true(lambda biomass: self._outgrows(biomass, dilution), most)
         return [biomass, *self._balanced(biomass, dilution)]
+
+    def equilibria(self, dilution: float) -> Equilibria:
+        washout = [0.0, *self._balanced(0.0, dilution)]
+        return {WORKING: self.steady_state(dilution), "washout": washout}
 
     def greatest_dilution(self) -> float:
         if not self.parameters["mu_max"]:

@@ -1,11 +1,13 @@
 """One biomass on one substrate, making methane: a digester limited by methanogenesis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from plant_emulator.models.base import Plant
-from plant_emulator.models.kinetics import haldane_substrates, monod_substrate
+import numpy as np
+
+from plant_models.base import INHIBITED, WORKING, Equilibria, Plant
+from plant_models.kinetics import haldane_substrates, monod_substrate
 
 
 class Chemostat(Plant):
@@ -38,11 +40,17 @@ class Chemostat(Plant):
     # The steady state at S = 0.4, where D = 0.185.
     start: ClassVar = {"biomass": 9.6 / 27, "substrate": 0.4}
     outputs = ("substrate", "biomass", "methane", "growth_rate", "uptake", "substrate_in")
+    takes_arrays = True
+    inlet_signals: ClassVar = {"substrate_in": "substrate_in"}
+
+    def set_parameters(self, parameters: Mapping[str, float]) -> None:
+        super().set_parameters(parameters)
+        self._inhibited = bool(np.any(parameters["ki"]))
 
     def growth_rate(self, substrate: float) -> float:
         """Return mu, in 1/d."""
         p = self.parameters
-        inhibition = substrate * substrate / p["ki"] if p["ki"] else 0.0
+        inhibition = substrate * substrate / p["ki"] if self._inhibited else 0.0
         return p["mu_max"] * substrate / (p["ks"] + substrate + inhibition)
 
     def derivatives(self, state: Sequence[float], feed: float) -> Sequence[float]:
@@ -74,6 +82,14 @@ class Chemostat(Plant):
         if substrate is None or substrate >= p["substrate_in"]:
             return None
         return [(p["substrate_in"] - substrate) / p["k1"], substrate]
+
+    def equilibria(self, dilution: float) -> Equilibria:
+        p = self.parameters
+        states: Equilibria = {WORKING: self.steady_state(dilution)}
+        if p["ki"]:
+            roots = haldane_substrates(dilution, p["mu_max"], p["ks"], p["ki"])
+            states[INHIBITED] = roots and [(p["substrate_in"] - roots[1]) / p["k1"], roots[1]]
+        return states | {"washout": [0.0, p["substrate_in"]]}
 
     def greatest_dilution(self) -> float:
         p = self.parameters

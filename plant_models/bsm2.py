@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from plant_emulator.models.base import PlantError
+from plant_models.base import PlantError
 
 Vector = NDArray[np.float64]
 

@@ -1,38 +1,16 @@
 """A Kalman filter that also watches for steps in some of its unknowns."""
 
-from binascii import a2b_base64, b2a_base64
+from binascii import a2b_base64
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller_service.control.observers.ekf_model import (
-    ACTIVITY,
-    INFLUENT,
-    K_METHANE,
-    S1_IN,
-    SIZE,
-    X2,
-    Array,
-)
+from controller_service.control.estimator.model import Array, Model
 
-_UPSETS = (
-    # What steps, its usual size as a logarithm, and how often per day.
-    (INFLUENT, 0.4, 1 / 30),
-    (ACTIVITY, 0.4, 1 / 60),
-    (S1_IN, 0.6, 1 / 200),
-    (K_METHANE, 0.15, 1 / 600),  # the gas meter's calibration
-)
 _ONSETS = 9
 """How many times of onset are kept. Each is restarted half as often as the one before it."""
-_KINDS = len(_UPSETS)
-_COUNT = _ONSETS * _KINDS
-_FRESH = np.eye(SIZE)[:, [index for index, _, _ in _UPSETS]]
-_PRECISION = np.tile([size**-2 for _, size, _ in _UPSETS], _ONSETS)
-_RATE = np.tile([rate for _, _, rate in _UPSETS], _ONSETS)
-_METER = np.zeros(SIZE)
-_METER[[K_METHANE, X2, INFLUENT]] = 1.0, -1.0, -0.7
-_ACTIVITIES = slice(1, None, _KINDS)
-_LEAP, _RARELY = 0.05, 0.01
+_LEAP, _LEAP_ODDS = 0.05, 0.01
+"""A rise of the activity past its healthy value by this much is that much less likely."""
 _OLDEST = 9.99
 """Days. The hypothesis of an older step is dropped: the drift has absorbed it."""
 
@@ -52,19 +30,15 @@ class Moments:
 
     mean: list[float] = field(default_factory=list)
     reference: list[float] = field(default_factory=list)
-    matrices: str = ""
-    """The covariance, then the hypotheses: little-endian doubles in base64. As a list of a
-    thousand numbers they would cost more to save at each step than to compute."""
+    matrices: bytearray | str = ""
+    """The covariance, then the hypotheses, as little-endian doubles. It is saved in base64."""
     steps: int = 0
 
-    def begin(self, mean: Array, deviations: Array) -> None:
-        """Start from independent guesses."""
+    def begin(self, mean: Array, deviations: Array, upsets: int) -> None:
+        """Start from independent guesses, watching for so many kinds of upset."""
         self.mean, self.reference, self.steps = mean.tolist(), mean.tolist(), 0
-        self.matrices = _pack(np.append(np.diag(deviations**2), np.zeros((SIZE + 4) * _COUNT)))
-
-
-def _pack(numbers: Array) -> str:
-    return b2a_base64(numbers.astype("<f8", copy=False).tobytes(), newline=False).decode()
+        bank = np.zeros((len(mean) + 4) * _ONSETS * upsets)
+        self.matrices = bytearray(np.append(np.diag(deviations**2), bank).astype("<f8").tobytes())
 
 
 class Filter:
@@ -78,47 +52,57 @@ class Filter:
     probabilities, so a doubt about the cause stays there until later readings settle it.
     """
 
-    def __init__(self, moments: Moments) -> None:
+    def __init__(self, model: Model) -> None:
+        names, sizes, rates = zip(*model.upsets, strict=True)
+        self._model, self._kinds = model, len(names)
+        self._unit_steps = np.array([model.vector({name: 1.0}) for name in names]).T
+        self._precision, self._rate = np.tile(sizes, _ONSETS) ** -2, np.tile(rates, _ONSETS)
+        self._activities = slice(names.index("activity"), None, self._kinds)
+
+    def load(self, moments: Moments) -> None:
+        """Take up a stored filter. Its matrices are then changed in place."""
+        size = self._model.size
         self.mean: Array = np.array(moments.mean)
         self.reference: Array = np.array(moments.reference)
         """Where the model is linearised: a run of it that no reading disturbs. Slopes taken at
         the mean would jitter with the noise, and the filter would take that for excitation, and
         grow sure of parameters that the readings say nothing about."""
-        self._numbers = np.frombuffer(bytearray(a2b_base64(moments.matrices)), "<f8")
-        self.covariance: Array = self._numbers[: SIZE * SIZE].reshape(SIZE, SIZE)
-        self.variances: Array = self._numbers[: SIZE * SIZE : SIZE + 1]
+        if isinstance(moments.matrices, str):
+            moments.matrices = bytearray(a2b_base64(moments.matrices))
+        numbers = np.frombuffer(moments.matrices, "<f8")
+        self.covariance: Array = numbers[: size * size].reshape(size, size)
+        self.variances: Array = numbers[: size * size : size + 1]
         self._steps = moments.steps
-        self._bank = self._numbers[SIZE * SIZE :].reshape(-1, _COUNT)
-        self._errors = self._bank[:SIZE]
-        self._evidence, self._information, self._ages, self._spans = self._bank[SIZE:]
+        self._bank = numbers[size * size :].reshape(size + 4, -1)
+        self._errors = self._bank[:size]
+        self._evidence, self._information, self._ages, self._spans = self._bank[size:]
 
     def store(self, moments: Moments) -> None:
         """Write the filter back."""
         moments.mean, moments.steps = self.mean.tolist(), self._steps
-        moments.reference, moments.matrices = self.reference.tolist(), _pack(self._numbers)
+        moments.reference = self.reference.tolist()
 
-    def follow(self) -> bool:
-        """Move the reference to the mean if it has fallen far from it, and tell whether."""
-        far = bool(np.abs(self.mean - self.reference).max() > _NEAR)
-        if far:
+    def keep_in_bounds(self) -> None:
+        """Limit the mean, and move the reference to it if they have drifted apart."""
+        self.mean = np.minimum(np.maximum(self.mean, self._model.low), self._model.high)
+        if np.abs(self.mean - self.reference).max() > _NEAR:
             self.reference = self.mean.copy()
-        return far
 
     def predict(self, mean: Array, transition: Array, noise: Array, dt: float) -> None:
         """Move to `mean`, `dt` days on. `noise` is the variance that each coordinate gains."""
         self._steps += 1
-        # The ruler sequence: the onsets that are kept lie ever further apart into the past.
+        # Onset n is restarted every 2^n steps, so older onsets lie ever further apart.
         onset = min((self._steps & -self._steps).bit_length() - 1, _ONSETS - 1)
-        columns = slice(onset * _KINDS, (onset + 1) * _KINDS)
+        columns = slice(onset * self._kinds, (onset + 1) * self._kinds)
         self._bank[:, columns] = 0.0
-        self._errors[:, columns] = _FRESH
+        self._errors[:, columns] = self._unit_steps
         self._spans[columns] = dt * 2**onset
         self._ages += dt
         if self._ages[-1] > _OLDEST or dt * 2**_ONSETS > _OLDEST:
             self._bank[:, self._ages > _OLDEST] = 0.0
-        self._errors[:] = transition @ self._errors
+        self._errors[:] = transition.dot(self._errors)
 
-        covariance = transition @ self.covariance @ transition.T
+        covariance = transition.dot(self.covariance).dot(transition.T)
         self.mean, self.covariance[:] = mean, (covariance + covariance.T) / 2
         self.widen(noise)
 
@@ -131,24 +115,28 @@ class Filter:
 
     def variance(self, slope: Array) -> float:
         """Return the variance of a linear function of the point."""
-        return max(float(slope @ self.covariance @ slope), 0.0)
+        return max(float(slope.dot(self.covariance).dot(slope)), 0.0)
 
     def restart(self, causes: Array) -> None:
         """Drop the hypotheses, which have failed, for the doubt in each row of `causes`."""
         self._bank[:] = 0.0
-        # On their way there they may have blamed the gas meter for what the biomass did.
-        blamed = self.mean[K_METHANE] * _METER
-        self.covariance += causes.T @ causes + np.outer(blamed, blamed)
+        self.covariance += causes.T @ causes
+        if meter := self._model.gas_meter:
+            # They may have blamed the gas meter for what the biomass did.
+            blamed = self.mean[self._model.names.index(next(iter(meter)))] * self._model.vector(
+                meter
+            )
+            self.covariance += np.outer(blamed, blamed)
 
     def correct(self, slope: Array, innovation: float, noise: float, age: float) -> None:
         """Take a reading whose variance is `noise`, and that was sampled `age` days ago."""
-        shared = self.covariance @ slope
-        total = max(float(slope @ shared), 0.0) + noise
+        shared = self.covariance.dot(slope)
+        total = max(float(slope.dot(shared)), 0.0) + noise
         gain = shared / total
         self.mean = self.mean + gain * innovation
         self.covariance -= gain[:, None] * shared
 
-        seen = slope @ self._errors
+        seen = slope.dot(self._errors)
         if age:
             # A sample shows only the part of a step's effect that came before it was taken.
             seen *= 1 - age / np.maximum(self._ages, age)
@@ -156,18 +144,18 @@ class Filter:
         self._information += seen * seen / total
         self._errors -= gain[:, None] * seen
 
-    def settle(self) -> None:
+    def merge_upsets(self) -> None:
         """Merge the hypotheses into the estimate if a step is far likelier than none."""
-        variances = 1 / (self._information + _PRECISION)
+        variances = 1 / (self._information + self._precision)
         sizes = self._evidence * variances
         fit = sizes * self._evidence / 2
         best = float(fit.max())
         if best < 4:
             return  # too little for such odds, and by far the usual case
-        odds = _RATE * self._spans * np.sqrt(variances * _PRECISION) * np.exp(fit - best)
+        odds = self._rate * self._spans * np.sqrt(variances * self._precision) * np.exp(fit - best)
         # Methanogens recover from an inhibition, but seldom leap past their healthy rate.
-        leap = sizes[_ACTIVITIES] / 2 + min(self.mean[ACTIVITY], 0.0) > _LEAP
-        odds[_ACTIVITIES] *= np.where(leap, _RARELY, 1.0)
+        leap = sizes[self._activities] / 2 + min(self.mean[self._model.activity], 0.0) > _LEAP
+        odds[self._activities] *= np.where(leap, _LEAP_ODDS, 1.0)
         calm, upset = np.exp(-best), odds.sum()
         if upset <= _ODDS * calm:
             return

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
-from plant_emulator.models.base import Plant, PlantError
+from plant_models.base import Plant, PlantError
 
 
 class FedBatch(Plant):

@@ -1,0 +1,57 @@
+"""What a plant must also offer for the estimator, and for a margin to souring."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from plant_models.base import Plant
+
+_MOST_GROWTH = 5.0
+"""As a logarithm, in one step: it keeps absurd parameters from overflowing."""
+
+
+class Digester(Plant):
+    """A plant that can sour. Its equations, and `critical_feed`, must take arrays."""
+
+    takes_arrays = True
+    units: ClassVar[Mapping[str, str]]
+    """Of each state."""
+    floors: ClassVar[Mapping[str, float]]
+    """For each state that reaches zero in an unfed reactor, a level that counts as very little."""
+
+    @property
+    @abstractmethod
+    def inhibiting_vfa(self) -> float:
+        """The VFA, in mmol/L, past which more of it slows the methanogens."""
+
+    @abstractmethod
+    def critical_feed(self) -> float:
+        """Return the dilution rate that the methanogens can just keep up with, from this state."""
+
+    @abstractmethod
+    def loss_rates(self, state: Sequence[float], feed: float) -> Sequence[float]:
+        """Return the fraction of each state that is used up or washed out per day, less growth.
+
+        They only steer `exponential_step`: rough values make it less stable, but not wrong.
+        """
+
+    @abstractmethod
+    def fastest_rate(self, feed: float) -> float:
+        """Return a bound, in 1/d, on how fast the state can move from here."""
+
+    def exponential_step(self, dt: float, feed: float) -> Sequence[float]:
+        """Advance by one step, and return the state halfway.
+
+        With gains and loss rates frozen, each balance is linear and is solved exactly; they are
+        frozen at the midpoint. That is of second order, and stays positive however stiff it is.
+        """
+        start = end = self.state
+        for length in (dt / 2, dt):
+            middle, end = end, []
+            changes, losses = self.derivatives(middle, feed), self.loss_rates(middle, feed)
+            for x, at, change, loss in zip(start, middle, changes, losses, strict=True):
+                span = -math.expm1(min(-loss * length, _MOST_GROWTH)) / loss if loss else length
+                end.append(max(x + (change + loss * (at - x)) * span, 0.0))
+        self.state = end
+        return middle
