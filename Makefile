@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 PYTEST := $(BIN)/python -m pytest -q -n auto --dist worksteal
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all lint papers upsets ekf bench docs constraints
+.PHONY: help demo test test-all lint papers upsets ekf tracking bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -36,7 +36,10 @@ upsets: $(VENV)/.dev ## Run every law through the same upsets
 ekf: $(VENV)/.run ## Measure the ekf's bands, its hours of warning and its false alarms
 	$(BIN)/python -m benchmarks.ekf
 
-bench: $(VENV)/.bench ## Measure speed and memory; ARGS="fleet" picks one benchmark
+tracking: $(VENV)/.bench ## Track set-points with balanced and with do-mpc
+	$(BIN)/python -m benchmarks.tracking
+
+bench: $(VENV)/.dev ## Measure speed and memory; ARGS="fleet" picks one benchmark
 	$(BIN)/python -m benchmarks.performance $(ARGS)
 
 docs: $(VENV)/.run ## Rewrite docs/reference.md from the settings classes

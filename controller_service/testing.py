@@ -76,9 +76,12 @@ class Digester:
         return status
 
     def wait_days(self, days: float, timeout: float = 120, reactor: str | None = None) -> Status:
-        """Let at least so much plant time pass."""
-        end = self.status(reactor)["plant_time"] + days
-        return self.wait_until(lambda status: status["plant_time"] >= end, timeout, reactor)
+        """Let at least so much plant time pass. It fails if none passes for `timeout` seconds."""
+        status = self.status(reactor)
+        end = status["plant_time"] + days
+        while (now := status["plant_time"]) < end:
+            status = self.wait_until(lambda new: new["plant_time"] > now, timeout, reactor)
+        return status
 
     def truth(self, reactor: str | None = None) -> dict[str, float]:
         """Return the emulated plant's true outputs, which no law gets to see."""

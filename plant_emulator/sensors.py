@@ -32,7 +32,6 @@ class Sensor:
         self._shown: float | None = None
 
     def read(self, time: float, truth: Mapping[str, float]) -> Measurement:
-        """Return what the instrument shows at `time`."""
         spec, value = self.spec, self._value
         if value is None or time >= self._next:
             if spec.every:

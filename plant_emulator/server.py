@@ -136,7 +136,6 @@ class PlantServer:
         raise self._failure
 
     async def stop(self) -> None:
-        """Close every session, and the port."""
         await self.server.stop()
 
     async def _add_tags(self) -> None:

@@ -38,7 +38,6 @@ class Twin:
         return self.command * self._pump_gain
 
     def advance(self, dt: float) -> None:
-        """Let `dt` days pass, and measure."""
         end = self.time + dt
         while self._next_change < end - EPSILON:
             self.plant.advance(self._next_change - self.time, self.delivered)

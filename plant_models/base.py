@@ -63,7 +63,6 @@ class Plant(ABC):
         self.state = [start.get(name, x) for name, x in zip(self.start, self.state, strict=True)]
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
-        """Replace all parameters."""
         self.parameters = dict(parameters)
 
     @abstractmethod

@@ -39,9 +39,9 @@ def library() -> Library:
 
     That takes seconds, and points the root logger at standard output, where our JSON goes.
     """
-    ours = _PACKAGE not in sys.modules
+    first_import = _PACKAGE not in sys.modules
     try:
-        if ours:
+        if first_import:
             spec = importlib.util.find_spec(_PACKAGE)
             if spec is None:
                 raise PlantError(_MISSING)
@@ -55,7 +55,7 @@ def library() -> Library:
     except ImportError as error:
         raise PlantError(f"{_MISSING} ({error})") from None
     finally:
-        if ours:
+        if first_import:
             # Whoever imports the package later gets the whole of it.
             for name in [name for name in sys.modules if name.partition(".")[0] == _PACKAGE]:
                 del sys.modules[name]

@@ -4,7 +4,6 @@ import math
 
 
 def monod(s: float, mu_max: float, ks: float) -> float:
-    """Return the growth rate at this level of substrate."""
     return mu_max * s / (ks + s)
 
 

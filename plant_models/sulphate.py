@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from plant_models.base import WORKING, Equilibria, Plant
-from plant_models.kinetics import monod_substrate
+from plant_models.kinetics import monod, monod_substrate
 
 
 class SulphateReducer(Plant):
@@ -39,7 +39,7 @@ class SulphateReducer(Plant):
 
     def _growth(self, sulphate: float, biomass: float) -> float:
         p = self.parameters
-        return p["mu_max"] * sulphate / (p["ks"] + sulphate) * biomass
+        return monod(sulphate, p["mu_max"], p["ks"]) * biomass
 
     def derivatives(self, state: Sequence[float], feed: float) -> Sequence[float]:
         p = self.parameters

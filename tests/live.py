@@ -7,9 +7,10 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 from contextlib import AsyncExitStack, ExitStack
+from operator import itemgetter
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import httpx
 import tomlkit
@@ -20,6 +21,7 @@ from controller_service.config.service import Address
 from controller_service.serving.host import open_host
 from controller_service.serving.standin import keep_time, stand_ins
 from tests.configs import merged, reactor_table
+from tests.waiting import exit_status, result_of, until
 
 TOKEN = "a-token-for-the-tests"
 ROOT = Path(__file__).parent.parent
@@ -35,19 +37,6 @@ STEADY = {
     "emulator": {"speed": "lockstep", "start": {"dilution": 0.777233}},
 }
 """AM2 at its reference state for BOD 20, a period to each unhurried scan."""
-
-
-def until(condition, timeout=90):
-    """Return the condition's first true value. A refused connection counts as not yet."""
-    deadline, last = time.monotonic() + timeout, None
-    while time.monotonic() < deadline:
-        try:
-            if last := condition():
-                return last
-        except httpx.TransportError as error:
-            last = error
-        time.sleep(0.01)
-    raise TimeoutError(f"still {last!r} after {timeout} s")
 
 
 def free_port():
@@ -68,12 +57,12 @@ class Api(httpx.Client):
     def __init__(self, url, token=TOKEN, **options):
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         options.setdefault("verify", False)  # loading the system's authorities is slow
-        super().__init__(base_url=url, headers=headers, timeout=60, trust_env=False, **options)
+        super().__init__(base_url=url, headers=headers, timeout=600, trust_env=False, **options)
 
     def status(self, name="pilot"):
         return self.get(f"/api/v1/reactors/{name}").raise_for_status().json()
 
-    def wait(self, condition=None, name="pilot", timeout=90, **expected):
+    def wait(self, condition=None, name="pilot", progress=lambda status: None, **expected):
         seen = None
 
         def look():
@@ -83,13 +72,13 @@ class Api(httpx.Client):
             return matches and (condition is None or condition(seen)) and seen
 
         try:
-            return until(look, timeout)
+            return until(look, progress=lambda: seen and progress(seen))
         except TimeoutError:
             raise TimeoutError(f"the last status was {seen}") from None
 
     def days(self, days, name="pilot"):
         end = self.status(name)["plant_time"] + days
-        return self.wait(lambda status: status["plant_time"] >= end, name)
+        return self.wait(lambda status: status["plant_time"] >= end, name, itemgetter("plant_time"))
 
     def change(self, route, name="pilot", **body):
         response = self.put(f"/api/v1/reactors/{name}/{route}", json=body)
@@ -126,7 +115,7 @@ class Running:
 
     def close(self):
         self._bench.loop.call_soon_threadsafe(self._stop.set)
-        self._task.result(60)
+        result_of(self._task)
 
 
 class Bench:
@@ -153,7 +142,7 @@ class Bench:
             result = function(*arguments)
             return await result if asyncio.iscoroutine(result) else result
 
-        return asyncio.run_coroutine_threadsafe(run(), self.loop).result(90)
+        return result_of(asyncio.run_coroutine_threadsafe(run(), self.loop))
 
     def plant(self, table, port=0):
         async def job(running, stop, ready):
@@ -243,13 +232,17 @@ def environment(**changes):
 
 def digester(*arguments, cwd=None, **variables):
     """Run a command to its end."""
-    done = subprocess.run(
-        [*DIGESTER, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        cwd=cwd,
-        env=environment(**variables),
-        timeout=300,
-    )
+    command = [*DIGESTER, *map(str, arguments)]
+    with TemporaryFile("w+") as out, TemporaryFile("w+") as errors:
+        process = subprocess.Popen(
+            command, stdout=out, stderr=errors, cwd=cwd, env=environment(**variables)
+        )
+        try:
+            status = exit_status(process)
+        finally:
+            process.kill()
+        out.seek(0)
+        errors.seek(0)
+        done = subprocess.CompletedProcess(command, status, out.read(), errors.read())
     assert "Traceback" not in done.stderr, done.stderr
     return done

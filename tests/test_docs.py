@@ -94,7 +94,7 @@ def test_the_law_in_the_guide_works(monkeypatch):
     module = type(sys)("controller_service.control.laws.creep")
     monkeypatch.setitem(sys.modules, module.__name__, module)
     exec(blocks("docs/architecture.md", "python")[0], vars(module))
-    monkeypatch.setitem(LAWS._classes, "creep", "Creep")
+    monkeypatch.setitem(LAWS, "creep", module.Creep)
     reactor = make_reactor(law={"kind": "creep", "signal": "bod", "setpoint": 20}, period="2 h")
     steady = replace(reactor.scenario, start={"dilution": 0.7})
     assert simulate(reactor, 200, steady).output[-1] == approx(0.777233, rel=1e-3)

@@ -18,7 +18,8 @@ from benchmarks.performance.harness import (
     open_bench,
 )
 from controller_service.store.writer import Store
-from tests.live import Api, free_port, until
+from tests.live import Api, free_port
+from tests.waiting import until
 
 SECONDS, YEAR = 100, 525_600
 R0 = "/api/v1/reactors/r0"

@@ -12,7 +12,8 @@ from benchmarks.performance.harness import (
     megabytes,
     open_bench,
 )
-from tests.live import free_port, until
+from tests.live import free_port
+from tests.waiting import until
 
 
 def measure(count: int, seconds: float) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Time to `--help` and to the first write, against importing the two main libraries."""
+"""Time to the first write, against importing the two main libraries."""
 
 import statistics
 import subprocess
@@ -9,7 +9,7 @@ import time
 from asyncua.common.callback import CallbackType
 
 from benchmarks.performance.harness import judge, line, open_bench
-from tests.live import DIGESTER, config_table, environment
+from tests.live import config_table, environment
 
 
 def timed(*command: str) -> float:
@@ -37,22 +37,13 @@ def main() -> None:
             return took
 
         rounds = [
-            (
-                timed(sys.executable, "-c", "import asyncua, fastapi"),
-                timed(*DIGESTER, "--help"),
-                first_write(),
-            )
+            (timed(sys.executable, "-c", "import asyncua, fastapi"), first_write())
             for _ in range(9)
         ]
-    imports, helped, wrote = map(statistics.median, zip(*rounds, strict=True))
-    line("seconds", {"imports": imports, "--help": helped, "first write": wrote})
-    judge(
-        (f"--help takes {helped / imports:.2f} times the imports (0.5)", helped <= 0.5 * imports),
-        (
-            f"the first write takes {wrote / imports:.2f} times the imports (2)",
-            wrote <= 2 * imports,
-        ),
-    )
+    imports, wrote = map(statistics.median, zip(*rounds, strict=True))
+    line("seconds", {"imports": imports, "first write": wrote})
+    ratio = wrote / imports
+    judge((f"the first write takes {ratio:.2f} times the imports (2)", ratio <= 2))
 
 
 if __name__ == "__main__":

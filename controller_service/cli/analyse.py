@@ -1,16 +1,15 @@
 """`digester analyse`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from controller_service.cli import common
+from controller_service.config import Reactor, load_config
 from controller_service.errors import InputError
-
-if TYPE_CHECKING:
-    from controller_service.config import Reactor
-    from controller_service.studies.analyse.analysis import Analysis
-    from controller_service.studies.analyse.equilibria import Point
+from controller_service.studies.analyse import diagram
+from controller_service.studies.analyse.analysis import Analysis, analyse
+from controller_service.studies.analyse.equilibria import Point
 
 _CHIEF = ("methane", "bod", "vfa", "ph")
 _FEW_STATES = 6
@@ -31,11 +30,6 @@ def command(
     plot: common.PlotOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Find the model's equilibria, their stability, its bifurcations and its best feed."""
-    from controller_service.config import load_config
-    from controller_service.studies.analyse import diagram
-    from controller_service.studies.analyse.analysis import analyse
-
     common.check_writable(csv, plot)
     reactors = load_config(config).select(reactor)
     analyses = []
@@ -57,7 +51,7 @@ def command(
             save(diagram.plot_diagram(analysis, traced), common.path_for(plot, name, several))
 
 
-def _feed(reactor: "Reactor", text: str | None) -> float | None:
+def _feed(reactor: Reactor, text: str | None) -> float | None:
     if text is None:
         return None
     try:
@@ -77,18 +71,18 @@ def _eigenvalue(value: complex) -> str:
     return f"{value.real:.3g}" + (f"{value.imag:+.3g}i" if value.imag else "")
 
 
-def _names(analysis: "Analysis") -> tuple[list[str], list[str]]:
+def _names(analysis: Analysis) -> tuple[list[str], list[str]]:
     """Return the states, if they are few enough for a table, and the chief outputs."""
     plant = analysis.branches.plant
     states = list(plant.start) if len(plant.start) <= _FEW_STATES else []
     return states, [n for n in _CHIEF if n in plant.outputs and (n != "vfa" or "s2" not in states)]
 
 
-def _cells(point: "Point | None", names: list[str]) -> list[float | None]:
+def _cells(point: Point | None, names: list[str]) -> list[float | None]:
     return [point.values[name] if point else None for name in names]
 
 
-def _print_equilibria(analysis: "Analysis") -> None:
+def _print_equilibria(analysis: Analysis) -> None:
     names = [name for group in _names(analysis) for name in group]
     rows = [[_words(each.name), *_cells(each.point, names)] for each in analysis.equilibria]
     title = f"Equilibria at a feed of {analysis.dilution:.6g} ({analysis.reason})"
@@ -106,7 +100,7 @@ def _print_equilibria(analysis: "Analysis") -> None:
     common.print_table(["", "under constant feed", "eigenvalues (1/d)"], verdicts)
 
 
-def _print_landmarks(analysis: "Analysis") -> None:
+def _print_landmarks(analysis: Analysis) -> None:
     landmarks = [(each.name, each.point, each.meaning) for each in analysis.bifurcations]
     landmarks += [(name, point, "the best steady state") for name, point in analysis.optima.items()]
     if analysis.operating:
@@ -131,7 +125,7 @@ def _print_landmarks(analysis: "Analysis") -> None:
     common.print_table(header, rows, "Landmarks")
 
 
-def _print(analysis: "Analysis") -> None:
+def _print(analysis: Analysis) -> None:
     name, kind = analysis.reactor.name, analysis.model.kind
     print(f"{name}: {kind}, as under [{analysis.source}]. Feeds are in 1/d.\n")
     _print_equilibria(analysis)
@@ -145,7 +139,7 @@ def _print(analysis: "Analysis") -> None:
         )
 
 
-def _limits(analysis: "Analysis") -> list[str]:
+def _limits(analysis: Analysis) -> list[str]:
     greatest, units = analysis.branches.greatest, analysis.reactor.units
     lines = [f"No steady state keeps all biomass above a feed of {greatest:.4g}"]
     if ends := analysis.greatest_range:

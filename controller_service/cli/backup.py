@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from controller_service.cli import common
+from controller_service.config import load_config
 from controller_service.errors import InputError
+from controller_service.store.archive import Archive
 
 
 def command(
@@ -14,10 +16,6 @@ def command(
     file: Annotated[Path, typer.Argument(help="The new file to write.")],
     data_dir: common.DataDirOption = None,
 ) -> None:
-    """Copy the store to one consistent file, while the service runs."""
-    from controller_service.config import load_config
-    from controller_service.store.archive import Archive
-
     common.check_writable(file)
     if file.exists():
         raise InputError(f"{file} exists, and is left as it is; give another name")

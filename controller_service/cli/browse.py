@@ -1,12 +1,20 @@
 """`digester browse`."""
 
+import asyncio
 import sys
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from controller_service.cli import common
+from controller_service.config import load_config
+from controller_service.config.overrides import parse_endpoint
 from controller_service.errors import InputError
+from controller_service.link.opcua import browse
+from controller_service.link.opcua.credentials import Credentials
+from controller_service.link.opcua.session import Session, explain
+from controller_service.serving.log import set_up_log
 
 
 def command(
@@ -23,17 +31,6 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, by node id.")] = False,
     verbose: common.VerboseOption = False,
 ) -> None:
-    """List a server's tags, with the node ids to put in a config."""
-    import asyncio
-    from pathlib import Path
-
-    from controller_service.config import load_config
-    from controller_service.config.overrides import parse_endpoint
-    from controller_service.link.opcua import browse
-    from controller_service.link.opcua.credentials import Credentials
-    from controller_service.link.opcua.session import Session, explain
-    from controller_service.serving.log import set_up_log
-
     set_up_log(verbose)
     if "://" in source:
         credentials = Credentials.load(parse_endpoint(source), Path())

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from controller_service.errors import InputError
+from controller_service.link.opcua.certificates import generate, load_certificate, thumbprint
 
 
 def command(
@@ -16,9 +17,6 @@ def command(
     ] = None,
     days: Annotated[int, typer.Option(min=1, max=36500, help="How long it lasts.")] = 1825,
 ) -> None:
-    """Make a self-signed certificate and its key, for OPC UA or HTTPS."""
-    from controller_service.link.opcua.certificates import generate, load_certificate, thumbprint
-
     if file.suffix not in (".der", ".pem", ".crt"):
         raise InputError(f"{file}: a certificate's name must end in .der, .pem or .crt")
     for path in (file, file.with_suffix(".key")):

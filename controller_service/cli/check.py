@@ -1,10 +1,15 @@
 """`digester check`."""
 
+import asyncio
 from dataclasses import asdict
 
 import typer
 
 from controller_service.cli import common
+from controller_service.config import load_config
+from controller_service.config.overrides import with_endpoint
+from controller_service.link.opcua.commissioning import check
+from controller_service.serving.log import set_up_log
 
 
 def command(
@@ -14,14 +19,6 @@ def command(
     as_json: common.JsonOption = False,
     verbose: common.VerboseOption = False,
 ) -> None:
-    """Connect, and report on each tag. It writes nothing to the plant."""
-    import asyncio
-
-    from controller_service.config import load_config
-    from controller_service.config.overrides import with_endpoint
-    from controller_service.link.opcua.commissioning import check
-    from controller_service.serving.log import set_up_log
-
     loaded = with_endpoint(load_config(config), endpoint)
     set_up_log(verbose)
     reports = asyncio.run(check(loaded.select(reactor), loaded.service.data_dir))

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from controller_service.config.units import Units
 from controller_service.errors import InputError
 from controller_service.tables import csv_chunks
 
@@ -61,8 +62,6 @@ def parse_duration(text: str | None, option: str = "--duration") -> float | None
     """Read a time such as "36 h", in days."""
     if text is None:
         return None
-    from controller_service.config.units import Units
-
     try:
         days = Units().convert(text, "d")
     except ValueError as error:
@@ -82,7 +81,6 @@ def check_writable(*paths: Path | None) -> None:
 
 
 def path_for(path: Path, reactor: str, several: bool) -> Path:
-    """Give each of several reactors a file of its own."""
     return path.with_stem(f"{path.stem}-{reactor}") if several else path
 
 
@@ -112,7 +110,6 @@ def printable(text: str) -> str:
 
 
 def show(value: object) -> str:
-    """Format one cell."""
     if value is None:
         return "-"
     if isinstance(value, float):

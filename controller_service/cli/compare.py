@@ -1,16 +1,15 @@
 """`digester compare`."""
 
-from dataclasses import asdict, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from controller_service.cli import common
+from controller_service.config import load_config
 from controller_service.errors import InputError
-
-if TYPE_CHECKING:
-    from controller_service.studies.compare import Comparison
+from controller_service.studies import scores
+from controller_service.studies.compare import Comparison, compare, name_runs
 
 
 def command(
@@ -32,11 +31,6 @@ def command(
     plot: common.PlotOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Run several configs' laws on the first one's scenario: one table, one plot."""
-    from controller_service.config import load_config
-    from controller_service.studies.compare import compare, name_entrants
-    from controller_service.studies.scores import Scores
-
     common.check_writable(csv, steps, plot)
     days, loaded = common.parse_duration(duration), [load_config(source) for source in configs]
     if reactor and all(reactor not in config.reactors for config in loaded):
@@ -49,10 +43,10 @@ def command(
     if len(entrants) < 2:
         raise InputError("compare needs two configs, or one with several reactors; or use simulate")
     with common.progress_bar("comparing") as progress:
-        comparison = compare(name_entrants(entrants), days, seed, progress)
+        comparison = compare(name_runs(entrants), days, seed, progress)
 
     report = _report(comparison)
-    labels = {"law": "law"} | {field.name: field.metadata["label"] for field in fields(Scores)}
+    labels = {"law": "law"} | scores.LABELS
     columns = {key: [result[key] for result in report.values()] for key in labels}
     if as_json:
         common.print_json(report)
@@ -72,26 +66,19 @@ def command(
         save(plot_comparison(comparison), plot)
 
 
-def _report(comparison: "Comparison") -> dict[str, dict[str, Any]]:
-    from controller_service.studies.scores import score
-
+def _report(comparison: Comparison) -> dict[str, dict[str, Any]]:
     return {
         name: {
             "scenario": next(iter(comparison.runs)),
             "target": comparison.target,
-            "law": run.controller.law.kind,
-            "plant": run.reactor.scenario.plant,
-            "days": round(float(run.time[-1]), 6),
-            "signal": run.signal,
-            "setpoint": float(run.setpoint[-1]),
-            **asdict(score(run)),
+            **scores.report(run),
             "final": {key: column[-1] for key, column in run.truth.items()},
         }
         for name, run in comparison.runs.items()
     }
 
 
-def _title(comparison: "Comparison") -> str:
+def _title(comparison: Comparison) -> str:
     first, run = next(iter(comparison.runs.items()))
     scenario = f"{run.reactor.scenario.plant}, {run.time[-1]:.4g} days"
     target = f"Errors are those of {run.signal}, from the set-point of {comparison.target}."

@@ -1,13 +1,20 @@
 """`digester demo`."""
 
-from typing import TYPE_CHECKING, Annotated
+import asyncio
+import os
+import secrets
+from typing import Annotated
 
 import typer
 
 from controller_service.cli import common
-
-if TYPE_CHECKING:
-    from controller_service.serving.rig import Rig
+from controller_service.config import load_config
+from controller_service.config.examples import DEFAULT
+from controller_service.config.overrides import parse_listen
+from controller_service.serving.log import set_up_log
+from controller_service.serving.process import run_until_signal
+from controller_service.serving.rig import DEMO_SPEED, Rig, rig
+from controller_service.web.auth import TOKEN_VARIABLE
 
 
 def command(
@@ -21,23 +28,9 @@ def command(
     ] = None,
     verbose: common.VerboseOption = False,
 ) -> None:
-    """Run emulator and service together, fast. It never contacts the config's own plant."""
-    import asyncio
-    import os
-    import secrets
-
-    from controller_service.config import load_config
-    from controller_service.config.examples import DEFAULT
-    from controller_service.config.overrides import parse_listen
-    from controller_service.serving.log import set_up_log
-    from controller_service.serving.process import run_until_signal
-
     loaded = load_config(config or DEFAULT)
     # The config's own address may be open to the network; a demo's is only if it is asked for.
     address = parse_listen(listen) if listen else loaded.service.address._replace(host="127.0.0.1")
-
-    from controller_service.serving.rig import DEMO_SPEED, rig
-    from controller_service.web.auth import TOKEN_VARIABLE
 
     own = os.environ.get(TOKEN_VARIABLE, "").strip()
     token = own or secrets.token_urlsafe(12)
@@ -52,7 +45,7 @@ def command(
     run_until_signal(main)
 
 
-def _welcome(running: "Rig", speed: float, generated: str | None) -> None:
+def _welcome(running: Rig, speed: float, generated: str | None) -> None:
     """A token of the user's own is never printed."""
     token = generated or "$DIGESTER_TOKEN"
     url, live = running.host.url, next(iter(running.host.service.reactors.values()))

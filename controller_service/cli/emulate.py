@@ -1,6 +1,14 @@
 """`digester emulate`."""
 
+import asyncio
+
 from controller_service.cli import common
+from controller_service.config import load_config
+from controller_service.config.overrides import parse_listen
+from controller_service.serving.log import set_up_log
+from controller_service.serving.process import run_until_signal
+from controller_service.serving.standin import keep_time, stand_ins
+from plant_emulator.scenario import OPERATOR_EVENTS
 
 
 def command(
@@ -8,16 +16,6 @@ def command(
     listen: common.ListenOption = None,
     verbose: common.VerboseOption = False,
 ) -> None:
-    """Stand in for the PLC: serve this config's tags, on loopback unless told otherwise."""
-    import asyncio
-
-    from controller_service.config import load_config
-    from controller_service.config.overrides import parse_listen
-    from controller_service.serving.log import set_up_log
-    from controller_service.serving.process import run_until_signal
-    from controller_service.serving.standin import keep_time, stand_ins
-    from plant_emulator.scenario import OPERATOR_EVENTS
-
     loaded, address = load_config(config), parse_listen(listen) if listen else None
     set_up_log(verbose)
 

@@ -5,17 +5,21 @@ import sys
 import tomllib
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from controller_service.cli import common
 from controller_service.cli.log_options import LogArgument, LogOptions, with_log_options
+from controller_service.config import load_config
+from controller_service.config.examples import examples
+from controller_service.config.loader import ConfigError, parse_config
+from controller_service.config.plants import check_parameters
+from controller_service.config.reactor import Reactor
+from controller_service.config.text import read_text
 from controller_service.errors import InputError
-
-if TYPE_CHECKING:
-    from controller_service.config.reactor import Reactor
-    from controller_service.studies.fit.study import Fit
+from controller_service.studies.fit.study import Fit, choose_kind, fit_log
+from controller_service.studies.fit.table import model_table, with_model
 
 _UNDETERMINED = ("only in combination", "little information")
 
@@ -46,11 +50,6 @@ def command(
     plot: common.PlotOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Calibrate the model on a plant's log, test it on the log's tail, and write its table."""
-    from controller_service.config import load_config
-    from controller_service.studies.fit.study import choose_kind, fit_log
-    from controller_service.studies.fit.table import model_table
-
     common.check_writable(out, plot)
     if not 0 <= holdout <= 0.5:
         raise InputError("--holdout: must be from 0 to 0.5")
@@ -83,8 +82,6 @@ def command(
 
 
 def _fixed(kind: str, texts: list[str]) -> dict[str, float | None]:
-    from controller_service.config.plants import check_parameters
-
     fixed: dict[str, float | None] = {}
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
@@ -101,11 +98,6 @@ def _fixed(kind: str, texts: list[str]) -> dict[str, float | None]:
 
 def _new_config(config: str, reactor: str, table: str, out: Path | None) -> tuple[str, list[str]]:
     """The config with its new model, and whatever in it the new model rules out."""
-    from controller_service.config.examples import examples
-    from controller_service.config.loader import ConfigError, parse_config
-    from controller_service.config.text import read_text
-    from controller_service.studies.fit.table import with_model
-
     own = Path(config).exists() and not Path(config).is_dir()
     text = with_model(read_text(Path(config) if own else examples()[config]), reactor, table)
     folder, problems = Path(config).absolute().parent if own else Path.cwd(), []
@@ -120,7 +112,7 @@ def _new_config(config: str, reactor: str, table: str, out: Path | None) -> tupl
     return text, problems
 
 
-def _report(fit: "Fit") -> dict[str, Any]:
+def _report(fit: Fit) -> dict[str, Any]:
     return {
         "kind": fit.model.kind,
         "model": fit.model.values,
@@ -134,7 +126,7 @@ def _report(fit: "Fit") -> dict[str, Any]:
     }
 
 
-def _print(reactor: "Reactor", fit: "Fit") -> None:
+def _print(reactor: Reactor, fit: Fit) -> None:
     model, ranges = fit.model, fit.model.ranges
     if fit.held_out:
         common.print_table(

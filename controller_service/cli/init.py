@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from controller_service.cli import common
+from controller_service.config.examples import examples, summary
+from controller_service.control.spelling import suggest
 from controller_service.errors import InputError
 
 
@@ -19,10 +21,6 @@ def command(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="List them as JSON.")] = False,
 ) -> None:
-    """List the example configs, or write one out to edit."""
-    from controller_service.config.examples import examples, summary
-    from controller_service.control.registry import suggest
-
     shipped = examples()
     if example is None:
         summaries = {name: summary(path) for name, path in shipped.items()}

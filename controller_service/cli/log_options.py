@@ -6,16 +6,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
+from pydantic import ValidationError
 
+from controller_service.config.log import LogSettings
+from controller_service.config.reactor import Reactor
 from controller_service.errors import InputError
-
-if TYPE_CHECKING:
-    from controller_service.config.log import LogSettings
-    from controller_service.config.reactor import Reactor
-    from controller_service.logs.types import Log
+from controller_service.logs.records import read_canonical, read_records
+from controller_service.logs.types import Log
 
 LogArgument = Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file.")]
 _PAIRS = {"column": "columns", "unit": "units", "counter": "counters"}
@@ -62,10 +62,8 @@ class LogOptions:
         bool | None, _option("--canonical", None, "The file is the output of read-log.")
     ] = None
 
-    def read(self, reactor: "Reactor", path: Path) -> "Log":
+    def read(self, reactor: Reactor, path: Path) -> Log:
         """Read the log, and say on stderr what was skipped or assumed."""
-        from controller_service.logs.records import read_canonical, read_records
-
         given = {name: value for name, value in vars(self).items() if value not in (None, [])}
         if given.pop("canonical", False):
             if given:
@@ -88,9 +86,7 @@ def _pairs(option: str, texts: list[str]) -> dict[str, str]:
     return {text.partition("=")[0].strip(): text.partition("=")[2].strip() for text in texts}
 
 
-def _laid_over(settings: "LogSettings", given: dict[str, Any]) -> "LogSettings":
-    from pydantic import ValidationError
-
+def _laid_over(settings: LogSettings, given: dict[str, Any]) -> LogSettings:
     table = settings.model_dump()
     merged = {key: {**table[key], **given[key]} for key in ("units", "counters")}
     try:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Container
 from importlib import import_module
 from typing import Annotated
 
@@ -10,26 +11,31 @@ import typer
 from controller_service import __version__
 from controller_service.errors import InputError
 
-_COMMANDS = {
-    "Start here": ("demo", "init"),
-    "Next to a plant": ("check", "browse", "certificate", "run", "emulate", "backup"),
-    "Studies": ("simulate", "compare", "verify", "analyse"),
-    "A plant's records": ("read-log", "fit", "replay"),
+COMMANDS = {
+    "Start here": {
+        "demo": "Run emulator and service together, fast. It never contacts the config's plant.",
+        "init": "List the example configs, or write one out to edit.",
+    },
+    "Next to a plant": {
+        "check": "Connect, and report on each tag. It writes nothing to the plant.",
+        "browse": "List a server's tags, with the node ids to put in a config.",
+        "certificate": "Make a self-signed certificate and its key, for OPC UA or HTTPS.",
+        "run": "Run the service: read the plant, write the pump, serve REST and metrics.",
+        "emulate": "Stand in for the PLC: serve this config's tags, by default on loopback.",
+        "backup": "Copy the store to one consistent file, while the service runs.",
+    },
+    "Studies": {
+        "simulate": "Close the loop on the emulated plant, in process, and score it.",
+        "compare": "Run several configs' laws on the first one's scenario, in one table and plot.",
+        "verify": "Try the controller on uncertain plants, upsets and faults: a gate for CI.",
+        "analyse": "Find the model's equilibria, stability, bifurcations and best feed.",
+    },
+    "A plant's records": {
+        "read-log": "Print a plant's log as clean CSV, in days and canonical units.",
+        "fit": "Calibrate the model on a plant's log, test it on the log's tail, and write it.",
+        "replay": "Run the controller over recorded data, and show what it would have done.",
+    },
 }
-
-app = typer.Typer(
-    help="Feed control for anaerobic digesters. CONFIG is a TOML file, or an example's name.",
-    epilog="Exit status: 0 fine, 1 a check failed, 2 bad input.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for _panel, _names in _COMMANDS.items():
-    for _name in _names:
-        _module = f"{__package__}.{_name.replace('-', '_')}"
-        app.command(_name, rich_help_panel=_panel)(import_module(_module).command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,7 +44,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool,
@@ -48,10 +53,29 @@ def _options(
     """Take the options that stand before the command."""
 
 
+def make_app(words: Container[str]) -> typer.Typer:
+    """List every command, but import only those among `words`: each needs large libraries."""
+    app = typer.Typer(
+        callback=_options,
+        help="Feed control for anaerobic digesters. CONFIG is a TOML file, or an example's name.",
+        epilog="Exit status: 0 fine, 1 a check failed, 2 bad input.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for panel, commands in COMMANDS.items():
+        for name, summary in commands.items():
+            module = f"{__package__}.{name.replace('-', '_')}"
+            command = import_module(module).command if name in words else lambda: None
+            app.command(name, help=summary, rich_help_panel=panel)(command)
+    return app
+
+
 def main() -> None:
-    """Run the command line."""
     try:
-        app(prog_name="digester")
+        make_app(sys.argv[1:])(prog_name="digester")
     except BrokenPipeError:
         # The reader has had enough, as with `| head`. Keep the last flush from complaining.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

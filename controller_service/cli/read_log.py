@@ -4,6 +4,8 @@ import sys
 
 from controller_service.cli import common
 from controller_service.cli.log_options import LogArgument, LogOptions, with_log_options
+from controller_service.config import load_config
+from controller_service.logs.writer import csv_chunks
 
 
 @with_log_options
@@ -14,10 +16,6 @@ def command(
     reactor: common.ReactorOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Print a plant's log as clean CSV: time in days, then signals and feed in canonical units."""
-    from controller_service.config import load_config
-    from controller_service.logs.writer import csv_chunks
-
     chosen = load_config(config).one(reactor)
     records = reading.read(chosen, log)
     units = {"time": "d"} | {

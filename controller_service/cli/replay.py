@@ -8,6 +8,9 @@ import typer
 
 from controller_service.cli import common
 from controller_service.cli.log_options import LogOptions, with_log_options
+from controller_service.config import load_config
+from controller_service.store.archive import Archive
+from controller_service.studies import replay
 
 
 @with_log_options
@@ -29,11 +32,6 @@ def command(
     plot: common.PlotOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Run the controller over recorded data, and show what it would have done."""
-    from controller_service.config import load_config
-    from controller_service.store.archive import Archive
-    from controller_service.studies import replay
-
     common.check_writable(csv, plot)
     chosen = load_config(config).one(reactor)
     if replay.is_store(log):

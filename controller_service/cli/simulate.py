@@ -1,8 +1,11 @@
 """`digester simulate`."""
 
-from dataclasses import asdict, fields, replace
+from dataclasses import replace
 
 from controller_service.cli import common
+from controller_service.config import load_config
+from controller_service.studies import scores
+from controller_service.studies.simulate import simulate
 
 
 def command(
@@ -14,11 +17,6 @@ def command(
     plot: common.PlotOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Close the loop on the emulated plant, in process, and score it."""
-    from controller_service.config import load_config
-    from controller_service.studies.scores import Scores, score
-    from controller_service.studies.simulate import simulate
-
     common.check_writable(csv, plot)
     reactors, days = load_config(config).select(reactor), common.parse_duration(duration)
     report = {}
@@ -27,15 +25,8 @@ def command(
         with common.progress_bar(chosen.name) as progress:
             run = simulate(chosen, days, scenario, progress)
         final = {name: float(values[-1]) for name, values in run.truth.items()}
-        report[chosen.name] = {
-            "law": run.controller.law.kind,
-            "plant": scenario.plant,
-            "days": round(float(run.time[-1]), 6),
-            "signal": run.signal,
-            "setpoint": float(run.setpoint[-1]),
-            **asdict(score(run)),
-            "final": {"state": run.states[-1], "output": float(run.output[-1]), **final},
-        }
+        last = {"state": run.states[-1], "output": float(run.output[-1])}
+        report[chosen.name] = {**scores.report(run), "final": {**last, **final}}
         if csv:
             common.write_csv(common.path_for(csv, chosen.name, len(reactors) > 1), run.columns())
         if plot:
@@ -47,6 +38,6 @@ def command(
         common.print_json(report)
         return
     labels = {"law": "law", "plant": "plant", "days": "days", "signal": "controlled signal"}
-    labels |= {field.name: field.metadata["label"] for field in fields(Scores)}
+    labels |= scores.LABELS
     rows = [[text, *(result[key] for result in report.values())] for key, text in labels.items()]
     common.print_table(["", *report], rows)

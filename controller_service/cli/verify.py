@@ -1,15 +1,18 @@
 """`digester verify`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from controller_service.cli import common
+from controller_service.config import load_config
+from controller_service.config.verify import MOST_PLANTS
 from controller_service.errors import InputError
-
-if TYPE_CHECKING:
-    from controller_service.studies.verify.verdict import Verdict
+from controller_service.studies.verify.cases import record_case, running, usable_cores
+from controller_service.studies.verify.criteria import describe
+from controller_service.studies.verify.plan import make_plan
+from controller_service.studies.verify.verdict import Verdict, account, words
 
 
 def command(
@@ -47,13 +50,6 @@ def command(
     ] = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    """Try the controller on uncertain plants, under upsets and sensor faults: a gate for CI."""
-    from controller_service.config import load_config
-    from controller_service.config.verify import MOST_PLANTS
-    from controller_service.studies.verify.cases import running, usable_cores
-    from controller_service.studies.verify.plan import make_plan
-    from controller_service.studies.verify.verdict import Verdict
-
     common.check_writable(html, junit, plot, csv)
     if plants and plants > MOST_PLANTS:
         raise InputError(f"--plants: at most {MOST_PLANTS:,}")
@@ -89,10 +85,7 @@ def command(
         raise typer.Exit(1)
 
 
-def _print(verdict: "Verdict") -> None:
-    from controller_service.studies.verify.criteria import describe
-    from controller_service.studies.verify.verdict import account, words
-
+def _print(verdict: Verdict) -> None:
     common.print_table(*verdict.table(), f"{verdict.plan.reactor.name}: {verdict.subject}")
     failed = {check for group in verdict.groups for check in group.causes}
     for check, text in describe(verdict.plan).items():
@@ -107,7 +100,7 @@ def _print(verdict: "Verdict") -> None:
     print(f"\n{verdict.headline}\n")
 
 
-def _write_reports(verdicts: "list[Verdict]", junit: Path | None, html: Path | None) -> None:
+def _write_reports(verdicts: list[Verdict], junit: Path | None, html: Path | None) -> None:
     if junit:
         from controller_service.studies.verify.junit import junit_xml
 
@@ -118,9 +111,7 @@ def _write_reports(verdicts: "list[Verdict]", junit: Path | None, html: Path | N
         html.write_text(html_report(verdicts), encoding="utf-8", errors="replace")
 
 
-def _write_worst(verdict: "Verdict", plot: Path | None, csv: Path | None, several: bool) -> None:
-    from controller_service.studies.verify.cases import record_case
-
+def _write_worst(verdict: Verdict, plot: Path | None, csv: Path | None, several: bool) -> None:
     name, case = verdict.plan.reactor.name, verdict.worst.case
     try:
         run = record_case(verdict.plan, case)

@@ -24,8 +24,8 @@ from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import Parameters
 from controller_service.control.readings import FEED, PUMP
-from controller_service.control.registry import suggest
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.spelling import suggest
 from controller_service.control.strategy import build_law, build_observer
 
 # Names that stand beside the signals in tables and reports.

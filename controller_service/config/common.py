@@ -7,7 +7,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
-from controller_service.control.parameters import HOUR, Conversion, Delay, Duration
+from controller_service.control.numerics import HOUR
+from controller_service.control.parameters import Conversion, Delay, Duration
 
 NAME = re.compile(r"[\w][\w.-]{0,63}")
 NAME_RULE = "a name has up to 64 letters, digits, '_', '-' and '.'"
@@ -58,5 +59,4 @@ Ascending = AfterValidator(_ascending)
 
 
 def seconds(days: float) -> float:
-    """Convert a setting to seconds, for the wall clock."""
     return round(days * 86400, 9)

@@ -6,18 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from controller_service.config import plants
 from controller_service.config.common import ConfigPath, WallTime
-from controller_service.config.plants import (
-    PlantKind,
-    check_names,
-    check_parameters,
-    gather_parameters,
-)
 from controller_service.config.tags import SignalSettings
 from controller_service.config.units import Units
 from controller_service.control.commands import Mode
+from controller_service.control.numerics import SECOND
 from controller_service.control.parameters import (
-    SECOND,
     Delay,
     Duration,
     NonNegative,
@@ -26,7 +21,7 @@ from controller_service.control.parameters import (
     Parameters,
     Positive,
 )
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 from plant_emulator.scenario import Event, EventKind, Scenario, SensorFault, SensorSpec
 from plant_models import plant_class
 
@@ -87,8 +82,8 @@ class EventSettings(Parameters):
 
     def event(self, plant: str, units: Units, controlled: str | None) -> Event:
         """Return the emulator's event, or raise `ValueError` if it does not fit this reactor."""
-        check_parameters(plant, self.set)
-        check_parameters(plant, self.scale)
+        plants.check_parameters(plant, self.set)
+        plants.check_parameters(plant, self.scale)
         if self.signal is not None and self.signal not in units.signals:
             raise ValueError(f"no signal is {self.signal!r}; {suggest(self.signal, units.signals)}")
         if self.kind == "setpoint" and controlled is None:
@@ -132,7 +127,7 @@ class ScoreSettings(Parameters):
 class EmulatorSettings(Parameters):
     """The emulated plant, for `demo`, `emulate` and `simulate`."""
 
-    plant: PlantKind
+    plant: plants.PlantKind
     """Which plant. By default the model's, or else the one that has the configured signals."""
     parameters: dict[str, Number] = Field(default_factory=dict)
     """Those that differ from the model's. They may also stand directly in the table."""
@@ -166,7 +161,7 @@ class EmulatorSettings(Parameters):
     @model_validator(mode="before")
     @classmethod
     def _gather(cls, table: Any) -> Any:
-        return gather_parameters(table, isinstance(table, dict) and table.get("plant"))
+        return plants.gather_parameters(table, isinstance(table, dict) and table.get("plant"))
 
     @field_validator("speed", mode="before")
     @classmethod
@@ -177,8 +172,10 @@ class EmulatorSettings(Parameters):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        check_parameters(self.plant, self.parameters)
-        check_names(self.plant, "state", self.start, [*plant_class(self.plant).start, "dilution"])
+        plants.check_parameters(self.plant, self.parameters)
+        plants.check_names(
+            self.plant, "state", self.start, [*plant_class(self.plant).start, "dilution"]
+        )
         return self
 
     def scenario(
@@ -189,7 +186,7 @@ class EmulatorSettings(Parameters):
         controlled: str | None,
     ) -> Scenario:
         """Return the emulator's scenario, or raise `ValueError` if it does not fit the reactor."""
-        check_names("this reactor", "signal", self.sensors, signals)
+        plants.check_names("this reactor", "signal", self.sensors, signals)
         return Scenario(
             plant=self.plant,
             sensors={name: self._sensor(name, signal, units) for name, signal in signals.items()},
@@ -204,7 +201,7 @@ class EmulatorSettings(Parameters):
     def _sensor(self, name: str, signal: SignalSettings, units: Units) -> SensorSpec:
         sensor, outputs = self.sensors.get(name, SensorSettings()), plant_class(self.plant).outputs
         if sensor.source is not None:
-            check_names(self.plant, "output", [sensor.source], outputs)
+            plants.check_names(self.plant, "output", [sensor.source], outputs)
         constant = _canonical(sensor.value, name, units)
         source = sensor.source or (name if name in outputs and constant is None else None)
         if constant is None:
@@ -223,7 +220,6 @@ class EmulatorSettings(Parameters):
 
 
 def default_plant(signals: Mapping[str, object], output_unit: str) -> str:
-    """Choose the plant that has these signals."""
     if output_unit == "g/L":
         return "fed_batch"
     if signals.keys() & {"bod", "vfa", "cod"}:

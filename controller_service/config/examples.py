@@ -10,7 +10,6 @@ DEFAULT = "balanced"
 
 
 def examples() -> dict[str, Path]:
-    """Return each example's file by name."""
     return {path.stem: path for path in sorted(FOLDER.glob("*.toml"), key=lambda path: path.stem)}
 
 

@@ -14,7 +14,7 @@ from controller_service.config.reactor import Reactor
 from controller_service.config.service import ServiceSettings
 from controller_service.config.text import read_text
 from controller_service.config.units import Units
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 from controller_service.errors import InputError
 
 

@@ -5,13 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from controller_service.config import plants
 from controller_service.config.common import Ascending
-from controller_service.config.plants import (
-    PlantKind,
-    check_names,
-    check_parameters,
-    gather_parameters,
-)
 from controller_service.control.component import Belief
 from controller_service.control.parameters import NonNegative, Number, Parameters, Positive, Unit
 from plant_models import plant_class
@@ -24,7 +19,7 @@ _Interval = Annotated[tuple[NonNegative, NonNegative], Ascending]
 class ModelSettings(Parameters):
     """A model of the plant, for laws, observers and studies."""
 
-    kind: PlantKind
+    kind: plants.PlantKind
     """Which plant."""
     parameters: dict[str, Number] = Field(default_factory=dict)
     """Those that differ from its defaults. They may also stand directly in the table."""
@@ -38,22 +33,23 @@ class ModelSettings(Parameters):
     @model_validator(mode="before")
     @classmethod
     def _gather(cls, table: Any) -> Any:
-        return gather_parameters(table, isinstance(table, dict) and table.get("kind"))
+        return plants.gather_parameters(table, isinstance(table, dict) and table.get("kind"))
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        check_parameters(self.kind, self.parameters)
+        plants.check_parameters(self.kind, self.parameters)
         if isinstance(self.uncertainty, dict):
-            check_names(self.kind, "parameter", self.uncertainty, self.values)
-            check_parameters(self.kind, {name: low for name, (low, _) in self.ranges.items()})
-        check_names(self.kind, "parameter", self.ensemble, self.values)
+            plants.check_names(self.kind, "parameter", self.uncertainty, self.values)
+            plants.check_parameters(
+                self.kind, {name: low for name, (low, _) in self.ranges.items()}
+            )
+        plants.check_names(self.kind, "parameter", self.ensemble, self.values)
         if len({len(factors) for factors in self.ensemble.values()}) > 1:
             raise ValueError("each list in ensemble needs the same length: one factor a plant")
         return self
 
     @property
     def values(self) -> dict[str, float]:
-        """Every parameter."""
         return {**plant_class(self.kind).defaults, **self.parameters}
 
     @property
@@ -89,9 +85,7 @@ class ModelSettings(Parameters):
         return {**self.values, **drawn, **member}
 
     def plant(self) -> Plant:
-        """Return the believed plant."""
         return plant_class(self.kind)(self.parameters)
 
     def belief(self) -> Belief:
-        """Return the model as laws and observers get it."""
         return Belief(self.kind, self.values, self.ranges)

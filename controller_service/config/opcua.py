@@ -6,7 +6,8 @@ from urllib.parse import urlsplit
 from pydantic import field_validator, model_validator
 
 from controller_service.config.common import ConfigPath, NodeId, Timeout
-from controller_service.control.parameters import SECOND, Parameters
+from controller_service.control.numerics import SECOND
+from controller_service.control.parameters import Parameters
 
 
 class ClockSettings(Parameters):

@@ -14,7 +14,6 @@ from controller_service.errors import InputError
 
 
 def parse_listen(text: str) -> Address:
-    """Read the value of `--listen`."""
     try:
         return Address.parse(text)
     except ValueError as error:
@@ -22,7 +21,6 @@ def parse_listen(text: str) -> Address:
 
 
 def parse_endpoint(url: str) -> ConnectionSettings:
-    """Read a server's URL from the command line."""
     try:
         return ConnectionSettings(endpoint=url)
     except ValidationError:
@@ -30,7 +28,6 @@ def parse_endpoint(url: str) -> ConnectionSettings:
 
 
 def with_service(config: Config, listen: str | None = None, data_dir: Path | None = None) -> Config:
-    """Return the config with another address or data folder."""
     changes: dict[str, Any] = {"data_dir": data_dir} if data_dir else {}
     if listen:
         changes["listen"] = str(parse_listen(listen))
@@ -38,7 +35,6 @@ def with_service(config: Config, listen: str | None = None, data_dir: Path | Non
 
 
 def at_endpoint(reactor: Reactor, endpoint: str) -> Reactor:
-    """Return the reactor as it is on another server."""
     opcua = reactor.opcua and reactor.opcua.model_copy(update={"endpoint": endpoint})
     return replace(reactor, opcua=opcua)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 from plant_models import PLANTS, plant_class
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from controller_service.control.parameters import Conversion
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -56,7 +56,6 @@ class Problems:
         self.lines: list[str] = []
 
     def add(self, key: str, cause: str) -> None:
-        """Note one problem."""
         self.lines.append(f"{key}: {cause}")
 
     @contextmanager
@@ -71,7 +70,6 @@ class Problems:
             self.add(key, str(error))
 
     def read(self, key: str, model: type[M], table: object, conversion: Conversion) -> M | None:
-        """Validate a table; return None if it has problems."""
         try:
             return model.model_validate(table, context=conversion)
         except ValidationError as error:

@@ -16,15 +16,8 @@ from controller_service.config.units import Units
 from controller_service.config.verify import VerifySettings
 from controller_service.control.commands import Mode
 from controller_service.control.controller import Controller
-from controller_service.control.parameters import (
-    MINUTE,
-    SECOND,
-    Conversion,
-    Delay,
-    Duration,
-    Parameters,
-    Unit,
-)
+from controller_service.control.numerics import MINUTE, SECOND
+from controller_service.control.parameters import Conversion, Delay, Duration, Parameters, Unit
 from controller_service.control.readings import PUMP
 from controller_service.control.settings import ControllerSetup
 from controller_service.errors import InputError

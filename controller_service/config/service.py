@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller_service.config.common import NAME, NAME_RULE, ConfigPath, Timeout
-from controller_service.control.parameters import MINUTE, Delay, Duration, Parameters
+from controller_service.control.numerics import MINUTE
+from controller_service.control.parameters import Delay, Duration, Parameters
 
 
 class Address(NamedTuple):
@@ -28,7 +29,6 @@ class Address(NamedTuple):
 
     @property
     def is_loopback(self) -> bool:
-        """Whether only this machine can connect."""
         try:
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
@@ -106,5 +106,4 @@ class ServiceSettings(Parameters):
 
     @property
     def address(self) -> Address:
-        """Where to listen."""
         return Address.parse(self.listen)

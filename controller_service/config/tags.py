@@ -46,11 +46,9 @@ class Tag:
     offset: float = 0.0
 
     def to_canonical(self, raw: float) -> float:
-        """Convert what the tag holds."""
         return (raw * self.scale + self.offset) * self.factor
 
     def to_raw(self, value: float) -> float:
-        """Convert a canonical value to what the tag must hold."""
         return (value / self.factor - self.offset) / self.scale
 
 
@@ -167,7 +165,6 @@ class PumpSettings(TagSettings):
         return self
 
     def limits(self) -> Limits:
-        """Return the limits in canonical units."""
         safe = (
             self.min if self.safe is None else self.safe and min(max(self.safe, self.min), self.max)
         )

@@ -15,7 +15,7 @@ from controller_service.control.parameters import (
     Positive,
     Unit,
 )
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 
 Check = Literal["soured", "washed_out", "starved", "off_target"]
 
@@ -67,7 +67,7 @@ class VerifySettings(Parameters):
     sour_for: Delay | None = None
     """A plant that is sour for longer than this, in all, has soured. By default 2 days."""
     least_biomass: _Share = 0.1
-    """A plant that ends with less than this share of a biomass has washed out."""
+    """A plant that ends with less than this fraction of a biomass has washed out."""
     least_feed: _Share = 0.7
     """A plant whose feed is not back to this share after `recovery` is starved."""
     recovery: Delay | None = None
@@ -79,7 +79,7 @@ class VerifySettings(Parameters):
     most_travel: Positive | None = None
     """How far the pump may move in a mean day, in multiples of its range."""
     pass_rate: _Share = 1.0
-    """The share of the plants that must pass, under each upset."""
+    """The fraction of the plants that must pass, under each upset."""
 
     @field_validator("limits", mode="before")
     @classmethod

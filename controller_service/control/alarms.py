@@ -54,11 +54,9 @@ class Alarms:
             self.events.append(Event("alarm", name, message, severity))
 
     def is_active(self, name: str) -> bool:
-        """Tell whether an alarm stands."""
         return name in self.listed and self.listed[name].active
 
     def acknowledge(self, name: str) -> None:
-        """Mark an alarm as seen, if it is still listed."""
         if alarm := self.listed.get(name):
             alarm.acknowledged = True
             if not alarm.active:

@@ -36,13 +36,8 @@ class Annunciator:
     cut_cause: str = "VFA or pH was off"
 
     def update(self, strategy: Strategy, checks: Checks, stepped: bool, dt: float) -> None:
-        """Raise and clear what this scan calls for."""
-        supervisor, guard, pump, limit = (
-            self._supervisor,
-            self._guard,
-            self._pump,
-            self._drive.limit,
-        )
+        supervisor, guard, pump = self._supervisor, self._guard, self._pump
+        limit = self._drive.limit
         state, standing = supervisor.state, self._signal_alarms()
         if state == "failsafe":
             standing["failsafe"] = supervisor.reason

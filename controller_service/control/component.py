@@ -151,7 +151,6 @@ class Law(Component[P, S]):
 
     @property
     def signal(self) -> str | None:
-        """The controlled signal."""
         return getattr(self.settings, "signal", None)
 
     @property

@@ -3,19 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from controller_service.control import snapshot
+from controller_service.control import commands, snapshot
 from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm
 from controller_service.control.annunciator import Annunciator
-from controller_service.control.commands import (
-    Acknowledge,
-    Command,
-    CommandError,
-    EnterSample,
-    LosePlant,
-    SetLaw,
-    SetMode,
-    SetSetpoint,
-)
+from controller_service.control.commands import Command, CommandError, SetLaw, SetMode, SetSetpoint
 from controller_service.control.component import AnyLaw, Sample
 from controller_service.control.drive import Drive, Limit
 from controller_service.control.guard import Guard
@@ -75,7 +66,6 @@ class Controller:
 
     @property
     def law(self) -> AnyLaw:
-        """The running law."""
         return self.strategy.law
 
     def step(
@@ -206,7 +196,6 @@ class Controller:
         return feed if feed is None else self.setup.limits.within(feed)
 
     def take_events(self) -> tuple[Event, ...]:
-        """Return the events that nobody has taken yet."""
         events, self.alarms.events = self.alarms.events, []
         return tuple(events)
 
@@ -238,12 +227,12 @@ class Controller:
             case SetSetpoint() | SetLaw():
                 strategy = Strategy(setup, self.law_after(command))
                 return lambda: self._set_strategy(strategy, isinstance(command, SetLaw))
-            case EnterSample(signal=name, value=value, age=age):
+            case commands.EnterSample(signal=name, value=value, age=age):
                 self._check_sample(command)
                 return lambda: self.signals.enter(name, value, age)
-            case Acknowledge(alarm=name):
+            case commands.Acknowledge(alarm=name):
                 return lambda: self.alarms.acknowledge(name)
-            case LosePlant(reason=reason, restarted=restarted):
+            case commands.LosePlant(reason=reason, restarted=restarted):
                 return lambda: self._lose_plant(reason, restarted)
 
     def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
@@ -252,7 +241,7 @@ class Controller:
             return build_law(self.setup, command.kind, command.parameters)
         return build_law(self.setup, self.law.kind, self.law.with_setpoint(command.value))
 
-    def _check_sample(self, command: EnterSample) -> None:
+    def _check_sample(self, command: commands.EnterSample) -> None:
         name = command.signal
         rules = self.setup.signals.get(name)
         if rules is None or rules.expires is None:

@@ -63,9 +63,7 @@ class Drive:
 
     def useful_demands(self, checks: Checks, dt: float) -> tuple[float, float]:
         """Return the least and the greatest demand that the pump would follow by the next step."""
-        low, high = self._limits.reach(
-            self.output or 0.0, dt if dt > self._period else self._period
-        )
+        low, high = self._limits.reach(self.output or 0.0, max(dt, self._period))
         if checks.guard_factor < 1.0:
             low, high = self._limits.low, self.wanted
         floor = self._guard.state.floor
@@ -74,7 +72,6 @@ class Drive:
     def decide(
         self, state: State, checks: Checks, law: AnyLaw, values: Mapping[str, float], dt: float
     ) -> float:
-        """Return this scan's output."""
         limits, factor = self._limits, checks.guard_factor
         last = limits.safe if self.output is None else self.output
         self.limit = None

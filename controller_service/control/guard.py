@@ -7,8 +7,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from controller_service.control.component import AnyLaw, Context
-from controller_service.control.numerics import clip
-from controller_service.control.parameters import HOUR, Duration, Output, Parameters, Unit
+from controller_service.control.numerics import HOUR, clip
+from controller_service.control.parameters import Duration, Output, Parameters, Unit
 
 _Vfa = Annotated[float, Field(gt=0), Unit("vfa")]
 _Ph = Annotated[float, Field(gt=0, lt=14), Unit("")]
@@ -83,21 +83,16 @@ class Guard:
         p, state = self.settings, self.state
         if not (p.vfa_high or p.ph_low):
             return 1.0
-        state.vfa_factor = (
-            _taper(values.get("vfa"), p.vfa_high, p.vfa_stop or 1.5 * p.vfa_high, state.vfa_factor)
-            if p.vfa_high
-            else 1.0
-        )
-        state.ph_factor = (
-            _taper(values.get("ph"), p.ph_low, p.ph_stop or p.ph_low - 0.4, state.ph_factor)
-            if p.ph_low
-            else 1.0
-        )
+        vfa = ph = 1.0
+        if high := p.vfa_high:
+            vfa = _taper(values.get("vfa"), high, p.vfa_stop or 1.5 * high, state.vfa_factor)
+        if low := p.ph_low:
+            ph = _taper(values.get("ph"), low, p.ph_stop or low - 0.4, state.ph_factor)
+        state.vfa_factor, state.ph_factor = vfa, ph
         return min(state.vfa_factor, state.ph_factor)
 
     @property
     def cause(self) -> str:
-        """Why the feed is cut back."""
         return "VFA is high" if self.state.vfa_factor <= self.state.ph_factor else "pH is low"
 
     def floor(self, law: AnyLaw, demand: float, values: Mapping[str, float], dt: float) -> float:

@@ -16,7 +16,6 @@ class Limits:
     rate: float = math.inf
 
     def within(self, feed: float) -> float:
-        """Limit a feed to the pump's range."""
         return clip(feed, self.low, self.high)
 
     def is_running(self, feed: float) -> bool:

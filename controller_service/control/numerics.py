@@ -1,10 +1,11 @@
-"""Small pieces of discrete-time arithmetic that several laws and observers share."""
+"""Times in days, and small pieces of discrete-time arithmetic."""
 
 import math
 
+SECOND, MINUTE, HOUR = 1 / 86400, 1 / 1440, 1 / 24
+
 
 def clip(value: float, low: float, high: float) -> float:
-    """Limit `value` to [low, high]."""
     return low if value < low else high if value > high else value
 
 

@@ -10,10 +10,6 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-SECOND = 1 / 86400
-MINUTE = 1 / 1440
-HOUR = 1 / 24
-
 LARGEST = 1e12
 """No setting is larger, so that products of a few of them cannot overflow."""
 SMALLEST = 1e-12

@@ -137,5 +137,4 @@ class Signals:
                 state.quality, state.value = "missing", None
 
     def fault(self, name: str) -> str:
-        """Say what is wrong with a signal that is not good."""
         return f"{name} {FAULTS[self.states[name].quality]}"

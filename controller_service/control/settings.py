@@ -8,7 +8,8 @@ from controller_service.control.commands import Mode
 from controller_service.control.component import Context
 from controller_service.control.guard import GuardSettings
 from controller_service.control.limits import Limits
-from controller_service.control.parameters import MINUTE, Parameters
+from controller_service.control.numerics import MINUTE
+from controller_service.control.parameters import Parameters
 from controller_service.control.readings import SignalRules
 
 

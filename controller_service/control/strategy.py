@@ -13,8 +13,8 @@ from controller_service.control.component import AnyLaw, AnyObserver, Component,
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import Parameters
-from controller_service.control.registry import suggest
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.spelling import suggest
 
 
 def _check_signals(component: Component[Any, Any]) -> None:
@@ -82,7 +82,6 @@ class Strategy:
         self.fault: str | None = None
 
     def observe(self, sample: Sample, alarms: Alarms) -> None:
-        """Step each observer that has its signals."""
         for kind, observer in self.observers.items():
             if any(name not in sample.values for name in observer.needs):
                 self.estimates.pop(kind, None)

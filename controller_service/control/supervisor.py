@@ -108,7 +108,6 @@ class Supervisor:
 
     @property
     def rules(self) -> Rules:
-        """What follows from the present owner."""
         return RULES[self.owner]
 
     @property
@@ -126,7 +125,6 @@ class Supervisor:
         self.mode, self.latched = mode, None
 
     def lose_link(self, reason: str) -> None:
-        """Note that no scan reaches the plant."""
         self.state, self.reason = "connecting", reason
 
     def law_may_act(self, checks: Checks) -> bool:

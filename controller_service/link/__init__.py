@@ -21,7 +21,6 @@ class Value(NamedTuple):
 
     @property
     def if_good(self) -> object:
-        """The raw value, or None unless it is good."""
         return self.raw if self.quality == "good" else None
 
 
@@ -37,7 +36,6 @@ class TagType(NamedTuple):
 
     @property
     def is_number(self) -> bool:
-        """Whether it is an integer or a float."""
         return self.kind not in ("bit", "other")
 
 
@@ -89,5 +87,4 @@ class Device(ABC):
         return {}
 
     def certificate_warning(self) -> str | None:
-        """Say so if one of them ends soon."""
         return None

@@ -28,7 +28,6 @@ class Connection:
         self._closing = asyncio.Event()
 
     async def run(self) -> None:
-        """Connect, and connect again, until `close`."""
         while not self._closing.is_set():
             link = self.device.new_link()
             try:
@@ -58,7 +57,6 @@ class Connection:
             self._drop()
 
     def close(self) -> None:
-        """Make `run` close the link and return."""
         self._closing.set()
         self._drop()
 

@@ -32,7 +32,6 @@ def is_moment(cell: str) -> bool:
 
 
 def is_datum(cell: str) -> bool:
-    """Whether it looks like a number or a time."""
     text = cell.strip()
     return len(text) < 60 and (_NUMBER.fullmatch(text) is not None or is_moment(text))
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from controller_service.logs.types import Column, Floats, Integers, LogError, counted, on_lines
+from controller_service.logs.messages import counted, on_lines
+from controller_service.logs.types import Column, Floats, Integers, LogError
 
 
 def to_flow(
@@ -15,7 +16,7 @@ def to_flow(
     rows = np.flatnonzero(~np.isnan(counts))
     if column.counter == "increment" and 2 * len(rows) > len(counts):
         # A blank among many values is a lost amount; few values are events among other rows.
-        rows = np.delete(np.arange(len(counts)), _between_beats(time, counts, rows))
+        rows = np.delete(np.arange(len(counts)), _blanks_between_amounts(time, counts, rows))
     amounts = np.diff(counts[rows]) if column.counter == "total" else counts[rows[1:]]
     rates = amounts / np.diff(time[rows])
     if column.counter == "total":
@@ -25,7 +26,7 @@ def to_flow(
     return flow
 
 
-def _between_beats(time: Floats, counts: Floats, known: Integers) -> Integers:
+def _blanks_between_amounts(time: Floats, counts: Floats, known: Integers) -> Integers:
     """The blank rows at which no amount was due, such as a lab result's."""
     steps = np.diff(time[known])
     if not len(steps):

@@ -8,7 +8,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from controller_service.logs.types import Floats, Integers, LogError, on_lines, shown
+from controller_service.logs.messages import on_lines, shown
+from controller_service.logs.types import Floats, Integers, LogError
 
 DAY = 86_400.0
 EPOCH = date(1970, 1, 1)

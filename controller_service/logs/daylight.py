@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from controller_service.logs.dates import DAY
-from controller_service.logs.types import Floats, Integers, LogError, counted, on_lines, option
+from controller_service.logs.messages import counted, on_lines, option
+from controller_service.logs.types import Floats, Integers, LogError
 
 # One zone for each widely used rule. Others with the same rule change at the same wall time.
 _RULES = (
@@ -118,8 +119,8 @@ def _repeats(wall: Floats, inside: Integers, change: _Change) -> bool:
         return False
     row = inside[turns[0]]
     steps = np.diff(wall[max(0, row - 5) : row + 7])
-    mended = wall[row + 1] - wall[row] - change.shift
-    return bool((steps < 0).sum() <= 1 and mended <= 1.5 * steps.max())
+    corrected = wall[row + 1] - wall[row] - change.shift
+    return bool((steps < 0).sum() <= 1 and corrected <= 1.5 * steps.max())
 
 
 def _jump(wall: Floats, ordered: Floats, inside: Integers, change: _Change) -> float | None:

@@ -4,23 +4,17 @@ import codecs
 import io
 from collections.abc import Iterator, Sequence
 
+from controller_service.config.text import BYTE_ORDER_MARKS
 from controller_service.logs.cells import fold
-from controller_service.logs.types import LogError, option
+from controller_service.logs.messages import option
+from controller_service.logs.types import LogError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = (
     *("utf-8", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gbk", "cp949", "cp950", "cp850", "cp866", "mac_roman"),
 )
 _SAMPLE_BYTES = 65_536
-_DEBRIS = dict.fromkeys((0, 0x1A, 0xFEFF))
+_STRAY_CHARACTERS = dict.fromkeys((0, 0x1A, 0xFEFF))
 _STRAY_BYTES = "digester-stray-bytes"
 
 
@@ -38,7 +32,7 @@ def find_encoding(data: bytes, stated: str | None, headers: Sequence[str]) -> st
     Digits and separators are the same bytes in every code page, so a wrong page can only garble
     names. That makes the wanted headers a surer test than letter statistics.
     """
-    for mark, encoding in _MARKS:
+    for mark, encoding in {**BYTE_ORDER_MARKS, codecs.BOM_UTF8: "utf-8-sig"}.items():
         if data.startswith(mark):
             return encoding
     if stated:
@@ -73,8 +67,8 @@ def lines_of(data: bytes, encoding: str) -> Iterator[str]:
         try:
             while lines := text.readlines(_SAMPLE_BYTES):
                 block = "".join(lines)
-                dirty = any(chr(code) in block for code in _DEBRIS)
-                yield from [line.translate(_DEBRIS) for line in lines] if dirty else lines
+                dirty = any(chr(code) in block for code in _STRAY_CHARACTERS)
+                yield from [line.translate(_STRAY_CHARACTERS) for line in lines] if dirty else lines
         except UnicodeError:
             raise LogError(
                 f"it is not {encoding} text: change {option('encoding', 'NAME')}"

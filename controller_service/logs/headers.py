@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
+from controller_service.config.log import LogSettings
 from controller_service.logs.cells import after_name, fold, name_and_unit
-from controller_service.logs.types import Column, ColumnKey, Options
+from controller_service.logs.types import Column, ColumnKey
 
 SECONDS = {
     **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 0.001),
@@ -66,7 +67,7 @@ def headed(header: Sequence[str], names: Sequence[str]) -> int | None:
     return next((folded.index(name) for name in names if name in folded), None)
 
 
-def count_known(header: Sequence[str], columns: Sequence[Column], options: Options) -> int:
+def count_known(header: Sequence[str], columns: Sequence[Column], options: LogSettings) -> int:
     """How many wanted columns, time among them, a row would name if it were the header."""
     count = sum(bool(matches(header, c.key or c.name, c.agrees)) for c in columns)
     tags = TAG_NAMES if options.tag_column is None else [fold(str(options.tag_column))]

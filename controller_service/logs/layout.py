@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
+from controller_service.config.log import LogSettings
 from controller_service.logs.cells import is_datum
 from controller_service.logs.headers import count_known
+from controller_service.logs.messages import option
 from controller_service.logs.sources import Row, Source
-from controller_service.logs.types import Column, LogError, Options, option
+from controller_service.logs.types import Column, LogError
 
 HEAD_ROWS = 300
 """The header must lie within this many filled rows of the top."""
@@ -31,8 +33,8 @@ class Layout:
     """`header` lists the tags of a log with a row for each, so a position in it means nothing."""
 
     @property
-    def data_share(self) -> float:
-        """The share of cells that look like data, which a wrong separator spoils."""
+    def data_fraction(self) -> float:
+        """The fraction of cells that look like data, which a wrong separator spoils."""
         cells = [cell for _, row in self.sample if len(row) > 1 for cell in row if cell.strip()]
         return sum(map(is_datum, cells)) / len(cells) if cells else 0.0
 
@@ -41,7 +43,9 @@ class Layout:
         return [row[index] for _, row in self.sample if index < len(row) and row[index].strip()]
 
 
-def find_layout(sources: Sequence[Source], columns: Sequence[Column], options: Options) -> Layout:
+def find_layout(
+    sources: Sequence[Source], columns: Sequence[Column], options: LogSettings
+) -> Layout:
     """The reading that names the most wanted columns and, of those, looks most like data."""
     layouts, failures = [], []
     for source in sources:
@@ -51,12 +55,11 @@ def find_layout(sources: Sequence[Source], columns: Sequence[Column], options: O
             failures.append(error)
     # Spaces also stand within names and timestamps, so they separate only if all else fits badly.
     if len(sources) > 1:
-        layouts = [x for x in layouts if x.source.separator != " " or x.data_share > 0.9]
+        layouts = [x for x in layouts if x.source.separator != " " or x.data_fraction > 0.9]
     if not layouts or (failures and not any(x.sample for x in layouts)):
         raise failures[0]
     best = max(
-        layouts,
-        key=lambda x: (x.known, bool(x.sample), x.source.separator != " ", x.data_share),
+        layouts, key=lambda x: (x.known, bool(x.sample), x.source.separator != " ", x.data_fraction)
     )
     if not best.sample:
         raise LogError(
@@ -65,15 +68,15 @@ def find_layout(sources: Sequence[Source], columns: Sequence[Column], options: O
             else "found no table with a time and a value in each row. If there is one, give "
             f"{option('separator', 'CHARACTER')} or --header-row LINE"
         )
-    rivals = [x.source.sheet for x in layouts if x.sample and x.known == best.known]
-    if best.source.sheet is not None and len(rivals) > 1:
+    candidates = [x.source.sheet for x in layouts if x.sample and x.known == best.known]
+    if best.source.sheet is not None and len(candidates) > 1:
         raise LogError(
-            f"the sheets {rivals} could each be the log: choose with {option('sheet', 'NAME')}"
+            f"the sheets {candidates} could each be the log: choose with {option('sheet', 'NAME')}"
         )
     return best
 
 
-def _layout_of(source: Source, columns: Sequence[Column], options: Options) -> Layout:
+def _layout_of(source: Source, columns: Sequence[Column], options: LogSettings) -> Layout:
     filled = (row for row in source.rows() if any(cell.strip() for cell in row[1]))
     stated = options.header_row
     head = list(islice((row for row in filled if row[0] >= (stated or 0)), HEAD_ROWS))
@@ -90,12 +93,12 @@ def _layout_of(source: Source, columns: Sequence[Column], options: Options) -> L
         pairs = zip_longest(header, head[top - 1][1][: len(header)], fillvalue="")
         header = [own if own.strip() else upper for own, upper in pairs]
     return Layout(
-        source,
-        header,
-        [cells for _, cells in head[below:first]],
-        head[first:],
-        [line for n, (line, _) in enumerate(head[:first]) if n != top],
-        count_known(header, columns, options),
+        source=source,
+        header=header,
+        unit_rows=[cells for _, cells in head[below:first]],
+        sample=head[first:],
+        skipped=[line for n, (line, _) in enumerate(head[:first]) if n != top],
+        known=count_known(header, columns, options),
     )
 
 
@@ -111,17 +114,17 @@ def _is_data(cells: list[str]) -> bool:
     return is_datum(filled[0]) or sum(map(is_datum, first_words)) > 1
 
 
-def _find_header(head: list[Row], columns: Sequence[Column], options: Options) -> int | None:
-    wordy = [
+def _find_header(head: list[Row], columns: Sequence[Column], options: LogSettings) -> int | None:
+    text_rows = [
         n for n, (_, cells) in enumerate(head) if 2 * sum(map(is_datum, cells)) < _width(cells)
     ]
-    wordy = [n for n in wordy if _width(head[n][1]) > 1]
-    known = {n: count_known(head[n][1], columns, options) for n in wordy}
-    best = max(wordy, key=lambda n: (known[n], _width(head[n][1])), default=None)
+    text_rows = [n for n in text_rows if _width(head[n][1]) > 1]
+    known = {n: count_known(head[n][1], columns, options) for n in text_rows}
+    best = max(text_rows, key=lambda n: (known[n], _width(head[n][1])), default=None)
     if best is not None and known[best]:
         return best
     first = next((n for n, (_, cells) in enumerate(head) if _is_data(cells)), None)
     if first is None:
         return None
-    above = [n for n in wordy if n < first and 2 * _width(head[n][1]) > _width(head[first][1])]
+    above = [n for n in text_rows if n < first and 2 * _width(head[n][1]) > _width(head[first][1])]
     return max(above, key=lambda n: _width(head[n][1]), default=None)

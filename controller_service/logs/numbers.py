@@ -7,23 +7,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from controller_service.logs.types import (
-    Floats,
-    Integers,
-    LogError,
-    Options,
-    counted,
-    on_lines,
-    option,
-    shown,
-)
+from controller_service.config.log import LogSettings
+from controller_service.logs.messages import counted, on_lines, option, shown
+from controller_service.logs.types import Floats, Integers, LogError
 
 _BLANKS = (
     *("", "-", "--", "---", "\u2014", ".", "?", "na", "n/a", "n.a.", "n.a", "nan", "null", "none"),
     *("nd", "n.m.", "n.b.", "n.d.", "n.d", "#n/a", "#nv", "<na>", "missing", "no data", "bad"),
 )
 _SENTINELS = (-999.0, -999.9, -9999.0, -99999.0)
-_SHARE_OF_LIMIT = {"blank": np.nan, "zero": 0.0, "half": 0.5, "limit": 1.0}
+_FRACTION_OF_LIMIT = {"blank": np.nan, "zero": 0.0, "half": 0.5, "limit": 1.0}
 _CELL = r"^([<>≤≥]=?)?\s*([-+]?[.,]?\d(?:[\d.,]|[ '’]\d{3})*(?:[eE][-+]?\d+)?)\s*(.*)$"  # noqa: RUF001
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 """1.234 and 1,234: the only form that is a number under both conventions, and not the same one."""
@@ -66,7 +59,7 @@ def _marks_in(cells: pl.Series, *, workbook: bool) -> set[str]:
 class Numbers:
     """Reads the columns of one file."""
 
-    options: Options
+    options: LogSettings
     separator: str | None
     columns: Iterable[pl.Series]
     """Every column at hand, as evidence for one that does not show its own decimal mark."""
@@ -99,11 +92,11 @@ class Numbers:
         below = bound.str.contains("[<≤]").to_numpy() & ~np.isnan(values)
         above = bound.str.contains("[>≥]").to_numpy() & ~np.isnan(values)
         rule = self.options.below_limit
-        fate = "left blank (see --below-limit)" if rule == "blank" else f"read as {rule!r}"
+        treatment = "left blank (see --below-limit)" if rule == "blank" else f"read as {rule!r}"
         for rows, what, done in (
             (np.isnan(values) & ~marked, "with no number", "left blank"),
             (marked & ~empty, "marked as missing", "left blank"),
-            (below, "below a detection limit", fate),
+            (below, "below a detection limit", treatment),
             (above, "above the measuring range", "left blank"),
         ):
             if rows.any():
@@ -113,7 +106,7 @@ class Numbers:
                 )
         if empty.any():
             self.notes.append(f"{name}: blank in {empty.sum():,} of {counted(len(empty), 'row')}")
-        values[below] *= _SHARE_OF_LIMIT[rule]
+        values[below] *= _FRACTION_OF_LIMIT[rule]
         values[above] = np.nan
         return values
 

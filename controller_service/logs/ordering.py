@@ -3,16 +3,8 @@
 import numpy as np
 
 from controller_service.logs.dates import DAY
-from controller_service.logs.types import (
-    Floats,
-    Integers,
-    LogError,
-    Mask,
-    counted,
-    on_lines,
-    option,
-    usual_step,
-)
+from controller_service.logs.messages import counted, on_lines, option
+from controller_service.logs.types import Floats, Integers, LogError, Mask, usual_step
 
 
 def put_in_order(
@@ -38,13 +30,7 @@ def put_in_order(
     return seconds, values, lines
 
 
-def _merge(
-    name: str,
-    column: Floats,
-    new: Mask,
-    lines: Integers,
-    rule: str,
-) -> Floats:
+def _merge(name: str, column: Floats, new: Mask, lines: Integers, rule: str) -> Floats:
     rows = np.flatnonzero(~np.isnan(column))
     group, known = (np.cumsum(new) - 1)[rows], column[rows]
     clash = np.flatnonzero((np.diff(group) == 0) & (np.diff(known) != 0))

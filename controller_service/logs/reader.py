@@ -1,17 +1,18 @@
 """From a file to a `Log`."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from controller_service.config.log import LogSettings
 from controller_service.control.readings import FEED
 from controller_service.logs.cells import fold
 from controller_service.logs.counters import looks_like_total, to_flow
 from controller_service.logs.dates import DAY
 from controller_service.logs.layout import Layout, find_layout
+from controller_service.logs.messages import counted, on_lines
 from controller_service.logs.numbers import Numbers
 from controller_service.logs.ordering import put_in_order
 from controller_service.logs.selection import check_unit, select_time, select_values, time_labels
@@ -19,26 +20,18 @@ from controller_service.logs.sources import open_sources
 from controller_service.logs.table import Table, collect
 from controller_service.logs.tags import collect_tags, find_tags
 from controller_service.logs.times import TimeReader
-from controller_service.logs.types import (
-    Column,
-    Floats,
-    Log,
-    LogError,
-    Options,
-    counted,
-    on_lines,
-)
+from controller_service.logs.types import Column, Floats, Log, LogError
 
 
-def read_log(path: Path, columns: Sequence[Column], options: Options | None = None) -> Log:
+def read_log(path: Path, columns: Sequence[Column], options: LogSettings | None = None) -> Log:
     """Read a CSV, TSV or workbook. Raises `LogError`, whose message begins with the path."""
     try:
-        return _read(path, columns, options or Options())
+        return _read(path, columns, options or LogSettings())
     except LogError as error:
         raise LogError(f"{path}: {error}") from None
 
 
-def _read(path: Path, columns: Sequence[Column], options: Options) -> Log:
+def _read(path: Path, columns: Sequence[Column], options: LogSettings) -> Log:
     notes: list[str] = []
     keys = [key for key in (*options.time, *(c.key for c in columns)) if isinstance(key, str)]
     sources = open_sources(path, options, keys)
@@ -54,9 +47,8 @@ def _read(path: Path, columns: Sequence[Column], options: Options) -> Log:
     if own_history:
         notes.append("this is the service's own history: read in canonical units, by plant_time")
         columns = [Column(column.name) for column in columns]
-        options = replace(
-            options, time=("plant_time",), time_unit="d", time_format=None, duplicates="last"
-        )
+        own = {"time": ("plant_time",), "time_unit": "d", "time_format": None, "duplicates": "last"}
+        options = options.model_copy(update=own)
     if tags := find_tags(layout, columns, options):
         table, when, where = collect_tags(layout, tags, columns, options, notes)
     else:
@@ -96,7 +88,7 @@ def _read(path: Path, columns: Sequence[Column], options: Options) -> Log:
 
 
 def _collect_columns(
-    layout: Layout, columns: Sequence[Column], options: Options, notes: list[str]
+    layout: Layout, columns: Sequence[Column], options: LogSettings, notes: list[str]
 ) -> tuple[Table, list[int], dict[str, int]]:
     where = select_values(layout, columns, notes)
     when = select_time(layout, options, set(where.values()))

@@ -1,7 +1,7 @@
 """A reactor's log: the columns, units and counters that its config describes."""
 
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,19 +10,11 @@ import numpy as np
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
 from controller_service.control.readings import FEED, PUMP
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
+from controller_service.logs.messages import counted
 from controller_service.logs.reader import read_log
 from controller_service.logs.stated_units import Measure
-from controller_service.logs.types import (
-    Column,
-    ColumnKey,
-    Floats,
-    Log,
-    LogError,
-    Mask,
-    Options,
-    counted,
-)
+from controller_service.logs.types import Column, ColumnKey, Floats, Log, LogError, Mask
 
 
 def read_records(
@@ -39,8 +31,7 @@ def read_records(
             if name not in names:
                 raise LogError(f"a {what} is given for {name!r}; {suggest(name, names)}")
     columns = [_column(reactor, name, settings, keys.get(name)) for name in names]
-    options = Options(**{field.name: getattr(settings, field.name) for field in fields(Options)})
-    log = read_log(path, columns, options)
+    log = read_log(path, columns, settings)
     if log.own_history:
         return _with_range_notes(reactor, log)
 
@@ -56,14 +47,18 @@ def read_records(
                 "(--raw applies them)"
             )
     if isinstance(percent, str):
-        values["methane"] = values["methane"] * _methane_share(reactor, percent, log, path, notes)
+        values["methane"] = values["methane"] * _methane_fraction(
+            reactor, percent, log, path, notes
+        )
     return _with_range_notes(reactor, replace(log, values=values, notes=tuple(notes)))
 
 
 def read_canonical(reactor: Reactor, path: Path) -> Log:
     """Read a file with canonical names and units, whatever the config says of the plant's own."""
     columns = [Column(name) for name in (*reactor.signals, FEED)]
-    return _with_range_notes(reactor, read_log(path, columns, Options(time_unit="d", decimal=".")))
+    return _with_range_notes(
+        reactor, read_log(path, columns, LogSettings(time_unit="d", decimal="."))
+    )
 
 
 def hold_forward(values: Floats) -> Floats:
@@ -93,12 +88,12 @@ def _column(reactor: Reactor, name: str, settings: LogSettings, key: ColumnKey |
     factor *= percent / 100 if isinstance(percent, float) else 1.0
     return Column(
         name,
-        source.column if key is None else key,
-        factor * tag.scale if settings.raw else factor,
-        factor * tag.offset if settings.raw and not counter else 0.0,
-        counter,
-        unit,
-        partial(measure.agrees, unit),
+        key=source.column if key is None else key,
+        factor=factor * tag.scale if settings.raw else factor,
+        offset=factor * tag.offset if settings.raw and not counter else 0.0,
+        counter=counter,
+        unit=unit,
+        agrees=partial(measure.agrees, unit),
         unit_is_settled=name in settings.units,
         holds_forward=name == FEED,
     )
@@ -115,7 +110,9 @@ def _check_percent(column: Column, values: Floats, path: Path) -> None:
         )
 
 
-def _methane_share(reactor: Reactor, name: str, log: Log, path: Path, notes: list[str]) -> Floats:
+def _methane_fraction(
+    reactor: Reactor, name: str, log: Log, path: Path, notes: list[str]
+) -> Floats:
     percent = log.values.get(name, np.array([]))
     good = is_plausible(reactor, name, percent)
     if not good.any():

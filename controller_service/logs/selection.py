@@ -3,17 +3,13 @@
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
+from controller_service.config.log import LogSettings
+from controller_service.logs import headers
 from controller_service.logs.cells import after_name, fold, is_moment, name_and_unit, tidy
-from controller_service.logs.headers import (
-    DATE_NAMES,
-    ELAPSED_NAMES,
-    TIME_NAMES,
-    first_match,
-    is_time_unit,
-    matches,
-)
+from controller_service.logs.headers import first_match, is_time_unit, matches
 from controller_service.logs.layout import Layout
-from controller_service.logs.types import Column, ColumnKey, LogError, Options, option, shown
+from controller_service.logs.messages import option, shown
+from controller_service.logs.types import Column, ColumnKey, LogError
 
 
 def select_values(layout: Layout, columns: Sequence[Column], notes: list[str]) -> dict[str, int]:
@@ -47,21 +43,25 @@ def select_values(layout: Layout, columns: Sequence[Column], notes: list[str]) -
     return found
 
 
-def select_time(layout: Layout, options: Options, taken: set[int]) -> list[int]:
+def select_time(layout: Layout, options: LogSettings, taken: set[int]) -> list[int]:
     """The time column, or the date column and the time column."""
     if options.time:
         return [select_stated(layout, key, "time") for key in options.time]
     header = ["" if n in taken else name for n, name in enumerate(layout.header)]
     free = [n for n in range(max(len(row) for _, row in layout.sample)) if n not in taken]
     moments = [n for n in free if 2 * sum(map(is_moment, layout.cells(n))) > len(layout.cells(n))]
-    times = [n for n in first_match(header, TIME_NAMES) if layout.cells(n)]
+    times = [n for n in first_match(header, headers.TIME_NAMES) if layout.cells(n)]
     if len(times) > 1:
         raise _twice(layout, times, "the time", option("time", "NUMBER"))
     clocks = [n for n in moments if _is_clock(layout.cells(n))]
     dates = [n for n in moments if n not in clocks]
     if times and times[0] in dates:
         return times
-    named = [n for n in first_match(header, DATE_NAMES) if n in dates or fold(header[n]) != "data"]
+    named = [
+        n
+        for n in first_match(header, headers.DATE_NAMES)
+        if n in dates or fold(header[n]) != "data"
+    ]
     dates = [n for n in named if layout.cells(n)] or dates
     times = times or clocks or (first_match(header, ("hour", "hours")) if dates else [])
     if not dates and times and times[0] in clocks:
@@ -70,7 +70,7 @@ def select_time(layout: Layout, options: Options, taken: set[int]) -> list[int]:
         return dates + times
     if not moments:
         unclaimed = [n for n in free if layout.cells(n)]
-        elapsed = first_match(header, ELAPSED_NAMES) if header else unclaimed
+        elapsed = first_match(header, headers.ELAPSED_NAMES) if header else unclaimed
         if len(elapsed) == 1:
             return elapsed
     raise LogError(
@@ -97,7 +97,7 @@ def time_labels(layout: Layout, indices: Sequence[int]) -> list[str]:
     for index in indices:
         name = _cell(layout.header, index)
         labels += [name, *_stated_units(layout, index)]
-        labels += [after_name(name, known) for known in (*TIME_NAMES, "t")]
+        labels += [after_name(name, known) for known in (*headers.TIME_NAMES, "t")]
         labels += tidy(name).replace("_", " ").split()[-1:] if fold(name) != "timeofday" else []
     return [label for label in labels if label]
 

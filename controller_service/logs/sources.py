@@ -14,9 +14,11 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from controller_service.config.log import LogSettings
 from controller_service.logs.cells import fold, is_datum
 from controller_service.logs.decoding import find_encoding, lines_of
-from controller_service.logs.types import LogError, Options, option
+from controller_service.logs.messages import option
+from controller_service.logs.types import LogError
 
 MAX_BYTES = 1_000_000_000
 """The size limit of a text file, and of a workbook once unpacked."""
@@ -38,7 +40,7 @@ class Source:
     ends_mid_line: bool = False
 
 
-def open_sources(path: Path, options: Options, headers: Sequence[str]) -> list[Source]:
+def open_sources(path: Path, options: LogSettings, headers: Sequence[str]) -> list[Source]:
     """Every reading that the options allow. The content tells the format, not the file's name."""
     try:
         _check_size(path.stat().st_size)

@@ -7,7 +7,8 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from controller_service.logs.types import Floats, LogError, option
+from controller_service.logs.messages import option
+from controller_service.logs.types import Floats, LogError
 
 _STAMP = (
     r"^(?:(?<date>.*?\d(?: ?d(?:ays?)?|\D)??)(?:[T_,\s-]+))??"

@@ -11,11 +11,12 @@ import polars as pl
 
 from controller_service.logs.cells import fold, is_datum
 from controller_service.logs.layout import Layout
+from controller_service.logs.messages import counted, on_lines
 from controller_service.logs.sources import Row
-from controller_service.logs.types import Integers, LogError, Mask, counted, on_lines
+from controller_service.logs.types import Integers, LogError, Mask
 
 _CHUNK_ROWS = 2_000
-_MOST_LEADS = 10_000
+_MOST_FIRST_CELLS = 10_000
 _SUMMARY = re.compile(r"\s*(totals?|sum|summe|average|avg|mean|min|max|count)\W*", re.IGNORECASE)
 
 
@@ -29,7 +30,6 @@ class Table:
     """For a column whose cells were gathered from other lines than their row's."""
 
     def keep(self, rows: Mask) -> "Table":
-        """Only the rows marked True."""
         mask = pl.Series(rows)
         return Table(
             self.lines[rows],
@@ -96,11 +96,14 @@ class _Rows:
     def __iter__(self) -> Iterator[Row]:
         (first, sample), width = self._layout.sample[0], self._width
         number = next((n for n, cell in enumerate(sample[:width]) if cell[:1].isdigit()), 0)
-        leads: set[str] = set()
+        first_cells: set[str] = set()
         for row in dropwhile(lambda row: row[0] < first, self._layout.source.rows()):
             line, cells = row
             # Nearly every row is of full width and begins with a digit, or with a name seen before.
-            if len(cells) == width and cells[number if cells[0] in leads else 0][:1].isdigit():
+            if (
+                len(cells) == width
+                and cells[number if cells[0] in first_cells else 0][:1].isdigit()
+            ):
                 yield row
             elif not "".join(cells).strip():
                 self._blank = line
@@ -111,8 +114,8 @@ class _Rows:
             else:
                 if len(cells) <= self._last_wanted:
                     self.short.append(line)
-                if cells[0].strip() and len(leads) < _MOST_LEADS:
-                    leads.add(cells[0])
+                if cells[0].strip() and len(first_cells) < _MOST_FIRST_CELLS:
+                    first_cells.add(cells[0])
                 yield line, cells + [""] * (width - len(cells))
 
     def _is_text(self, line: int, cells: list[str]) -> bool:

@@ -7,21 +7,14 @@ from itertools import zip_longest
 import numpy as np
 import polars as pl
 
+from controller_service.config.log import LogSettings
 from controller_service.logs.cells import fold, is_datum
 from controller_service.logs.headers import TAG_NAMES, VALUE_NAMES, headed, matches
 from controller_service.logs.layout import Layout
+from controller_service.logs.messages import counted, on_lines, option, shown
 from controller_service.logs.selection import select_stated, select_time, select_values
 from controller_service.logs.table import Table, collect
-from controller_service.logs.types import (
-    Column,
-    LogError,
-    Mask,
-    Options,
-    counted,
-    on_lines,
-    option,
-    shown,
-)
+from controller_service.logs.types import Column, LogError, Mask
 
 _QUALITY_NAMES = ("quality", "validity", "qualitycode", "statuscode", "qualität", "status")
 _UNIT_NAMES = ("unit", "units", "uom", "engineeringunits", "einheit")
@@ -40,7 +33,7 @@ class TagColumns:
     unit: int | None
 
 
-def find_tags(layout: Layout, columns: Sequence[Column], options: Options) -> TagColumns | None:
+def find_tags(layout: Layout, columns: Sequence[Column], options: LogSettings) -> TagColumns | None:
     """The columns of a log with a row for each tag, or None if it has a column for each."""
     header = layout.header
     tag, value = headed(header, TAG_NAMES), headed(header, VALUE_NAMES)
@@ -63,7 +56,11 @@ def find_tags(layout: Layout, columns: Sequence[Column], options: Options) -> Ta
 
 
 def collect_tags(
-    layout: Layout, at: TagColumns, columns: Sequence[Column], options: Options, notes: list[str]
+    layout: Layout,
+    at: TagColumns,
+    columns: Sequence[Column],
+    options: LogSettings,
+    notes: list[str],
 ) -> tuple[Table, list[int], dict[str, int]]:
     """Return a row for each time, which of its columns hold the time, and each quantity's."""
     taken = {index for index in vars(at).values() if index is not None}
@@ -117,7 +114,7 @@ def _select_tags(
     return {name: as_header.header[index] for name, index in found.items()}
 
 
-def _is_good(heading: str, cells: pl.Series, options: Options) -> Mask:
+def _is_good(heading: str, cells: pl.Series, options: LogSettings) -> Mask:
     """Servers disagree on codes: 0 is good in OPC UA, and bad in OPC DA and WinCC."""
     if options.good_quality:
         stated = [code.strip().lower() for code in options.good_quality]

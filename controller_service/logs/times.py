@@ -8,22 +8,15 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
+from controller_service.config.log import LogSettings
 from controller_service.logs.cells import fold, is_moment
 from controller_service.logs.dates import DAY, order_in_labels, read_dates
 from controller_service.logs.daylight import to_utc, without_zone
 from controller_service.logs.headers import SECONDS
+from controller_service.logs.messages import counted, on_lines, option, shown
 from controller_service.logs.numbers import Numbers
 from controller_service.logs.stamps import by_format, split_stamps
-from controller_service.logs.types import (
-    Floats,
-    Integers,
-    LogError,
-    Options,
-    counted,
-    on_lines,
-    option,
-    shown,
-)
+from controller_service.logs.types import Floats, Integers, LogError
 
 _SERIAL_1970 = 25_569
 """1 January 1970 as a spreadsheet's serial day."""
@@ -39,7 +32,6 @@ class Times:
     """Whether they count from 1970 in UTC, from 1970 in an unknown zone, or from anywhere."""
 
     def start(self) -> datetime | None:
-        """The earliest timestamp."""
         if self.origin == "elapsed":
             return None
         moment = datetime.fromtimestamp(0, UTC) + timedelta(seconds=float(np.nanmin(self.seconds)))
@@ -50,7 +42,7 @@ class Times:
 class TimeReader:
     """Reads the time columns of one file. `labels` is what the header says about them."""
 
-    options: Options
+    options: LogSettings
     labels: Sequence[str]
     lines: Integers
     numbers: Numbers

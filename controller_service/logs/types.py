@@ -1,6 +1,6 @@
-"""What the reader is asked for and what it returns. Cheap to import."""
+"""What the reader is asked for and what it returns."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
@@ -44,28 +44,6 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Options:
-    """Answers to what a file can leave open. None lets the file decide."""
-
-    time: tuple[ColumnKey, ...] = ()
-    time_unit: str | None = None
-    time_format: str | None = None
-    day_first: bool | None = None
-    timezone: str | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    sheet: str | int | None = None
-    header_row: int | None = None
-    tag_column: ColumnKey | None = None
-    value_column: ColumnKey | None = None
-    good_quality: tuple[str, ...] = ()
-    missing: tuple[str, ...] = ()
-    below_limit: Literal["blank", "zero", "half", "limit"] = "blank"
-    duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
-
-
-@dataclass(frozen=True)
 class Log:
     """Rows in strictly rising time. A wanted column that the file lacks is not in `values`."""
 
@@ -84,24 +62,3 @@ def usual_step(time: Floats, columns: Iterable[Floats]) -> float:
     """The most frequent quantity's spacing. That of the rows says little if tags take turns."""
     steps = (np.diff(time[~np.isnan(column)]) for column in columns)
     return min((float(np.median(step)) for step in steps if len(step)), default=0.0)
-
-
-def option(name: str, value: str) -> str:
-    """How to give an option, for a message."""
-    return f"--{name.replace('_', '-')} {value} (or `{name}` in the config's log table)"
-
-
-def shown(cell: str) -> str:
-    """A cell for a message: short, and with no control character left to reach a terminal."""
-    return repr(cell if len(cell) <= 40 else cell[:40] + "...")
-
-
-def counted(count: int, noun: str) -> str:
-    """'1 row', '2 rows'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def on_lines(lines: Sequence[int] | Integers) -> str:
-    """'line 4', or 'lines 4, 9, 12, ...'."""
-    first = ", ".join(str(line) for line in lines[:3])
-    return f"line {first}" if len(lines) == 1 else f"lines {first}{', ...' * (len(lines) > 3)}"

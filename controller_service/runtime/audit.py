@@ -2,15 +2,7 @@
 
 import time
 
-from controller_service.control import (
-    Acknowledge,
-    Command,
-    Controller,
-    EnterSample,
-    SetLaw,
-    SetMode,
-    SetSetpoint,
-)
+from controller_service.control import Command, Controller, commands
 from controller_service.store.records import EventRecord
 
 
@@ -21,11 +13,11 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
     new: object = None
     subject = None
     match command:
-        case SetSetpoint(value=value):
+        case commands.SetSetpoint(value=value):
             subject, old, new = law.signal, law.setpoint, value
             was = "none" if law.setpoint is None else describe(subject, law.setpoint)
             message = f"Set-point from {was} to {describe(subject, value)}"
-        case SetMode(mode=mode, output=output):
+        case commands.SetMode(mode=mode, output=output):
             before = controller.supervisor.mode
             old = {
                 "mode": before,
@@ -34,7 +26,7 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             new, message = {"mode": mode, "output": output}, f"Mode from {before} to {mode}"
             if output is not None:
                 message += f" at {describe('pump', output)}"
-        case SetLaw(kind=kind, parameters=parameters):
+        case commands.SetLaw(kind=kind, parameters=parameters):
             tuning = law.settings.model_dump(mode="json")
             old, new = {"kind": law.kind, **tuning}, {"kind": kind, **parameters}
             changes = [
@@ -44,25 +36,14 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             ]
             retuned = f"Tuning of {kind}: {', '.join(changes) or 'no change'}"
             message = retuned if kind == law.kind else f"Law from {law.kind} to {kind}"
-        case EnterSample(signal=signal, value=value, age=age):
+        case commands.EnterSample(signal=signal, value=value, age=age):
             subject, old, new = signal, controller.signals.states[signal].entered, value
             message = (
                 f"{subject} entered: {describe(signal, value)}, sampled {age * 24:.1f} h before"
             )
-        case Acknowledge(alarm=alarm):
+        case commands.Acknowledge(alarm=alarm):
             subject, message = alarm, f"Alarm {alarm} acknowledged"
         case _:
             raise ValueError(f"{command.type} is not an operator's command")
-    return EventRecord(
-        time.time(),
-        controller.time.now,
-        command.type,
-        message,
-        subject,
-        None,
-        who,
-        old,
-        new,
-        note,
-        command,
-    )
+    record = EventRecord(time.time(), controller.time.now, command.type, message, subject)
+    return record._replace(who=who, old=old, new=new, note=note, command=command)

@@ -43,11 +43,9 @@ class StoreFlusher:
         await self.flush(everything=True)
 
     def end(self) -> None:
-        """Make `run` return."""
         self._ending.set()
 
     async def flush(self, everything: bool = False) -> None:
-        """Write the news of every reactor that has any."""
         taken = []
         for live in self._reactors:
             if everything or live.recorder.due(time.time()):

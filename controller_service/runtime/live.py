@@ -10,18 +10,9 @@ from typing import Any
 from controller_service.config import Reactor
 from controller_service.config.reach import check_reach
 from controller_service.config.service import ServiceSettings
-from controller_service.control import (
-    Command,
-    CommandError,
-    Decision,
-    LosePlant,
-    Reading,
-    SetLaw,
-    SetMode,
-    SetSetpoint,
-    Time,
-)
+from controller_service.control import Command, CommandError, Decision, Reading, Time
 from controller_service.control.alarms import Event, Severity
+from controller_service.control.commands import LosePlant, SetLaw, SetMode, SetSetpoint
 from controller_service.runtime.audit import audit
 from controller_service.runtime.reconcile import configured_law, reconcile
 from controller_service.store import schema
@@ -124,23 +115,13 @@ class LiveReactor:
         self.scans += 1
         self.steps += decision.stepped
         self.revision += 1
-        self.recorder.journal(
-            Scan(
-                time=wall,
-                dt=dt,
-                readings=readings,
-                output=decision.output,
-                state=decision.state,
-                plant_time=clock,
-                calendar_time=wall,
-            )
-        )
+        scan = Scan(wall, dt, readings, output=decision.output, state=decision.state)
+        self.recorder.journal(scan._replace(plant_time=clock, calendar_time=wall))
         self.recorder.row(wall, controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
         return decision
 
     def lose_plant(self, alarm: str, reason: str) -> None:
-        """Note that the plant is out of reach, and why."""
         supervisor = self.controller.supervisor
         news = supervisor.state != "connecting" or supervisor.reason != reason
         if news:
@@ -230,23 +211,17 @@ class LiveReactor:
     def log(self, kind: str, message: str, who: str | None = None) -> None:
         """Put a message of the service's own in the log and among the events."""
         logger.info("%s: %s", self.name, message)
-        self.recorder.event(
-            EventRecord(time.time(), self.controller.time.now, kind, message, who=who)
-        )
+        self.recorder.event(self._event(kind, message)._replace(who=who))
+
+    def _event(self, kind: str, message: str) -> EventRecord:
+        return EventRecord(time.time(), self.controller.time.now, kind, message)
 
     def _report(self, events: Iterable[Event]) -> None:
         for kind, subject, message, severity in events:
-            record = EventRecord(
-                time.time(), self.controller.time.now, kind, message, subject, severity
-            )
+            record = self._event(kind, message)._replace(subject=subject, severity=severity)
             self.recorder.event(record)
             label = f"state {subject}" if kind == "state" else f"alarm {subject}"
-            logger.log(
-                logging.WARNING if severity else logging.INFO,
-                "%s: %s: %s",
-                self.name,
-                label,
-                message,
-            )
+            level = logging.WARNING if severity else logging.INFO
+            logger.log(level, "%s: %s: %s", self.name, label, message)
             if kind != "state":
                 self._notify(self.name, record)

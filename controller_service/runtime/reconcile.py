@@ -9,7 +9,6 @@ LawTable = dict[str, Any]
 
 
 def configured_law(reactor: Reactor) -> LawTable:
-    """Return the config's `[law]` as it is stored."""
     control = reactor.control
     return {"kind": control.law, "parameters": control.law_settings.model_dump(mode="json")}
 

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from controller_service.config.common import seconds
@@ -11,7 +11,7 @@ from controller_service.control.readings import PUMP
 from controller_service.link import Address, Link, Value, Write
 from controller_service.link.connection import Connection
 from controller_service.runtime.live import LiveReactor
-from controller_service.runtime.schedule import Schedule
+from controller_service.runtime.schedule import ScanTimings, Schedule
 from controller_service.runtime.tags import PlantFaultError, ReactorTags
 from controller_service.waiting import wait
 
@@ -38,17 +38,14 @@ class ScanLoop:
     """Scans all the reactors that share a device and a scan time, in shared requests."""
 
     def __init__(
-        self,
-        connection: Connection,
-        reactors: Sequence[LiveReactor],
-        observe: Callable[[float, float], None],
+        self, connection: Connection, reactors: Sequence[LiveReactor], timings: ScanTimings
     ) -> None:
-        """`observe` is told each scan's lateness and duration, in seconds."""
         self.connection, self.reactors = connection, reactors
         self.schedule = Schedule(seconds(reactors[0].reactor.settings.scan))
         self._members = [_Member(live, ReactorTags(live.reactor)) for live in reactors]
         self._to_read = list(dict.fromkeys(a for m in self._members for a in m.tags.to_read))
-        self._observe = observe
+        self._lateness = timings.lateness.labels(connection.device.endpoint)
+        self._duration = timings.duration.labels(connection.device.endpoint)
         self._types_from: Link | None = None
         self._types_at = 0.0
         self._turned_at = time.monotonic()
@@ -80,7 +77,8 @@ class ScanLoop:
                 continue
             connection.worked()
             ended = time.monotonic()
-            self._observe(began - slot, ended - began)
+            self._lateness.observe(max(began - slot, 0.0))
+            self._duration.observe(ended - began)
             was_behind, pause = schedule.behind, schedule.finish(ended)
             if schedule.behind != was_behind:
                 message = f"Scans take longer than their {schedule.interval:g} s, and are skipped"

@@ -2,9 +2,25 @@
 
 import math
 
+from prometheus_client import CollectorRegistry, Histogram
+
 _WINDOW_SECONDS, _WINDOW_SLOTS = 5.0, 8
 _TOLERATED = 0.25
-"""The share of a window's slots that may be missed before the loop counts as behind."""
+"""The fraction of a window's slots that may be missed before the loop counts as behind."""
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
+
+
+class ScanTimings:
+    """How well the schedule is kept, by server."""
+
+    def __init__(self, registry: CollectorRegistry) -> None:
+        self.lateness, self.duration = (
+            Histogram(name, text, ["server"], registry=registry, buckets=_BUCKETS)
+            for name, text in (
+                ("digester_scan_lateness_seconds", "How long after its slot a scan began."),
+                ("digester_scan_duration_seconds", "How long a scan took, read to heartbeat."),
+            )
+        )
 
 
 class Schedule:

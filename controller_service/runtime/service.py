@@ -4,7 +4,7 @@ import asyncio
 from collections import defaultdict
 from collections.abc import Callable
 
-from prometheus_client import CollectorRegistry, Histogram
+from prometheus_client import CollectorRegistry
 
 from controller_service.config import Config
 from controller_service.config.reactor import require_nodes
@@ -16,13 +16,13 @@ from controller_service.link.connection import Connection
 from controller_service.runtime.flusher import StoreFlusher
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.scan import ScanLoop
+from controller_service.runtime.schedule import ScanTimings
 from controller_service.runtime.webhook import Webhook
 from controller_service.store.archive import Archive
 from controller_service.store.records import EventRecord
 from controller_service.store.writer import Store
 from controller_service.waiting import wait
 
-_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0)
 _HOUSEKEEPING = 2.0
 """Seconds."""
 
@@ -66,26 +66,9 @@ class Service:
         for live in self.reactors.values():
             assert live.reactor.opcua is not None
             groups[live.reactor.opcua.endpoint, live.reactor.settings.scan].append(live)
-        lateness, duration = (
-            Histogram(name, text, ["server"], registry=self.registry, buckets=_BUCKETS)
-            for name, text in (
-                ("digester_scan_lateness_seconds", "How long after its slot a scan began."),
-                ("digester_scan_duration_seconds", "How long a scan took, read to heartbeat."),
-            )
-        )
-
-        def observer(endpoint: str) -> Callable[[float, float], None]:
-            late, took = lateness.labels(endpoint), duration.labels(endpoint)
-
-            def observe(seconds_late: float, seconds_taken: float) -> None:
-                late.observe(max(seconds_late, 0.0))
-                took.observe(seconds_taken)
-
-            return observe
-
+        timings = ScanTimings(self.registry)
         return [
-            ScanLoop(self.connections[url], group, observer(url))
-            for (url, _), group in groups.items()
+            ScanLoop(self.connections[url], group, timings) for (url, _), group in groups.items()
         ]
 
     def _notify(self, reactor: str, event: EventRecord) -> None:
@@ -94,12 +77,10 @@ class Service:
 
     @property
     def stalled(self) -> list[str]:
-        """The reactors whose loop no longer turns."""
         return [live.name for loop in self.loops if loop.stalled for live in loop.reactors]
 
     @property
     def unreached(self) -> list[str]:
-        """The reactors whose plant is out of reach."""
         reactors = self.reactors.values()
         return [r.name for r in reactors if r.controller.supervisor.state == "connecting"]
 
@@ -142,7 +123,6 @@ class Service:
                 live.alarm("certificate", warning)
 
     def close(self) -> None:
-        """Let go of the data folder."""
         if self.webhook:
             self.webhook.close()
         self._store.close()

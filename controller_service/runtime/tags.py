@@ -103,12 +103,10 @@ class ReactorTags:
         return now - last[1]
 
     def pump(self, output: float) -> Write | None:
-        """Return the write of the pump, unless its tag is unusable."""
         encoder = self._encoder
         return Write(self._pump, encoder.encode(output), encoder.type) if encoder else None
 
     def heartbeat(self) -> Write | None:
-        """Return the write of the next heartbeat, if there is such a tag."""
         if self._beat:
             self._beat = self._beat._replace(raw=next_beat(self._beat.raw, self._beat.type))
         return self._beat

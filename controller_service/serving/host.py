@@ -32,7 +32,6 @@ class Host:
         self.url = f"{'https' if settings.tls_certificate else 'http'}://{address}"
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Serve until `stop` is set."""
         logger.info("Listening on %s", self.url)
         http = asyncio.create_task(self._http.serve([self._listener]))
         control = asyncio.create_task(self.service.run(stop))

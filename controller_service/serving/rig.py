@@ -13,8 +13,7 @@ from controller_service.config.opcua import ClockSettings, OpcUaSettings
 from controller_service.config.overrides import at_endpoint
 from controller_service.config.service import Address, ServiceSettings
 from controller_service.control import CommandError
-from controller_service.control.numerics import clip
-from controller_service.control.parameters import HOUR, SECOND
+from controller_service.control.numerics import HOUR, SECOND, clip
 from controller_service.emulation import Lab, operator_command, switched_on
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.standin import keep_time, stand_ins

@@ -27,7 +27,6 @@ _ROLES: dict[str, Role] = {PUMP: "pump", FEED: "readback"}
 
 
 def build_station(reactor: Reactor) -> Station:
-    """Return the emulated side of one reactor."""
     opcua, emulator = reactor.opcua, reactor.emulator
     assert opcua is not None
     tags = []

@@ -41,7 +41,6 @@ class Archive:
             return database.execute(sql, values).fetchall()
 
     def saved(self, reactor: str) -> Saved | None:
-        """Return a reactor's last saved state."""
         rows = self._query("SELECT saved FROM reactors WHERE name = ?", reactor)
         return snapshot.load(Saved, json.loads(rows[0][0])) if rows else None
 
@@ -120,7 +119,6 @@ class Archive:
             raise schema.damaged(self.path, error) from None
 
     def copy_to(self, target: Path) -> None:
-        """Write a consistent copy to a new file."""
         try:
             self._query("VACUUM INTO ?", str(target))
         except sqlite3.Error as error:

@@ -18,7 +18,6 @@ _CHECKPOINT_EVERY = 3600.0
 
 
 def history_row(controller: Controller) -> dict[str, Any]:
-    """Return the controller's present values, by column."""
     supervisor, drive = controller.supervisor, controller.drive
     connected = supervisor.state != "connecting"
     row: dict[str, Any] = {
@@ -57,7 +56,6 @@ class Recorder:
         self._row_at = self._taken_at = self._checkpoint_at = 0.0
 
     def journal(self, entry: Scan | Command) -> None:
-        """Note an input of the controller."""
         if len(self._entries) >= 5 * _BACKLOG:
             self._entries, self._has_gap = [], True
         if self._keeps_journal:
@@ -70,11 +68,9 @@ class Recorder:
             self._rows.append((now, history_row(controller)))
 
     def event(self, event: EventRecord) -> None:
-        """Add to the event log."""
         self._events.append(event)
 
     def due(self, now: float) -> bool:
-        """Tell whether there is something worth a write."""
         quiet = 0 <= now - self._taken_at < _QUIET_SAVE
         return bool(self._rows or self._events or (self._entries and not quiet))
 
@@ -85,10 +81,8 @@ class Recorder:
             checkpoint: Mapping[str, Any] | None = None
             if not self._continues or not 0 <= now - self._checkpoint_at < _CHECKPOINT_EVERY:
                 checkpoint, self._checkpoint_at = saved.controller, now
-            segment, self._continues = (
-                JournalSegment(self._entries, checkpoint, self._continues),
-                True,
-            )
+            segment = JournalSegment(self._entries, checkpoint, self._continues)
+            self._continues = True
         if self._has_gap:
             self._continues = self._has_gap = False
         columns = dict.fromkeys(saved.columns)

@@ -30,7 +30,6 @@ def _commands() -> TypeAdapter[Command]:
 
 
 def command_from(stored: Mapping[str, Any]) -> Command:
-    """Rebuild a stored command."""
     return _commands().validate_python(stored)
 
 
@@ -74,7 +73,6 @@ class JournalSegment:
     """Whether the segment before ends just where this one begins."""
 
     def pack(self) -> bytes:
-        """Return it as compressed JSON."""
         entries = [
             [
                 *entry[:2],
@@ -90,7 +88,6 @@ class JournalSegment:
 
     @classmethod
     def unpack(cls, packed: bytes) -> "JournalSegment":
-        """Undo `pack`."""
         body = json.loads(zlib.decompress(packed))
         return cls(list(_entries(body["entries"])), body["checkpoint"], body["continues"])
 

@@ -36,7 +36,6 @@ _CHECKED_WHOLE = 200 << 20
 
 
 def connect_read_only(path: Path) -> sqlite3.Connection:
-    """Open the store in a way that cannot change it."""
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=5)
 
 
@@ -60,8 +59,8 @@ def check(path: Path, migrations: Sequence[str] = MIGRATIONS) -> int:
                     f"the store {path} has format {version}, from a newer release; this one reads "
                     f"up to {len(migrations)}. It has been left as it is: upgrade digester-control."
                 )
-            ours = database.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
-            if not (ours and version > 0):
+            is_ours = database.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID
+            if not (is_ours and version > 0):
                 if version or database.execute("SELECT 1 FROM sqlite_master").fetchone():
                     raise InputError(f"{path} is some other program's database")
                 return 0

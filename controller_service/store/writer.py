@@ -86,7 +86,6 @@ class Store:
         return await self._transact(lambda: self._insert(reactor, event), self.timeout)
 
     async def write(self, batches: Iterable[Batch]) -> None:
-        """Write the reactors' news in one transaction."""
         await self._transact(lambda: list(map(self._write, batches)))
 
     async def prune(self, history_before: float, journal_before: float) -> int:
@@ -110,7 +109,6 @@ class Store:
         return await self._transact(work)
 
     def close(self) -> None:
-        """Finish what is under way, and let go of the folder."""
         self._thread.shutdown()
         self._database.close()
         self._lock.close()

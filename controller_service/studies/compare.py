@@ -35,7 +35,7 @@ class Comparison:
         return columns
 
 
-def name_entrants(entrants: Sequence[tuple[str, Reactor]]) -> dict[str, Reactor]:
+def name_runs(entrants: Sequence[tuple[str, Reactor]]) -> dict[str, Reactor]:
     """Name each (config, reactor) by its reactor; where those repeat, by its config."""
     sources = Counter(source for source, _ in entrants)
     for names in (

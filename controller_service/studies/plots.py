@@ -80,15 +80,8 @@ def plot_run(run: Run) -> Figure:
     feed.hlines([limits.low, limits.high], 0, run.time[-1], INK, ":", linewidth=1, label="limits")
     faulted = np.isin(run.states, ("hold", "failsafe"))
     if faulted.any():
-        feed.fill_between(
-            run.time,
-            0,
-            limits.high,
-            where=faulted.tolist(),
-            alpha=0.15,
-            color=COLOURS[1],
-            label="hold or failsafe",
-        )
+        band = feed.fill_between(run.time, 0, limits.high, where=faulted.tolist())
+        band.set(alpha=0.15, color=COLOURS[1], label="hold or failsafe")
     feed.set_ylabel(label("feed", reactor.units.output))
     for panel in axes:
         if len(panel.get_legend_handles_labels()[1]) > 1:

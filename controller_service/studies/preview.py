@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from controller_service.config import Reactor
 from controller_service.control import Command, Controller, SetMode, SetSetpoint
 from controller_service.control.estimator.ekf import Ekf
-from controller_service.control.parameters import HOUR, MINUTE
+from controller_service.control.numerics import HOUR, MINUTE
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.preview_start import Start, from_filter, from_readings
@@ -35,7 +35,7 @@ _WARN_RISK = 0.05
 _SOUR_FOR = 2.0
 """Days. A shorter spell that is over by the forecast's end is no souring."""
 _LOST = 0.2
-"""A culture has washed out at this share of the biomass with which it began."""
+"""A culture has washed out at this fraction of the biomass with which it began."""
 
 
 class Band(BaseModel):
@@ -61,7 +61,7 @@ class Forecast(BaseModel):
     series: dict[str, Band]
     """The controlled signal, methane and vfa as far as the model has them, and `output`."""
     souring_risk: float
-    """The share of the plants, from 0 to 1, that sour or wash out, or are bound to at this feed."""
+    """The fraction of the plants that sour or wash out, or are bound to at this feed."""
     warning: str | None
     """What is wrong with the change, in plain words, if anything is."""
     basis: str
@@ -248,7 +248,6 @@ def _follow(
     kept: set[int],
     days: float,
 ) -> _Path:
-    """Run a copy of the live controller on one plant."""
     controller = reactor.controller()
     controller.restore(saved)
     for command in commands:

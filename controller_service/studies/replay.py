@@ -12,18 +12,8 @@ from typing import Any
 import numpy as np
 
 from controller_service.config import Reactor
-from controller_service.control import (
-    Command,
-    CommandError,
-    Controller,
-    LosePlant,
-    Reading,
-    SetLaw,
-    SetMode,
-    SetSetpoint,
-    Time,
-)
-from controller_service.control.commands import Mode
+from controller_service.control import Command, CommandError, Controller, Reading, Time
+from controller_service.control.commands import LosePlant, Mode, SetLaw, SetMode, SetSetpoint
 from controller_service.control.readings import FEED, PUMP
 from controller_service.errors import InputError
 from controller_service.logs.records import hold_forward
@@ -80,7 +70,6 @@ class Replay:
                 column.append(row.get(name))
 
     def play(self, entries: Iterable[Scan | Command], keep: bool) -> None:
-        """Take scans and commands in order."""
         for entry in entries:
             if isinstance(entry, Scan):
                 self.scan(entry, keep)
@@ -129,7 +118,8 @@ def replay_log(
             if not row % 2000:
                 progress(row / len(times))
             calendar = None if began is None else began + time * 86400
-            yield Scan(0.0, time - times[before], readings, feeds[row], "", time, calendar)
+            scan = Scan(0.0, time - times[before], readings, output=feeds[row], state="")
+            yield scan._replace(plant_time=time, calendar_time=calendar)
 
     result.play(scans(), keep=True)
     return result
@@ -180,7 +170,6 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
 
 
 def is_store(path: Path) -> bool:
-    """Tell a data folder or a backup from a log."""
     with suppress(OSError), path.open("rb") as file:
         return file.read(15) == b"SQLite format 3"
     return path.is_dir()
@@ -226,4 +215,5 @@ def _exported(
             readings = {n: Reading(float(row[key])) for n, key in names.items() if row.get(key)}
             dt, last = 0.0 if last is None else time - last, time
             calendar = datetime.fromisoformat(row["time"]).timestamp()
-            yield Scan(0.0, dt, readings, float(row["output"]), row["state"], time, calendar)
+            scan = Scan(0.0, dt, readings, output=float(row["output"]), state=row["state"])
+            yield scan._replace(plant_time=time, calendar_time=calendar)

@@ -1,6 +1,6 @@
 """How well a run went. Errors are taken from the plant's truth, not from the noisy readings."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,21 @@ class Scores:
     """The sum of the output's changes."""
     methane: float | None = _score("methane (mmol/L)")
     peak_vfa: float | None = _score("peak VFA (mmol/L)")
+
+
+LABELS = {each.name: each.metadata["label"] for each in fields(Scores)}
+
+
+def report(run: Run) -> dict[str, Any]:
+    """Return what was run, and its scores, as the commands print them."""
+    return {
+        "law": run.controller.law.kind,
+        "plant": run.reactor.scenario.plant,
+        "days": round(float(run.time[-1]), 6),
+        "signal": run.signal,
+        "setpoint": float(run.setpoint[-1]),
+        **asdict(score(run)),
+    }
 
 
 def controlled(run: Run) -> Array | None:

@@ -84,7 +84,6 @@ class _App(FastAPI):
 
 
 def create_app(site: Site, tokens: Tokens) -> FastAPI:
-    """Return the whole HTTP side of a service."""
     app = _App(
         title="digester-control",
         version=__version__,

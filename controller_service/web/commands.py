@@ -7,16 +7,16 @@ from fastapi import APIRouter, HTTPException, Response
 from pydantic import ValidationError
 
 from controller_service.config.problems import describe
-from controller_service.control import (
+from controller_service.control import CommandError
+from controller_service.control.commands import (
     Acknowledge,
-    CommandError,
     EnterSample,
     SetLaw,
     SetMode,
     SetSetpoint,
 )
 from controller_service.control.laws import LAWS
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.studies.preview import Forecast
 from controller_service.web import schemas

@@ -3,8 +3,6 @@
 import asyncio
 import multiprocessing
 import os
-import signal
-import threading
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from functools import partial
 from typing import Any
@@ -13,22 +11,15 @@ from fastapi import HTTPException
 
 from controller_service.config import Reactor
 from controller_service.studies.preview import Forecast, preview
+from controller_service.studies.workers import follow_parent
 
 _MOST_WAITING = 3
 
 
 def _prepare_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the service to act on
+    follow_parent()
     if hasattr(os, "nice"):
         os.nice(10)
-
-    def follow_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-        os._exit(0)
-
-    # A service that is killed outright must leave nothing behind.
-    threading.Thread(target=follow_parent, daemon=True).start()
 
 
 class Forecaster:
@@ -39,7 +30,6 @@ class Forecaster:
         self._waiting = 0
 
     async def ask(self, reactor: Reactor, saved: dict[str, Any], **question: Any) -> Forecast:
-        """Return the forecast for a saved controller."""
         if self._waiting >= _MOST_WAITING:
             raise HTTPException(429, "other previews are running; try again shortly")
         if self._pool is None:
@@ -56,7 +46,6 @@ class Forecaster:
             self._waiting -= 1
 
     def close(self) -> None:
-        """End the worker."""
         if self._pool is not None:
             self._pool.shutdown(wait=False, cancel_futures=True)
             self._pool = None

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 from controller_service.store.archive import EVENT_COLUMNS
 from controller_service.store.records import iso, to_json
 from controller_service.tables import csv_chunks

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -16,80 +16,71 @@ from controller_service.runtime.service import Service
 
 
 class Family(NamedTuple):
-    """What is public about a metric, beside its name."""
+    """A metric. One whose name ends in _total is a counter, and any other a gauge."""
 
-    kind: Literal["gauge", "counter"]
-    labels: tuple[str, ...]
+    labels: str
     help: str
-
-
-def _gauge(labels: str, text: str) -> Family:
-    return Family("gauge", tuple(labels.split()), text)
-
-
-def _counter(labels: str, text: str) -> Family:
-    return Family("counter", tuple(labels.split()), text)
 
 
 # An OPC UA endpoint's label is `server`: the Prometheus Operator puts an `endpoint` of its own on
 # every series, and would rename ours.
 FAMILIES = {
-    "digester_signal": _gauge("reactor signal unit", "A signal's value. Absent unless it is good."),
-    "digester_signal_good": _gauge("reactor signal", "1 if a signal passes its checks."),
-    "digester_setpoint": _gauge(
+    "digester_signal": Family("reactor signal unit", "A signal's value. Absent unless it is good."),
+    "digester_signal_good": Family("reactor signal", "1 if a signal passes its checks."),
+    "digester_setpoint": Family(
         "reactor signal unit", "The controlled signal's set-point. Absent if the law has none."
     ),
-    "digester_output": _gauge(
+    "digester_output": Family(
         "reactor unit", "The feed last decided; in shadow, what would have been written."
     ),
-    "digester_output_min": _gauge("reactor unit", "The pump's lower limit."),
-    "digester_output_max": _gauge("reactor unit", "The pump's upper limit."),
-    "digester_feed": _gauge(
+    "digester_output_min": Family("reactor unit", "The pump's lower limit."),
+    "digester_output_max": Family("reactor unit", "The pump's upper limit."),
+    "digester_feed": Family(
         "reactor unit", "The feed as the plant reports it. Absent while that is not known."
     ),
-    "digester_saturated": _gauge("reactor", "1 if the output is held at a limit of the pump."),
-    "digester_limited": _gauge(
+    "digester_saturated": Family("reactor", "1 if the output is held at a limit of the pump."),
+    "digester_limited": Family(
         "reactor limit", "1 for what keeps the output from the value asked for, 0 for the others."
     ),
-    "digester_mode": _gauge("reactor mode", "1 for the operator's mode, 0 for the others."),
-    "digester_state": _gauge("reactor state", "1 for the supervisor's state, 0 for the others."),
-    "digester_reactor_info": _gauge("reactor title server", "A reactor's title and endpoint."),
-    "digester_law_info": _gauge("reactor law", "The running law."),
-    "digester_law_term": _gauge("reactor term", "One of the law's inner terms."),
-    "digester_estimate": _gauge("reactor observer estimate unit", "An observer's estimate."),
-    "digester_estimate_stddev": _gauge(
+    "digester_mode": Family("reactor mode", "1 for the operator's mode, 0 for the others."),
+    "digester_state": Family("reactor state", "1 for the supervisor's state, 0 for the others."),
+    "digester_reactor_info": Family("reactor title server", "A reactor's title and endpoint."),
+    "digester_law_info": Family("reactor law", "The running law."),
+    "digester_law_term": Family("reactor term", "One of the law's inner terms."),
+    "digester_estimate": Family("reactor observer estimate unit", "An observer's estimate."),
+    "digester_estimate_stddev": Family(
         "reactor observer estimate unit", "Its standard deviation, if the observer gives one."
     ),
-    "digester_alarm_active": _gauge(
+    "digester_alarm_active": Family(
         "reactor alarm severity", "1 while an alarm is active. Absent otherwise."
     ),
-    "digester_alarms": _gauge("reactor severity", "How many alarms are active."),
-    "digester_alarms_unacknowledged": _gauge(
+    "digester_alarms": Family("reactor severity", "How many alarms are active."),
+    "digester_alarms_unacknowledged": Family(
         "reactor", "How many alarms, active or cleared, nobody has acknowledged."
     ),
-    "digester_plant_time_seconds": _gauge("reactor", "Plant time since the very first start."),
-    "digester_last_scan_timestamp_seconds": _gauge(
+    "digester_plant_time_seconds": Family("reactor", "Plant time since the very first start."),
+    "digester_last_scan_timestamp_seconds": Family(
         "reactor", "When readings last reached the controller. Absent if they never have."
     ),
-    "digester_loop_stalled": _gauge("reactor", "1 if the scan loop has stopped turning."),
-    "digester_scans_total": _counter("reactor", "Scans that reached the controller."),
-    "digester_law_steps_total": _counter("reactor", "Periods of the law that have ended."),
-    "digester_scan_overruns_total": _counter(
+    "digester_loop_stalled": Family("reactor", "1 if the scan loop has stopped turning."),
+    "digester_scans_total": Family("reactor", "Scans that reached the controller."),
+    "digester_law_steps_total": Family("reactor", "Periods of the law that have ended."),
+    "digester_scan_overruns_total": Family(
         "reactor", "Scans skipped because the one before ran into them."
     ),
-    "digester_opcua_connected": _gauge("server", "1 while there is a session."),
-    "digester_opcua_errors_total": _counter(
+    "digester_opcua_connected": Family("server", "1 while there is a session."),
+    "digester_opcua_errors_total": Family(
         "server", "Failed connections, failed requests and refused writes."
     ),
-    "digester_opcua_sessions_total": _counter("server", "Sessions opened."),
-    "digester_opcua_certificate_expiry_timestamp_seconds": _gauge(
+    "digester_opcua_sessions_total": Family("server", "Sessions opened."),
+    "digester_opcua_certificate_expiry_timestamp_seconds": Family(
         "server owner", "When the client's or the server's certificate ends."
     ),
-    "digester_store_healthy": _gauge("", "1 if the store takes writes and has room."),
-    "digester_webhook_failures_total": _counter(
+    "digester_store_healthy": Family("", "1 if the store takes writes and has room."),
+    "digester_webhook_failures_total": Family(
         "", "Alarms whose every attempt at the webhook failed."
     ),
-    "digester_build_info": _gauge("version", "The release."),
+    "digester_build_info": Family("version", "The release."),
 }
 
 _Sample = tuple[str, tuple[str, ...], float | None]
@@ -170,11 +161,10 @@ def _scan_timings(service: Service) -> Iterator[Metric]:
 
 def render(service: Service, statuses: Sequence[Mapping[str, Any]]) -> bytes:
     """Return the text of `/metrics`. It only reads, so it may run on any thread."""
-    kinds = {"gauge": GaugeMetricFamily, "counter": CounterMetricFamily}
-    families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {
-        name: kinds[family.kind](name, family.help, labels=family.labels)
-        for name, family in FAMILIES.items()
-    }
+    families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {}
+    for name, family in FAMILIES.items():
+        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+        families[name] = kind(name, family.help, labels=family.labels.split())
     for samples in (*map(_reactor_samples, statuses), _service_samples(service)):
         for name, labels, value in samples:
             if value is not None:

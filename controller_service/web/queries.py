@@ -54,7 +54,6 @@ def curve(view: TheReactor) -> Curve:
 
 @cache
 def law_schemas() -> dict[str, dict[str, Any]]:
-    """Return each law's settings as JSON Schema."""
     return {kind: law.Settings.model_json_schema() for kind, law in LAWS.items()}
 
 

@@ -19,7 +19,6 @@ HEADER_TIMEOUT = 10.0
 
 
 def bind(address: Address) -> socket.socket:
-    """Take a port, or say why it cannot be had."""
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
         made = socket.create_server(address, family=family)

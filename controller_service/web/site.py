@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Path, Request, Response
 
 from controller_service.control import CommandError
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.service import Service
 from controller_service.web.forecaster import Forecaster
@@ -61,7 +61,6 @@ Who = Annotated[str, Depends(_who)]
 
 
 def json_text(text: str) -> Response:
-    """Send JSON that is already text."""
     return Response(text, media_type="application/json")
 
 
@@ -86,5 +85,4 @@ _PROBLEMS = {
 
 
 def problems(*codes: int) -> dict[int | str, dict[str, Any]]:
-    """Describe error responses for OpenAPI."""
     return {code: {"model": Problem, "description": _PROBLEMS[code]} for code in codes}

@@ -1,6 +1,7 @@
 """A reactor's status, built at most once for each change however many clients ask."""
 
 import math
+from dataclasses import asdict
 from typing import Any
 
 from controller_service.control.readings import PUMP
@@ -27,13 +28,11 @@ class StatusView:
         self._text: str | None = None
 
     def values(self) -> dict[str, Any]:
-        """Return the status."""
         if self._revision != self.live.revision:
             self._values, self._text, self._revision = self._build(), None, self.live.revision
         return self._values
 
     def json(self) -> str:
-        """Return the status as JSON."""
         values = self.values()
         if self._text is None:
             self._text = to_json(values)
@@ -43,16 +42,7 @@ class StatusView:
         reactor, controller = self.live.reactor, self.live.controller
         law, supervisor, limits = controller.law, controller.supervisor, reactor.control.limits
         connected, scanned = supervisor.state != "connecting", self.live.recorder.saved.scanned
-        alarms = [
-            {
-                "name": name,
-                "severity": alarm.severity,
-                "message": alarm.message,
-                "active": alarm.active,
-                "acknowledged": alarm.acknowledged,
-            }
-            for name, alarm in controller.alarms.listed.items()
-        ]
+        alarms = [{"name": name, **asdict(a)} for name, a in controller.alarms.listed.items()]
         return {
             "name": reactor.name,
             "title": reactor.settings.title or reactor.name,

@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from controller_service.cli.main import app
+from controller_service.cli.main import make_app
 from controller_service.config.examples import examples
 from controller_service.errors import InputError
 
 
 def digester(*arguments):
-    result = CliRunner().invoke(app, list(arguments), catch_exceptions=False)
+    result = CliRunner().invoke(make_app(arguments), list(arguments), catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout
 

@@ -13,11 +13,12 @@ from pytest import approx
 from controller_service.config import load_config
 from controller_service.config.examples import examples
 from tests.control.scans import PI
-from tests.live import NOWHERE, PILOT, STEADY, Api, config_table, digester, environment, until
+from tests.live import NOWHERE, PILOT, STEADY, Api, config_table, digester, environment
+from tests.waiting import exit_status, until
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, controller_service.cli.main; print(*sys.modules)"
+    script = "import sys, controller_service.cli.main as m; m.make_app([]); print(*sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, env=environment()
     )
@@ -32,7 +33,7 @@ def test_a_log_that_nobody_reads_holds_nothing_up():
     )
     command = [sys.executable, "-c", script]
     with subprocess.Popen(command, stderr=subprocess.PIPE, env=environment()) as process:
-        assert process.wait(60) == 0
+        assert exit_status(process) == 0
 
 
 def test_init_lists_writes_and_never_overwrites(tmp_path):
@@ -100,7 +101,7 @@ def test_demo_prints_a_curl_that_works_and_leaves_the_real_plant_alone(bench):
                 state="auto",
             )
         demo.terminate()
-        assert demo.wait(30) == 0
+        assert exit_status(demo) == 0
         real_plant.setblocking(False)
         with pytest.raises(BlockingIOError):
             real_plant.accept()
@@ -118,7 +119,7 @@ def test_sigterm_writes_safe_exits_0_and_systemd_is_kept_informed(bench):
         assert [systemd.recv(99), systemd.recv(99)] == [b"READY=1", b"WATCHDOG=1"]
     until(lambda: plant.twin.time)
     service.terminate()
-    assert (service.wait(30), plant.twin.command) == (0, 0.25)
+    assert (exit_status(service), plant.twin.command) == (0, 0.25)
 
 
 def test_check_tells_every_problem_at_once_and_browse_finds_the_tags(bench):

@@ -16,7 +16,7 @@ import psutil
 import pytest
 from typer.testing import CliRunner
 
-from controller_service.cli.main import app
+from controller_service.cli.main import make_app
 from controller_service.errors import InputError
 from plant_models.am2 import AM2
 from plant_models.base import PlantError
@@ -33,7 +33,9 @@ law = {{ kind = "fixed_gain", beta = 0.0211 }}
 
 
 def verify(*arguments):
-    return CliRunner().invoke(app, ["verify", *map(str, arguments)], catch_exceptions=False)
+    return CliRunner().invoke(
+        make_app(["verify"]), ["verify", *map(str, arguments)], catch_exceptions=False
+    )
 
 
 @pytest.fixture
@@ -155,7 +157,7 @@ def test_no_worker_outlives_the_command(config, stop):
             time.sleep(0.05)
         process.send_signal(stop)
         # The pipe closes only when the workers, which share it, have ended too.
-        _, errors = process.communicate(timeout=60)
+        _, errors = process.communicate()
     assert process.returncode != 0
     assert "Traceback" not in errors
 

@@ -13,7 +13,8 @@ from asyncua.ua.ua_binary import struct_to_binary
 from pytest import approx
 
 from plant_emulator.scenario import Event
-from tests.live import PILOT, STEADY, alarm_names, config_table, free_port, until
+from tests.live import PILOT, STEADY, alarm_names, config_table, free_port
+from tests.waiting import until
 
 QUICK = {"opcua": {"timeout": "1 s", "plant_timeout": "1 s"}}
 

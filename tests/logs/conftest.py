@@ -1,7 +1,8 @@
 import pytest
 
+from controller_service.config.log import LogSettings
 from controller_service.logs.reader import read_log
-from controller_service.logs.types import Column, Options
+from controller_service.logs.types import Column
 
 
 @pytest.fixture
@@ -12,6 +13,6 @@ def read(tmp_path):
         path = tmp_path / "log.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         wanted = [Column(c) if isinstance(c, str) else c for c in columns]
-        return read_log(path, wanted, Options(**options))
+        return read_log(path, wanted, LogSettings(**options))
 
     return run

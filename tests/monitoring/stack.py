@@ -10,12 +10,13 @@ import re
 import socket
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
 import yaml
+
+from tests.waiting import exit_status, until
 
 ROOT = Path(__file__).resolve().parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text(encoding="utf-8"))
@@ -35,12 +36,11 @@ def mounts(service):
     return {v.split(":")[1]: v.split(":")[0] for v in SERVICES[service].get("volumes", ())}
 
 
-def eventually(probe, what, timeout=120):
-    deadline = time.monotonic() + timeout
-    while not (found := probe()):
-        assert time.monotonic() < deadline, f"still waiting for {what}"
-        time.sleep(0.2)
-    return found
+def eventually(probe, what):
+    try:
+        return until(probe, 120)
+    except TimeoutError:
+        raise TimeoutError(f"still waiting for {what}") from None
 
 
 class Stack(ExitStack):
@@ -121,7 +121,7 @@ class Stack(ExitStack):
                 self.up(other)
         process = self.start(service)
         if "healthcheck" not in SERVICES[service]:
-            assert process.wait(60) == 0, self.log(service)
+            assert exit_status(process) == 0, self.log(service)
             return
         eventually(lambda: process.poll() is not None or self.healthy(service), service)
         assert process.poll() is None, self.log(service)
@@ -129,7 +129,7 @@ class Stack(ExitStack):
     def stop(self, service):
         """Send SIGTERM, as a container engine does, and return the exit status."""
         self.processes[service].terminate()
-        return self.processes[service].wait(60)
+        return exit_status(self.processes[service])
 
     def token(self, whose):
         file = {"operator": "data/token", "prometheus": "secrets/prometheus-token"}[whose]

@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from tests.monitoring.stack import COMPOSE, ROOT, SERVICES, eventually, instruction, mounts
+from tests.waiting import exit_status
 
 
 def read(path):
@@ -99,7 +100,7 @@ def test_prometheus_token_reads_under_the_targets_name_and_cannot_operate(stack)
 def test_a_second_controller_on_the_volume_refuses_to_start(stack):
     first = stack.processes["controller"]
     second, stack.processes["controller"] = stack.start("controller"), first
-    assert second.wait(120) == 2
+    assert exit_status(second) == 2
     assert "exactly one writer" in stack.log("controller")
 
 

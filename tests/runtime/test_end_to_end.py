@@ -13,7 +13,8 @@ from controller_service.config.examples import examples
 from controller_service.studies.simulate import simulate
 from controller_service.testing import running
 from tests.configs import reactor_table
-from tests.live import LOCKSTEP, PILOT, config_table, until
+from tests.live import LOCKSTEP, PILOT, config_table
+from tests.waiting import exit_status, until
 
 
 def history(api, rows, name="pilot"):
@@ -46,7 +47,7 @@ def test_two_processes_settle_on_the_reference_state_and_follow_a_put(bench):
 
     for process in (service, plant):
         process.send_signal(signal.SIGTERM)
-        assert process.wait(30) == 0
+        assert exit_status(process) == 0
         assert "Traceback" not in process.output()
 
 

@@ -7,7 +7,8 @@ import pytest
 from controller_service.runtime import webhook
 from controller_service.store.records import EventRecord
 from plant_emulator.scenario import Event
-from tests.live import STEADY, config_table, until
+from tests.live import STEADY, config_table
+from tests.waiting import until
 
 
 @pytest.fixture

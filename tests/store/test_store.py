@@ -16,8 +16,10 @@ from controller_service.errors import InputError
 from controller_service.runtime.reconcile import reconcile
 from controller_service.store import schema
 from controller_service.store.archive import Archive
+from controller_service.store.records import Scan
 from controller_service.store.writer import Store
-from tests.live import NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester, until
+from tests.live import NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
+from tests.waiting import until
 
 EMPTY = '{"controller": {}, "configured_law": {}}'
 
@@ -217,6 +219,30 @@ def test_a_store_of_every_released_format_opens_whole(bench, dump):
     assert api.get(f"{PILOT}/history", params=span).json()[0]["setpoint"] == 20
     first, *_ = Archive(bench.folder / "data" / "digester.db").journal("pilot")
     assert first.checkpoint["law"]["parameters"]["setpoint"] == 20
+
+
+def test_a_format_1_store_replays_to_the_last_bit_and_goes_on_without_a_bump(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-1.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    table = config_table("am2", STEADY, observers={"ekf": {}})
+    report = json.loads(
+        digester("replay", bench.write(table), bench.folder / "data", "--json").stdout
+    )
+    assert (report["pilot"]["identical"], report["pilot"]["scans"] > 2) == (True, True)
+    status = bench.service(table, bench.plant(table).url).api.wait(state="manual")
+    assert status["output"] == 0.5
+
+
+def test_the_journal_holds_the_times_that_the_controller_was_told(bench):
+    began = time.time()
+    plant, api = bench.pair(STEADY)
+    period = api.days(0.05)["period"]
+    plant.service.close()
+    segments = Archive(bench.folder / "data" / "digester.db").journal("pilot")
+    scans = [entry for segment in segments for entry in segment.entries if isinstance(entry, Scan)]
+    assert [scan.plant_time for scan in scans[:3]] == approx([0, period, 2 * period])
+    assert all(began <= scan.calendar_time <= time.time() for scan in scans)
 
 
 def test_a_full_disk_is_an_alarm_control_goes_on_and_stop_still_stops(bench):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller_service.errors import InputError
-from controller_service.studies.compare import compare, name_entrants
+from controller_service.studies.compare import compare, name_runs
 from controller_service.studies.scores import score
 from controller_service.studies.simulate import simulate
 from tests.configs import make_reactor
@@ -80,7 +80,7 @@ def test_names_are_the_reactors_unless_they_repeat():
     other = replace(pilot, name="other")
 
     def names(*entrants):
-        return list(name_entrants(entrants))
+        return list(name_runs(entrants))
 
     assert names(("a.toml", pilot), ("b", other)) == ["pilot", "other"]
     assert names(("x/a.toml", pilot), ("b", pilot), ("b", other)) == ["a", "b:pilot", "b:other"]

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 from benchmarks.fit_recovery import noisy_log, random_plant, steady
-from controller_service.cli.main import app
+from controller_service.cli.main import make_app
 from controller_service.config import parse_config
 from controller_service.config.loader import ConfigError
 from controller_service.errors import InputError
@@ -160,7 +160,9 @@ def test_the_command(tmp_path):
     np.savetxt(path, rows, delimiter=",", header="time,sulphate,feed")
 
     def run(*options):
-        return CliRunner().invoke(app, ["fit", "sulphate", str(path), *map(str, options)])
+        return CliRunner().invoke(
+            make_app(["fit"]), ["fit", "sulphate", str(path), *map(str, options)]
+        )
 
     plot = tmp_path / "fit.svg"
     result = run("--json", "--fix", "sulphate_in=4", "--fix", "biomass_yield", "--plot", plot)

@@ -16,7 +16,8 @@ from controller_service.errors import InputError
 from controller_service.link.opcua.certificates import generate
 from controller_service.web import schemas, server
 from controller_service.web.auth import operator_token
-from tests.live import NOWHERE, PILOT, STEADY, TOKEN, Api, Bench, config_table, until
+from tests.live import NOWHERE, PILOT, STEADY, TOKEN, Api, Bench, config_table
+from tests.waiting import until
 
 READER, ANNA = "a-token-that-only-reads", "a-token-that-is-annas"
 LAB = {"signals": {"vfa": {"manual": True, "unit": "mg/L", "expires": "2 d"}}}

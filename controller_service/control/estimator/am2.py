@@ -18,13 +18,7 @@ class Am2Model(Model):
     start_drift: ClassVar = {**Model.start_drift, "x1": 0.3}
     after_gap: ClassVar = {**Model.after_gap, "x1": 0.1, "s2": 0.5, "x2": 0.1}
     when_lost = ({"s1": 0.8, "x1": 0.1, "s2": 1.0, "x2": 0.05, "influent": 0.8},)
-    when_lost_alone: ClassVar = {
-        **Model.when_lost_alone,
-        "s1": 0.5,
-        "x1": 0.2,
-        "s2": 0.4,
-        "x2": 0.1,
-    }
+    when_lost_alone: ClassVar = dict(Model.when_lost_alone, s1=0.5, x1=0.2, s2=0.4, x2=0.1)
     upsets = (*Model.upsets, ("s1_in", 0.6, 1 / 200), ("k_methane", 0.15, 1 / 600))
     gas_meter: ClassVar = {"k_methane": 1.0, "x2": -1.0, "influent": -0.7}
 

@@ -14,8 +14,8 @@ from controller_service.control.estimator.filter import Filter, Moments
 from controller_service.control.estimator.model import FLOORS, Array, Model
 from controller_service.control.estimator.sensors import Measurement, Sensor
 from controller_service.control.estimator.trail import Trail
-from controller_service.control.numerics import clip
-from controller_service.control.parameters import HOUR, MINUTE, Delay, Parameters, Unit
+from controller_service.control.numerics import HOUR, MINUTE, clip
+from controller_service.control.parameters import Delay, Parameters, Unit
 from plant_models import plant_class
 from plant_models.am2 import AM2
 from plant_models.digester import Digester
@@ -34,13 +34,13 @@ _FASTEST_FEED = 100.0
 
 _STATE_DRIFT = 0.005
 """The deviation of a state's logarithm per root of a day: what the model's structure may miss."""
-_LEAST_UNREST = 0.35
+_LEAST_START_DOUBT = 0.35
 
 _FIRST_NOISE = 0.03
 """Of a sensor that is not known yet, and of a value that is only repeated."""
 _OUTLIER = 5.0
 """Deviations."""
-_LOST = 0.3
+_FAR_OFF = 0.3
 """A concentration whose logarithm is off by this much is beyond the linear hypotheses."""
 _TUNED: dict[str, type[Model]] = {"am2": Am2Model}
 
@@ -53,7 +53,7 @@ def _model_for(belief: Belief | None) -> Model:
 
 
 class EkfSettings(Parameters):
-    """Estimate biomasses, substrates, influent strength and the margin to souring, on AM2."""
+    """Estimates a digester's state, and warns before it sours. Needs methane, VFA, BOD or COD."""
 
     signals: Annotated[tuple[Signal, ...], Field(min_length=1)] | None = None
     """The signals to use. By default whichever of methane, vfa, bod and cod the reactor has."""
@@ -167,7 +167,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         readings = {name: sample.values[name] for name in self.signals if name in sample.values}
         guess = model.guess(feed, readings)
         away = float(np.abs(guess - model.guess(feed, {})).max()) if feed else 1.0
-        state.unrest = clip(away, _LEAST_UNREST, 1.0)
+        state.unrest = clip(away, _LEAST_START_DOUBT, 1.0)
         deviations = model.vector(model.at_start) + model.spread
         deviations[: model.states] *= state.unrest
         if feed > 1e-3 and model.belief is not self.context.model:
@@ -254,7 +254,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         was_doubted, sensor.doubted = sensor.doubted, surprise > _OUTLIER**2
         if sensor.doubted and not was_doubted and sensor.frequent:
             return  # A spike, perhaps: the next reading will soon tell.
-        lost = sensor.doubted and name != "methane" and abs(innovation) > _LOST
+        lost = sensor.doubted and name != "methane" and abs(innovation) > _FAR_OFF
         if lost:
             causes = [
                 *map(model.vector, model.when_lost),

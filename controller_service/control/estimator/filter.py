@@ -15,7 +15,7 @@ _OLDEST = 9.99
 """Days. The hypothesis of an older step is dropped: the drift has absorbed it."""
 
 _CURVATURE = 0.25
-"""How far off the linear model may be about a step, as a share of the correction."""
+"""How far off the linear model may be about a step, as a fraction of the correction."""
 _ODDS = 10.0
 """How much likelier than calm a step must be before the filter acts on it."""
 _NEAR = 0.1
@@ -78,7 +78,6 @@ class Filter:
         self._evidence, self._information, self._ages, self._spans = self._bank[size:]
 
     def store(self, moments: Moments) -> None:
-        """Write the filter back."""
         moments.mean, moments.steps = self.mean.tolist(), self._steps
         moments.reference = self.reference.tolist()
 
@@ -123,9 +122,8 @@ class Filter:
         self.covariance += causes.T @ causes
         if meter := self._model.gas_meter:
             # They may have blamed the gas meter for what the biomass did.
-            blamed = self.mean[self._model.names.index(next(iter(meter)))] * self._model.vector(
-                meter
-            )
+            error = self.mean[self._model.names.index(next(iter(meter)))]
+            blamed = error * self._model.vector(meter)
             self.covariance += np.outer(blamed, blamed)
 
     def correct(self, slope: Array, innovation: float, noise: float, age: float) -> None:

@@ -85,10 +85,8 @@ class Model:
         fold[[self.names.index(name) for name in kind.growth], self.activity] = 1.0
         self._fold = np.delete(fold, [self.influent, self.activity], axis=0)
         self._scale = np.array([1.0] * self.states + self.centres)
-        self._floors, self._identity = (
-            np.array(self.floors)[:, None],
-            np.eye(self.states, self.size),
-        )
+        self._floors = np.array(self.floors)[:, None]
+        self._identity = np.eye(self.states, self.size)
         self._nudges = np.exp(self._fold @ (_DIFFERENCE * np.eye(self.size, self.size + 1, 1)))
         self.low, self.high = self._bounds()
 
@@ -98,7 +96,6 @@ class Model:
         return np.array([by_name.get(name, states.get(name, 0.0)) for name in self.names])
 
     def plant(self, point: Array) -> Digester:
-        """Return the plant that a point stands for."""
         values = self._values(point).tolist()
         plant = self._with_parameters(values)
         plant.state = [x - f if x > f else 0.0 for x, f in zip(values, self.floors, strict=False)]
@@ -123,7 +120,6 @@ class Model:
         return [math.log(max(x + f, 1e-30)) for x, f in zip(state, self.floors, strict=True)]
 
     def advance(self, plant: Digester, feed: float, dt: float) -> None:
-        """Move the plant on by `dt` days."""
         steps = _steps(plant, feed, dt)
         for _ in range(steps):
             plant.exponential_step(dt / steps, feed)
@@ -170,7 +166,6 @@ class Model:
         return values[:, 0].tolist(), _quotients(np.log(values))
 
     def _load(self, parameters: Mapping[str, float]) -> float:
-        """Return a measure of the influent's strength."""
         return sum(parameters[name] for name in self.kind.influent)
 
     def at_rest(self, feed: float) -> Digester:

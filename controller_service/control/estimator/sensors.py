@@ -4,14 +4,13 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from controller_service.control.numerics import clip
-from controller_service.control.parameters import HOUR
+from controller_service.control.numerics import HOUR, clip
 
 _LEAST_NOISE, _MOST_NOISE = 0.01, 0.5
 _MISS = 0.4
 """An innovation that is larger than any sensor's noise."""
 _POOR_FIT, _FAIR_FIT = 0.35, 0.05
-"""The shares of misses at which a signal comes to count as unexplained, and ceases to."""
+"""The fractions of misses at which a signal comes to count as unexplained, and ceases to."""
 _WHILE = 0.99 * HOUR
 """Not quite an hour, so that a sum of periods is never at the mercy of its last digit."""
 _OVERDUE = 3.0
@@ -45,7 +44,7 @@ class Sensor:
     doubted: bool = False
     """The last measurement was far from what the filter expected."""
     misses: float = 0.0
-    """The share of the latest measurements that were far off, whatever the filter's doubt."""
+    """The fraction of the latest measurements that were far off, whatever the filter's doubt."""
     unexplained: bool = False
 
     @property

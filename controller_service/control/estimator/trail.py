@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controller_service.control.parameters import HOUR
+from controller_service.control.numerics import HOUR
 
 _STEP, _LENGTH = 1.99 * HOUR, 48
 
@@ -16,11 +16,9 @@ class Trail:
         self._table = table
 
     def due(self, now: float) -> bool:
-        """Tell whether it is time for another row."""
         return not self._table or now - self._table["time"][-1] >= _STEP
 
     def extend(self, now: float, levels: Mapping[str, float]) -> None:
-        """Add a row, and drop the oldest."""
         for name, value in {"time": now, **levels}.items():
             self._table[name] = [*self._table.get(name, [])[1 - _LENGTH :], value]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from controller_service.control.component import Context
 from controller_service.control.estimator.sensors import Sensor
-from controller_service.control.parameters import HOUR
+from controller_service.control.numerics import HOUR
 from plant_models.digester import Digester
 
 _LOOK_AHEAD, _LOOK_STEP = 2.0, 2 * HOUR

@@ -1,21 +1,20 @@
 """The feed laws, one to a file."""
 
 from controller_service.control.component import AnyLaw
-from controller_service.control.registry import Registry
+from controller_service.control.laws.adaptive_gain import AdaptiveGain
+from controller_service.control.laws.balanced import Balanced
+from controller_service.control.laws.constant import Constant
+from controller_service.control.laws.fed_batch import FedBatch
+from controller_service.control.laws.fixed_gain import FixedGain
+from controller_service.control.laws.linearizing import Linearizing
+from controller_service.control.laws.max_methane import MaxMethane
+from controller_service.control.laws.normal_form import NormalForm
+from controller_service.control.laws.pi import PI
+from controller_service.control.laws.pole_placement import PolePlacement
+from controller_service.control.laws.self_tuning import SelfTuning
 
-LAWS: Registry[type[AnyLaw]] = Registry(
-    __name__,
-    {
-        "balanced": "Balanced",
-        "constant": "Constant",
-        "fixed_gain": "FixedGain",
-        "adaptive_gain": "AdaptiveGain",
-        "max_methane": "MaxMethane",
-        "self_tuning": "SelfTuning",
-        "fed_batch": "FedBatch",
-        "normal_form": "NormalForm",
-        "pole_placement": "PolePlacement",
-        "linearizing": "Linearizing",
-        "pi": "PI",
-    },
-)
+_CLASSES: tuple[type[AnyLaw], ...] = (
+    Balanced, Constant, FixedGain, AdaptiveGain, MaxMethane, SelfTuning, FedBatch, NormalForm,
+    PolePlacement, Linearizing, PI,
+)  # fmt: skip
+LAWS = {law.kind: law for law in _CLASSES}

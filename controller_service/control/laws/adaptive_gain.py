@@ -31,7 +31,6 @@ class BetaRange(Parameters):
 
     @property
     def middle(self) -> float:
-        """The geometric mean of the limits."""
         return math.sqrt(self.beta_min * self.beta_max)
 
     def check_start(self, beta: float | None) -> None:
@@ -58,7 +57,7 @@ class BetaRange(Parameters):
 
 
 class AdaptiveGainSettings(BetaRange):
-    """Feed in proportion to the methane flow, and adapt the gain until a signal is on target."""
+    """Dimitrova's adaptive law. It holds BOD at a set-point. Needs BOD and on-line methane."""
 
     signal: str
     """The controlled signal, such as bod."""

@@ -1,4 +1,4 @@
-"""A PI law that schedules its own gain, with a brake that methane pulls between samples."""
+"""A PI law that schedules its own gain, and cuts the feed between samples if methane moves."""
 
 from dataclasses import dataclass
 from math import exp, expm1, sqrt
@@ -7,16 +7,8 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from controller_service.control.component import Context, Law, Sample
-from controller_service.control.numerics import clip, integrate_within
-from controller_service.control.parameters import (
-    HOUR,
-    MINUTE,
-    Delay,
-    Level,
-    Parameters,
-    Positive,
-    Unit,
-)
+from controller_service.control.numerics import HOUR, MINUTE, clip, integrate_within
+from controller_service.control.parameters import Delay, Level, Parameters, Positive, Unit
 
 # One tuning for every plant. After a change, run benchmarks.upsets and benchmarks.held_out.
 _HEADROOM = {"mmol/L": 35.0, "g/L": 2.0}
@@ -50,7 +42,7 @@ _NOT_A_LOAD = ("methane", "ph", "oxygen", "air_flow", "biomass", "sulphide", "pr
 
 
 class BalancedSettings(Parameters):
-    """The law to start with: it needs no tuning, and takes on-line signals or lab results."""
+    """The law to start with. It holds VFA, BOD or COD. Needs it, on-line or from the lab."""
 
     signal: str
     """The controlled signal: one that overfeeding raises, such as vfa, bod or cod."""
@@ -85,7 +77,7 @@ class BalancedState:
     base: float | None = None
     """The integral: the feed at zero error, with the brake off."""
     brake: float = 0.0
-    """The share of the feed that is withheld."""
+    """The fraction of the feed that is withheld."""
     rough: float | None = None
     smooth: float = 0.0
     """The signal after one filter, and after both."""
@@ -152,8 +144,8 @@ class Balanced(Law[BalancedSettings, BalancedState]):
             state.gas_now = None
         else:
             # An on-line signal is its own early warning, so the brake gives way to it.
-            if alarm := self._alarm(sample, gas):
-                state.brake = max(state.brake, (1 - online) * alarm)
+            if cut := self._methane_cut(sample, gas):
+                state.brake = max(state.brake, (1 - online) * cut)
         if state.brake:
             state.brake *= exp(-dt * (max(state.error, 0.0) / _RELEASE + nominal / _LEAK_VOLUMES))
         passed = 1.0 - state.brake
@@ -164,10 +156,8 @@ class Balanced(Law[BalancedSettings, BalancedState]):
             change = push * dt / (_INTEGRAL_VOLUMES / nominal + 0.5 * state.lag)
             # While the brake starves the reactor, a low signal says little about the base.
             change *= passed if change > 0.0 else 1.0
-            share = passed if passed > 1e-9 else 1e-9
-            base = integrate_within(
-                base, change, sample.low / share - push, sample.high / share - push
-            )
+            low, high = sample.low / max(passed, 1e-9), sample.high / max(passed, 1e-9)
+            base = integrate_within(base, change, low - push, high - push)
         base = state.base = clip(base, 0.0, self.context.high)
         demand = base + self._proportional(base)
         return demand * passed if demand > 0.0 else 0.0
@@ -183,14 +173,14 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         if state.rough is None or sample.resumed:
             state.rough = state.smooth = value
         elif name in sample.fresh:
-            # An old result hurts twice as much as a long interval, which is half over on average.
+            # Dead time is the lab's delay plus half its sampling interval. `wait` is twice that.
             wait = state.since + 2.0 * sample.ages.get(name, 0.0)
             state.wait, state.wait_before = wait, state.wait if state.wait_before else wait
         if name in sample.fresh:
             state.since = 0.0
-        share = -expm1(-sample.dt / _SMOOTHING)
-        state.rough += share * (value - state.rough)
-        state.smooth += share * (state.rough - state.smooth)
+        smoothing = -expm1(-sample.dt / _SMOOTHING)
+        state.rough += smoothing * (value - state.rough)
+        state.smooth += smoothing * (state.rough - state.smooth)
 
     def _schedule(self, sample: Sample, level: float) -> float:
         """Set the error, lag and gain. Return f: how far the signal counts as on-line."""
@@ -207,8 +197,8 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         )
         return online
 
-    def _alarm(self, sample: Sample, gas: float) -> float:
-        """Return the share of the feed that methane's latest move would withhold."""
+    def _methane_cut(self, sample: Sample, gas: float) -> float:
+        """Return the fraction of the feed that methane's latest move would withhold."""
         state, dt, feed = self.state, sample.dt, sample.feed
         if state.gas_now is None or sample.resumed:
             state.gas_now = state.gas_recent = gas
@@ -223,14 +213,14 @@ class Balanced(Law[BalancedSettings, BalancedState]):
 
         # Methane may follow a change of feed fully, or not at all: anything between is explained.
         fed = state.feed_now / state.feed_recent if state.feed_recent > 1e-12 else 1.0
-        # Against the usual flow, a dead meter stops being news, and the feed comes back.
+        # Scaled by the usual flow, the drop of a dead meter fades, and the feed comes back.
         scale = max(state.gas_recent, state.gas_usual, 1e-12)
         least, most = (fed, 1.0) if fed < 1.0 else (1.0, fed)
         drop = (state.gas_recent * least - state.gas_now) / scale
         drop = drop if drop > 0.0 else 0.0
         surge = (state.gas_now - state.gas_recent * most) / scale
         noise, band = 1.5 * sqrt(state.scatter), self.settings.methane_band
-        # One real drop must not pass for a noisy meter, and leave the brake deaf to the next.
+        # The cap keeps a real drop from counting as noise, which would hide the next one.
         state.scatter += usual * (min(drop, noise + 2 * band) ** 2 - state.scatter)
         if drop <= noise + band and surge <= noise + band:
             return 0.0  # as nearly always

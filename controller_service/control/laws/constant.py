@@ -5,7 +5,7 @@ from controller_service.control.parameters import Output, Parameters
 
 
 class ConstantSettings(Parameters):
-    """A fixed feed, whatever the reactor does."""
+    """A fixed feed, as a baseline for the other laws. Needs no sensor."""
 
     output: Output
     """The feed."""

@@ -12,7 +12,7 @@ from controller_service.control.parameters import Level, Parameters, Positive, R
 
 
 class FedBatchSettings(Parameters):
-    """Hold the substrate in a filling tank by setting the concentration of its feed."""
+    """Dochain's law for a filling tank. It holds the substrate. Needs it on-line."""
 
     signal: str
     """The controlled substrate, in g/L."""

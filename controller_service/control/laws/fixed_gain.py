@@ -10,7 +10,7 @@ from plant_models.am2 import AM2
 
 
 class FixedGainSettings(Parameters):
-    """Feed in proportion to the methane flow. Needs no other sensor."""
+    """Dimitrova's simplest law. It feeds in proportion to methane. Needs on-line methane only."""
 
     beta: Positive | None = None
     """Dilution rate per unit of methane flow, in L/mmol."""

@@ -5,11 +5,12 @@ from typing import Any
 
 from controller_service.control.component import Law, Sample, named_signals
 from controller_service.control.laws import mass_balance
-from controller_service.control.parameters import HOUR, Duration, Level, LevelOrSignal, Parameters
+from controller_service.control.numerics import HOUR
+from controller_service.control.parameters import Duration, Level, LevelOrSignal, Parameters
 
 
 class LinearizingSettings(Parameters):
-    """Replace what the biomass is estimated to take up, and close the error at a set pace."""
+    """Neria-González's law. It holds sulphate at a set-point. Needs it on-line, and its inlet."""
 
     signal: str
     """The controlled substrate, such as sulphate."""

@@ -17,7 +17,7 @@ from controller_service.control.parameters import Duration, Level, Positive, Uni
 _HOLDING = 3
 _FLATTER = 2.5
 """Near the peak, a set-point must move this many times further than beta to the same effect."""
-_HOPELESS = 0.8
+_GIVE_UP_BELOW = 0.8
 """Of the best so far. A probe that sinks below it is given up before it starves the reactor."""
 _CONSISTENT = 0.005
 """A finished search whose values disagree by more has seen two different plants."""
@@ -26,7 +26,7 @@ _ANY_LEVEL = (1e-6, 1e7)
 
 
 class MaxMethaneSettings(BetaRange):
-    """Feed in proportion to the methane flow, and search for the gain that gives most of it."""
+    """Dimitrova's search for the feed that gives most methane. Needs on-line methane."""
 
     beta: Positive | None = None
     """The gain to try first, to the nearest step. By default the geometric mean of its limits."""
@@ -157,10 +157,10 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
         x = self.state
         best = max((value for _, value in x.probes), default=0.0)
         if x.stage != _HOLDING:
-            hopeless = settling.sinks_below(_HOPELESS * best or max(settling.means) / 2)
-            if settling.steady or hopeless:
+            give_up = settling.sinks_below(_GIVE_UP_BELOW * best or max(settling.means) / 2)
+            if settling.steady or give_up:
                 self._record(settling.level)
-            return settling.steady or hopeless
+            return settling.steady or give_up
 
         changed = self._has_changed(settling, best)
         if changed:
@@ -182,10 +182,10 @@ class MaxMethane(Law[MaxMethaneSettings, MaxMethaneState]):
         if not x.held_windows:
             # The first steady windows may hold the tail of the last step: keep them out of the
             # reference, which is judged far more finely than a probe.
-            jolted = settling.differs(x.held, change + 2 * _CONSISTENT, 4 * math.sqrt(2))
+            jumped = settling.differs(x.held, change + 2 * _CONSISTENT, 4 * math.sqrt(2))
             x.held, x.held_windows = methane, 1
-            return jolted
-        # One window shows a jolt, and several show a small shift. The reference's own noise counts.
+            return jumped
+        # One window shows a jump, and several show a small shift. The reference's own noise counts.
         for windows in (1, min(x.held_windows, _REFERENCE_WINDOWS)):
             errors = 4 * math.sqrt(1 + windows / x.held_windows)
             if settling.differs(x.held, change, errors, windows):

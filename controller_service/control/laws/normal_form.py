@@ -18,7 +18,7 @@ _NEAR_FOLD = 0.05
 
 
 class NormalFormSettings(IdentifyingSettings):
-    """Cancel a parabola through the washout point, whose curvature is learned while running."""
+    """Rincón's adaptive law. It holds VFA at a set-point near washout. Needs on-line VFA."""
 
     fold_dilution: Rate | None = None
     """The dilution rate past which the methanogens wash out. By default the am2 model's."""

@@ -11,7 +11,7 @@ from controller_service.control.parameters import Delay, Duration, Level, Number
 
 
 class PISettings(Parameters):
-    """Proportional-integral control. Give the two gains, or a step response to tune from."""
+    """A PI controller. It holds any signal at a set-point. Needs its gains, or a step test."""
 
     signal: str
     """The controlled signal."""
@@ -34,10 +34,8 @@ class PISettings(Parameters):
 
     @model_validator(mode="after")
     def _one_tuning(self) -> Self:
-        by_hand, by_step = (
-            (self.gain, self.integral_time),
-            (self.step_gain, self.step_time_constant),
-        )
+        by_hand = self.gain, self.integral_time
+        by_step = self.step_gain, self.step_time_constant
         given = [pair for pair in (by_hand, by_step) if pair != (None, None)]
         if len(given) != 1 or not all(given[0]):
             raise ValueError(

@@ -23,7 +23,7 @@ _GAINS = (1.0, 1000.0)
 
 
 class PolePlacementSettings(IdentifyingSettings):
-    """Fit a first-order model while running, and make the signal follow at a chosen pace."""
+    """Rincón's linear baseline. It holds VFA at a set-point as it learns. Needs on-line VFA."""
 
     pole: Rate = 4.0
     """How fast the error decays: the paper's a_m."""

@@ -17,7 +17,7 @@ from controller_service.control.parameters import (
 
 
 class SelfTuningSettings(Parameters):
-    """Replace the substrate that the methane flow shows to be used, and learn their ratio."""
+    """Dochain's law. It holds a substrate at a set-point. Needs it, its inlet and methane."""
 
     signal: str
     """The controlled substrate."""
@@ -64,11 +64,8 @@ class SelfTuning(Law[SelfTuningSettings, SelfTuningState]):
         p, substrate = self.settings, sample.values[self.settings.signal]
         error = p.setpoint - substrate
         gain = mass_balance.held_rate(p.gain, max(self.context.period, sample.dt))
-        return (
-            error,
-            gain * error,
-            mass_balance.drive(sample.level(p.influent), substrate, p.setpoint),
-        )
+        drive = mass_balance.drive(sample.level(p.influent), substrate, p.setpoint)
+        return error, gain * error, drive
 
     def step(self, sample: Sample) -> float:
         p, state, methane = self.settings, self.state, sample.values["methane"]

@@ -10,7 +10,7 @@ _MOST_WINDOWS = 10
 """A plant that never rests is taken as it is after this many."""
 _DRIFT = 0.003
 """Of the mean, from one window to the next: slower than this is at rest."""
-_ECHO = 1.5
+_NOISE_FEEDBACK = 1.5
 """The meter's noise moves the feed, and comes back as real methane: a mean is this much noisier."""
 
 
@@ -61,7 +61,7 @@ class Settling:
             over = math.floor(self.elapsed + 1e-6) > day and (self.fed >= _VOLUMES or overdue)
         if over:
             self.means = [*self.means[1 - _MOST_WINDOWS :], self.gas / self.elapsed]
-            self.error = _ECHO * math.sqrt(self.jitter / 2) / max(self.readings, 1)
+            self.error = _NOISE_FEEDBACK * math.sqrt(self.jitter / 2) / max(self.readings, 1)
             if self.fed >= _VOLUMES:
                 self.last_window = self.elapsed
             self._open_window()

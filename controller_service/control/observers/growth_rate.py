@@ -19,7 +19,7 @@ _FASTEST = 100.0
 
 
 class GrowthRateSettings(Parameters):
-    """Estimate the growth rate, and the substrate, from a noisy biomass, with no kinetics."""
+    """Estimates a culture's growth rate and substrate. Needs on-line biomass."""
 
     signal: str = "biomass"
     """The measured biomass."""

@@ -22,7 +22,7 @@ _LEAST_BIOMASS = 1e-3
 
 
 class OxygenSettings(Parameters):
-    """Estimate biomass, growth rate and substrate from dissolved oxygen, with no kinetics."""
+    """Estimates an aerobic culture's biomass and substrate. Needs dissolved oxygen and air flow."""
 
     k1: Positive | None = None
     """Substrate used per biomass grown. This and the next four default to the aerobic model's."""

@@ -18,7 +18,7 @@ _LARGEST_BOOST = 4.0  # times the bandwidth
 
 
 class UptakeSettings(Parameters):
-    """Estimate the uptake rate, biomass and sulphide from one substrate, with no kinetics."""
+    """Estimates a sulphate reducer's uptake, biomass and sulphide. Needs sulphate and its inlet."""
 
     signal: str = "sulphate"
     """The measured substrate."""

@@ -58,7 +58,6 @@ async def variables(session: Session) -> tuple[list[Variable], bool]:
 
 
 async def facts(session: Session, nodes: list[ua.NodeId]) -> list[Facts]:
-    """Read each node's value, type and access."""
     ids = ua.AttributeIds
     asked = (ids.Value, ids.DataType, ids.UserAccessLevel)
     results = await session.read([attribute_of(n, attribute) for n in nodes for attribute in asked])

@@ -21,7 +21,6 @@ LIFETIME = 5 * 365
 
 
 def der(certificate: x509.Certificate) -> bytes:
-    """Return a certificate as OPC UA sends it."""
     return certificate.public_bytes(serialization.Encoding.DER)
 
 

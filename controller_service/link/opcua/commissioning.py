@@ -160,7 +160,6 @@ class _Inspection:
         return f"; did you mean {' or '.join(nodes[:3])}?" if nodes else "; try `digester browse`"
 
     async def watch_heartbeat(self, reactor: Reactor, report: Report) -> None:
-        """Wait for the PLC's heartbeat to move."""
         tag = report.tags.get("plant_heartbeat")
         node = self.session.resolve(tag.node) if tag and tag.type else None
         if node is None:
@@ -187,9 +186,9 @@ def _disagreements(reactor: Reactor, name: str, stated: dict[str, object]) -> li
         if not same:
             found.append(f"the server gives its unit as {text}, the config as {tag.unit or 'none'}")
     limits = reactor.pump.min, reactor.pump.max
-    ours = limits if name == PUMP else reactor.signals[name].range if name != FEED else None
-    if isinstance(span, ua.Range) and ours and span.Low < span.High:
+    wanted = limits if name == PUMP else reactor.signals[name].range if name != FEED else None
+    if isinstance(span, ua.Range) and wanted and span.Low < span.High:
         slack = 1e-6 * (span.High - span.Low)
-        if not all(span.Low - slack <= tag.to_raw(value) <= span.High + slack for value in ours):
+        if not all(span.Low - slack <= tag.to_raw(value) <= span.High + slack for value in wanted):
             found.append(f"the config's range exceeds the server's, {span.Low:g} to {span.High:g}")
     return found

@@ -11,12 +11,8 @@ from cryptography import x509
 from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.text import read_secret
 from controller_service.errors import InputError
-from controller_service.link.opcua.certificates import (
-    Identity,
-    generate,
-    load_certificate,
-    thumbprint,
-)
+from controller_service.link.opcua import certificates
+from controller_service.link.opcua.certificates import Identity, load_certificate, thumbprint
 
 logger = logging.getLogger(__name__)
 
@@ -57,7 +53,7 @@ class Credentials:
             load_certificate(path)
         path = settings.certificate or data_dir / "pki" / "client.der"
         if settings.certificate is None and not path.exists():
-            generate(path)
+            certificates.generate(path)
             logger.warning("Generated %s: the OPC UA server must be told to trust it", path)
         credentials.identity = Identity.load(path, settings.private_key or path.with_suffix(".key"))
         return credentials

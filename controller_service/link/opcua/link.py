@@ -31,7 +31,6 @@ TYPES = {
 
 
 def plain_value(result: ua.DataValue) -> Value:
-    """Return what was read, with the server's word on it."""
     status = result.StatusCode.value if result.StatusCode else 0
     severity = status >> 30
     if severity > 1:

@@ -48,7 +48,6 @@ def explain(error: BaseException) -> str:
 
 
 def attribute_of(node: ua.NodeId, attribute: int = ua.AttributeIds.Value) -> ua.ReadValueId:
-    """Return what `Session.read` takes."""
     return ua.ReadValueId(NodeId=node, AttributeId=ua.UInt32(attribute))
 
 

@@ -8,17 +8,9 @@ from controller_service.config import Reactor
 from controller_service.config.model import ModelSettings
 from controller_service.config.reach import steady_curve
 from controller_service.errors import InputError
-from controller_service.studies.analyse.assumptions import (
-    Assumption,
-    beta_range,
-    check_assumptions,
-)
+from controller_service.studies.analyse.assumptions import Assumption, beta_range, check_assumptions
 from controller_service.studies.analyse.branches import Bifurcation, Branches, bifurcations
-from controller_service.studies.analyse.equilibria import (
-    Point,
-    eigenvalues,
-    stability,
-)
+from controller_service.studies.analyse.equilibria import Point, eigenvalues, stability
 from controller_service.studies.belief import emulated_model, extremes, need_continuous, usual_feed
 from plant_models import plant_class
 from plant_models.am2 import AM2
@@ -75,7 +67,6 @@ class Analysis:
         return "model" if self.reactor.model else "emulator"
 
     def as_json(self) -> dict[str, Any]:
-        """Return the whole analysis as JSON values."""
         beta = self.least_beta
         return {
             "plant": self.model.kind,

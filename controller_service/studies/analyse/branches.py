@@ -138,7 +138,6 @@ class Branches:
         return None
 
     def best(self, merit: Callable[[Point], float]) -> Point | None:
-        """Return the working point of greatest merit."""
 
         def loss(dilution: float) -> float:
             point = self.at(float(dilution))

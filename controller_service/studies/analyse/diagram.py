@@ -19,7 +19,7 @@ Traced = Mapping[str, Sequence[Equilibrium]]
 _SHOWN = ("vfa", "substrate", "sulphate", "x2", "biomass", "ph", "methane", "oxygen", "uptake")
 _STATES = {"x2": ("methanogens", "g/L"), "uptake": ("uptake", "g/L/d")}
 _CROWDED = 0.03
-"""Bifurcations closer together than this share of the axis get a close-up."""
+"""Bifurcations closer together than this fraction of the axis get a close-up."""
 
 
 def _end(analysis: Analysis) -> float:
@@ -52,7 +52,6 @@ def trace(analysis: Analysis) -> Traced:
 
 
 def columns(traced: Traced) -> dict[str, list[object]]:
-    """Return the diagram as one long table."""
     table: dict[str, list[object]] = defaultdict(list)
     for name, branch in traced.items():
         for each in branch:

@@ -30,7 +30,6 @@ class Point:
 
 
 def point_at(plant: Plant, dilution: float, state: Sequence[float]) -> Point:
-    """Put the plant in this state, and measure it."""
     plant.state = list(state)
     values = {**dict(zip(plant.start, state, strict=True)), **plant.measure()}
     return Point(dilution, values, min(state) >= -1e-12)

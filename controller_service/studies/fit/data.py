@@ -7,8 +7,9 @@ import numpy as np
 from controller_service.config.reactor import Reactor
 from controller_service.control.readings import FEED
 from controller_service.errors import InputError
+from controller_service.logs.messages import counted
 from controller_service.logs.records import is_plausible
-from controller_service.logs.types import Floats, Log, counted
+from controller_service.logs.types import Floats, Log
 from plant_models import plant_class
 
 MAX_POINTS = 400
@@ -91,9 +92,9 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
     edges, held = _steps(inputs, end)
     if not held[FEED].any():
         raise InputError("the feed is zero throughout the log: there is nothing to fit")
-    blind = np.diff(series[FEED].time, prepend=0, append=end).max()
-    if blind > max(3, 5 * np.median(np.diff(log.time))):
-        notes.append(f"the feed is not logged for up to {blind:.3g} d: its last value was held")
+    gap = np.diff(series[FEED].time, prepend=0, append=end).max()
+    if gap > max(3, 5 * np.median(np.diff(log.time))):
+        notes.append(f"the feed is not logged for up to {gap:.3g} d: its last value was held")
     influent = {inlets[name]: values for name, values in held.items() if name != FEED}
     return Experiment(kind, edges, held[FEED], influent, measured)
 

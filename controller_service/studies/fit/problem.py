@@ -65,7 +65,6 @@ class Problem:
         return [max(x, 1e-6) for x in steady or self.plant.start.values()]
 
     def parameters(self, point: Floats) -> dict[str, float]:
-        """Every parameter at one point."""
         return {**self.believed, **dict(zip(self.free, np.exp(point).tolist(), strict=False))}
 
     def predict(self, points: Floats, times: Floats) -> dict[str, Floats]:

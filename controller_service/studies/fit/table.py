@@ -9,7 +9,6 @@ from controller_service.studies.fit.study import Fit
 
 
 def model_table(reactor: str, fit: Fit) -> str:
-    """The table as TOML text."""
     model: ModelSettings = fit.model
     head = f"reactors.{tomlkit.key(reactor).as_string()}.model"
     lines = [f"[{head}]", f'kind = "{model.kind}"']

@@ -2,9 +2,7 @@
 
 import multiprocessing
 import os
-import signal
 import sys
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -16,18 +14,14 @@ import numpy as np
 
 from controller_service.config import Reactor
 from controller_service.control import Controller
-from controller_service.control.parameters import HOUR
+from controller_service.control.numerics import HOUR
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.simulate import Array, Run, simulate
-from controller_service.studies.verify.criteria import (
-    BIOMASSES,
-    Finding,
-    Trace,
-    controlled_output,
-    judge,
-)
+from controller_service.studies.verify import criteria
+from controller_service.studies.verify.criteria import BIOMASSES, Finding, Trace
 from controller_service.studies.verify.plan import Plan
+from controller_service.studies.workers import follow_parent
 from plant_models import plant_class
 
 CURVE_POINTS = 401
@@ -57,7 +51,7 @@ class Outcome:
     @property
     def decisive(self) -> Finding | None:
         """Its gravest failure, or else the criterion that it came closest to failing."""
-        closest = max(self.findings, key=lambda finding: finding.strain, default=None)
+        closest = max(self.findings, key=lambda finding: finding.limit_used, default=None)
         return next(iter(self.failures), closest)
 
 
@@ -65,12 +59,14 @@ def plotted(plan: Plan) -> list[str]:
     """Name the curves that tell how a plant fared: the controlled one first, the feed last."""
     outputs = plant_class(plan.model.kind).outputs
     health = ("vfa", "ph", "methane") if "vfa" in outputs else (outputs[0], "biomass", "methane")
-    names = dict.fromkeys(n for n in (controlled_output(plan), *health) if n and n in outputs)
+    names = dict.fromkeys(
+        n for n in (criteria.controlled_output(plan), *health) if n and n in outputs
+    )
     return [*list(names)[:3], "feed"]
 
 
-def _deciding_part(reactor: Reactor) -> Controller:
-    """Return the controller without the observers that only watch.
+def _without_idle_observers(reactor: Reactor) -> Controller:
+    """Leave out the observers that the law does not use.
 
     They move no pump, and a Kalman filter costs ten times as much as all the rest.
     """
@@ -80,28 +76,25 @@ def _deciding_part(reactor: Reactor) -> Controller:
 
 
 def run_case(plan: Plan, case: int) -> Outcome:
-    """Close the loop on one plant, and judge it."""
     reactor, days, upset = plan.reactor, plan.settings.days, plan.upset(case)
-    controller, twin = _deciding_part(reactor), plan.twin(case)
+    controller, twin = _without_idle_observers(reactor), plan.twin(case)
     plant, parameters = twin.plant, twin.scenario.parameters
     drawn = {name: parameters[name] for name in plan.ranges}
     living = {name: index for index, name in enumerate(plant.start) if name in BIOMASSES}
     outputs = itemgetter(*plant.outputs)
     stride = max(int(min(_JUDGED_EVERY, days / CURVE_POINTS) / reactor.period + 1e-9), 1)
 
-    # All the time goes here, so most steps only add to the pump's travel.
     errors: list[Finding] = []
-    rows, wait, travel, last = [], 0, 0.0, twin.command
+    rows, travel, last = [], 0.0, twin.command
     try:
-        for decision in closed_loop(reactor, controller, twin, days):
+        for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
             travel += abs(decision.output - last)
             last = decision.output
             if decision.events and not errors and (fault := controller.strategy.fault):
                 errors.append(Finding("error", np.inf, f"on day {twin.time:.1f}, {fault}"))
-            if not wait:
-                wait, biomasses = stride, [plant.state[index] for index in living.values()]
+            if not step % stride:
+                biomasses = [plant.state[index] for index in living.values()]
                 rows.append((twin.time, twin.delivered, *outputs(twin.truth), *biomasses))
-            wait -= 1
     except InputError as error:
         return Outcome(case, upset.name, drawn, [Finding("error", np.inf, str(error))])
 
@@ -113,7 +106,7 @@ def run_case(plan: Plan, case: int) -> Outcome:
         case=case,
         upset=upset.name,
         parameters=drawn,
-        findings=errors + judge(plan, trace, plan.onset + upset.length),
+        findings=errors + criteria.judge(plan, trace, plan.onset + upset.length),
         peak_vfa=float(series["vfa"][time >= plan.onset].max()) if "vfa" in series else None,
         curves={name: np.interp(grid, time, series[name]) for name in plotted(plan)},
     )
@@ -125,7 +118,6 @@ def record_case(plan: Plan, case: int) -> Run:
 
 
 def usable_cores() -> int:
-    """Count the cores that this process may run on."""
     if sys.platform == "linux":
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -158,15 +150,7 @@ _worker_plan: Plan
 def _start_worker(plan: Plan) -> None:
     global _worker_plan
     _worker_plan = plan
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-
-
-def _end_with_parent() -> None:
-    """A CI runner that kills the parent must not be left with idle workers."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    follow_parent()
 
 
 def _work(case: int) -> Outcome:

@@ -15,7 +15,7 @@ from plant_models.digester import Digester
 BIOMASSES = {"x1": "acidogens", "x2": "methanogens", "x_ac": "methanogens", "biomass": "biomass"}
 """The states that can wash out, whichever of them a plant has."""
 _NO_FEED = 0.01
-"""Less than this share of the pump's maximum is no feed, whatever the feed was before."""
+"""Less than this fraction of the pump's maximum is no feed, whatever the feed was before."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,6 @@ class Trace:
     """The sum of the output's changes."""
 
     def mean(self, values: Array, start: float, length: float) -> float:
-        """Average over `length` days."""
         return float(values[(self.time >= start) & (self.time <= start + length)].mean())
 
 
@@ -40,14 +39,14 @@ class Finding(NamedTuple):
     """One criterion's result."""
 
     check: str
-    strain: float
+    limit_used: float
     """How near the limit the plant came: above 1 it has failed."""
     text: str
 
     @property
     def failed(self) -> bool:
-        """A strain that is no number fails too."""
-        return not self.strain <= 1
+        """A result that is no number fails too."""
+        return not self.limit_used <= 1
 
 
 def controlled_output(plan: Plan) -> str | None:
@@ -116,8 +115,8 @@ def judge(plan: Plan, trace: Trace, upset_end: float) -> list[Finding]:
     return findings
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %" if share < 9.9 else f"{100 * share:.0f} %"
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g} %" if fraction < 9.9 else f"{100 * fraction:.0f} %"
 
 
 def _ratio(value: float, limit: float) -> float:
@@ -137,8 +136,8 @@ def _soured(plan: Plan, trace: Trace) -> Iterator[Finding]:
     worst = np.max(acidity, axis=0)
     days = float(np.diff(trace.time)[worst[1:] > 1].sum())
     peak = float(worst.max())
-    strain = peak if days > plan.sour_for else min(peak, 1.0)
-    yield Finding("soured", strain, f"sour for {days:.1f} d, {', '.join(signs)}")
+    limit_used = peak if days > plan.sour_for else min(peak, 1.0)
+    yield Finding("soured", limit_used, f"sour for {days:.1f} d, {', '.join(signs)}")
 
 
 def _washed_out(plan: Plan, trace: Trace) -> Iterator[Finding]:
@@ -146,9 +145,9 @@ def _washed_out(plan: Plan, trace: Trace) -> Iterator[Finding]:
         if (values := trace.series.get(name)) is not None:
             # The greatest, not the last: it may have been washing out all along.
             before = float(values[trace.time <= plan.onset].max())
-            share = float(values[-1]) / before if before > 0 else 0.0
-            text = f"{words} ended at {_percent(share)} of the earlier level"
-            yield Finding("washed_out", _ratio(plan.settings.least_biomass, share), text)
+            fraction = float(values[-1]) / before if before > 0 else 0.0
+            text = f"{words} ended at {_percent(fraction)} of the earlier level"
+            yield Finding("washed_out", _ratio(plan.settings.least_biomass, fraction), text)
 
 
 def _starved(plan: Plan, trace: Trace, upset_end: float) -> Finding:
@@ -160,9 +159,9 @@ def _starved(plan: Plan, trace: Trace, upset_end: float) -> Finding:
     )
     least = max(settings.least_feed * before, _NO_FEED * plan.reactor.control.limits.high)
     text = f"a feed of {after:.3g} 1/d from day {day:.4g}, against {before:.3g} before the upset"
-    # The share of the allowed drop that is used up, so that an unchanged feed counts as no strain.
-    strain = (before - after) / (before - least) if before > least else _ratio(least, after)
-    return Finding("starved", strain, text)
+    # The fraction of the allowed drop that is used up, so that an unchanged feed counts as none.
+    limit_used = (before - after) / (before - least) if before > least else _ratio(least, after)
+    return Finding("starved", limit_used, text)
 
 
 def _off_target(plan: Plan, trace: Trace) -> Iterator[Finding]:

@@ -76,7 +76,6 @@ class Plan:
         return self.upsets[(case - 1) % len(self.upsets)]
 
     def twin(self, case: int) -> Twin:
-        """Draw this case's plant and start it."""
         generator, upset = random.Random(f"{self.settings.seed}:{case}"), self.upset(case)
         events = upset.events_from(self.onset)
         if self.reactor.control.latch:

@@ -130,7 +130,6 @@ def _reactor(verdict: Verdict) -> _Html:
 
 
 def html_report(verdicts: Sequence[Verdict]) -> str:
-    """Return the page."""
     result = "passed" if all(verdict.passed for verdict in verdicts) else "FAILED"
     head = _tag(
         "head",

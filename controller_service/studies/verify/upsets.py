@@ -6,7 +6,7 @@ from typing import Any
 
 from controller_service.config import Reactor
 from controller_service.config.verify import UPSETS, VerifySettings
-from controller_service.control.registry import suggest
+from controller_service.control.spelling import suggest
 from controller_service.errors import InputError
 from plant_emulator.scenario import Event, EventKind
 from plant_models import plant_class
@@ -32,12 +32,10 @@ class Upset:
         return max(ends, default=0.0)
 
     def events_from(self, onset: float) -> tuple[Event, ...]:
-        """Return the events in plant time."""
         return tuple(replace(event, at=event.at + onset) for event in self.events)
 
 
 def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
-    """Return those that this reactor can meet."""
     upsets = {"calm": Upset("calm", "nothing happens")}
 
     def add(name: str, what: str, days: float, kind: EventKind, **details: Any) -> None:

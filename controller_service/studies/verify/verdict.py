@@ -12,18 +12,17 @@ from controller_service.studies.verify.criteria import describe
 from controller_service.studies.verify.plan import Plan
 from controller_service.studies.verify.upsets import Upset
 
-_GRAVITY = ("restless", "off_target", "out_of_limits", "starved", "washed_out", "soured", "error")
+_RANKS = ("restless", "off_target", "out_of_limits", "starved", "washed_out", "soured", "error")
 
 
-def _badness(outcome: Outcome) -> tuple[int, float]:
+def _seriousness(outcome: Outcome) -> tuple[int, float]:
     finding = outcome.decisive
     if finding is None:
         return -1, 0.0
-    return _GRAVITY.index(finding.check) if finding.failed else -1, finding.strain
+    return _RANKS.index(finding.check) if finding.failed else -1, finding.limit_used
 
 
 def account(outcome: Outcome) -> str:
-    """Say in a line how a plant fared."""
     if outcome.failures:
         return "; ".join(f"{words(f.check)}: {f.text}" for f in outcome.failures)
     closest = outcome.decisive
@@ -31,7 +30,6 @@ def account(outcome: Outcome) -> str:
 
 
 def words(check: str) -> str:
-    """Return a criterion's name as it is spoken."""
     return check.replace("_", " ")
 
 
@@ -45,23 +43,19 @@ class Group:
 
     @property
     def failed(self) -> list[Outcome]:
-        """The plants that failed."""
         return [outcome for outcome in self.outcomes if outcome.failures]
 
     @property
     def passed(self) -> bool:
-        """Whether enough plants passed."""
         return 1 - len(self.failed) / len(self.outcomes) >= self.pass_rate - 1e-12
 
     @property
     def causes(self) -> dict[str, int]:
-        """How many plants failed each criterion."""
         checks = (dict.fromkeys(f.check for f in outcome.failures) for outcome in self.outcomes)
         return dict(Counter(check for each in checks for check in each))
 
     @property
     def peak_vfa(self) -> float | None:
-        """The highest VFA of any plant."""
         return max((o.peak_vfa for o in self.outcomes if o.peak_vfa is not None), default=None)
 
     @property
@@ -81,8 +75,7 @@ class Verdict:
 
     @cached_property
     def groups(self) -> list[Group]:
-        """One for each upset that a plant met."""
-        ranked = sorted(self.outcomes, key=_badness, reverse=True)
+        ranked = sorted(self.outcomes, key=_seriousness, reverse=True)
         return [
             Group(upset, met, self.plan.settings.pass_rate)
             for upset in self.plan.upsets
@@ -91,22 +84,19 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        """Whether every upset was passed."""
         return all(group.passed for group in self.groups)
 
     @property
     def failed(self) -> int:
-        """How many plants failed."""
         return sum(len(group.failed) for group in self.groups)
 
     @property
     def worst(self) -> Outcome:
         """The gravest failure, or else the plant that came closest to one."""
-        return max(self.outcomes, key=_badness)
+        return max(self.outcomes, key=_seriousness)
 
     @property
     def subject(self) -> str:
-        """What was tried, in a line."""
         plan, count = self.plan, len(self.outcomes)
         return (
             f"{plan.reactor.control.law} on {count} {plan.model.kind} plant{'s' * (count > 1)}, "
@@ -115,7 +105,6 @@ class Verdict:
 
     @property
     def headline(self) -> str:
-        """The result, in a line."""
         count = len(self.outcomes)
         if self.passed:
             return f"PASSED: {count - self.failed} of {count} plants met every criterion"
@@ -123,7 +112,6 @@ class Verdict:
         return f"FAILED: {self.failed} of {count} plants, under {upsets}"
 
     def table(self) -> tuple[list[str], list[list[object]]]:
-        """Return a header, and a row for each upset."""
         has_vfa = any(group.peak_vfa is not None for group in self.groups)
         header = ["result", "upset", "what happens", "passed", *["peak VFA"] * has_vfa, "why not"]
         return header, [
@@ -156,7 +144,6 @@ class Verdict:
         return shlex.join(["digester", "verify", source, *parts])
 
     def as_json(self) -> dict[str, Any]:
-        """Return the whole result as JSON values."""
         plan = self.plan
         return {
             "passed": self.passed,

@@ -8,7 +8,7 @@ import pytest
 from benchmarks import ekf as study
 from controller_service.control import EnterSample, LosePlant, Reading
 from controller_service.control.component import Sample
-from controller_service.control.parameters import HOUR, SECOND
+from controller_service.control.numerics import HOUR, SECOND
 from controller_service.emulation import build_twin
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop

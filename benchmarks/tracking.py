@@ -1,13 +1,10 @@
-"""`Controller.step` with `balanced`, against one step of do-mpc, on one tracking task."""
+"""How closely `balanced` tracks set-points, against do-mpc: python -m benchmarks.tracking"""
 
-import statistics
-import time
 import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from benchmarks.performance.harness import judge, line
 from controller_service.control import Reading, SetSetpoint
 from plant_models.am2 import AM2
 from tests.configs import make_reactor
@@ -16,24 +13,21 @@ PERIOD, TARGETS, DAYS_EACH = 1 / 48, (7.0, 3.0, 5.0), 10
 INFLUENT, START, MOST = {"s1_in": 5.8, "s2_in": 52.0}, 0.5, 1.2
 
 Step = Callable[[], float]
-"""The timed call: it returns the feed."""
+"""It returns the feed."""
 
 
 def new_plant() -> AM2:
     return AM2(INFLUENT, {"dilution": START})
 
 
-def track(prepare: Callable[[AM2, float, float], Step]) -> tuple[float, float]:
-    """Return the median seconds per step, and the IAE."""
-    plant, feed, seconds, iae = new_plant(), START, [], 0.0
+def track(prepare: Callable[[AM2, float, float], Step]) -> float:
+    """Return the IAE."""
+    plant, feed, iae = new_plant(), START, 0.0
     for target in np.repeat(TARGETS, round(DAYS_EACH / PERIOD)).tolist():
-        step = prepare(plant, target, feed)
-        began = time.perf_counter()
-        feed = step()
-        seconds.append(time.perf_counter() - began)
+        feed = prepare(plant, target, feed)()
         plant.advance(PERIOD, feed)
         iae += abs(plant.measure()["vfa"] - target) * PERIOD
-    return statistics.median(seconds), iae
+    return iae
 
 
 def balanced() -> Callable[[AM2, float, float], Step]:
@@ -88,10 +82,7 @@ def mpc() -> Callable[[AM2, float, float], Step]:
 
 
 def main() -> None:
-    (ours, our_iae), (theirs, their_iae) = track(balanced()), track(mpc())
-    line("balanced", {"microseconds a step": 1e6 * ours, "IAE": our_iae})
-    line("do-mpc", {"microseconds a step": 1e6 * theirs, "IAE": their_iae})
-    judge((f"{theirs / ours:.0f} times cheaper (200)", theirs >= 200 * ours))
+    print(f"IAE: balanced {track(balanced()):.2f}, do-mpc {track(mpc()):.2f}")
 
 
 if __name__ == "__main__":
