@@ -59,7 +59,10 @@ class Lab:
         self._entered: dict[str, float] = {}
 
     def results(self) -> list[EnterSample]:
-        """Return those that have come due. A failed analysis gives none."""
+        """Return those that have come due. A failed analysis gives none.
+
+        The lab confirms a true result, however surprising, but not a faulty one.
+        """
         twin, due = self._twin, []
         for name in self.signals:
             if spec := twin.scenario.sensors.get(name):
@@ -67,5 +70,6 @@ class Lab:
                 turn = max(twin.time - spec.delay + EPSILON, 0) // (spec.every or self._period)
                 if quality == "good" and 0 <= value < math.inf and self._entered.get(name) != turn:
                     self._entered[name] = turn
-                    due.append(EnterSample(signal=name, value=value, age=spec.delay))
+                    ask = None if twin.has_fault(name) else False
+                    due.append(EnterSample(signal=name, value=value, age=spec.delay, doubtful=ask))
         return due

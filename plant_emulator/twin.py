@@ -49,6 +49,9 @@ class Twin:
             self._update_events()
         self._measure()
 
+    def has_fault(self, signal: str) -> bool:
+        return bool(self._sensors[signal].faults)
+
     def inject(self, event: Event) -> None:
         """Begin an event now, whatever its own time."""
         self._coming.insert(0, replace(event, at=self.time))

@@ -23,14 +23,14 @@ from controller_service.control.guard import GuardSettings
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import Parameters
-from controller_service.control.readings import FEED, PUMP
+from controller_service.control.readings import FEED, PUMP, WRITTEN
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.spelling import suggest
 from controller_service.control.strategy import build_law, build_observer
 
 # Names that stand beside the signals in tables and reports.
 _RESERVED = (
-    *(FEED, PUMP, "time", "setpoint", "state", "mode", "plant_time", "limit"),
+    *(FEED, PUMP, WRITTEN, "time", "setpoint", "state", "mode", "plant_time", "limit"),
     *("controlled", "recorded", "clock", "heartbeat", "plant_heartbeat"),
 )
 
@@ -117,6 +117,7 @@ class Assembly:
             hold=settings.hold,
             latch=settings.latch,
             transfer=6 * settings.period if settings.transfer is None else settings.transfer,
+            ramp=pump.ramp if units.output == "1/d" else 0.0,
             saturation_delay=pump.saturation_delay,
             readback_tolerance=pump.readback_tolerance,
             readback_delay=pump.readback_delay or 3 * settings.period,

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from controller_service.config.common import Ascending, NodeId
 from controller_service.config.units import SIGNALS
 from controller_service.control.limits import Limits
+from controller_service.control.numerics import clip
 from controller_service.control.parameters import (
     Delay,
     Duration,
@@ -130,7 +131,11 @@ class PumpSettings(TagSettings):
     max: Output
     """The greatest feed."""
     safe: Output | None = None
-    """The feed in failsafe: zero, or between `min` and `max`. By default `min`."""
+    """The feed for a reactor that cannot be seen: zero, or `min` to `max`. By default `min`."""
+    trip: Output = 0.0
+    """The feed for a reactor that is seen to be unwell: zero, or `min` to `max`."""
+    ramp: Delay = 7.0
+    """The longest time over which the feed returns after a stop or a cut of days. Zero: at once."""
     rate_limit: Annotated[float, Field(gt=0), Unit("output/d")] | None = None
     """The fastest change, such as "5 L/h/h"."""
     full_flow: Output | None = None
@@ -160,12 +165,14 @@ class PumpSettings(TagSettings):
     def _ordered(self) -> Self:
         if self.min >= self.max:
             raise ValueError("min must be below max")
-        if self.safe and not self.min * (1 - 1e-9) <= self.safe <= self.max * (1 + 1e-9):
-            raise ValueError("safe must be zero, or between min and max")
+        for key, feed in (("safe", self.safe), ("trip", self.trip)):
+            if feed and not self.min * (1 - 1e-9) <= feed <= self.max * (1 + 1e-9):
+                raise ValueError(f"{key} must be zero, or between min and max")
         return self
 
     def limits(self) -> Limits:
-        safe = (
-            self.min if self.safe is None else self.safe and min(max(self.safe, self.min), self.max)
+        safe, trip = (
+            feed and clip(feed, self.min, self.max)
+            for feed in (self.min if self.safe is None else self.safe, self.trip)
         )
-        return Limits(self.min, self.max, safe, self.rate_limit or math.inf)
+        return Limits(self.min, self.max, safe, rate=self.rate_limit or math.inf, trip=trip)

@@ -9,6 +9,7 @@ from controller_service.control.commands import (
     SetLaw,
     SetMode,
     SetSetpoint,
+    WithdrawSample,
 )
 from controller_service.control.controller import Controller, Decision
 from controller_service.control.readings import Reading
@@ -27,4 +28,5 @@ __all__ = [
     "SetMode",
     "SetSetpoint",
     "Time",
+    "WithdrawSample",
 ]

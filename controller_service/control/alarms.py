@@ -1,15 +1,21 @@
 """Alarms: raised, cleared and acknowledged, with an event on each change only."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self
 
 from pydantic import model_validator
 
 from controller_service.control.component import Context
+from controller_service.control.numerics import MINUTE
 from controller_service.control.parameters import Delay, Parameters, SignalValue
 
 Severity = Literal["warning", "trip"]
+
+_RATTLE = 30 * MINUTE
+"""An alarm that returns within this time rattles."""
+_QUIET = 5.0
+"""It then stays until its cause has been gone this many times as long as between two returns."""
 
 
 class Event(NamedTuple):
@@ -31,27 +37,81 @@ class Alarm:
     acknowledged: bool = False
 
 
+@dataclass(slots=True)
+class Recent:
+    """An alarm that has lately cleared or eased. Times are in days."""
+
+    gone_at: float | None
+    """When its cause went; None while that is back."""
+    linger: float = 0.0
+
+
 class Alarms:
     """One reactor's alarm list."""
 
     def __init__(self) -> None:
         self.listed: dict[str, Alarm] = {}
+        self.recent: dict[str, Recent] = {}
         self.events: list[Event] = []
+        self.now = 0.0
 
     def set(self, name: str, message: str | None, severity: Severity = "warning") -> None:
         """Raise an alarm, or clear it if `message` is None. Repeating either changes nothing."""
         alarm = self.listed.get(name)
-        if message is None:
-            if alarm and alarm.active:
-                alarm.active = False
-                self.events.append(Event("alarm_cleared", name, f"Cleared: {alarm.message}"))
-                if alarm.acknowledged:
-                    del self.listed[name]
-        elif alarm and alarm.active and (alarm.severity == "trip" or severity == "warning"):
-            alarm.severity, alarm.message = severity, message
+        if not (alarm and alarm.active):
+            if message is not None:
+                self._raise(name, message, severity)
+        elif message is None:
+            if not self._lingers(name):
+                self._clear(name)
+        elif severity == "trip" and alarm.severity == "warning":
+            self._raise(name, message, severity)
+        elif severity != alarm.severity:
+            if not self._lingers(name):
+                alarm.severity, alarm.message = severity, message
+                self.recent[name].linger = 0.0
         else:
-            self.listed[name] = Alarm(severity, message)
-            self.events.append(Event("alarm", name, message, severity))
+            alarm.message = message
+            if self.rattles(name):
+                self._note_return(name)
+
+    def _raise(self, name: str, message: str, severity: Severity) -> None:
+        self.listed[name] = Alarm(severity, message)
+        self._note_return(name)
+        again = ". It comes and goes, so this alarm stays until that ends" * self.rattles(name)
+        self.events.append(Event("alarm", name, message + again, severity))
+
+    def _clear(self, name: str) -> None:
+        alarm = self.listed[name]
+        alarm.active = False
+        self.events.append(Event("alarm_cleared", name, f"Cleared: {alarm.message}"))
+        if alarm.acknowledged:
+            del self.listed[name]
+
+    def _note_return(self, name: str) -> None:
+        if (recent := self.recent.get(name)) and recent.gone_at is not None:
+            gap, recent.gone_at = self.now - recent.gone_at, None
+            recent.linger = min(max(recent.linger, _QUIET * gap), _RATTLE)
+
+    def _lingers(self, name: str) -> bool:
+        """Note that an alarm's cause has gone, and tell whether it must stay nevertheless."""
+        recent = self.recent.setdefault(name, Recent(self.now))
+        if recent.gone_at is None:
+            recent.gone_at = self.now
+        return self.now - recent.gone_at < recent.linger
+
+    def rattles(self, name: str) -> bool:
+        return name in self.recent and self.recent[name].linger > 0 and self.is_active(name)
+
+    def advance(self, now: float, watched: Container[str]) -> None:
+        """End what has stopped rattling, but for the `watched` alarms, which each scan sets."""
+        self.now = now
+        for name, recent in list(self.recent.items()) if self.recent else ():
+            gone_for = -1.0 if recent.gone_at is None else now - recent.gone_at
+            if self.rattles(name) and gone_for >= recent.linger and name not in watched:
+                self._clear(name)
+            if gone_for >= _RATTLE * (1 - 1e-9):
+                del self.recent[name]
 
     def is_active(self, name: str) -> bool:
         return name in self.listed and self.listed[name].active

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 
-from controller_service.control.alarms import Alarms, Severity
+from controller_service.control.alarms import Alarms, Event, Severity
 from controller_service.control.drive import Drive
 from controller_service.control.guard import Guard
+from controller_service.control.lab import Lab
 from controller_service.control.pump import PumpMonitor
 from controller_service.control.readings import Signals
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import Strategy
-from controller_service.control.supervisor import Checks, Supervisor
+from controller_service.control.supervisor import Checks, State, Supervisor
 from controller_service.control.timebase import Timebase
 
 _TRIPS = ("failsafe", "law")
-_OWN = (*_TRIPS, "signal", "sample", "restart", "guard", "saturation", "pump", "clock")
+_OWN = (*_TRIPS, "signal", "sample", "doubt", "restart", "guard", "saturation", "pump", "clock")
 _SAMPLE_DUE = 0.75
 """The fraction of a lab result's life after which the next is asked for."""
 
@@ -26,6 +27,7 @@ class Annunciator:
     _alarms: Alarms
     _time: Timebase
     _signals: Signals
+    _lab: Lab
     _supervisor: Supervisor
     _guard: Guard
     _drive: Drive
@@ -34,6 +36,7 @@ class Annunciator:
     cut_lasts: float = 0.0
     """Days for which the guard's alarm stays, so that noise on its level does not rattle it."""
     cut_cause: str = "VFA or pH was off"
+    told_state: State = "connecting"
 
     def update(self, strategy: Strategy, checks: Checks, stepped: bool, dt: float) -> None:
         supervisor, guard, pump = self._supervisor, self._guard, self._pump
@@ -59,22 +62,43 @@ class Annunciator:
             standing["saturation"] = (
                 f"The pump has long been at its {limit}imum: is the set-point within reach?"
             )
-        if pump.disagrees:
+        if pump.has_other_writer:
+            standing["pump"] = (
+                "Something else writes the pump's tag: is it in local, or is a second service on?"
+            )
+        elif pump.disagrees:
             standing["pump"] = (
                 "The pump does not deliver what is asked: is it blocked, or overridden?"
             )
         elif pump.wrong_for > self._setup.readback_delay:
             standing["pump"] = "The pump's readback is bad"
 
-        if self._time.jumped or (not stepped and self._alarms.is_active("clock")):
+        if self._time.jumped:
             standing["clock"] = "Plant time jumped between two scans; the jump was not integrated"
+        elif self._time.calendar_was_set:
+            standing["clock"] = "This computer's clock was set: check the ages of the lab results"
+        elif not stepped and self._alarms.is_active("clock"):
+            standing["clock"] = self._alarms.listed["clock"].message
 
-        if not (standing or self._alarms.listed):
-            return
-        for name in {**self._alarms.listed, **standing}:
+        first_event = len(self._alarms.events)
+        for name in {**self._alarms.listed, **standing} if standing or self._alarms.listed else ():
             if name.partition(".")[0] in _OWN:
                 severity: Severity = "trip" if name in _TRIPS else "warning"
                 self._alarms.set(name, standing.get(name), severity)
+        if state != self.told_state:
+            self.tell_state(strategy, first_event)
+
+    def tell_state(self, strategy: Strategy, position: int) -> None:
+        """Log a new state, unless it is only one more turn of an alarm that rattles."""
+        supervisor, rattles = self._supervisor, self._alarms.rattles
+        explained = {
+            "hold": any(rattles(f"signal.{name}") for name in strategy.needs),
+            "failsafe": rattles("failsafe"),
+            "connecting": rattles("link") or rattles("plant_heartbeat"),
+        }
+        if supervisor.state != self.told_state and not explained.get(supervisor.state):
+            self.told_state = supervisor.state
+            self._alarms.events.insert(position, Event("state", self.told_state, supervisor.reason))
 
     def _signal_alarms(self) -> dict[str, str]:
         signals, standing = self._signals, {}
@@ -84,5 +108,12 @@ class Annunciator:
             elif name in signals.manual and signal.age > _SAMPLE_DUE * signals.manual[name]:
                 standing[f"sample.{name}"] = (
                     f"The last sample of {name} will soon expire: enter a new one"
+                )
+        for name, results in self._lab.results.items():
+            if results and results[-1].doubtful:
+                value = self._setup.context.describe(name, results[-1].value)
+                standing[f"doubt.{name}"] = (
+                    f"The result {value} is far from the last ones of {name}, and cannot raise the "
+                    "feed: confirm, correct or withdraw it"
                 )
         return standing

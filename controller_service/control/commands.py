@@ -37,12 +37,25 @@ class SetLaw(Parameters):
 
 
 class EnterSample(Parameters):
-    """Enter a lab result that was sampled `age` days ago."""
+    """Enter a lab result that was sampled `age` days ago, or correct the one with this `id`."""
 
     type: Literal["sample"] = "sample"
     signal: str
     value: float
     age: float = Field(default=0.0, ge=0)
+    sampled_at: float | None = None
+    """Unix time. With it, the age stays right whatever happens to the plant's clock."""
+    id: int | None = None
+    doubtful: bool | None = None
+    """False confirms it. By default it is doubtful if it is far from the last ones."""
+
+
+class WithdrawSample(Parameters):
+    """Take a lab result back. The one before it counts again."""
+
+    type: Literal["withdraw"] = "withdraw"
+    signal: str
+    id: int
 
 
 class Acknowledge(Parameters):
@@ -62,6 +75,6 @@ class LosePlant(Parameters):
 
 
 Command = Annotated[
-    SetMode | SetSetpoint | SetLaw | EnterSample | Acknowledge | LosePlant,
+    SetMode | SetSetpoint | SetLaw | EnterSample | WithdrawSample | Acknowledge | LosePlant,
     Field(discriminator="type"),
 ]

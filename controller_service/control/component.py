@@ -154,6 +154,11 @@ class Law(Component[P, S]):
         return getattr(self.settings, "signal", None)
 
     @property
+    def usual_feed(self) -> float | None:
+        """The feed that the law's settings call usual, if they name one."""
+        return getattr(self.settings, "nominal", None)
+
+    @property
     def setpoint(self) -> float | None:
         """Where the operator wants the controlled signal."""
         return getattr(self.settings, "setpoint", None)

@@ -4,19 +4,22 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from controller_service.control import commands, snapshot
-from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm
+from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm, Recent
 from controller_service.control.annunciator import Annunciator
 from controller_service.control.commands import Command, CommandError, SetLaw, SetMode, SetSetpoint
 from controller_service.control.component import AnyLaw, Sample
 from controller_service.control.drive import Drive, Limit
-from controller_service.control.guard import Guard
+from controller_service.control.guard import HEALTHY_PH, Guard
+from controller_service.control.lab import Lab
 from controller_service.control.pump import PumpMonitor
-from controller_service.control.readings import PUMP, Reading, Signals
+from controller_service.control.ramp import Ramp
+from controller_service.control.readings import PUMP, Reading, SignalRules, Signals
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.strategy import Strategy, build_law
 from controller_service.control.supervisor import Checks, State, Supervisor
 from controller_service.control.timebase import Time, Timebase
 from controller_service.control.upgrade import VERSION, upgrade
+from controller_service.control.vitals import Vitals
 
 
 class Decision(NamedTuple):
@@ -44,6 +47,8 @@ class Controller:
         self.setup = setup
         self.time = Timebase(setup.context.period)
         self.signals = Signals(setup.signals)
+        self.lab = Lab(self.signals, setup.context.period)
+        self.vitals = Vitals(setup.guard.ph_low or HEALTHY_PH)
         self.pump = PumpMonitor(setup)
         self.levels = {
             name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
@@ -51,13 +56,16 @@ class Controller:
         self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
         self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
         self.guard = Guard(setup.guard, setup.context)
-        self.drive = Drive(setup.limits, self.guard, setup.context.period)
+        self.ramp = Ramp(setup.ramp, max(self.signals.manual.values(), default=0.0))
+        self.drive = Drive(setup.limits, self.guard, self.ramp, setup.context.period)
         self.alarms = Alarms()
+        self._level_alarms = {f"level.{name}" for name in self.levels}
         self.annunciator = Annunciator(
             _setup=setup,
             _alarms=self.alarms,
             _time=self.time,
             _signals=self.signals,
+            _lab=self.lab,
             _supervisor=self.supervisor,
             _guard=self.guard,
             _drive=self.drive,
@@ -76,11 +84,14 @@ class Controller:
         Beside the signals, `readings` may hold "pump" (the set-point tag) and "feed" (the
         readback). The law steps at the first scan and whenever a period has passed.
         """
-        supervisor, was = self.supervisor, self.supervisor.state
+        supervisor = self.supervisor
 
         # Validate the time, the pump's tags and the signals.
         passed, dt = self.time.advance(dt, time)
+        self.alarms.advance(self.time.now, self._level_alarms)
         self._follow_pump(readings, passed, dt)
+        if self.lab.results:
+            self.lab.advance(passed, self.time)
         values = self.signals.update(readings, passed, self.pump.flowing)
         checks = self._check(values, dt)
 
@@ -93,11 +104,14 @@ class Controller:
 
         # The supervisor says who has the pump. Then transfer, guard and limits.
         state = supervisor.update(checks, self.strategy.fault, dt)
-        output = self.drive.decide(state, checks, self.strategy.law, values, dt)
+        if state == "stop":
+            output = self.drive.stop()
+        elif state == "failsafe":
+            output = self.drive.fail_safe(supervisor.tripped, checks)
+        else:
+            output = self.drive.decide(state, checks, self.strategy.law, values, dt)
 
         # Alarms.
-        if state != was:
-            self.alarms.events.append(Event("state", state, supervisor.reason))
         self.annunciator.update(self.strategy, checks, stepped, dt)
         return Decision(
             output=output,
@@ -112,11 +126,14 @@ class Controller:
     def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:
         """Read the pump's tags. If we have not been setting it, go on from where it stands."""
         supervisor, drive, setup = self.supervisor, self.drive, self.setup
+        written = drive.output if supervisor.we_set_the_pump else None
+        self.pump.update(readings, dt, written)
+        drive.moved_to = self.pump.find_other_hand(readings, dt, written, drive.limit == "rate")
         if supervisor.we_set_the_pump:
-            self.pump.update(readings, dt, written=drive.output)
             return
-        self.pump.update(readings, dt, written=None)
         setting = self.pump.setting
+        if setting is not None and passed > dt:
+            self.ramp.update(setting, passed - dt, counts=True)  # as it was, for all we know
         if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
             return
         if not supervisor.rules.writes:
@@ -141,7 +158,23 @@ class Controller:
             self.alarms.set(f"level.{name}", message, severity)
             if severity == "trip":
                 checks.trip = message
+        if self.lab.results:
+            self._check_lab(checks, values)
         return checks
+
+    def _check_lab(self, checks: Checks, values: Mapping[str, float]) -> None:
+        """A doubtful result caps the feed. For an expired one, gas and pH may stand in."""
+        checks.doubt = self.lab.uses_doubtful
+        self.drive.note_doubt(checks.doubt, self.supervisor.state in ("manual", "shadow"))
+        faults = {self.signals.states[name].quality for name in self.strategy.needs} - {"good"}
+        if faults != {"expired"}:
+            return
+        fraction, why = self.vitals.judge(values)
+        asked = self.drive.demand if self.drive.demand is not None else self.drive.output
+        feed = min(asked or 0.0, self.law.usual_feed or self.ramp.usual or 0.0)
+        if fraction == 0 or (fraction and feed > 0):
+            checks.feed_without_lab = fraction * feed
+            checks.signal_fault = f"{checks.signal_fault}; {why}"
 
     def _law_must_step(self, checks: Checks) -> bool:
         """The law does not wait for its period to take over, or to make up for a missed step."""
@@ -155,16 +188,22 @@ class Controller:
         may_act = self.supervisor.law_may_act(checks)
         dt, resumed = self.time.take_step()
         fresh, ages = self.signals.take_news(values)
+        feed = self.pump.mean_feed(dt)
+        overridden = self.pump.disagrees or self.pump.foreign is not None
+        in_control = may_act and rules.integrate and not overridden
+        self._follow_feed(feed, dt, in_control and checks.guard_factor == 1)
+        if self.lab.results:
+            self.vitals.update(values, feed, dt, learn=not checks.signal_fault)
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
             dt=dt,
-            feed=self.pump.mean_feed(dt),
+            feed=feed,
             resumed=resumed,
             fresh=fresh,
             ages=ages,
             estimates=strategy.estimates,
-            in_control=may_act and rules.integrate and not self.pump.disagrees,
+            in_control=in_control,
             low=low,
             high=high,
             plant_time=self.time.plant,
@@ -179,6 +218,16 @@ class Controller:
         if may_act and rules.transfer and drive.demand is not None:
             drive.begin_transfer(drive.demand, self.setup.transfer)
 
+    def _follow_feed(self, feed: float, dt: float, by_law: bool) -> None:
+        """A law's own low feed counts as a cut only if that law knows a usual one."""
+        nominal = self.strategy.law.usual_feed
+        if self.ramp.usual is None:
+            self.ramp.start_from(nominal)
+        if self.pump.known:
+            self.ramp.update(feed, dt, counts=not by_law or nominal is not None)
+        if self.supervisor.state in ("manual", "shadow"):
+            self.ramp.allow(feed)
+
     def exit_feed(self) -> float | None:
         """Return what to leave the pump at when the service ends; None in shadow."""
         mode, limits = self.supervisor.mode, self.setup.limits
@@ -186,7 +235,10 @@ class Controller:
             return 0.0 if mode == "stop" else None
         if self.supervisor.state == "failsafe":
             return self.drive.output
-        return limits.fallback(limits.safe * self.guard.factor({}))
+        factor = self.guard.factor({})
+        if self.supervisor.tripped:
+            return limits.tripped(min(self.drive.output or 0.0, limits.trip * factor))
+        return limits.fallback(limits.safe * factor)
 
     def present_feed(self) -> float | None:
         """Return the feed that a change to manual would keep, if it is known."""
@@ -227,9 +279,12 @@ class Controller:
             case SetSetpoint() | SetLaw():
                 strategy = Strategy(setup, self.law_after(command))
                 return lambda: self._set_strategy(strategy, isinstance(command, SetLaw))
-            case commands.EnterSample(signal=name, value=value, age=age):
+            case commands.EnterSample():
                 self._check_sample(command)
-                return lambda: self.signals.enter(name, value, age)
+                return lambda: self.lab.enter(command)
+            case commands.WithdrawSample(signal=name, id=number):
+                self._manual_rules(name)
+                return lambda: self.lab.withdraw(name, number)
             case commands.Acknowledge(alarm=name):
                 return lambda: self.alarms.acknowledge(name)
             case commands.LosePlant(reason=reason, restarted=restarted):
@@ -241,21 +296,21 @@ class Controller:
             return build_law(self.setup, command.kind, command.parameters)
         return build_law(self.setup, self.law.kind, self.law.with_setpoint(command.value))
 
+    def _manual_rules(self, name: str) -> SignalRules:
+        if name not in self.signals.manual:
+            raise ValueError(f"{name!r} is not a signal with manual = true")
+        return self.setup.signals[name]
+
     def _check_sample(self, command: commands.EnterSample) -> None:
         name = command.signal
-        rules = self.setup.signals.get(name)
-        if rules is None or rules.expires is None:
-            raise ValueError(f"{name!r} is not a signal with manual = true")
+        rules = self._manual_rules(name)
+        expires = self.signals.manual[name]
         low = rules.low if rules.signed else max(rules.low, 0.0)
         if not low <= command.value <= rules.high:
             span = self.setup.context.describe(name, low, rules.high)
             raise ValueError(f"{name} must be from {span}")
-        if command.age > rules.expires:
-            raise ValueError(f"this sample has already expired: {name} lasts {rules.expires:g} d")
-        held = self.signals.states[name]
-        # The slack lets a typing error be corrected under the same sampling time.
-        if held.entered is not None and command.age > held.age + self.setup.context.period:
-            raise ValueError(f"a later sample of {name} has already been entered")
+        if command.age > expires and command.id is None:
+            raise ValueError(f"this sample has already expired: {name} lasts {expires:g} d")
 
     def _set_mode(self, command: SetMode) -> None:
         if command.output is not None or self.supervisor.mode != command.mode:
@@ -276,9 +331,8 @@ class Controller:
     def _lose_plant(self, reason: str, restarted: bool) -> None:
         if restarted:
             self.supervisor.handle("interrupted")
-        if self.supervisor.state != "connecting":
-            self.alarms.events.append(Event("state", "connecting", reason))
         self.supervisor.lose_link(reason)
+        self.annunciator.tell_state(self.strategy, len(self.alarms.events))
         self.time.link_lost = True
         self.signals.lose_link()
 
@@ -288,6 +342,8 @@ class Controller:
             "time": self.time,
             "pump": self.pump,
             "drive": self.drive,
+            "ramp": self.ramp,
+            "vitals": self.vitals,
             "annunciator": self.annunciator,
             "guard": self.guard.state,
         }
@@ -299,6 +355,8 @@ class Controller:
             **self.strategy.save(),
             **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
+            "lab": self.lab.save(),
+            "recent": {name: snapshot.dump(r) for name, r in self.alarms.recent.items()},
             "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
             "alarms": {name: snapshot.dump(alarm) for name, alarm in self.alarms.listed.items()},
         }
@@ -316,6 +374,9 @@ class Controller:
         for name, level in self.levels.items():
             snapshot.load_into(level.state, saved["levels"].get(name, {}))
         self.alarms.listed = {name: snapshot.load(Alarm, a) for name, a in saved["alarms"].items()}
+        self.alarms.recent = {name: snapshot.load(Recent, r) for name, r in saved["recent"].items()}
+        self.alarms.now = self.time.now
+        self.lab.restore(saved["lab"])
         # The config may have lost a signal, an alarm or an observer since.
         self.alarms.clear_unless("signal.", self.signals.states)
         self.alarms.clear_unless("sample.", self.signals.manual)

@@ -8,9 +8,10 @@ from controller_service.control.component import AnyLaw
 from controller_service.control.guard import Guard
 from controller_service.control.limits import Limits
 from controller_service.control.numerics import clip
+from controller_service.control.ramp import Ramp
 from controller_service.control.supervisor import Checks, State
 
-Limit = Literal["min", "max", "rate", "guard", "restart"]
+Limit = Literal["min", "max", "rate", "guard", "restart", "ramp", "doubt"]
 _ROUNDING = 1e-12
 
 
@@ -20,6 +21,7 @@ class Drive:
 
     _limits: Limits
     _guard: Guard
+    _ramp: Ramp
     _period: float
     output: float | None = None
     manual: float | None = None
@@ -32,6 +34,10 @@ class Drive:
     transfer_left: float = 0.0
     """Days until the offset is gone."""
     limit: Limit | None = None
+    moved_to: float | None = None
+    """Where another hand has put the pump since the last scan. The rate limit starts there."""
+    before_doubt: float | None = None
+    """The feed when a doubtful lab result came into use."""
 
     def start_from(self, feed: float) -> None:
         """Forget our own feed, and go on from one that somebody else has set."""
@@ -66,30 +72,53 @@ class Drive:
         low, high = self._limits.reach(self.output or 0.0, max(dt, self._period))
         if checks.guard_factor < 1.0:
             low, high = self._limits.low, self.wanted
+        for ceiling in (self._ramp.ceiling, self.before_doubt):
+            if ceiling is not None:
+                low, high = min(low, ceiling), min(high, ceiling)
         floor = self._guard.state.floor
         return (low if low > floor else floor) - self.offset, high - self.offset
+
+    def note_doubt(self, doubt: bool, by_hand: bool) -> None:
+        """Keep the feed that a doubtful result may not raise. An operator's own replaces it."""
+        if not doubt:
+            self.before_doubt = None
+        elif by_hand or self.before_doubt is None:
+            self.before_doubt = self.output or 0.0
+
+    def fail_safe(self, tripped: bool, checks: Checks) -> float:
+        """Return the output in failsafe, which passes the rate limit."""
+        limits, last = self._limits, self._limits.safe if self.output is None else self.output
+        if tripped:
+            feed = limits.tripped(min(last, limits.trip * checks.guard_factor))
+        else:
+            most = limits.safe * checks.guard_factor
+            feed = limits.fallback(min(most, self.before_doubt or 0.0) if checks.doubt else most)
+        self.output, self.wanted, self.limit = feed, feed, None
+        return feed
+
+    def stop(self) -> float:
+        self.output, self.wanted, self.limit = 0.0, 0.0, None
+        return 0.0
 
     def decide(
         self, state: State, checks: Checks, law: AnyLaw, values: Mapping[str, float], dt: float
     ) -> float:
+        """Return the output in any other state."""
         limits, factor = self._limits, checks.guard_factor
         last = limits.safe if self.output is None else self.output
         self.limit = None
-        if state in ("stop", "failsafe"):
-            # The safe value is for a reactor that we cannot see: a trip never raises the feed.
-            most = min(last, limits.safe * factor) if checks.trip else limits.safe * factor
-            self.output = self.wanted = 0.0 if state == "stop" else limits.fallback(most)
-            return self.output
-
         if state == "manual":
             if self.manual is None:
                 self.manual = limits.within(last)
             target = self.manual
+        elif state == "hold" and checks.feed_without_lab:
+            self.wanted = checks.feed_without_lab
+            target = self._under_ceilings(self.wanted * factor)
         elif state == "hold" or self.demand is None:
             if last == limits.safe == 0:
                 self.output = 0.0  # without signals, a pump that is off is not raised to `min`
                 return 0.0
-            target = min(last, self.wanted * factor) if factor < 1 else last
+            target = min(last, self.wanted * factor) if factor < 1 or self.moved_to else last
         else:
             target = self.wanted = self._transferred(self.demand, state)
             if factor < 1.0:
@@ -98,14 +127,24 @@ class Drive:
                 floor = self._guard.floor(law, self.demand, values, dt)
                 if floor > target and factor == 1:
                     target, self.limit = floor, "restart"
+            if state == "auto" and (checks.doubt or self._ramp.ceiling is not None):
+                target = self._under_ceilings(target)
 
-        low, high = limits.reach(last, dt)
+        low, high = limits.reach(last if self.moved_to is None else self.moved_to, dt)
         output = self.output = clip(target, low, high)
         if output != target and limits.low < output < limits.high:
             self.limit = "rate"
         if state in ("manual", "shadow"):
             self.wanted = output
         return output
+
+    def _under_ceilings(self, target: float) -> float:
+        if self._ramp.ceiling is not None and target > self._ramp.ceiling:
+            target, self.limit = self._ramp.ceiling, "ramp"
+        if self.before_doubt is not None and target > self.before_doubt:
+            target, self.limit = self.before_doubt, "doubt"
+        self.wanted = min(self.wanted, target) if self.limit in ("ramp", "doubt") else self.wanted
+        return target
 
     def _transferred(self, demand: float, state: State) -> float:
         """Return the demand within the pump's range, plus what is left of the transfer."""

@@ -15,7 +15,7 @@ _Ph = Annotated[float, Field(gt=0, lt=14), Unit("")]
 
 # What counts as not soured where the config sets no level of its own.
 _HEALTHY_VFA = 25.0
-_HEALTHY_PH = 6.5
+HEALTHY_PH = 6.5
 _SUBSTRATES = ("bod", "vfa", "cod", "substrate", "sulphate")
 
 # A law has stalled if it asks for less than this fraction of the restart feed, for want of gas.
@@ -140,7 +140,7 @@ class Guard:
         """Tell whether the reactor is known not to be soured; None if no signal can tell."""
         ranges = {
             "vfa": (0.0, self.settings.vfa_high or _HEALTHY_VFA),
-            "ph": (self.settings.ph_low or _HEALTHY_PH, 14.0),
+            "ph": (self.settings.ph_low or HEALTHY_PH, 14.0),
         }
         if law.signal in _SUBSTRATES and law.setpoint is not None:
             ranges[law.signal] = (0.0, law.setpoint)

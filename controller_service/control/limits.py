@@ -8,12 +8,13 @@ from controller_service.control.numerics import clip
 
 @dataclass(frozen=True)
 class Limits:
-    """The pump's range, its safe value, and its greatest change per day."""
+    """The pump's range, its safe value, its feed in a trip, and its greatest change per day."""
 
     low: float
     high: float
     safe: float
     rate: float = math.inf
+    trip: float = 0.0
 
     def within(self, feed: float) -> float:
         return clip(feed, self.low, self.high)
@@ -25,6 +26,10 @@ class Limits:
     def fallback(self, most: float) -> float:
         """Return the safe value, lowered towards `most` as far as the pump goes."""
         return min(self.safe, max(most, self.low))
+
+    def tripped(self, most: float) -> float:
+        """Return the feed in a trip, lowered in the same way. A pump that is off stays off."""
+        return min(self.trip, max(most, self.low)) if most else 0.0
 
     def reach(self, output: float, dt: float) -> tuple[float, float]:
         """Return the range that can be reached from `output` within `dt` days."""

@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from controller_service.control.readings import FEED, PUMP, Reading
+from controller_service.control.numerics import SECOND
+from controller_service.control.readings import FEED, PUMP, WRITTEN, Reading
 from controller_service.control.settings import ControllerSetup
 
 _DEAD_BAND = 0.02
 """Of the pump's maximum: covers an integer tag's rounding and a flow meter's zero."""
+_SLOW_TAG = 10 * SECOND
+"""A gateway may show a tag's old value for so long after a write."""
 _PLAUSIBLE = 100.0
 """Times the pump's maximum: a larger reading is a sensor's fault, not a flow."""
 
@@ -28,6 +31,35 @@ class PumpMonitor:
     wrong_for: float = 0.0
     """Days for which the feed has differed from our output, or the readback has been bad."""
     disagrees: bool = False
+    foreign: float | None = None
+    """The value that another hand keeps giving the tag."""
+    foreign_for: float = 0.0
+
+    @property
+    def has_other_writer(self) -> bool:
+        return self.foreign_for > min(_SLOW_TAG, self._setup.readback_delay)
+
+    def find_other_hand(
+        self, readings: Mapping[str, Reading], dt: float, written: float | None, creeping: bool
+    ) -> float | None:
+        """Return the tag's value, if it is not the one that we wrote.
+
+        While our output is `creeping` away from a foreign value, the two hardly differ: only a tag
+        that follows shows that the other hand has let go.
+        """
+        tag, band = self._flow(readings.get(PUMP)), _DEAD_BAND * self._setup.limits.high
+        if WRITTEN in readings and written is not None:
+            written = readings[WRITTEN].value
+        if tag is not None and written is not None:
+            if abs(tag - written) > band:
+                self.foreign_for += 0.0 if self.foreign is None else dt
+                self.foreign = tag
+                return tag
+            if creeping and self.foreign is not None and abs(tag - self.foreign) <= band:
+                self.foreign_for += dt
+                return None
+        self.foreign, self.foreign_for = None, 0.0
+        return None
 
     def update(self, readings: Mapping[str, Reading], dt: float, written: float | None) -> None:
         """Take one scan. `written` is what we last wrote, or None if we do not set the pump."""

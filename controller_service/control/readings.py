@@ -14,6 +14,9 @@ FEED = "feed"
 PUMP = "pump"
 """The reading that tells what the pump's set-point tag holds."""
 
+WRITTEN = "pump_written"
+"""The reading that tells what we last wrote to that tag, where it had to be rounded."""
+
 FAULTS: Mapping[str, str] = {
     "bad": "is marked Bad by the plant (a failed sensor, or a wrong node id?)",
     "uncertain": "is marked Uncertain by the plant (a sensor in calibration?)",
@@ -78,8 +81,9 @@ class Signals:
         good = {}
         for name, rules in self.rules.items():
             state = self.states[name]
-            state.age += dt
             reading = readings.get(name)
+            if state.entered is None:
+                state.age += dt  # that of a lab result is the lab's to keep
             if reading is not None:
                 value, quality = reading
             elif state.entered is not None and rules.expires is not None:
@@ -125,10 +129,15 @@ class Signals:
                 state.fresh = False
         return fresh, ages
 
-    def enter(self, name: str, value: float, age: float) -> None:
-        """Take a lab result that was sampled `age` days ago."""
+    def enter(self, name: str, value: float | None, age: float) -> None:
+        """Show a lab result that was sampled `age` days ago, or none, from now on."""
         state = self.states[name]
         state.entered, state.age, state.flat, state.fresh = value, age, 0.0, True
+        if value is None or state.quality != "good" or not self.rules[name].filter:
+            state.value = value
+            state.quality = "expired" if age > self.manual[name] else "good"
+        if value is None:
+            state.quality = "missing"
 
     def lose_link(self) -> None:
         """Show no measured value as live while the plant is out of reach."""

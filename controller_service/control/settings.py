@@ -29,6 +29,7 @@ class ControllerSetup:
     hold: float = 30 * MINUTE
     latch: bool = False
     transfer: float = 60 * MINUTE
+    ramp: float = 7.0
     saturation_delay: float = 1.0
     readback_tolerance: float = 0.15
     readback_delay: float = 30 * MINUTE

@@ -89,6 +89,10 @@ class Checks:
     """The message of a level alarm that has tripped."""
     guard_factor: float = 1.0
     """The fraction of the feed that the guard lets through."""
+    feed_without_lab: float | None = None
+    """If that fault is only an expired lab result: the feed that gas and pH justify, if any."""
+    doubt: bool = False
+    """A lab result that is in use waits for its confirmation."""
 
 
 @dataclass(slots=True)
@@ -105,6 +109,8 @@ class Supervisor:
     """Days for which a signal that the law needs has been bad."""
     latched: str | None = None
     """The cause of a failsafe that lasts until the operator chooses a mode."""
+    tripped: bool = False
+    """The failsafe is for a reactor that is seen to be unwell, and not for one that is unseen."""
 
     @property
     def rules(self) -> Rules:
@@ -134,22 +140,29 @@ class Supervisor:
     def update(self, checks: Checks, law_fault: str | None, dt: float) -> State:
         """End a scan, `dt` days after the last one."""
         fault, trip = checks.signal_fault, checks.trip or law_fault
-        if fault is None:
+        if fault is None or checks.feed_without_lab:
             self.signal_fault_for, hold_is_over = None, False
         else:
             lasted = 0.0 if self.signal_fault_for is None else self.signal_fault_for + dt
             self.signal_fault_for, hold_is_over = lasted, lasted >= self._hold * (1 - 1e-9)
 
+        unwell = bool(checks.trip) or (hold_is_over and checks.feed_without_lab == 0)
+        self.tripped = unwell or (self.tripped and self.latched is not None)
+
         state: OwnerEvent
         if self.mode != "auto":
             state, reason = self.mode, _REASONS[self.mode]
-        elif trip or hold_is_over:
-            state, reason = "failsafe", f"The pump is at its safe value: {trip or fault}"
-            if self._latch:
+        elif trip or hold_is_over or self.latched:
+            state, feed = "failsafe", "trip" if self.tripped else "safe"
+            reason = f"The pump is at its {feed} value: {trip or fault}"
+            if not (trip or hold_is_over):
+                reason = (
+                    f"Latched at the {feed} value until auto is chosen: {self.latched}"
+                )
+            elif self._latch:
                 self.latched = trip or fault
-        elif self.latched:
-            state = "failsafe"
-            reason = f"Latched at the safe value; choose auto to resume. Cause: {self.latched}"
+        elif checks.feed_without_lab:
+            state, reason = "hold", f"Feeding goes on at no more than the usual rate: {fault}"
         elif fault:
             state, reason = "hold", f"The last feed stands: {fault}"
         else:

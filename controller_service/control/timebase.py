@@ -8,6 +8,8 @@ _JUMP = 5.0
 """A scan this many times longer than both the period and the scans before it is a clock jump."""
 _LONGEST = 3660.0
 """Days. More is a garbled clock tag, and would leave ages and `now` too large to count on from."""
+_STEP = 5 / 1440
+"""Days. A smaller step of the calendar matters to no lab result."""
 _ROUNDING = 0.01
 """The fraction of a period by which a rounded clock may fall short of it."""
 
@@ -40,6 +42,10 @@ class Timebase:
     """A gap lies between the last step and now."""
     jumped: bool = False
     """The last scan was a gap, or no valid time at all, although the link was up."""
+    plant_clock_was_set: bool = False
+    """That jump was one of the plant's own clock."""
+    calendar_was_set: bool = False
+    """The calendar has stepped since the last scan, as when a computer gets its time late."""
 
     def advance(self, dt: float, time: Time | None) -> tuple[float, float]:
         """Begin a scan. Return the time that has passed, and the part that is safe to integrate."""
@@ -53,7 +59,15 @@ class Timebase:
         self.since_step += counted
         plant, calendar = time or (None, None)
         self.plant = plant if plant is not None and math.isfinite(plant) else self.now
-        self.calendar = calendar if calendar is not None and math.isfinite(calendar) else None
+        self.plant_clock_was_set = self.jumped and plant is not None
+        self.calendar_was_set = False
+        if calendar is not None and not math.isfinite(calendar):
+            calendar = None
+        if calendar is not None and self.calendar is not None:
+            moved = (calendar - self.calendar) / 86400
+            ahead = moved > dt + _STEP and not (was_lost or self.jumped)
+            self.calendar_was_set = ahead or moved < -_STEP
+        self.calendar = calendar
         return dt, counted
 
     def _count_long_scan(self, dt: float, was_lost: bool) -> tuple[float, float]:

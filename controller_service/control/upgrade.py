@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-VERSION = 2
+VERSION = 3
 
 _RENAMED_IN_2 = {
     "supervisor": {"blind_for": "signal_fault_for"},
@@ -19,7 +19,9 @@ def upgrade(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     version = saved.get("version", 1)
     if version > VERSION:
         raise ValueError("this state was saved by a newer release")
-    return _from_1(saved) if version == 1 else saved
+    for step in (_from_1, _from_2)[version - 1 :]:
+        saved = step(saved)
+    return saved
 
 
 def _from_1(saved: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,3 +38,15 @@ def _from_1(saved: Mapping[str, Any]) -> dict[str, Any]:
         owner = "plant"
     new["supervisor"]["owner"] = owner
     return new
+
+
+def _from_2(saved: Mapping[str, Any]) -> dict[str, Any]:
+    lab = {
+        name: [{"value": signal["entered"], "age": signal["age"], "is_new": False}]
+        for name, signal in saved["signals"].items()
+        if signal["entered"] is not None
+    }
+    # A latch of unknown cause counts as a trip's, which is the lower feed.
+    supervisor = {**saved["supervisor"], "tripped": saved["supervisor"]["latched"] is not None}
+    ramp = {"usual": saved["drive"]["output"] or None}
+    return {**saved, "supervisor": supervisor, "lab": lab, "ramp": ramp, "vitals": {}, "recent": {}}

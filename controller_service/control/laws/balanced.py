@@ -18,6 +18,9 @@ _ONLINE = 1 * HOUR
 """The lag at which a signal counts half as on-line, half as sampled."""
 _ONLINE_GAIN = 5.0
 _SAMPLED_GAIN = 2.0
+_SLOW_LAB, _STATIC_GAIN = 2.2, 0.2
+"""With a lag of more days than this, VFA has all but settled by the next result. It moves by up to
+3.5 % for each 1 % of feed, so the gain must then fall below 1 / 3.5."""
 _INTEGRAL_VOLUMES = 0.75
 """The integral time, in retention times."""
 
@@ -107,7 +110,9 @@ class Balanced(Law[BalancedSettings, BalancedState]):
 
         k = 5 w f + 2 w' / (1 + nominal lag),   w' = w above the set-point, max(w, 1/2) below.
 
-    So an excess counts by its size against the headroom: twice a low set-point is no reason
+    With a lag above 2.2 d, the second term is at most 0.2 + (2.2 d / lag)^4.
+
+    An excess counts by its size against the headroom: twice a low set-point is no reason
     to starve a digester. The brake jumps when methane moves in a way that the feed does not
     explain, and only a signal below its set-point releases it quickly.
 
@@ -191,10 +196,10 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         online = 1.0 / (1.0 + (lag / _ONLINE) ** 2)
         state.error = 1.0 - level / settings.setpoint
         sampled = weight if state.error < 0.0 or weight > 0.5 else 0.5
-        state.gain = settings.gain * (
-            _ONLINE_GAIN * weight * online
-            + _SAMPLED_GAIN * sampled / (1.0 + settings.nominal * lag)
-        )
+        sampled *= _SAMPLED_GAIN / (1.0 + settings.nominal * lag)
+        if lag > _SLOW_LAB:
+            sampled = min(sampled, _STATIC_GAIN + (_SLOW_LAB / lag) ** 4)
+        state.gain = settings.gain * (_ONLINE_GAIN * weight * online + sampled)
         return online
 
     def _methane_cut(self, sample: Sample, gas: float) -> float:

@@ -1,0 +1,73 @@
+"""The way back after a stop, or a cut, of days."""
+
+import math
+from dataclasses import dataclass
+
+from controller_service.control.numerics import clip
+
+_USUAL = 7.0
+"""Days over which the usual feed is averaged."""
+_CUT = 0.5
+"""Of the usual feed. Less is a cut."""
+_LONG = 1.0
+"""Days of the usual feed. Once so much has been missed, the feed returns along a ramp."""
+_FIRST_STEP = 0.25
+"""Of the usual feed."""
+_SETTLING = (3.0, 14.0)
+"""The least and the most days for which the feed then stays at the usual one."""
+
+
+@dataclass(slots=True)
+class Ramp:
+    """Sets a ceiling on the law's feed.
+
+    It rises to the usual feed in about as many days as were missed, and stays there for twice as
+    long. A starved digester reads low on acids, and any law would overfeed it to make up.
+    """
+
+    _longest: float
+    """Days. Zero turns the ramp off."""
+    _lab_life: float
+    """The feed stays at least so long, so that the law has a result from after the ramp."""
+    usual: float | None = None
+    averaged: float = 0.0
+    missed: float = 0.0
+    ceiling: float | None = None
+    settled: float = 0.0
+
+    def update(self, feed: float, dt: float, counts: bool) -> None:
+        """Take the mean feed of the last `dt` days. `counts`: a low one would be a cut."""
+        if not dt:
+            return
+        usual = self.usual
+        if usual and feed < _CUT * usual and (counts or self.ceiling is not None):
+            self.missed += dt * (1 - feed / usual)
+            if self.missed >= _LONG and self._longest:
+                most = feed + _FIRST_STEP * usual
+                self.ceiling, self.settled = min(self._raised(usual, dt), most), 0.0
+        elif usual and self.ceiling is not None:
+            self.ceiling = self._raised(usual, dt)
+            self.settled += dt if self.ceiling >= usual else 0.0
+            if self.settled >= max(clip(2 * self.missed, *_SETTLING), self._lab_life):
+                self.ceiling, self.missed, self.settled = None, 0.0, 0.0
+        else:
+            if self.missed:
+                self.missed = max(self.missed - dt, 0.0)
+            if self.averaged < _USUAL:
+                self.averaged += dt
+            mean = feed if usual is None else usual
+            self.usual = mean + (feed - mean) * dt / (self.averaged + dt)
+
+    def _raised(self, usual: float, dt: float) -> float:
+        ceiling = math.inf if self.ceiling is None else self.ceiling
+        return min(ceiling + usual * dt / min(self.missed, self._longest), max(usual, ceiling))
+
+    def start_from(self, nominal: float | None) -> None:
+        """Take a law's word for the usual feed, until some has been seen."""
+        if self.usual is None and nominal:
+            self.usual, self.averaged = nominal, 1.0
+
+    def allow(self, feed: float) -> None:
+        """A feed that an operator has set is no overshoot of ours."""
+        if self.ceiling is not None and feed > self.ceiling:
+            self.ceiling = feed
