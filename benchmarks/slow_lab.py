@@ -33,7 +33,9 @@ def main() -> int:
     seeds = range(options.first, options.first + options.seeds)
     found = trials.in_parallel(furthest, product(DILUTIONS, INTERVALS, seeds), None)
     worst = np.reshape(found, (len(DILUTIONS), len(INTERVALS), -1)).max(axis=2)
-    rows = [[d, *(f"{100 * x:.0f} %" for x in row)] for d, row in zip(DILUTIONS, worst, strict=True)]
+    rows = [
+        [d, *(f"{100 * x:.0f} %" for x in row)] for d, row in zip(DILUTIONS, worst, strict=True)
+    ]
     print(markdown(["feed (1/d)", *(f"every {days:g} d" for days in INTERVALS)], rows))
     return int(worst.max() > 0.2)
 

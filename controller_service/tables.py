@@ -1,8 +1,9 @@
 """CSV that a spreadsheet opens safely."""
 
 import csv
-import io
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from types import SimpleNamespace
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -17,13 +18,13 @@ def csv_chunks(
     header: Iterable[str], rows: Iterable[Iterable[object]], size: int = 500
 ) -> Iterator[str]:
     """Yield a table as CSV text, `size` rows at a time."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    for count, row in enumerate(rows, 1):
+    lines: list[str] = []
+    # csv quotes a cell only for the characters that end its rows, so these must hold both.
+    sink = SimpleNamespace(write=lambda line: lines.append(line[:-2] + "\n"))
+    writer = csv.writer(sink, lineterminator="\r\n")
+    for row in chain([header], rows):
         writer.writerow(map(_cell, row))
-        if not count % size:
-            yield buffer.getvalue()
-            buffer.seek(0)
-            buffer.truncate()
-    yield buffer.getvalue()
+        if len(lines) >= size:
+            yield "".join(lines)
+            lines.clear()
+    yield "".join(lines)

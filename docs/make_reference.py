@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 from controller_service.config import emulator
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
+from controller_service.config.notify import NotifySettings
 from controller_service.config.opcua import ClockSettings, OpcUaSettings
 from controller_service.config.reactor import ReactorSettings
 from controller_service.config.service import ServiceSettings, TokenSettings
@@ -20,7 +21,7 @@ from controller_service.control.alarms import LevelAlarmSettings
 from controller_service.control.guard import GuardSettings
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
-from controller_service.control.parameters import Unit
+from controller_service.control.parameters import unit_of
 from plant_models import PLANTS, plant_class
 
 PATH = Path(__file__).with_name("reference.md")
@@ -35,6 +36,7 @@ In the unit column, "signal" is the unit of the signal in question, and "output"
 _TABLES: dict[str, type[BaseModel]] = {
     "[service]": ServiceSettings,
     "[service.tokens.NAME]": TokenSettings,
+    "[service.notify.NAME]": NotifySettings,
     "[reactors.NAME]": ReactorSettings,
     "[opcua]": OpcUaSettings,
     "[opcua.clock]": ClockSettings,
@@ -83,7 +85,7 @@ def _section(title: str, model: type[BaseModel]) -> Iterator[str]:
         if field.annotation is Any:
             continue  # a table, which has a section of its own
         parts = [*field.metadata, *_parts(field.annotation)]
-        unit = next((part.name for part in parts if isinstance(part, Unit)), "")
+        unit = unit_of(field)
         choices = [
             f"`{choice}`"
             for part in parts

@@ -28,6 +28,7 @@ def command(
         str, typer.Option(metavar="TEXT", help="Only tags with this in their path or node id.")
     ] = "",
     reactor: common.ReactorOption = None,
+    data_dir: common.DataDirOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, by node id.")] = False,
     verbose: common.VerboseOption = False,
 ) -> None:
@@ -38,7 +39,7 @@ def command(
         config = load_config(source)
         if (opcua := config.select(reactor)[0].opcua) is None:
             raise InputError(f"{source} has no [opcua] table for this reactor")
-        credentials = Credentials.load(opcua, config.service.data_dir)
+        credentials = Credentials.load(opcua, data_dir or config.service.data_dir)
 
     async def look() -> dict[str, dict[str, Any]]:
         session = Session(credentials)

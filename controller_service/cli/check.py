@@ -7,7 +7,7 @@ import typer
 
 from controller_service.cli import common
 from controller_service.config import load_config
-from controller_service.config.overrides import with_endpoint
+from controller_service.config.overrides import with_endpoint, with_service
 from controller_service.link.opcua.commissioning import check
 from controller_service.serving.log import set_up_log
 
@@ -15,11 +15,12 @@ from controller_service.serving.log import set_up_log
 def command(
     config: common.ConfigArgument,
     reactor: common.ReactorOption = None,
+    data_dir: common.DataDirOption = None,
     endpoint: common.EndpointOption = None,
     as_json: common.JsonOption = False,
     verbose: common.VerboseOption = False,
 ) -> None:
-    loaded = with_endpoint(load_config(config), endpoint)
+    loaded = with_endpoint(with_service(load_config(config), data_dir=data_dir), endpoint)
     set_up_log(verbose)
     reports = asyncio.run(check(loaded.select(reactor), loaded.service.data_dir))
     if as_json:

@@ -21,6 +21,7 @@ COMMANDS = {
         "browse": "List a server's tags, with the node ids to put in a config.",
         "certificate": "Make a self-signed certificate and its key, for OPC UA or HTTPS.",
         "run": "Run the service: read the plant, write the pump, serve REST and metrics.",
+        "test-alarm": "Send a test alarm to each receiver, and say what happened.",
         "emulate": "Stand in for the PLC: serve this config's tags, by default on loopback.",
         "backup": "Copy the store to one consistent file, while the service runs.",
     },

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import FileConversion
 from controller_service.config.emulator import EmulatorSettings, default_plant
 from controller_service.config.log import LogSettings
@@ -27,6 +28,7 @@ from controller_service.control.readings import FEED, PUMP, WRITTEN
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.spelling import suggest
 from controller_service.control.strategy import build_law, build_observer
+from plant_emulator.scenario import OPERATOR_EVENTS
 
 # Names that stand beside the signals in tables and reports.
 _RESERVED = (
@@ -64,6 +66,18 @@ def _units(table: Mapping[str, Any]) -> Units:
     return replace(units, full_flow=number(full_flow, "output", units))
 
 
+def _plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, float]]:
+    """Return each tag's own unit, and its canonical value. A wrong one is reported elsewhere."""
+    signals, found = table.get("signals"), {}
+    tags = {**(signals if isinstance(signals, Mapping) else {}), PUMP: table.get("pump")}
+    for name, tag in tags.items():
+        unit = _text(tag, "unit")
+        unit = units.canonical(name) if unit is None else unit
+        with suppress(ValueError):
+            found[name] = unit, units.factor(unit, "output" if name == PUMP else name)
+    return found
+
+
 class Assembly:
     """Reads one reactor's tables, each by itself, and then checks them against each other."""
 
@@ -71,7 +85,8 @@ class Assembly:
         self._name, self._key, self._problems = name, f"reactors.{name}", problems
         self._table = problems.table(self._key, table)
         self._units = _units(self._table)
-        self._conversion = FileConversion(self._units.convert, None, folder)
+        self._conversion = FileConversion(self._units.convert, folder=folder)
+        self._check_bare_numbers(most_feed=None)
         self._before = len(problems.lines)
 
     def reactor(self) -> Reactor | None:
@@ -81,6 +96,7 @@ class Assembly:
         opcua = self._opcua() if "opcua" in table else None
         signals = self._signals()
         pump = self._read("pump", PumpSettings, table.get("pump", {}))
+        self._check_bare_numbers(pump.max if pump else None)
         tags = self._tags(signals, pump)
         law = self._law()
         guard = self._guard()
@@ -101,11 +117,7 @@ class Assembly:
                 signals={name: quantity.unit for name, quantity in units.signals.items()},
                 output_unit=units.output,
                 model=model.belief() if model else None,
-                plant_units={
-                    name: (tag.unit, units.factor(tag.unit, "output" if name == PUMP else name))
-                    for name, tag in tags.items()
-                    if name != FEED
-                },
+                plant_units=_plant_units(table, units),
             ),
             limits=pump.limits(),
             signals={name: s.rules(name, units.signals[name].unit) for name, s in signals.items()},
@@ -135,6 +147,10 @@ class Assembly:
         with self._problems.at(f"{self._key}.emulator"):
             believed = model.parameters if model and model.kind == emulator.plant else {}
             controlled = running.signal or emulator.score.signal
+            for event in emulator.events:
+                if event.kind in OPERATOR_EVENTS and event.value is not None:
+                    name = "output" if event.kind == "mode" else controlled or ""
+                    self._conversion.read(event.value, name, event.kind)
             return Reactor(
                 name=self._name,
                 settings=settings,
@@ -151,6 +167,10 @@ class Assembly:
                 verify=verify,
             )
         return None
+
+    def _check_bare_numbers(self, most_feed: float | None) -> None:
+        bare = BareNumbers(self._units, _plant_units(self._table, self._units), most_feed)
+        self._conversion = replace(self._conversion, check_bare=bare.check)
 
     @property
     def _failed(self) -> bool:

@@ -93,7 +93,7 @@ def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the conf
     for key in table:
         if key not in ("service", "reactors"):
             problems.add(key, f"unknown key; {suggest(key, ('service', 'reactors'))}")
-    conversion = FileConversion(Units().convert, None, folder)
+    conversion = FileConversion(Units().convert, folder=folder)
     service = problems.read("service", ServiceSettings, table.get("service", {}), conversion)
     tables = problems.table("reactors", table.get("reactors", {}))
     if not tables:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import WallTime, seconds
 from controller_service.config.emulator import EmulatorSettings
 from controller_service.config.log import LogSettings
@@ -104,6 +105,10 @@ class Reactor:
         """The signal that measures methane's percentage of the biogas, if there is one."""
         percent = self.signals["methane"].methane_percent if "methane" in self.signals else None
         return percent if isinstance(percent, str) else None
+
+    @property
+    def bare_numbers(self) -> BareNumbers:
+        return BareNumbers(self.units, self.control.context.plant_units, self.pump.max)
 
     def controller(self) -> Controller:
         """Return a controller at its very first start."""

@@ -4,11 +4,11 @@ import ipaddress
 import re
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, Self
-from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller_service.config.common import NAME, NAME_RULE, ConfigPath, Timeout
+from controller_service.config.notify import NotifySettings, check_url
 from controller_service.control.numerics import MINUTE
 from controller_service.control.parameters import Delay, Duration, Parameters
 
@@ -36,14 +36,6 @@ class Address(NamedTuple):
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
-
-
-def check_webhook(url: str) -> str:
-    """Return `url` if it is an HTTP one, or raise `ValueError` without repeating it."""
-    parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname:
-        raise ValueError("must be an http:// or https:// URL")
-    return url
 
 
 class TokenSettings(Parameters):
@@ -78,10 +70,12 @@ class ServiceSettings(Parameters):
     """A PEM certificate chain, to serve HTTPS."""
     tls_key: ConfigPath | None = None
     """Its PEM key."""
-    webhook: Annotated[str, AfterValidator(check_webhook)] | None = None
+    webhook: Annotated[str, AfterValidator(lambda url: check_url(url))] | None = None
     """A URL to which each alarm is posted, as it is raised and as it clears."""
     webhook_env: str | None = None
     """Or the environment variable that holds that URL, if it is a secret."""
+    notify: dict[str, NotifySettings] = Field(default_factory=dict)
+    """More receivers of alarms, by a name of your choice: Teams, Slack, ntfy or email."""
     history_every: Timeout = MINUTE
     """The longest wall time between two rows of history. Each step of the law adds one too."""
     history_retention: Duration = 400.0
@@ -89,12 +83,12 @@ class ServiceSettings(Parameters):
     replay_retention: Delay = 14.0
     """How long every scan's readings are kept, for `digester replay`. Zero keeps none."""
 
-    @field_validator("tokens")
+    @field_validator("tokens", "notify")
     @classmethod
-    def _names(cls, tokens: dict[str, TokenSettings]) -> dict[str, TokenSettings]:
-        if not all(map(NAME.fullmatch, tokens)):
+    def _names(cls, tables: dict[str, object]) -> dict[str, object]:
+        if not all(map(NAME.fullmatch, tables)):
             raise ValueError(NAME_RULE)
-        return tokens
+        return tables
 
     @model_validator(mode="after")
     def _pairs(self) -> Self:
@@ -102,7 +96,17 @@ class ServiceSettings(Parameters):
             raise ValueError("tls_certificate and tls_key go together")
         if self.webhook and self.webhook_env:
             raise ValueError("give webhook or webhook_env, not both")
+        if (self.webhook or self.webhook_env) and "webhook" in self.notify:
+            raise ValueError("notify.webhook: the key webhook already has this name")
         return self
+
+    @property
+    def receivers(self) -> dict[str, NotifySettings]:
+        """All that alarms are sent to, with `webhook` as one of them."""
+        if not (self.webhook or self.webhook_env):
+            return self.notify
+        webhook = NotifySettings(url=self.webhook, url_env=self.webhook_env or None)
+        return {"webhook": webhook, **self.notify}
 
     @property
     def address(self) -> Address:

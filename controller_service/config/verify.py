@@ -86,9 +86,9 @@ class VerifySettings(Parameters):
     def _in_own_units(cls, limits: Any, info: ValidationInfo) -> Any:
         if not isinstance(limits, dict) or not isinstance(info.context, Conversion):
             return limits
-        convert = info.context.convert
+        read = info.context.read
         return {
-            name: [convert(end, name) if isinstance(end, str) else end for end in ends]
+            name: [read(end, name) if isinstance(end, str | int | float) else end for end in ends]
             if isinstance(ends, list)
             else ends
             for name, ends in limits.items()

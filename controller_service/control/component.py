@@ -1,7 +1,7 @@
 """What a law or an observer is, and what it gets to see."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -170,6 +170,11 @@ class Observer(Component[P, S]):
     @abstractmethod
     def step(self, sample: Sample) -> dict[str, Estimate]:
         """Advance by `sample.dt` and return the estimates."""
+
+    @property
+    def uses(self) -> Sequence[str]:
+        """The signals that it learns from, be they needed or not."""
+        return self.needs
 
     def warnings(self) -> Mapping[str, str]:
         """Return the early warnings that stand, by name. Each becomes an alarm."""

@@ -1,6 +1,6 @@
 """The one controller that the service, the simulator, the verifier and the replay all drive."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import Any, NamedTuple
 
 from controller_service.control import commands, snapshot
@@ -335,6 +335,27 @@ class Controller:
         self.annunciator.tell_state(self.strategy, len(self.alarms.events))
         self.time.link_lost = True
         self.signals.lose_link()
+
+    def relearn(self, changed: Set[str]) -> None:
+        """Forget what was learned from signals, or a pump, that no longer read as they did."""
+        strategy = self.strategy
+        if changed & {PUMP, "methane", *strategy.needs}:
+            strategy.law.state, strategy.fault, self.drive.demand = strategy.law.State(), None, None
+            self.guard.reset_restart()
+            self.supervisor.handle("law_changed")
+        for kind, observer in strategy.observers.items():
+            if changed & {PUMP, *observer.uses}:
+                observer.state = observer.State()
+                strategy.estimates.pop(kind, None)
+        if changed & {PUMP, "methane", "ph"}:
+            snapshot.load_into(self.vitals, {})
+
+    def forget_feed(self) -> None:
+        """Forget the last feed, which may have been another pump's."""
+        for part in (self.drive, self.ramp, self.pump):
+            snapshot.load_into(part, {})
+        self.supervisor.handle(self.supervisor.mode)
+        self.relearn({PUMP})
 
     def _saved_parts(self) -> dict[str, object]:
         return {

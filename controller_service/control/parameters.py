@@ -3,11 +3,13 @@
 Config validation, the REST schema and the page's form all follow from these declarations.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, core_schema
 
 LARGEST = 1e12
@@ -36,6 +38,23 @@ class Conversion:
     """Takes the text and the name of a `Unit`; returns the canonical number."""
     signal: str | None = None
     """What `Unit("signal")` means in a table that has no `signal` key of its own."""
+    check_bare: Callable[[float, str, str], None] | None = None
+    """Takes a bare number, the name of its `Unit` and its key. It may raise `ValueError`."""
+
+    def read(self, amount: float | str, name: str, key: str = "") -> float:
+        """Return a number, or a number with its unit, in the canonical unit."""
+        value = self.convert(amount, name) if isinstance(amount, str) else amount
+        if self.check_bare and is_bare(amount) and abs(value) <= LARGEST:
+            self.check_bare(value, name, key)
+        return value
+
+
+def is_bare(amount: float | str) -> bool:
+    """Tell whether an amount has no unit, as 500 and "500" have none."""
+    try:
+        return isinstance(amount, int | float) or math.isfinite(float(amount))
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -61,14 +80,24 @@ class Unit:
     def _read(self, value: object, info: core_schema.ValidationInfo) -> object:
         if isinstance(value, bool):
             raise ValueError("needs a number, not true or false")
-        if isinstance(value, str) and isinstance(info.context, Conversion):
+        if isinstance(value, str | int | float) and isinstance(info.context, Conversion):
             name = self.name
             if name == "signal":
                 name = (info.data or {}).get("signal") or info.context.signal or ""
-            value = info.context.convert(value, name)
+            value = info.context.read(value, name, info.field_name or "")
         if isinstance(value, int | float) and abs(value) > LARGEST:
             raise ValueError(f"must be a finite number no larger than {LARGEST:g}")
         return 0.0 if isinstance(value, float) and abs(value) < SMALLEST else value
+
+
+def unit_of(field: FieldInfo) -> str:
+    """Return the name of a setting's `Unit`; "" if it has none."""
+    parts = [*field.metadata, field.annotation]
+    for part in parts:
+        if isinstance(part, Unit):
+            return part.name
+        parts += get_args(part)
+    return ""
 
 
 Number = Annotated[float, Unit("")]

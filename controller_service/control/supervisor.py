@@ -156,9 +156,7 @@ class Supervisor:
             state, feed = "failsafe", "trip" if self.tripped else "safe"
             reason = f"The pump is at its {feed} value: {trip or fault}"
             if not (trip or hold_is_over):
-                reason = (
-                    f"Latched at the {feed} value until auto is chosen: {self.latched}"
-                )
+                reason = f"Latched at the {feed} value until auto is chosen: {self.latched}"
             elif self._latch:
                 self.latched = trip or fault
         elif checks.feed_without_lab:

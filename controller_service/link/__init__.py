@@ -55,8 +55,11 @@ class Link(ABC):
         """Connect. Call `close` whether this succeeds or not."""
 
     @abstractmethod
-    async def read(self, addresses: Sequence[Address]) -> list[Value]:
-        """Read tags, in as few requests as the device allows."""
+    async def read(self, addresses: Sequence[Address], max_age: float = 0.0) -> list[Value]:
+        """Read tags, in as few requests as the device allows.
+
+        A gateway may answer with values that it has read within the last `max_age` seconds.
+        """
 
     @abstractmethod
     async def types(self, addresses: Sequence[Address]) -> list[TagType | None]:
@@ -81,6 +84,10 @@ class Device(ABC):
     @abstractmethod
     def new_link(self) -> Link:
         """Return a link that is not connected yet."""
+
+    def reload(self) -> None:
+        """Read its certificates and secrets again, for the next link. May raise `InputError`."""
+        return
 
     def certificate_ends(self) -> Mapping[str, datetime]:
         """Return when the certificates in use end, by their owner."""

@@ -3,6 +3,8 @@
 import asyncio
 import logging
 import random
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 from controller_service.link import Device, Link
 from controller_service.waiting import wait
@@ -46,14 +48,29 @@ class Connection:
             await wait(self._closing, self._pause * random.uniform(0.8, 1.0))
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
+    @asynccontextmanager
+    async def second_link(self) -> AsyncIterator[Link]:
+        """Open another link for a while: many servers answer one's requests strictly in turn."""
+        link = self.device.new_link()
+        try:
+            await link.connect()
+            yield link
+        finally:
+            await link.close()
+
     def worked(self) -> None:
         """A whole scan went through: the next loss is retried at once."""
         self._pause = _FIRST_PAUSE
 
-    def failed(self, link: Link, error: Exception) -> None:
-        """Give a link up. A write that timed out may still land; the next scan writes anew."""
+    def failed(self, link: Link, error: Exception, quietly: bool = False) -> None:
+        """Give a link up. A write that timed out may still land; the next scan writes anew.
+
+        `quietly`: it is no `problem` unless the next attempt to connect fails too.
+        """
         if link is self.link:
             self._note(error)
+            if quietly:
+                self.problem = None
             self._drop()
 
     def close(self) -> None:

@@ -36,14 +36,25 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             ]
             retuned = f"Tuning of {kind}: {', '.join(changes) or 'no change'}"
             message = retuned if kind == law.kind else f"Law from {law.kind} to {kind}"
-        case commands.EnterSample(signal=signal, value=value, age=age):
-            subject, old, new = signal, controller.signals.states[signal].entered, value
-            message = (
-                f"{subject} entered: {describe(signal, value)}, sampled {age * 24:.1f} h before"
-            )
+        case commands.EnterSample(signal=signal, value=value, age=age, id=number):
+            subject, new = signal, value
+            old = _value_of(controller, signal, number)
+            what = f"{describe(signal, value)}, sampled {age * 24:.1f} h before"
+            verb = "entered" if number is None else f"result {number} is now"
+            message = f"{signal} {verb}: {what}{'; doubtful' if command.doubtful else ''}"
+        case commands.WithdrawSample(signal=signal, id=number):
+            subject, old = signal, _value_of(controller, signal, number)
+            message = f"{signal} result {number} withdrawn"
         case commands.Acknowledge(alarm=alarm):
             subject, message = alarm, f"Alarm {alarm} acknowledged"
         case _:
             raise ValueError(f"{command.type} is not an operator's command")
     record = EventRecord(time.time(), controller.time.now, command.type, message, subject)
     return record._replace(who=who, old=old, new=new, note=note, command=command)
+
+
+def _value_of(controller: Controller, signal: str, number: int | None) -> float | None:
+    """Return the lab result with this id, or without one the result that is in use."""
+    if number is None:
+        return controller.signals.states[signal].entered
+    return next((r.value for r in controller.lab.results[signal] if r.id == number), None)

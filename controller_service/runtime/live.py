@@ -5,25 +5,32 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager
-from typing import Any
 
 from controller_service.config import Reactor
 from controller_service.config.reach import check_reach
 from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, CommandError, Decision, Reading, Time
 from controller_service.control.alarms import Event, Severity
-from controller_service.control.commands import LosePlant, SetLaw, SetMode, SetSetpoint
+from controller_service.control.commands import (
+    Acknowledge,
+    EnterSample,
+    LosePlant,
+    SetLaw,
+    SetMode,
+    SetSetpoint,
+)
 from controller_service.runtime.audit import audit
-from controller_service.runtime.reconcile import configured_law, reconcile
-from controller_service.store import schema
+from controller_service.runtime.resume import numbered, resume
+from controller_service.runtime.roster import Arrival
 from controller_service.store.recorder import Recorder
-from controller_service.store.records import EventRecord, Saved, Scan
+from controller_service.store.records import EventRecord, Scan
 from controller_service.store.writer import Store, StoreError
 
 logger = logging.getLogger(__name__)
 
-_SERVICE_ALARMS = ("link", "plant_heartbeat", "heartbeat", "overrun", "disk", "certificate")
-_LINK_ALARMS = _SERVICE_ALARMS[:2]
+_LINK_ALARMS = ("link", "plant_heartbeat")
+_PER_RUN_ALARMS = ("heartbeat", "overrun", "disk", "second_writer")
+"""A new run finds their causes anew, if they still stand."""
 
 
 class LiveReactor:
@@ -35,67 +42,33 @@ class LiveReactor:
         settings: ServiceSettings,
         store: Store,
         notify: Callable[[str, EventRecord], None],
+        arrival: Arrival,
     ) -> None:
         self.reactor, self.name = reactor, reactor.name
         self.controller = reactor.controller()
         self.scans = self.steps = 0
         self.revision = 0
         """Rises with every change, so that a view of the reactor can be cached."""
+        self.on_stop: Callable[[], None] = lambda: None
         self._store, self._notify = store, notify
         self._scanned: float | None = None
         self._commands = asyncio.Lock()
         self._stops = 0
-        self._resume(settings)
 
-    def _resume(self, settings: ServiceSettings) -> None:
-        """Go on from the store, if it knows this reactor."""
-        controller, config = self.controller, configured_law(self.reactor)
-        saved, commands = self._store.load(self.name)
-        message, restarted = None, saved is not None
-        if saved is not None:
-            try:
-                message = self._restore(saved.controller, config)
-            except (LookupError, TypeError, ValueError, AttributeError) as error:
-                raise schema.damaged(self._store.path, repr(error)) from None
-        saved = saved or Saved({}, config)
-        saved.controller = controller.save()
-        self.recorder = Recorder(self.name, settings, saved, continues=restarted and not message)
-        for saved.applied, command in commands:
-            try:
-                self._apply(command)
-            except CommandError as error:
-                self.log("config", f"A stored {command.type} no longer fits the config: {error}")
-        message = message or self._reconcile(saved.configured_law, config)
-        saved.configured_law = config
-        for name in _SERVICE_ALARMS:
-            controller.alarms.set(name, None)
-        self._apply(LosePlant(reason="Connecting to the plant", restarted=restarted))
-        controller.take_events()
-        source = "the config's start_mode" if saved.scanned is None and not commands else "stored"
-        self.log("start", f"Starting in {controller.supervisor.mode} ({source})")
-        if message:
+        resumed = resume(self.controller, reactor, store, arrival)
+        self.recorder = Recorder(self.name, settings, resumed.saved, resumed.continues)
+        self._apply(LosePlant(reason="Connecting to the plant", restarted=resumed.restarted))
+        self._report(event for event in self.controller.take_events() if event.kind != "state")
+        is_first = resumed.saved.scanned is None and not (resumed.was_commanded or resumed.is_held)
+        source = "the config's start_mode" if is_first else "held" if resumed.is_held else "stored"
+        self.log("start", f"Starting in {self.controller.supervisor.mode} ({source})")
+        for message in resumed.messages:
             self.log("config", message, who="config")
-
-    def _restore(self, state: Mapping[str, Any], config: Mapping[str, Any]) -> str | None:
-        try:
-            self.controller.restore(state)
-        except ValueError as error:
-            law = {**config, "state": {}}
-            self.controller.restore({**state, "law": law, "fault": None})
-            self.controller.apply(SetLaw.model_validate(config))
-            return f"The config wins, as the stored law no longer fits it: {error}"
-        return None
-
-    def _reconcile(self, was: Mapping[str, Any], config: Mapping[str, Any]) -> str | None:
-        running = self.controller.save()["law"]
-        law, message = reconcile(was, config, running)
-        if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]):
-            try:
-                self._apply(SetLaw.model_validate(law))
-            except CommandError as error:
-                self._apply(SetLaw.model_validate(config))
-                return f"The config wins, as its edit does not go with the stored tuning: {error}"
-        return message
+        for name in _PER_RUN_ALARMS:
+            self.alarm(name, None)
+        if resumed.alarm:
+            self.alarm("config", None)  # so that an earlier edit's alarm does not hide this one
+            self.alarm("config", resumed.alarm, "trip" if resumed.is_held else "warning")
 
     def scan(self, readings: Mapping[str, Reading], clock: float | None, now: float) -> Decision:
         """Step the controller. `clock` is the plant's in days, `now` ours in monotonic seconds."""
@@ -107,10 +80,7 @@ class LiveReactor:
         else:
             dt = 0.0 if saved.scanned is None else (wall - saved.scanned) / 86400
         saved.clock, saved.scanned, self._scanned = clock, wall, now
-        if controller.supervisor.state == "connecting":
-            for name in _LINK_ALARMS:
-                controller.alarms.set(name, None)
-
+        was_lost = controller.supervisor.state == "connecting"
         decision = controller.step(readings, dt, Time(plant=clock, calendar=wall))
         self.scans += 1
         self.steps += decision.stepped
@@ -119,15 +89,19 @@ class LiveReactor:
         self.recorder.journal(scan._replace(plant_time=clock, calendar_time=wall))
         self.recorder.row(wall, controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
+        for name in _LINK_ALARMS if was_lost else ():
+            self.alarm(name, None)
         return decision
 
-    def lose_plant(self, alarm: str, reason: str) -> None:
+    def lose_plant(self, alarm: str | None, reason: str) -> None:
         supervisor = self.controller.supervisor
         news = supervisor.state != "connecting" or supervisor.reason != reason
         if news:
             self._apply(LosePlant(reason=reason))
-            for name in _LINK_ALARMS:
+            self._report(self.controller.take_events())
+            for name in _LINK_ALARMS if alarm else ():
                 self.alarm(name, reason if name == alarm else None, "trip")
+        self.revision += bool(self.controller.lab.results)  # they age meanwhile
         self.recorder.row(time.time(), self.controller, news)
 
     def alarm(self, name: str, message: str | None, severity: Severity = "warning") -> None:
@@ -155,16 +129,20 @@ class LiveReactor:
                 # Stored with its value: after a crash the pump may be at its fallback.
                 command = SetMode(mode="manual", output=self.controller.present_feed())
             self.check(command)
+            if isinstance(command, EnterSample):
+                doubtful = self.controller.lab.is_doubtful(command)
+                command = command.model_copy(update={"doubtful": doubtful})
             event = audit(self.controller, command, who, note)
             number = await self._store.record(self.name, event)
             if stops == self._stops or not isinstance(command, SetMode):
-                self._apply(command)  # else a stop has overtaken it
+                self._apply(numbered(command, number))  # else a stop has overtaken it
             self.recorder.saved.applied = number
         self._announce(event)
 
     async def _stop(self, command: SetMode, who: str, note: str | None) -> None:
         event = audit(self.controller, command, who, note)
         self._apply(command)
+        self.on_stop()
         self._announce(event)
         self._stops += 1
         try:
@@ -203,10 +181,13 @@ class LiveReactor:
         self.controller.apply(command)
         self.recorder.journal(command)
         self.revision += 1
+        if isinstance(command, SetMode) or command == Acknowledge(alarm="config"):
+            self.alarm("config", None)
 
     def _announce(self, event: EventRecord) -> None:
         logger.info("%s: %s (by %s)", self.name, event.message, event.who)
         self.recorder.row(time.time(), self.controller, True)
+        self.recorder.save_soon()
 
     def log(self, kind: str, message: str, who: str | None = None) -> None:
         """Put a message of the service's own in the log and among the events."""

@@ -1,5 +1,6 @@
 """The rule for a config that was edited since the state was stored: the later word wins."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,7 +25,7 @@ def reconcile(
     kept = {"kind": stored["kind"], "parameters": stored["parameters"]}
     new, old = config["parameters"], was["parameters"]
     # A key that a later release added is no edit.
-    edited = {key: value for key, value in new.items() if key in old and old[key] != value}
+    edited = {key: value for key, value in new.items() if key in old and _differ(old[key], value)}
     if config["kind"] != was["kind"] or (edited and stored["kind"] != config["kind"]):
         return dict(config), f"The config wins: its law was edited, and {config['kind']} now runs"
     if stored["kind"] != config["kind"]:
@@ -33,7 +34,7 @@ def reconcile(
         return dict(config), f"The config wins: its law now controls {edited['signal']}"
 
     parameters = {**new, **stored["parameters"], **edited}
-    overridden = {key: value for key, value in parameters.items() if new.get(key) != value}
+    overridden = {key: value for key, value in parameters.items() if _differ(new.get(key), value)}
     verdicts = []
     if edited:
         verdicts.append(f"The config wins, as it was edited: {_listed(edited)}")
@@ -41,6 +42,13 @@ def reconcile(
         config_says = _listed({key: new.get(key) for key in overridden})
         verdicts.append(f"The store wins: {_listed(overridden)} (the config says {config_says})")
     return {**kept, "parameters": parameters}, ". ".join(verdicts) or None
+
+
+def _differ(one: object, other: object) -> bool:
+    """A value that was carried over to another volume may be off in its last digit."""
+    if isinstance(one, float) and isinstance(other, float):
+        return not math.isclose(one, other, rel_tol=1e-12)
+    return one != other
 
 
 def _listed(values: Mapping[str, Any]) -> str:

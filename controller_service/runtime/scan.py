@@ -4,13 +4,17 @@ import asyncio
 import logging
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from math import isclose
 
 from controller_service.config.common import seconds
-from controller_service.control.readings import PUMP
-from controller_service.link import Address, Link, Value, Write
+from controller_service.control.readings import PUMP, WRITTEN, Reading
+from controller_service.link import Address, Link, LinkError, Value, Write
 from controller_service.link.connection import Connection
 from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.reader import SlowReadError, TagReader
 from controller_service.runtime.schedule import ScanTimings, Schedule
 from controller_service.runtime.tags import PlantFaultError, ReactorTags
 from controller_service.waiting import wait
@@ -21,6 +25,9 @@ _RETRY_EVERY = 3.0
 """Seconds between fresh look-ups of the tags, and trial writes, while a tag is in trouble."""
 _IDLE = 0.25
 """Seconds between looks while there is no plant to set the pace."""
+_STOP_WAIT = 0.25
+"""Seconds that a stop waits for the scan to write it, and then for the scan's link to take it."""
+_SECOND_WRITER = "Another service writes this reactor's heartbeat, and so its pump: end one of them"
 
 
 @dataclass
@@ -32,6 +39,14 @@ class _Member:
     retried_at: float = 0.0
     out_of_reach: bool = False
     """The last scan did not get as far as the controller."""
+    written: float | None = None
+    """The feed that the pump's tag has last taken from us, after rounding."""
+    stopped: bool = False
+    """It has taken a stop on this link."""
+
+    @property
+    def awaits_stop(self) -> bool:
+        return self.live.controller.supervisor.mode == "stop" and not self.stopped
 
 
 class ScanLoop:
@@ -43,7 +58,11 @@ class ScanLoop:
         self.connection, self.reactors = connection, reactors
         self.schedule = Schedule(seconds(reactors[0].reactor.settings.scan))
         self._members = [_Member(live, ReactorTags(live.reactor)) for live in reactors]
-        self._to_read = list(dict.fromkeys(a for m in self._members for a in m.tags.to_read))
+        to_read = list(dict.fromkeys(a for m in self._members for a in m.tags.to_read))
+        self._reader = TagReader(connection, to_read, self._signals, self.schedule.interval / 2)
+        self._stop_given = asyncio.Event()
+        for live in reactors:
+            live.on_stop = partial(self._note_stop, live)
         self._lateness = timings.lateness.labels(connection.device.endpoint)
         self._duration = timings.duration.labels(connection.device.endpoint)
         self._types_from: Link | None = None
@@ -59,11 +78,20 @@ class ScanLoop:
 
     async def run(self) -> None:
         """Scan until `end`, then leave each pump as its config says."""
+        async with asyncio.TaskGroup() as group:
+            helpers = [group.create_task(job) for job in (self._reader.run(), self._hurry_stops())]
+            await self._scan_until_end()
+            await self._park()
+            for task in helpers:
+                task.cancel()
+
+    async def _scan_until_end(self) -> None:
         connection, schedule = self.connection, self.schedule
         while not self._ending.is_set():
             began = self._turned_at = time.monotonic()
             if (link := connection.link) is None:
                 if connection.problem:
+                    self._reader.forget()
                     for live in self.reactors:
                         live.lose_plant("link", connection.problem)
                 await wait(connection.connected, _IDLE)
@@ -73,7 +101,10 @@ class ScanLoop:
             try:
                 await self._scan(link, slot)
             except Exception as error:
-                connection.failed(link, error)
+                is_a_tag = isinstance(error, SlowReadError)
+                connection.failed(link, error, quietly=is_a_tag)
+                for live in self.reactors if is_a_tag else ():
+                    live.lose_plant(None, f"A read got {error}: looking for a slow tag")
                 continue
             connection.worked()
             ended = time.monotonic()
@@ -88,7 +119,6 @@ class ScanLoop:
                 pause = _IDLE
             if pause:
                 await wait(self._ending, pause)
-        await self._park()
 
     def end(self) -> None:
         """Make `run` finish its scan, park the pumps and return."""
@@ -97,37 +127,78 @@ class ScanLoop:
     async def _learn_types(self, link: Link) -> None:
         written = [address for member in self._members for address in member.tags.to_write]
         types = dict(zip(written, await link.types(written), strict=True))
-        values = dict(zip(written, await link.read(written), strict=True))
         for member in self._members:
-            member.tags.learn_types(types, values)
+            member.tags.learn_types(types)
         self._types_from, self._types_at = link, time.monotonic()
 
     async def _scan(self, link: Link, now: float) -> None:
-        if link is not self._types_from or (
-            now - self._types_at > _RETRY_EVERY
-            and any(member.out_of_reach or member.tags.stale for member in self._members)
+        if link is not self._types_from:
+            for member in self._members:
+                member.stopped = False
+            await self._send_stops(link)  # if the tag's type is known from the last link
+            await self._learn_types(link)
+            await self._send_stops(link)
+        elif now - self._types_at > _RETRY_EVERY and any(
+            member.out_of_reach or member.tags.stale for member in self._members
         ):
             await self._learn_types(link)
-        values = dict(zip(self._to_read, await link.read(self._to_read), strict=True))
+        values = await self._reader.read(link)
         pumps = [(member, self._decide(member, values, now)) for member in self._members]
         written = await self._write_pumps(link, pumps)
         # The heartbeat vouches for the pump's value, so it follows only a write that went in.
-        beats = [(m, m.tags.heartbeat()) for m in written if not m.out_of_reach]
+        beats = [(m, b.next()) for m in written if (b := m.tags.heartbeat) and not m.out_of_reach]
         for member, refusal in await self._write(link, beats):
             message = refusal and f"The server refuses writes to the heartbeat's tag: {refusal}"
             member.live.alarm("heartbeat", message, "trip")
             member.tags.stale |= bool(refusal)
 
+    def _signals(self) -> list[Address]:
+        needed = [a for m in self._members for a in m.tags.signals(m.live.controller.law.needs)]
+        return needed + [address for member in self._members for address in member.tags.signals()]
+
+    def _note_stop(self, live: LiveReactor) -> None:
+        self._members[self.reactors.index(live)].stopped = False
+        self._stop_given.set()
+
+    async def _hurry_stops(self) -> None:
+        """Get a stop out beside the scan, whose read may hang, and if need be beside its link."""
+        while True:
+            await self._stop_given.wait()
+            self._stop_given.clear()
+            await asyncio.sleep(_STOP_WAIT)
+            with suppress(LinkError, TimeoutError):
+                if link := self.connection.link:
+                    async with asyncio.timeout(_STOP_WAIT):
+                        await self._send_stops(link)
+                    continue
+            with suppress(LinkError):
+                if any(member.awaits_stop for member in self._members):
+                    async with self.connection.second_link() as second:
+                        await self._send_stops(second)
+
+    async def _send_stops(self, link: Link) -> None:
+        if stops := [(m, m.tags.pump(0.0)) for m in self._members if m.awaits_stop]:
+            await self._write_pumps(link, stops)
+
     def _decide(self, member: _Member, values: Mapping[Address, Value], now: float) -> Write | None:
         live, tags = member.live, member.tags
         mode, member.out_of_reach = live.controller.supervisor.mode, True
+        if mode != "stop":
+            member.stopped = False
         if mode == "shadow":
-            member.refused = None
+            member.refused = member.written = None
+            if tags.heartbeat:
+                tags.heartbeat.rest()
         if mode == "shadow" or member.refused:
             tags.reset_stall_timer()
         try:
             readings, clock = tags.decode(values, now)
+            shared = tags.heartbeat and tags.heartbeat.has_second_writer(now)
+            live.alarm("second_writer", _SECOND_WRITER if shared else None, "trip")
             if member.refused is None:
+                output = live.controller.drive.output or 0.0
+                if member.written is not None and not isclose(member.written, output, rel_tol=1e-3):
+                    readings[WRITTEN] = Reading(member.written)
                 decision = live.scan(readings, clock, now)
                 member.out_of_reach = False
                 return tags.pump(decision.output) if decision.write else None
@@ -161,9 +232,13 @@ class ScanLoop:
         self, link: Link, writes: Sequence[tuple[_Member, Write | None]]
     ) -> list[_Member]:
         """Return the members whose write was taken."""
+        sent = [(write, m.live.controller.supervisor.mode) for m, write in writes if write]
         results = await self._write(link, writes)
-        for member, refusal in results:
+        for (member, refusal), (write, mode) in zip(results, sent, strict=True):
             member.refused = refusal and f"The server refuses writes to the pump's tag: {refusal}"
+            if not refusal:
+                member.written = member.live.reactor.tags[PUMP].to_canonical(write.raw)
+                member.stopped = mode == "stop"
         return [member for member, refusal in results if not refusal]
 
     async def _park(self) -> None:

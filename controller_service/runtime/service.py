@@ -1,6 +1,7 @@
 """All the reactors of one process, with their links, loops and store."""
 
 import asyncio
+import time
 from collections import defaultdict
 from collections.abc import Callable
 
@@ -8,22 +9,22 @@ from prometheus_client import CollectorRegistry
 
 from controller_service.config import Config
 from controller_service.config.reactor import require_nodes
-from controller_service.config.service import check_webhook
-from controller_service.config.text import read_secret
-from controller_service.errors import InputError
 from controller_service.link import Device
 from controller_service.link.connection import Connection
+from controller_service.notify.formats import Notice
+from controller_service.notify.outbox import Outbox
+from controller_service.notify.receivers import receivers_of
 from controller_service.runtime.flusher import StoreFlusher
 from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.roster import Roster, match_names
 from controller_service.runtime.scan import ScanLoop
 from controller_service.runtime.schedule import ScanTimings
-from controller_service.runtime.webhook import Webhook
 from controller_service.store.archive import Archive
 from controller_service.store.records import EventRecord
 from controller_service.store.writer import Store
 from controller_service.waiting import wait
 
-_HOUSEKEEPING = 2.0
+_HOUSEKEEPING, _LAST_CALL = 2.0, 1.5
 """Seconds."""
 
 
@@ -35,31 +36,37 @@ class Service:
         require_nodes(config.reactors.values())
         self.config, settings = config, config.service
         self.registry = CollectorRegistry()
-        self.webhook: Webhook | None = None
-        url = self._webhook_url()
-        self._store = Store(settings.data_dir)
+        receivers = receivers_of(settings)
+        self._store = store = Store(settings.data_dir)
         try:
             self.connections = {d.endpoint: Connection(d) for d in find_devices(config)}
+            waiting = store.outboxes()
+            self.outboxes = [Outbox(each, waiting.get(each.name, ())) for each in receivers]
+            roster = match_names(store, config.reactors)
+            self._hand_over_alarms(roster)
             self.reactors = {
-                name: LiveReactor(reactor, settings, self._store, self._notify)
+                name: LiveReactor(reactor, settings, store, self._notify, roster.arrivals[name])
                 for name, reactor in config.reactors.items()
             }
+            self.flusher = StoreFlusher(store, [*self.reactors.values()], self.outboxes, settings)
+            self.flusher.begin(roster.gone)
         except BaseException:
-            self._store.close()
+            store.close()
             raise
-        self.webhook = Webhook(url) if url else None
-        self.archive = Archive(self._store.path)
-        self.flusher = StoreFlusher(self._store, list(self.reactors.values()), settings)
+        self.archive = Archive(store.path)
         self.loops = self._make_loops()
 
-    def _webhook_url(self) -> str | None:
-        settings = self.config.service
-        if not settings.webhook_env:
-            return settings.webhook
-        try:
-            return check_webhook(read_secret("the webhook", settings.webhook_env, None))
-        except ValueError as error:
-            raise InputError(f"the webhook in {settings.webhook_env} {error}") from None
+    def _hand_over_alarms(self, roster: Roster) -> None:
+        """Clear the alarms of names that have gone, and raise them under the new name if any."""
+        new_names = {arrival.old_name: name for name, arrival in roster.arrivals.items()}
+        for old, past in roster.gone.items():
+            for name, alarm in past.alarms.items():
+                gone = f"Cleared: {old} is no longer in the config"
+                self._send(Notice(old, name, False, None, gone, time.time()))
+                if new := new_names.get(old):
+                    self._send(
+                        Notice(new, name, True, alarm["severity"], alarm["message"], time.time())
+                    )
 
     def _make_loops(self) -> list[ScanLoop]:
         groups: dict[tuple[str, float], list[LiveReactor]] = defaultdict(list)
@@ -72,8 +79,19 @@ class Service:
         ]
 
     def _notify(self, reactor: str, event: EventRecord) -> None:
-        if self.webhook:
-            self.webhook.send(reactor, event)
+        notice = Notice(
+            reactor=reactor,
+            alarm=event.subject or "",
+            active=event.kind == "alarm",
+            severity=event.severity,
+            message=event.message,
+            time=event.time,
+        )
+        self._send(notice)
+
+    def _send(self, notice: Notice) -> None:
+        for outbox in self.outboxes:
+            outbox.add(notice)
 
     @property
     def stalled(self) -> list[str]:
@@ -93,17 +111,17 @@ class Service:
         links = [asyncio.create_task(c.run()) for c in self.connections.values()]
         loops = [asyncio.create_task(loop.run()) for loop in self.loops]
         flusher = asyncio.create_task(self.flusher.run())
-        tasks = [*links, *loops, flusher]
+        senders = [asyncio.create_task(outbox.run()) for outbox in self.outboxes]
+        tasks = [*links, *loops, flusher, *senders]
         try:
             while not stop.is_set() and not any(task.done() for task in tasks):
                 self._check_certificates()
-                if self.webhook:
-                    self.webhook.release()
                 await wait(stop, _HOUSEKEEPING)
         finally:
             for loop in self.loops:
                 loop.end()
             await asyncio.wait(loops)
+            await self._finish_sending(senders)
             self.flusher.end()
             for connection in self.connections.values():
                 connection.close()
@@ -111,10 +129,18 @@ class Service:
             _, connecting = await asyncio.wait(links, timeout=1.5)
             for task in connecting:
                 task.cancel()
-            await asyncio.wait(links)
+            await asyncio.wait([*links, *senders])
         for task in tasks:
             if not task.cancelled():
                 task.result()
+
+    async def _finish_sending(self, senders: list[asyncio.Task[None]]) -> None:
+        """Give what is waiting a moment to go out. The rest is stored for the next start."""
+        deadline = time.monotonic() + _LAST_CALL
+        while any(outbox.waiting for outbox in self.outboxes) and time.monotonic() < deadline:
+            await asyncio.wait(senders, timeout=0.05)
+        for task in senders:
+            task.cancel()
 
     def _check_certificates(self) -> None:
         for loop in self.loops:
@@ -123,6 +149,4 @@ class Service:
                 live.alarm("certificate", warning)
 
     def close(self) -> None:
-        if self.webhook:
-            self.webhook.close()
         self._store.close()

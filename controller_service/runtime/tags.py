@@ -1,13 +1,14 @@
 """One reactor's tags on a device: what to read, what it means, and what to write."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from controller_service.config import Reactor
 from controller_service.config.common import seconds
 from controller_service.control import Reading
 from controller_service.control.readings import PUMP
 from controller_service.link import Address, TagType, Value, Write
-from controller_service.link.values import PumpEncoder, methane_of, next_beat, reading_of, time_of
+from controller_service.link.values import PumpEncoder, methane_of, reading_of, time_of
+from controller_service.runtime.heartbeat import Heartbeat
 
 _NO_SUCH_TAG = "the server has no such node; `digester check` suggests near ones"
 
@@ -30,35 +31,37 @@ class ReactorTags:
         self._clock, self._plant_heartbeat = opcua.clock, opcua.plant_heartbeat
         self._tags = [(name, tag.node, tag) for name, tag in reactor.tags.items() if tag.node]
         self._days_per_tick = reactor.units.factor(opcua.clock.unit, "d") if opcua.clock else 0.0
-        extra = (opcua.clock and opcua.clock.node, opcua.plant_heartbeat)
+        extra = (opcua.clock and opcua.clock.node, opcua.plant_heartbeat, opcua.heartbeat)
         self.to_read = [node for _, node, _ in self._tags] + [node for node in extra if node]
         self.to_write = [node for node in (self._pump, self._heartbeat) if node]
         self.stale = False
         """A tag was not found: it is worth looking the tags up again."""
         self._encoder: PumpEncoder | None = None
-        self._beat: Write | None = None
+        self.heartbeat: Heartbeat | None = None
         self._unusable: str | None = None
         self._last_change: dict[str, tuple[object, float]] = {}
 
-    def learn_types(
-        self, types: Mapping[Address, TagType | None], values: Mapping[Address, Value]
-    ) -> None:
-        """Take the types and the present values of the tags in `to_write`."""
+    def signals(self, names: Container[str] | None = None) -> list[Address]:
+        """Return the tags that a scan can do without: all, or those with these names."""
+        chosen = (node for name, node, _ in self._tags if names is None or name in names)
+        return [node for node in chosen if node != self._pump]
+
+    def learn_types(self, types: Mapping[Address, TagType | None]) -> None:
+        """Take the types of the tags in `to_write`."""
         reactor, what = self._reactor, f"pump's tag {self._pump}"
-        self._encoder = self._beat = self._unusable = None
+        self._encoder = self._unusable = None
         try:
             if (kind := types[self._pump]) is None:
                 raise ValueError(_NO_SUCH_TAG)
             self._encoder = PumpEncoder(reactor.tags[PUMP], reactor.control.limits, kind)
             if self._heartbeat:
-                what, last = f"heartbeat's tag {self._heartbeat}", values[self._heartbeat].if_good
+                what = f"heartbeat's tag {self._heartbeat}"
                 if (kind := types[self._heartbeat]) is None:
                     raise ValueError(_NO_SUCH_TAG)
                 if kind.kind == "other":
                     raise ValueError(f"it is of type {kind.name}, not a number or a bit")
-                self._beat = Write(
-                    self._heartbeat, last if isinstance(last, int | float) else 0, kind
-                )
+                if self.heartbeat is None or self.heartbeat.kind != kind:
+                    self.heartbeat = Heartbeat(self._heartbeat, kind)
         except ValueError as error:
             self._unusable = f"The {what} cannot be used: {error}"
 
@@ -68,6 +71,8 @@ class ReactorTags:
         """Return the readings and the plant's time in days; `now` is in monotonic seconds."""
         reactor = self._reactor
         self.stale = any(values[address].quality == "no_such_tag" for address in self.to_read)
+        if self.heartbeat and self._heartbeat:
+            self.heartbeat.see(values[self._heartbeat].if_good, now)
         if self._unusable:
             raise PlantFaultError("link", self._unusable)
         readings = {name: reading_of(values[node], tag) for name, node, tag in self._tags}
@@ -105,8 +110,3 @@ class ReactorTags:
     def pump(self, output: float) -> Write | None:
         encoder = self._encoder
         return Write(self._pump, encoder.encode(output), encoder.type) if encoder else None
-
-    def heartbeat(self) -> Write | None:
-        if self._beat:
-            self._beat = self._beat._replace(raw=next_beat(self._beat.raw, self._beat.type))
-        return self._beat

@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from socket import socket
 
 from controller_service.config import Config
 from controller_service.config.service import Address
+from controller_service.errors import InputError
 from controller_service.link import Device
 from controller_service.link.opcua.credentials import Credentials
 from controller_service.link.opcua.link import OpcUaServer
@@ -25,11 +26,28 @@ logger = logging.getLogger(__name__)
 class Host:
     """A service that has its port and its data folder, and is ready to run."""
 
-    def __init__(self, site: Site, http: HttpServer, listener: socket) -> None:
+    def __init__(self, site: Site, http: HttpServer, listener: socket, tokens: Tokens) -> None:
+        self._tokens = tokens
         self.service, self._http, self._listener = site.service, http, listener
         settings = self.service.config.service
         address = Address(settings.address.host, listener.getsockname()[1])
         self.url = f"{'https' if settings.tls_certificate else 'http'}://{address}"
+
+    async def reload(self, read_config: Callable[[], Config]) -> None:
+        """Read tokens and certificates again. Whatever fails stays as it was."""
+
+        def tokens() -> None:
+            table = read_config().service.tokens
+            self._tokens.load(self.service.config.service.model_copy(update={"tokens": table}))
+
+        with _logged("the tokens"):
+            await asyncio.to_thread(tokens)
+        for url, connection in self.service.connections.items():
+            with _logged(f"the credentials for {url}"):
+                await asyncio.to_thread(connection.device.reload)
+        if self.service.config.service.tls_certificate:
+            with _logged("the TLS certificate"):
+                self._http.reload_certificate()
 
     async def run(self, stop: asyncio.Event) -> None:
         logger.info("Listening on %s", self.url)
@@ -49,6 +67,16 @@ class Host:
         http.result()
 
 
+@contextmanager
+def _logged(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, OSError) as error:
+        logger.error("Could not reload %s, and nothing has changed there: %s", what, error)
+    else:
+        logger.info("Reloaded %s", what)
+
+
 def _devices(config: Config) -> list[Device]:
     servers = {r.opcua.endpoint: r.opcua for r in config.reactors.values() if r.opcua}
     return [OpcUaServer(Credentials.load(s, config.service.data_dir)) for s in servers.values()]
@@ -63,5 +91,5 @@ def open_host(config: Config, token: str | None = None, demo: Demo | None = None
         listener = stack.enter_context(bind(config.service.address))
         site = Site(service, demo)
         stack.callback(site.forecaster.close)
-        app = create_app(site, Tokens(config.service, token))
-        yield Host(site, HttpServer(app, config.service), listener)
+        tokens = Tokens(config.service, token)
+        yield Host(site, HttpServer(create_app(site, tokens), config.service), listener, tokens)

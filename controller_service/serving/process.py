@@ -9,18 +9,30 @@ from collections.abc import Callable, Coroutine
 from contextlib import suppress
 
 
-def run_until_signal(main: Callable[[asyncio.Event], Coroutine[None, None, None]]) -> None:
-    """Run `main`, and set its event on SIGTERM, Ctrl-C or a lost terminal."""
+def run_until_signal(
+    main: Callable[[asyncio.Event], Coroutine[None, None, None]],
+    hangup: asyncio.Event | None = None,
+) -> None:
+    """Run `main`, and set its event on SIGTERM or Ctrl-C.
+
+    SIGHUP sets `hangup`. Without one it means a lost terminal, and ends `main` too.
+    """
 
     async def run() -> None:
         stop, loop = asyncio.Event(), asyncio.get_running_loop()
-        for name in ("SIGTERM", "SIGINT", "SIGHUP"):
-            number = getattr(signal, name, None)
-            # Under nohup a lost terminal is ignored, and must stay so.
-            if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):
-                signal.signal(
-                    number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop.set)
-                )
+
+        def on(number: int, event: asyncio.Event) -> None:
+            signal.signal(
+                number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(event.set)
+            )
+
+        on(signal.SIGTERM, stop)
+        on(signal.SIGINT, stop)
+        # Under nohup a lost terminal is ignored, and must stay so.
+        if hasattr(signal, "SIGHUP") and (
+            hangup or signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+        ):
+            on(signal.SIGHUP, hangup or stop)
         await main(stop)
 
     # A thread that exports history then hands the interpreter back to the loop within 1 ms.

@@ -8,10 +8,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from controller_service.control import snapshot
+from controller_service.control import EnterSample, WithdrawSample, snapshot
 from controller_service.errors import InputError
+from controller_service.files import drafting
 from controller_service.store import schema
-from controller_service.store.records import JournalSegment, Saved, iso
+from controller_service.store.records import JournalSegment, SampleRecord, Saved, command_from, iso
 
 _PAGE = 2000
 """Rows per query. No read stays open for a slow client, so the WAL can always be reset."""
@@ -118,8 +119,37 @@ class Archive:
         except (sqlite3.Error, zlib.error) as error:
             raise schema.damaged(self.path, error) from None
 
+    def samples(self, reactor: str) -> dict[int, SampleRecord]:
+        """Return every lab result as it now stands, by its id: that of the event of its entry."""
+        records: dict[int, SampleRecord] = {}
+        for number, moment, who, note, text in self._query(
+            "SELECT id, time, who, note, command FROM events WHERE reactor = ? "
+            "AND kind IN ('sample', 'withdraw') AND command IS NOT NULL ORDER BY id",
+            reactor,
+        ):
+            command = command_from(json.loads(text))
+            if isinstance(command, WithdrawSample) and command.id in records:
+                records[command.id] = records[command.id]._replace(withdrawn=True)
+            elif isinstance(command, EnterSample):
+                first = records.get(command.id or number)
+                records[command.id or number] = SampleRecord(
+                    id=command.id or number,
+                    signal=command.signal,
+                    value=command.value,
+                    sampled_at=command.sampled_at or moment - command.age * 86400,
+                    entered_at=first.entered_at if first else moment,
+                    who=first.who if first else who,
+                    note=note or (first.note if first else None),
+                    doubtful=bool(command.doubtful),
+                )
+        return records
+
     def copy_to(self, target: Path) -> None:
+        """Write a consistent copy. It gets its name only once it is whole, and has been checked."""
         try:
-            self._query("VACUUM INTO ?", str(target))
-        except sqlite3.Error as error:
-            raise InputError(f"{target} cannot be written: {error}") from None
+            with drafting(target) as draft:
+                self._query("VACUUM INTO ?", str(draft))
+                schema.check(draft, whole=True)
+        except (sqlite3.Error, OSError, InputError) as error:
+            cause = "the copy is not sound" if isinstance(error, InputError) else error
+            raise InputError(f"{target} cannot be written ({cause}): there is no backup") from None

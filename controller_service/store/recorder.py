@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from controller_service.config.common import seconds
@@ -11,8 +12,11 @@ from controller_service.store.records import Batch, EventRecord, JournalSegment,
 
 _BACKLOG = 10_000
 """Items of each kind that wait for a failing disk. Beyond it the oldest are lost."""
-_QUIET_SAVE = 10.0
-"""Seconds between saves while nothing of note happens."""
+QUIET_SAVE = 600.0
+"""Seconds between saves while no event or command comes. Each save rewrites about 50 kB of pages,
+however little is new, and an SD card wears out."""
+_MOST_ROWS, _MOST_ENTRIES = 500, 5000
+"""A fast plant is saved sooner, when so much waits."""
 _CHECKPOINT_EVERY = 3600.0
 """Seconds. A replay can begin only at a checkpoint."""
 
@@ -51,7 +55,9 @@ class Recorder:
         self._keeps_journal = settings.replay_retention > 0
         self._rows: deque[tuple[float, dict[str, Any]]] = deque(maxlen=_BACKLOG)
         self._events: deque[EventRecord] = deque(maxlen=_BACKLOG)
-        self._entries: list[Scan | Command] = []
+        self._entries: list[str] = []
+        self._being_written: list[tuple[float, dict[str, Any]]] = []
+        self._urgent = False
         self._continues, self._has_gap = continues, False
         self._row_at = self._taken_at = self._checkpoint_at = 0.0
 
@@ -59,20 +65,34 @@ class Recorder:
         if len(self._entries) >= 5 * _BACKLOG:
             self._entries, self._has_gap = [], True
         if self._keeps_journal:
-            self._entries.append(entry)
+            self._entries.append(JournalSegment.encode(entry))
 
     def row(self, now: float, controller: Controller, notable: bool) -> None:
         """Add a row of history, if the moment is notable or the last row is old."""
         if notable or not 0 <= now - self._row_at < self._every:
             self._row_at = now
-            self._rows.append((now, history_row(controller)))
+            self._rows.append((now, row := history_row(controller)))
+            if row.keys() - self.saved.columns:
+                self.saved.columns = list(dict.fromkeys([*self.saved.columns, *row]))
 
     def event(self, event: EventRecord) -> None:
         self._events.append(event)
 
+    def save_soon(self) -> None:
+        self._urgent = True
+
+    def unsaved_rows(self) -> list[tuple[float, dict[str, Any]]]:
+        """Return the rows that the store may not have yet."""
+        return [*self._being_written, *self._rows]
+
+    def written(self) -> None:
+        """Note that the store has the last batch."""
+        self._being_written = []
+
     def due(self, now: float) -> bool:
-        quiet = 0 <= now - self._taken_at < _QUIET_SAVE
-        return bool(self._rows or self._events or (self._entries and not quiet))
+        full = len(self._rows) >= _MOST_ROWS or len(self._entries) >= _MOST_ENTRIES
+        old = not 0 <= now - self._taken_at < QUIET_SAVE and bool(self._rows or self._entries)
+        return full or old or self._urgent or bool(self._events)
 
     def take(self, now: float, state: dict[str, Any]) -> Batch:
         """Hand over all that has gathered, which has led to the controller's `state`."""
@@ -81,16 +101,18 @@ class Recorder:
             checkpoint: Mapping[str, Any] | None = None
             if not self._continues or not 0 <= now - self._checkpoint_at < _CHECKPOINT_EVERY:
                 checkpoint, self._checkpoint_at = saved.controller, now
-            segment = JournalSegment(self._entries, checkpoint, self._continues)
+            segment = partial(JournalSegment.pack, self._entries, checkpoint, self._continues)
             self._continues = True
         if self._has_gap:
             self._continues = self._has_gap = False
-        columns = dict.fromkeys(saved.columns)
-        for _, row in self._rows:
-            columns.update(row)
-        saved.controller, saved.columns = state, list(columns)
+        saved.controller, self._being_written, self._urgent = state, list(self._rows), False
         batch = Batch(
-            self.name, now, Saved(**vars(saved)), list(self._rows), list(self._events), segment
+            reactor=self.name,
+            time=now,
+            saved=Saved(**vars(saved)),
+            rows=self._being_written,
+            events=list(self._events),
+            segment=segment,
         )
         self._entries, self._taken_at = [], now
         self._rows.clear()
@@ -101,4 +123,4 @@ class Recorder:
         """Keep what the store could not take. The journal starts anew from a checkpoint."""
         self._rows = deque([*batch.rows, *self._rows], _BACKLOG)
         self._events = deque([*batch.events, *self._events], _BACKLOG)
-        self._continues = False
+        self._continues, self._urgent, self._being_written = False, True, []

@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cache
@@ -49,6 +49,20 @@ class EventRecord(NamedTuple):
     command: Command | None = None
 
 
+class SampleRecord(NamedTuple):
+    """A lab result as it stands after its corrections. Times are Unix times."""
+
+    id: int
+    signal: str
+    value: float
+    sampled_at: float
+    entered_at: float
+    who: str
+    note: str | None
+    doubtful: bool
+    withdrawn: bool = False
+
+
 class Scan(NamedTuple):
     """One call of `Controller.step`, with its outcome."""
 
@@ -72,19 +86,19 @@ class JournalSegment:
     continues: bool = True
     """Whether the segment before ends just where this one begins."""
 
-    def pack(self) -> bytes:
-        entries = [
-            [
-                *entry[:2],
-                {n: v if q == "good" else q for n, (v, q) in entry.readings.items()},
-                *entry[3:],
-            ]
-            if isinstance(entry, Scan)
-            else entry.model_dump(mode="json")
-            for entry in self.entries
-        ]
-        body = {"checkpoint": self.checkpoint, "continues": self.continues, "entries": entries}
-        return zlib.compress(to_json(body).encode(), 1)
+    @staticmethod
+    def encode(entry: Scan | Command) -> str:
+        """Return an entry as JSON, in which it waits for the disk in a fifth of the memory."""
+        if not isinstance(entry, Scan):
+            return entry.model_dump_json()
+        values = {n: v if q == "good" else q for n, (v, q) in entry.readings.items()}
+        return to_json([*entry[:2], values, *entry[3:]])
+
+    @staticmethod
+    def pack(entries: Iterable[str], checkpoint: object, continues: bool) -> bytes:
+        """Return a segment of encoded entries as compressed JSON."""
+        head = to_json({"checkpoint": checkpoint, "continues": continues})[:-1]
+        return zlib.compress(f'{head},"entries":[{",".join(entries)}]}}'.encode())
 
     @classmethod
     def unpack(cls, packed: bytes) -> "JournalSegment":
@@ -119,6 +133,10 @@ class Saved:
     """The plant's time in days, and the Unix time, at the last scan."""
     columns: list[str] = field(default_factory=list)
     """Every column that the history has had."""
+    meaning: dict[str, Any] | None = None
+    """The config's volume, units and tags, which give the state its meaning. Since format 3."""
+    retired: bool = False
+    """The config has been run without this reactor since."""
 
 
 @dataclass
@@ -130,4 +148,5 @@ class Batch:
     saved: Saved
     rows: list[tuple[float, dict[str, Any]]]
     events: list[EventRecord]
-    segment: JournalSegment | None
+    segment: Callable[[], bytes] | None
+    """Packs the journal's new segment, on the writer's thread."""

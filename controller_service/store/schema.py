@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from controller_service.errors import InputError
+from controller_service.files import drafting
 
 FILE_NAME = "digester.db"
 APPLICATION_ID = 0x44494753  # "DIGS"
@@ -28,6 +29,8 @@ MIGRATIONS: Sequence[str] = (
     """,
     # Format 2 changes only the JSON: see control/upgrade.py, and `Scan` in records.py.
     "SELECT 1",
+    # Format 3 also changes the JSON: lab results, and `meaning` in `Saved`.
+    "CREATE TABLE outbox (receiver TEXT PRIMARY KEY, notices TEXT NOT NULL)",
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
 
@@ -47,10 +50,15 @@ def damaged(path: Path, cause: object) -> InputError:
     )
 
 
-def check(path: Path, migrations: Sequence[str] = MIGRATIONS) -> int:
+def check(path: Path, migrations: Sequence[str] = MIGRATIONS, whole: bool = False) -> int:
     """Return a store's version, 0 if there is none yet. Raise if it is damaged or newer."""
-    if not path.exists() or not path.stat().st_size:
+    if not path.exists():
+        if path.with_name(f"{path.name}-wal").exists():
+            raise damaged(path, "it is gone, but its -wal file is still there")
         return 0
+    size = path.stat().st_size
+    if not size:
+        raise damaged(path, "it is empty")
     try:
         with closing(connect_read_only(path)) as database:
             version: int = database.execute("PRAGMA user_version").fetchone()[0]
@@ -63,8 +71,10 @@ def check(path: Path, migrations: Sequence[str] = MIGRATIONS) -> int:
             if not (is_ours and version > 0):
                 if version or database.execute("SELECT 1 FROM sqlite_master").fetchone():
                     raise InputError(f"{path} is some other program's database")
-                return 0
-            scope = "" if path.stat().st_size < _CHECKED_WHOLE else "(reactors)"
+                raise damaged(path, "it has no tables")
+            if size % database.execute("PRAGMA page_size").fetchone()[0]:
+                raise damaged(path, "it is cut short")
+            scope = "" if whole or size < _CHECKED_WHOLE else "(reactors)"
             verdict = database.execute(f"PRAGMA quick_check{scope}").fetchone()[0]
     except sqlite3.OperationalError as error:
         raise InputError(f"the store {path} cannot be opened: {error}") from None
@@ -78,6 +88,15 @@ def check(path: Path, migrations: Sequence[str] = MIGRATIONS) -> int:
 def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqlite3.Connection:
     """Open the store, creating or migrating it. Each step is one transaction."""
     version = check(path, migrations)
+    if not version:
+        # Made under another name, so that an empty file is always one that has lost its content.
+        with drafting(path) as draft:
+            _migrate(draft, 0, migrations).close()
+        version = len(migrations)
+    return _migrate(path, version, migrations)
+
+
+def _migrate(path: Path, version: int, migrations: Sequence[str]) -> sqlite3.Connection:
     database = sqlite3.connect(path, timeout=5, check_same_thread=False)
     try:
         database.execute("PRAGMA journal_mode = WAL")

@@ -5,10 +5,10 @@ import json
 import shutil
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from controller_service.control import Command, snapshot
 from controller_service.errors import InputError
@@ -66,6 +66,18 @@ class Store:
         self._added: Counter[str] = Counter()
         self._thread = ThreadPoolExecutor(1, "store")
 
+    def names(self) -> list[str]:
+        """Return the reactors that have a saved state."""
+        return [name for (name,) in self._database.execute("SELECT name FROM reactors")]
+
+    def outboxes(self) -> dict[str, list[Any]]:
+        """Return, by receiver, the notices that it has yet to get."""
+        try:
+            rows = self._database.execute("SELECT receiver, notices FROM outbox")
+            return {receiver: json.loads(notices) for receiver, notices in rows}
+        except (sqlite3.Error, ValueError) as error:
+            raise schema.damaged(self.path, error) from None
+
     def load(self, reactor: str) -> tuple[Saved | None, list[tuple[int, Command]]]:
         """Return a reactor's last saved state, and the commands that were stored after it."""
         execute = self._database.execute
@@ -85,13 +97,51 @@ class Store:
         """Write one event, and return its id once it is on the disk."""
         return await self._transact(lambda: self._insert(reactor, event), self.timeout)
 
-    async def write(self, batches: Iterable[Batch]) -> None:
-        await self._transact(lambda: list(map(self._write, batches)))
+    async def write(self, batches: Iterable[Batch], outboxes: Mapping[str, object]) -> None:
+        """Write the reactors' news, and the notices that wait, in one transaction."""
+        await self._transact(lambda: self._write_all(batches, outboxes))
 
-    async def prune(self, history_before: float, journal_before: float) -> int:
-        """Drop some of what is past its retention. Return the bytes that are free on the disk."""
+    def _write_all(self, batches: Iterable[Batch], outboxes: Mapping[str, object]) -> None:
+        for batch in batches:
+            self._write(batch)
+        rows = [(receiver, to_json(notices)) for receiver, notices in outboxes.items()]
+        self._database.executemany("REPLACE INTO outbox VALUES (?, ?)", rows)
 
-        def work() -> int:
+    def begin(
+        self, batches: Iterable[Batch], outboxes: Mapping[str, object], retired: Iterable[str]
+    ) -> None:
+        """Write the states that a run starts from, before any command can build on them."""
+        try:
+            with self._database as database:
+                database.execute("DELETE FROM outbox")  # a receiver may have left the config
+                self._write_all(batches, outboxes)
+                database.executemany(
+                    "UPDATE reactors SET saved = json_set(saved, '$.retired', json('true')) "
+                    "WHERE name = ?",
+                    [(name,) for name in retired],
+                )
+        except sqlite3.Error as error:
+            raise StoreError(str(error)) from None
+
+    def rename(self, old: str, new: str) -> None:
+        """Give a reactor's state, history, events and journal another name."""
+        try:
+            with self._database as database:
+                database.execute("UPDATE reactors SET name = ? WHERE name = ?", (new, old))
+                for table in ("history", "events", "journal"):
+                    sql = f"UPDATE {table} SET reactor = ? WHERE reactor = ?"  # noqa: S608
+                    database.execute(sql, (new, old))
+        except sqlite3.Error as error:
+            raise InputError(f"the store cannot rename {old} to {new}: {error}") from None
+
+    def free_space(self) -> int:
+        """Return the bytes that are free on the disk."""
+        return shutil.disk_usage(self.path.parent).free
+
+    async def prune(self, history_before: float, journal_before: float) -> None:
+        """Drop some of what is past its retention."""
+
+        def work() -> None:
             names = self._database.execute("SELECT name FROM reactors").fetchall()
             for table, before, spared in (
                 ("history", history_before, ""),
@@ -104,9 +154,8 @@ class Store:
                     [(name, before, _PRUNED_AT_ONCE + self._added[name]) for (name,) in names],
                 )
             self._added.clear()
-            return shutil.disk_usage(self.path.parent).free
 
-        return await self._transact(work)
+        await self._transact(work)
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -151,5 +200,5 @@ class Store:
         if batch.segment:
             database.execute(
                 "INSERT INTO journal VALUES (NULL, ?, ?, ?)",
-                (name, batch.time, batch.segment.pack()),
+                (name, batch.time, batch.segment()),
             )

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from controller_service.config.service import ServiceSettings
 from controller_service.config.text import read_secret
 from controller_service.errors import InputError
-from controller_service.link.opcua.certificates import write_private
+from controller_service.files import write_private
 
 logger = logging.getLogger(__name__)
 
@@ -45,27 +45,32 @@ class Tokens:
     """Holds digests, so that a comparison tells nothing even of a token's length."""
 
     def __init__(self, settings: ServiceSettings, operator: str | None = None) -> None:
+        self._operator = operator
+        self.load(settings)
+
+    def load(self, settings: ServiceSettings) -> None:
+        """Read the secrets, or raise `InputError` and keep the present ones."""
         named = {
             Caller(name, token.rights): read_secret(f"the token {name}", token.env, token.file)
             for name, token in settings.tokens.items()
         }
         if OPERATOR not in settings.tokens:
-            named[Caller(OPERATOR, "operate")] = operator or operator_token(settings)
-        self._callers: dict[bytes, Caller] = {}
+            named[Caller(OPERATOR, "operate")] = self._operator or operator_token(settings)
+        callers: dict[bytes, Caller] = {}
         for caller, secret in named.items():
             if not (secret.isascii() and secret.isprintable()):
                 raise InputError(f"the token {caller.name} must be one line of plain ASCII")
-            other = self._callers.setdefault(_digest(secret.encode()), caller)
+            other = callers.setdefault(_digest(secret.encode()), caller)
             if other != caller:
                 raise InputError(f"the tokens {other.name} and {caller.name} are the same")
             if len(secret) < _SHORT and not settings.address.is_loopback:
                 logger.warning("The token %s is short enough to be guessed", caller.name)
+        self._callers = callers
 
     def identify(self, authorization: bytes) -> Caller | None:
         """Return the owner of the token in an Authorization header."""
-        scheme, _, secret = authorization.partition(b" ")
-        shown, found = _digest(secret.strip()), None
+        shown, found = _digest(authorization.partition(b" ")[2].strip()), None
         for digest, caller in self._callers.items():
             if hmac.compare_digest(digest, shown):
                 found = caller
-        return found if scheme.lower() == b"bearer" else None
+        return found

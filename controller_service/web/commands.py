@@ -1,7 +1,6 @@
 """The routes that change something. A 200 means that the change is on the disk."""
 
-from datetime import UTC, datetime
-from typing import Any
+from functools import partial
 
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import ValidationError
@@ -10,7 +9,6 @@ from controller_service.config.problems import describe
 from controller_service.control import CommandError
 from controller_service.control.commands import (
     Acknowledge,
-    EnterSample,
     SetLaw,
     SetMode,
     SetSetpoint,
@@ -20,36 +18,41 @@ from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.studies.preview import Forecast
 from controller_service.web import schemas
-from controller_service.web.site import TheReactor, TheSite, Who, canonical, json_text, problems
+from controller_service.web.site import (
+    CHANGE,
+    TheReactor,
+    TheSite,
+    Who,
+    canonical,
+    conversion,
+    json_text,
+    problems,
+)
 
 router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 404, 413, 422))
-_CHANGE: dict[str, Any] = {
-    "tags": ["Change"],
-    "response_model": schemas.Status,
-    "responses": problems(403, 507),
-}
-_CLOCK_SLACK = 5 / 1440
-"""Days by which a client's clock may be ahead of ours."""
 
 
-def _setpoint(live: LiveReactor, amount: float | str) -> SetSetpoint:
+def _setpoint(live: LiveReactor, amount: float | str, confirm: bool) -> SetSetpoint:
     law = live.controller.law
     if law.signal is None:
         raise CommandError(f"the law {law.kind} has no set-point")
-    return SetSetpoint(value=canonical(live, amount, law.signal))
+    return SetSetpoint(value=canonical(live, amount, law.signal, "setpoint", confirm))
 
 
-@router.put("/setpoint", **_CHANGE)
+@router.put("/setpoint", **CHANGE)
 async def setpoint(view: TheReactor, change: schemas.SetpointChange, who: Who) -> Response:
     """Move the set-point. The law follows from its next step."""
-    await view.live.command(lambda: _setpoint(view.live, change.value), who, change.note)
+    make = partial(_setpoint, view.live, change.value, change.confirm)
+    await view.live.command(make, who, change.note)
     return json_text(view.json())
 
 
-@router.put("/mode", **_CHANGE)
+@router.put("/mode", **CHANGE)
 async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Response:
-    """Choose the mode. It takes effect at the next scan."""
-    output = None if change.output is None else canonical(view.live, change.output, "output")
+    """Choose the mode. It takes effect at the next scan, and a stop at once."""
+    output = change.output
+    if output is not None:
+        output = canonical(view.live, output, "output", "output", change.confirm)
     await view.live.command(SetMode(mode=change.mode, output=output), who, change.note)
     return json_text(view.json())
 
@@ -66,39 +69,23 @@ def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
     if given.get("signal", running.signal) != running.signal:
         kept.pop("setpoint", None)  # it was a level of another signal
     table = {key: value for key, value in {**kept, **given}.items() if value is not None}
+    context = conversion(live, lambda key: key in given and not change.confirm)
     try:
-        settings = model.model_validate(table, context=live.reactor.conversion())
+        settings = model.model_validate(table, context=context)
     except ValidationError as error:
         causes = (f"{key[1:] or kind}: {cause}" for key, cause in describe(error, model))
         raise CommandError("; ".join(causes)) from None
     return SetLaw(kind=kind, parameters=settings.model_dump(mode="json"))
 
 
-@router.put("/law", **_CHANGE)
+@router.put("/law", **CHANGE)
 async def law(view: TheReactor, change: schemas.LawChange, who: Who) -> Response:
     """Retune or switch the law, without a bump."""
     await view.live.command(lambda: _law(view.live, change), who, change.note)
     return json_text(view.json())
 
 
-@router.put("/signals/{signal}", **_CHANGE)
-async def sample(view: TheReactor, signal: str, entry: schemas.SampleEntry, who: Who) -> Response:
-    """Enter a lab result for a signal with `manual = true`. It counts until it expires."""
-    reactor = view.live.reactor
-    if signal not in reactor.signals:
-        raise HTTPException(404, f"there is no such signal; {suggest(signal, reactor.signals)}")
-    now = datetime.now(UTC)
-    age = (now - (entry.sampled_at or now)).total_seconds() / 86400
-    if age < -_CLOCK_SLACK:
-        raise CommandError("sampled_at lies in the future")
-    value = canonical(view.live, entry.value, signal)
-    await view.live.command(
-        EnterSample(signal=signal, value=value, age=max(age, 0)), who, entry.note
-    )
-    return json_text(view.json())
-
-
-@router.post("/alarms/{alarm}/ack", **_CHANGE)
+@router.post("/alarms/{alarm}/ack", **CHANGE)
 async def acknowledge(
     view: TheReactor, alarm: str, who: Who, change: schemas.Change | None = None
 ) -> Response:
@@ -115,11 +102,11 @@ async def preview(view: TheReactor, question: schemas.PreviewQuestion, site: The
     """Forecast what a set-point or a feed would do. It changes nothing; any token may ask."""
     live, target, output = view.live, None, None
     if question.setpoint is not None and question.output is None:
-        command = _setpoint(live, question.setpoint)
+        command = _setpoint(live, question.setpoint, question.confirm)
         live.check(command)
         target = command.value
     elif question.output is not None and question.setpoint is None:
-        output = canonical(live, question.output, "output")
+        output = canonical(live, question.output, "output", "output", question.confirm)
         if output:
             live.check(SetMode(mode="manual", output=output))
     else:

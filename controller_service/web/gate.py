@@ -79,7 +79,8 @@ class Gate:
         reading = scope["method"] in ("GET", "HEAD")
         if reading and not scope["path"].startswith(_GUARDED):
             return None
-        if authorization is None:
+        # Any other scheme is meant for a proxy in front of us, which has passed it on.
+        if authorization is None or authorization.partition(b" ")[0].lower() != b"bearer":
             if reading and self._open_reads:
                 return None
             raise _RefusedError(401, "this needs a token: send `Authorization: Bearer <token>`")

@@ -2,10 +2,12 @@
 
 import json
 import time
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
+from heapq import merge
 from itertools import islice
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
@@ -82,11 +84,25 @@ def _json_chunks(rows: Iterable[tuple[float, str]]) -> Iterator[str]:
     yield "[]" if lead == "[" else "]"
 
 
+async def _unsaved_rows(view: TheReactor) -> list[tuple[float, dict[str, Any]]]:
+    """Taken on the event loop, and before the store is read, so that no row falls between them."""
+    return view.live.recorder.unsaved_rows()
+
+
+def _evenly(rows: list[tuple[float, str]], points: int) -> list[tuple[float, str]]:
+    if len(rows) <= points:
+        return rows
+    times, first, last = [moment for moment, _ in rows], rows[0][0], rows[-1][0]
+    marks = (min(first + (last - first) * n / (points - 1), last) for n in range(points))
+    return [rows[index] for index in sorted({bisect_left(times, mark) for mark in marks})]
+
+
 @router.get("/history", response_model=list[HistoryRow])
 def history(
     view: TheReactor,
     site: TheSite,
     csv: _Csv,
+    unsaved: Annotated[list[tuple[float, dict[str, Any]]], Depends(_unsaved_rows)],
     start: _Moment = None,
     end: _Moment = None,
     points: Annotated[
@@ -100,7 +116,14 @@ def history(
         raise HTTPException(
             422, f"this range has over {MOST_ROWS:,} rows: narrow it, or add points"
         )
-    rows = archive.thinned(*span, points) if points else archive.history(*span)
+    newest = sorted((t, to_json(row)) for t, row in unsaved if span[1] <= t <= span[2])
+    times = {moment for moment, _ in newest}
+    stored = archive.thinned(*span, points) if points else archive.history(*span)
+    rows: Iterable[tuple[float, str]] = merge(
+        (row for row in stored if row[0] not in times), newest
+    )
+    if points:
+        rows = _evenly(list(rows), points)
     if not csv:
         return StreamingResponse(_json_chunks(rows), media_type="application/json")
     columns = live.recorder.saved.columns

@@ -78,7 +78,7 @@ FAMILIES = {
     ),
     "digester_store_healthy": Family("", "1 if the store takes writes and has room."),
     "digester_webhook_failures_total": Family(
-        "", "Alarms whose every attempt at the webhook failed."
+        "", "Alarms whose every attempt at a receiver failed."
     ),
     "digester_build_info": Family("version", "The release."),
 }
@@ -133,7 +133,7 @@ def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
 def _service_samples(service: Service) -> Iterator[_Sample]:
     yield "digester_build_info", (__version__,), 1
     yield "digester_store_healthy", (), service.flusher.problem is None
-    yield "digester_webhook_failures_total", (), service.webhook.failures if service.webhook else 0
+    yield "digester_webhook_failures_total", (), sum(box.failures for box in service.outboxes)
     for loop in service.loops:
         stalled = loop.stalled
         for live in loop.reactors:

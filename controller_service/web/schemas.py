@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StrictFloat, StringConstraints
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StringConstraints,
+)
 
 from controller_service.control.alarms import Severity
 from controller_service.control.commands import Mode
@@ -23,17 +31,22 @@ class Change(Schema):
     """Why, for the audit trail."""
 
 
-class SetpointChange(Change):
+class Confirmable(Schema):
+    confirm: StrictBool = False
+    """Take the numbers as they stand, however odd they look."""
+
+
+class SetpointChange(Change, Confirmable):
     value: Amount = Field(examples=[20, "1200 mg/L"])
 
 
-class ModeChange(Change):
+class ModeChange(Change, Confirmable):
     mode: Mode
     output: Amount | None = Field(default=None, examples=[None])
     """For manual. Without it, the feed stays where it is."""
 
 
-class LawChange(Change):
+class LawChange(Change, Confirmable):
     """The keys of the config's `[law]`; `GET /laws` lists them.
 
     Without `kind`, or with the running one, only the given keys change, and null resets one to
@@ -46,13 +59,35 @@ class LawChange(Change):
     """The same keys, if they are handier in an object of their own."""
 
 
-class SampleEntry(Change):
+class SampleEntry(Change, Confirmable):
     value: Amount = Field(examples=["900 mg/L"])
     sampled_at: AwareDatetime | None = None
     """When the sample was taken, with its offset from UTC. By default now."""
 
 
-class PreviewQuestion(Schema):
+class SampleCorrection(Change, Confirmable):
+    """What is left out stays as it is. `confirm` alone confirms a doubtful result."""
+
+    value: Amount | None = Field(default=None, examples=["900 mg/L"])
+    sampled_at: AwareDatetime | None = None
+
+
+class SampleRow(Schema):
+    id: int
+    signal: str
+    value: float
+    sampled_at: str
+    entered_at: str
+    who: str
+    note: str | None
+    doubtful: bool
+    """It is far from the results before it, and cannot raise the feed until it is confirmed."""
+    withdrawn: bool
+    in_use: bool
+    """It is the signal's present value."""
+
+
+class PreviewQuestion(Confirmable):
     """Give a set-point for the running law, or a constant feed."""
 
     setpoint: Amount | None = Field(default=None, examples=[15])
@@ -84,12 +119,15 @@ class SignalStatus(Measured):
     """Whether it is entered by hand."""
     age: float
     """Days since it was sampled, or last changed."""
+    doubtful: bool
+    """Whether its latest lab result waits to be confirmed, corrected or withdrawn."""
 
 
 class PumpStatus(Measured):
     min: float
     max: float
     safe: float
+    trip: float
     feed: float | None
     """What the plant says the feed is."""
 

@@ -87,18 +87,30 @@ class HttpServer(uvicorn.Server):
             ssl_certfile=settings.tls_certificate,
             ssl_keyfile=settings.tls_key,
         )
-        try:
+        self._pair = settings.tls_certificate, settings.tls_key
+        with self._tls_errors():
             config.load()
-        except OSError as error:
-            cause = (
-                "they are not a matching PEM pair"
-                if isinstance(error, ssl.SSLError)
-                else error.strerror
-            )
-            raise InputError(
-                f"TLS cannot use {settings.tls_certificate} and {settings.tls_key}: {cause}"
-            ) from None
         super().__init__(config)
+
+    def reload_certificate(self) -> None:
+        """Serve the files as they are now, or raise `InputError` and go on with the old ones."""
+        certificate, key = self._pair
+        if self.config.ssl and certificate:
+            with self._tls_errors():
+                # Tried apart first: a pair that fails half-way would spoil the context in use.
+                for context in (ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), self.config.ssl):
+                    context.load_cert_chain(certificate, key)
+
+    @contextmanager
+    def _tls_errors(self) -> Generator[None, None, None]:
+        try:
+            yield
+        except OSError as error:
+            unmatched = isinstance(error, ssl.SSLError)
+            cause = "they are not a matching PEM pair" if unmatched else error.strerror
+            raise InputError(
+                f"TLS cannot use {self._pair[0]} and {self._pair[1]}: {cause}"
+            ) from None
 
     @contextmanager
     def capture_signals(self) -> Generator[None, None, None]:

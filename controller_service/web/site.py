@@ -7,11 +7,12 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Path, Request, Response
 
 from controller_service.control import CommandError
+from controller_service.control.parameters import Conversion
 from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.service import Service
 from controller_service.web.forecaster import Forecaster
-from controller_service.web.schemas import Problem
+from controller_service.web.schemas import Problem, Status
 from controller_service.web.status import StatusView
 
 
@@ -64,10 +65,28 @@ def json_text(text: str) -> Response:
     return Response(text, media_type="application/json")
 
 
-def canonical(live: LiveReactor, amount: float | str, quantity: str) -> float:
-    """Return a number, or a number with its unit, in the canonical unit of a quantity."""
+def conversion(live: LiveReactor, checked: Callable[[str], bool]) -> Conversion:
+    """Return what reads a request's amounts. A bare one is checked if `checked(key)`."""
+    controller = live.controller
+
+    def check(value: float, name: str, key: str) -> None:
+        present = controller.law.setpoint if name == controller.law.signal else None
+        if key == "sample":
+            present = controller.signals.states[name].entered or present
+        try:
+            if checked(key):
+                near = present if key in ("setpoint", "sample") else None
+                live.reactor.bare_numbers.check(value, name, key, near)
+        except ValueError as error:
+            raise ValueError(f'{error}, or add "confirm": true') from None
+
+    return Conversion(live.reactor.units.convert, check_bare=check)
+
+
+def canonical(live: LiveReactor, amount: float | str, name: str, key: str, confirm: bool) -> float:
+    """Return an amount in the canonical unit of a signal, or of "output"."""
     try:
-        return live.reactor.units.convert(amount, quantity) if isinstance(amount, str) else amount
+        return conversion(live, lambda _: not confirm).read(amount, name, key)
     except ValueError as error:
         raise CommandError(str(error)) from None
 
@@ -76,7 +95,7 @@ _PROBLEMS = {
     400: "The Host is not allowed, or the body is not JSON.",
     401: "No token, or an unknown one.",
     403: "The token may only read.",
-    404: "There is no such reactor, signal or alarm.",
+    404: "There is no such reactor, signal, lab result or alarm.",
     413: "The body is too large.",
     422: "A bad value. Nothing has changed.",
     429: "Too many at once: try again shortly.",
@@ -86,3 +105,11 @@ _PROBLEMS = {
 
 def problems(*codes: int) -> dict[int | str, dict[str, Any]]:
     return {code: {"model": Problem, "description": _PROBLEMS[code]} for code in codes}
+
+
+CHANGE: dict[str, Any] = {
+    "tags": ["Change"],
+    "response_model": Status,
+    "responses": problems(403, 507),
+}
+"""What the routes that change a reactor have in common."""

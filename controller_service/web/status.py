@@ -1,6 +1,7 @@
 """A reactor's status, built at most once for each change however many clients ask."""
 
 import math
+import time
 from dataclasses import asdict
 from typing import Any
 
@@ -38,6 +39,13 @@ class StatusView:
             self._text = to_json(values)
         return self._text
 
+    def _age(self, name: str) -> float:
+        """A lab result ages while no scan reaches the plant, too."""
+        controller = self.live.controller
+        result = controller.lab.in_use(name) if name in controller.lab.results else None
+        since = time.time() - result.sampled_at if result and result.sampled_at else 0.0
+        return max(controller.signals.states[name].age, since / 86400)
+
     def _build(self) -> dict[str, Any]:
         reactor, controller = self.live.reactor, self.live.controller
         law, supervisor, limits = controller.law, controller.supervisor, reactor.control.limits
@@ -63,7 +71,8 @@ class StatusView:
                     "value": signal.value,
                     "quality": signal.quality,
                     "manual": reactor.signals[name].manual,
-                    "age": signal.age,
+                    "age": self._age(name),
+                    "doubtful": any(r.doubtful for r in controller.lab.results.get(name, [])[-1:]),
                     **self._units[name],
                 }
                 for name, signal in controller.signals.states.items()
@@ -72,6 +81,7 @@ class StatusView:
                 "min": limits.low,
                 "max": limits.high,
                 "safe": limits.safe,
+                "trip": limits.trip,
                 "feed": controller.pump.feed if connected and controller.pump.known else None,
                 **self._units[PUMP],
             },

@@ -12,6 +12,7 @@ from pytest import approx
 
 from controller_service.config import load_config
 from controller_service.config.examples import examples
+from controller_service.link.opcua.certificates import generate
 from tests.control.scans import PI
 from tests.live import NOWHERE, PILOT, STEADY, Api, config_table, digester, environment
 from tests.waiting import exit_status, until
@@ -239,3 +240,37 @@ def test_replay_takes_the_csv_that_the_service_exports(bench):
     )
     done = digester("replay", bench.write(other), bench.folder / "again.csv", "--json")
     assert json.loads(done.stdout)["pilot"]["output"]["max"] == approx(0.02 * 36.8172, rel=0.15)
+
+
+def test_sighup_reloads_tokens_and_the_tls_certificate_and_a_bad_file_changes_nothing(bench):
+    folder, pem = bench.folder, bench.folder / "web.pem"
+    generate(pem)
+    (folder / "anna.token").write_text("old-secret")
+    service = {"tls_certificate": "web.pem", "tls_key": "web.key"}
+    service["tokens"] = {"anna": {"rights": "operate", "file": "anna.token"}}
+    process = bench.run(bench.write(config_table(service=service)), "--endpoint", NOWHERE)
+    url = process.api.base_url
+
+    def accepted(token):
+        with Api(url, token) as api:
+            return api.get("/api/v1/service").status_code == 200
+
+    def shown():
+        return ssl.get_server_certificate((url.host, url.port))
+
+    (folder / "anna.token").write_text("new-secret")
+    generate(pem)
+    process.send_signal(signal.SIGHUP)
+    process.find("Reloaded the TLS certificate")
+    assert (accepted("old-secret"), accepted("new-secret"), shown()) == (
+        False,
+        True,
+        pem.read_text(),
+    )
+
+    served = shown()
+    (folder / "anna.token").unlink()
+    generate(folder / "other.pem").replace(folder / "web.key")
+    process.send_signal(signal.SIGHUP)
+    process.find("Could not reload the TLS certificate")
+    assert (accepted("new-secret"), shown()) == (True, served)

@@ -18,6 +18,7 @@ from controller_service.control import (
     SetLaw,
     SetMode,
     SetSetpoint,
+    WithdrawSample,
 )
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
@@ -76,7 +77,9 @@ def machine_for(example):
             mode, limits = self.original.supervisor.mode, self.reactor.control.limits
             assert math.isfinite(decision.output)
             assert decision.write == (mode != "shadow")
-            if mode == "stop":
+            if mode == "stop" or (
+                decision.state == "failsafe" and self.original.supervisor.tripped
+            ):
                 assert decision.output == 0
             else:
                 assert limits.low <= decision.output <= limits.high
@@ -128,10 +131,22 @@ def machine_for(example):
             settings[data.draw(st.sampled_from(list(settings)))] = value
             self.command(SetLaw(kind=law.kind, parameters=settings))
 
-        @rule(data=st.data(), value=st.floats(-1, 1e8), age=st.floats(0, 5))
-        def enter(self, data, value, age):
+        @rule(
+            data=st.data(),
+            value=PLAUSIBLE | st.floats(-1, 1e8),
+            age=st.floats(0, 5),
+            number=st.none() | st.integers(1, 3),
+        )
+        def enter(self, data, value, age, number):
             signal = data.draw(st.sampled_from(list(self.reactor.signals)))
-            self.command(EnterSample(signal=signal, value=value, age=age))
+            self.command(EnterSample(signal=signal, value=value, age=age, id=number))
+            if signal in self.original.signals.manual:
+                self.readings.pop(signal, None)
+
+        @rule(data=st.data(), number=st.integers(1, 3))
+        def withdraw(self, data, number):
+            signal = data.draw(st.sampled_from(list(self.reactor.signals)))
+            self.command(WithdrawSample(signal=signal, id=number))
 
         @rule()
         def save_and_restore(self):

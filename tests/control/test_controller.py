@@ -231,7 +231,7 @@ def test_observers_learn_from_the_feed_that_really_flows(mode):
 def test_after_an_outage_the_law_takes_over_from_a_feed_and_not_with_a_leap(
     found, days, restarted, first
 ):
-    rig = Scanner(law=FIXED)
+    rig = Scanner(law=FIXED, pump={"ramp": 0})  # test_ramp.py has the same outage with a ramp
     rig.scan(3)
     rig.apply(LosePlant(reason="gone", restarted=restarted))
     assert rig.scan(dt=days, pump=found, methane=60).output == approx(first)

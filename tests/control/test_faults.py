@@ -28,7 +28,7 @@ from tests.control.scans import BAD, FIXED, GUARDED, PERIOD, PI, Scanner
     ],
 )
 def test_a_bad_needed_signal_holds_then_fails_safe_then_recovers(reading, quality):
-    rig = Scanner(law=PI, hold="1 h", pump={"safe": 0.1})
+    rig = Scanner(law=PI, hold="1 h", pump={"safe": 0.1, "ramp": 0})
     last = rig.scan(5, bod=15).output
     integral = rig.terms["integral"]
     held = [rig.scan(bod=reading) for _ in range(4)]
@@ -227,7 +227,6 @@ def test_a_lab_result_ages_while_the_service_is_away():
         ({"signal": "methane", "value": 1}, "manual = true"),
         ({"signal": "bod", "value": -1}, "must be from 0"),
         ({"signal": "bod", "value": 1, "age": 2}, "already expired"),
-        ({"signal": "bod", "value": 1, "age": 0.5}, "later sample"),
     ],
 )
 def test_a_lab_result_that_cannot_count_is_refused(entry, cause):

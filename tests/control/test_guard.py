@@ -48,7 +48,7 @@ def test_failsafe_and_exit_do_not_feed_a_reactor_that_is_being_cut_back(cause):
 
 
 def test_a_trip_never_raises_the_feed():
-    rig = Scanner(GUARDED, law=FIXED, alarms={"vfa": {"trip": 44}}, pump={"safe": 0.3})
+    rig = Scanner(GUARDED, law=FIXED, alarms={"vfa": {"trip": 44}}, pump={"trip": 0.3})
     rig.scan(methane=5)
     assert rig.scan(3, vfa=50)[:3] == (approx(0.1), True, "failsafe")
 

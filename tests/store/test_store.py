@@ -18,8 +18,8 @@ from controller_service.store import schema
 from controller_service.store.archive import Archive
 from controller_service.store.records import Scan
 from controller_service.store.writer import Store
-from tests.live import NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
-from tests.waiting import until
+from tests.live import DIGESTER, NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
+from tests.waiting import exit_status, until
 
 EMPTY = '{"controller": {}, "configured_law": {}}'
 
@@ -167,6 +167,9 @@ def overwrite(path, offset):
         (lambda path: overwrite(path, 0), "damaged"),
         (lambda path: overwrite(path, 100_000), "damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:50_000]), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:-10]), "damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:4096]), "damaged"),
+        (lambda path: path.write_bytes(b""), "it is empty"),
         (lambda path: run_sql(path, "PRAGMA user_version = 99"), "newer release"),
         (lambda path: run_sql(path, "PRAGMA application_id = 5"), "other program"),
         (lambda path: run_sql(path, "INSERT INTO reactors VALUES ('pilot', '{')"), "damaged"),
@@ -183,6 +186,44 @@ def test_a_damaged_or_newer_store_is_reported_and_left_alone(bench, harm, cause)
     with pytest.raises(InputError, match=cause):
         bench.service(config_table(), NOWHERE)
     assert path.read_bytes() == before
+
+
+def test_a_backup_that_fails_leaves_no_file(bench):
+    made_store(bench.folder / "data")
+    (bench.folder / "backups").mkdir()
+    limited = ["sh", "-c", 'ulimit -f 100; exec "$@"', "sh", *DIGESTER]
+    arguments = ("backup", bench.write(config_table()), "backups/copy.db")
+    failed = bench.spawn(*arguments, program=limited)
+    assert exit_status(failed) == 2
+    assert "there is no backup" in failed.output()
+    assert not list((bench.folder / "backups").iterdir())
+    assert exit_status(bench.spawn(*arguments)) == 0
+    assert [path.name for path in (bench.folder / "backups").iterdir()] == ["copy.db"]
+
+
+def test_history_shows_rows_that_wait_for_the_next_quiet_save(bench):
+    plant, api = bench.pair(STEADY)
+    archive = plant.service.service.archive
+    end = api.days(1)["plant_time"]
+    rows = api.get(f"{PILOT}/history").json()
+    assert len(list(archive.history("pilot", 0, 1e12))) < len(rows)
+    times = [row["plant_time"] for row in rows if row["state"] == "auto"]
+    assert times[:96] == approx([step / 96 for step in range(96)])
+    thinned = api.get(f"{PILOT}/history?points=5").json()
+    assert (len(thinned), thinned[0], thinned[-1]["plant_time"] >= end) == (5, rows[0], True)
+
+
+def test_a_lab_result_of_format_1_gets_its_id_and_can_be_withdrawn(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/lab-in-format-1.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    api = bench.service(config_table("lab-vfa"), NOWHERE).api
+    (result,) = api.get(f"{PILOT}/samples").json()
+    assert (result["value"], result["in_use"]) == (9, True)
+    assert (
+        api.post(f"{PILOT}/samples/{result['id']}/withdraw").json()["signals"]["vfa"]["value"]
+        is None
+    )
 
 
 def test_a_migration_keeps_the_data_and_a_failed_one_changes_nothing(tmp_path):

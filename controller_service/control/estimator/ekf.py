@@ -148,6 +148,10 @@ class Ekf(Observer[EkfSettings, EkfState]):
             estimates["margin"] = Estimate(margin, "", (1 - margin) * deviation / critical)
         return estimates
 
+    @property
+    def uses(self) -> list[str]:
+        return self.signals
+
     def warnings(self) -> dict[str, str]:
         return self.state.warnings
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import ipaddress
-import os
 import socket
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from controller_service.errors import InputError
+from controller_service.files import drafting, write_private
 
 LIFETIME = 5 * 365
 """Days. asyncua's own 365 would end in the middle of somebody's holiday."""
@@ -89,16 +89,6 @@ class Identity:
         return cls(certificate, key_bytes, uris[0])
 
 
-def write_private(path: Path, content: bytes) -> None:
-    """Write a file that only its owner can read, whole or not at all."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-
-
 def generate(path: Path, hosts: Iterable[str] = (), days: int = LIFETIME) -> Path:
     """Write a self-signed certificate, in PEM if `path` ends so; return the path of its key."""
     key_path, machine = path.with_suffix(".key"), socket.gethostname()
@@ -118,7 +108,7 @@ def generate(path: Path, hosts: Iterable[str] = (), days: int = LIFETIME) -> Pat
     path.parent.mkdir(parents=True, exist_ok=True)
     write_private(key_path, cert_gen.dump_private_key_as_pem(key))
     pem = path.suffix in (".pem", ".crt")
-    path.write_bytes(
-        certificate.public_bytes(serialization.Encoding.PEM) if pem else der(certificate)
-    )
+    encoding = serialization.Encoding.PEM if pem else serialization.Encoding.DER
+    with drafting(path) as draft:
+        draft.write_bytes(certificate.public_bytes(encoding))
     return key_path

@@ -31,9 +31,10 @@ def login_of(settings: ConnectionSettings) -> tuple[str, str] | None:
 
 @dataclass
 class Credentials:
-    """Loaded once at the start, so that a missing file is an error and not an endless retry."""
+    """Loaded at the start, so that a missing file is an error and not an endless retry."""
 
     settings: ConnectionSettings
+    data_dir: Path
     login: tuple[str, str] | None = field(default=None, repr=False)
     identity: Identity | None = field(default=None, repr=False)
     server: x509.Certificate | None = None
@@ -42,7 +43,7 @@ class Credentials:
     @classmethod
     def load(cls, settings: ConnectionSettings, data_dir: Path) -> "Credentials":
         """Read the secrets and certificates. Ours is generated if the config names none."""
-        credentials = cls(settings, login_of(settings))
+        credentials = cls(settings, data_dir, login_of(settings))
         if settings.security == "none":
             return credentials
         if settings.server_certificate:
@@ -57,6 +58,11 @@ class Credentials:
             logger.warning("Generated %s: the OPC UA server must be told to trust it", path)
         credentials.identity = Identity.load(path, settings.private_key or path.with_suffix(".key"))
         return credentials
+
+    def reloaded(self) -> "Credentials":
+        fresh = self.load(self.settings, self.data_dir)
+        fresh.server = fresh.server or self.server
+        return fresh
 
     def _trusted_files(self) -> list[Path]:
         folder = self.settings.trusted

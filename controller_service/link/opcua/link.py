@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from typing import cast
 
 from asyncua import ua
 
@@ -38,6 +39,12 @@ def plain_value(result: ua.DataValue) -> Value:
     return Value(result.Value and result.Value.Value, "uncertain" if severity else "good")
 
 
+def _is_built_in(data_type: object) -> bool:
+    numbers = range(1, ua.VariantType.LocalizedText.value + 1)
+    is_standard = isinstance(data_type, ua.NodeId) and data_type.NamespaceIndex == 0
+    return is_standard and getattr(data_type, "Identifier", None) in numbers
+
+
 def tag_type(data_type: object, current: ua.DataValue) -> TagType | None:
     """Return the type that a write must have, given a node's DataType and its value.
 
@@ -45,10 +52,9 @@ def tag_type(data_type: object, current: ua.DataValue) -> TagType | None:
     """
     if not isinstance(data_type, ua.NodeId):
         return None
-    kind, number = ua.VariantType.Double, data_type.Identifier
-    built_in = range(1, ua.VariantType.LocalizedText.value + 1)
-    if data_type.NamespaceIndex == 0 and isinstance(number, int) and number in built_in:
-        kind = ua.VariantType(number)
+    kind = ua.VariantType.Double
+    if _is_built_in(data_type):
+        kind = ua.VariantType(cast("int", data_type.Identifier))
     elif current.Value and current.Value.VariantType != ua.VariantType.Null:
         kind = current.Value.VariantType
     return TYPES.get(kind.name, TagType(kind.name, "other"))
@@ -78,9 +84,9 @@ class OpcUaLink(Link):
         with _plain_errors():
             await self.session.open()
 
-    async def read(self, addresses: Sequence[Address]) -> list[Value]:
+    async def read(self, addresses: Sequence[Address], max_age: float = 0.0) -> list[Value]:
         with _plain_errors():
-            results = await self.session.read([self._node(address) for address in addresses])
+            results = await self.session.read(list(map(self._node, addresses)), max_age)
         return [plain_value(result) for result in results]
 
     async def types(self, addresses: Sequence[Address]) -> list[TagType | None]:
@@ -90,8 +96,12 @@ class OpcUaLink(Link):
                 self._nodes.clear()
             values = [self._node(address) for address in addresses]
             kinds = [attribute_of(value.NodeId, ua.AttributeIds.DataType) for value in values]
-            results = await self.session.read([*kinds, *values])
-        return list(map(tag_type, map(value_of, results), results[len(kinds) :]))
+            types = [value_of(result) for result in await self.session.read(kinds)]
+            # A value may be slow to come, and a stop must not wait for it needlessly.
+            needed = [n for n, kind in enumerate(types) if kind and not _is_built_in(kind)]
+            shown = await self.session.read([values[n] for n in needed])
+        current = dict(zip(needed, shown, strict=True))
+        return [tag_type(kind, current.get(n, ua.DataValue())) for n, kind in enumerate(types)]
 
     async def write(self, writes: Sequence[Write]) -> list[str | None]:
         with _plain_errors():
@@ -114,6 +124,9 @@ class OpcUaServer(Device):
         self._credentials = credentials
         self.endpoint = credentials.settings.endpoint
         self.timeout = seconds(credentials.settings.timeout)
+
+    def reload(self) -> None:
+        self._credentials = self._credentials.reloaded()
 
     def new_link(self) -> OpcUaLink:
         return OpcUaLink(self._credentials)

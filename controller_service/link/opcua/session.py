@@ -149,13 +149,17 @@ class Session:
             return None
         return ua.NodeId(node.Identifier, ua.Int16(self.namespaces.index(node.NamespaceUri)))
 
-    async def read(self, items: Sequence[ua.ReadValueId]) -> list[ua.DataValue]:
+    async def read(
+        self, items: Sequence[ua.ReadValueId], max_age: float = 0.0
+    ) -> list[ua.DataValue]:
         """Read attributes. Timestamps are not asked for: no PLC's can be relied on."""
         results: list[ua.DataValue] = []
         for batch in _batches(items, self._per_read):
             results += await self.client.uaclient.read(
                 ua.ReadParameters(
-                    TimestampsToReturn=ua.TimestampsToReturn.Neither, NodesToRead=batch
+                    MaxAge=ua.Double(1000 * max_age),
+                    TimestampsToReturn=ua.TimestampsToReturn.Neither,
+                    NodesToRead=batch,
                 )
             )
         return _complete(results, len(items))

@@ -2,13 +2,16 @@
 
 from importlib.util import find_spec
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from benchmarks import trials
+from benchmarks.slow_lab import furthest
 from benchmarks.trials import HOUR, UPSETS, Trial, balanced, outcome, scaled_pi, standard
 from benchmarks.upsets import rincon
+from controller_service.config import parse_config
 from controller_service.studies.simulate import simulate
 from tests.configs import make_reactor
 
@@ -100,3 +103,64 @@ def test_it_holds_sulphate():
     emulator = {"events": [], "duration": 40}
     run = simulate(make_reactor("sulphate", law=law, observers=None, emulator=emulator))
     assert run.feed[run.time > 38].mean() == pytest.approx(24 * 0.0132759, rel=0.01)
+
+
+@needs_adm1
+@pytest.mark.parametrize(
+    ("dilution", "every"),
+    [
+        (0.081, 7.0),
+        *(pytest.param(*c, marks=pytest.mark.slow) for c in product((0.1, 0.15), (1, 3.5, 7))),
+    ],
+)
+def test_a_calm_digester_with_a_slow_lab_is_fed_near_nominal(dilution, every):
+    assert furthest((dilution, every, 7)) <= 0.2
+
+
+def sludge_digester(events, days, **changes):
+    """ADM1 at rest at 0.05 1/d, with a weekly lab whose results last ten days."""
+    table = {
+        "period": "1 h",
+        "signals": {"methane": {}, "vfa": {"manual": True, "expires": 10}},
+        "pump": {"max": 0.1, "safe": changes.pop("safe", 0)},
+        "law": {"kind": "balanced", "signal": "vfa", "setpoint": 3.4, "nominal": 0.05},
+        "emulator": {"plant": "adm1", "start": {"dilution": 0.05}, "events": events},
+    }
+    table["emulator"]["sensors"] = {"vfa": {"every": 7}}
+    config = parse_config({"reactors": {"d": table | changes}}, Path())
+    return simulate(config.reactors["d"], days)
+
+
+LAB_CLOSED = {"at": 8, "kind": "sensor", "signal": "vfa", "fault": "bad", "duration": 25}
+
+
+@needs_adm1
+def test_a_healthy_digester_is_fed_as_usual_while_the_lab_is_closed():
+    run = sludge_digester([LAB_CLOSED], 50)
+    assert "hold" in run.states
+    assert run.output == pytest.approx(0.05, rel=0.03)
+
+
+@needs_adm1
+def test_one_that_is_poisoned_meanwhile_is_cut_and_does_not_sour():
+    run = sludge_digester([LAB_CLOSED, {"at": 19, "kind": "toxic", "factor": 0.1}], 33, safe=0.05)
+    assert run.output[run.time > 20].mean() < 0.025
+    assert run.truth["ph"].min() > 6.5
+
+
+@needs_adm1
+def test_a_tripped_digester_is_not_fed_although_safe_is_its_usual_feed():
+    toxic = {"at": 8, "kind": "toxic", "factor": 0.3}
+    run = sludge_digester([toxic], 30, safe=0.05, alarms={"vfa": {"trip": 16}})
+    assert set(run.output[np.array(run.states) == "failsafe"]) == {0}
+
+
+@needs_adm1
+def test_after_a_fortnights_stop_it_is_not_overfed_to_make_up():
+    modes = [
+        {"at": at, "kind": "mode", "mode": mode}
+        for at, mode in ((0, "auto"), (8, "stop"), (22, "auto"))
+    ]
+    run = sludge_digester(modes, 80)
+    assert run.output.max() <= 1.1 * 0.05
+    assert run.output[run.time > 32].min() >= 0.85 * 0.05

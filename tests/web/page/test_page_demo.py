@@ -6,7 +6,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.live import TOKEN
+from tests.live import NOWHERE, TOKEN
+from tests.plc import LAB, plc_table
 from tests.web.page.stage import PHONE, button, reactor, reading, serve, sign_in
 
 pytestmark = pytest.mark.external
@@ -167,6 +168,27 @@ def test_a_lab_result_goes_in_with_its_unit_and_its_local_time(demo, visit):
     (entry,) = (e for e in read(demo, "reactors/lab/events?audit=true") if e["who"] == "operator")
     assert entry["new"] == pytest.approx(450 / ACETIC_ACID)
     assert "2.0 h before" in entry["message"]
+
+
+def test_a_typing_error_is_doubted_corrected_and_withdrawn(bench, visit):
+    site = bench.service(plc_table(LAB), NOWHERE)
+    site.api.change("signals/vfa", value="480 mg/L")
+    page = visit(site)
+    button(page, "Enter a lab result for VFA").click()
+    page.get_by_label("VFA", exact=True).fill("45")
+    button(page, "Confirm").click()
+    expect(page.locator("dialog")).to_contain_text("cannot raise the feed")
+    button(page, "Correct 45 mg/L").click()
+    page.get_by_label("VFA", exact=True).fill("450")
+    button(page, "Confirm").click()
+    site.api.wait(
+        lambda status: status["signals"]["vfa"]["value"] == pytest.approx(450 / ACETIC_ACID)
+    )
+    button(page, "Lab results of VFA").click()
+    button(page, "Withdraw 450 mg/L").click()
+    site.api.wait(
+        lambda status: status["signals"]["vfa"]["value"] == pytest.approx(480 / ACETIC_ACID)
+    )
 
 
 def test_the_keyboard_alone_sets_a_manual_feed(demo, visit):

@@ -11,7 +11,8 @@ function textOf({ kind, subject, message, old, new: next }, status) {
   }
   if (kind === "sample" && signal) {
     const when = /, sampled .*/.exec(message)?.[0] ?? "";
-    return `${label(subject)} entered: ${setting(next, measureOf(signal))}${when}`;
+    const what = / result \d+ is now/.exec(message)?.[0] ?? " entered";
+    return `${label(subject)}${what}: ${setting(next, measureOf(signal))}${when}`;
   }
   if (kind === "mode" && next?.output != null) {
     return `Mode from ${old.mode} to ${next.mode} at ${setting(next.output, measureOf(status.pump))}`;

@@ -8,10 +8,11 @@ import { toast } from "../toast.js";
 import { cancelButton, field, form, input, openDialog } from "./form.js";
 
 /**
- * `body()` gives what to PUT to `path`, and `done(status)` what to say afterwards.
+ * `body()` gives what to PUT to `path`, `done(status)` what to say afterwards, and `then(status)`
+ * what to do.
  * With a `preview`, Confirm waits until the present value has been previewed, or could not be.
  */
-export function changeDialog(status, { title, fields, path, body, done, preview }) {
+export function changeDialog(status, { title, fields, path, body, done, then, preview }) {
   const note = input({ maxlength: 500, spellcheck: "true" });
   const confirm = h("button.primary", { disabled: Boolean(preview) }, "Confirm");
   const look = preview && h("button", {}, "Preview");
@@ -30,6 +31,7 @@ export function changeDialog(status, { title, fields, path, body, done, preview 
     const after = await change("PUT", route(status.name, ...path), sent);
     dialog.close();
     toast(done(after));
+    then?.(after);
     refresh();
   }
 

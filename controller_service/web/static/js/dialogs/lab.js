@@ -1,25 +1,87 @@
-// Enters a lab result for a signal that has no sensor.
+// Enters a lab result for a signal that has no sensor, and lists, corrects and withdraws them.
 
-import { label } from "../format.js";
-import { measureOf, typedAmount } from "../units.js";
+import { actionButton } from "../actions.js";
+import { call, change, route } from "../api.js";
+import { button, h } from "../dom.js";
+import { exact, label, unix } from "../format.js";
+import { toast } from "../toast.js";
+import { measureOf, setting, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
-import { field, input } from "./form.js";
+import { field, input, openDialog } from "./form.js";
 
-export function labDialog(status, signal) {
-  const { unit } = measureOf(status.signals[signal]);
-  const entry = input({ inputmode: "decimal", required: true });
-  const taken = input({ type: "datetime-local" });
+const SHOWN = 10;
+
+/** As a datetime-local field holds it. */
+const localTime = (text) => new Date(unix(text) * 1000).toLocaleString("sv").slice(0, 16);
+
+/** With a `record`, it corrects that one. Only what was edited is sent. */
+export function labDialog(status, signal, record) {
+  const { unit, factor } = measureOf(status.signals[signal]);
+  const value = record && exact(record.value / factor, 6);
+  const time = record && localTime(record.sampled_at).replace(" ", "T");
+  const entry = input({ inputmode: "decimal", required: true, value });
+  const taken = input({ type: "datetime-local", value: time });
+  const hint = `In your local time.${record ? "" : " Leave it empty for now."}`;
   changeDialog(status, {
-    title: "Lab result",
-    fields: [
-      field(label(signal), entry, { unit }),
-      field("Sampled at", taken, { hint: "In your local time. Leave it empty for now." }),
-    ],
-    path: ["signals", signal],
+    title: record ? "Correct a lab result" : "Lab result",
+    fields: [field(label(signal), entry, { unit }), field("Sampled at", taken, { hint })],
+    path: record ? ["samples", record.id] : ["signals", signal],
     body: () => ({
-      value: typedAmount(entry.value, unit),
-      sampled_at: taken.value ? new Date(taken.value).toISOString() : null,
+      value: record && entry.value === String(value) ? null : typedAmount(entry.value, unit),
+      sampled_at: taken.value && taken.value !== time ? new Date(taken.value).toISOString() : null,
     }),
-    done: () => `The ${label(signal)} result is entered.`,
+    done: () => `The ${label(signal)} result is ${record ? "corrected" : "entered"}.`,
+    then: (after) => after.signals[signal].doubtful && resultsDialog(after, signal),
   });
+}
+
+export async function resultsDialog(status, signal) {
+  const records = await call(route(status.name, "samples"), { query: { signal, limit: SHOWN } });
+  const measure = measureOf(status.signals[signal]);
+
+  function row(record) {
+    const amount = setting(record.value, measure);
+    const act = (text, action) =>
+      actionButton(text, () => (dialog.close(), action()), { "aria-label": `${text} ${amount}` });
+    const send = (method, parts, body, outcome) => async () => {
+      await change(method, route(status.name, "samples", record.id, ...parts), body);
+      toast(`The result ${amount} is ${outcome}.`);
+    };
+    const doubtful = record.doubtful && !record.withdrawn;
+    const state = [
+      record.withdrawn && "withdrawn",
+      doubtful && "in doubt",
+      record.in_use && "in use",
+    ];
+    const remark = [localTime(record.sampled_at), record.who, ...state].filter(Boolean).join(" · ");
+    return h(
+      "li",
+      { "data-level": doubtful ? "warning" : "normal" },
+      h("span", {}, h(record.withdrawn ? "s" : "b", {}, amount), h("small", {}, remark)),
+      !record.withdrawn && [
+        doubtful && act("Confirm", send("PUT", [], { confirm: true }, "confirmed")),
+        act("Correct", () => labDialog(status, signal, record)),
+        act("Withdraw", send("POST", ["withdraw"], {}, "withdrawn")),
+      ],
+    );
+  }
+
+  const content = h(
+    "form",
+    {},
+    status.signals[signal].doubtful &&
+      h(
+        "p",
+        {},
+        "A result is far from the last ones. Until you confirm it, it cannot raise the feed.",
+      ),
+    records.length ? h("ul.results", {}, records.reverse().map(row)) : h("p", {}, "None yet."),
+    h(
+      "div.buttons",
+      {},
+      button("Close", () => dialog.close()),
+    ),
+  );
+  const dialog = openDialog(`${label(signal)} results`, content, { subject: status.title });
+  content.querySelector(".buttons button").focus(); // so that a stray Enter confirms nothing
 }

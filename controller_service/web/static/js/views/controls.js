@@ -2,11 +2,11 @@
 
 import { actionButton, operate } from "../actions.js";
 import { change, route } from "../api.js";
-import { labDialog } from "../dialogs/lab.js";
+import { labDialog, resultsDialog } from "../dialogs/lab.js";
 import { modeDialog } from "../dialogs/mode.js";
 import { setpointDialog } from "../dialogs/setpoint.js";
 import { tuningDialog } from "../dialogs/tuning.js";
-import { card, h, keyedList, segments, setText } from "../dom.js";
+import { button, card, h, keyedList, segments, setText } from "../dom.js";
 import { capital, label, NOTHING, number } from "../format.js";
 import { service, statusOf } from "../service.js";
 import { toast } from "../toast.js";
@@ -84,7 +84,11 @@ export function signalCard(first) {
       actionButton("Enter", () => labDialog(statusOf(first.name), name), {
         "aria-label": `Enter a lab result for ${label(name)}`,
       });
-    return { name, value, remark, node: line([label(name), remark], value, enter) };
+    const show = () =>
+      resultsDialog(statusOf(first.name), name).catch((e) => toast(e.message, "trip"));
+    const list =
+      manual && button("Results", show, { "aria-label": `Lab results of ${label(name)}` });
+    return { name, value, remark, node: line([label(name), remark], value, list, enter) };
   });
   const node = card(
     "Signals",

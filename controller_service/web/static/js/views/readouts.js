@@ -12,6 +12,8 @@ const LIMITS = {
   rate: "Held by the rate limit",
   guard: "Cut back by the guard",
   restart: "Raised to restart",
+  ramp: "Returning along a ramp",
+  doubt: "Held by a doubtful result",
 };
 
 export function signalReadout(status, name) {
@@ -19,14 +21,15 @@ export function signalReadout(status, name) {
   const measure = measureOf(signal);
   const good = signal.quality === "good";
   const sampled = signal.manual ? `Sampled ${duration(signal.age)} ago` : "";
-  const condition = good ? sampled : `Signal ${signal.quality.replaceAll("_", " ")}`;
+  const doubt = signal.doubtful ? ", and one result is in doubt" : "";
+  const condition = good ? sampled + doubt : `Signal ${signal.quality.replaceAll("_", " ")}`;
   const controlled = name === status.law.signal && status.setpoint != null;
   return {
     key: `signal ${name}`,
     title: label(name),
     measure,
     value: good ? signal.value : null,
-    level: good ? "normal" : "warning",
+    level: good && !signal.doubtful ? "normal" : "warning",
     condition,
     remark: [controlled && `Set-point ${setting(status.setpoint, measure)}`, condition]
       .filter(Boolean)

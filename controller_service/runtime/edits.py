@@ -1,0 +1,146 @@
+"""What an edit of the config means for a stored state, whose numbers are canonical.
+
+A stored feed is a dilution rate, so it means another flow once `volume` has been corrected. Each
+state is therefore saved with the keys that give it its meaning. Where those have changed, it is
+carried over so that the pump's tag keeps its value; where that cannot be known, it starts safe.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlsplit
+
+from controller_service.config import Reactor
+from controller_service.config.service import Address
+from controller_service.control import Command, EnterSample, SetLaw, SetMode, SetSetpoint
+from controller_service.control.laws import LAWS
+from controller_service.control.parameters import unit_of
+from controller_service.control.readings import FEED, PUMP
+
+Meaning = Mapping[str, Any]
+
+_FEEDS = {
+    "drive": ("output", "manual", "demand", "wanted", "offset", "before_doubt"),
+    "ramp": ("usual", "ceiling"),
+    "pump": ("setting", "feed", "fed", "foreign"),
+}
+"""Where a saved state holds feeds, beside the law's own."""
+
+
+def meaning_of(reactor: Reactor) -> dict[str, Any]:
+    """Return those keys, as JSON values."""
+    assert reactor.opcua is not None
+    host, clock = urlsplit(reactor.opcua.endpoint).hostname or "", reactor.opcua.clock
+    tags: dict[str, dict[str, Any]] = {
+        name: {"node": tag.node, "unit": tag.unit, "scale": tag.scale, "offset": tag.offset}
+        for name, tag in reactor.tags.items()
+        if name != FEED
+    }
+    for name, tag in tags.items():
+        tag["canonical"] = reactor.units.canonical(name)
+        tag["factor"] = reactor.control.context.plant_units[name][1]
+        tag["methane_percent"] = None if name == PUMP else reactor.signals[name].methane_percent
+    return {
+        "host": "localhost" if Address(host, 0).is_loopback else host,
+        "volume": reactor.units.volume,
+        "clock": clock and [clock.node, clock.unit],
+        "tags": tags,
+    }
+
+
+def pump_of(meaning: Meaning | None) -> tuple[str, str] | None:
+    return (meaning["host"], meaning["tags"][PUMP]["node"]) if meaning else None
+
+
+@dataclass
+class Edit:
+    """The difference between two meanings."""
+
+    factors: dict[str, float] = field(default_factory=dict)
+    """By signal and for "pump": what carries a stored value over."""
+    changed: set[str] = field(default_factory=set)
+    """The signals that no longer read as they did."""
+    lost: set[str] = field(default_factory=set)
+    """Those among them whose stored values cannot be carried over."""
+    notes: list[str] = field(default_factory=list)
+    unsafe: str | None = None
+    """Why the reactor may not simply go on."""
+
+    @classmethod
+    def between(cls, old: Meaning, new: Meaning) -> "Edit":
+        edit = cls()
+        if old["host"] != new["host"]:
+            edit.unsafe = f"the endpoint's host went from {old['host']} to {new['host']}"
+        for name in new["tags"].keys() & old["tags"].keys():
+            edit._compare(name, old["tags"][name], new["tags"][name])
+        if edit.factors:
+            volumes = f"volume went from {old['volume'] or 0:g} to {new['volume'] or 0:g} L"
+            cause = "pump.full_flow was edited" if old["volume"] == new["volume"] else volumes
+            edit.notes.insert(0, f"{cause}; stored values keep their meaning in the plant's units")
+        return edit
+
+    def _compare(self, name: str, was: Meaning, now: Meaning) -> None:
+        if was["unit"] == now["unit"] and not math.isclose(was["factor"], now["factor"]):
+            self.factors[name] = now["factor"] / was["factor"]
+            self.changed.add(name)
+        keys = ["node", "methane_percent", "canonical"]
+        keys += ["unit", "scale", "offset"] if now["node"] else []  # a lab result has its own unit
+        edited = [
+            f"{key} went from {was[key]} to {now[key]}" for key in keys if was[key] != now[key]
+        ]
+        if not edited:
+            return
+        what = f"{'the pump' if name == PUMP else name}'s {' and '.join(edited)}"
+        self.changed.add(name)
+        if was["canonical"] != now["canonical"]:
+            self.lost.add(name)
+        if name == PUMP:
+            self.unsafe = what.replace("canonical", "kind of unit")
+        else:
+            self.notes.append(what.replace("canonical", "kind of unit"))
+
+    def carry_state(self, saved: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a controller's state in the new meaning."""
+        state = {**saved, "law": {**saved["law"], **self.carry_law(saved["law"])}}
+        for part, keys in _FEEDS.items():
+            state[part] = {
+                k: self._scaled(v, PUMP) if k in keys else v for k, v in saved[part].items()
+            }
+        kept = saved["signals"].keys() - self.lost
+        state["signals"] = {
+            name: {**signal, "entered": self._scaled(signal["entered"], name)}
+            for name, signal in saved["signals"].items()
+            if name in kept
+        }
+        state["lab"] = {
+            name: [{**result, "value": self._scaled(result["value"], name)} for result in results]
+            for name, results in saved["lab"].items()
+            if name in kept
+        }
+        return state
+
+    def carry_law(self, law: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a law's kind and settings in the new meaning."""
+        settings, fields = dict(law["parameters"]), LAWS[law["kind"]].Settings.model_fields
+        names = {"output": PUMP, "signal": settings.get("signal", "")}
+        for key in settings.keys() & fields.keys():
+            unit = unit_of(fields[key])
+            settings[key] = self._scaled(settings[key], names.get(unit, unit))
+        return {"kind": law["kind"], "parameters": settings}
+
+    def carry_command(self, command: Command, controlled: str | None) -> Command | None:
+        """Return a command that was given under the old config, as it was meant."""
+        match command:
+            case SetMode():
+                return command.model_copy(update={"output": self._scaled(command.output, PUMP)})
+            case SetLaw():
+                return SetLaw.model_validate(self.carry_law(command.model_dump()))
+            case SetSetpoint() | EnterSample():
+                name = getattr(command, "signal", controlled or "")
+                carried = command.model_copy(update={"value": self._scaled(command.value, name)})
+                return None if name in self.lost else carried
+        return command
+
+    def _scaled(self, value: Any, name: str) -> Any:
+        return value * self.factors.get(name, 1.0) if isinstance(value, float) else value

@@ -1,0 +1,157 @@
+"""Brings a reactor's controller back from the store, under a config that may have been edited."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from controller_service.config import Reactor
+from controller_service.control import (
+    Command,
+    CommandError,
+    Controller,
+    EnterSample,
+    SetLaw,
+    SetMode,
+)
+from controller_service.control.readings import PUMP
+from controller_service.control.upgrade import upgrade
+from controller_service.runtime.edits import Edit, meaning_of
+from controller_service.runtime.reconcile import configured_law, reconcile
+from controller_service.runtime.roster import Arrival
+from controller_service.store import schema
+from controller_service.store.archive import Archive
+from controller_service.store.records import Saved
+from controller_service.store.writer import Store
+
+
+@dataclass
+class Resumed:
+    saved: Saved
+    restarted: bool = False
+    continues: bool = False
+    """The journal can go on without a new checkpoint."""
+    was_commanded: bool = False
+    messages: list[str] = field(default_factory=list)
+    """For the audit trail."""
+    alarm: str | None = None
+    """What an edit has done that the operator must see."""
+    is_held: bool = False
+    """It starts in shadow or stop because of that."""
+
+
+def numbered(command: Command, number: int) -> Command:
+    """A new lab result's id is that of its event in the audit trail."""
+    is_new = isinstance(command, EnterSample) and command.id is None
+    return command.model_copy(update={"id": number}) if is_new else command
+
+
+def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arrival) -> Resumed:
+    """Leave `controller` as it was at its last stored command."""
+    config, meaning = configured_law(reactor), meaning_of(reactor)
+    saved, commands = store.load(reactor.name)
+    result = Resumed(saved or Saved({}, config), saved is not None, was_commanded=bool(commands))
+    edit, was = Edit(), config
+    if saved is not None:
+        try:
+            edit = Edit.between(saved.meaning or meaning, meaning)
+            was = edit.carry_law(saved.configured_law)
+            refusal = _restore(
+                controller, edit.carry_state(upgrade(saved.controller)), config, edit
+            )
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise schema.damaged(store.path, repr(error)) from None
+        result.messages += filter(None, [refusal])
+        _name_old_results(controller, Archive(store.path), reactor.name)
+        if saved.meaning and saved.meaning["clock"] != meaning["clock"]:
+            saved.clock = None
+    saved = result.saved
+    for saved.applied, command in commands:
+        try:
+            if carried := edit.carry_command(
+                numbered(command, saved.applied), controller.law.signal
+            ):
+                controller.apply(carried)
+        except CommandError as error:
+            result.messages.append(f"A stored {command.type} no longer fits the config: {error}")
+            if isinstance(command, SetMode):
+                edit.unsafe = f"the last change of mode no longer fits: {error}"
+    result.messages += filter(None, [_reconcile(controller, was, config)])
+    if edit.changed:
+        controller.relearn(edit.changed)
+    _judge(controller, edit, saved.configured_law, config)
+    _announce(controller, edit, arrival, result)
+    result.continues = result.restarted and not (commands or result.messages)
+    saved.controller, saved.configured_law = controller.save(), config
+    saved.meaning, saved.retired = meaning, False
+    return result
+
+
+def _restore(
+    controller: Controller, state: Mapping[str, Any], config: Mapping[str, Any], edit: Edit
+) -> str | None:
+    try:
+        if state["law"]["parameters"].get("signal") in edit.lost or PUMP in edit.lost:
+            raise ValueError("its unit has changed")
+        controller.restore(state)
+    except ValueError as error:
+        controller.restore({**state, "law": {**config, "state": {}}, "fault": None})
+        controller.apply(SetLaw.model_validate(config))
+        return f"The config wins, as the stored law no longer fits it: {error}"
+    return None
+
+
+def _name_old_results(controller: Controller, archive: Archive, name: str) -> None:
+    """Before format 3, a state held one result of each signal, with no id and no sampling time."""
+    nameless = {s: r[0] for s, r in controller.lab.results.items() if r and r[0].id is None}
+    for record in archive.samples(name).values() if nameless else ():
+        if (result := nameless.get(record.signal)) and result.value == record.value:
+            result.id, result.sampled_at = record.id, record.sampled_at
+
+
+def _reconcile(
+    controller: Controller, was: Mapping[str, Any], config: Mapping[str, Any]
+) -> str | None:
+    running = controller.save()["law"]
+    law, message = reconcile(was, config, running)
+    if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]):
+        try:
+            controller.apply(SetLaw.model_validate(law))
+        except CommandError as error:
+            controller.apply(SetLaw.model_validate(config))
+            return f"The config wins, as its edit does not go with the stored tuning: {error}"
+    return message
+
+
+def _judge(
+    controller: Controller, edit: Edit, was: Mapping[str, Any], config: Mapping[str, Any]
+) -> None:
+    """Find what would move the pump although the state has been carried over."""
+    mode, manual, setup = controller.supervisor.mode, controller.drive.manual, controller.setup
+    carried = edit.carry_law(was)["parameters"]
+    for key, value in config["parameters"].items() if mode == "auto" else ():
+        if was["parameters"].get(key) == value != carried.get(key, value) and PUMP in edit.factors:
+            edit.unsafe = f"{edit.notes[0]}, but law.{key} is a dilution rate, and so a new flow"
+    if mode == "manual" and manual is not None:
+        allowed = setup.limits.within(manual)
+        if not math.isclose(allowed, manual, rel_tol=1e-6):
+            old, new = (setup.context.describe(PUMP, feed) for feed in (manual, allowed))
+            edit.notes.append(f"the pump's limits take the manual feed from {old} to {new}")
+            controller.drive.manual = allowed
+
+
+def _announce(controller: Controller, edit: Edit, arrival: Arrival, result: Resumed) -> None:
+    if arrival.old_name:
+        result.messages.append(f"Renamed from {arrival.old_name}, whose state and history it keeps")
+    if unsafe := arrival.unsafe or edit.unsafe:
+        stop = arrival.stop or controller.supervisor.mode == "stop"
+        controller.apply(SetMode(mode="stop" if stop else "shadow"))
+        controller.forget_feed()
+        result.is_held = True
+        result.alarm = (
+            f"The config was edited: {unsafe}. The reactor starts in {controller.supervisor.mode}: "
+            "check the pump, then choose a mode"
+        )
+    elif edit.notes:
+        result.alarm = f"The config was edited: {'; '.join(edit.notes)}"
+    result.messages += filter(None, [result.alarm])
