@@ -5,9 +5,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -q -n auto --dist worksteal
+OLDEST := build/oldest
+TEST_TOOLS := aiosmtpd check-jsonschema httpx hypothesis openpyxl playwright psutil pytest \
+	pytest-timeout pytest-xdist pyyaml
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all lint papers upsets ekf tracking bench docs constraints
+.PHONY: help demo test test-all test-oldest lint papers upsets ekf tracking bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -20,6 +23,10 @@ test: $(VENV)/.dev ## Run the tests that need only Python and are quick
 
 test-all: test $(PEER) ## Also the slow ones, and those that need Node, Chromium and Prometheus
 	$(PYTEST) -m "slow or external"
+
+test-oldest: $(OLDEST)/.dev ## Run the quick tests on the lowest versions that pyproject.toml allows
+	$(OLDEST)/bin/python -m pytest -q -n auto --dist worksteal -m "not slow and not external" \
+		--ignore tests/web/test_fuzz.py
 
 lint: $(VENV)/.dev ## Run ruff, mypy and import-linter
 	$(BIN)/ruff check .
@@ -64,6 +71,14 @@ $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 
 $(VENV)/.bench: $(VENV)/.dev
 	$(INSTALL) -e ".[bench]"
+	@touch $@
+
+# Each lower bound becomes a pin. The tools for testing may be of any version.
+$(OLDEST)/.dev: pyproject.toml
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -nE '/^dependencies/,/^]/s/^ *"([a-z-]+)>=([0-9.]+).*/\1==\2/p' $< > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check \
+		-c $(OLDEST)/pins.txt -e . $(TEST_TOOLS)
 	@touch $@
 
 $(PEER): tests/peer/package.json

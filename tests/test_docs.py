@@ -11,7 +11,10 @@ from pathlib import Path
 
 import pytest
 from pytest import approx
+from typer.main import get_command
+from typer.testing import CliRunner
 
+from controller_service.cli.main import COMMANDS, make_app
 from controller_service.config import parse_config
 from controller_service.control.laws import LAWS
 from controller_service.studies.simulate import simulate
@@ -78,6 +81,58 @@ def test_the_api_page_lists_every_route(bench):
     )
     assert listed - served == {"GET /", "POST /reactors/{name}/upset"}
     assert not served - listed
+
+
+def commands():
+    """Return the real commands by name."""
+    return get_command(make_app([name for group in COMMANDS.values() for name in group])).commands
+
+
+def unknown_words(text, real):
+    """Return what is wrong with each command line in a page, a config or a message."""
+    wrong = []
+    text = text.replace("\\\n", " ")
+    # In prose, only what stands in backticks is a command.
+    prose = re.sub(r"```.*?```", "", text, flags=re.S)
+    lines = [line for block in re.findall(r"```.*?```", text, re.S) for line in block.splitlines()]
+    lines += [" ".join(span.split()) for span in re.findall(r"`([^`]+)`", prose)]
+    lines += re.findall(r"^# {3}(digester .*?)(?:  |$)", text, re.M)
+    options = {
+        name: {word for p in command.params for word in (*p.opts, *p.secondary_opts)} | {"--help"}
+        for name, command in real.items()
+    }
+    for line in lines:
+        line = re.split(r" +[#|>&]", line)[0]
+        if match := re.search(r"(?:^|^\S*bin/|^\w+=\S+ |: )digester ([a-z][\w-]*)(.*)", line):
+            name, rest = match.groups()
+        elif line.partition(" ")[0] in real:
+            name, _, rest = line.partition(" ")
+        else:
+            continue
+        known = options.get(name)
+        if known is None:
+            wrong.append(f"there is no command {name}")
+            continue
+        given = re.findall(r"(?<!\S)--[a-z][\w-]*", rest)
+        wrong += [f"{name} has no {word}" for word in given if word not in known]
+    return wrong
+
+
+def test_every_command_line_in_the_docs_and_examples_uses_real_options():
+    real = commands()
+    made_up = "`digester check --no`, `run --data-dir x --bad` and\n```sh\ndigester walk\n```"
+    assert len(unknown_words(made_up, real)) == 3
+    files = [*PAGES, *(ROOT / "config").glob("*.toml")]
+    found = {path.name: unknown_words(path.read_text("utf-8"), real) for path in files}
+    assert {name: wrong for name, wrong in found.items() if wrong} == {}
+
+
+def test_no_help_shows_a_python_type():
+    app = make_app(list(commands()))
+    for words in ([], *([name] for name in commands())):
+        result = CliRunner().invoke(app, [*words, "--help"])
+        assert (result.exit_code, "Options:" in result.output) == (0, True)
+        assert not re.search(r"[<{]\w+", result.output), result.output
 
 
 def test_the_config_snippets_load():

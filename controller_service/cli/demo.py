@@ -19,7 +19,7 @@ from controller_service.web.auth import TOKEN_VARIABLE
 
 def command(
     config: Annotated[
-        str | None, typer.Argument(metavar="[CONFIG]", help="A TOML file, or an example's name.")
+        str | None, typer.Argument(metavar="CONFIG", help="A TOML file, or an example's name.")
     ] = None,
     listen: common.ListenOption = None,
     speed: Annotated[

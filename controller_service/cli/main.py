@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from controller_service import __version__
+from controller_service.cli.help import PlainCommand, PlainGroup
 from controller_service.errors import InputError
 
 COMMANDS = {
@@ -57,20 +58,21 @@ def _options(
 def make_app(words: Container[str]) -> typer.Typer:
     """List every command, but import only those among `words`: each needs large libraries."""
     app = typer.Typer(
+        cls=PlainGroup,
         callback=_options,
         help="Feed control for anaerobic digesters. CONFIG is a TOML file, or an example's name.",
         epilog="Exit status: 0 fine, 1 a check failed, 2 bad input.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
-        rich_markup_mode="markdown",
+        rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for panel, commands in COMMANDS.items():
         for name, summary in commands.items():
             module = f"{__package__}.{name.replace('-', '_')}"
             command = import_module(module).command if name in words else lambda: None
-            app.command(name, help=summary, rich_help_panel=panel)(command)
+            app.command(name, cls=PlainCommand, help=summary, rich_help_panel=panel)(command)
     return app
 
 

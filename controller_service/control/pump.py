@@ -1,5 +1,6 @@
 """What the pump is really doing, as far as the plant tells."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -50,7 +51,8 @@ class PumpMonitor:
         tag, band = self._flow(readings.get(PUMP)), _DEAD_BAND * self._setup.limits.high
         if WRITTEN in readings and written is not None:
             written = readings[WRITTEN].value
-        if tag is not None and written is not None:
+        # Without a `readback_delay`, as in a replay of records, the pump is not expected to follow.
+        if tag is not None and written is not None and self._setup.readback_delay < math.inf:
             if abs(tag - written) > band:
                 self.foreign_for += 0.0 if self.foreign is None else dt
                 self.foreign = tag

@@ -85,7 +85,7 @@ class TimeReader:
         if dates.head(50).str.contains(r"^\d\d?:\d\d").any():
             dates, cells = cells, dates
         # People write the date on a day's first row only.
-        whole = split_stamps(dates.replace("", None).forward_fill().fill_null(""))
+        whole = split_stamps(dates.replace("", None).fill_null(strategy="forward").fill_null(""))
         if _is_numeric(cells) and len(np.unique(whole.clock)) > 2:
             return self.read([dates])  # Full timestamps need no counter beside them.
         dates = whole.date

@@ -12,7 +12,6 @@ from controller_service.config.service import ServiceSettings
 from controller_service.notify.formats import Notice
 from controller_service.notify.outbox import Outbox
 from controller_service.runtime.live import LiveReactor
-from controller_service.store.recorder import QUIET_SAVE
 from controller_service.store.records import Batch
 from controller_service.store.writer import Store, StoreError
 from controller_service.waiting import wait
@@ -21,7 +20,7 @@ logger = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-_FLUSH_EVERY, _SPACE_EVERY, _SLOW = 0.5, 60.0, 20.0
+_FLUSH_EVERY, _SPACE_EVERY, _SLOW, PRUNE_EVERY = 0.5, 60.0, 20.0, 3600.0
 """Seconds."""
 _LOW_SPACE = 200 << 20
 
@@ -47,7 +46,7 @@ class StoreFlusher:
         pruned_at = looked_at = -math.inf
         while not self._ending.is_set():
             await self.flush()
-            if time.monotonic() - pruned_at >= QUIET_SAVE:
+            if time.monotonic() - pruned_at >= PRUNE_EVERY:
                 pruned_at = time.monotonic()
                 await self._prune()
             if time.monotonic() - looked_at >= _SPACE_EVERY:

@@ -72,11 +72,12 @@ class LiveReactor:
 
     def scan(self, readings: Mapping[str, Reading], clock: float | None, now: float) -> Decision:
         """Step the controller. `clock` is the plant's in days, `now` ours in monotonic seconds."""
-        saved, controller, wall = self.recorder.saved, self.controller, time.time()
+        saved, controller = self.recorder.saved, self.controller
+        wall = round(time.time(), 3)  # more digits would only fill the journal
         if clock is not None and saved.clock is not None:
             dt = clock - saved.clock
         elif clock is None and self._scanned is not None:
-            dt = (now - self._scanned) / 86400
+            dt = round(now - self._scanned, 6) / 86400
         else:
             dt = 0.0 if saved.scanned is None else (wall - saved.scanned) / 86400
         saved.clock, saved.scanned, self._scanned = clock, wall, now
@@ -87,7 +88,7 @@ class LiveReactor:
         self.revision += 1
         scan = Scan(wall, dt, readings, output=decision.output, state=decision.state)
         self.recorder.journal(scan._replace(plant_time=clock, calendar_time=wall))
-        self.recorder.row(wall, controller, decision.stepped or bool(decision.events))
+        self.recorder.row(time.time(), controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
         for name in _LINK_ALARMS if was_lost else ():
             self.alarm(name, None)

@@ -52,10 +52,14 @@ class TagReader:
         self._latest: dict[Address, tuple[Value, float]] = {}
         self._last_scan: tuple[dict[Address, Value], float] = {}, -math.inf
         self._failures = 0
-        self._work = asyncio.Event()
+        self._work, self._tried = asyncio.Event(), asyncio.Event()
 
     async def read(self, link: Link) -> dict[Address, Value]:
         """Return every tag. One that is set aside keeps its last value for three timeouts."""
+        if any(self._held(address) is _BAD for address in self._suspects):
+            self._work.set()  # they may be sound, and are soon tried
+            self._tried.clear()
+            await wait(self._tried, self._patience)
         aside = {*self._suspects, *self._slow}
         wanted = [a for a in self._addresses if a not in aside] if aside else self._addresses
         began = time.monotonic()
@@ -63,7 +67,7 @@ class TagReader:
             values = dict(zip(wanted, await link.read(wanted, self._max_age), strict=True))
         except LinkError as error:
             self._failures += 1
-            was_slow = time.monotonic() - began > self._patience
+            was_slow = time.monotonic() - began > self._connection.device.timeout / 2
             if was_slow and self._suspect(wanted) and self._failures <= _QUIET_FAILURES:
                 raise SlowReadError(str(error)) from error
             raise
@@ -71,11 +75,13 @@ class TagReader:
         self._last_scan = dict(values) if aside else values, now
         if now - began > self._patience and not self._suspect(wanted):
             self._patience = 2 * (now - began)  # it is the whole server that is slow
-            self.forget()
         for address in aside:
-            value, read_at = self._latest.get(address, (_BAD, now))
-            values[address] = value if now - read_at < 3 * self._connection.device.timeout else _BAD
+            values[address] = self._held(address)
         return values
+
+    def _held(self, address: Address) -> Value:
+        value, read_at = self._latest.get(address, (_BAD, 0.0))
+        return value if time.monotonic() - read_at < 3 * self._connection.device.timeout else _BAD
 
     def _suspect(self, read: Sequence[Address]) -> bool:
         """Set the signals among these aside. Tell whether there were any."""
@@ -128,6 +134,7 @@ class TagReader:
                 raise
             finally:
                 self._suspects = [other for other in self._suspects if other != address]
+        self._tried.set()
         for address in list(self._slow) if slow_too else ():
             answers = self._slow.pop(address, None)
             if answers is not None:

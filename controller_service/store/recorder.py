@@ -12,7 +12,7 @@ from controller_service.store.records import Batch, EventRecord, JournalSegment,
 
 _BACKLOG = 10_000
 """Items of each kind that wait for a failing disk. Beyond it the oldest are lost."""
-QUIET_SAVE = 600.0
+_QUIET_SAVE = 600.0
 """Seconds between saves while no event or command comes. Each save rewrites about 50 kB of pages,
 however little is new, and an SD card wears out."""
 _MOST_ROWS, _MOST_ENTRIES = 500, 5000
@@ -91,7 +91,7 @@ class Recorder:
 
     def due(self, now: float) -> bool:
         full = len(self._rows) >= _MOST_ROWS or len(self._entries) >= _MOST_ENTRIES
-        old = not 0 <= now - self._taken_at < QUIET_SAVE and bool(self._rows or self._entries)
+        old = not 0 <= now - self._taken_at < _QUIET_SAVE and bool(self._rows or self._entries)
         return full or old or self._urgent or bool(self._events)
 
     def take(self, now: float, state: dict[str, Any]) -> Batch:

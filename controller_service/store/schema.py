@@ -102,6 +102,8 @@ def _migrate(path: Path, version: int, migrations: Sequence[str]) -> sqlite3.Con
         database.execute("PRAGMA journal_mode = WAL")
         # With NORMAL, a power cut could take back a change that has had its 200.
         database.execute("PRAGMA synchronous = FULL")
+        # Some builds overwrite what is deleted, which would double the wear of the disk.
+        database.execute("PRAGMA secure_delete = OFF")
         database.execute("PRAGMA journal_size_limit = 16777216")
         for number, script in enumerate(migrations[version:], version + 1):
             database.executescript(

@@ -3,7 +3,9 @@
 import csv
 import json
 import re
+import signal
 import socket
+import ssl
 import subprocess
 import sys
 

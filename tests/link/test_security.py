@@ -28,7 +28,9 @@ def files(bench):
 
 def refusal(bench, plant, **opcua):
     service = bench.service(config_table("am2", STEADY, opcua=opcua), plant.url)
-    reason = service.api.wait(lambda status: status["alarms"], state="connecting")["reason"]
+    status = service.api.wait(lambda status: "No link" in status["reason"], state="connecting")
+    reason = status["reason"]
+    assert [alarm["message"] for alarm in status["alarms"]] == [reason]
     service.close()
     assert plant.twin.time == 0  # not one heartbeat got through
     return reason

@@ -1,4 +1,4 @@
-"""A gateway that answers strictly in turn, and takes its time over some tags whatever it is asked."""
+"""A gateway that answers strictly in turn, and takes its time over some tags."""
 
 import asyncio
 
@@ -62,6 +62,7 @@ def test_a_stop_is_the_first_thing_on_a_new_link(bench, gateway):
     gateway.clear()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "quality"), [(3000, "bad"), (1.3, "good")])
 def test_a_slow_spare_tag_costs_only_itself_and_comes_back(bench, gateway, delay, quality):
     _, api = pair(bench, "2 s")

@@ -132,7 +132,15 @@ def test_saturation_shows():
         scrape = Scrape(digester)
     assert scrape.one("digester_saturated") == 1
     limits = scrape.by("limit", "digester_limited")
-    assert limits == {"min": 0, "max": 1, "rate": 0, "guard": 0, "restart": 0}
+    assert limits == {
+        "min": 0,
+        "max": 1,
+        "rate": 0,
+        "guard": 0,
+        "restart": 0,
+        "ramp": 0,
+        "doubt": 0,
+    }
 
 
 def test_a_bad_signal_has_no_value_and_an_alarm(digester):

@@ -18,6 +18,8 @@ from plant_emulator.scenario import Event
 from tests.live import NOWHERE, STEADY, config_table, digester, free_port
 from tests.waiting import until
 
+pytestmark = pytest.mark.filterwarnings("ignore:Requiring AUTH")
+
 
 @pytest.fixture(autouse=True)
 def no_proxy(monkeypatch):
@@ -193,7 +195,6 @@ def mailbox():
     server.stop()
 
 
-@pytest.mark.filterwarnings("ignore:Requiring AUTH", "ignore:Session.login_data")
 def test_the_test_alarm_goes_to_every_receiver_and_says_what_happened(bench, receiver, mailbox):
     receiver.failures.clear()
     receiver.release.set()

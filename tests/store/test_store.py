@@ -1,5 +1,6 @@
 """Restarts, a failing disk, and stores that must not be touched."""
 
+import asyncio
 import json
 import random
 import sqlite3
@@ -12,6 +13,7 @@ import pytest
 from asyncua.common.callback import CallbackType
 from pytest import approx
 
+from benchmarks.performance.disk import megabytes_a_day
 from controller_service.errors import InputError
 from controller_service.runtime.reconcile import reconcile
 from controller_service.store import schema
@@ -431,3 +433,10 @@ def test_replay_reproduces_every_decision_across_commands_and_a_crash(bench):
     )
     report = json.loads(digester("replay", other, bench.folder / "data", "--json").stdout)["pilot"]
     assert (report["identical"], report["output"]["last"]) == (None, approx(0.3, abs=0.05))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rattling", [False, True])
+def test_a_reactor_writes_less_than_30_mb_a_day(tmp_path, rattling):
+    calls, _ = asyncio.run(megabytes_a_day(tmp_path, rattling, hours=12))
+    assert 1 < calls <= 30  # five noisy 32-bit readings a second hold more than 1

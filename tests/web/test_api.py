@@ -124,7 +124,7 @@ def test_a_bad_value_is_422_with_its_cause_and_changes_nothing(api, route, body,
 def test_a_lab_result_is_entered_with_its_sampling_time_and_its_alarm_acknowledged(api):
     taken = datetime.now(UTC) - timedelta(hours=6)
     api.change("signals/vfa", value="600.52 mg/L", sampled_at=taken.isoformat())
-    status = api.wait(lambda s: s["signals"]["vfa"]["quality"] == "good")
+    status = api.wait(lambda s: "signal.vfa" not in {alarm["name"] for alarm in s["alarms"]})
     assert status["signals"]["vfa"]["value"] == approx(10)
     assert status["signals"]["vfa"]["age"] >= 0.25
     assert "signal.vfa" in {alarm["name"] for alarm in status["cleared_alarms"]}
