@@ -139,6 +139,8 @@ def test_the_config_snippets_load():
     def pilot(page):
         return tomllib.loads(blocks(f"docs/{page}.md", "toml")[0])["reactors"]["pilot"]
 
+    receivers = tomllib.loads(blocks("docs/faults.md", "toml")[1])
+    assert len(parse_config(config_table(**receivers), Path()).service.receivers) == 2
     assert parse_config({"reactors": {"p": pilot("configuration")}}, Path()).reactors["p"].tags
     for page in ("commissioning", "faults", "emulator"):
         table = merged(reactor_table("balanced"), pilot(page))

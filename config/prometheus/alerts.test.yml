@@ -36,7 +36,7 @@ tests:
           - exp_labels: { severity: critical, reactor: a, state: failsafe }
             exp_annotations:
               summary: a is in failsafe
-              description: The pump is at its safe value. The operator's page gives the reason.
+              description: The pump is at its safe or trip value. The operator's page gives the reason.
 
   - name: alarms that have no rule of their own
     interval: 1m

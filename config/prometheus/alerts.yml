@@ -20,7 +20,7 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.reactor }} is in failsafe"
-          description: The pump is at its safe value. The operator's page gives the reason.
+          description: The pump is at its safe or trip value. The operator's page gives the reason.
 
       # The alarms left out here and in DigesterAlarm have rules of their own.
       - alert: DigesterTrip

@@ -68,6 +68,7 @@ class LiveReactor:
             self.alarm(name, None)
         if resumed.alarm:
             self.alarm("config", None)  # so that an earlier edit's alarm does not hide this one
+            self.controller.alarms.recent.pop("config", None)  # nor are two edits a rattle
             self.alarm("config", resumed.alarm, "trip" if resumed.is_held else "warning")
 
     def scan(self, readings: Mapping[str, Reading], clock: float | None, now: float) -> Decision:

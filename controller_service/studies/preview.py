@@ -303,8 +303,9 @@ def _warning(paths: list[_Path], verb: str) -> str | None:
         chance = "is likely to" if risk > 0.5 else "may"
         return f"The reactor {chance} {verb} {how_soon}: the risk is {100 * risk:.0f} %"
     causes = {
-        "trip": "an alarm trips, and the pump is at its safe value",
+        "trip": "an alarm trips, and the pump is at its trip value",
         "guard": "the guard cuts the feed back",
+        "ramp": "the feed is still returning from a long cut",
         "max": "the pump is at its maximum",
         "min": "the pump is at its minimum",
     }
