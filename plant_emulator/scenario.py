@@ -44,6 +44,21 @@ class SensorSpec:
     cutoff: float = 0.0
     """Anything smaller reads as zero."""
     gain: float = 1.0
+    counts: bool = False
+    """It shows the running total of its flow, in that flow's unit times days."""
+    step: float = 0.0
+    """What one count is worth."""
+    rollover: float = 0.0
+
+
+@dataclass(frozen=True)
+class DosingSpec:
+    """A pump that feeds in doses."""
+
+    flow: float
+    """While it runs."""
+    every: float | None = None
+    """With a timer of the PLC's own, which turns the pump's set-point into doses."""
 
 
 @dataclass(frozen=True)
@@ -59,3 +74,4 @@ class Scenario:
     pump_gain: float = 1.0
     events: tuple[Event, ...] = ()
     seed: int = 0
+    dosing: DosingSpec | None = None

@@ -30,10 +30,19 @@ class Sensor:
         self._in_lab: deque[tuple[float, float]] = deque()
         self._value: float | None = None
         self._shown: float | None = None
+        self._total = 0.0
+
+    def count(self, amount: float) -> None:
+        """Let an amount pass a counter. A wrong gain, as of a leak, acts on what passes."""
+        gain = self.spec.gain * math.prod(e.factor for e in self.faults if e.fault == "gain")
+        self._total += max(amount * gain * (1.0 + self.spec.noise * self._gauss(0.0, 1.0)), 0.0)
 
     def read(self, time: float, truth: Mapping[str, float]) -> Measurement:
         spec, value = self.spec, self._value
-        if value is None or time >= self._next:
+        if spec.counts:
+            value = self._total - (self._total % spec.step if spec.step else 0.0)
+            value %= spec.rollover or math.inf
+        elif value is None or time >= self._next:
             if spec.every:
                 self._next = (math.floor((time + EPSILON) / spec.every) + 1) * spec.every - EPSILON
             sample = spec.gain * (truth[spec.source] if spec.source else spec.constant)
@@ -67,7 +76,8 @@ class Sensor:
                     self._shown = value if self._shown is None else self._shown
                     shown = shown._replace(value=self._shown)
                 case "gain":
-                    shown = shown._replace(value=shown.value * event.factor)
+                    factor = 1.0 if self.spec.counts else event.factor
+                    shown = shown._replace(value=shown.value * factor)
                 case _:
                     shown = shown._replace(value=event.value or 0.0)
         return shown

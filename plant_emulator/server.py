@@ -174,7 +174,7 @@ class PlantServer:
                         ua.QualifiedName("EngineeringUnits", 0),
                         ua.EUInformation(DisplayName=ua.LocalizedText(tag.unit)),
                     )
-                if tag.role in ("pump", "heartbeat"):
+                if tag.role in ("pump", "amount", "start", "heartbeat"):
                     await variable.set_writable()
                     self._inputs[node_id] = station, tag
                 served.append((node_id, tag))
@@ -184,7 +184,7 @@ class PlantServer:
         if self.on_advance:
             await self.on_advance(station)
         for node_id, tag in self._served[station.name]:
-            if (with_pump or tag.role != "pump") and (shown := station.value(tag)):
+            if (with_pump or tag.role not in ("pump", "amount")) and (shown := station.value(tag)):
                 lost = tag.data_type in _INTEGERS and not math.isfinite(shown.value)
                 status = _STATUS["bad" if lost else shown.quality]
                 value = ua.DataValue(_variant(shown.value, tag.data_type), status)
@@ -213,7 +213,9 @@ def _uri(node: ua.NodeId) -> str | None:
 
 
 def _variant(value: float, data_type: str) -> ua.Variant:
-    if data_type in _INTEGERS:
+    if data_type == "Boolean":
+        value = bool(value)
+    elif data_type in _INTEGERS:
         low, high = _INTEGERS[data_type]
         value = min(max(round(value), low), high) if math.isfinite(value) else 0
     elif data_type == "Float" and abs(value) > _LARGEST_FLOAT:

@@ -10,7 +10,7 @@ from plant_emulator.twin import Twin
 
 logger = logging.getLogger(__name__)
 
-Role = Literal["signal", "pump", "readback", "clock", "heartbeat", "alive"]
+Role = Literal["signal", "pump", "amount", "start", "readback", "clock", "heartbeat", "alive"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,9 @@ class Station:
     stopped: bool = False
     """As a PLC in STOP: old values stay, and writes are taken but do nothing."""
     alive: int = 0
+    amount: float = 0.0
+    """Of the next dose."""
+    _start: float = 0
     _beat: object = None
     _beat_at: float | None = None
 
@@ -53,10 +56,11 @@ class Station:
             value, quality = twin.readings[tag.name]
             if tag.percent:
                 value /= twin.scenario.sensors[tag.percent].constant / 100 or 1.0
-        elif tag.role == "heartbeat":
+        elif tag.role in ("heartbeat", "start"):
             return None
         else:
-            values = {"pump": twin.command, "readback": twin.delivered, "clock": twin.time}
+            values = {"pump": twin.command, "readback": twin.flow, "clock": twin.time}
+            values["amount"] = self.amount
             value, quality = values.get(tag.role, self.alive), "good"
         return Measurement((value - tag.intercept) / tag.slope, quality)
 
@@ -66,6 +70,13 @@ class Station:
             return False
         if tag.role == "pump" and math.isfinite(raw):
             self.twin.command = max(raw * tag.slope + tag.intercept, 0.0)
+        if tag.role == "amount" and math.isfinite(raw):
+            self.amount, self.twin.command = max(raw * tag.slope + tag.intercept, 0.0), 0.0
+            if self.amount < 1e-12:
+                self.twin.end_dose()
+        if tag.role == "start" and raw != self._start:
+            self._start = raw
+            self.twin.dose(self.amount)
         if tag.role != "heartbeat" or raw == self._beat:
             return False
         self._beat, self._beat_at = raw, now

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from plant_emulator.scenario import OPERATOR_EVENTS, Event, Scenario
+from plant_emulator.scenario import OPERATOR_EVENTS, DosingSpec, Event, Scenario
 from plant_emulator.sensors import EPSILON, Measurement, Sensor
 from plant_models import plant_class
 
@@ -24,6 +24,12 @@ class Twin:
         self._sensors = {
             name: Sensor(name, spec, scenario.seed) for name, spec in scenario.sensors.items()
         }
+        self._counters = [sensor for sensor in self._sensors.values() if sensor.spec.counts]
+        self.fed = 0.0
+        """Reactor volumes so far."""
+        self.doses = 0
+        self._left = self._dose_rate = self._mean_flow = 0.0
+        self._turn = -1
         self._parameters = dict(self.plant.parameters)
         self._pump_gain = scenario.pump_gain
         self._coming = sorted(scenario.events, key=lambda event: event.at)
@@ -34,20 +40,62 @@ class Twin:
 
     @property
     def delivered(self) -> float:
-        """The feed that really flows."""
-        return self.command * self._pump_gain
+        """The feed that really flows; for doses, their mean rate."""
+        return (self.command + self._dose_rate) * self._pump_gain
+
+    @property
+    def flow(self) -> float:
+        """What a flow meter shows: for doses, the mean of the last `advance`."""
+        return self._mean_flow if self.scenario.dosing else self.delivered
+
+    def dose(self, amount: float, interval: float = math.inf) -> None:
+        """Begin a dose of so many reactor volumes, which is meant to last `interval` days."""
+        self._left += amount
+        self._dose_rate = amount / interval
+        self.doses += amount > 0
+
+    def end_dose(self) -> None:
+        self._left = 0.0
 
     def advance(self, dt: float) -> None:
-        end = self.time + dt
-        while self._next_change < end - EPSILON:
-            self.plant.advance(self._next_change - self.time, self.delivered)
-            self.time = self._next_change
-            self._update_events()
-        self.plant.advance(end - self.time, self.command * self._pump_gain)
-        self.time = end
-        if self._next_change <= end + EPSILON:
-            self._update_events()
+        end, fed, dosing = self.time + dt, self.fed, self.scenario.dosing
+        while True:
+            flow, until = self._dosing(dosing) if dosing else (self.command, math.inf)
+            until = min(until, self._next_change)
+            self._run(until if until < end - EPSILON else end, flow)
+            if self._next_change <= self.time + EPSILON:
+                self._update_events()
+            if self.time == end:
+                break
+        if dt:
+            self._mean_flow = (self.fed - fed) / dt
         self._measure()
+
+    def _dosing(self, dosing: DosingSpec) -> tuple[float, float]:
+        """Return the pump's flow from now on, and when that may change."""
+        steady, until = self.command, math.inf
+        if dosing.every:
+            steady, turn = 0.0, math.floor((self.time + EPSILON) / dosing.every)
+            if turn != self._turn:
+                self._turn = turn
+                self.dose(self.command * dosing.every)
+            if not self.command:
+                self.end_dose()
+            until = (turn + 1) * dosing.every
+        if self._left <= EPSILON * dosing.flow:
+            return steady, until
+        return dosing.flow, min(until, self.time + self._left / dosing.flow)
+
+    def _run(self, until: float, flow: float) -> None:
+        dt, self.time = until - self.time, until
+        self.plant.advance(dt, flow * self._pump_gain)
+        self.fed += flow * self._pump_gain * dt
+        if self._left:
+            self._left = max(self._left - flow * dt, 0.0)
+        truth = self.plant.measure() if self._counters else {}
+        for sensor in self._counters:
+            spec = sensor.spec
+            sensor.count(dt * (truth[spec.source] if spec.source else spec.constant))
 
     def has_fault(self, signal: str) -> bool:
         return bool(self._sensors[signal].faults)

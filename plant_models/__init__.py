@@ -8,6 +8,7 @@ from plant_models.base import Plant
 PLANTS = {
     "am2": "AM2",
     "adm1": "ADM1",
+    "solids": "Solids",
     "sulphate": "SulphateReducer",
     "chemostat": "Chemostat",
     "aerobic": "Aerobic",

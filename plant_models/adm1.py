@@ -9,6 +9,7 @@ import numpy as np
 
 from plant_models.base import Plant, PlantError
 from plant_models.bsm2 import WIDTH, Vector, library
+from plant_models.titration import fos_tac
 
 _KELVIN = 308.15
 _RT = 0.083145 * _KELVIN
@@ -46,7 +47,7 @@ _OTHER = {
     **dict.fromkeys(("x_aa", "x_fa", "x_c4", "x_pro", "x_ac", "x_h2"), 0.01),
     **{"s_h2": 1e-8, "s_ch4": 1e-5, "s_ic": 0.04, "s_in": 0.01, "s_cat": 0.04, "s_an": 0.02},
 }
-_SETTABLE = ("x_xc", "x_ch", "x_pr", "x_li", "s_ic", "s_in", "s_cat", "s_an")
+_SETTABLE = ("x_xc", "x_ch", "x_pr", "x_li", "x_i", "s_su", "s_ac", "s_ic", "s_in", "s_cat", "s_an")
 _INLET = {f"{name}_in": (_ORGANIC | _OTHER)[name] for name in _SETTABLE}
 
 _ACIDS = {"va": 208.0, "bu": 160.0, "pro": 112.0, "ac": 64.0}
@@ -102,7 +103,7 @@ class ADM1(Plant):
         "s_gas_h2": 1.024104e-5, "s_gas_ch4": 1.62560721, "s_gas_co2": 0.01415053468,
     }
     # fmt: on
-    outputs = ("methane", "vfa", "cod", "ph")
+    outputs = ("methane", "vfa", "cod", "ph", "fos_tac")
 
     def __init__(
         self,
@@ -181,11 +182,13 @@ class ADM1(Plant):
         pressure = _RT * (methane + x["s_gas_h2"] / 16 + x["s_gas_co2"]) + _VAPOUR
         constants = library().parameters
         vented = max(constants[_VENT] * (pressure - constants[_ATMOSPHERE]), 0.0)
+        acids, ph = sum(x[f"s_{acid}"] / cod for acid, cod in _ACIDS.items()), _ph(x)
         return {
             "methane": float(1000 * vented * methane / library().volumes[0]),
-            "vfa": 1000 * sum(x[f"s_{acid}"] / cod for acid, cod in _ACIDS.items()),
+            "vfa": 1000 * acids,
             "cod": sum(x[name] for name in _SOLUBLE),
-            "ph": _ph(x),
+            "ph": ph,
+            "fos_tac": fos_tac(ph, acids, x["s_ic"], x["s_in"]),
         }
 
     def steady_state(self, dilution: float) -> list[float] | None:

@@ -21,11 +21,44 @@ def merged(base, changes):
 
 
 def reactor_table(example="am2", **changes):
-    (table,) = tomllib.loads(examples()[example].read_text(encoding="utf-8"))["reactors"].values()
-    return merged(table, changes)
+    """Of the example's first reactor."""
+    reactors = tomllib.loads(examples()[example].read_text(encoding="utf-8"))["reactors"]
+    return merged(next(iter(reactors.values())), changes)
 
 
 def make_reactor(example="am2", **changes):
     """Return the example's reactor, named pilot: `make_reactor(law={"setpoint": 15})`."""
     table = {"reactors": {"pilot": reactor_table(example, **changes)}}
     return parse_config(table, Path.cwd()).reactors["pilot"]
+
+
+def dosed_table(by, **dosing):
+    """10 L, fed 2 gVS/L/d of a feed with 80 g/kg, which is 250 mL/d, in four doses."""
+    ways = {
+        "amount": {"unit": "mL", "start": "nsu=urn:plant;s=DoseNumber"},
+        "switch": {"flow": "1500 mL/d"},
+    }
+    every = {} if "at" in dosing else {"every": "6 h"}
+    pump = {"max": "5 gVS/L/d", "dosing": {"by": by, **every, **ways.get(by, {}), **dosing}}
+    return {
+        "volume": "10 L",
+        "period": "1 h",
+        "scan": "0.02 s",
+        "timezone": "Europe/Berlin",
+        "start_mode": "auto",
+        "feedstock": {"kind": "cattle_slurry", "vs": "80 g/kg"},
+        "opcua": {
+            "endpoint": "opc.tcp://127.0.0.1",
+            "heartbeat": "nsu=urn:plant;s=Heartbeat",
+            "clock": {"node": "nsu=urn:plant;s=Time", "unit": "d"},
+        },
+        "signals": {"ph": {"node": "nsu=urn:plant;s=pH"}},
+        "pump": pump if by == "hand" else {**pump, "node": "nsu=urn:plant;s=Pump"},
+        "law": {"kind": "planned", "feed": "2 gVS/L/d"},
+        "emulator": {"speed": "lockstep"},
+    }
+
+
+def dosed_reactor(by, dosing=None, **changes):
+    table = merged(dosed_table(by, **(dosing or {})), changes)
+    return parse_config({"reactors": {"pilot": table}}, Path.cwd()).reactors["pilot"]

@@ -27,6 +27,7 @@ COMMANDS = {
         "backup": "Copy the store to one consistent file, while the service runs.",
     },
     "Studies": {
+        "programme": "Check the config's programmes, and list or draw them before they start.",
         "simulate": "Close the loop on the emulated plant, in process, and score it.",
         "compare": "Run several configs' laws on the first one's scenario, in one table and plot.",
         "verify": "Try the controller on uncertain plants, upsets and faults: a gate for CI.",

@@ -39,5 +39,8 @@ def command(
         return
     labels = {"law": "law", "plant": "plant", "days": "days", "signal": "controlled signal"}
     labels |= scores.LABELS
-    rows = [[text, *(result[key] for result in report.values())] for key, text in labels.items()]
+    labels |= {k: v for k, v in scores.PILOT_LABELS.items() if any(k in r for r in report.values())}
+    rows = [[text, *(each.get(key) for each in report.values())] for key, text in labels.items()]
+    if not any(each["signal"] for each in report.values()):  # no set-point, so no errors
+        rows = [row for row in rows if any(cell is not None for cell in row[1:])]
     common.print_table(["", *report], rows)

@@ -8,32 +8,46 @@ from typing import Any
 
 from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import FileConversion
-from controller_service.config.emulator import EmulatorSettings, default_plant
+from controller_service.config.emulator import EmulatorSettings, default_plant, fit_to_pilot
+from controller_service.config.feedstock import (
+    FeedstockSettings,
+    basis_of,
+    contents_of,
+    parts_of,
+    solids_feed,
+)
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.opcua import OpcUaSettings
 from controller_service.config.problems import M, Problems
-from controller_service.config.reach import check_reach
+from controller_service.config.programme import ProgrammeSettings, first_value
+from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.reactor import Reactor, ReactorSettings
 from controller_service.config.tags import PumpSettings, SignalSettings, Tag, TagSettings
-from controller_service.config.units import Units, converts, signal_quantity
+from controller_service.config.units import Units, converts, signal_quantity, unit_in
 from controller_service.config.verify import VerifySettings
+from controller_service.config.zone import Zone
 from controller_service.control.alarms import LevelAlarmSettings
 from controller_service.control.component import AnyLaw, Context
+from controller_service.control.doses import COUNTER, STEP, SWITCH, Dosing
+from controller_service.control.feedstock import Basis, Feedstock
 from controller_service.control.guard import GuardSettings
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import Parameters
-from controller_service.control.readings import FEED, PUMP, WRITTEN
+from controller_service.control.programme import Plan
+from controller_service.control.readings import FEED, PUMP, WRITTEN, SignalRules
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.spelling import suggest
-from controller_service.control.strategy import build_law, build_observer
+from controller_service.control.strategy import build_law, build_observer, check_plan
 from plant_emulator.scenario import OPERATOR_EVENTS
 
 # Names that stand beside the signals in tables and reports.
 _RESERVED = (
     *(FEED, PUMP, WRITTEN, "time", "setpoint", "state", "mode", "plant_time", "limit"),
     *("controlled", "recorded", "clock", "heartbeat", "plant_heartbeat"),
+    *(COUNTER, SWITCH, STEP, "dose", "fed_today", "planned_today", "plan", "loading_rate"),
+    *("cod_loading_rate", "retention_time", "methane_yield"),
 )
 
 
@@ -42,7 +56,7 @@ def _text(table: object, key: str) -> str | None:
     return value if isinstance(value, str) else None
 
 
-def _units(table: Mapping[str, Any]) -> Units:
+def _units(table: Mapping[str, Any], feed_contents: Mapping[str, float]) -> Units:
     """Find what conversions depend on. Whatever is wrong with it is reported with its table."""
 
     def number(value: object, name: str, units: Units) -> float | None:
@@ -61,9 +75,33 @@ def _units(table: Mapping[str, Any]) -> Units:
         },
         output="g/L" if converts(_text(pump, "unit") or "1/d", "g/L") else "1/d",
         volume=number(table.get("volume"), "L", Units()),
+        feed_contents=feed_contents,
     )
     full_flow = pump.get("full_flow") if isinstance(pump, Mapping) else None
     return replace(units, full_flow=number(full_flow, "output", units))
+
+
+def _shown_unit(name: str, tag: object, units: Units) -> str:
+    """Return the unit that people read a tag in. That of a counter, or a dose, is no rate."""
+    unit = _text(tag, "unit")
+    if unit is not None and _text(tag, "counter"):
+        return f"{unit}/d"
+    dosing = tag.get("dosing") if isinstance(tag, Mapping) else None
+    if (
+        isinstance(tag, Mapping)
+        and _text(dosing, "by") not in (None, "plant")
+        and unit in (None, "%")
+    ):
+        unit = unit_in(tag.get("max"))
+        unit = None if converts(unit or "d", "d") else unit
+    return units.canonical(name) if unit is None else unit
+
+
+def _basis(table: Mapping[str, Any]) -> Basis | None:
+    """Return what the law's feed is written in, if that is VS or COD."""
+    law = table.get("law") if isinstance(table.get("law"), Mapping) else {}
+    feeds = [_text(law, key) for key in ("feed", "nominal", "output")]
+    return basis_of(str([first_value(table.get("programme")), *feeds]))
 
 
 def _plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, float]]:
@@ -71,8 +109,7 @@ def _plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str,
     signals, found = table.get("signals"), {}
     tags = {**(signals if isinstance(signals, Mapping) else {}), PUMP: table.get("pump")}
     for name, tag in tags.items():
-        unit = _text(tag, "unit")
-        unit = units.canonical(name) if unit is None else unit
+        unit = _shown_unit(name, tag, units)
         with suppress(ValueError):
             found[name] = unit, units.factor(unit, "output" if name == PUMP else name)
     return found
@@ -84,10 +121,14 @@ class Assembly:
     def __init__(self, name: str, table: object, folder: Path, problems: Problems) -> None:
         self._name, self._key, self._problems = name, f"reactors.{name}", problems
         self._table = problems.table(self._key, table)
-        self._units = _units(self._table)
+        self._before = len(problems.lines)
+        self._conversion = FileConversion(Units().convert, folder=folder)
+        self._mix = self._feedstock()
+        # Stand-ins, so that one bad feedstock does not fail every unit that needs it as well.
+        contents = dict.fromkeys(("g", "gVS", "gCOD"), 100.0) if self._failed else {}
+        self._units = _units(self._table, contents or contents_of(parts_of(self._mix)))
         self._conversion = FileConversion(self._units.convert, folder=folder)
         self._check_bare_numbers(most_feed=None)
-        self._before = len(problems.lines)
 
     def reactor(self) -> Reactor | None:
         """Return the reactor, or None if it has problems."""
@@ -109,6 +150,8 @@ class Assembly:
             self._observers(None)
             return None
 
+        dosing = self._dosing(settings, pump)
+        transfer = 0.0 if dosing else 6 * settings.period
         control = ControllerSetup(
             context=Context(
                 period=settings.period,
@@ -118,9 +161,10 @@ class Assembly:
                 output_unit=units.output,
                 model=model.belief() if model else None,
                 plant_units=_plant_units(table, units),
+                dose_window=dosing.timetable.window if dosing else 0.0,
             ),
             limits=pump.limits(),
-            signals={name: s.rules(name, units.signals[name].unit) for name, s in signals.items()},
+            signals={name: self._rules(name, signals, tags) for name in signals},
             law=law[0],
             law_settings=law[1],
             guard=guard or GuardSettings(),
@@ -128,17 +172,20 @@ class Assembly:
             start_mode=settings.start_mode,
             hold=settings.hold,
             latch=settings.latch,
-            transfer=6 * settings.period if settings.transfer is None else settings.transfer,
+            transfer=transfer if settings.transfer is None else settings.transfer,
             ramp=pump.ramp if units.output == "1/d" else 0.0,
             saturation_delay=pump.saturation_delay,
             readback_tolerance=pump.readback_tolerance,
             readback_delay=pump.readback_delay or 3 * settings.period,
+            dosing=dosing,
+            feedstock=Feedstock(parts_of(self._mix), _basis(table)),
         )
         running = None
         with self._problems.at(f"{self._key}.law"):
             running = build_law(control, *law)
             check_reach(model, control.limits, running)
-        control = replace(control, observers=self._observers(running))
+        programme = self._programme(control, running, model, Zone(settings.timezone))
+        control = replace(control, observers=self._observers(running), programme=programme)
         for kind in control.observers if running else ():
             with self._problems.at(f"{self._key}.observers.{kind}"):
                 build_observer(control, kind, running.observers().get(kind, {}) if running else {})
@@ -146,6 +193,8 @@ class Assembly:
             return None
         with self._problems.at(f"{self._key}.emulator"):
             believed = model.parameters if model and model.kind == emulator.plant else {}
+            if emulator.plant == "solids":
+                believed = {**solids_feed(self._mix), **believed}
             controlled = running.signal or emulator.score.signal
             for event in emulator.events:
                 if event.kind in OPERATOR_EVENTS and event.value is not None:
@@ -162,9 +211,12 @@ class Assembly:
                 opcua=opcua,
                 model=model,
                 emulator=emulator,
-                scenario=emulator.scenario(signals, units, believed, controlled),
+                scenario=fit_to_pilot(
+                    emulator.scenario(signals, units, believed, controlled), control, running
+                ),
                 log=log,
                 verify=verify,
+                feedstock=self._mix,
             )
         return None
 
@@ -190,6 +242,57 @@ class Assembly:
         if name not in self._units.signals:
             self._add(key, f"no signal is named {name!r}; {suggest(name, self._units.signals)}")
 
+    def _feedstock(self) -> tuple[FeedstockSettings, ...]:
+        given = self._table.get("feedstock", [])
+        tables = {"feedstock": given}
+        if isinstance(given, list):
+            tables = {f"feedstock[{number}]": table for number, table in enumerate(given, 1)}
+        found = (self._read(key, FeedstockSettings, table) for key, table in tables.items())
+        mix = tuple(filter(None, found))
+        if len({part.name for part in parts_of(mix)}) < len(mix):
+            self._add("feedstock", "two parts have the same name; give one a name of its own")
+        return mix
+
+    def _dosing(self, settings: ReactorSettings, pump: PumpSettings) -> Dosing | None:
+        with self._problems.at(f"{self._key}.pump.dosing"):
+            if pump.dosing:
+                if pump.way != "rate" and (pump.dosing.every or 1.0) < settings.period * (1 - 1e-9):
+                    raise ValueError("every is shorter than the reactor's period")
+                zone = Zone(settings.timezone)
+                return pump.dosing.resolve(self._units, zone, pump.max, pump.readback_tolerance)
+        return None
+
+    def _programme(
+        self, control: ControllerSetup, law: AnyLaw | None, model: ModelSettings | None, zone: Zone
+    ) -> Plan | None:
+        if "programme" not in self._table:
+            return None
+        settings = self._read("programme", ProgrammeSettings, self._table["programme"])
+        with self._problems.at(f"{self._key}.programme"):
+            if settings and law:
+                plan = settings.resolve(law, self._conversion, zone)
+                check_plan(control, law, plan)
+                check_plan_reach(model, control, law, plan)
+                return plan
+        return None
+
+    def _rules(
+        self, name: str, signals: Mapping[str, SignalSettings], tags: Mapping[str, Tag]
+    ) -> SignalRules:
+        signal = signals[name]
+        rules, percent = signal.rules(name, self._units.signals[name].unit), signal.methane_percent
+        if signal.counter and name in tags:
+            rules = replace(
+                rules, counter=True, rollover=tags[name].to_canonical(signal.rollover or 0)
+            )
+        if (
+            isinstance(percent, str)
+            and percent in signals
+            and (signal.counter or signals[percent].manual)
+        ):
+            rules = replace(rules, percent=percent)
+        return rules
+
     def _opcua(self) -> OpcUaSettings | None:
         opcua = self._read("opcua", OpcUaSettings, self._table["opcua"])
         if opcua and opcua.clock:
@@ -211,9 +314,6 @@ class Assembly:
                     self._need_signal(f"{key}.methane_percent", percent)
                     if percent in self._units.signals and self._units.signals[percent].unit != "%":
                         self._add(f"signals.{percent}.unit", 'must be "%" for a methane percentage')
-        name = str(signals["methane"].methane_percent) if "methane" in signals else ""
-        if name in signals and signals[name].manual:
-            self._add(f"signals.{name}", "a methane percentage is a tag or a number, not manual")
         return signals
 
     def _tags(
@@ -224,7 +324,9 @@ class Assembly:
         def add(name: str, key: str, tag: TagSettings, quantity: str, unit: str) -> None:
             unit = unit if tag.unit is None else tag.unit
             with self._problems.at(f"{self._key}.{key}.unit"):
-                factor = self._units.factor(unit, quantity)
+                factor = self._factor(
+                    unit, quantity, is_counter=bool(getattr(tag, "counter", None))
+                )
                 tags[name] = Tag(tag.node, unit, factor, tag.scale, tag.offset)
 
         for name, signal in signals.items():
@@ -233,10 +335,28 @@ class Assembly:
                 factor = tags[name].factor * signal.methane_percent / 100
                 tags[name] = replace(tags[name], factor=factor)
         if pump:
-            add(PUMP, "pump", pump, "output", self._units.output)
+            shown = _shown_unit(PUMP, self._table.get("pump"), self._units)
+            rate = pump if pump.way == "rate" else pump.model_copy(update={"unit": shown})
+            add(PUMP, "pump", rate, "output", self._units.output)
             if pump.readback:
                 add(FEED, "pump.readback", pump.readback, "output", pump.unit or self._units.output)
         return tags
+
+    def _factor(self, unit: str, quantity: str, is_counter: bool) -> float:
+        """A counter's total is converted as a day's flow, so that its slope is canonical."""
+        try:
+            return self._units.factor(f"{unit}/d" if is_counter else unit, quantity)
+        except ValueError as error:
+            other, hint = f"{unit}/d", 'for a running total, add counter = "total"'
+            if is_counter:
+                other, hint = unit, 'a counter\'s unit is that of an amount, such as "NL"'
+            elif quantity == "output":
+                hint = 'for a dose\'s amount, use dosing = { by = "amount", unit = ... }'
+            try:
+                self._units.factor(other, quantity)
+            except ValueError:
+                raise error from None
+            raise ValueError(f"{error}; {hint}") from None
 
     def _law(self) -> tuple[str, Parameters] | None:
         table = dict(self._sub("law"))
@@ -245,6 +365,14 @@ class Assembly:
             cause = "is required" if kind is None else f"there is no law {kind!r}"
             self._add("law.kind", f"{cause}; {suggest(kind, LAWS)}")
             return None
+        # A programme gives the value that it moves.
+        key = LAWS[kind].feed_key or "setpoint"
+        field, first = (
+            LAWS[kind].Settings.model_fields.get(key),
+            first_value(self._table.get("programme")),
+        )
+        if first is not None and field and field.is_required():
+            table.setdefault(key, first)
         settings = self._read("law", LAWS[kind].Settings, table)
         return (kind, settings) if settings else None
 
@@ -275,6 +403,8 @@ class Assembly:
             self._need_signal("guard.vfa_high", "vfa")
         if guard and guard.ph_low:
             self._need_signal("guard.ph_low", "ph")
+        if guard and guard.fos_tac_high:
+            self._need_signal("guard.fos_tac_high", "fos_tac")
         return guard
 
     def _alarms(self) -> dict[str, LevelAlarmSettings]:
@@ -291,4 +421,6 @@ class Assembly:
 
     def _emulator(self, model: ModelSettings | None) -> EmulatorSettings | None:
         plant = model.kind if model else default_plant(self._units.signals, self._units.output)
+        if not model and ("gVS" in self._units.feed_contents or "fos_tac" in self._units.signals):
+            plant = "solids"
         return self._read("emulator", EmulatorSettings, {"plant": plant, **self._sub("emulator")})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -11,7 +12,8 @@ from controller_service.config.common import ConfigPath, WallTime
 from controller_service.config.tags import SignalSettings
 from controller_service.config.units import Units
 from controller_service.control.commands import Mode
-from controller_service.control.numerics import SECOND
+from controller_service.control.component import AnyLaw
+from controller_service.control.numerics import MINUTE, SECOND
 from controller_service.control.parameters import (
     Delay,
     Duration,
@@ -21,12 +23,15 @@ from controller_service.control.parameters import (
     Parameters,
     Positive,
 )
+from controller_service.control.settings import ControllerSetup
 from controller_service.control.spelling import suggest
-from plant_emulator.scenario import Event, EventKind, Scenario, SensorFault, SensorSpec
+from plant_emulator.scenario import DosingSpec, Event, EventKind, Scenario, SensorFault, SensorSpec
 from plant_models import plant_class
 
 TagType = Literal["Double", "Float", "Int16", "UInt16", "Int32", "UInt32"]
 
+_DOSE_TIME = 10 * MINUTE
+"""What the largest dose takes, where the pump's flow is not given."""
 _EVENT_KEYS: Mapping[str, tuple[set[str], set[str]]] = {
     # kind: (required, optional)
     "influent": ({"factor"}, {"duration"}),
@@ -105,6 +110,8 @@ class SensorSettings(Parameters):
     """The time until a sample's result shows."""
     cutoff: float | str = 0.0
     """Anything smaller reads as zero."""
+    step: str | None = None
+    """For a counter: what one count is worth, such as "10 NmL"."""
     gain: Positive = 1.0
     """The calibration error, as a factor."""
     source: str | None = None
@@ -208,6 +215,7 @@ class EmulatorSettings(Parameters):
             usual = 7.0 if name == "ph" else 60.0 if units.signals[name].unit == "%" else 1.0
             low, high = signal.range or (usual, usual)
             constant = usual if low <= usual <= high else (low + high) / 2
+        percent = signal.methane_percent / 100 if isinstance(signal.methane_percent, float) else 1.0
         return SensorSpec(
             source=source,
             constant=constant,
@@ -216,7 +224,28 @@ class EmulatorSettings(Parameters):
             delay=sensor.delay,
             cutoff=_canonical(sensor.cutoff, name, units) or 0.0,
             gain=sensor.gain,
+            counts=signal.counter is not None,
+            step=units.convert(f"{sensor.step}/d", name) * percent if sensor.step else 0.0,
         )
+
+
+def fit_to_pilot(scenario: Scenario, control: ControllerSetup, law: AnyLaw) -> Scenario:
+    """Give a scenario the reactor's doses, its meters of biogas, and a start at the law's feed."""
+    sensors = dict(scenario.sensors)
+    for name, rules in control.signals.items():
+        percent = sensors[rules.percent].constant if rules.percent else 100.0
+        gain = sensors[name].gain * (100 / percent if percent else 1.0)
+        sensors[name] = replace(sensors[name], gain=gain, rollover=rules.rollover)
+    scenario = replace(scenario, sensors=sensors)
+    planned = getattr(law.settings, law.feed_key or "", None)
+    feed = getattr(law.settings, "start", None) or planned or law.usual_feed
+    if feed and not scenario.start and (scenario.plant == "solids" or law.kind == "planned"):
+        scenario = replace(scenario, start={"dilution": feed}, feed=scenario.feed or feed)
+    if dosing := control.dosing:
+        flow = dosing.flow or control.limits.high * max(dosing.timetable.window / _DOSE_TIME, 2)
+        spec = DosingSpec(flow, dosing.timetable.every if dosing.by == "plant" else None)
+        scenario = replace(scenario, dosing=spec, feed=scenario.feed if spec.every else 0.0)
+    return scenario
 
 
 def default_plant(signals: Mapping[str, object], output_unit: str) -> str:

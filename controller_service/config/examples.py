@@ -7,10 +7,13 @@ FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE
 """A wheel carries them inside the package; a checkout has them in `config/`."""
 
 DEFAULT = "balanced"
+_FIRST = ("bench", "sludge", "uasb")
+"""The set-ups that most pilots are like."""
 
 
 def examples() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(FOLDER.glob("*.toml"), key=lambda path: path.stem)}
+    paths = sorted(FOLDER.glob("*.toml"), key=lambda path: (path.stem not in _FIRST, path.stem))
+    return {path.stem: path for path in paths}
 
 
 def summary(path: Path) -> str:

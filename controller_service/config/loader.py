@@ -123,15 +123,17 @@ def _check_endpoints(reactors: Mapping[str, Reactor], problems: Problems) -> Non
                 f"shares its endpoint, and so its session, with {first.name}: "
                 "give both the same security, credentials and timeout",
             )
-        for key, node in (("pump.node", reactor.pump.node), ("opcua.heartbeat", opcua.heartbeat)):
+        written = {"pump.node": reactor.pump.node, "opcua.heartbeat": opcua.heartbeat}
+        written["pump.dosing.start"] = reactor.pump.dosing.start if reactor.pump.dosing else None
+        for key, node in written.items():
             here = f"reactors.{name}.{key}"
             if node and (other := writers.setdefault((opcua.endpoint, node), here)) != here:
                 problems.add(here, f"is also {other}: a tag must have exactly one writer")
     for name, reactor in reactors.items():
         for signal, settings in reactor.signals.items():
-            written = reactor.opcua and writers.get((reactor.opcua.endpoint, settings.node or ""))
-            if written and written.startswith(f"reactors.{name}."):
+            writer = reactor.opcua and writers.get((reactor.opcua.endpoint, settings.node or ""))
+            if writer and writer.startswith(f"reactors.{name}."):
                 problems.add(
                     f"reactors.{name}.signals.{signal}.node",
-                    f"is also {written}: the service would overwrite what it measures",
+                    f"is also {writer}: the service would overwrite what it measures",
                 )

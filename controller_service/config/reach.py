@@ -3,6 +3,9 @@
 from controller_service.config.model import ModelSettings
 from controller_service.control.component import AnyLaw
 from controller_service.control.limits import Limits
+from controller_service.control.programme import Plan
+from controller_service.control.settings import ControllerSetup
+from controller_service.control.strategy import build_law
 
 _POINTS = 200
 
@@ -46,3 +49,12 @@ def check_reach(model: ModelSettings | None, limits: Limits, law: AnyLaw) -> Non
             f"by the [model], no feed within the pump's limits holds {law.signal} at {asked}; "
             f"it can be held from {span}"
         )
+
+
+def check_plan_reach(
+    model: ModelSettings | None, setup: ControllerSetup, law: AnyLaw, plan: Plan
+) -> None:
+    """Do the same for each set-point of a programme."""
+    values = [step.value for step in plan.steps] if plan.target == "setpoint" else []
+    for value in {min(values), max(values)} if values else ():
+        check_reach(model, setup.limits, build_law(setup, law.kind, law.with_setpoint(value)))

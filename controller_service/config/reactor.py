@@ -1,20 +1,22 @@
 """One reactor's validated settings."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import WallTime, seconds
 from controller_service.config.emulator import EmulatorSettings
+from controller_service.config.feedstock import FeedstockSettings
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.opcua import OpcUaSettings
 from controller_service.config.tags import PumpSettings, SignalSettings, Tag
 from controller_service.config.units import Units
 from controller_service.config.verify import VerifySettings
+from controller_service.config.zone import Zone, check_zone
 from controller_service.control.commands import Mode
 from controller_service.control.controller import Controller
 from controller_service.control.numerics import MINUTE, SECOND
@@ -34,6 +36,8 @@ class ReactorSettings(Parameters):
     """What the page calls it. By default its name."""
     volume: Volume | None = None
     """The liquid volume. Needed only where a unit requires it."""
+    timezone: Annotated[str, AfterValidator(check_zone)] | None = None
+    """Such as "Europe/Berlin", for times of day and dates. By default this computer's."""
     scan: WallTime = SECOND
     """Wall time between reads, checks and heartbeats. "0 s": back to back."""
     period: Duration = 10 * MINUTE
@@ -45,13 +49,15 @@ class ReactorSettings(Parameters):
     latch: bool = False
     """Stay in failsafe until an operator chooses a mode again."""
     transfer: Delay | None = None
-    """Plant time over which the law takes the feed over. By default six periods."""
+    """Plant time over which the law takes the feed over. By default six periods; with doses, 0."""
 
     # Tables, which are validated one by one.
     opcua: Any = None
     signals: Any = None
     pump: Any = None
+    feedstock: Any = None
     law: Any = None
+    programme: Any = None
     observers: Any = None
     guard: Any = None
     alarms: Any = None
@@ -88,6 +94,21 @@ class Reactor:
     scenario: Scenario
     log: LogSettings
     verify: VerifySettings
+    feedstock: tuple[FeedstockSettings, ...] = ()
+
+    @property
+    def zone(self) -> Zone:
+        return Zone(self.settings.timezone)
+
+    @property
+    def pump_tag(self) -> Tag:
+        """The pump's tag as it is written: a flow, a dose's amount, or a switch."""
+        tag, dosing = self.tags[PUMP], self.control.dosing
+        if dosing is None or dosing.by == "plant":
+            return tag
+        if dosing.by == "switch":
+            return Tag(tag.node, "", dosing.flow or 1.0)
+        return replace(tag, unit=dosing.unit, factor=dosing.factor)
 
     @property
     def period(self) -> float:
@@ -102,9 +123,10 @@ class Reactor:
 
     @property
     def methane_percent_signal(self) -> str | None:
-        """The signal that measures methane's percentage of the biogas, if there is one."""
+        """The signal that measures methane's percentage of a flow of biogas, if a tag does."""
         percent = self.signals["methane"].methane_percent if "methane" in self.signals else None
-        return percent if isinstance(percent, str) else None
+        in_controller = percent and self.control.signals["methane"].percent
+        return percent if isinstance(percent, str) and not in_controller else None
 
     @property
     def bare_numbers(self) -> BareNumbers:
@@ -129,7 +151,7 @@ def require_nodes(reactors: Iterable[Reactor]) -> None:
         for name, tag in reactor.tags.items():
             if name in reactor.signals and not (tag.node or reactor.signals[name].manual):
                 missing.append(f"{key}.signals.{name}.node")
-            elif name not in reactor.signals and not tag.node:
+            elif name not in reactor.signals and not tag.node and reactor.pump.way != "hand":
                 missing.append(f"{key}.pump.{'' if name == PUMP else 'readback.'}node")
     if missing:
         raise InputError("\n  ".join(["to reach a plant, the config also needs:", *missing]))

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller_service.config.common import Ascending, NodeId
+from controller_service.config.dosing import DosingSettings
 from controller_service.config.units import SIGNALS
 from controller_service.control.limits import Limits
 from controller_service.control.numerics import clip
@@ -83,6 +84,10 @@ class SignalSettings(TagSettings):
     """It has no node: results are entered by hand."""
     expires: Duration = 3.0
     """How long after its sampling a result entered by hand still counts."""
+    counter: Literal["total"] | None = None
+    """The tag holds a running total, and `unit` is that of an amount, such as "NmL"."""
+    rollover: Positive | None = None
+    """The raw total at which a counter starts from zero again. Any other drop is a reset."""
     methane_percent: float | str | None = None
     """For a meter that reads biogas: its methane percentage, or the signal that measures it."""
 
@@ -101,6 +106,10 @@ class SignalSettings(TagSettings):
             raise ValueError("a signal has a node or is manual, not both")
         if self.manual and isinstance(self.methane_percent, str):
             raise ValueError("a manual signal takes methane_percent as a number only")
+        if self.counter and (self.manual or not self.unit or self.offset or self.scale < 0):
+            raise ValueError('a counter is a tag with a unit such as "NL", and has no offset')
+        if self.rollover and not self.counter:
+            raise ValueError('rollover goes with counter = "total"')
         if "expires" in self.model_fields_set and not self.manual:
             raise ValueError("expires goes with manual = true; for a node, use flat_for")
         return self
@@ -110,11 +119,12 @@ class SignalSettings(TagSettings):
         signed = name.removesuffix("_in") not in SIGNALS and unit not in ("g/L", "mmol/L", "%")
         rest = _REST.get(unit, 0.0)
         usual = (0.0, 14.0) if name == "ph" else (0.0, 100.0) if unit == "%" else (-rest, 1e7)
+        usual = (0.0, 10.0) if name == "fos_tac" else usual
         low, high = self.range or ((-1e12, 1e12) if signed else usual)
         return SignalRules(
             low=low,
             high=high,
-            flat_for=self.flat_for or math.inf,
+            flat_for=math.inf if self.counter else self.flat_for or math.inf,
             filter=self.filter,
             expires=self.expires if self.manual else None,
             signed=signed,
@@ -140,6 +150,8 @@ class PumpSettings(TagSettings):
     """The fastest change, such as "5 L/h/h"."""
     full_flow: Output | None = None
     """The flow at 100 %, for a pump that is set in percent."""
+    dosing: DosingSettings | None = None
+    """For a pump, or a person, that feeds in doses."""
     readback: TagSettings | None = None
     """The measured flow: a node id in the pump's unit, or a table with a unit of its own."""
     readback_tolerance: Positive = 0.15
@@ -165,10 +177,17 @@ class PumpSettings(TagSettings):
     def _ordered(self) -> Self:
         if self.min >= self.max:
             raise ValueError("min must be below max")
+        if self.dosing and self.dosing.by == "hand" and (self.node or self.readback):
+            raise ValueError('with dosing.by = "hand" the pump has no node and no readback')
         for key, feed in (("safe", self.safe), ("trip", self.trip)):
             if feed and not self.min * (1 - 1e-9) <= feed <= self.max * (1 + 1e-9):
                 raise ValueError(f"{key} must be zero, or between min and max")
         return self
+
+    @property
+    def way(self) -> str:
+        """How it is dosed; "rate" if the tag takes a flow, as it does with the PLC's own timer."""
+        return self.dosing.by if self.dosing and self.dosing.by != "plant" else "rate"
 
     def limits(self) -> Limits:
         safe, trip = (

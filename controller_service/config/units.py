@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
+from controller_service.control.feedstock import MOLAR_VOLUME
+
 if TYPE_CHECKING:
     import pint
 
@@ -29,6 +31,8 @@ meter = 10 * decimeter = m
 liter = decimeter ** 3 = L = l = litre
 gallon = 3.785411784 * liter = gal
 gram = [mass] = g
+tonne = 1e6 * gram = t
+gramVS = [volatile_solids] = gVS
 gramCOD = [oxygen_demand] = gCOD
 mole = [substance] = mol = eq
 molar = mole / liter = M
@@ -40,8 +44,6 @@ normal_cubic_meter = 1000 * normal_liter = Ncbm
 vvm = 1 / minute
 gpm = gallon / minute
 """
-MOLAR_VOLUME = 22.414
-"""Litres per mole of gas at 0 °C and 1 atm."""
 
 
 @dataclass(frozen=True)
@@ -72,9 +74,11 @@ SIGNALS: Mapping[str, Quantity] = {
     "air_flow": Quantity("1/d", ((MOLAR_VOLUME, "L/mol"),), per_volume=True),
     "volume": Quantity("L"),
     "ph": Quantity(""),
+    "fos_tac": Quantity(""),
 }
 """The signals that have a canonical unit. Each also has an inlet twin, such as `sulphate_in`."""
 
+_FEEDSTOCK = 'feedstock = { vs = "80 g/kg", cod = "110 g/L" }'
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.ASCII)
 _SPELLINGS = (
     (r"\bper\b", "/"),
@@ -84,6 +88,7 @@ _SPELLINGS = (
     (r"³", "3"),
     (r"\s*(CH4|CH₄|HAc)", ""),
     (r"g\s*(O2|O₂|COD)", "gCOD"),
+    (r"g\s*(VS|oTS|oDM)", "gVS"),
     (r"Nm\^?3", "Ncbm"),
     (r"%", " percent "),
     (r"^\s*(pH|-)\s*$", ""),
@@ -134,6 +139,12 @@ def converts(unit: str, target: str) -> bool:
         return False
 
 
+def unit_in(amount: object) -> str | None:
+    """Return the unit in which an amount is written, if it has one."""
+    match = _NUMBER.fullmatch(amount[:200]) if isinstance(amount, str) else None
+    return (match[2] or None) if match else None
+
+
 def signal_quantity(name: str, unit: str | None) -> Quantity:
     """Return a signal's quantity. One of the user's own naming goes by its unit."""
     if known := SIGNALS.get(name.removesuffix("_in")):
@@ -155,6 +166,8 @@ class Units:
     """In litres."""
     full_flow: float | None = None
     """The output at 100 %."""
+    feed_contents: Mapping[str, float] = field(default_factory=dict)
+    """What a litre of feed holds, by "g", "gVS" and "gCOD", as far as the feedstock tells."""
 
     def convert(self, text: str, name: str) -> float:
         """Read a number with its unit, such as "1200 mg/L", as the quantity `name`."""
@@ -163,7 +176,12 @@ class Units:
             raise ValueError(f'{text[:60]!r} is not a number with a unit, such as "10 min"')
         if re.match(r",\d", match[2]):
             raise ValueError(f"{text[:60]!r}: write decimals with a point, and no separators")
-        value = float(match[1]) * (self.factor(match[2], name) if match[2] else 1.0)
+        value, unit = float(match[1]), match[2]
+        if name == "output" and self.output == "1/d" and converts(unit, "d"):
+            days = value * self.factor(unit, "d")  # a retention time
+            value = 1 / days if days > 0 else math.inf
+        elif unit:
+            value *= self.factor(unit, name)
         if not math.isfinite(value):
             raise ValueError(f"{text[:60]!r} is too large")
         return value
@@ -192,7 +210,29 @@ class Units:
                         f'{unit} needs the reactor\'s volume, such as volume = "948 L"'
                     )
                 return ratio * size / self.volume
+        if name.startswith("output") and quantity.per_volume:
+            return self._loading_factor(unit, quantity.unit)
         raise ValueError(f"{unit} does not convert to {quantity.unit or 'a pure number'}")
+
+    def _loading_factor(self, unit: str, target: str) -> float:
+        """Convert a feed that is given by its mass, its VS or its COD."""
+        for content, key in (("gVS", "vs"), ("gCOD", "cod"), ("g", "density")):
+            # kg/m3/d does not say of what: nobody means fresh mass by it.
+            per_litre = content != "g" and _ratio(unit, target, f"L/{content}")
+            if ratio := per_litre or _ratio(unit, target, f"L/{content}", "1/L"):
+                if content not in self.feed_contents:
+                    raise ValueError(
+                        f"{unit} needs a feedstock with its {key}, such as {_FEEDSTOCK}"
+                    )
+                if not (per_litre or self.volume):
+                    raise ValueError(
+                        f'{unit} needs the reactor\'s volume, such as volume = "948 L"'
+                    )
+                return (
+                    ratio / self.feed_contents[content] / (1.0 if per_litre else self.volume or 1)
+                )
+        hint = "; write gVS/L/d or kgCOD/m3/d" if converts(unit, "g/L/d") else ""
+        raise ValueError(f"{unit} does not convert to {target}{hint}")
 
     def _quantity(self, name: str) -> Quantity:
         if name.startswith("output"):

@@ -21,7 +21,7 @@ _QUIET = 5.0
 class Event(NamedTuple):
     """Something that an operator would want in the log."""
 
-    kind: Literal["state", "alarm", "alarm_cleared"]
+    kind: Literal["state", "alarm", "alarm_cleared", "dose", "programme"]
     subject: str
     message: str
     severity: Severity | None = None

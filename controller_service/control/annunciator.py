@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from controller_service.control.alarms import Alarms, Event, Severity
+from controller_service.control.doses import Doser
 from controller_service.control.drive import Drive
 from controller_service.control.guard import Guard
 from controller_service.control.lab import Lab
@@ -14,7 +15,19 @@ from controller_service.control.supervisor import Checks, State, Supervisor
 from controller_service.control.timebase import Timebase
 
 _TRIPS = ("failsafe", "law")
-_OWN = (*_TRIPS, "signal", "sample", "doubt", "restart", "guard", "saturation", "pump", "clock")
+_OWN = (
+    *_TRIPS,
+    "signal",
+    "sample",
+    "doubt",
+    "restart",
+    "guard",
+    "saturation",
+    "pump",
+    "clock",
+    "dose",
+    "feed",
+)
 _SAMPLE_DUE = 0.75
 """The fraction of a lab result's life after which the next is asked for."""
 
@@ -32,6 +45,7 @@ class Annunciator:
     _guard: Guard
     _drive: Drive
     _pump: PumpMonitor
+    _doser: Doser | None
     saturated_for: float = 0.0
     cut_lasts: float = 0.0
     """Days for which the guard's alarm stays, so that noise on its level does not rattle it."""
@@ -73,6 +87,12 @@ class Annunciator:
         elif pump.wrong_for > self._setup.readback_delay:
             standing["pump"] = "The pump's readback is bad"
 
+        if self._doser:
+            found = {"dose": self._doser.problem, "pump": self._doser.shortfall}
+            standing |= {name: message for name, message in found.items() if message}
+        if state == "auto" and (message := strategy.law.warning()):
+            standing["feed"] = message
+
         if self._time.jumped:
             standing["clock"] = "Plant time jumped between two scans; the jump was not integrated"
         elif self._time.calendar_was_set:
@@ -103,7 +123,7 @@ class Annunciator:
     def _signal_alarms(self) -> dict[str, str]:
         signals, standing = self._signals, {}
         for name, signal in signals.states.items():
-            if signal.quality != "good":
+            if signal.quality not in ("good", "starting"):
                 standing[f"signal.{name}"] = signals.fault(name)
             elif name in signals.manual and signal.age > _SAMPLE_DUE * signals.manual[name]:
                 standing[f"sample.{name}"] = (

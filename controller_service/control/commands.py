@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from controller_service.control.parameters import Parameters
+from controller_service.control.programme import Action, Plan
 
 Mode = Literal["shadow", "manual", "auto", "stop"]
 
@@ -58,6 +59,41 @@ class WithdrawSample(Parameters):
     id: int
 
 
+class ConfirmDose(Parameters):
+    """Say that the dose that is due has been fed by hand; by default with the amount asked for."""
+
+    type: Literal["dose"] = "dose"
+    amount: float | None = Field(default=None, ge=0)
+    """In reactor volumes."""
+    number: int | None = None
+    """If it is given, any other dose is refused."""
+
+
+class SetBatch(Parameters):
+    """Enter a new batch's VS or COD, in g per kg, for one part of the feedstock."""
+
+    type: Literal["batch"] = "batch"
+    part: str
+    vs: float | None = Field(default=None, gt=0, le=1000)
+    cod: float | None = Field(default=None, gt=0, le=3000)
+
+
+class SetProgramme(Parameters):
+    """Load a programme, or edit the one that is under way."""
+
+    type: Literal["programme"] = "programme"
+    plan: Plan
+    step: int | None = Field(default=None, ge=1)
+    """Go to this step, counted from 1."""
+
+
+class SteerProgramme(Parameters):
+    """Start, pause, resume or end the programme."""
+
+    type: Literal["programme_action"] = "programme_action"
+    action: Action
+
+
 class Acknowledge(Parameters):
     """Say that an alarm has been seen."""
 
@@ -75,6 +111,16 @@ class LosePlant(Parameters):
 
 
 Command = Annotated[
-    SetMode | SetSetpoint | SetLaw | EnterSample | WithdrawSample | Acknowledge | LosePlant,
+    SetMode
+    | SetSetpoint
+    | SetLaw
+    | EnterSample
+    | WithdrawSample
+    | ConfirmDose
+    | SetBatch
+    | SetProgramme
+    | SteerProgramme
+    | Acknowledge
+    | LosePlant,
     Field(discriminator="type"),
 ]

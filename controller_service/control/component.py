@@ -32,6 +32,8 @@ class Context:
     model: Belief | None = None
     plant_units: Mapping[str, tuple[str, float]] = field(default_factory=dict)
     """For each signal and for "pump": the plant's own unit, and its canonical value."""
+    dose_window: float = 0.0
+    """With doses: the days over which gas and pH are averaged for laws and observers."""
 
     def describe(self, name: str | None, *values: float) -> str:
         """Write a value, or a range, for a message: also in the plant's unit if that differs."""
@@ -84,6 +86,11 @@ class Sample:
     """The plant's clock in days; without one, the days since the very first start."""
     calendar_time: float | None = None
     """Unix time in seconds, where it is known."""
+    lowest_ph: float | None = None
+    """With doses: in the last round of them. `values` has the mean."""
+    load: float | None = None
+    """The feed as the biomass has met it: with each dose spread as gas and pH are averaged, and
+    times the batch's strength. None where that is the same as `feed`."""
 
     def level(self, source: float | str) -> float:
         """Resolve a setting that is either a number or a signal's name."""
@@ -125,6 +132,10 @@ class Law(Component[P, S]):
 
     actuators: ClassVar[tuple[str, ...]] = ("1/d",)
     """The output units that it can drive."""
+    feed_key: ClassVar[str | None] = None
+    """The setting that is its planned feed, which a programme may move."""
+    keeps_to_plan: ClassVar[bool] = False
+    """It never overfeeds to make up, so after a stop the ramp leads straight back to its demand."""
     follows_methane: ClassVar[bool] = False
     """No gas means no feed, so it needs the guard's restart feed."""
 
@@ -138,6 +149,19 @@ class Law(Component[P, S]):
     def terms(self) -> dict[str, float]:
         """Return the inner terms, for display."""
         return {}
+
+    @property
+    def watches(self) -> tuple[str, ...]:
+        """The signals of which it needs any one."""
+        return ()
+
+    def reason(self) -> str | None:
+        """Say why it feeds as it does, in an operator's words."""
+        return None
+
+    def warning(self) -> str | None:
+        """Return the message of the alarm `feed`, if it has cause for one."""
+        return None
 
     def observers(self) -> dict[str, dict[str, Any]]:
         """Return the observers that it needs, with the settings that it dictates."""

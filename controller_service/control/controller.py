@@ -1,6 +1,8 @@
 """The one controller that the service, the simulator, the verifier and the replay all drive."""
 
+import math
 from collections.abc import Callable, Mapping, Set
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from controller_service.control import commands, snapshot
@@ -8,14 +10,25 @@ from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm, 
 from controller_service.control.annunciator import Annunciator
 from controller_service.control.commands import Command, CommandError, SetLaw, SetMode, SetSetpoint
 from controller_service.control.component import AnyLaw, Sample
+from controller_service.control.doses import DoseOrder, Doser
 from controller_service.control.drive import Drive, Limit
+from controller_service.control.feedstock import Loading
 from controller_service.control.guard import HEALTHY_PH, Guard
 from controller_service.control.lab import Lab
+from controller_service.control.means import Means
+from controller_service.control.programme import Programme
 from controller_service.control.pump import PumpMonitor
 from controller_service.control.ramp import Ramp
-from controller_service.control.readings import PUMP, Reading, SignalRules, Signals
+from controller_service.control.readings import FEED, PUMP, Reading, SignalRules, Signals
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.strategy import Strategy, build_law
+from controller_service.control.spelling import suggest
+from controller_service.control.strategy import (
+    Strategy,
+    build_law,
+    check_plan,
+    programmed_settings,
+    programmed_value,
+)
 from controller_service.control.supervisor import Checks, State, Supervisor
 from controller_service.control.timebase import Time, Timebase
 from controller_service.control.upgrade import VERSION, upgrade
@@ -35,6 +48,17 @@ class Decision(NamedTuple):
     limit: Limit | None
     """What kept the output from the value asked for."""
     events: tuple[Event, ...]
+    dose: DoseOrder | None = None
+    """For a pump that we dose: what its tags must hold. `output` is then the mean feed."""
+
+
+def _overruled(limit: Limit | None, guard_cause: str) -> str | None:
+    """Say why the feed is not what the law has asked for, if it is not."""
+    return {
+        "guard": f"The guard cuts the feed back: {guard_cause}",
+        "doubt": "The feed may not rise while a lab result is in doubt",
+        "rate": "The feed moves as fast as its rate limit allows",
+    }.get(limit or "")
 
 
 class Controller:
@@ -56,10 +80,18 @@ class Controller:
         self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
         self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
         self.guard = Guard(setup.guard, setup.context)
-        self.ramp = Ramp(setup.ramp, max(self.signals.manual.values(), default=0.0))
+        self.ramp = Ramp(
+            setup.ramp, max(self.signals.manual.values(), default=0.0), setup.context.dose_window
+        )
         self.drive = Drive(setup.limits, self.guard, self.ramp, setup.context.period)
         self.alarms = Alarms()
         self._level_alarms = {f"level.{name}" for name in self.levels}
+        dosing, period = setup.dosing, setup.context.period
+        self.doser = Doser(dosing, self.alarms, self.time, period) if dosing else None
+        self.means = Means(setup.context.dose_window)
+        self.loading = Loading(setup.feedstock)
+        self.programme = Programme()
+        self.programme.configure(setup.programme)
         self.annunciator = Annunciator(
             _setup=setup,
             _alarms=self.alarms,
@@ -70,6 +102,7 @@ class Controller:
             _guard=self.guard,
             _drive=self.drive,
             _pump=self.pump,
+            _doser=self.doser,
         )
 
     @property
@@ -96,6 +129,7 @@ class Controller:
         checks = self._check(values, dt)
 
         # The observers, then the law.
+        self.programme.let_pass(passed)
         if self.drive.transfer_left:
             self.drive.fade(dt)
         stepped = self.time.due(dt) or self._law_must_step(checks)
@@ -111,7 +145,13 @@ class Controller:
         else:
             output = self.drive.decide(state, checks, self.strategy.law, values, dt)
 
-        # Alarms.
+        # Doses, and alarms.
+        dose = None
+        if self.doser:
+            asked = output if supervisor.rules.writes else None
+            dose = self.doser.decide(asked, self.planned_feed(output), readings, dt)
+        if state == "auto" and (reason := self.strategy.law.reason()):
+            supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
         self.annunciator.update(self.strategy, checks, stepped, dt)
         return Decision(
             output=output,
@@ -121,19 +161,30 @@ class Controller:
             stepped=stepped,
             limit=self.drive.limit,
             events=self.take_events() if self.alarms.events else (),
+            dose=dose,
         )
 
     def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:
         """Read the pump's tags. If we have not been setting it, go on from where it stands."""
         supervisor, drive, setup = self.supervisor, self.drive, self.setup
         written = drive.output if supervisor.we_set_the_pump else None
-        self.pump.update(readings, dt, written)
-        drive.moved_to = self.pump.find_other_hand(readings, dt, written, drive.limit == "rate")
+        if self.doser:
+            self.doser.advance(readings, passed)
+            readings = {name: value for name, value in readings.items() if name != FEED}
+        if self.doser and setup.dosing and setup.dosing.by != "plant":
+            self.pump.follow_doses(self.doser.rate, drive.output, dt)
+        else:
+            self.pump.update(readings, dt, written)
+            creeping = drive.limit == "rate"
+            drive.moved_to = self.pump.find_other_hand(readings, dt, written, creeping)
         if supervisor.we_set_the_pump:
             return
         setting = self.pump.setting
         if setting is not None and passed > dt:
-            self.ramp.update(setting, passed - dt, counts=True)  # as it was, for all we know
+            missed = self.doser and passed > (self.doser.interval or math.inf)
+            self.ramp.update(
+                0.0 if missed else setting, passed - dt, counts=True
+            )  # for all we know
         if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
             return
         if not supervisor.rules.writes:
@@ -153,6 +204,8 @@ class Controller:
         for name in self.strategy.needs:
             if name not in values:
                 checks.signal_fault = self.signals.fault(name)
+        if (watched := self.strategy.law.watches) and not self.signals.any_works(watched):
+            checks.signal_fault = "; ".join(map(self.signals.fault, watched))
         for name, level in self.levels.items():
             message, severity = level.update(values, dt)
             self.alarms.set(f"level.{name}", message, severity)
@@ -171,7 +224,7 @@ class Controller:
             return
         fraction, why = self.vitals.judge(values)
         asked = self.drive.demand if self.drive.demand is not None else self.drive.output
-        feed = min(asked or 0.0, self.law.usual_feed or self.ramp.usual or 0.0)
+        feed = min(asked or 0.0, self._usual_feed() or self.ramp.usual or 0.0)
         if fraction == 0 or (fraction and feed > 0):
             checks.feed_without_lab = fraction * feed
             checks.signal_fault = f"{checks.signal_fault}; {why}"
@@ -192,8 +245,18 @@ class Controller:
         overridden = self.pump.disagrees or self.pump.foreign is not None
         in_control = may_act and rules.integrate and not overridden
         self._follow_feed(feed, dt, in_control and checks.guard_factor == 1)
+        spread = feed
+        if self.doser:
+            spread = self.doser.take_spread(dt)
+            values = self.means.update(
+                values, fresh - self.signals.manual.keys(), strategy.needs, dt
+            )
         if self.lab.results:
-            self.vitals.update(values, feed, dt, learn=not checks.signal_fault)
+            self.vitals.update(values, spread, dt, learn=not checks.signal_fault)
+        if self.setup.feedstock.parts or self.programme.plan:
+            self.loading.update(spread, values.get("methane"), dt)
+        if self.programme.status == "running" and may_act:
+            self._follow_programme(feed, dt if in_control else 0.0)
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
@@ -208,19 +271,69 @@ class Controller:
             high=high,
             plant_time=self.time.plant,
             calendar_time=self.time.calendar,
+            lowest_ph=self.means.lowest("ph") if self.doser else None,
         )
         if strategy.observers:
-            strategy.observe(sample, self.alarms)
+            strategy.observe(replace(sample, feed=spread) if self.doser else sample, self.alarms)
         if checks.signal_fault:
             strategy.skip_law()
             return
-        drive.demand = strategy.demand(sample, drive.wanted if may_act and rules.align else None)
+        drive.demand = self._demand(sample, spread, drive.wanted * (may_act and rules.align))
         if may_act and rules.transfer and drive.demand is not None:
             drive.begin_transfer(drive.demand, self.setup.transfer)
 
+    def _demand(self, sample: Sample, spread: float, align_to: float) -> float | None:
+        """Step the law. A feed that is written in VS or COD is corrected for the batch."""
+        if not (self.doser or self.loading.batch):
+            return self.strategy.demand(sample, align_to)
+        scale = self.loading.strength(self.setup.feedstock.basis)
+        sample.feed, sample.low, sample.high = (
+            x * scale for x in (sample.feed, sample.low, sample.high)
+        )
+        sample.load = spread * self.loading.strength(self.loading.measure)
+        demand = self.strategy.demand(sample, align_to * scale)
+        return demand and demand / scale
+
+    def _usual_feed(self) -> float | None:
+        usual = self.strategy.law.usual_feed
+        return usual and usual / self.loading.strength(self.setup.feedstock.basis)
+
+    def planned_feed(self, otherwise: float) -> float:
+        """Return the feed that the law's plan gives, if it has one and is in charge."""
+        if self.law.feed_key is None or self.supervisor.mode == "manual":
+            return otherwise
+        plan: float = getattr(self.law.settings, self.law.feed_key)
+        return plan / self.loading.strength(self.setup.feedstock.basis)
+
+    def pilot_figures(self, feed: float | None) -> dict[str, float | None]:
+        """Return the plan, the day's doses and the loading at this feed, where they apply."""
+        figures: dict[str, float | None] = {}
+        has_plan = self.law.keeps_to_plan or self.doser or self.programme.plan
+        if has_plan and self.law.feed_key:
+            figures["plan"] = self.planned_feed(feed or 0.0)
+        if doser := self.doser:
+            figures |= {"fed_today": doser.fed_today, "planned_today": doser.planned_today}
+        return figures | (self.loading.figures(feed) if self.setup.feedstock.parts else {})
+
+    def _follow_programme(self, feed: float, dt: float) -> None:
+        programme, plan = self.programme, self.programme.plan
+        assert plan is not None
+        was, present = (programme.index, programme.status), programmed_value(self.law, plan)
+        value = programme.advance(present, feed, dt, self.time.date, self.loading.is_steady)
+        if value != present:
+            self.strategy.retune(programmed_settings(self.law, plan, value))
+        if was != (programme.index, programme.status):
+            step, name = plan.steps[programme.index], self.law.signal
+            aim = self.setup.context.describe(PUMP if plan.target == "feed" else name, step.value)
+            text = f"Step {programme.index + 1} of {len(plan.steps)}: {aim}"
+            text += ". The programme is done, and this stays" * (programme.status == "done")
+            self.alarms.events.append(Event("programme", programme.status, text))
+
     def _follow_feed(self, feed: float, dt: float, by_law: bool) -> None:
         """A law's own low feed counts as a cut only if that law knows a usual one."""
-        nominal = self.strategy.law.usual_feed
+        nominal = self._usual_feed()
+        if self.strategy.law.keeps_to_plan:
+            self.ramp.lead_to(nominal := self.drive.demand)
         if self.ramp.usual is None:
             self.ramp.start_from(nominal)
         if self.pump.known:
@@ -278,6 +391,7 @@ class Controller:
                 return lambda: self._set_mode(command)
             case SetSetpoint() | SetLaw():
                 strategy = Strategy(setup, self.law_after(command))
+                self._check_against_programme(strategy.law)
                 return lambda: self._set_strategy(strategy, isinstance(command, SetLaw))
             case commands.EnterSample():
                 self._check_sample(command)
@@ -285,6 +399,25 @@ class Controller:
             case commands.WithdrawSample(signal=name, id=number):
                 self._manual_rules(name)
                 return lambda: self.lab.withdraw(name, number)
+            case commands.ConfirmDose(amount=amount):
+                doser = self._check_dose(command)
+                return lambda: doser.confirm(amount)
+            case commands.SetBatch(part=part):
+                self._check_batch(command)
+                values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
+                return lambda: self._set_batch(part, values)
+            case commands.SetProgramme(plan=plan, step=step):
+                check_plan(setup, self.law, plan)
+                if step and (step > len(plan.steps) or self.programme.status in ("none", "ready")):
+                    raise ValueError(
+                        "step must be one of the steps, of a programme that has started"
+                    )
+                return lambda: self._steer(lambda: self.programme.load(plan, step and step - 1))
+            case commands.SteerProgramme(action=action):
+                self.programme.check(action)
+                if self.programme.plan and action in ("start", "resume"):
+                    check_plan(setup, self.law, self.programme.plan)
+                return lambda: self._steer(lambda: self.programme.act(action))
             case commands.Acknowledge(alarm=name):
                 return lambda: self.alarms.acknowledge(name)
             case commands.LosePlant(reason=reason, restarted=restarted):
@@ -295,6 +428,46 @@ class Controller:
         if isinstance(command, SetLaw):
             return build_law(self.setup, command.kind, command.parameters)
         return build_law(self.setup, self.law.kind, self.law.with_setpoint(command.value))
+
+    def _check_against_programme(self, law: AnyLaw) -> None:
+        if (plan := self.programme.plan) and self.programme.status == "running":
+            same = (law.kind, law.signal) == (self.law.kind, self.law.signal)
+            if not same or programmed_value(law, plan) != programmed_value(self.law, plan):
+                raise ValueError(f"a programme is moving the {plan.target}: pause or end it first")
+            check_plan(self.setup, law, plan)
+
+    def _check_dose(self, command: commands.ConfirmDose) -> Doser:
+        doser, dosing = self.doser, self.setup.dosing
+        if not (doser and dosing and dosing.by == "hand"):
+            raise ValueError('this reactor is not fed with dosing.by = "hand"')
+        if doser.status not in ("due", "given"):
+            raise ValueError("no dose is due")
+        if command.number not in (None, doser.number):
+            raise ValueError(f"the present dose is number {doser.number}, not {command.number}")
+        if (command.amount or 0.0) > (most := 3 * self.setup.limits.high * doser.interval):
+            raise ValueError(f"a dose cannot be more than {dosing.describe(most)}")
+        return doser
+
+    def _check_batch(self, command: commands.SetBatch) -> None:
+        parts = {part.name: part for part in self.setup.feedstock.parts}
+        if command.part not in parts:
+            raise ValueError(f"the feedstock has no such part; {suggest(command.part, parts)}")
+        for key in ("vs", "cod"):
+            if getattr(command, key) and not getattr(parts[command.part], key):
+                raise ValueError(f"the config gives no {key} for {command.part}")
+
+    def _set_batch(self, part: str, values: dict[str, float]) -> None:
+        """The feed follows at once, and not only from the law's next step."""
+        was = self.loading.strength(self.setup.feedstock.basis)
+        self.loading.enter(part, values)
+        if self.drive.demand:
+            self.drive.demand *= was / self.loading.strength(self.setup.feedstock.basis)
+
+    def _steer(self, change: Callable[[], None]) -> None:
+        """Change the programme. The law follows at the next scan, and not only at its next step."""
+        change()
+        if self.programme.status == "running":
+            self.drive.demand = None
 
     def _manual_rules(self, name: str) -> SignalRules:
         if name not in self.signals.manual:
@@ -335,11 +508,13 @@ class Controller:
         self.annunciator.tell_state(self.strategy, len(self.alarms.events))
         self.time.link_lost = True
         self.signals.lose_link()
+        if self.doser and self.doser.interrupted != "restart":
+            self.doser.interrupted = "restart" if restarted else "link"
 
     def relearn(self, changed: Set[str]) -> None:
         """Forget what was learned from signals, or a pump, that no longer read as they did."""
         strategy = self.strategy
-        if changed & {PUMP, "methane", *strategy.needs}:
+        if changed & {PUMP, "methane", *strategy.needs, *strategy.law.watches}:
             strategy.law.state, strategy.fault, self.drive.demand = strategy.law.State(), None, None
             self.guard.reset_restart()
             self.supervisor.handle("law_changed")
@@ -347,12 +522,15 @@ class Controller:
             if changed & {PUMP, *observer.uses}:
                 observer.state = observer.State()
                 strategy.estimates.pop(kind, None)
+        for name in changed & self.signals.counters.keys():
+            snapshot.load_into(self.signals.counters[name], {})
         if changed & {PUMP, "methane", "ph"}:
+            self.means.bins, self.loading.days = {}, []
             snapshot.load_into(self.vitals, {})
 
     def forget_feed(self) -> None:
         """Forget the last feed, which may have been another pump's."""
-        for part in (self.drive, self.ramp, self.pump):
+        for part in filter(None, (self.drive, self.ramp, self.pump, self.doser)):
             snapshot.load_into(part, {})
         self.supervisor.handle(self.supervisor.mode)
         self.relearn({PUMP})
@@ -365,6 +543,9 @@ class Controller:
             "drive": self.drive,
             "ramp": self.ramp,
             "vitals": self.vitals,
+            "means": self.means,
+            "loading": self.loading,
+            "programme": self.programme,
             "annunciator": self.annunciator,
             "guard": self.guard.state,
         }
@@ -377,6 +558,8 @@ class Controller:
             **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
             "lab": self.lab.save(),
+            "doser": snapshot.dump(self.doser) if self.doser else {},
+            "counters": {name: snapshot.dump(c) for name, c in self.signals.counters.items()},
             "recent": {name: snapshot.dump(r) for name, r in self.alarms.recent.items()},
             "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
             "alarms": {name: snapshot.dump(alarm) for name, alarm in self.alarms.listed.items()},
@@ -398,6 +581,12 @@ class Controller:
         self.alarms.recent = {name: snapshot.load(Recent, r) for name, r in saved["recent"].items()}
         self.alarms.now = self.time.now
         self.lab.restore(saved["lab"])
+        if self.doser:
+            snapshot.load_into(self.doser, saved["doser"])
+        for name, counter in self.signals.counters.items():
+            snapshot.load_into(counter, saved["counters"].get(name, {}))
+        self.loading.check_config()
+        self.programme.configure(self.setup.programme)
         # The config may have lost a signal, an alarm or an observer since.
         self.alarms.clear_unless("signal.", self.signals.states)
         self.alarms.clear_unless("sample.", self.signals.manual)

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from controller_service.control.component import AnyLaw, Context
 from controller_service.control.numerics import HOUR, clip
-from controller_service.control.parameters import Duration, Output, Parameters, Unit
+from controller_service.control.parameters import Duration, Output, Parameters, Positive, Unit
 
 _Vfa = Annotated[float, Field(gt=0), Unit("vfa")]
 _Ph = Annotated[float, Field(gt=0, lt=14), Unit("")]
@@ -16,6 +16,7 @@ _Ph = Annotated[float, Field(gt=0, lt=14), Unit("")]
 # What counts as not soured where the config sets no level of its own.
 _HEALTHY_VFA = 25.0
 HEALTHY_PH = 6.5
+_HEALTHY_FOS_TAC = 0.5
 _SUBSTRATES = ("bod", "vfa", "cod", "substrate", "sulphate")
 
 # A law has stalled if it asks for less than this fraction of the restart feed, for want of gas.
@@ -39,6 +40,10 @@ class GuardSettings(Parameters):
     """The pH at which the cut-back begins."""
     ph_stop: _Ph | None = None
     """The pH at which the feed is cut to the pump's minimum. By default 0.4 below ph_low."""
+    fos_tac_high: Positive | None = None
+    """The FOS/TAC at which the cut-back begins."""
+    fos_tac_stop: Positive | None = None
+    """The FOS/TAC at which the feed is cut to that minimum. By default 1.5 times fos_tac_high."""
     restart: bool = True
     """Whether a law that follows methane gets a restart feed when it has stalled."""
     restart_feed: Output | None = None
@@ -50,6 +55,8 @@ class GuardSettings(Parameters):
     def _ordered(self) -> Self:
         if self.vfa_stop is not None and not (self.vfa_high and self.vfa_high < self.vfa_stop):
             raise ValueError("vfa_stop needs a vfa_high below it")
+        if self.fos_tac_stop and not (self.fos_tac_high and self.fos_tac_high < self.fos_tac_stop):
+            raise ValueError("fos_tac_stop needs a fos_tac_high below it")
         if self.ph_stop is not None and not (self.ph_low and self.ph_low > self.ph_stop):
             raise ValueError("ph_stop needs a ph_low above it")
         return self
@@ -59,6 +66,7 @@ class GuardSettings(Parameters):
 class GuardState:
     vfa_factor: float = 1.0
     ph_factor: float = 1.0
+    fos_tac_factor: float = 1.0
     stalled_for: float = 0.0
     dosed_for: float = 0.0
     doses: int = 0
@@ -81,19 +89,25 @@ class Guard:
         soured one in months.
         """
         p, state = self.settings, self.state
-        if not (p.vfa_high or p.ph_low):
+        if not (p.vfa_high or p.ph_low or p.fos_tac_high):
             return 1.0
-        vfa = ph = 1.0
+        vfa = ph = ratio = 1.0
         if high := p.vfa_high:
             vfa = _taper(values.get("vfa"), high, p.vfa_stop or 1.5 * high, state.vfa_factor)
         if low := p.ph_low:
             ph = _taper(values.get("ph"), low, p.ph_stop or low - 0.4, state.ph_factor)
-        state.vfa_factor, state.ph_factor = vfa, ph
-        return min(state.vfa_factor, state.ph_factor)
+        if high := p.fos_tac_high:
+            stop = p.fos_tac_stop or 1.5 * high
+            ratio = _taper(values.get("fos_tac"), high, stop, state.fos_tac_factor)
+        state.vfa_factor, state.ph_factor, state.fos_tac_factor = vfa, ph, ratio
+        return min(vfa, ph, ratio)
 
     @property
     def cause(self) -> str:
-        return "VFA is high" if self.state.vfa_factor <= self.state.ph_factor else "pH is low"
+        state = self.state
+        if state.fos_tac_factor < min(state.vfa_factor, state.ph_factor):
+            return "FOS/TAC is high"
+        return "VFA is high" if state.vfa_factor <= state.ph_factor else "pH is low"
 
     def floor(self, law: AnyLaw, demand: float, values: Mapping[str, float], dt: float) -> float:
         """Return the restart feed if the law has stalled on a healthy reactor, else zero.
@@ -140,6 +154,7 @@ class Guard:
         """Tell whether the reactor is known not to be soured; None if no signal can tell."""
         ranges = {
             "vfa": (0.0, self.settings.vfa_high or _HEALTHY_VFA),
+            "fos_tac": (0.0, self.settings.fos_tac_high or _HEALTHY_FOS_TAC),
             "ph": (self.settings.ph_low or HEALTHY_PH, 14.0),
         }
         if law.signal in _SUBSTRATES and law.setpoint is not None:

@@ -16,7 +16,7 @@ _COMPARED = 3
 _FAR = 2.5
 """A result is doubtful if it differs by this factor from each of the last `_COMPARED`."""
 _FAR_PH = 0.7
-_WORSE_IF_HIGHER = ("vfa", "bod", "cod", "substrate", "sulphate")
+_WORSE_IF_HIGHER = ("vfa", "fos_tac", "bod", "cod", "substrate", "sulphate")
 
 
 @dataclass(slots=True)

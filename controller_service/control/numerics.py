@@ -24,3 +24,8 @@ def effective_time(rate: float, dt: float) -> float:
     With it, x += (u - rate x) * effective_time is the exact step of dx/dt = u - rate x.
     """
     return -math.expm1(-rate * dt) / rate if abs(rate * dt) > 1e-12 else dt
+
+
+def follow(mean: float | None, value: float, dt: float, days: float) -> float:
+    """Move a mean with the time constant `days` towards a value. The first value starts it."""
+    return value if mean is None else mean - math.expm1(-dt / days) * (value - mean)

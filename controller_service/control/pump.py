@@ -86,6 +86,13 @@ class PumpMonitor:
         self.flowing = self.feed > _DEAD_BAND * self._setup.limits.high
         self.fed += self.feed * dt
 
+    def follow_doses(self, rate: float | None, asked: float | None, dt: float) -> None:
+        """Take one scan of a pump that doses. Between doses there is nothing to disagree with."""
+        self.setting = rate if asked is None else asked
+        self.known, self.feed = rate is not None, rate or 0.0
+        self.flowing = self.feed > 0
+        self.fed += self.feed * dt
+
     def mean_feed(self, dt: float) -> float:
         """Return the mean feed over the last `dt` days, and start the next mean."""
         mean = self.fed / dt if dt > 1e-12 else self.feed

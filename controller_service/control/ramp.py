@@ -29,6 +29,8 @@ class Ramp:
     """Days. Zero turns the ramp off."""
     _lab_life: float
     """The feed stays at least so long, so that the law has a result from after the ramp."""
+    _dose_window: float = 0.0
+    """One missed dose is no cut, however long it was meant to last."""
     usual: float | None = None
     averaged: float = 0.0
     missed: float = 0.0
@@ -42,7 +44,7 @@ class Ramp:
         usual = self.usual
         if usual and feed < _CUT * usual and (counts or self.ceiling is not None):
             self.missed += dt * (1 - feed / usual)
-            if self.missed >= _LONG and self._longest:
+            if self.missed >= max(_LONG, 1.5 * self._dose_window) and self._longest:
                 most = feed + _FIRST_STEP * usual
                 self.ceiling, self.settled = min(self._raised(usual, dt), most), 0.0
         elif usual and self.ceiling is not None:
@@ -66,6 +68,12 @@ class Ramp:
         """Take a law's word for the usual feed, until some has been seen."""
         if self.usual is None and nominal:
             self.usual, self.averaged = nominal, 1.0
+
+    def lead_to(self, demand: float | None) -> None:
+        """Take a demand that cannot overshoot as the usual feed. The ramp ends on reaching it."""
+        self.usual = demand
+        if self.ceiling is not None and demand is not None and self.ceiling >= demand:
+            self.ceiling, self.missed = None, 0.0
 
     def allow(self, feed: float) -> None:
         """A feed that an operator has set is no overshoot of ours."""

@@ -5,8 +5,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from controller_service.control.counter import Counter
+
 Quality = Literal[
-    "good", "bad", "uncertain", "not_finite", "out_of_range", "flat", "expired", "missing"
+    "good",
+    "bad",
+    "uncertain",
+    "not_finite",
+    "out_of_range",
+    "flat",
+    "expired",
+    "missing",
+    "starting",
 ]
 
 FEED = "feed"
@@ -17,6 +27,9 @@ PUMP = "pump"
 WRITTEN = "pump_written"
 """The reading that tells what we last wrote to that tag, where it had to be rounded."""
 
+_MOST_GAS = 5000.0
+"""In mmol/L/d: over a hundred reactor volumes a day."""
+
 FAULTS: Mapping[str, str] = {
     "bad": "is marked Bad by the plant (a failed sensor, or a wrong node id?)",
     "uncertain": "is marked Uncertain by the plant (a sensor in calibration?)",
@@ -25,6 +38,7 @@ FAULTS: Mapping[str, str] = {
     "flat": "has not changed for too long (a stuck sensor?)",
     "expired": "has expired: enter a new sample",
     "missing": "has no value yet",
+    "starting": "has not counted twice yet",
 }
 
 
@@ -50,6 +64,11 @@ class SignalRules:
     rest: float = 0.0
     """How far from zero the sensor may rest when there is nothing to measure."""
     setpoint_range: tuple[float, float] | None = None
+    counter: bool = False
+    """Its readings are a running total, in the signal's unit times days."""
+    rollover: float = 0.0
+    percent: str | None = None
+    """Its readings are of biogas, and this signal is the methane's percentage."""
 
 
 @dataclass(slots=True)
@@ -73,12 +92,20 @@ class Signals:
     def __init__(self, rules: Mapping[str, SignalRules]) -> None:
         self.rules = rules
         self.states = {name: SignalState() for name in rules}
+        self.counters = {
+            name: Counter(r.rollover, min(r.high, _MOST_GAS if name == "methane" else math.inf))
+            for name, r in rules.items()
+            if r.counter
+        }
+        self._derived = [name for name, r in rules.items() if r.counter or r.percent]
         self.manual = {name: r.expires for name, r in rules.items() if r.expires is not None}
         """For how long a value lasts, of each signal that is entered by hand."""
 
     def update(self, readings: Mapping[str, Reading], dt: float, feeding: bool) -> dict[str, float]:
         """Take one scan's readings, `dt` days after the last; return the good values."""
         good = {}
+        if self._derived:
+            readings = {**readings, **{n: self._derive(n, readings, dt) for n in self._derived}}
         for name, rules in self.rules.items():
             state = self.states[name]
             reading = readings.get(name)
@@ -118,6 +145,27 @@ class Signals:
             state.quality = quality
         return good
 
+    def _derive(self, name: str, readings: Mapping[str, Reading], dt: float) -> Reading:
+        """Return the flow that a counter shows, and of biogas the methane."""
+        value, quality = readings.get(name) or Reading(math.nan, "missing")
+        if counter := self.counters.get(name):
+            if quality != "good" or not math.isfinite(value):
+                counter.skip(dt)
+            elif (flow := counter.update(value, dt)) is None:
+                return Reading(math.nan, "starting")
+            else:
+                value = flow
+        if source := self.rules[name].percent:
+            # Composition moves slowly, so the last one stands in while its own alarm is raised.
+            state, (shown, verdict) = self.states[source], readings.get(source, (0.0, "missing"))
+            percent = (
+                shown if verdict == "good" and 0 < shown <= 100 else state.entered or state.raw
+            )
+            if not percent:
+                return Reading(math.nan, "missing")
+            value *= percent / 100
+        return Reading(value, quality)
+
     def take_news(self, names: Iterable[str]) -> tuple[set[str], dict[str, float]]:
         """Return which of these signals have changed since the last call, and each one's age."""
         fresh, ages = set(), {}
@@ -141,9 +189,14 @@ class Signals:
 
     def lose_link(self) -> None:
         """Show no measured value as live while the plant is out of reach."""
+        for counter in self.counters.values():
+            counter.skip(1e-12)
         for state in self.states.values():
             if state.entered is None:
                 state.quality, state.value = "missing", None
+
+    def any_works(self, names: Iterable[str]) -> bool:
+        return any(self.states[name].quality in ("good", "starting") for name in names)
 
     def fault(self, name: str) -> str:
         return f"{name} {FAULTS[self.states[name].quality]}"

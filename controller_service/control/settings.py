@@ -1,15 +1,18 @@
 """Everything that a controller is built from, in canonical units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from controller_service.control.alarms import LevelAlarmSettings
 from controller_service.control.commands import Mode
 from controller_service.control.component import Context
+from controller_service.control.doses import Dosing
+from controller_service.control.feedstock import Feedstock
 from controller_service.control.guard import GuardSettings
 from controller_service.control.limits import Limits
 from controller_service.control.numerics import MINUTE
 from controller_service.control.parameters import Parameters
+from controller_service.control.programme import Plan
 from controller_service.control.readings import SignalRules
 
 
@@ -33,3 +36,17 @@ class ControllerSetup:
     saturation_delay: float = 1.0
     readback_tolerance: float = 0.15
     readback_delay: float = 30 * MINUTE
+    dosing: Dosing | None = None
+    feedstock: Feedstock = field(default_factory=Feedstock)
+    programme: Plan | None = None
+
+    def for_study(self) -> "ControllerSetup":
+        """Return it for a plant with no tags: each dose is taken as given."""
+        if self.dosing is None or self.dosing.by == "plant":
+            return self
+        return replace(self, dosing=replace(self.dosing, by="study"))
+
+    def for_flows(self) -> "ControllerSetup":
+        """Return it for readings that are flows of methane already, as those of a log are."""
+        signals = {n: replace(r, counter=False, percent=None) for n, r in self.signals.items()}
+        return replace(self, signals=signals)

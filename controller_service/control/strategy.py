@@ -13,6 +13,8 @@ from controller_service.control.component import AnyLaw, AnyObserver, Component,
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import Parameters
+from controller_service.control.programme import Plan
+from controller_service.control.readings import PUMP
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.spelling import suggest
 
@@ -54,6 +56,39 @@ def build_law(
     if isinstance(influent, float) and law.setpoint is not None and law.setpoint >= influent:
         raise ValueError(f"the set-point must be below the influent, {influent:g}")
     return law
+
+
+def programmed_value(law: AnyLaw, plan: Plan) -> float:
+    """Return the law's present value of what a programme moves, or raise `ValueError`."""
+    value = (
+        getattr(law.settings, law.feed_key or "", None) if plan.target == "feed" else law.setpoint
+    )
+    if value is None:
+        raise ValueError(f"the law {law.kind} has no {plan.target} for a programme to move")
+    return float(value)
+
+
+def programmed_settings(law: AnyLaw, plan: Plan, value: float) -> dict[str, Any]:
+    if plan.target == "setpoint":
+        return law.with_setpoint(value)
+    return {**law.settings.model_dump(), law.feed_key or "": value}
+
+
+def check_plan(setup: ControllerSetup, law: AnyLaw, plan: Plan) -> None:
+    """Raise `ValueError` unless this law can follow every step."""
+    programmed_value(law, plan)
+    for number, step in enumerate(plan.steps, 1):
+        try:
+            if plan.target == "feed" and step.value > setup.limits.high * (1 + 1e-9):
+                most = setup.context.describe(PUMP, setup.limits.high)
+                raise ValueError(f"its feed is more than the pump's max, {most}")
+            if plan.target == "feed" and step.retention_times and not step.value:
+                raise ValueError("with no feed, no retention time ever passes")
+            if step.until_steady and "methane" not in setup.signals:
+                raise ValueError("to wait for a steady yield needs the signal methane")
+            build_law(setup, law.kind, programmed_settings(law, plan, step.value))
+        except ValueError as error:
+            raise ValueError(f"step {number}: {error}") from None
 
 
 def build_observer(setup: ControllerSetup, kind: str, dictated: Mapping[str, Any]) -> AnyObserver:
@@ -100,6 +135,12 @@ class Strategy:
             alarms.clear_unless(f"{kind}.", warnings)
             for name, message in warnings.items():
                 alarms.set(f"{kind}.{name}", message)
+
+    def retune(self, settings: Mapping[str, Any]) -> None:
+        """Give the law other settings of the same kind, which are known to be good."""
+        law, state = self.law, self.law.state
+        self.law = type(law)(law.Settings.model_validate(settings), law.context)
+        self.law.state = state
 
     def skip_law(self) -> None:
         """Note that the law has missed a step, for want of a signal."""

@@ -10,6 +10,8 @@ _LONGEST = 3660.0
 """Days. More is a garbled clock tag, and would leave ages and `now` too large to count on from."""
 _STEP = 5 / 1440
 """Days. A smaller step of the calendar matters to no lab result."""
+_DATES = (10_000, 50_000)
+"""A plant's clock within these days, the years 1997 to 2106, is a date."""
 _ROUNDING = 0.01
 """The fraction of a period by which a rounded clock may fall short of it."""
 
@@ -34,6 +36,8 @@ class Timebase:
     """The plant's clock at the last scan; without one, the same as `now`."""
     calendar: float | None = None
     """Unix time at the last scan, if the driver knew it."""
+    date: float | None = None
+    """The same, unless the plant keeps a time of its own that is no date, as an emulator does."""
     since_step: float = 0.0
     usual_scan: float = 0.0
     started: bool = False
@@ -67,7 +71,9 @@ class Timebase:
             moved = (calendar - self.calendar) / 86400
             ahead = moved > dt + _STEP and not (was_lost or self.jumped)
             self.calendar_was_set = ahead or moved < -_STEP
-        self.calendar = calendar
+        self.calendar = self.date = calendar
+        if plant is not None:
+            self.date = self.plant * 86400 if _DATES[0] < self.plant < _DATES[1] else None
         return dt, counted
 
     def _count_long_scan(self, dt: float, was_lost: bool) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-VERSION = 3
+VERSION = 4
 
 _RENAMED_IN_2 = {
     "supervisor": {"blind_for": "signal_fault_for"},
@@ -19,7 +19,7 @@ def upgrade(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     version = saved.get("version", 1)
     if version > VERSION:
         raise ValueError("this state was saved by a newer release")
-    for step in (_from_1, _from_2)[version - 1 :]:
+    for step in (_from_1, _from_2, _from_3)[version - 1 :]:
         saved = step(saved)
     return saved
 
@@ -50,3 +50,7 @@ def _from_2(saved: Mapping[str, Any]) -> dict[str, Any]:
     supervisor = {**saved["supervisor"], "tripped": saved["supervisor"]["latched"] is not None}
     ramp = {"usual": saved["drive"]["output"] or None}
     return {**saved, "supervisor": supervisor, "lab": lab, "ramp": ramp, "vitals": {}, "recent": {}}
+
+
+def _from_3(saved: Mapping[str, Any]) -> dict[str, Any]:
+    return {**saved, "loading": {}, "programme": {}, "counters": {}, "doser": {}, "means": {}}

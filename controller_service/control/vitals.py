@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import expm1
 
-from controller_service.control.numerics import HOUR
+from controller_service.control.numerics import HOUR, follow
 
 _USUAL, _GAS_NOW, _PH_NOW, _FEED_NOW, _FEED_LATELY = 5.0, 6 * HOUR, 1 * HOUR, 6 * HOUR, 3.0
 """The time constants of the means, in days."""
@@ -16,9 +15,7 @@ _PH_DROP = 0.25
 
 
 def _follow(mean: float | None, value: float | None, dt: float, days: float) -> float | None:
-    if mean is None or value is None:
-        return value if mean is None else mean
-    return mean - expm1(-dt / days) * (value - mean)
+    return mean if value is None else follow(mean, value, dt, days)
 
 
 @dataclass(slots=True)

@@ -4,8 +4,10 @@ import math
 import struct
 from datetime import datetime
 
+from controller_service.config import Reactor
 from controller_service.config.tags import Tag
 from controller_service.control import Reading
+from controller_service.control.doses import LARGEST_COUNT
 from controller_service.control.limits import Limits
 from controller_service.link import TagType, Value
 
@@ -77,6 +79,25 @@ class PumpEncoder:
         if output >= self._least:  # below it there is only stop, which passes every floor
             raw = min(max(raw, self._low), self._high)
         return round(raw) if self.type.kind == "integer" else raw
+
+
+def pump_encoder(reactor: Reactor, kind: TagType) -> PumpEncoder | None:
+    """Return it for a flow or a dose's amount, and None for a switch; or raise `ValueError`."""
+    tag, limits, dosing = reactor.pump_tag, reactor.control.limits, reactor.control.dosing
+    if reactor.pump.way == "switch":
+        if kind.kind == "other":
+            raise ValueError(f"it is of type {kind.name}, not a bit or a number")
+        return None
+    if dosing and dosing.by == "amount":
+        carried = max(dosing.step, abs(tag.scale * tag.factor) * (kind.kind == "integer"))
+        limits = Limits(0.0, limits.high * dosing.timetable.longest + carried, 0.0)
+    return PumpEncoder(tag, limits, kind)
+
+
+def check_start_counter(kind: TagType) -> None:
+    """Raise `ValueError` unless a tag of this type can number the doses."""
+    if not kind.is_number or (kind.kind == "integer" and kind.high < LARGEST_COUNT):
+        raise ValueError(f"it is of type {kind.name}, and cannot count up to {LARGEST_COUNT}")
 
 
 def next_beat(last: float, kind: TagType) -> float:

@@ -78,7 +78,8 @@ def is_plausible(reactor: Reactor, name: str, values: Floats) -> Mask:
 def _column(reactor: Reactor, name: str, settings: LogSettings, key: ColumnKey | None) -> Column:
     tag = reactor.tags[PUMP if name == FEED else name]
     source = reactor.pump if name == FEED else reactor.signals[name]
-    counter, unit = settings.counters.get(name), settings.units.get(name, tag.unit)
+    counter = settings.counters.get(name) or getattr(source, "counter", None)
+    unit = settings.units.get(name, tag.unit)
     measure = Measure(reactor.units, "output" if name == FEED else name, counter is not None)
     try:
         factor = measure.factor(unit)

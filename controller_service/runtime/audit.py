@@ -45,6 +45,24 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
         case commands.WithdrawSample(signal=signal, id=number):
             subject, old = signal, _value_of(controller, signal, number)
             message = f"{signal} result {number} withdrawn"
+        case commands.ConfirmDose(amount=amount) if controller.doser and controller.setup.dosing:
+            doser = controller.doser
+            old = doser.given if doser.status == "given" else None
+            new = fed = doser.amount if amount is None else amount
+            verb = "confirmed" if old is None else "amended"
+            message = f"Dose {doser.number} {verb}: {controller.setup.dosing.describe(fed)}"
+        case commands.SetBatch(part=part):
+            subject, old = part, controller.loading.batch.get(part)
+            new = contents = command.model_dump(include={"vs", "cod"}, exclude_none=True)
+            given = (f"{key.upper()} {value:.4g} g/kg" for key, value in contents.items())
+            message = f"New batch of {part}: {', '.join(given)}"
+        case commands.SetProgramme(plan=plan, step=step):
+            old, new = controller.programme.saved_plan, plan.model_dump(mode="json")
+            message = f"Programme {'edited' if old else 'loaded'}: {len(plan.steps)} step(s)"
+            message += f"; on to step {step}" if step else ""
+        case commands.SteerProgramme(action=action):
+            old, new = controller.programme.status, action
+            message = f"Programme: {action}"
         case commands.Acknowledge(alarm=alarm):
             subject, message = alarm, f"Alarm {alarm} acknowledged"
         case _:

@@ -13,7 +13,15 @@ from urllib.parse import urlsplit
 
 from controller_service.config import Reactor
 from controller_service.config.service import Address
-from controller_service.control import Command, EnterSample, SetLaw, SetMode, SetSetpoint
+from controller_service.control import (
+    Command,
+    ConfirmDose,
+    EnterSample,
+    SetLaw,
+    SetMode,
+    SetProgramme,
+    SetSetpoint,
+)
 from controller_service.control.laws import LAWS
 from controller_service.control.parameters import unit_of
 from controller_service.control.readings import FEED, PUMP
@@ -24,6 +32,10 @@ _FEEDS = {
     "drive": ("output", "manual", "demand", "wanted", "offset", "before_doubt"),
     "ramp": ("usual", "ceiling"),
     "pump": ("setting", "feed", "fed", "foreign"),
+    "doser": (
+        *("wanted", "amount", "given", "carried", "rate", "measured"),
+        *("fed_total", "fed_today", "planned_today"),
+    ),
 }
 """Where a saved state holds feeds, beside the law's own."""
 
@@ -34,23 +46,28 @@ def meaning_of(reactor: Reactor) -> dict[str, Any]:
     host, clock = urlsplit(reactor.opcua.endpoint).hostname or "", reactor.opcua.clock
     tags: dict[str, dict[str, Any]] = {
         name: {"node": tag.node, "unit": tag.unit, "scale": tag.scale, "offset": tag.offset}
-        for name, tag in reactor.tags.items()
+        for name, tag in {**reactor.tags, PUMP: reactor.pump_tag}.items()
         if name != FEED
     }
     for name, tag in tags.items():
         tag["canonical"] = reactor.units.canonical(name)
         tag["factor"] = reactor.control.context.plant_units[name][1]
         tag["methane_percent"] = None if name == PUMP else reactor.signals[name].methane_percent
+    dosing = reactor.control.dosing
+    if dosing and dosing.by != "plant":
+        tags[PUMP]["factor"] = reactor.pump_tag.factor
     return {
         "host": "localhost" if Address(host, 0).is_loopback else host,
         "volume": reactor.units.volume,
         "clock": clock and [clock.node, clock.unit],
         "tags": tags,
+        "dosing": dosing and [dosing.by, dosing.timetable.every, *dosing.timetable.times],
     }
 
 
 def pump_of(meaning: Meaning | None) -> tuple[str, str] | None:
-    return (meaning["host"], meaning["tags"][PUMP]["node"]) if meaning else None
+    node = meaning and meaning["tags"][PUMP]["node"]
+    return (meaning["host"], node) if meaning and node else None
 
 
 @dataclass
@@ -74,9 +91,12 @@ class Edit:
             edit.unsafe = f"the endpoint's host went from {old['host']} to {new['host']}"
         for name in new["tags"].keys() & old["tags"].keys():
             edit._compare(name, old["tags"][name], new["tags"][name])
+        if old.get("dosing") != new.get("dosing"):
+            edit.unsafe = "pump.dosing has another way or timetable"
         if edit.factors:
             volumes = f"volume went from {old['volume'] or 0:g} to {new['volume'] or 0:g} L"
-            cause = "pump.full_flow was edited" if old["volume"] == new["volume"] else volumes
+            other = "the pump's flow or the feedstock was edited"
+            cause = other if old["volume"] == new["volume"] else volumes
             edit.notes.insert(0, f"{cause}; stored values keep their meaning in the plant's units")
         return edit
 
@@ -107,6 +127,7 @@ class Edit:
             state[part] = {
                 k: self._scaled(v, PUMP) if k in keys else v for k, v in saved[part].items()
             }
+        state["programme"] = self._carry_programme(saved["programme"], saved["law"])
         kept = saved["signals"].keys() - self.lost
         state["signals"] = {
             name: {**signal, "entered": self._scaled(signal["entered"], name)}
@@ -119,6 +140,20 @@ class Edit:
             if name in kept
         }
         return state
+
+    def _carry_programme(self, saved: Mapping[str, Any], law: Mapping[str, Any]) -> dict[str, Any]:
+        signal, carried = law["parameters"].get("signal"), dict(saved)
+        for key in ("saved_plan", "configured"):
+            carried[key] = saved.get(key) and self._carry_plan(saved[key], signal)
+        if saved.get("saved_plan"):
+            name = PUMP if saved["saved_plan"]["target"] == "feed" else signal
+            carried |= {k: self._scaled(saved[k], name) for k in ("ramps_from", "started_from")}
+        return carried
+
+    def _carry_plan(self, plan: Mapping[str, Any], signal: str | None) -> dict[str, Any]:
+        name = PUMP if plan["target"] == "feed" else signal or ""
+        steps = [{**step, "value": self._scaled(step["value"], name)} for step in plan["steps"]]
+        return {**plan, "steps": steps}
 
     def carry_law(self, law: Mapping[str, Any]) -> dict[str, Any]:
         """Return a law's kind and settings in the new meaning."""
@@ -134,6 +169,11 @@ class Edit:
         match command:
             case SetMode():
                 return command.model_copy(update={"output": self._scaled(command.output, PUMP)})
+            case ConfirmDose():
+                return command.model_copy(update={"amount": self._scaled(command.amount, PUMP)})
+            case SetProgramme():
+                plan = self._carry_plan(command.plan.model_dump(), controlled)
+                return SetProgramme.model_validate({"plan": plan, "step": command.step})
             case SetLaw():
                 return SetLaw.model_validate(self.carry_law(command.model_dump()))
             case SetSetpoint() | EnterSample():

@@ -39,7 +39,7 @@ class StoreFlusher:
         self.problem: str | None = None
         self._store, self._reactors, self._settings = store, reactors, settings
         self._low_space: str | None = None
-        self._ending = asyncio.Event()
+        self._ending, self._flushing = asyncio.Event(), asyncio.Lock()
 
     async def run(self) -> None:
         """Flush and prune until `end`, then flush everything."""
@@ -69,6 +69,10 @@ class StoreFlusher:
             self._settle(taken, notices, written=True)
 
     async def flush(self, everything: bool = False) -> None:
+        async with self._flushing:
+            await self._flush(everything)
+
+    async def _flush(self, everything: bool) -> None:
         taken, notices = self._take(everything)
         if not (taken or notices):
             return

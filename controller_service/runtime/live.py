@@ -7,16 +7,18 @@ from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager
 
 from controller_service.config import Reactor
-from controller_service.config.reach import check_reach
+from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, CommandError, Decision, Reading, Time
 from controller_service.control.alarms import Event, Severity
 from controller_service.control.commands import (
     Acknowledge,
+    ConfirmDose,
     EnterSample,
     LosePlant,
     SetLaw,
     SetMode,
+    SetProgramme,
     SetSetpoint,
 )
 from controller_service.runtime.audit import audit
@@ -91,6 +93,8 @@ class LiveReactor:
         self.recorder.journal(scan._replace(plant_time=clock, calendar_time=wall))
         self.recorder.row(time.time(), controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
+        if decision.dose and decision.dose.begins:
+            self.recorder.save_soon()
         for name in _LINK_ALARMS if was_lost else ():
             self.alarm(name, None)
         return decision
@@ -136,10 +140,11 @@ class LiveReactor:
                 command = command.model_copy(update={"doubtful": doubtful})
             event = audit(self.controller, command, who, note)
             number = await self._store.record(self.name, event)
+            self.recorder.saved.applied = number
             if stops == self._stops or not isinstance(command, SetMode):
                 self._apply(numbered(command, number))  # else a stop has overtaken it
-            self.recorder.saved.applied = number
         self._announce(event)
+        self._report(self.controller.take_events() if isinstance(command, ConfirmDose) else ())
 
     async def _stop(self, command: SetMode, who: str, note: str | None) -> None:
         event = audit(self.controller, command, who, note)
@@ -172,12 +177,14 @@ class LiveReactor:
     def check(self, command: Command) -> None:
         """Raise `CommandError` if the controller, or the model, refuses this command."""
         self.controller.prepare(command)
-        if isinstance(command, SetSetpoint | SetLaw):
-            try:
-                law = self.controller.law_after(command)
-                check_reach(self.reactor.model, self.reactor.control.limits, law)
-            except ValueError as error:
-                raise CommandError(str(error)) from None
+        model, control = self.reactor.model, self.reactor.control
+        try:
+            if isinstance(command, SetSetpoint | SetLaw):
+                check_reach(model, control.limits, self.controller.law_after(command))
+            elif isinstance(command, SetProgramme):
+                check_plan_reach(model, control, self.controller.law, command.plan)
+        except ValueError as error:
+            raise CommandError(str(error)) from None
 
     def _apply(self, command: Command) -> None:
         self.controller.apply(command)
@@ -203,8 +210,9 @@ class LiveReactor:
         for kind, subject, message, severity in events:
             record = self._event(kind, message)._replace(subject=subject, severity=severity)
             self.recorder.event(record)
-            label = f"state {subject}" if kind == "state" else f"alarm {subject}"
+            is_alarm = kind not in ("state", "dose", "programme")
+            label = f"{'alarm' if is_alarm else kind} {subject}"
             level = logging.WARNING if severity else logging.INFO
             logger.log(level, "%s: %s: %s", self.name, label, message)
-            if kind != "state":
+            if is_alarm:
                 self._notify(self.name, record)

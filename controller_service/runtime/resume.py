@@ -1,7 +1,8 @@
 """Brings a reactor's controller back from the store, under a config that may have been edited."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,7 @@ from controller_service.control import (
     EnterSample,
     SetLaw,
     SetMode,
+    SteerProgramme,
 )
 from controller_service.control.readings import PUMP
 from controller_service.control.upgrade import upgrade
@@ -76,7 +78,8 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
             result.messages.append(f"A stored {command.type} no longer fits the config: {error}")
             if isinstance(command, SetMode):
                 edit.unsafe = f"the last change of mode no longer fits: {error}"
-    result.messages += filter(None, [_reconcile(controller, was, config)])
+    with _programme_set_aside(controller, edit):
+        result.messages += filter(None, [_reconcile(controller, was, config)])
     if edit.changed:
         controller.relearn(edit.changed)
     _judge(controller, edit, saved.configured_law, config)
@@ -85,6 +88,21 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     saved.controller, saved.configured_law = controller.save(), config
     saved.meaning, saved.retired = meaning, False
     return result
+
+
+@contextmanager
+def _programme_set_aside(controller: Controller, edit: Edit) -> Iterator[None]:
+    """Let the law change under a running programme. One that no longer fits stays paused."""
+    was_running = controller.programme.status == "running"
+    if was_running:
+        controller.programme.act("pause")
+    yield
+    try:
+        if was_running:
+            controller.prepare(SteerProgramme(action="resume"))
+            controller.programme.act("resume")
+    except CommandError as error:
+        edit.notes.append(f"the programme is paused, as it no longer fits: {error}")
 
 
 def _restore(
@@ -96,7 +114,8 @@ def _restore(
         controller.restore(state)
     except ValueError as error:
         controller.restore({**state, "law": {**config, "state": {}}, "fault": None})
-        controller.apply(SetLaw.model_validate(config))
+        with _programme_set_aside(controller, edit):
+            controller.apply(SetLaw.model_validate(config))
         return f"The config wins, as the stored law no longer fits it: {error}"
     return None
 
@@ -113,6 +132,12 @@ def _reconcile(
     controller: Controller, was: Mapping[str, Any], config: Mapping[str, Any]
 ) -> str | None:
     running = controller.save()["law"]
+    programme, key = controller.programme, controller.law.feed_key or "setpoint"
+    under_way = controller.setup.programme or programme.status in ("running", "paused")
+    if under_way and programme.started_from is not None and config["kind"] == running["kind"]:
+        # That key is the programme's, whatever the config's law says.
+        moved = {key: running["parameters"][key]} if key in running["parameters"] else {}
+        was, config = ({**law, "parameters": law["parameters"] | moved} for law in (was, config))
     law, message = reconcile(was, config, running)
     if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]):
         try:

@@ -3,13 +3,14 @@
 import asyncio
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from math import isclose
 
 from controller_service.config.common import seconds
+from controller_service.control.doses import DoseOrder
 from controller_service.control.readings import PUMP, WRITTEN, Reading
 from controller_service.link import Address, Link, LinkError, Value, Write
 from controller_service.link.connection import Connection
@@ -27,6 +28,8 @@ _IDLE = 0.25
 """Seconds between looks while there is no plant to set the pace."""
 _STOP_WAIT = 0.25
 """Seconds that a stop waits for the scan to write it, and then for the scan's link to take it."""
+_SAVE_WAIT = 1.0
+"""Seconds that a dose waits to be stored. A failing disk must not starve the digester."""
 _SECOND_WRITER = "Another service writes this reactor's heartbeat, and so its pump: end one of them"
 
 
@@ -43,18 +46,36 @@ class _Member:
     """The feed that the pump's tag has last taken from us, after rounding."""
     stopped: bool = False
     """It has taken a stop on this link."""
+    dose: DoseOrder | None = None
+    """What this scan has decided, for a pump that we dose."""
+    may_be_on: bool = False
+    """We have switched the pump on, and not yet off."""
+
+    @property
+    def mode(self) -> str:
+        return self.live.controller.supervisor.mode
+
+    @property
+    def is_ours(self) -> bool:
+        return not self.out_of_reach and self.live.controller.supervisor.rules.writes
 
     @property
     def awaits_stop(self) -> bool:
-        return self.live.controller.supervisor.mode == "stop" and not self.stopped
+        return self.mode == "stop" and not self.stopped and self.tags.pump.way != "hand"
 
 
 class ScanLoop:
     """Scans all the reactors that share a device and a scan time, in shared requests."""
 
     def __init__(
-        self, connection: Connection, reactors: Sequence[LiveReactor], timings: ScanTimings
+        self,
+        connection: Connection,
+        reactors: Sequence[LiveReactor],
+        timings: ScanTimings,
+        save: Callable[[], Coroutine[None, None, None]],
     ) -> None:
+        self._save = save
+        self._saving: asyncio.Task[None] | None = None
         self.connection, self.reactors = connection, reactors
         self.schedule = Schedule(seconds(reactors[0].reactor.settings.scan))
         self._members = [_Member(live, ReactorTags(live.reactor)) for live in reactors]
@@ -144,16 +165,40 @@ class ScanLoop:
             await self._learn_types(link)
         values = await self._reader.read(link)
         pumps = [(member, self._decide(member, values, now)) for member in self._members]
-        written = await self._write_pumps(link, pumps)
+        if any(member.dose and member.dose.begins for member in self._members):
+            pumps = await self._store_doses(pumps)
+        written = await self._start_doses(link, await self._write_pumps(link, pumps))
+        written += [m for m in self._members if m.tags.pump.way == "hand"]
         # The heartbeat vouches for the pump's value, so it follows only a write that went in.
-        beats = [(m, b.next()) for m in written if (b := m.tags.heartbeat) and not m.out_of_reach]
+        beats = [(m, b.next()) for m in written if (b := m.tags.heartbeat) and m.is_ours]
         for member, refusal in await self._write(link, beats):
             message = refusal and f"The server refuses writes to the heartbeat's tag: {refusal}"
             member.live.alarm("heartbeat", message, "trip")
             member.tags.stale |= bool(refusal)
 
+    async def _store_doses(
+        self, pumps: list[tuple[_Member, Write | None]]
+    ) -> list[tuple[_Member, Write | None]]:
+        """Store that doses begin before they do. A stop that comes meanwhile takes their place."""
+        if self._saving is None or self._saving.done():
+            self._saving = asyncio.create_task(self._save())
+            await asyncio.wait([self._saving], timeout=_SAVE_WAIT)
+        return [(m, m.tags.pump.stop() if m.mode == "stop" else write) for m, write in pumps]
+
+    async def _start_doses(self, link: Link, written: list[_Member]) -> list[_Member]:
+        """Advance the counters of those whose amount is in. Return all that were not refused."""
+        starts = [
+            (member, member.tags.pump.start(member.dose.counter))
+            for member in written
+            if member.dose and member.dose.counter and member.mode in ("auto", "manual")
+        ]
+        for member, refusal in await self._write(link, starts) if starts else ():
+            member.refused = refusal and f"The server refuses to start a dose: {refusal}"
+        return [member for member in written if not member.refused]
+
     def _signals(self) -> list[Address]:
-        needed = [a for m in self._members for a in m.tags.signals(m.live.controller.law.needs)]
+        laws = [(member.tags, member.live.controller.law) for member in self._members]
+        needed = [a for tags, law in laws for a in tags.signals((*law.needs, *law.watches))]
         return needed + [address for member in self._members for address in member.tags.signals()]
 
     def _note_stop(self, live: LiveReactor) -> None:
@@ -177,12 +222,12 @@ class ScanLoop:
                         await self._send_stops(second)
 
     async def _send_stops(self, link: Link) -> None:
-        if stops := [(m, m.tags.pump(0.0)) for m in self._members if m.awaits_stop]:
+        if stops := [(m, m.tags.pump.stop()) for m in self._members if m.awaits_stop]:
             await self._write_pumps(link, stops)
 
     def _decide(self, member: _Member, values: Mapping[Address, Value], now: float) -> Write | None:
         live, tags = member.live, member.tags
-        mode, member.out_of_reach = live.controller.supervisor.mode, True
+        mode, member.out_of_reach, member.dose = member.mode, True, None
         if mode != "stop":
             member.stopped = False
         if mode == "shadow":
@@ -200,15 +245,15 @@ class ScanLoop:
                 if member.written is not None and not isclose(member.written, output, rel_tol=1e-3):
                     readings[WRITTEN] = Reading(member.written)
                 decision = live.scan(readings, clock, now)
-                member.out_of_reach = False
-                return tags.pump(decision.output) if decision.write else None
-            live.lose_plant("link", member.refused)
-            if mode != "stop" and now - member.retried_at > _RETRY_EVERY:
-                # Only a write can tell whether the server takes them again. The tag's own
-                # value moves nothing, and may be taken where the refused one never would.
-                member.retried_at, (held, quality) = now, readings[PUMP]
-                safe = live.reactor.control.limits.safe
-                return tags.pump(held if quality == "good" and held >= 0 else safe)
+                member.out_of_reach, member.dose = False, decision.dose
+                member.may_be_on |= bool(decision.dose and decision.dose.on)
+                if decision.write:
+                    return tags.pump.order(decision)
+            else:
+                live.lose_plant("link", member.refused)
+                if mode != "stop" and now - member.retried_at > _RETRY_EVERY:
+                    member.retried_at = now
+                    return tags.pump.trial()
         except PlantFaultError as fault:
             live.lose_plant(fault.alarm, str(fault))
         except Exception as error:
@@ -217,8 +262,9 @@ class ScanLoop:
                 logger.exception("%s: the scan failed", live.name)
             member.out_of_reach = True
             live.lose_plant("link", reason)
-        # Stop goes out whenever there is a way, however doubtful the rest looks.
-        return tags.pump(0.0) if mode == "stop" else None
+        # Stop goes out whenever there is a way, however doubtful the rest looks. And a pump that
+        # we have switched on is never left to run.
+        return tags.pump.stop() if mode == "stop" or member.may_be_on else None
 
     async def _write(
         self, link: Link, writes: Sequence[tuple[_Member, Write | None]]
@@ -232,13 +278,17 @@ class ScanLoop:
         self, link: Link, writes: Sequence[tuple[_Member, Write | None]]
     ) -> list[_Member]:
         """Return the members whose write was taken."""
-        sent = [(write, m.live.controller.supervisor.mode) for m, write in writes if write]
+        sent = [(write, member.mode) for member, write in writes if write]
         results = await self._write(link, writes)
         for (member, refusal), (write, mode) in zip(results, sent, strict=True):
             member.refused = refusal and f"The server refuses writes to the pump's tag: {refusal}"
             if not refusal:
-                member.written = member.live.reactor.tags[PUMP].to_canonical(write.raw)
-                member.stopped = mode == "stop"
+                if member.tags.pump.way == "rate":
+                    member.written = member.live.reactor.tags[PUMP].to_canonical(write.raw)
+                member.stopped, member.may_be_on = (
+                    mode == "stop",
+                    member.may_be_on and write.raw > 0,
+                )
         return [member for member, refusal in results if not refusal]
 
     async def _park(self) -> None:
@@ -246,8 +296,9 @@ class ScanLoop:
         for member in self._members:
             controller, pump = member.live.controller, member.live.reactor.pump
             keep = pump.on_exit == "keep" and controller.supervisor.mode != "stop"
-            if not keep and (feed := controller.exit_feed()) is not None:
-                writes.append((member, member.tags.pump(feed)))
+            feed = 0.0 if member.may_be_on else None if keep else controller.exit_feed()
+            if feed is not None and pump.way != "hand":
+                writes.append((member, member.tags.pump.park(feed)))
         written: list[_Member] = []
         if link is not None and link is self._types_from:
             try:

@@ -75,7 +75,8 @@ class Service:
             groups[live.reactor.opcua.endpoint, live.reactor.settings.scan].append(live)
         timings = ScanTimings(self.registry)
         return [
-            ScanLoop(self.connections[url], group, timings) for (url, _), group in groups.items()
+            ScanLoop(self.connections[url], group, timings, self.flusher.flush)
+            for (url, _), group in groups.items()
         ]
 
     def _notify(self, reactor: str, event: EventRecord) -> None:

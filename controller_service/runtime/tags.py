@@ -6,11 +6,10 @@ from controller_service.config import Reactor
 from controller_service.config.common import seconds
 from controller_service.control import Reading
 from controller_service.control.readings import PUMP
-from controller_service.link import Address, TagType, Value, Write
-from controller_service.link.values import PumpEncoder, methane_of, reading_of, time_of
+from controller_service.link import Address, TagType, Value
+from controller_service.link.values import methane_of, reading_of, time_of
 from controller_service.runtime.heartbeat import Heartbeat
-
-_NO_SUCH_TAG = "the server has no such node; `digester check` suggests near ones"
+from controller_service.runtime.pump_tags import NO_SUCH_TAG, PumpTags
 
 
 class PlantFaultError(Exception):
@@ -27,16 +26,18 @@ class ReactorTags:
     def __init__(self, reactor: Reactor) -> None:
         assert reactor.opcua is not None
         self._reactor, opcua = reactor, reactor.opcua
-        self._pump, self._heartbeat = reactor.pump.node or "", opcua.heartbeat
+        self.pump, self._heartbeat = PumpTags(reactor), opcua.heartbeat
         self._clock, self._plant_heartbeat = opcua.clock, opcua.plant_heartbeat
-        self._tags = [(name, tag.node, tag) for name, tag in reactor.tags.items() if tag.node]
+        self._tags = [
+            (n, tag.node, tag) for n, tag in reactor.tags.items() if tag.node and n != PUMP
+        ]
         self._days_per_tick = reactor.units.factor(opcua.clock.unit, "d") if opcua.clock else 0.0
         extra = (opcua.clock and opcua.clock.node, opcua.plant_heartbeat, opcua.heartbeat)
-        self.to_read = [node for _, node, _ in self._tags] + [node for node in extra if node]
-        self.to_write = [node for node in (self._pump, self._heartbeat) if node]
+        self.to_read = [node for _, node, _ in self._tags]
+        self.to_read += [node for node in (*self.pump.addresses, *extra) if node]
+        self.to_write = [node for node in (*self.pump.addresses, self._heartbeat) if node]
         self.stale = False
         """A tag was not found: it is worth looking the tags up again."""
-        self._encoder: PumpEncoder | None = None
         self.heartbeat: Heartbeat | None = None
         self._unusable: str | None = None
         self._last_change: dict[str, tuple[object, float]] = {}
@@ -44,26 +45,22 @@ class ReactorTags:
     def signals(self, names: Container[str] | None = None) -> list[Address]:
         """Return the tags that a scan can do without: all, or those with these names."""
         chosen = (node for name, node, _ in self._tags if names is None or name in names)
-        return [node for node in chosen if node != self._pump]
+        return [node for node in chosen if node not in self.pump.addresses]
 
     def learn_types(self, types: Mapping[Address, TagType | None]) -> None:
         """Take the types of the tags in `to_write`."""
-        reactor, what = self._reactor, f"pump's tag {self._pump}"
-        self._encoder = self._unusable = None
+        self._unusable = None
         try:
-            if (kind := types[self._pump]) is None:
-                raise ValueError(_NO_SUCH_TAG)
-            self._encoder = PumpEncoder(reactor.tags[PUMP], reactor.control.limits, kind)
-            if self._heartbeat:
-                what = f"heartbeat's tag {self._heartbeat}"
-                if (kind := types[self._heartbeat]) is None:
-                    raise ValueError(_NO_SUCH_TAG)
-                if kind.kind == "other":
-                    raise ValueError(f"it is of type {kind.name}, not a number or a bit")
-                if self.heartbeat is None or self.heartbeat.kind != kind:
-                    self.heartbeat = Heartbeat(self._heartbeat, kind)
+            self.pump.learn_types(types)
         except ValueError as error:
-            self._unusable = f"The {what} cannot be used: {error}"
+            self._unusable = str(error)
+        if self._heartbeat is None or self._unusable:
+            return
+        if (kind := types[self._heartbeat]) is None or kind.kind == "other":
+            cause = f"it is of type {kind.name}, not a number or a bit" if kind else NO_SUCH_TAG
+            self._unusable = f"The heartbeat's tag {self._heartbeat} cannot be used: {cause}"
+        elif self.heartbeat is None or self.heartbeat.kind != kind:
+            self.heartbeat = Heartbeat(self._heartbeat, kind)
 
     def decode(
         self, values: Mapping[Address, Value], now: float
@@ -76,6 +73,7 @@ class ReactorTags:
         if self._unusable:
             raise PlantFaultError("link", self._unusable)
         readings = {name: reading_of(values[node], tag) for name, node, tag in self._tags}
+        readings |= self.pump.readings(values)
         if percent := reactor.methane_percent_signal:
             readings["methane"] = methane_of(readings["methane"], readings[percent])
         if self._plant_heartbeat:
@@ -106,7 +104,3 @@ class ReactorTags:
         if last is None or (value is not None and value != last[0] and value == value):
             last = self._last_change[name] = value, now
         return now - last[1]
-
-    def pump(self, output: float) -> Write | None:
-        encoder = self._encoder
-        return Write(self._pump, encoder.encode(output), encoder.type) if encoder else None

@@ -5,15 +5,16 @@ import logging
 import tempfile
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from controller_service.config import Config, Reactor
 from controller_service.config.opcua import ClockSettings, OpcUaSettings
 from controller_service.config.overrides import at_endpoint
 from controller_service.config.service import Address, ServiceSettings
-from controller_service.control import CommandError
+from controller_service.control import CommandError, ConfirmDose
 from controller_service.control.numerics import HOUR, SECOND, clip
+from controller_service.control.readings import PUMP
 from controller_service.emulation import Lab, operator_command, switched_on
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.standin import keep_time, stand_ins
@@ -44,6 +45,14 @@ def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
         return f"nsu=urn:digester:demo;s={reactor.name}/{name}"
 
     manual = {name for name, signal in reactor.signals.items() if signal.manual}
+    pump, control = reactor.pump, switched_on(reactor.control, reactor.scenario)
+    if pump.way == "hand":
+        manual.add(PUMP)
+    elif pump.dosing and control.dosing and pump.way != "rate":
+        # Here a scan is minutes of plant time, which is too coarse to time a switch.
+        dosing = pump.dosing.model_copy(update={"by": "amount", "start": node("plc/dose")})
+        pump = pump.model_copy(update={"dosing": dosing})
+        control = replace(control, dosing=replace(control.dosing, by="amount"))
     scan = clip(reactor.period / speed / 2, 0.02 * SECOND, 0.5 * SECOND) if speed else 0.0
     return replace(
         reactor,
@@ -51,8 +60,8 @@ def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
         tags={
             n: replace(t, node=None if n in manual else node(n)) for n, t in reactor.tags.items()
         },
-        pump=reactor.pump.model_copy(update={"node": node("pump")}),
-        control=switched_on(reactor.control, reactor.scenario),
+        pump=pump.model_copy(update={"node": None if PUMP in manual else node(PUMP)}),
+        control=control,
         emulator=reactor.emulator.model_copy(update={"speed": speed or "lockstep"}),
         opcua=OpcUaSettings(
             endpoint="opc.tcp://127.0.0.1:4840",
@@ -71,9 +80,11 @@ class Rig:
     endpoint: str
     stations: dict[str, Station]
     labs: dict[str, Lab]
+    by_hand: dict[str, float] = field(default_factory=dict)
+    """What has been fed to each reactor by hand."""
 
     async def operate(self, station: Station) -> None:
-        """Play the scenario's operator, and the lab that enters the manual signals."""
+        """Play the scenario's operator, who also feeds by hand, and the lab."""
         live, twin = self.host.service.reactors[station.name], station.twin
         commands = [
             (operator_command(event), "scenario")
@@ -82,11 +93,17 @@ class Rig:
         ]
         twin.operator_events.clear()
         commands += [(result, "lab") for result in self.labs[station.name].results()]
+        doser = live.controller.doser if live.reactor.pump.way == "hand" else None
+        if doser and doser.status == "due" and doser.amount:
+            commands.append((ConfirmDose(number=doser.number), "scenario"))
         for command, who in commands:
             try:
                 await live.command(command, who)
             except (CommandError, StoreError) as error:
                 logger.warning("%s: the %s's %s failed: %s", live.name, who, command.type, error)
+        if doser and doser.fed_total > self.by_hand.get(station.name, 0.0):
+            twin.dose(doser.fed_total - self.by_hand.get(station.name, 0.0), doser.interval)
+            self.by_hand[station.name] = doser.fed_total
 
 
 @asynccontextmanager

@@ -29,21 +29,25 @@ _ROLES: dict[str, Role] = {PUMP: "pump", FEED: "readback"}
 def build_station(reactor: Reactor) -> Station:
     opcua, emulator = reactor.opcua, reactor.emulator
     assert opcua is not None
-    tags = []
-    for name, tag in reactor.tags.items():
+    tags, way = [], reactor.pump.way
+    for name, tag in {**reactor.tags, PUMP: reactor.pump_tag}.items():
         if tag.node:
             tags.append(
                 TagSpec(
                     node=tag.node,
                     name=name,
-                    role=_ROLES.get(name, "signal"),
-                    data_type=emulator.tag_type,
+                    role="amount"
+                    if (name, way) == (PUMP, "amount")
+                    else _ROLES.get(name, "signal"),
+                    data_type="Boolean" if (name, way) == (PUMP, "switch") else emulator.tag_type,
                     unit=tag.unit,
                     slope=tag.scale * tag.factor,
                     intercept=tag.offset * tag.factor,
                     percent=reactor.methane_percent_signal if name == "methane" else None,
                 )
             )
+    if reactor.pump.dosing and (start := reactor.pump.dosing.start):
+        tags.append(TagSpec(start, "dose_number", "start", "UInt16"))
     if opcua.heartbeat:
         tags.append(TagSpec(opcua.heartbeat, "heartbeat", "heartbeat", "UInt32"))
     if opcua.plant_heartbeat:
@@ -64,7 +68,7 @@ def build_station(reactor: Reactor) -> Station:
         period=reactor.period,
         speed=None if isinstance(speed, str) else speed,
         watchdog=seconds(emulator.watchdog),
-        fallback=reactor.control.limits.safe,
+        fallback=reactor.control.limits.safe if way == "rate" else 0.0,
     )
 
 

@@ -34,6 +34,7 @@ def history_row(controller: Controller) -> dict[str, Any]:
         "feed": controller.pump.feed if connected and controller.pump.known else None,
         "limit": drive.limit if connected else None,
     }
+    row |= controller.pilot_figures(row["output"])
     for name, signal in controller.signals.states.items():
         row[name] = signal.value if signal.quality == "good" else None
     for kind, estimates in controller.strategy.estimates.items() if connected else ():
@@ -58,6 +59,7 @@ class Recorder:
         self._entries: list[str] = []
         self._being_written: list[tuple[float, dict[str, Any]]] = []
         self._urgent = False
+        self._fed: float | None = saved.controller.get("doser", {}).get("fed_total")
         self._continues, self._has_gap = continues, False
         self._row_at = self._taken_at = self._checkpoint_at = 0.0
 
@@ -69,9 +71,13 @@ class Recorder:
 
     def row(self, now: float, controller: Controller, notable: bool) -> None:
         """Add a row of history, if the moment is notable or the last row is old."""
-        if notable or not 0 <= now - self._row_at < self._every:
-            self._row_at = now
-            self._rows.append((now, row := history_row(controller)))
+        fed = controller.doser.fed_total if controller.doser else 0.0
+        dose, self._fed = 0.0 if self._fed is None else fed - self._fed, fed
+        if notable or dose or not 0 <= now - self._row_at < self._every:
+            self._row_at, row = now, history_row(controller)
+            if controller.doser:
+                row["dose"] = dose or None
+            self._rows.append((now, row))
             if row.keys() - self.saved.columns:
                 self.saved.columns = list(dict.fromkeys([*self.saved.columns, *row]))
 

@@ -31,6 +31,8 @@ MIGRATIONS: Sequence[str] = (
     "SELECT 1",
     # Format 3 also changes the JSON: lab results, and `meaning` in `Saved`.
     "CREATE TABLE outbox (receiver TEXT PRIMARY KEY, notices TEXT NOT NULL)",
+    # Format 4 changes only the JSON: doses, counters, batches and programmes.
+    "SELECT 1",
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
 

@@ -39,4 +39,6 @@ def extremes(model: ModelSettings, names: Iterable[str]) -> Iterator[dict[str, f
 def usual_feed(reactor: Reactor) -> float | None:
     """Return the feed that the law's own settings call usual, if they name one."""
     settings = reactor.control.law_settings
-    return getattr(settings, "nominal", None) or getattr(settings, "output", None)
+    return next(
+        filter(None, (getattr(settings, key, None) for key in ("nominal", "feed", "output"))), None
+    )

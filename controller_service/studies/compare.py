@@ -10,6 +10,7 @@ import numpy as np
 from controller_service.config import Reactor
 from controller_service.errors import InputError
 from controller_service.studies.simulate import Run, simulate
+from plant_emulator.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,24 @@ def _moved_to(host: Reactor, guest: Reactor, signal: str | None, seed: int | Non
         events=tuple(e for e in host.scenario.events if follows or e.kind != "setpoint"),
         seed=host.scenario.seed if seed is None else seed,
     )
+    scenario = _fit_to_guest(scenario, host, guest)
     control = replace(guest.control, start_mode=host.control.start_mode)
     return replace(guest, emulator=emulator, scenario=scenario, control=control)
+
+
+def _fit_to_guest(scenario: Scenario, host: Reactor, guest: Reactor) -> Scenario:
+    """The guest's pump doses as its own config says, and reads its own kind of gas meter."""
+    sensors = dict(scenario.sensors)
+    for name, rules in guest.control.signals.items():
+        other = host.control.signals.get(name)
+        if other is None or (rules.counter, rules.percent) != (other.counter, other.percent):
+            derived = rules.counter or rules.percent or (other and (other.counter or other.percent))
+            if derived:
+                sensors[name] = replace(guest.scenario.sensors[name], noise=sensors[name].noise)
+    dosing, feed = guest.scenario.dosing, scenario.feed or scenario.start.get("dilution", 0.0)
+    if dosing or scenario.dosing:
+        scenario = replace(scenario, feed=0.0 if dosing and not dosing.every else feed)
+    return replace(scenario, sensors=sensors, dosing=dosing)
 
 
 def compare(

@@ -26,7 +26,7 @@ def closed_loop(
             _operate(reactor, controller, twin)
         readings[PUMP] = Reading(twin.command)
         if has_readback:
-            readings[FEED] = Reading(twin.delivered)
+            readings[FEED] = Reading(twin.flow)
         tags = readings
         if lab.signals:
             tags = {name: value for name, value in readings.items() if name not in lab.signals}
@@ -34,7 +34,12 @@ def closed_loop(
                 with suppress(CommandError):  # out of its range: the service refuses it too
                     controller.apply(result)
         decision = controller.step(tags, dt, Time(twin.time))
-        if decision.write:
+        if dose := decision.dose:
+            if dose.begins or not dose.amount:
+                twin.dose(dose.amount, dose.interval)
+            if not dose.amount:
+                twin.end_dose()
+        elif decision.write:
             twin.command = decision.output
         yield decision
         if step < steps:

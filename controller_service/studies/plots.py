@@ -1,11 +1,13 @@
 """The look that all figures share, and the figure of one run."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from controller_service.control.readings import PUMP
 from controller_service.studies.scores import controlled
 from controller_service.studies.simulate import Run
 
@@ -13,7 +15,7 @@ from controller_service.studies.simulate import Run
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 INK, FAINT = "#333333", "#B8BEC4"
 
-_TITLES = {"bod": "BOD", "vfa": "VFA", "cod": "COD", "ph": "pH"}
+_TITLES = {"bod": "BOD", "vfa": "VFA", "cod": "COD", "ph": "pH", "fos_tac": "FOS/TAC"}
 
 
 def label(name: str, unit: str) -> str:
@@ -47,6 +49,23 @@ def save(figure: Figure, path: Path) -> None:
     figure.savefig(path)
 
 
+def plot_outlines(
+    outlines: Mapping[str, Sequence[Sequence[float]]], units: Mapping[str, tuple[str, str]]
+) -> Figure:
+    """Draw each reactor's programme. `units` has the name and the unit of what it moves."""
+    figure, axes = panels(len(outlines), "Programmes", "days from the start, at the earliest")
+    figure.set_figheight(0.9 + (2.4 if len(outlines) < 3 else 1.1) * len(outlines))
+    end = 1.1 * max(corners[-1][0] for corners in outlines.values()) or 1.0
+    for panel, (name, corners) in zip(axes, outlines.items(), strict=True):
+        days, values = np.array([*corners, (end, corners[-1][1])]).T
+        panel.plot(days, values)
+        panel.set(
+            ylabel=label(*units[name]).replace(" (", "\n("), ylim=(0, 1.15 * values.max() or 1)
+        )
+        panel.set_title(name, loc="left", fontsize=10, parse_math=False)
+    return figure
+
+
 def plot_run(run: Run) -> Figure:
     """Draw the controlled signal, the other modelled signals, the estimates and the feed."""
     reactor, estimates = run.reactor, run.controller.strategy.estimates
@@ -76,13 +95,19 @@ def plot_run(run: Run) -> Figure:
         panel.set_ylabel(label(name, unit))
 
     feed, limits = axes[-1], reactor.control.limits
-    feed.step(run.time, run.output, where="post", color=COLOURS[2], label="output")
-    feed.hlines([limits.low, limits.high], 0, run.time[-1], INK, ":", linewidth=1, label="limits")
+    # A plan is drawn in the unit that it is written in.
+    own = reactor.control.context.plant_units[PUMP]
+    unit, factor = own if run.pilot else (reactor.units.output, 1.0)
+    low, high = limits.low / factor, limits.high / factor
+    feed.step(run.time, run.output / factor, where="post", color=COLOURS[2], label="output")
+    if "plan" in run.pilot:
+        feed.step(run.time, run.pilot["plan"] / factor, "--", where="post", color=INK, label="plan")
+    feed.hlines([low, high], 0, run.time[-1], INK, ":", linewidth=1, label="limits")
     faulted = np.isin(run.states, ("hold", "failsafe"))
     if faulted.any():
-        band = feed.fill_between(run.time, 0, limits.high, where=faulted.tolist())
+        band = feed.fill_between(run.time, 0, high, where=faulted.tolist())
         band.set(alpha=0.15, color=COLOURS[1], label="hold or failsafe")
-    feed.set_ylabel(label("feed", reactor.units.output))
+    feed.set_ylabel(label("feed", unit))
     for panel in axes:
         if len(panel.get_legend_handles_labels()[1]) > 1:
             legend(panel)

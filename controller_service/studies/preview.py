@@ -207,13 +207,14 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
 
 def _with_period(reactor: Reactor, period: float, needed: Container[str]) -> Reactor:
     """Return the reactor at another period, with only the observers that are needed."""
-    control = reactor.control
+    # A forecast is of the mean feed, and of flows as they are.
+    control = replace(reactor.control.for_flows(), dosing=None)
     return replace(
         reactor,
         settings=reactor.settings.model_copy(update={"period": period}),
         control=replace(
             control,
-            context=replace(control.context, period=period),
+            context=replace(control.context, period=period, dose_window=0.0),
             observers={kind: s for kind, s in control.observers.items() if kind in needed},
             # A plant without noise comes to rest, and that is no stuck sensor.
             signals={n: replace(rules, flat_for=math.inf) for n, rules in control.signals.items()},

@@ -13,7 +13,15 @@ import numpy as np
 
 from controller_service.config import Reactor
 from controller_service.control import Command, CommandError, Controller, Reading, Time
-from controller_service.control.commands import LosePlant, Mode, SetLaw, SetMode, SetSetpoint
+from controller_service.control.commands import (
+    LosePlant,
+    Mode,
+    SetLaw,
+    SetMode,
+    SetProgramme,
+    SetSetpoint,
+    SteerProgramme,
+)
 from controller_service.control.readings import FEED, PUMP
 from controller_service.errors import InputError
 from controller_service.logs.records import hold_forward
@@ -81,10 +89,14 @@ class Replay:
                 self.notes += [note] * (note not in self.notes)
 
 
-def _what_if_controller(reactor: Reactor, shadow: bool) -> Controller:
-    """Return a controller that raises no alarm when the recorded pump does not follow it."""
+def _what_if_controller(reactor: Reactor, shadow: bool, from_journal: bool = False) -> Controller:
+    """Return a controller that raises no alarm when the recorded pump does not follow it.
+
+    Only the journal holds the counters and the doses' own tags. Other records hold flows.
+    """
     mode: Mode = "shadow" if shadow else "auto"
-    return Controller(replace(reactor.control, start_mode=mode, readback_delay=math.inf))
+    control = replace(reactor.control, start_mode=mode, readback_delay=math.inf)
+    return Controller(control if from_journal else replace(control.for_flows(), dosing=None))
 
 
 def replay_log(
@@ -145,14 +157,14 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
     edited = saved.configured_law != configured_law(reactor)
     exact = not (what_if or edited)
     result = Replay(
-        reactor, reactor.controller() if exact else _what_if_controller(reactor, False), exact
+        reactor, reactor.controller() if exact else _what_if_controller(reactor, False, True), exact
     )
     if edited:
         result.notes.append("the config's law is not the one that ran, so this is a what-if")
     following = not exact
     for segment in archive.journal(reactor.name):
         if not exact:
-            unlike = (SetLaw, SetSetpoint, SetMode)
+            unlike = (SetLaw, SetSetpoint, SetMode, SetProgramme, SteerProgramme)
             result.play((e for e in segment.entries if not isinstance(e, unlike)), keep=False)
             continue
         following = following and segment.continues

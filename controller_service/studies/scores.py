@@ -30,6 +30,15 @@ class Scores:
     peak_vfa: float | None = _score("peak VFA (mmol/L)")
 
 
+PILOT_LABELS = {
+    "of_plan": "fed, of the plan (%)",
+    "loading_rate": "loading rate (gVS/L/d)",
+    "cod_loading_rate": "loading rate (kgCOD/m3/d)",
+    "retention_time": "retention time (d)",
+    "methane_yield": "methane yield (NL/kg)",
+}
+
+
 LABELS = {each.name: each.metadata["label"] for each in fields(Scores)}
 
 
@@ -42,7 +51,17 @@ def report(run: Run) -> dict[str, Any]:
         "signal": run.signal,
         "setpoint": float(run.setpoint[-1]),
         **asdict(score(run)),
+        **pilot_scores(run),
     }
+
+
+def pilot_scores(run: Run) -> dict[str, float]:
+    """Return those that apply. Rates are means over the run, and the yield is its last week's."""
+    feed, plan = float(run.feed.mean()), run.pilot.get("plan")
+    found = run.controller.loading.figures(feed) if run.reactor.feedstock else {}
+    if plan is not None and plan.any():
+        found["of_plan"] = 100 * feed / float(plan.mean())
+    return {key: value for key, value in found.items() if value is not None}
 
 
 def controlled(run: Run) -> Array | None:

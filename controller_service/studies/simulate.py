@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,8 @@ class Run:
     """By "observer.name"; NaN while an observer rests."""
     controller: Controller
     """As it stood at the end."""
+    pilot: dict[str, Array] = field(default_factory=dict)
+    """Where they apply: `plan`, the `dose` that begins at each row, and the loading figures."""
 
     def columns(self) -> dict[str, Array | list[str]]:
         """Return the whole run as a table. A signal's own name holds its true value."""
@@ -50,6 +52,7 @@ class Run:
             "setpoint": self.setpoint,
             "output": self.output,
             "feed": self.feed,
+            **self.pilot,
             **self.truth,
             **{f"measured.{name}": values for name, values in self.measured.items()},
             **self.estimates,
@@ -74,11 +77,15 @@ def simulate(
             f"a simulation takes from 1 to {MOST_STEPS:,}"
         )
     controller, twin = (
-        Controller(switched_on(reactor.control, scenario)),
+        Controller(switched_on(reactor.control, scenario).for_study()),
         build_twin(reactor, scenario),
     )
 
     plant, readings, signals = twin.plant, twin.readings, list(reactor.signals)
+    control = reactor.control
+    is_pilot = bool(controller.pilot_figures(None))
+    pilot: dict[str, list[float]] = {}
+    derived = {name for name, rules in control.signals.items() if rules.counter or rules.percent}
     table: list[float] = []  # row after row
     states: list[str] = []
     estimated: dict[str, Array] = {}
@@ -89,11 +96,19 @@ def simulate(
                 if (key := f"{kind}.{name}") not in estimated:
                     estimated[key] = np.full(round(steps) + 1, np.nan)
                 estimated[key][len(states)] = estimate.value
+        if is_pilot:
+            figures, dose = controller.pilot_figures(decision.output), decision.dose
+            figures["dose"] = dose.amount * dose.begins if dose else None
+            for key, value in figures.items():
+                pilot.setdefault(key, []).append(math.nan if value is None else value)
         states.append(decision.state)
         target = math.nan if setpoint is None else setpoint
         table += twin.time, target, decision.output, twin.delivered
         for name in signals:
-            table.append(readings[name].value)
+            flow = (
+                controller.signals.states[name].value if name in derived else readings[name].value
+            )
+            table.append(math.nan if flow is None else flow)
         table += twin.truth.values()
         table += plant.state
         if progress and not len(states) % 500:
@@ -114,6 +129,7 @@ def simulate(
         measured=dict(zip(signals, rest, strict=False)),
         estimates=estimated,
         controller=controller,
+        pilot={key: np.array(x) for key, x in pilot.items() if not np.isnan(x).all()},
     )
 
 

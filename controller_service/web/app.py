@@ -13,7 +13,7 @@ from controller_service.control import CommandError
 from controller_service.errors import InputError
 from controller_service.store.records import to_json
 from controller_service.store.writer import StoreError
-from controller_service.web import commands, history, metrics, page, queries, samples
+from controller_service.web import commands, feeding, history, metrics, page, queries, samples
 from controller_service.web.auth import Tokens
 from controller_service.web.gate import Gate
 from controller_service.web.site import Site, TheSite
@@ -101,8 +101,8 @@ def create_app(site: Site, tokens: Tokens) -> FastAPI:
     )
     app.state.site = site
     app.add_middleware(Gate, settings=site.service.config.service, tokens=tokens)
-    for router in (queries.router, commands.router, samples.router, history.router):
-        app.include_router(router, prefix="/api/v1")
+    for routes in (queries, commands, samples, feeding, history):
+        app.include_router(routes.router, prefix="/api/v1")
     if site.demo:
         app.include_router(commands.demo_router, prefix="/api/v1")
     app.get("/metrics", name="metrics", tags=["Monitor"], response_class=Response)(_metrics)

@@ -27,6 +27,7 @@ from controller_service.web.site import (
     conversion,
     json_text,
     problems,
+    pump_feed,
 )
 
 router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 404, 413, 422))
@@ -52,7 +53,7 @@ async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Respon
     """Choose the mode. It takes effect at the next scan, and a stop at once."""
     output = change.output
     if output is not None:
-        output = canonical(view.live, output, "output", "output", change.confirm)
+        output = pump_feed(view.live, output, change.confirm)
     await view.live.command(SetMode(mode=change.mode, output=output), who, change.note)
     return json_text(view.json())
 
@@ -106,7 +107,7 @@ async def preview(view: TheReactor, question: schemas.PreviewQuestion, site: The
         live.check(command)
         target = command.value
     elif question.output is not None and question.setpoint is None:
-        output = canonical(live, question.output, "output", "output", question.confirm)
+        output = pump_feed(live, question.output, question.confirm)
         if output:
             live.check(SetMode(mode="manual", output=output))
     else:

@@ -38,6 +38,18 @@ FAMILIES = {
     "digester_feed": Family(
         "reactor unit", "The feed as the plant reports it. Absent while that is not known."
     ),
+    "digester_plan": Family("reactor unit", "The planned feed. Absent if there is no plan."),
+    "digester_dose": Family("reactor unit", "What the present dose has fed."),
+    "digester_dose_due": Family("reactor", "1 while a dose waits to be fed by hand."),
+    "digester_doses_total": Family("reactor result", "Doses that were given, and missed."),
+    "digester_fed_today": Family("reactor unit", "What the doses since midnight have fed."),
+    "digester_planned_today": Family("reactor unit", "What they would have fed by the plan."),
+    "digester_loading_rate": Family("reactor unit", "The organic loading rate, in VS or COD."),
+    "digester_retention_time_seconds": Family("reactor", "At the present feed."),
+    "digester_methane_yield": Family(
+        "reactor", "Over seven days, in NL per kg of VS; without VS, of COD."
+    ),
+    "digester_programme_step": Family("reactor status", "The programme's step, counted from 1."),
     "digester_saturated": Family("reactor", "1 if the output is held at a limit of the pump."),
     "digester_limited": Family(
         "reactor limit", "1 for what keeps the output from the value asked for, 0 for the others."
@@ -95,6 +107,30 @@ _SEVERITIES = get_args(Severity)
 _PROCESS = ProcessCollector(registry=None)
 
 
+def _pilot_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
+    reactor = status["name"]
+    yield "digester_plan", (reactor, status["pump"]["unit"]), status["plan"]
+    if dose := status["dose"]:
+        amounts = {"dose": "given", "fed_today": "fed_today", "planned_today": "planned_today"}
+        for name, key in amounts.items():
+            yield (
+                f"digester_{name}",
+                (reactor, dose["plant_unit"]),
+                dose[key] / dose["plant_factor"],
+            )
+        yield "digester_dose_due", (reactor,), dose["status"] == "due" and dose["amount"] > 0
+        for result in ("given", "missed"):
+            yield "digester_doses_total", (reactor, result), dose[f"doses_{result}"]
+    if loading := status["loading"]:
+        yield "digester_loading_rate", (reactor, "gVS/L/d"), loading["loading_rate"]
+        yield "digester_loading_rate", (reactor, "gCOD/L/d"), loading["cod_loading_rate"]
+        days = loading["retention_time"]
+        yield "digester_retention_time_seconds", (reactor,), days and days * 86400
+        yield "digester_methane_yield", (reactor,), loading["methane_yield"]
+    if programme := status["programme"]:
+        yield "digester_programme_step", (reactor, programme["status"]), programme["step"]
+
+
 def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
     reactor, law, pump, signals = status["name"], status["law"], status["pump"], status["signals"]
     for name, signal in signals.items():
@@ -108,6 +144,7 @@ def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
     yield "digester_output_min", feed, pump["min"]
     yield "digester_output_max", feed, pump["max"]
     yield "digester_feed", feed, pump["feed"]
+    yield from _pilot_samples(status)
     yield "digester_saturated", (reactor,), status["limit"] in ("min", "max")
     for metric, key, choices in _CHOICES:
         for choice in choices:

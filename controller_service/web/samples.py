@@ -1,12 +1,15 @@
 """The routes for lab results: enter, list, correct, confirm and withdraw."""
 
 import asyncio
+import re
 import time
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
+from controller_service.config.units import Units
 from controller_service.control import CommandError, EnterSample, WithdrawSample
+from controller_service.control.parameters import is_bare
 from controller_service.control.spelling import suggest
 from controller_service.store.records import SampleRecord, iso
 from controller_service.web import schemas
@@ -40,6 +43,18 @@ def _entry(signal: str, value: float, sampled_at: float | None) -> EnterSample:
     )
 
 
+def _milligrams(part: float | str | None) -> float:
+    """Read FOS or TAC, which are given as acetic acid and as CaCO3 by their definition."""
+    text = re.sub(r"\s*(CaCO3|HAc)", "", str(part))
+    try:
+        value = float(text) if is_bare(text) else 1000 * Units().convert(text, "g/L")
+    except ValueError as error:
+        raise CommandError(f"fos and tac: {error}") from None
+    if not 1e-3 <= value <= 1e6:
+        raise CommandError("fos and tac must be above zero, and at most 1000 g/L")
+    return value
+
+
 def _check_signal(view: TheReactor, signal: str) -> None:
     if signal not in (signals := view.live.reactor.signals):
         raise HTTPException(404, f"there is no such signal; {suggest(signal, signals)}")
@@ -62,10 +77,17 @@ async def sample(view: TheReactor, signal: str, entry: schemas.SampleEntry, who:
     One that is far from the last ones is stored as `doubtful`, unless it comes with `confirm`.
     """
     _check_signal(view, signal)
-    value = canonical(view.live, entry.value, signal, "sample", entry.confirm)
+    note, parts = entry.note, (entry.fos, entry.tac)
+    if entry.value is not None and parts == (None, None):
+        value = canonical(view.live, entry.value, signal, "sample", entry.confirm)
+    elif entry.value is None and signal == "fos_tac" and None not in parts:
+        fos, tac = map(_milligrams, parts)
+        value, note = fos / tac, f"FOS {fos:g} and TAC {tac:g} mg/L. {note or ''}".strip()
+    else:
+        raise CommandError("give value; or for fos_tac both fos and tac")
     command = _entry(signal, value, entry.sampled_at.timestamp() if entry.sampled_at else None)
     command = command.model_copy(update={"doubtful": False if entry.confirm else None})
-    await view.live.command(command, who, entry.note)
+    await view.live.command(command, who, note)
     return json_text(view.json())
 
 

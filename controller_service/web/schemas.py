@@ -12,6 +12,8 @@ from pydantic import (
     StringConstraints,
 )
 
+from controller_service.config.programme import MOST_STEPS
+from controller_service.control import doses, programme
 from controller_service.control.alarms import Severity
 from controller_service.control.commands import Mode
 from controller_service.control.drive import Limit
@@ -60,7 +62,10 @@ class LawChange(Change, Confirmable):
 
 
 class SampleEntry(Change, Confirmable):
-    value: Amount = Field(examples=["900 mg/L"])
+    value: Amount | None = Field(default=None, examples=["900 mg/L"])
+    fos: Amount | None = Field(default=None, examples=[None])
+    tac: Amount | None = Field(default=None, examples=[None])
+    """For `fos_tac`, in place of `value`: its two parts, in mg/L unless they have a unit."""
     sampled_at: AwareDatetime | None = None
     """When the sample was taken, with its offset from UTC. By default now."""
 
@@ -85,6 +90,30 @@ class SampleRow(Schema):
     withdrawn: bool
     in_use: bool
     """It is the signal's present value."""
+
+
+class DoseConfirmation(Change):
+    amount: Amount | None = Field(default=None, examples=["62 g"])
+    """What went in, with its unit. By default what was asked for."""
+    number: int | None = Field(default=None, examples=[None])
+    """The dose that is meant. If it is not the present one, the answer is 422."""
+
+
+class BatchEntry(Change, Confirmable):
+    part: str | None = Field(default=None, max_length=100, examples=[None])
+    """In a mix: the part's name."""
+    vs: str | None = Field(default=None, max_length=100, examples=["290 g/kg"])
+    cod: str | None = Field(default=None, max_length=100, examples=[None])
+
+
+class ProgrammeChange(Change, Confirmable):
+    steps: list[dict[str, Any]] = Field(
+        max_length=MOST_STEPS,
+        examples=[[{"value": "2 gVS/L/d", "hold": "14 d"}, {"value": "3 gVS/L/d", "ramp": "7 d"}]],
+    )
+    """As in the config's `[programme]`."""
+    step: int | None = Field(default=None, ge=1, le=MOST_STEPS, examples=[None])
+    """For one that is under way: begin this step now, counted from 1. By default it goes on."""
 
 
 class PreviewQuestion(Confirmable):
@@ -132,11 +161,67 @@ class PumpStatus(Measured):
     """What the plant says the feed is."""
 
 
+class DoseStatus(Measured):
+    """Amounts are in reactor volumes, and times in days."""
+
+    by: str
+    number: int
+    status: doses.Status
+    """Of the present interval's dose. One that is `due` waits to be fed by hand."""
+    amount: float
+    given: float
+    next_in: float | None
+    fed_today: float
+    planned_today: float
+    """By the doses that have been due since midnight."""
+    doses_given: int
+    doses_missed: int
+
+
+class PartStatus(Schema):
+    name: str
+    vs: float | None
+    cod: float | None
+    """Of the present batch, in g/kg."""
+
+
+class LoadingStatus(Schema):
+    loading_rate: float | None
+    """In gVS/L/d, at the present feed."""
+    cod_loading_rate: float | None
+    """In gCOD/L/d, which is kgCOD/m3/d."""
+    retention_time: float | None
+    """In days."""
+    methane_yield: float | None
+    """Over the last seven days, in NL per kg of VS; without VS, of COD."""
+    parts: list[PartStatus]
+
+
+class ProgrammeStatus(Schema):
+    status: programme.Status
+    target: Literal["feed", "setpoint"]
+    step: int
+    """The present one, counted from 1; 0 before the first."""
+    of: int
+    day: float
+    """Days for which it has run."""
+    waits_for: str
+
+
+class ProgrammeView(ProgrammeStatus):
+    steps: list[dict[str, Any]]
+    """In canonical units, as a `PUT` takes them."""
+    outline: list[list[float]]
+    """The corners of its line, as [day, value], if every hold is as short as it can be."""
+
+
 class LawStatus(Schema):
     kind: str
     signal: str | None
     parameters: dict[str, Any]
     terms: dict[str, float | None]
+    feed_factor: float
+    """The pump's `plant_factor` for the law's own feeds, which a new batch does not change."""
 
 
 class EstimateStatus(Schema):
@@ -165,6 +250,11 @@ class Status(Schema):
     """The feed last decided. In shadow, what would have been written."""
     limit: Limit | None
     """What keeps the output from the value asked for."""
+    plan: float | None
+    """The planned feed, where there is a plan."""
+    dose: DoseStatus | None
+    loading: LoadingStatus | None
+    programme: ProgrammeStatus | None
     law: LawStatus
     signals: dict[str, SignalStatus]
     pump: PumpStatus
@@ -186,7 +276,11 @@ class Status(Schema):
 
 
 class HistoryRow(BaseModel):
-    """Also has each signal, and each estimate as `observer.name` and `observer.name.deviation`."""
+    """Also has each signal, and each estimate as `observer.name` and `observer.name.deviation`.
+
+    Where they apply: `plan`, the `dose` that has ended since the row before, `fed_today`,
+    `planned_today`, and the figures of the status's `loading`.
+    """
 
     model_config = ConfigDict(extra="allow")
     time: str

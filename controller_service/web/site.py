@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Path, Request, Response
 
+from controller_service.config.feedstock import basis_of
 from controller_service.control import CommandError
 from controller_service.control.parameters import Conversion
 from controller_service.control.spelling import suggest
@@ -83,6 +84,12 @@ def conversion(live: LiveReactor, checked: Callable[[str], bool]) -> Conversion:
     return Conversion(live.reactor.units.convert, check_bare=check)
 
 
+def pump_feed(live: LiveReactor, amount: float | str, confirm: bool) -> float:
+    """Return a feed for the pump. One in VS or COD means so much of the present batch."""
+    strength = live.controller.loading.strength(basis_of(str(amount)))
+    return canonical(live, amount, "output", "output", confirm) / strength
+
+
 def canonical(live: LiveReactor, amount: float | str, name: str, key: str, confirm: bool) -> float:
     """Return an amount in the canonical unit of a signal, or of "output"."""
     try:
@@ -95,7 +102,7 @@ _PROBLEMS = {
     400: "The Host is not allowed, or the body is not JSON.",
     401: "No token, or an unknown one.",
     403: "The token may only read.",
-    404: "There is no such reactor, signal, lab result or alarm.",
+    404: "There is no such reactor, signal, lab result, alarm or programme.",
     413: "The body is too large.",
     422: "A bad value. Nothing has changed.",
     429: "Too many at once: try again shortly.",

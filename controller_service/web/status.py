@@ -5,9 +5,16 @@ import time
 from dataclasses import asdict
 from typing import Any
 
+from controller_service.config.dosing import VOLUMES
+from controller_service.config.feedstock import basis_of
 from controller_service.control.readings import PUMP
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
+
+_OF_A_DOSE = (
+    *("number", "status", "amount", "given", "next_in"),
+    *("fed_today", "planned_today", "doses_given", "doses_missed"),
+)
 
 
 class StatusView:
@@ -16,7 +23,7 @@ class StatusView:
     def __init__(self, live: LiveReactor) -> None:
         self.live = live
         reactor = live.reactor
-        self._units = {
+        self._units: dict[str, dict[str, Any]] = {
             name: {
                 "unit": reactor.units.canonical(name),
                 "plant_unit": unit,
@@ -46,10 +53,41 @@ class StatusView:
         since = time.time() - result.sampled_at if result and result.sampled_at else 0.0
         return max(controller.signals.states[name].age, since / 86400)
 
+    def _dose(self) -> dict[str, Any] | None:
+        doser, dosing = self.live.controller.doser, self.live.reactor.control.dosing
+        if not (doser and dosing):
+            return None
+        units = {"unit": VOLUMES, "plant_unit": dosing.unit, "plant_factor": dosing.factor}
+        return {"by": dosing.by, **{key: getattr(doser, key) for key in _OF_A_DOSE}, **units}
+
+    def _loading(self) -> dict[str, Any] | None:
+        controller = self.live.controller
+        parts = [
+            {"name": p.name, "vs": p.vs, "cod": p.cod, **controller.loading.batch.get(p.name, {})}
+            for p in controller.setup.feedstock.parts
+        ]
+        figures = controller.loading.figures(controller.drive.output)
+        return {**figures, "parts": parts} if parts else None
+
+    def _programme(self) -> dict[str, Any] | None:
+        programme = self.live.controller.programme
+        if programme.plan is None:
+            return None
+        return {
+            "status": programme.status,
+            "target": programme.plan.target,
+            "step": programme.index + 1,
+            "of": len(programme.plan.steps),
+            "day": programme.elapsed,
+            "waits_for": programme.waits_for,
+        }
+
     def _build(self) -> dict[str, Any]:
         reactor, controller = self.live.reactor, self.live.controller
         law, supervisor, limits = controller.law, controller.supervisor, reactor.control.limits
         connected, scanned = supervisor.state != "connecting", self.live.recorder.saved.scanned
+        pump = self._units[PUMP]
+        strength = controller.loading.strength(basis_of(str(pump["plant_unit"])))
         alarms = [{"name": name, **asdict(a)} for name, a in controller.alarms.listed.items()]
         return {
             "name": reactor.name,
@@ -60,11 +98,16 @@ class StatusView:
             "setpoint": law.setpoint,
             "output": controller.drive.output,
             "limit": controller.drive.limit if connected else None,
+            "plan": controller.pilot_figures(controller.drive.output).get("plan"),
+            "dose": self._dose(),
+            "loading": self._loading(),
+            "programme": self._programme(),
             "law": {
                 "kind": law.kind,
                 "signal": law.signal,
                 "parameters": law.settings.model_dump(mode="json"),
                 "terms": {n: v if math.isfinite(v) else None for n, v in law.terms().items()},
+                "feed_factor": pump["plant_factor"],
             },
             "signals": {
                 name: {
@@ -83,7 +126,8 @@ class StatusView:
                 "safe": limits.safe,
                 "trip": limits.trip,
                 "feed": controller.pump.feed if connected and controller.pump.known else None,
-                **self._units[PUMP],
+                **pump,
+                "plant_factor": pump["plant_factor"] / strength,
             },
             "estimates": {
                 kind: {name: estimate._asdict() for name, estimate in estimates.items()}

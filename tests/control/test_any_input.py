@@ -12,12 +12,16 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from controller_service.config.examples import examples
 from controller_service.control import (
     CommandError,
+    ConfirmDose,
     EnterSample,
     LosePlant,
     Reading,
+    SetBatch,
     SetLaw,
     SetMode,
+    SetProgramme,
     SetSetpoint,
+    SteerProgramme,
     WithdrawSample,
 )
 from controller_service.control.laws import LAWS
@@ -73,7 +77,9 @@ def machine_for(example):
 
         def step(self, dt):
             decision = self.original.step(self.readings, dt)
-            assert self.copy.step(self.readings, dt)[:6] == decision[:6]
+            assert self.copy.step(self.readings, dt)._replace(events=()) == decision._replace(
+                events=()
+            )
             mode, limits = self.original.supervisor.mode, self.reactor.control.limits
             assert math.isfinite(decision.output)
             assert decision.write == (mode != "shadow")
@@ -84,6 +90,10 @@ def machine_for(example):
             else:
                 assert limits.low <= decision.output <= limits.high
             assert self.original.strategy.fault is None
+            if dose := decision.dose:
+                assert 0 <= dose.amount <= 2 * limits.high * dose.interval
+                assert mode != "stop" or not (dose.amount or dose.on or dose.counter)
+                self.readings["dose_counter"] = Reading(dose.counter or 7)
             if decision.write:
                 self.readings["pump"] = Reading(decision.output)
 
@@ -147,6 +157,26 @@ def machine_for(example):
         def withdraw(self, data, number):
             signal = data.draw(st.sampled_from(list(self.reactor.signals)))
             self.command(WithdrawSample(signal=signal, id=number))
+
+        @rule(amount=st.none() | st.floats(0, 1))
+        def confirm(self, amount):
+            self.command(ConfirmDose(amount=amount))
+
+        @rule(vs=st.floats(1e-3, 1000))
+        def new_batch(self, vs):
+            for part in self.reactor.control.feedstock.parts:
+                self.command(SetBatch(part=part.name, vs=vs))
+
+        @rule(
+            values=st.lists(st.floats(0, 0.02) | PLAUSIBLE, min_size=1, max_size=3),
+            days=st.sampled_from([0, 1e-9, 0.02, 3]),
+            action=st.sampled_from(["start", "start", "pause", "resume", "end"]),
+        )
+        def programme(self, values, days, action):
+            target = "feed" if self.original.law.feed_key else "setpoint"
+            steps = [{"value": value, "ramp": days, "hold": days} for value in values]
+            self.command(SetProgramme(plan={"target": target, "steps": steps}))
+            self.command(SteerProgramme(action=action))
 
         @rule()
         def save_and_restore(self):

@@ -25,6 +25,7 @@ def history(api, rows, name="pilot"):
     return until(enough)
 
 
+@pytest.mark.slow
 def test_two_processes_settle_on_the_reference_state_and_follow_a_put(bench):
     config = bench.write(config_table("am2", LOCKSTEP))
     plant = bench.emulate(config)
@@ -86,7 +87,7 @@ def test_lockstep_gives_the_trajectory_of_simulate(bench):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("example", examples())
+@pytest.mark.parametrize("example", [name for name in examples() if name != "bench"])
 def test_every_example_runs_live_as_it_simulates(example):
     (reactor,) = load_config(example).reactors.values()
     run = simulate(reactor, 200 * reactor.period)

@@ -11,6 +11,7 @@ from tests.live import PILOT, STEADY, TOKEN
 pytestmark = pytest.mark.slow
 
 EVERYTHING = {"signals": {"vfa": {"manual": True}, "cod": {"manual": True}}, "volume": "1 m3"}
+EVERYTHING |= {"feedstock": {"vs": "5 %"}}
 
 
 def test_no_server_error_and_every_answer_fits_the_schema(bench):
@@ -34,7 +35,7 @@ def test_nothing_changes_without_a_token(bench):
     plant, api = bench.pair(STEADY, EVERYTHING, scan="0.1 s")
     schema = schemathesis.openapi.from_url(f"{plant.service.url}/openapi.json")
     changes = [o.ok() for o in schema.get_all_operations() if o.ok().method.upper() != "GET"]
-    assert len(changes) == 6
+    assert len(changes) == 12
     for operation in changes:
 
         @settings(

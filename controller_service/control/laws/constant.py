@@ -19,6 +19,7 @@ class Constant(Law[ConstantSettings, Stateless]):
     State = Stateless
     actuators = ("1/d", "g/L")
     needs = ()
+    feed_key = "output"
 
     def step(self, sample: Sample) -> float:
         return self.settings.output

@@ -13,12 +13,19 @@ from asyncua import ua
 from controller_service.config import Reactor
 from controller_service.config.reactor import require_nodes
 from controller_service.config.tags import Tag
+from controller_service.control.doses import COUNTER
 from controller_service.control.readings import FAULTS, FEED, PUMP, Reading
 from controller_service.link.opcua import browse
 from controller_service.link.opcua.credentials import Credentials
 from controller_service.link.opcua.link import OpcUaServer, plain_value
 from controller_service.link.opcua.session import Session, attribute_of, explain, value_of
-from controller_service.link.values import BAD, PumpEncoder, methane_of, reading_of
+from controller_service.link.values import (
+    BAD,
+    check_start_counter,
+    methane_of,
+    pump_encoder,
+    reading_of,
+)
 
 _OTHER_TYPES = {"heartbeat": "Boolean", "plant_heartbeat": "Boolean", "clock": "DateTime"}
 """What each may be, beside a number."""
@@ -80,6 +87,7 @@ class _Inspection:
         assert opcua is not None
         nodes = {name: tag.node for name, tag in reactor.tags.items()}
         nodes |= {"heartbeat": opcua.heartbeat, "plant_heartbeat": opcua.plant_heartbeat}
+        nodes[COUNTER] = reactor.pump.dosing.start if reactor.pump.dosing else None
         nodes["clock"] = opcua.clock.node if opcua.clock else None
         for name, node in nodes.items():
             if node:
@@ -87,7 +95,11 @@ class _Inspection:
                 problems, warnings = await self._tag(reactor, name, tag)
                 report.problems += [f"{name}: {text}" for text in problems]
                 report.warnings += [f"{name}: {text}" for text in warnings]
-        if not opcua.heartbeat:
+        if not opcua.heartbeat and reactor.pump.way == "switch":
+            report.warnings.append(
+                "a switch with no heartbeat: if this service dies during a dose, the pump stays on"
+            )
+        elif not opcua.heartbeat and reactor.pump.way != "hand":
             report.warnings.append("no heartbeat: the PLC cannot tell when this service is gone")
         if not opcua.plant_heartbeat:
             report.warnings.append("no plant_heartbeat: a PLC in STOP would look alive")
@@ -96,6 +108,8 @@ class _Inspection:
         self, reactor: Reactor, name: str, report: TagReport
     ) -> tuple[list[str], list[str]]:
         node, tag = self.session.resolve(report.node), reactor.tags.get(name)
+        is_switch = name == PUMP and reactor.pump.way == "switch"
+        tag = None if is_switch else reactor.pump_tag if name == PUMP else tag
         facts = (await browse.facts(self.session, [node]))[0] if node else None
         if node is None or facts is None or facts.type is None:
             lacks = "such variable" if node else "namespace of this URI"
@@ -107,12 +121,20 @@ class _Inspection:
         if report.node.startswith("ns="):
             better = browse.portable(self.session, node)
             warnings.append(f"a namespace's index may change at a restart; prefer {better}")
-        if name in (PUMP, "heartbeat") and not facts.writable:
+        if name in (PUMP, COUNTER, "heartbeat") and not facts.writable:
             problems.append("this user may not write it")
-        if not facts.type.is_number and facts.type.name != _OTHER_TYPES.get(name):
+        other_type = "Boolean" if is_switch else _OTHER_TYPES.get(name)
+        if not facts.type.is_number and facts.type.name != other_type:
             return [*problems, f"its type, {facts.type.name}, is not a number"], warnings
         if not facts.status.startswith("Good"):
             problems.append(f"its quality is {facts.status}")
+        try:
+            if name == PUMP:
+                pump_encoder(reactor, facts.type)
+            elif name == COUNTER:
+                check_start_counter(facts.type)
+        except ValueError as error:
+            problems.append(str(error))
         if tag is None:
             return problems, warnings
 
@@ -125,15 +147,12 @@ class _Inspection:
                 if reading.quality != "good":
                     return [*problems, f"it needs a good percentage from {percent}"], warnings
         rules = reactor.control.signals.get(name)
+        if _is_amount(reactor, name) or (rules and rules.percent):
+            rules = report.canonical = None  # the controller has yet to make a flow of it
         if facts.status.startswith("Good") and reading.quality != "good":
             problems.append("it does not hold one finite number")
         elif reading.quality == "good" and rules and not rules.low <= reading.value <= rules.high:
             problems.append(f"it {FAULTS['out_of_range']}")
-        if name == PUMP:
-            try:
-                PumpEncoder(tag, reactor.control.limits, facts.type)
-            except ValueError as error:
-                problems.append(str(error))
         return problems, warnings + _disagreements(
             reactor, name, await browse.properties(self.session, node)
         )
@@ -173,21 +192,31 @@ class _Inspection:
         report.problems.append("plant_heartbeat: it stands still; is the PLC in STOP?")
 
 
+def _is_amount(reactor: Reactor, name: str) -> bool:
+    """Tell whether a tag holds a dose or a running total, and so no flow."""
+    if name == PUMP:
+        return reactor.pump.way == "amount"
+    return name in reactor.signals and reactor.signals[name].counter is not None
+
+
 def _disagreements(reactor: Reactor, name: str, stated: dict[str, object]) -> list[str]:
     """The config rules, but where the server states a unit or a range, the two should agree."""
-    tag, found = reactor.tags[name], []
+    tag, found = reactor.pump_tag if name == PUMP else reactor.tags[name], []
+    per = "/d" if _is_amount(reactor, name) else ""
     unit, span = stated.get("EngineeringUnits"), stated.get("EURange")
     if isinstance(unit, ua.EUInformation) and (text := unit.DisplayName.Text) and tag.scale == 1:
         quantity = "output" if name in (PUMP, FEED) else name
         try:
-            same = math.isclose(*(reactor.units.factor(u, quantity) for u in (text, tag.unit)))
+            same = math.isclose(
+                *(reactor.units.factor(u + per, quantity) for u in (text, tag.unit))
+            )
         except ValueError:
             same = False
         if not same:
             found.append(f"the server gives its unit as {text}, the config as {tag.unit or 'none'}")
     limits = reactor.pump.min, reactor.pump.max
     wanted = limits if name == PUMP else reactor.signals[name].range if name != FEED else None
-    if isinstance(span, ua.Range) and wanted and span.Low < span.High:
+    if isinstance(span, ua.Range) and wanted and not per and span.Low < span.High:
         slack = 1e-6 * (span.High - span.Low)
         if not all(span.Low - slack <= tag.to_raw(value) <= span.High + slack for value in wanted):
             found.append(f"the config's range exceeds the server's, {span.Low:g} to {span.High:g}")

@@ -72,7 +72,7 @@ def _without_idle_observers(reactor: Reactor) -> Controller:
     """
     control, read = reactor.control, reactor.controller().law.observers()
     observers = {kind: settings for kind, settings in control.observers.items() if kind in read}
-    return Controller(replace(control, observers=observers))
+    return Controller(replace(control, observers=observers).for_study())
 
 
 def run_case(plan: Plan, case: int) -> Outcome:

@@ -20,7 +20,7 @@ from plant_models import plant_class
 from plant_models.base import PlantError
 
 _PLANTS = 200
-_SLOW_PLANTS = {"adm1": 2}
+_SLOW_PLANTS = {"adm1": 2, "solids": 2}
 """Plants for each upset, for the kinds of which one run takes seconds."""
 _LEAST_STEPS = 50
 _OPERATOR_DELAY = 1.0
@@ -130,7 +130,9 @@ def _base_scenario(reactor: Reactor, model: ModelSettings, noise: float) -> Scen
     }
     scenario = replace(scenario, sensors=sensors, parameters=model.parameters, events=())
     if not scenario.start and (feed := _working_feed(reactor, model)):
-        return replace(scenario, start={"dilution": feed}, feed=scenario.feed or feed)
+        return replace(
+            scenario, start={"dilution": feed}, feed=scenario.feed or feed * (not scenario.dosing)
+        )
     return scenario
 
 

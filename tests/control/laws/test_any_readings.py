@@ -26,6 +26,8 @@ EXAMPLES = [
     "pi",
     "growth_rate",
     "oxygen",
+    "bench",
+    "sludge",
 ]
 values = st.sampled_from([0.0, 1e-300, 1e-7, 0.4, 5.0, 48.75, 1e7]) | st.floats(0, 100)
 steps = st.tuples(
@@ -61,3 +63,4 @@ def test_any_history(example, history):
         assert math.isfinite(demand)
         assert twin.step(sample) == demand
         assert all(map(math.isfinite, law.terms().values()))
+        assert law.reason() == twin.reason()

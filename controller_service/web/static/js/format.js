@@ -50,6 +50,7 @@ const SPELLINGS = new Map(
     bod: "BOD",
     cod: "COD",
     vfa: "VFA",
+    vs: "VS",
     ph: "pH",
     ch4: "CH₄",
     co2: "CO₂",
@@ -61,6 +62,7 @@ const SPELLINGS = new Map(
 /** A key such as `vfa_high`, as words. */
 export function label(key) {
   const words = key
+    .replace("fos_tac", "FOS/TAC")
     .split("_")
     .map((word) => SPELLINGS.get(word) ?? word)
     .join(" ");

@@ -8,11 +8,12 @@ import { toast } from "../toast.js";
 import { cancelButton, field, form, input, openDialog } from "./form.js";
 
 /**
- * `body()` gives what to PUT to `path`, `done(status)` what to say afterwards, and `then(status)`
+ * `body()` gives what to send to `path`, `done(status)` what to say afterwards, and `then(status)`
  * what to do.
  * With a `preview`, Confirm waits until the present value has been previewed, or could not be.
  */
-export function changeDialog(status, { title, fields, path, body, done, then, preview }) {
+export function changeDialog(status, options) {
+  const { title, fields, method = "PUT", path, body, done, then, preview } = options;
   const note = input({ maxlength: 500, spellcheck: "true" });
   const confirm = h("button.primary", { disabled: Boolean(preview) }, "Confirm");
   const look = preview && h("button", {}, "Preview");
@@ -28,7 +29,7 @@ export function changeDialog(status, { title, fields, path, body, done, then, pr
       return;
     }
     const sent = { ...body(), note: note.value.trim() || null };
-    const after = await change("PUT", route(status.name, ...path), sent);
+    const after = await change(method, route(status.name, ...path), sent);
     dialog.close();
     toast(done(after));
     then?.(after);

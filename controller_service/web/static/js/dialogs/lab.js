@@ -19,15 +19,24 @@ export function labDialog(status, signal, record) {
   const { unit, factor } = measureOf(status.signals[signal]);
   const value = record && exact(record.value / factor, 6);
   const time = record && localTime(record.sampled_at).replace(" ", "T");
-  const entry = input({ inputmode: "decimal", required: true, value });
+  const inParts = signal === "fos_tac" && !record;
+  const entry = input({ inputmode: "decimal", required: !inParts, value });
+  const [fos, tac] = [input({ inputmode: "decimal" }), input({ inputmode: "decimal" })];
+  const parts = [field("Or FOS", fos, { unit: "mg/L" }), field("and TAC", tac, { unit: "mg/L" })];
+  const typed = (control, its) => (control.value.trim() ? typedAmount(control.value, its) : null);
   const taken = input({ type: "datetime-local", value: time });
   const hint = `In your local time.${record ? "" : " Leave it empty for now."}`;
   changeDialog(status, {
     title: record ? "Correct a lab result" : "Lab result",
-    fields: [field(label(signal), entry, { unit }), field("Sampled at", taken, { hint })],
+    fields: [
+      field(label(signal), entry, { unit }),
+      ...(inParts ? parts : []),
+      field("Sampled at", taken, { hint }),
+    ],
     path: record ? ["samples", record.id] : ["signals", signal],
     body: () => ({
-      value: record && entry.value === String(value) ? null : typedAmount(entry.value, unit),
+      value: record && entry.value === String(value) ? null : typed(entry, unit),
+      ...(inParts && { fos: typed(fos, "mg/L"), tac: typed(tac, "mg/L") }),
       sampled_at: taken.value && taken.value !== time ? new Date(taken.value).toISOString() : null,
     }),
     done: () => `The ${label(signal)} result is ${record ? "corrected" : "entered"}.`,

@@ -16,7 +16,7 @@ const UNITS =
 
 /** The measure of a key with this `x-unit`, in a law that controls `signal`. */
 function keyMeasure(status, unit = "", signal, value) {
-  if (unit === "output") return measureOf(status.pump);
+  if (unit === "output") return { ...measureOf(status.pump), factor: status.law.feed_factor };
   if (unit === "d") return timeUnit(value ?? 1);
   const tag = status.signals[unit === "signal" ? signal : unit];
   return tag || unit === "signal" ? measureOf(tag) : plain(unit);

@@ -22,7 +22,7 @@ export function stretchesOf(rows) {
 
 /** A state shows in the strip itself, and these others would only crowd it. */
 export const isMarked = ({ kind }) =>
-  !["state", "alarm_cleared", "acknowledge", "sample"].includes(kind);
+  !["state", "alarm_cleared", "acknowledge", "sample", "dose"].includes(kind);
 
 /** Marks that would overlap become one, which has the look of the weightiest. */
 function cluster(events, place) {

@@ -9,7 +9,7 @@ export function leadSignal(status) {
   const names = Object.keys(status.signals);
   return (
     status.law.signal ??
-    ["vfa", "bod", "cod"].find((name) => names.includes(name)) ??
+    ["vfa", "fos_tac", "bod", "cod"].find((name) => names.includes(name)) ??
     names.find((name) => name !== "methane")
   );
 }
@@ -31,7 +31,7 @@ function signalPanel(status, name) {
   return { title: label(name), measure: measureOf(status.signals[name]), lines };
 }
 
-function feedPanel({ pump }) {
+function feedPanel({ pump, plan }) {
   const lines = [
     { label: "At the pump", style: "second", value: (row) => row.feed },
     { label: "Written", value: (row) => (row.state === "shadow" ? null : row.output) },
@@ -41,6 +41,7 @@ function feedPanel({ pump }) {
       value: (row) => (row.state === "shadow" ? row.output : null),
     },
   ];
+  if (plan != null) lines.unshift({ label: "Plan", style: "target", value: (row) => row.plan });
   return {
     title: "Feed",
     measure: measureOf(pump),

@@ -10,6 +10,7 @@ import { alarmList } from "./alarms.js";
 import { alarmLook, chip } from "./chips.js";
 import { controlCard, signalCard, upsetCard } from "./controls.js";
 import { curveCard } from "./curve.js";
+import { feedingCard } from "./feeding.js";
 import { eventLog } from "./log.js";
 import { readouts } from "./readouts.js";
 
@@ -46,8 +47,9 @@ export function reactorView(first) {
   );
 
   const [alarms, values, charts] = [alarmList(name), readouts({ withMargin: true }), trends(first)];
-  const [control, curve, signals, log] = [
+  const [control, feeding, curve, signals, log] = [
     controlCard(name),
+    feedingCard(first),
     curveCard(first),
     signalCard(first),
     eventLog(name),
@@ -64,6 +66,7 @@ export function reactorView(first) {
         "div.side",
         {},
         control.node,
+        feeding.node,
         service.about.demo && upsetCard(name),
         curve.node,
         signals.node,
@@ -82,7 +85,7 @@ export function reactorView(first) {
       count.update(alarmLook(health));
       others.update(othersLook(name));
       setText(reason, health.state.reason);
-      for (const part of [alarms, values, control, curve, signals, charts])
+      for (const part of [alarms, values, control, feeding, curve, signals, charts])
         part.update(status, health.live);
     },
     close() {

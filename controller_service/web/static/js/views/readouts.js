@@ -21,8 +21,8 @@ export function signalReadout(status, name) {
   const measure = measureOf(signal);
   const good = signal.quality === "good";
   const sampled = signal.manual ? `Sampled ${duration(signal.age)} ago` : "";
-  const doubt = signal.doubtful ? ", and one result is in doubt" : "";
-  const condition = good ? sampled + doubt : `Signal ${signal.quality.replaceAll("_", " ")}`;
+  const result = signal.doubtful ? "In doubt" : sampled;
+  const condition = good ? result : `Signal ${signal.quality.replaceAll("_", " ")}`;
   const controlled = name === status.law.signal && status.setpoint != null;
   return {
     key: `signal ${name}`,
@@ -37,17 +37,20 @@ export function signalReadout(status, name) {
   };
 }
 
-function feedReadout({ pump, output, limit, mode }) {
+function feedReadout({ pump, output, limit, mode, plan, dose }) {
   const measure = measureOf(pump);
   const shadow = mode === "shadow";
-  const differs = pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
+  const differs = !dose && pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
   const remarks = [LIMITS[limit], (shadow || differs) && `Pump at ${amount(pump.feed, measure)}`];
+  if (dose?.status === "due" && dose.amount)
+    remarks.push(`${amount(dose.amount, measureOf(dose))} due`);
+  const whole = plan == null ? `of ${setting(pump.max, measure)}` : `Plan ${amount(plan, measure)}`;
   return {
     key: "feed",
     title: shadow ? "Would feed" : "Feed",
     measure,
     value: output,
-    remark: remarks.filter(Boolean).join(" · ") || `of ${setting(pump.max, measure)}`,
+    remark: remarks.filter(Boolean).join(" · ") || whole,
     share: output / pump.max,
   };
 }

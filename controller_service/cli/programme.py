@@ -1,0 +1,45 @@
+"""`digester programme`."""
+
+import time
+
+from controller_service.cli import common
+from controller_service.config import load_config
+from controller_service.config.programme import outline_of
+from controller_service.control.readings import PUMP
+from controller_service.errors import InputError
+
+
+def command(
+    config: common.ConfigArgument,
+    reactor: common.ReactorOption = None,
+    plot: common.PlotOption = None,
+    as_json: common.JsonOption = False,
+) -> None:
+    common.check_writable(plot)
+    outlines, units = {}, {}
+    for chosen in load_config(config).select(reactor):
+        if plan := chosen.control.programme:
+            law = chosen.controller().law
+            name = PUMP if plan.target == "feed" else law.signal or ""
+            unit, factor = chosen.control.context.plant_units[name]
+            corners = outline_of(plan, law, time.time())
+            outlines[chosen.name] = [[day, value / factor] for day, value in corners]
+            units[chosen.name] = "feed" if name == PUMP else name, unit
+    if not outlines:
+        raise InputError(f"{config}: no chosen reactor has a [programme]")
+    if plot:
+        from controller_service.studies.plots import plot_outlines, save
+
+        save(plot_outlines(outlines, units), plot)
+    if as_json:
+        common.print_json({n: {"unit": units[n][1], "outline": o} for n, o in outlines.items()})
+        return
+    rows = [
+        [name, number, begins[0], reached[0], f"{reached[1]:.4g} {units[name][1]}"]
+        for name, corners in outlines.items()
+        for number, (begins, reached) in enumerate(
+            zip(corners[1:-1:2], corners[2::2], strict=True), 1
+        )
+    ]
+    common.print_table(["reactor", "step", "begins on day", "reached on day", "value"], rows)
+    print("Days count from today. A hold for retention times or a steady yield may last longer.")

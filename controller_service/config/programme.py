@@ -1,0 +1,107 @@
+"""The `[programme]` table, which REST takes too."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date, datetime
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictFloat, field_validator
+
+from controller_service.config.zone import Zone
+from controller_service.control.component import AnyLaw
+from controller_service.control.parameters import Conversion, Delay, NonNegative, Parameters
+from controller_service.control.programme import Plan, Step
+from controller_service.control.strategy import programmed_value
+
+MOST_STEPS = 200
+
+
+class StepSettings(Parameters):
+    """One step. It begins once the one before has held long enough, and its `at` has come."""
+
+    value: StrictFloat | str
+    """The feed, or the set-point."""
+    at: datetime | date | StrictFloat | str | None = None
+    """Not before this time from the programme's start, such as "14 d", or this date."""
+    ramp: Delay = 0.0
+    """The time over which it goes from the last value to this one."""
+    hold: Delay = 0.0
+    """How long it then stays, at least."""
+    retention_times: NonNegative = 0.0
+    """How many reactor volumes must be fed meanwhile, at least."""
+    until: Literal["steady_yield"] | None = None
+    """It also stays until a week's methane yield is within 3 % of the week's before."""
+
+    @field_validator("at", mode="before")
+    @classmethod
+    def _date_in_text(cls, value: object) -> object:
+        if isinstance(value, str) and "-" in value:
+            with suppress(ValueError):
+                return datetime.fromisoformat(value)
+        return value
+
+
+class ProgrammeSettings(Parameters):
+    """A timetable for the law's feed or set-point. `digester programme` draws it."""
+
+    steps: Annotated[tuple[StepSettings, ...], Field(min_length=1, max_length=MOST_STEPS)]
+    """In order. The last value stays."""
+
+    def resolve(self, law: AnyLaw, conversion: Conversion, zone: Zone) -> Plan:
+        """Return it in canonical units, or raise `ValueError`."""
+        if law.feed_key is None and law.setpoint is None:
+            raise ValueError(f"the law {law.kind} has no feed or set-point for a programme to move")
+        target, name = ("feed", "output") if law.feed_key else ("setpoint", law.signal or "")
+        steps = []
+        for number, step in enumerate(self.steps, 1):
+            try:
+                at = step.at
+                steps.append(
+                    Step(
+                        value=conversion.read(step.value, name, target),
+                        day=conversion.read(at, "d") if isinstance(at, float | str) else None,
+                        date=zone.unix(at) if isinstance(at, date) else None,
+                        ramp=step.ramp,
+                        hold=step.hold,
+                        retention_times=step.retention_times,
+                        until_steady=step.until is not None,
+                    )
+                )
+            except ValueError as error:
+                raise ValueError(f"step {number}: {error}") from None
+        _check_order(steps)
+        dates = [step.date for step in steps if step.date]
+        return Plan.model_validate(
+            {"target": target, "steps": steps, "origin": min(dates, default=None)}
+        )
+
+
+def outline_of(
+    plan: Plan, law: AnyLaw, began: float | None, first: float | None = None
+) -> list[list[float]]:
+    """Return a plan's corners under this law. It begins at the Unix time `began`."""
+    if first is None:
+        try:
+            first = programmed_value(law, plan)
+        except ValueError:  # the law has been changed while it was paused
+            first = plan.steps[0].value
+    return plan.outline(first, law.usual_feed or 0.0, began)
+
+
+def _check_order(steps: list[Step]) -> None:
+    for key in ("day", "date"):
+        times = [time for step in steps if (time := getattr(step, key)) is not None]
+        if any(later <= earlier for earlier, later in pairwise(times)) or min(times, default=0) < 0:
+            raise ValueError("each step's at must lie after that of the one before")
+    for number, (step, following) in enumerate(pairwise(steps), 1):
+        waits = step.ramp or step.hold or step.retention_times or step.until_steady
+        if not (waits or following.day is not None or following.date):
+            raise ValueError(f"step {number} would last no time: give it a hold, or the next an at")
+
+
+def first_value(table: object) -> object:
+    """Return the first step's value from a table that has not been checked yet."""
+    steps = table.get("steps") if isinstance(table, Mapping) else None
+    first = steps[0] if isinstance(steps, list) and steps else None
+    return first.get("value") if isinstance(first, Mapping) else None

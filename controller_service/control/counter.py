@@ -1,0 +1,97 @@
+"""Turns a running total, as of a gas counter or a tipping cell, into a flow."""
+
+import math
+from dataclasses import dataclass
+
+from controller_service.control.numerics import HOUR, MINUTE
+
+_SHORTEST, _LONGEST = 10 * MINUTE, 12 * HOUR
+"""Bounds on the time over which counts are smoothed."""
+_FIRST_WAIT = 6 * HOUR
+"""If it has not counted twice by then, the flow is taken from what it has."""
+
+
+@dataclass(slots=True)
+class Counter:
+    """Each count passes through two stages, which drain in about the time between two counts.
+
+    So the flow is smooth however coarse the counts are, its integral is the total, and it falls
+    towards zero when counts stay away. Times are in days.
+    """
+
+    _rollover: float
+    _most: float
+    """The greatest flow that can be. A total that leaps further has been set."""
+    total: float | None = None
+    before_drop: float | None = None
+    unseen: float = 0.0
+    """Since the total was last read."""
+    idle: float = 0.0
+    """Since it last rose."""
+    spacing: float | None = None
+    """The usual time between two counts."""
+    has_counted: bool = False
+    first: float = 0.0
+    second: float = 0.0
+    flow: float | None = None
+
+    def skip(self, dt: float) -> None:
+        """Let time pass in which the total cannot be read."""
+        self.unseen += dt
+
+    def update(self, total: float, dt: float) -> float | None:
+        """Return the flow, or None until there have been counts to tell it from."""
+        dt, was_unseen, self.unseen = dt + self.unseen, self.unseen > 0, 0.0
+        if self.total is None:
+            self.total = total
+            return None
+        if not dt:
+            return self.flow
+        amount, self.total = self._passed(self.total, total, dt), total
+        self.idle += dt
+        if self.flow is None or self.spacing is None:
+            self._start(amount)
+        elif was_unseen and dt > 3 * self._smoothing():
+            self._rest_at(amount / dt)
+        else:
+            self._drain(amount, dt)
+        if amount:
+            if self.spacing is not None and not was_unseen:
+                self.spacing += 0.3 * (self.idle - self.spacing)
+            self.idle, self.has_counted = 0.0, True
+        return self.flow
+
+    def _passed(self, last: float, total: float, dt: float) -> float:
+        """Return what has passed. Across a reset that is unknown, and the flow is taken to stay."""
+        unknown, amount = (self.flow or 0.0) * dt, total - last
+        if amount < 0 and self._rollover and total < self._rollover / 2 < last:
+            amount += self._rollover
+        elif amount < 0:
+            self.before_drop = last
+            return unknown
+        elif amount and self.before_drop is not None:
+            # A PLC may show zero while it starts, and then its old total again.
+            has_returned, self.before_drop = total >= self.before_drop > 2 * last, None
+            if has_returned and amount > 5 * max(self.flow or 0.0, 1e-9) * (self.idle + dt):
+                return unknown
+        return amount if 0 <= amount <= self._most * max(self.idle + dt, _SHORTEST) else unknown
+
+    def _start(self, amount: float) -> None:
+        if (amount and self.has_counted) or self.idle >= _FIRST_WAIT:
+            self.spacing = self.idle
+            self._rest_at(amount / self.idle)
+
+    def _smoothing(self) -> float:
+        return min(max(self.spacing or 0.0, _SHORTEST), _LONGEST)
+
+    def _rest_at(self, flow: float) -> None:
+        self.flow, self.first, self.second = flow, *[flow * self._smoothing()] * 2
+
+    def _drain(self, amount: float, dt: float) -> None:
+        """Exact for an amount that comes evenly over `dt`. The flow is the mean of what leaves."""
+        # A counter that has risen at every scan is as fine as we can see: it needs no stages.
+        days = _SHORTEST if (self.spacing or 0.0) <= 1.01 * dt else self._smoothing()
+        held, rest, left = self.first + self.second, amount / dt * days, math.exp(-dt / days)
+        self.second = rest + (self.second - rest + (self.first - rest) * dt / days) * left
+        self.first = rest + (self.first - rest) * left
+        self.flow = max(held + amount - self.first - self.second, 0.0) / dt

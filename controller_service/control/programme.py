@@ -1,0 +1,190 @@
+"""A timetable of steps and ramps for a law's feed or set-point."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pydantic import Field
+
+from controller_service.control.feedstock import WEEK
+from controller_service.control.parameters import Parameters
+
+Status = Literal["none", "ready", "running", "paused", "done"]
+Action = Literal["start", "pause", "resume", "end"]
+
+_FROM: Mapping[Action, tuple[Status, ...]] = {
+    "start": ("ready", "done"),
+    "pause": ("running",),
+    "resume": ("paused",),
+    "end": ("ready", "running", "paused", "done"),
+}
+
+
+class Step(Parameters):
+    """It begins once the step before has held long enough, and its own time has come."""
+
+    value: float
+    day: float | None = None
+    """From the programme's start."""
+    date: float | None = None
+    """Unix time."""
+    ramp: float = 0.0
+    hold: float = 0.0
+    retention_times: float = 0.0
+    until_steady: bool = False
+
+
+class Plan(Parameters):
+    """A programme in canonical units."""
+
+    target: Literal["feed", "setpoint"]
+    steps: tuple[Step, ...] = Field(min_length=1)
+    origin: float | None = None
+    """The date that it starts on where there is no calendar, as in a study."""
+
+    def outline(self, first: float, feed: float, today: float | None) -> list[list[float]]:
+        """Return its corners as [day, value], if every hold is as short as it can be.
+
+        It starts `today` from the value `first`. Under a set-point, `feed` is the usual feed.
+        """
+        day, value, corners = 0.0, first, []
+        for step in self.steps:
+            by_date = (step.date - (today or self.origin or 0.0)) / 86400 if step.date else 0.0
+            day = max(day, step.day or 0.0, by_date)
+            corners += [[day, value], [day + step.ramp, step.value]]
+            value, rate = step.value, step.value if self.target == "feed" else feed
+            retention = step.retention_times / rate if rate else 0.0
+            day += step.ramp + max(step.hold, retention, 2.0 * WEEK * step.until_steady)
+        return [[0.0, first], *corners, [day, value]]
+
+
+@dataclass(slots=True)
+class Programme:
+    """Where a plan stands. Ramps and holds go on only while the law has the pump."""
+
+    saved_plan: dict[str, Any] | None = None
+    configured: dict[str, Any] | None = None
+    """The config's plan, to tell later whether it has been edited."""
+    status: Status = "none"
+    index: int = -1
+    """Of the present step; -1 before the first."""
+    elapsed: float = 0.0
+    in_step: float = 0.0
+    volumes: float = 0.0
+    """Reactor volumes fed since the step's ramp ended."""
+    ramps_from: float | None = None
+    waits_for: str = ""
+    started_from: float | None = None
+    """The value when the law first had the pump. Its days count from then."""
+    _plan: Plan | None = field(default=None, repr=False)
+
+    @property
+    def plan(self) -> Plan | None:
+        return self._plan
+
+    def configure(self, plan: Plan | None) -> None:
+        """Take up the stored plan; or the config's, and start it, if that has been edited."""
+        self._plan = Plan.model_validate(self.saved_plan) if self.saved_plan else None
+        now = plan and plan.model_dump(mode="json")
+        if _differ(now, self.configured):
+            self.load(plan)
+            self.status = "running" if self.status == "ready" else self.status
+        self.configured = now or None
+
+    def load(self, plan: Plan | None, index: int | None = None) -> None:
+        """Replace the plan. One that is under way keeps its place, or goes to the step `index`."""
+        same_target = plan and self._plan and plan.target == self._plan.target
+        self._plan, self.saved_plan = plan, plan.model_dump(mode="json") if plan else None
+        if not (plan and same_target and self.status in ("running", "paused", "done")):
+            self._rewind("ready" if plan else "none")
+        elif self.status == "done":
+            self.status = "running"
+        if plan and index is not None:
+            self.index, self.in_step, self.volumes, self.ramps_from = index, 0.0, 0.0, None
+        self.index = min(self.index, len(plan.steps) - 1 if plan else -1)
+
+    def check(self, action: Action) -> None:
+        if self.status not in _FROM[action]:
+            now = "there is none" if self.status == "none" else f"it is {self.status}"
+            raise ValueError(f"the programme cannot {action}: {now}")
+
+    def act(self, action: Action) -> None:
+        if action == "end":
+            self.load(None)
+        elif action == "start":
+            self._rewind("running")
+        else:
+            self.status = "paused" if action == "pause" else "running"
+
+    def _rewind(self, status: Status) -> None:
+        self.status, self.index, self.elapsed, self.waits_for = status, -1, 0.0, ""
+        self.in_step, self.volumes, self.ramps_from, self.started_from = 0.0, 0.0, None, None
+
+    def let_pass(self, days: float) -> None:
+        if self.status == "running" and self.started_from is not None:
+            self.elapsed += days
+
+    def advance(
+        self, present: float, feed: float, dt: float, date: float | None, is_steady: bool
+    ) -> float:
+        """Go on by `dt` days under the law. Return the value, which is now at `present`."""
+        assert self._plan is not None
+        steps = self._plan.steps
+        if self.started_from is None:
+            self.started_from = present
+        if date is None:
+            date = (self._plan.origin or 0.0) + self.elapsed * 86400
+        if self.index >= 0:
+            self.volumes += feed * dt * (self.in_step >= steps[self.index].ramp - 1e-9)
+            self.in_step += dt
+        while True:
+            present = self._value(steps, present)
+            self.waits_for = self._hold(steps, is_steady) or self._wait(steps, date)
+            if self.waits_for:
+                return present
+            if self.index == len(steps) - 1:
+                self.status = "done"
+                return present
+            self.index, self.in_step, self.volumes, self.ramps_from = self.index + 1, 0.0, 0.0, None
+
+    def _value(self, steps: Sequence[Step], present: float) -> float:
+        if self.index < 0:
+            return present
+        step = steps[self.index]
+        first = self.ramps_from = present if self.ramps_from is None else self.ramps_from
+        if self.in_step >= step.ramp - 1e-9:
+            return step.value
+        return first + (step.value - first) * self.in_step / step.ramp
+
+    def _hold(self, steps: Sequence[Step], is_steady: bool) -> str:
+        if self.index < 0:
+            return ""
+        step = steps[self.index]
+        held = self.in_step - step.ramp + 1e-9
+        if held < 0:
+            return f"the ramp, for another {-held:.3g} d"
+        if held < step.hold:
+            return f"the hold, for another {step.hold - held:.3g} d"
+        if self.volumes < step.retention_times - 1e-9:
+            return f"{step.retention_times:g} retention times, of which {self.volumes:.2f} are fed"
+        if step.until_steady and not (held >= 2 * WEEK and is_steady):
+            return "a steady methane yield"
+        return ""
+
+    def _wait(self, steps: Sequence[Step], date: float) -> str:
+        if self.index == len(steps) - 1:
+            return ""
+        step = steps[self.index + 1]
+        left = max((step.day or 0.0) - self.elapsed, ((step.date or date) - date) / 86400)
+        return f"step {self.index + 2}, which is due in {left:.3g} d" if left > 1e-9 else ""
+
+
+def _differ(one: object, other: object) -> bool:
+    """Tell whether two plans differ by more than rounding, as after a change of volume."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return any(_differ(value, other.get(key, value)) for key, value in one.items())
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) != len(other) or any(map(_differ, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return abs(one - other) > 1e-12 * abs(one)
+    return one != other

@@ -1,0 +1,98 @@
+"""The tags through which a reactor is fed: a flow, a dose's amount and its counter, or a switch."""
+
+import math
+from collections.abc import Mapping
+
+from controller_service.config import Reactor
+from controller_service.control import Decision, Reading
+from controller_service.control.doses import COUNTER, STEP, SWITCH
+from controller_service.control.readings import PUMP
+from controller_service.link import Address, TagType, Value, Write
+from controller_service.link.values import (
+    BAD,
+    PumpEncoder,
+    check_start_counter,
+    pump_encoder,
+    reading_of,
+)
+
+NO_SUCH_TAG = "the server has no such node; `digester check` suggests near ones"
+
+
+class PumpTags:
+    """A reactor that is fed by hand has none, and every write is None."""
+
+    def __init__(self, reactor: Reactor) -> None:
+        self._reactor, self._tag, self.way = reactor, reactor.pump_tag, reactor.pump.way
+        self._start = reactor.pump.dosing.start if reactor.pump.dosing else None
+        self.addresses = [address for address in (self._tag.node, self._start) if address]
+        self._types: dict[Address, TagType] = {}
+        self._encoder: PumpEncoder | None = None
+        self._held: float | None = None
+
+    def learn_types(self, types: Mapping[Address, TagType | None]) -> None:
+        """Raise `ValueError` if a tag cannot be used. A stop needs only the first."""
+        self._types = {}
+        for address in self.addresses:
+            try:
+                if (kind := types[address]) is None:
+                    raise ValueError(NO_SUCH_TAG)
+                if address == self._start:
+                    check_start_counter(kind)
+                else:
+                    self._encoder = pump_encoder(self._reactor, kind)
+            except ValueError as error:
+                what = "dose's start counter" if address == self._start else "pump's tag"
+                raise ValueError(f"The {what} {address} cannot be used: {error}") from None
+            self._types[address] = kind
+
+    def readings(self, values: Mapping[Address, Value]) -> dict[str, Reading]:
+        tag = self._tag
+        if tag.node is None:
+            return {}
+        if self.way == "switch":
+            return {SWITCH: _plain(values[tag.node])}
+        reading = reading_of(values[tag.node], tag)
+        self._held = reading.value if reading.quality == "good" and reading.value >= 0 else None
+        if self._start is None:
+            return {PUMP: reading}
+        readings = {COUNTER: _plain(values[self._start])}
+        if self._types[tag.node].kind == "integer":
+            readings[STEP] = Reading(abs(tag.scale * tag.factor))
+        return readings
+
+    def order(self, decision: Decision) -> Write | None:
+        if (dose := decision.dose) is None:
+            return self._write(decision.output)
+        return self._write(dose.on if self.way == "switch" else dose.amount)
+
+    def start(self, count: int) -> Write:
+        assert self._start is not None
+        return Write(self._start, count, self._types[self._start])
+
+    def stop(self) -> Write | None:
+        return self._write(0.0)
+
+    def trial(self) -> Write | None:
+        """Return a write that feeds nothing more, to see whether the server takes writes again."""
+        if self._held is None:
+            return self.park(self._reactor.control.limits.safe)
+        return self._write(self._held)
+
+    def park(self, feed: float) -> Write | None:
+        """Return what leaves the pump at this feed. Nobody gives doses while we are gone."""
+        if self.way == "amount" and feed:
+            return self._write(self._held or 0.0)  # the PLC finishes the dose that it has begun
+        return self._write(feed if self.way == "rate" else 0.0)
+
+    def _write(self, value: float) -> Write | None:
+        node = self._tag.node
+        if node is None or node not in self._types:
+            return None
+        raw = self._encoder.encode(value) if self._encoder else int(value)
+        return Write(node, raw, self._types[node])
+
+
+def _plain(value: Value) -> Reading:
+    raw = value.if_good
+    return Reading(float(raw)) if isinstance(raw, int | float) and math.isfinite(raw) else BAD

@@ -1,0 +1,109 @@
+// Doses, loading and the programme, for a reactor that has them.
+
+import { actionButton } from "../actions.js";
+import { change, route } from "../api.js";
+import { batchDialog, doseDialog } from "../dialogs/feeding.js";
+import { card, h, setText } from "../dom.js";
+import { capital, duration, label, NOTHING } from "../format.js";
+import { statusOf } from "../service.js";
+import { toast } from "../toast.js";
+import { amount, measureOf, plain } from "../units.js";
+
+const DOSES = {
+  none: "None in this interval",
+  due: "Weigh out, feed, and confirm",
+  sending: "On its way to the PLC",
+  running: "Running",
+  given: "Given",
+  ended: "Ended early",
+  missed: "Missed",
+};
+const STEERING = { ready: "start", running: "pause", paused: "resume" };
+
+/** `read(status)` gives its value and its remark, or nothing to hide the line. */
+function figure(title, read, action) {
+  const [value, remark] = [h("b"), h("small")];
+  const node = h("div.line", {}, h("span", {}, title, remark), value, action);
+  return {
+    node,
+    update(status, live) {
+      const shown = read(status);
+      node.hidden = !shown;
+      setText(value, shown && live ? shown[0] : NOTHING);
+      setText(remark, (live && shown?.[1]) || "");
+    },
+  };
+}
+
+function doseLine({ dose }) {
+  if (!dose) return null;
+  const done = ["given", "ended", "missed", "none"].includes(dose.status);
+  const next = dose.next_in == null ? "" : `Next in ${duration(dose.next_in)}`;
+  const idle = dose.status === "due" && !dose.amount ? "Feed nothing" : DOSES[dose.status];
+  const state = dose.by === "plant" ? "By the PLC's timer" : idle;
+  const remark = dose.status === "due" ? state : [state, next].filter(Boolean).join(" · ");
+  return [amount(done ? dose.given : dose.amount, measureOf(dose)), remark];
+}
+
+function todayLine({ dose }) {
+  const measure = measureOf(dose);
+  return dose && [amount(dose.fed_today, measure), `Plan ${amount(dose.planned_today, measure)}`];
+}
+
+function programmeLine({ programme }) {
+  if (!programme) return null;
+  const { status, step, of, waits_for } = programme;
+  const remark = status === "running" && waits_for ? `Waits for ${waits_for}` : capital(status);
+  return [step ? `Step ${step} of ${of}` : `${of} steps`, remark];
+}
+
+const loading =
+  (key, unit) =>
+  ({ loading }) =>
+    loading?.[key] != null && [amount(loading[key], plain(unit))];
+
+export function feedingCard(first) {
+  const now = () => statusOf(first.name);
+  const confirm = actionButton("Confirm", () => doseDialog(now()));
+  const steer = actionButton("", async () => {
+    const action = STEERING[now().programme.status];
+    const after = await change("POST", route(first.name, "programme", action), {});
+    toast(`The programme is ${after.programme.status}.`);
+  });
+  const parts = first.loading?.parts ?? [];
+  const basis = parts.every((part) => part.vs != null) ? "vs" : "cod";
+  const batches = parts.map(({ name }, i) =>
+    figure(
+      label(name),
+      ({ loading: { parts } }) =>
+        parts[i][basis] && [amount(parts[i][basis], plain("g/kg")), label(basis)],
+      actionButton("New batch", () => batchDialog(now(), now().loading.parts[i])),
+    ),
+  );
+  const lines = [
+    figure("Dose", doseLine, confirm),
+    figure("Fed today", todayLine),
+    figure("Programme", programmeLine, steer),
+    figure("Loading rate", loading("loading_rate", "gVS/L/d")),
+    figure("COD loading rate", loading("cod_loading_rate", "kgCOD/m3/d")),
+    figure("Retention time", loading("retention_time", "d")),
+    figure("Methane yield", loading("methane_yield", `NL/kg ${label(basis)}`)),
+    ...batches,
+  ];
+  const node = card(
+    "Feeding",
+    lines.map((line) => line.node),
+  );
+  return {
+    node,
+    update(status, live) {
+      const { dose, programme } = status;
+      node.hidden = !(dose || programme || status.loading);
+      confirm.hidden = !(dose?.by === "hand" && ["due", "given"].includes(dose.status));
+      setText(confirm, dose?.status === "given" ? "Amend" : "Confirm");
+      steer.hidden = !STEERING[programme?.status];
+      setText(steer, capital(STEERING[programme?.status] ?? ""));
+      for (const line of lines) line.update(status, live);
+    },
+  };
+}

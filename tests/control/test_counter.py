@@ -1,0 +1,70 @@
+"""A running total becomes a flow. Here a count is 1, and time is in days."""
+
+import math
+
+import pytest
+from pytest import approx
+
+from controller_service.control import EnterSample, Reading
+from controller_service.control.counter import Counter
+from tests.configs import dosed_reactor
+
+SCAN = 1 / 1440
+
+
+def flows(totals, rollover=0.0):
+    counter = Counter(rollover, 1e6)
+    found = []
+    for total in totals:
+        found.append(counter.skip(SCAN) if total is None else counter.update(total, SCAN))
+    return found
+
+
+def counts(per_day, days):
+    return [math.floor(per_day * SCAN * n) for n in range(round(days / SCAN))]
+
+
+@pytest.mark.parametrize("per_day", [4, 30, 500, 20_000])
+def test_coarse_counts_give_a_smooth_flow_with_the_right_mean(per_day):
+    last = flows(counts(per_day, 6))[-2880:]
+    assert sum(last) / len(last) == approx(per_day, rel=0.01)
+    assert 0.8 * per_day < min(last) <= max(last) < 1.2 * per_day
+
+
+def test_no_count_is_lost_at_a_rollover():
+    totals = counts(500, 3)
+    assert flows([total % 256 for total in totals], 256) == flows(totals)
+
+
+@pytest.mark.parametrize(
+    "mishap",
+    [
+        lambda n, total: total - 1000 * (n >= 2880),  # a reset
+        lambda n, total: 0 if 2880 <= n < 2885 else total,  # a PLC that shows zero as it starts
+        lambda n, total: None if 2880 <= n < 3500 else total,  # a gap
+        lambda n, total: total + 1e9 * (n >= 2880),  # a new total is typed in
+    ],
+)
+def test_a_mishap_of_the_counter_is_no_change_of_the_flow(mishap):
+    found = flows([mishap(n, total) for n, total in enumerate(counts(500, 3))])[1440:]
+    assert all(400 < flow < 600 for flow in found if flow is not None)
+
+
+def test_the_flow_falls_when_the_counts_stop():
+    totals = counts(100, 2)
+    assert flows(totals + totals[-1:] * 360)[-1] < 1
+
+
+def test_hours_without_a_count_are_no_flat_sensor_and_a_sample_gives_the_composition():
+    gas = {"unit": "NmL", "counter": "total", "flat_for": "1 h", "methane_percent": "ch4"}
+    signals = {"methane": gas, "ch4": {"manual": True, "unit": "%", "expires": "8 d"}}
+    reactor = dosed_reactor("hand", signals=signals)
+    controller, tag = reactor.controller(), reactor.tags["methane"]
+    controller.apply(EnterSample(signal="ch4", value=60))
+    found = []
+    for total in counts(4, 5):  # 100 NmL every six hours
+        readings = {"methane": Reading(tag.to_canonical(100 * total)), "ph": Reading(7.2)}
+        controller.step(readings, SCAN)
+        assert "signal.methane" not in controller.alarms.listed
+        found.append(controller.signals.states["methane"].value)
+    assert sum(found[-1440:]) / 1440 == approx(0.6 * 400 / 22.414 / 10, rel=0.01)
