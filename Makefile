@@ -10,7 +10,7 @@ TEST_TOOLS := aiosmtpd check-jsonschema httpx hypothesis openpyxl playwright psu
 	pytest-timeout pytest-xdist pyyaml
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all test-oldest lint papers upsets ekf tracking bench docs constraints
+.PHONY: help demo test test-all test-oldest lint papers upsets planned ekf tracking bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -39,6 +39,9 @@ papers: $(VENV)/.run ## Rerun the papers' experiments, and redraw their figures
 
 upsets: $(VENV)/.dev ## Run every law through the same upsets
 	$(BIN)/python -m benchmarks.upsets
+
+planned: $(VENV)/.dev ## Run planned on slow, dosed digesters, against its targets
+	$(BIN)/python -m benchmarks.planned
 
 ekf: $(VENV)/.run ## Measure the ekf's bands, its hours of warning and its false alarms
 	$(BIN)/python -m benchmarks.ekf

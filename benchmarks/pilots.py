@@ -90,6 +90,7 @@ class Pilot:
     is_fresh: bool = False
     """Used to 15 % of the load, and with a tenth of its acid degraders."""
     seed: int = 1
+    observers: tuple[str, ...] = ()
 
 
 @cache
@@ -145,6 +146,7 @@ class Outcome(NamedTuple):
     sour: bool
     """More than a day under pH 6.3."""
     trace: Mapping[str, np.ndarray]
+    alarms: list[str]
 
     @property
     def on_plan(self) -> np.ndarray:
@@ -158,7 +160,7 @@ class Outcome(NamedTuple):
 
 
 def run(pilot: Pilot, law: str) -> Outcome:
-    """`law` is planned, balanced, constant, operator, or "cut": no feed during the upset."""
+    """`law` is planned, balanced, constant, operator, or "cut": no feed after a day of upset."""
     plan, (start, vfa) = pilot.feed.dilution, at_rest(pilot.feed, pilot.hours, pilot.is_fresh)
     lab = {"every": pilot.lab_every, "delay": "4 h", "noise": 0.07}
     sensors = {"methane": {"noise": 0.02}, "ph": {"noise": 0.0014}, "vfa": lab, "fos_tac": lab}
@@ -173,6 +175,7 @@ def run(pilot: Pilot, law: str) -> Outcome:
             "dosing": {"by": "hand", "every": pilot.hours / 24},
         },
         "law": _law(pilot, law, vfa),
+        "observers": {kind: {} for kind in pilot.observers},
         "emulator": {
             "plant": "adm1",
             "parameters": pilot.feed.parameters,
@@ -184,18 +187,17 @@ def run(pilot: Pilot, law: str) -> Outcome:
     }
     reactor = parse_config({"reactors": {"pilot": table}}, Path.cwd()).reactors["pilot"]
     controller, twin = Controller(reactor.control.for_study()), build_twin(reactor)
-    by_rule, result, rows = plan, None, []
-    for _ in closed_loop(reactor, controller, twin, pilot.days):
+    by_rule, result, rows, alarms = plan, None, [], []
+    for decision in closed_loop(reactor, controller, twin, pilot.days):
+        alarms += [event.subject for event in decision.events if event.kind == "alarm"]
         rows.append({"fed": twin.fed, **twin.truth, **controller.law.terms()})
         if law == "operator" and (latest := controller.lab.in_use("vfa")) not in (None, result):
             by_rule, result = _operators_feed(by_rule, plan, latest.value), latest
             controller.apply(SetMode(mode="manual", output=by_rule))
         if law == "cut":
-            end = max(event["at"] + event["duration"] for event in pilot.events)
-            feed = plan if twin.time < ONSET else plan * min(max(twin.time - end, 0) / 84, 1)
-            controller.apply(SetMode(mode="manual", output=feed))
+            controller.apply(SetMode(mode="auto" if twin.time < ONSET + 1 else "stop"))
     trace = {name: np.array([row.get(name, math.nan) for row in rows]) for name in rows[-1]}
     span = max(round(pilot.hours / 2), 12)
     fed = np.repeat(np.diff(trace["fed"][::span]) / (plan * span / 12), span // 12)
     sour = (trace["ph"] < 6.3).sum() / 12 > 1
-    return Outcome(fed, trace["vfa"].max(), trace["ph"].min(), bool(sour), trace)
+    return Outcome(fed, trace["vfa"].max(), trace["ph"].min(), bool(sour), trace, alarms)

@@ -84,7 +84,9 @@ def main() -> int:
     for key in sour:
         hopeless = pilots.run(plants[key], "cut").sour
         is_met &= hopeless
-        print(f"\n{key} sours, and {'also' if hopeless else 'not'} with no feed from its onset")
+        print(
+            f"\n{key} sours, and {'also' if hopeless else 'not'} with no feed after its first day"
+        )
     return int(not is_met)
 
 

@@ -63,8 +63,8 @@ def test_all_problems_are_told_at_once_each_with_its_key():
         ({"signals": {"bod": {"range": [5, 1]}}}, "signals.bod.range: must be [low, high]"),
         ({"signals": {"methane": {"methane_percent": 0.6}}}, "signals.methane.methane_percent"),
         (
-            {"signals": {"methane": {"methane_percent": "c"}, "c": {"unit": "%", "manual": True}}},
-            "signals.c: a methane percentage is a tag or a number",
+            {"signals": {"methane": {"methane_percent": "c"}, "c": {}}},
+            'signals.c.unit: must be "%"',
         ),
         ({"law": {"setpoint": 70}}, "law: by the [model], no feed within the pump's limits"),
         ({"pump": {"max": 0.5}}, "law: by the [model], no feed within the pump's limits"),

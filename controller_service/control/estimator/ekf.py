@@ -42,6 +42,8 @@ _OUTLIER = 5.0
 """Deviations."""
 _FAR_OFF = 0.3
 """A concentration whose logarithm is off by this much is beyond the linear hypotheses."""
+_SWING, _LEAST_SWING, _COD_OF_ACID = 0.15, 1.0, 0.064
+"""Between doses, acids swing by this share of a dose's methane, plus so many mmol/L."""
 _TUNED: dict[str, type[Model]] = {"am2": Am2Model}
 
 
@@ -131,7 +133,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         state.fed += feed * sample.dt
         state.gap |= sample.resumed
         if not state.mean:
-            if any(sensor.count for sensor in sensors.values()):
+            if any(sensor.count for sensor in sensors.values()) and not self._awaits_round(sample):
                 self._start(sample, feed)
                 self._update(sample, sensors, feed)
         elif state.waited >= _LEAST_STEP:
@@ -154,6 +156,20 @@ class Ekf(Observer[EkfSettings, EkfState]):
 
     def warnings(self) -> dict[str, str]:
         return self.state.warnings
+
+    def _awaits_round(self, sample: Sample) -> bool:
+        """With doses, neither the mean feed nor the mean gas is known at first."""
+        window = self.context.dose_window
+        lacks_gas = "methane" in self.signals and "methane" not in sample.values
+        return (lacks_gas or not sample.feed) and self.state.waited < 3 * window
+
+    def _swing(self, name: str, plant: Digester) -> float:
+        """Return how far from its mean a sample may lie, for where it falls between two doses."""
+        window = self.context.dose_window
+        if not window or name == "methane":
+            return 0.0
+        acid = _LEAST_SWING + _SWING * window * plant.measure()["methane"]
+        return acid * (_COD_OF_ACID if name == "cod" else 1.0)
 
     def _collect(self, sample: Sample) -> dict[str, Sensor]:
         sensors = {}
@@ -240,14 +256,18 @@ class Ekf(Observer[EkfSettings, EkfState]):
         value, age, repeated = measurement
         floor, trail = FLOORS[name], Trail(self.state.trail)
         model, kalman = self.model, self.filter
-        now = model.log_levels(model.plant(kalman.mean))[name]
+        plant = model.plant(kalman.mean)
+        now = model.log_levels(plant)[name]
         if age < 2 * _LEAST_STEP:
             then, age = now - trend * age, 0.0
         else:
             then = trail.level(name, age, self.state.elapsed, now)
+        if swing := self._swing(name, plant):
+            value = max(clip(math.exp(then) - floor, value - swing, value + swing), 0.0)
         innovation = math.log(value + floor) - then
 
         noise = sensor.noise**2 + (floor / (value + floor)) ** 2 + repeated * _FIRST_NOISE**2
+        noise += (swing / 2 / (value + floor + swing)) ** 2
         # An old sample says less about the present, the more has happened since.
         noise += ((now - then) / 2) ** 2 + age * (2 * self.settings.influent_drift) ** 2
         total = noise + kalman.variance(slope)

@@ -172,9 +172,10 @@ class Acids:
             has_both = "vfa" in values and "fos_tac" in values
             found += [self.lab_acid] if has_both else []  # the other result of the same sample
         self.lab_acid, self.lab_age = max(*found, 0.0), age
-        # An old result cannot clear what gas and pH have shown since.
-        weight = 1.0 if self.lab_acid > self.acid else clip(1.25 - age / 2, 0.0, 1.0)
-        was, self.acid = self.acid, self.acid + weight * (self.lab_acid - self.acid)
+        # It replaces the last result. But an old one cannot clear what gas and pH have shown since.
+        was, shown = self.acid, max(self.acid - self.unseen, 0.0)
+        weight = 1.0 if self.lab_acid > shown else clip(1.25 - age / 2, 0.0, 1.0)
+        self.acid = shown + weight * (self.lab_acid - shown)
         self._square_ph_with_lab(weight)
         if was > self.room > self.acid and self.ph is None:
             self.usual_gas, self.usual_load = self.gas, self.load  # so it was the feed, or a leak
@@ -190,8 +191,10 @@ class Acids:
         dt *= clip((_UNWELL - self.strain) / (_UNWELL - _CALM), 0.0, 1.0)
         if self.gas is not None and self.load is not None:
             self.learned_for = min(self.learned_for + dt, _USUAL)
-            self.usual_gas = follow(self.usual_gas, self.gas, dt, self.learned_for + HOUR)
-            self.usual_load = follow(self.usual_load, self.load, dt, self.learned_for + HOUR)
+            # The gas of an unfed digester says nothing of its yield.
+            fed = dt * min(self.load / self.usual_load, 1.0) if self.usual_load else dt
+            self.usual_gas = follow(self.usual_gas, self.gas, fed, self.learned_for + HOUR)
+            self.usual_load = follow(self.usual_load, self.load, fed, self.learned_for + HOUR)
         if self.ph is not None and self.usual_ph is not None:
             least = min(self.usual_ph, _LEAST_USUAL_PH)
             self.usual_ph = max(follow(self.usual_ph, self.ph, dt, _USUAL), least)

@@ -1,13 +1,14 @@
 """`planned`: by hand on set readings, and on ADM1 against its targets."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from pytest import approx
 
 from benchmarks import pilots
 from benchmarks.planned import HEALTHY, START_UP_DAYS, cases
-from controller_service.control import EnterSample, Reading, SetMode
+from controller_service.control import EnterSample, Reading, SetMode, WithdrawSample
 from controller_service.control.readings import PUMP
 from tests.configs import dosed_reactor
 
@@ -89,6 +90,16 @@ def test_an_old_result_does_not_clear_what_gas_and_ph_have_shown_since():
     assert digester.run(0.1) <= cut < 0.8
 
 
+def test_a_typing_error_that_is_withdrawn_no_longer_cuts():
+    digester = Digester(["vfa"], methane=40, ph=7.3)
+    digester.enter("vfa", 5, id=1)
+    digester.run(2.8)
+    digester.enter("vfa", 50, id=2)
+    assert digester.run(1 / 24) == 0
+    digester.controller.apply(WithdrawSample(signal="vfa", id=2))
+    assert digester.run(0.15) == 1
+
+
 def test_with_any_signal_left_it_feeds_on_and_with_none_it_falls_to_safe():
     digester = Digester(["vfa"], methane=40, ph=7.3)
     digester.enter("vfa", 5)
@@ -148,3 +159,13 @@ def test_on_adm1(key):
 @pytest.mark.slow
 def test_a_constant_pump_sours_there():
     assert pilots.run(cases(3)["inhibition", "food", 24], "constant").sour
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("feed", pilots.FEEDS)
+@pytest.mark.parametrize("hours", [2, 24])
+def test_the_ekf_is_quiet_on_a_calm_dosed_digester_and_not_on_an_inhibited_one(feed, hours):
+    calm = pilots.Pilot(pilots.FEEDS[feed], hours, seed=7, observers=("ekf",))
+    assert pilots.run(calm, "planned").alarms == []
+    alarms = pilots.run(replace(calm, events=pilots.inhibition(0.1), days=34), "constant").alarms
+    assert any(name.startswith("ekf.") for name in alarms)
