@@ -9,10 +9,13 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from controller_service.config import emulator
+from controller_service.config.dosing import DosingSettings
+from controller_service.config.feedstock import FeedstockSettings
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.notify import NotifySettings
 from controller_service.config.opcua import ClockSettings, OpcUaSettings
+from controller_service.config.programme import ProgrammeSettings, StepSettings
 from controller_service.config.reactor import ReactorSettings
 from controller_service.config.service import ServiceSettings, TokenSettings
 from controller_service.config.tags import PumpSettings, SignalSettings
@@ -42,6 +45,10 @@ _TABLES: dict[str, type[BaseModel]] = {
     "[opcua.clock]": ClockSettings,
     "[signals.NAME]": SignalSettings,
     "[pump]": PumpSettings,
+    "[pump.dosing]": DosingSettings,
+    "[feedstock]": FeedstockSettings,
+    "[programme]": ProgrammeSettings,
+    "[[programme.steps]]": StepSettings,
     "[guard]": GuardSettings,
     "[alarms.NAME]": LevelAlarmSettings,
     "[model]": ModelSettings,
@@ -66,6 +73,8 @@ def _default(field: FieldInfo, unit: str) -> str:
         return "" if "By default" in (field.description or "") else "**required**"
     if value is None or value in ({}, ()) or isinstance(value, BaseModel):
         return ""
+    if isinstance(value, tuple):
+        return ", ".join(value)
     if unit == "d" and value:
         sizes = {"d": 1, "h": 24, "min": 1440, "s": 86400}
         name = next(n for n, size in sizes.items() if round(value * size, 6) % 1 == 0)

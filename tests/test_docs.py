@@ -147,6 +147,16 @@ def test_the_config_snippets_load():
         assert parse_config({"reactors": {"p": table}}, Path()).reactors
 
 
+def test_the_snippets_on_doses_and_plans_load():
+    def snippets(page):
+        return [tomllib.loads(b)["reactors"]["pilot"] for b in blocks(f"docs/{page}.md", "toml")]
+
+    plain, programme = snippets("plans")
+    base = {**plain, "signals": {"methane": {}}}
+    for snippet in (programme, *snippets("doses"), *snippets("planned")):
+        assert parse_config({"reactors": {"p": base | snippet}}, Path()).reactors
+
+
 def test_the_law_in_the_guide_works(monkeypatch):
     module = type(sys)("controller_service.control.laws.creep")
     monkeypatch.setitem(sys.modules, module.__name__, module)

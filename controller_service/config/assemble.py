@@ -1,7 +1,6 @@
 """Turns one `[reactors.<name>]` table into a `Reactor`, noting every problem on the way."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,11 @@ from controller_service.config.common import FileConversion
 from controller_service.config.emulator import EmulatorSettings, default_plant, fit_to_pilot
 from controller_service.config.feedstock import (
     FeedstockSettings,
-    basis_of,
     contents_of,
     parts_of,
     solids_feed,
 )
+from controller_service.config.first_look import find_basis, find_units, plant_units, shown_unit
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.opcua import OpcUaSettings
@@ -24,13 +23,13 @@ from controller_service.config.programme import ProgrammeSettings, first_value
 from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.reactor import Reactor, ReactorSettings
 from controller_service.config.tags import PumpSettings, SignalSettings, Tag, TagSettings
-from controller_service.config.units import Units, converts, signal_quantity, unit_in
+from controller_service.config.units import Units
 from controller_service.config.verify import VerifySettings
 from controller_service.config.zone import Zone
 from controller_service.control.alarms import LevelAlarmSettings
 from controller_service.control.component import AnyLaw, Context
 from controller_service.control.doses import COUNTER, STEP, SWITCH, Dosing
-from controller_service.control.feedstock import Basis, Feedstock
+from controller_service.control.feedstock import Feedstock
 from controller_service.control.guard import GuardSettings
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
@@ -51,70 +50,6 @@ _RESERVED = (
 )
 
 
-def _text(table: object, key: str) -> str | None:
-    value = table.get(key) if isinstance(table, Mapping) else None
-    return value if isinstance(value, str) else None
-
-
-def _units(table: Mapping[str, Any], feed_contents: Mapping[str, float]) -> Units:
-    """Find what conversions depend on. Whatever is wrong with it is reported with its table."""
-
-    def number(value: object, name: str, units: Units) -> float | None:
-        with suppress(ValueError):
-            value = units.convert(value, name) if isinstance(value, str) else value
-        if value is None:
-            return None
-        # A stand-in, so that one bad volume does not fail every unit that needs it as well.
-        return value if isinstance(value, int | float) and 1e-12 < value < 1e12 else 1.0
-
-    signals, pump = table.get("signals"), table.get("pump")
-    units = Units(
-        signals={
-            name: signal_quantity(name, _text(signal, "unit"))
-            for name, signal in (signals.items() if isinstance(signals, Mapping) else ())
-        },
-        output="g/L" if converts(_text(pump, "unit") or "1/d", "g/L") else "1/d",
-        volume=number(table.get("volume"), "L", Units()),
-        feed_contents=feed_contents,
-    )
-    full_flow = pump.get("full_flow") if isinstance(pump, Mapping) else None
-    return replace(units, full_flow=number(full_flow, "output", units))
-
-
-def _shown_unit(name: str, tag: object, units: Units) -> str:
-    """Return the unit that people read a tag in. That of a counter, or a dose, is no rate."""
-    unit = _text(tag, "unit")
-    if unit is not None and _text(tag, "counter"):
-        return f"{unit}/d"
-    dosing = tag.get("dosing") if isinstance(tag, Mapping) else None
-    if (
-        isinstance(tag, Mapping)
-        and _text(dosing, "by") not in (None, "plant")
-        and unit in (None, "%")
-    ):
-        unit = unit_in(tag.get("max"))
-        unit = None if converts(unit or "d", "d") else unit
-    return units.canonical(name) if unit is None else unit
-
-
-def _basis(table: Mapping[str, Any]) -> Basis | None:
-    """Return what the law's feed is written in, if that is VS or COD."""
-    law = table.get("law") if isinstance(table.get("law"), Mapping) else {}
-    feeds = [_text(law, key) for key in ("feed", "nominal", "output")]
-    return basis_of(str([first_value(table.get("programme")), *feeds]))
-
-
-def _plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, float]]:
-    """Return each tag's own unit, and its canonical value. A wrong one is reported elsewhere."""
-    signals, found = table.get("signals"), {}
-    tags = {**(signals if isinstance(signals, Mapping) else {}), PUMP: table.get("pump")}
-    for name, tag in tags.items():
-        unit = _shown_unit(name, tag, units)
-        with suppress(ValueError):
-            found[name] = unit, units.factor(unit, "output" if name == PUMP else name)
-    return found
-
-
 class Assembly:
     """Reads one reactor's tables, each by itself, and then checks them against each other."""
 
@@ -126,7 +61,7 @@ class Assembly:
         self._mix = self._feedstock()
         # Stand-ins, so that one bad feedstock does not fail every unit that needs it as well.
         contents = dict.fromkeys(("g", "gVS", "gCOD"), 100.0) if self._failed else {}
-        self._units = _units(self._table, contents or contents_of(parts_of(self._mix)))
+        self._units = find_units(self._table, contents or contents_of(parts_of(self._mix)))
         self._conversion = FileConversion(self._units.convert, folder=folder)
         self._check_bare_numbers(most_feed=None)
 
@@ -160,7 +95,7 @@ class Assembly:
                 signals={name: quantity.unit for name, quantity in units.signals.items()},
                 output_unit=units.output,
                 model=model.belief() if model else None,
-                plant_units=_plant_units(table, units),
+                plant_units=plant_units(table, units),
                 dose_window=dosing.timetable.window if dosing else 0.0,
             ),
             limits=pump.limits(),
@@ -178,7 +113,7 @@ class Assembly:
             readback_tolerance=pump.readback_tolerance,
             readback_delay=pump.readback_delay or 3 * settings.period,
             dosing=dosing,
-            feedstock=Feedstock(parts_of(self._mix), _basis(table)),
+            feedstock=Feedstock(parts_of(self._mix), find_basis(table)),
         )
         running = None
         with self._problems.at(f"{self._key}.law"):
@@ -221,7 +156,7 @@ class Assembly:
         return None
 
     def _check_bare_numbers(self, most_feed: float | None) -> None:
-        bare = BareNumbers(self._units, _plant_units(self._table, self._units), most_feed)
+        bare = BareNumbers(self._units, plant_units(self._table, self._units), most_feed)
         self._conversion = replace(self._conversion, check_bare=bare.check)
 
     @property
@@ -335,7 +270,7 @@ class Assembly:
                 factor = tags[name].factor * signal.methane_percent / 100
                 tags[name] = replace(tags[name], factor=factor)
         if pump:
-            shown = _shown_unit(PUMP, self._table.get("pump"), self._units)
+            shown = shown_unit(PUMP, self._table.get("pump"), self._units)
             rate = pump if pump.way == "rate" else pump.model_copy(update={"unit": shown})
             add(PUMP, "pump", rate, "output", self._units.output)
             if pump.readback:

@@ -1,38 +1,24 @@
 """The one controller that the service, the simulator, the verifier and the replay all drive."""
 
 import math
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from controller_service.control import commands, snapshot
-from controller_service.control.alarms import Alarm, Alarms, Event, LevelAlarm, Recent
-from controller_service.control.annunciator import Annunciator
-from controller_service.control.commands import Command, CommandError, SetLaw, SetMode, SetSetpoint
-from controller_service.control.component import AnyLaw, Sample
-from controller_service.control.doses import DoseOrder, Doser
-from controller_service.control.drive import Drive, Limit
-from controller_service.control.feedstock import Loading
-from controller_service.control.guard import HEALTHY_PH, Guard
-from controller_service.control.lab import Lab
-from controller_service.control.means import Means
-from controller_service.control.programme import Programme
-from controller_service.control.pump import PumpMonitor
-from controller_service.control.ramp import Ramp
-from controller_service.control.readings import FEED, PUMP, Reading, SignalRules, Signals
-from controller_service.control.settings import ControllerSetup
-from controller_service.control.spelling import suggest
+from controller_service.control import operating
+from controller_service.control.alarms import Event
+from controller_service.control.commands import Command, CommandError
+from controller_service.control.component import Sample
+from controller_service.control.doses import DoseOrder
+from controller_service.control.drive import Limit
+from controller_service.control.parts import Parts
+from controller_service.control.readings import FEED, PUMP, Reading
 from controller_service.control.strategy import (
-    Strategy,
-    build_law,
-    check_plan,
     programmed_settings,
     programmed_value,
 )
-from controller_service.control.supervisor import Checks, State, Supervisor
-from controller_service.control.timebase import Time, Timebase
-from controller_service.control.upgrade import VERSION, upgrade
-from controller_service.control.vitals import Vitals
+from controller_service.control.supervisor import Checks, State
+from controller_service.control.timebase import Time
 
 
 class Decision(NamedTuple):
@@ -61,53 +47,11 @@ def _overruled(limit: Limit | None, guard_cause: str) -> str | None:
     }.get(limit or "")
 
 
-class Controller:
+class Controller(Parts):
     """Supervisor, observers, law, guard and limits for one reactor.
 
-    It does no I/O and reads no clock. `restore(save())` changes no later decision.
+    It does no I/O and reads no clock.
     """
-
-    def __init__(self, setup: ControllerSetup) -> None:
-        self.setup = setup
-        self.time = Timebase(setup.context.period)
-        self.signals = Signals(setup.signals)
-        self.lab = Lab(self.signals, setup.context.period)
-        self.vitals = Vitals(setup.guard.ph_low or HEALTHY_PH)
-        self.pump = PumpMonitor(setup)
-        self.levels = {
-            name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
-        }
-        self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
-        self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
-        self.guard = Guard(setup.guard, setup.context)
-        self.ramp = Ramp(
-            setup.ramp, max(self.signals.manual.values(), default=0.0), setup.context.dose_window
-        )
-        self.drive = Drive(setup.limits, self.guard, self.ramp, setup.context.period)
-        self.alarms = Alarms()
-        self._level_alarms = {f"level.{name}" for name in self.levels}
-        dosing, period = setup.dosing, setup.context.period
-        self.doser = Doser(dosing, self.alarms, self.time, period) if dosing else None
-        self.means = Means(setup.context.dose_window)
-        self.loading = Loading(setup.feedstock)
-        self.programme = Programme()
-        self.programme.configure(setup.programme)
-        self.annunciator = Annunciator(
-            _setup=setup,
-            _alarms=self.alarms,
-            _time=self.time,
-            _signals=self.signals,
-            _lab=self.lab,
-            _supervisor=self.supervisor,
-            _guard=self.guard,
-            _drive=self.drive,
-            _pump=self.pump,
-            _doser=self.doser,
-        )
-
-    @property
-    def law(self) -> AnyLaw:
-        return self.strategy.law
 
     def step(
         self, readings: Mapping[str, Reading], dt: float, time: Time | None = None
@@ -182,9 +126,8 @@ class Controller:
         setting = self.pump.setting
         if setting is not None and passed > dt:
             missed = self.doser and passed > (self.doser.interval or math.inf)
-            self.ramp.update(
-                0.0 if missed else setting, passed - dt, counts=True
-            )  # for all we know
+            fed = 0.0 if missed else setting  # for all we know
+            self.ramp.update(fed, passed - dt, counts=True)
         if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
             return
         if not supervisor.rules.writes:
@@ -371,225 +314,6 @@ class Controller:
     def prepare(self, command: Command) -> Callable[[], None]:
         """Check a command now, and return the call that carries it out."""
         try:
-            return self._prepare(command)
+            return operating.prepare(self, command)
         except ValueError as error:
             raise CommandError(str(error)) from None
-
-    def _prepare(self, command: Command) -> Callable[[], None]:
-        setup = self.setup
-        match command:
-            case SetMode(mode=mode, output=output):
-                if mode == "stop" and not output:
-                    return lambda: self._set_mode(SetMode(mode="stop"))
-                if output is not None and mode != "manual":
-                    raise ValueError("an output goes with the mode manual only")
-                # A limit that was converted from other units may be off in its last digit.
-                low, high = setup.limits.low, setup.limits.high
-                if output is not None and not low * (1 - 1e-9) <= output <= high * (1 + 1e-9):
-                    span = setup.context.describe(PUMP, low, high)
-                    raise ValueError(f"the output must be from {span}")
-                return lambda: self._set_mode(command)
-            case SetSetpoint() | SetLaw():
-                strategy = Strategy(setup, self.law_after(command))
-                self._check_against_programme(strategy.law)
-                return lambda: self._set_strategy(strategy, isinstance(command, SetLaw))
-            case commands.EnterSample():
-                self._check_sample(command)
-                return lambda: self.lab.enter(command)
-            case commands.WithdrawSample(signal=name, id=number):
-                self._manual_rules(name)
-                return lambda: self.lab.withdraw(name, number)
-            case commands.ConfirmDose(amount=amount):
-                doser = self._check_dose(command)
-                return lambda: doser.confirm(amount)
-            case commands.SetBatch(part=part):
-                self._check_batch(command)
-                values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
-                return lambda: self._set_batch(part, values)
-            case commands.SetProgramme(plan=plan, step=step):
-                check_plan(setup, self.law, plan)
-                if step and (step > len(plan.steps) or self.programme.status in ("none", "ready")):
-                    raise ValueError(
-                        "step must be one of the steps, of a programme that has started"
-                    )
-                return lambda: self._steer(lambda: self.programme.load(plan, step and step - 1))
-            case commands.SteerProgramme(action=action):
-                self.programme.check(action)
-                if self.programme.plan and action in ("start", "resume"):
-                    check_plan(setup, self.law, self.programme.plan)
-                return lambda: self._steer(lambda: self.programme.act(action))
-            case commands.Acknowledge(alarm=name):
-                return lambda: self.alarms.acknowledge(name)
-            case commands.LosePlant(reason=reason, restarted=restarted):
-                return lambda: self._lose_plant(reason, restarted)
-
-    def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
-        """Return the law as this command would leave it, or raise `ValueError`."""
-        if isinstance(command, SetLaw):
-            return build_law(self.setup, command.kind, command.parameters)
-        return build_law(self.setup, self.law.kind, self.law.with_setpoint(command.value))
-
-    def _check_against_programme(self, law: AnyLaw) -> None:
-        if (plan := self.programme.plan) and self.programme.status == "running":
-            same = (law.kind, law.signal) == (self.law.kind, self.law.signal)
-            if not same or programmed_value(law, plan) != programmed_value(self.law, plan):
-                raise ValueError(f"a programme is moving the {plan.target}: pause or end it first")
-            check_plan(self.setup, law, plan)
-
-    def _check_dose(self, command: commands.ConfirmDose) -> Doser:
-        doser, dosing = self.doser, self.setup.dosing
-        if not (doser and dosing and dosing.by == "hand"):
-            raise ValueError('this reactor is not fed with dosing.by = "hand"')
-        if doser.status not in ("due", "given"):
-            raise ValueError("no dose is due")
-        if command.number not in (None, doser.number):
-            raise ValueError(f"the present dose is number {doser.number}, not {command.number}")
-        if (command.amount or 0.0) > (most := 3 * self.setup.limits.high * doser.interval):
-            raise ValueError(f"a dose cannot be more than {dosing.describe(most)}")
-        return doser
-
-    def _check_batch(self, command: commands.SetBatch) -> None:
-        parts = {part.name: part for part in self.setup.feedstock.parts}
-        if command.part not in parts:
-            raise ValueError(f"the feedstock has no such part; {suggest(command.part, parts)}")
-        for key in ("vs", "cod"):
-            if getattr(command, key) and not getattr(parts[command.part], key):
-                raise ValueError(f"the config gives no {key} for {command.part}")
-
-    def _set_batch(self, part: str, values: dict[str, float]) -> None:
-        """The feed follows at once, and not only from the law's next step."""
-        was = self.loading.strength(self.setup.feedstock.basis)
-        self.loading.enter(part, values)
-        if self.drive.demand:
-            self.drive.demand *= was / self.loading.strength(self.setup.feedstock.basis)
-
-    def _steer(self, change: Callable[[], None]) -> None:
-        """Change the programme. The law follows at the next scan, and not only at its next step."""
-        change()
-        if self.programme.status == "running":
-            self.drive.demand = None
-
-    def _manual_rules(self, name: str) -> SignalRules:
-        if name not in self.signals.manual:
-            raise ValueError(f"{name!r} is not a signal with manual = true")
-        return self.setup.signals[name]
-
-    def _check_sample(self, command: commands.EnterSample) -> None:
-        name = command.signal
-        rules = self._manual_rules(name)
-        expires = self.signals.manual[name]
-        low = rules.low if rules.signed else max(rules.low, 0.0)
-        if not low <= command.value <= rules.high:
-            span = self.setup.context.describe(name, low, rules.high)
-            raise ValueError(f"{name} must be from {span}")
-        if command.age > expires and command.id is None:
-            raise ValueError(f"this sample has already expired: {name} lasts {expires:g} d")
-
-    def _set_mode(self, command: SetMode) -> None:
-        if command.output is not None or self.supervisor.mode != command.mode:
-            self.drive.manual = command.output
-        self.supervisor.choose(command.mode)
-        self.guard.reset_restart()
-
-    def _set_strategy(self, strategy: Strategy, retuned: bool) -> None:
-        strategy.inherit(self.strategy.save())
-        for kind in self.strategy.observers.keys() - strategy.observers.keys():
-            self.alarms.clear_unless(f"{kind}.", {})
-        self.strategy = strategy
-        if retuned:
-            strategy.fault = self.drive.demand = None
-            self.guard.reset_restart()
-            self.supervisor.handle("law_changed")
-
-    def _lose_plant(self, reason: str, restarted: bool) -> None:
-        if restarted:
-            self.supervisor.handle("interrupted")
-        self.supervisor.lose_link(reason)
-        self.annunciator.tell_state(self.strategy, len(self.alarms.events))
-        self.time.link_lost = True
-        self.signals.lose_link()
-        if self.doser and self.doser.interrupted != "restart":
-            self.doser.interrupted = "restart" if restarted else "link"
-
-    def relearn(self, changed: Set[str]) -> None:
-        """Forget what was learned from signals, or a pump, that no longer read as they did."""
-        strategy = self.strategy
-        if changed & {PUMP, "methane", *strategy.needs, *strategy.law.watches}:
-            strategy.law.state, strategy.fault, self.drive.demand = strategy.law.State(), None, None
-            self.guard.reset_restart()
-            self.supervisor.handle("law_changed")
-        for kind, observer in strategy.observers.items():
-            if changed & {PUMP, *observer.uses}:
-                observer.state = observer.State()
-                strategy.estimates.pop(kind, None)
-        for name in changed & self.signals.counters.keys():
-            snapshot.load_into(self.signals.counters[name], {})
-        if changed & {PUMP, "methane", "ph"}:
-            self.means.bins, self.loading.days = {}, []
-            snapshot.load_into(self.vitals, {})
-
-    def forget_feed(self) -> None:
-        """Forget the last feed, which may have been another pump's."""
-        for part in filter(None, (self.drive, self.ramp, self.pump, self.doser)):
-            snapshot.load_into(part, {})
-        self.supervisor.handle(self.supervisor.mode)
-        self.relearn({PUMP})
-
-    def _saved_parts(self) -> dict[str, object]:
-        return {
-            "supervisor": self.supervisor,
-            "time": self.time,
-            "pump": self.pump,
-            "drive": self.drive,
-            "ramp": self.ramp,
-            "vitals": self.vitals,
-            "means": self.means,
-            "loading": self.loading,
-            "programme": self.programme,
-            "annunciator": self.annunciator,
-            "guard": self.guard.state,
-        }
-
-    def save(self) -> dict[str, Any]:
-        """Return the whole state as JSON values."""
-        return {
-            "version": VERSION,
-            **self.strategy.save(),
-            **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
-            "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
-            "lab": self.lab.save(),
-            "doser": snapshot.dump(self.doser) if self.doser else {},
-            "counters": {name: snapshot.dump(c) for name, c in self.signals.counters.items()},
-            "recent": {name: snapshot.dump(r) for name, r in self.alarms.recent.items()},
-            "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
-            "alarms": {name: snapshot.dump(alarm) for name, alarm in self.alarms.listed.items()},
-        }
-
-    def restore(self, saved: Mapping[str, Any]) -> None:
-        """Take up a saved state. Raise `ValueError` if its law does not fit this reactor."""
-        saved = upgrade(saved)
-        law = build_law(self.setup, saved["law"]["kind"], saved["law"]["parameters"])
-        self.strategy = Strategy(self.setup, law)
-        self.strategy.inherit(saved)
-        for name, part in self._saved_parts().items():
-            snapshot.load_into(part, saved[name])
-        for name, signal in self.signals.states.items():
-            snapshot.load_into(signal, saved["signals"].get(name, {}))
-        for name, level in self.levels.items():
-            snapshot.load_into(level.state, saved["levels"].get(name, {}))
-        self.alarms.listed = {name: snapshot.load(Alarm, a) for name, a in saved["alarms"].items()}
-        self.alarms.recent = {name: snapshot.load(Recent, r) for name, r in saved["recent"].items()}
-        self.alarms.now = self.time.now
-        self.lab.restore(saved["lab"])
-        if self.doser:
-            snapshot.load_into(self.doser, saved["doser"])
-        for name, counter in self.signals.counters.items():
-            snapshot.load_into(counter, saved["counters"].get(name, {}))
-        self.loading.check_config()
-        self.programme.configure(self.setup.programme)
-        # The config may have lost a signal, an alarm or an observer since.
-        self.alarms.clear_unless("signal.", self.signals.states)
-        self.alarms.clear_unless("sample.", self.signals.manual)
-        self.alarms.clear_unless("level.", self.levels)
-        for kind in saved["observers"].keys() - self.strategy.observers.keys():
-            self.alarms.clear_unless(f"{kind}.", {})

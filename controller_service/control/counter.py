@@ -13,10 +13,10 @@ _FIRST_WAIT = 6 * HOUR
 
 @dataclass(slots=True)
 class Counter:
-    """Each count passes through two stages, which drain in about the time between two counts.
+    """The counts pass through two lags, each of about the time between two counts.
 
-    So the flow is smooth however coarse the counts are, its integral is the total, and it falls
-    towards zero when counts stay away. Times are in days.
+    So the flow is smooth however coarse the counts are, its mean is right, and it falls towards
+    zero when counts stay away. Times are in days.
     """
 
     _rollover: float
@@ -33,6 +33,7 @@ class Counter:
     has_counted: bool = False
     first: float = 0.0
     second: float = 0.0
+    """The flow after each lag."""
     flow: float | None = None
 
     def skip(self, dt: float) -> None:
@@ -54,10 +55,11 @@ class Counter:
         elif was_unseen and dt > 3 * self._smoothing():
             self._rest_at(amount / dt)
         else:
-            self._drain(amount, dt)
+            self._smooth(amount, dt)
         if amount:
             if self.spacing is not None and not was_unseen:
-                self.spacing += 0.3 * (self.idle - self.spacing)
+                # One that rises at every scan is as fine as we can see, and needs no smoothing.
+                self.spacing += 0.3 * (self.idle * (self.idle > dt) - self.spacing)
             self.idle, self.has_counted = 0.0, True
         return self.flow
 
@@ -85,13 +87,12 @@ class Counter:
         return min(max(self.spacing or 0.0, _SHORTEST), _LONGEST)
 
     def _rest_at(self, flow: float) -> None:
-        self.flow, self.first, self.second = flow, *[flow * self._smoothing()] * 2
+        self.flow = self.first = self.second = flow
 
-    def _drain(self, amount: float, dt: float) -> None:
-        """Exact for an amount that comes evenly over `dt`. The flow is the mean of what leaves."""
-        # A counter that has risen at every scan is as fine as we can see: it needs no stages.
-        days = _SHORTEST if (self.spacing or 0.0) <= 1.01 * dt else self._smoothing()
-        held, rest, left = self.first + self.second, amount / dt * days, math.exp(-dt / days)
-        self.second = rest + (self.second - rest + (self.first - rest) * dt / days) * left
-        self.first = rest + (self.first - rest) * left
-        self.flow = max(held + amount - self.first - self.second, 0.0) / dt
+    def _smooth(self, amount: float, dt: float) -> None:
+        """Exact for an amount that comes evenly over `dt`. The flow is its mean over that time."""
+        lags, rate, before = dt / self._smoothing(), amount / dt, self.first + self.second
+        left = math.exp(-lags)
+        self.second = rate + (self.second - rate + (self.first - rate) * lags) * left
+        self.first = rate + (self.first - rate) * left
+        self.flow = max(rate - (self.first + self.second - before) / lags, 0.0)

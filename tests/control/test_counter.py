@@ -1,6 +1,7 @@
 """A running total becomes a flow. Here a count is 1, and time is in days."""
 
 import math
+import random
 
 import pytest
 from pytest import approx
@@ -29,6 +30,15 @@ def test_coarse_counts_give_a_smooth_flow_with_the_right_mean(per_day):
     last = flows(counts(per_day, 6))[-2880:]
     assert sum(last) / len(last) == approx(per_day, rel=0.01)
     assert 0.8 * per_day < min(last) <= max(last) < 1.2 * per_day
+
+
+@pytest.mark.parametrize(("step", "band"), [(1e-9, 1e-6), (1, 0.3)])
+def test_uneven_scans_do_not_shake_the_flow(step, band):
+    counter, dice, time, found = Counter(0.0, 1e6), random.Random(1), 0.0, []
+    for _ in range(2000):
+        time += (dt := dice.choice((0, 5, 15, 30)) * SCAN)
+        found.append(counter.update(20 * time // step * step, dt))
+    assert found[100:] == approx([20] * 1900, rel=band)
 
 
 def test_no_count_is_lost_at_a_rollover():

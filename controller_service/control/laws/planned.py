@@ -29,11 +29,7 @@ _ALARM = 0.9
 
 
 class PlannedSettings(Parameters):
-    """Feeds your plan while the digester is healthy, cuts in time when it is not, and comes back.
-
-    For slow digesters. It needs no tuning, and uses whichever of the signals methane, ph, vfa and
-    fos_tac there are.
-    """
+    """Feeds your plan while the digester is healthy. Needs any of methane, pH, VFA and FOS/TAC."""
 
     feed: Output
     """The plan, as a mean feed. A programme may move it."""
@@ -156,7 +152,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
         if expected and state.gas is not None and abs(off := state.gas / expected - 1) >= 0.1:
             if off < 0:
                 signs.append(f"methane is {-100 * off:.0f} % below what this feed should give")
-            elif state.borne is None or state.borne > self.settings.feed / 2:
+            elif not signs and (state.borne or math.inf) > self.settings.feed / 2:
                 signs.append(f"methane is {100 * off:.0f} % above what this feed should give")
         if state.ph is not None and self._share_by_ph() < 1:
             when = " after a dose" if state.dip >= 0.05 else ""

@@ -1,0 +1,78 @@
+"""Finds a reactor's units in its table before that is validated, as validation needs them."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from controller_service.config.feedstock import (
+    basis_of,
+)
+from controller_service.config.programme import first_value
+from controller_service.config.units import Units, converts, signal_quantity, unit_in
+from controller_service.control.feedstock import Basis
+from controller_service.control.readings import PUMP
+
+
+def _text(table: object, key: str) -> str | None:
+    value = table.get(key) if isinstance(table, Mapping) else None
+    return value if isinstance(value, str) else None
+
+
+def find_units(table: Mapping[str, Any], feed_contents: Mapping[str, float]) -> Units:
+    """Find what conversions depend on. Whatever is wrong with it is reported with its table."""
+
+    def number(value: object, name: str, units: Units) -> float | None:
+        with suppress(ValueError):
+            value = units.convert(value, name) if isinstance(value, str) else value
+        if value is None:
+            return None
+        # A stand-in, so that one bad volume does not fail every unit that needs it as well.
+        return value if isinstance(value, int | float) and 1e-12 < value < 1e12 else 1.0
+
+    signals, pump = table.get("signals"), table.get("pump")
+    units = Units(
+        signals={
+            name: signal_quantity(name, _text(signal, "unit"))
+            for name, signal in (signals.items() if isinstance(signals, Mapping) else ())
+        },
+        output="g/L" if converts(_text(pump, "unit") or "1/d", "g/L") else "1/d",
+        volume=number(table.get("volume"), "L", Units()),
+        feed_contents=feed_contents,
+    )
+    full_flow = pump.get("full_flow") if isinstance(pump, Mapping) else None
+    return replace(units, full_flow=number(full_flow, "output", units))
+
+
+def shown_unit(name: str, tag: object, units: Units) -> str:
+    """Return the unit that people read a tag in. That of a counter, or a dose, is no rate."""
+    unit = _text(tag, "unit")
+    if unit is not None and _text(tag, "counter"):
+        return f"{unit}/d"
+    dosing = tag.get("dosing") if isinstance(tag, Mapping) else None
+    if (
+        isinstance(tag, Mapping)
+        and _text(dosing, "by") not in (None, "plant")
+        and unit in (None, "%")
+    ):
+        unit = unit_in(tag.get("max"))
+        unit = None if converts(unit or "d", "d") else unit
+    return units.canonical(name) if unit is None else unit
+
+
+def find_basis(table: Mapping[str, Any]) -> Basis | None:
+    """Return what the law's feed is written in, if that is VS or COD."""
+    law = table.get("law") if isinstance(table.get("law"), Mapping) else {}
+    feeds = [_text(law, key) for key in ("feed", "nominal", "output")]
+    return basis_of(str([first_value(table.get("programme")), *feeds]))
+
+
+def plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, float]]:
+    """Return each tag's own unit, and its canonical value. A wrong one is reported elsewhere."""
+    signals, found = table.get("signals"), {}
+    tags = {**(signals if isinstance(signals, Mapping) else {}), PUMP: table.get("pump")}
+    for name, tag in tags.items():
+        unit = shown_unit(name, tag, units)
+        with suppress(ValueError):
+            found[name] = unit, units.factor(unit, "output" if name == PUMP else name)
+    return found

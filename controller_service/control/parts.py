@@ -1,0 +1,164 @@
+"""The parts of a controller: how they are put together, saved and restored."""
+
+from collections.abc import Mapping, Set
+from typing import Any
+
+from controller_service.control import snapshot
+from controller_service.control.alarms import Alarm, Alarms, LevelAlarm, Recent
+from controller_service.control.annunciator import Annunciator
+from controller_service.control.commands import SetLaw, SetSetpoint
+from controller_service.control.component import AnyLaw
+from controller_service.control.doses import Doser
+from controller_service.control.drive import Drive
+from controller_service.control.feedstock import Loading
+from controller_service.control.guard import HEALTHY_PH, Guard
+from controller_service.control.lab import Lab
+from controller_service.control.means import Means
+from controller_service.control.programme import Programme
+from controller_service.control.pump import PumpMonitor
+from controller_service.control.ramp import Ramp
+from controller_service.control.readings import PUMP, Signals
+from controller_service.control.settings import ControllerSetup
+from controller_service.control.strategy import (
+    Strategy,
+    build_law,
+)
+from controller_service.control.supervisor import Supervisor
+from controller_service.control.timebase import Timebase
+from controller_service.control.upgrade import VERSION, upgrade
+from controller_service.control.vitals import Vitals
+
+
+class Parts:
+    """All of a controller's state. `restore(save())` changes no later decision."""
+
+    def __init__(self, setup: ControllerSetup) -> None:
+        self.setup = setup
+        self.time = Timebase(setup.context.period)
+        self.signals = Signals(setup.signals)
+        self.lab = Lab(self.signals, setup.context.period)
+        self.vitals = Vitals(setup.guard.ph_low or HEALTHY_PH)
+        self.pump = PumpMonitor(setup)
+        self.levels = {
+            name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
+        }
+        self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
+        self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
+        self.guard = Guard(setup.guard, setup.context)
+        self.ramp = Ramp(
+            setup.ramp, max(self.signals.manual.values(), default=0.0), setup.context.dose_window
+        )
+        self.drive = Drive(setup.limits, self.guard, self.ramp, setup.context.period)
+        self.alarms = Alarms()
+        self._level_alarms = {f"level.{name}" for name in self.levels}
+        dosing, period = setup.dosing, setup.context.period
+        self.doser = Doser(dosing, self.alarms, self.time, period) if dosing else None
+        self.means = Means(setup.context.dose_window)
+        self.loading = Loading(setup.feedstock)
+        self.programme = Programme()
+        self.programme.configure(setup.programme)
+        self.annunciator = Annunciator(
+            _setup=setup,
+            _alarms=self.alarms,
+            _time=self.time,
+            _signals=self.signals,
+            _lab=self.lab,
+            _supervisor=self.supervisor,
+            _guard=self.guard,
+            _drive=self.drive,
+            _pump=self.pump,
+            _doser=self.doser,
+        )
+
+    @property
+    def law(self) -> AnyLaw:
+        return self.strategy.law
+
+    def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
+        """Return the law as this command would leave it, or raise `ValueError`."""
+        if isinstance(command, SetLaw):
+            return build_law(self.setup, command.kind, command.parameters)
+        return build_law(self.setup, self.law.kind, self.law.with_setpoint(command.value))
+
+    def relearn(self, changed: Set[str]) -> None:
+        """Forget what was learned from signals, or a pump, that no longer read as they did."""
+        strategy = self.strategy
+        if changed & {PUMP, "methane", *strategy.needs, *strategy.law.watches}:
+            strategy.law.state, strategy.fault, self.drive.demand = strategy.law.State(), None, None
+            self.guard.reset_restart()
+            self.supervisor.handle("law_changed")
+        for kind, observer in strategy.observers.items():
+            if changed & {PUMP, *observer.uses}:
+                observer.state = observer.State()
+                strategy.estimates.pop(kind, None)
+        for name in changed & self.signals.counters.keys():
+            snapshot.load_into(self.signals.counters[name], {})
+        if changed & {PUMP, "methane", "ph"}:
+            self.means.bins, self.loading.days = {}, []
+            snapshot.load_into(self.vitals, {})
+
+    def forget_feed(self) -> None:
+        """Forget the last feed, which may have been another pump's."""
+        for part in filter(None, (self.drive, self.ramp, self.pump, self.doser)):
+            snapshot.load_into(part, {})
+        self.supervisor.handle(self.supervisor.mode)
+        self.relearn({PUMP})
+
+    def _saved_parts(self) -> dict[str, object]:
+        return {
+            "supervisor": self.supervisor,
+            "time": self.time,
+            "pump": self.pump,
+            "drive": self.drive,
+            "ramp": self.ramp,
+            "vitals": self.vitals,
+            "means": self.means,
+            "loading": self.loading,
+            "programme": self.programme,
+            "annunciator": self.annunciator,
+            "guard": self.guard.state,
+        }
+
+    def save(self) -> dict[str, Any]:
+        """Return the whole state as JSON values."""
+        return {
+            "version": VERSION,
+            **self.strategy.save(),
+            **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
+            "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
+            "lab": self.lab.save(),
+            "doser": snapshot.dump(self.doser) if self.doser else {},
+            "counters": {name: snapshot.dump(c) for name, c in self.signals.counters.items()},
+            "recent": {name: snapshot.dump(r) for name, r in self.alarms.recent.items()},
+            "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
+            "alarms": {name: snapshot.dump(alarm) for name, alarm in self.alarms.listed.items()},
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take up a saved state. Raise `ValueError` if its law does not fit this reactor."""
+        saved = upgrade(saved)
+        law = build_law(self.setup, saved["law"]["kind"], saved["law"]["parameters"])
+        self.strategy = Strategy(self.setup, law)
+        self.strategy.inherit(saved)
+        for name, part in self._saved_parts().items():
+            snapshot.load_into(part, saved[name])
+        for name, signal in self.signals.states.items():
+            snapshot.load_into(signal, saved["signals"].get(name, {}))
+        for name, level in self.levels.items():
+            snapshot.load_into(level.state, saved["levels"].get(name, {}))
+        self.alarms.listed = {name: snapshot.load(Alarm, a) for name, a in saved["alarms"].items()}
+        self.alarms.recent = {name: snapshot.load(Recent, r) for name, r in saved["recent"].items()}
+        self.alarms.now = self.time.now
+        self.lab.restore(saved["lab"])
+        if self.doser:
+            snapshot.load_into(self.doser, saved["doser"])
+        for name, counter in self.signals.counters.items():
+            snapshot.load_into(counter, saved["counters"].get(name, {}))
+        self.loading.check_config()
+        self.programme.configure(self.setup.programme)
+        # The config may have lost a signal, an alarm or an observer since.
+        self.alarms.clear_unless("signal.", self.signals.states)
+        self.alarms.clear_unless("sample.", self.signals.manual)
+        self.alarms.clear_unless("level.", self.levels)
+        for kind in saved["observers"].keys() - self.strategy.observers.keys():
+            self.alarms.clear_unless(f"{kind}.", {})
