@@ -56,6 +56,8 @@ class Log:
     notes: tuple[str, ...] = ()
     own_history: bool = False
     """The file is the service's export, so it was read in canonical units whatever was asked."""
+    daily: frozenset[str] = frozenset()
+    """The gas flows of which each value is the mean of the day that begins at its row."""
 
 
 def usual_step(time: Floats, columns: Iterable[Floats]) -> float:
