@@ -13,12 +13,16 @@ from pydantic import ValidationError
 
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
+from controller_service.control.readings import FEED
 from controller_service.errors import InputError
 from controller_service.logs.records import read_canonical, read_records
 from controller_service.logs.types import Log
 
-LogArgument = Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file.")]
-_PAIRS = {"column": "columns", "unit": "units", "counter": "counters"}
+LogArgument = Annotated[
+    Path, typer.Argument(metavar="LOG", help="A CSV, TSV or xlsx file, a folder or a pattern.")
+]
+_MORE = typer.Argument(metavar="MORE...", help="More files to read with it, such as the lab's.")
+_PAIRS = {"unit": "units", "counter": "counters", "where": "where"}
 
 
 def _option(name: str, metavar: str | None, text: str) -> Any:
@@ -34,10 +38,13 @@ _Texts = list[str] | None
 class LogOptions:
     """What was given on the command line."""
 
+    more: Annotated[list[Path] | None, _MORE] = None
     column: Annotated[_Texts, _option("--column", "NAME=HEADER", "Or its number from 1.")] = None
     unit: Annotated[_Texts, _option("--unit", "NAME=UNIT", "Its unit in this file.")] = None
-    counter: Annotated[_Texts, _option("--counter", "NAME=KIND", "total or increment.")] = None
-    time: Annotated[_Texts, _option("--time", "HEADER", "Twice for a date and a time.")] = None
+    counter: Annotated[_Texts, _option("--counter", "NAME=KIND", "total, increment or dose.")] = (
+        None
+    )
+    time: Annotated[_Texts, _option("--time", "HEADER", "Once for each of its columns.")] = None
     time_unit: Annotated[_Text, _option("--time-unit", "UNIT", "ms, s, min, h or d.")] = None
     time_format: Annotated[_Text, _option("--time-format", "PATTERN", "As for strptime.")] = None
     day_first: Annotated[
@@ -48,6 +55,8 @@ class LogOptions:
     separator: Annotated[_Text, _option("--separator", "CHARACTER", "Or tab, or space.")] = None
     encoding: Annotated[_Text, _option("--encoding", "NAME", "Such as cp1250.")] = None
     sheet: Annotated[_Text, _option("--sheet", "NAME", "Or its number from 1.")] = None
+    table: Annotated[_Text, _option("--table", "TITLE", "Or its number from 1.")] = None
+    where: Annotated[_Texts, _option("--where", "HEADER=TEXT", "Only these rows.")] = None
     header_row: Annotated[int | None, _option("--header-row", "LINE", "0 for none.")] = None
     tag_column: Annotated[_Text, _option("--tag-column", "HEADER", "If rows name tags.")] = None
     value_column: Annotated[_Text, _option("--value-column", "HEADER", "Their values.")] = None
@@ -57,44 +66,62 @@ class LogOptions:
         _Text, _option("--below-limit", "RULE", "blank, zero, half or limit.")
     ] = None
     duplicates: Annotated[_Text, _option("--duplicates", "RULE", "first, last or mean.")] = None
-    raw: Annotated[bool | None, _option("--raw", None, "Apply the tags' scale and offset.")] = None
+    raw: Annotated[bool | None, _option("--raw/--no-raw", None, "Apply scale and offset.")] = None
     canonical: Annotated[
         bool | None, _option("--canonical", None, "The file is the output of read-log.")
     ] = None
 
     def read(self, reactor: Reactor, path: Path) -> Log:
         """Read the log, and say on stderr what was skipped or assumed."""
-        given = {name: value for name, value in vars(self).items() if value not in (None, [])}
-        if given.pop("canonical", False):
-            if given:
+        if self.canonical:
+            if self.more or self.column or self.given():
                 raise InputError("--canonical takes no other option for reading the log")
             log = read_canonical(reactor, path)
         else:
-            for option, key in _PAIRS.items():
-                given[key] = _pairs(option, given.pop(option, []))
-            keys = given.pop("columns")
-            log = read_records(reactor, path, _laid_over(reactor.log, given), keys)
+            log = read_records(reactor, self.paths(path), self.laid_over(reactor.log), self.keys())
         for note in log.notes:
             print(f"note: {note}", file=sys.stderr)
         return log
 
+    def paths(self, first: Path) -> list[Path]:
+        return [first, *(self.more or [])]
 
-def _pairs(option: str, texts: list[str]) -> dict[str, str]:
+    def keys(self) -> dict[str, tuple[str, ...]]:
+        """The headings that --column gives for each quantity. Several for the feed are added up."""
+        keys: dict[str, tuple[str, ...]] = {}
+        for name, heading in _pairs("column", self.column or []):
+            keys[name] = (*keys.get(name, ()), heading) if name == FEED else (heading,)
+        return keys
+
+    def given(self) -> dict[str, Any]:
+        """The options that were given, as keys of the `[log]` table."""
+        given = {
+            name: value
+            for name, value in vars(self).items()
+            if value not in (None, [], ()) and name not in ("more", "column", "canonical")
+        }
+        for option, key in _PAIRS.items():
+            if option in given:
+                given[key] = dict(_pairs(option, given.pop(option)))
+        return given
+
+    def laid_over(self, settings: LogSettings) -> LogSettings:
+        table, given = settings.model_dump(exclude_unset=True), self.given()
+        merged = {key: table.get(key, {}) | given.get(key, {}) for key in _PAIRS.values()}
+        try:
+            return settings.model_validate(table | given | merged)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            option = str(problem["loc"][0]).replace("_", "-").replace("counters", "counter")
+            raise InputError(f"--{option}: {problem['msg']}, not {problem['input']!r}") from None
+
+
+def _pairs(option: str, texts: list[str]) -> list[tuple[str, str]]:
     for text in texts:
         if "=" not in text:
-            raise InputError(f"--{option} {text}: write NAME=VALUE, where NAME is a signal or feed")
-    return {text.partition("=")[0].strip(): text.partition("=")[2].strip() for text in texts}
-
-
-def _laid_over(settings: LogSettings, given: dict[str, Any]) -> LogSettings:
-    table = settings.model_dump()
-    merged = {key: {**table[key], **given[key]} for key in ("units", "counters")}
-    try:
-        return settings.model_validate({**table, **given, **merged})
-    except ValidationError as error:
-        problem = error.errors()[0]
-        option = str(problem["loc"][0]).replace("_", "-").replace("counters", "counter")
-        raise InputError(f"--{option}: {problem['msg']}, not {problem['input']!r}") from None
+            name = "a column's heading" if option == "where" else "a signal or feed"
+            raise InputError(f"--{option} {text}: write NAME=VALUE, where NAME is {name}")
+    return [(text.partition("=")[0].strip(), text.partition("=")[2].strip()) for text in texts]
 
 
 def with_log_options(command: Callable[..., None]) -> Callable[..., None]:

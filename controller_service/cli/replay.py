@@ -36,7 +36,7 @@ def command(
     chosen = load_config(config).one(reactor)
     if replay.is_store(log):
         result = replay.replay_journal(chosen, Archive.find(log), what_if)
-    elif exported := replay.replay_export(chosen, log):
+    elif not reading.more and (exported := replay.replay_export(chosen, log)):
         result = exported
     else:
         records = reading.read(chosen, log)

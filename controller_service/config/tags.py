@@ -162,8 +162,8 @@ class PumpSettings(TagSettings):
     """How long the law may ask for more, or less, than the limits before the alarm."""
     on_exit: Literal["safe", "keep"] = "safe"
     """What the pump is left at when the service is told to end."""
-    column: str | int | None = None
-    """Its heading in a log, or its position from 1. By default `feed`."""
+    column: str | int | tuple[str | int, ...] | None = None
+    """Its heading in a log, its position from 1, or a list of them to add up. By default `feed`."""
 
     @model_validator(mode="before")
     @classmethod

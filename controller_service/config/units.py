@@ -28,12 +28,21 @@ minute = hour / 60 = min
 second = minute / 60 = s = sec
 decimeter = [length]
 meter = 10 * decimeter = m
+foot = 0.3048 * meter = ft = feet
 liter = decimeter ** 3 = L = l = litre
 gallon = 3.785411784 * liter = gal
+million_gallons = 1e6 * gallon = Mgal
+cubic_foot = foot ** 3 = cf = CF
 gram = [mass] = g
 tonne = 1e6 * gram = t
+pound = 453.59237 * gram = lb
+short_ton = 2000 * pound = shortton
 gramVS = [volatile_solids] = gVS
+tonneVS = 1e6 * gramVS = tVS
+poundVS = 453.59237 * gramVS = lbVS
 gramCOD = [oxygen_demand] = gCOD
+tonneCOD = 1e6 * gramCOD = tCOD
+poundCOD = 453.59237 * gramCOD = lbCOD
 mole = [substance] = mol = eq
 molar = mole / liter = M
 ppm = milligram / liter
@@ -42,7 +51,19 @@ normal_liter = mole / 22.414 = NL = Nl
 normal_milliliter = normal_liter / 1000 = NmL = Nml
 normal_cubic_meter = 1000 * normal_liter = Ncbm
 vvm = 1 / minute
-gpm = gallon / minute
+gpm = gallon / minute = GPM
+gph = gallon / hour = GPH
+gpd = gallon / day = GPD
+MGD = million_gallons / day = mgd
+MLD = 1e6 * liter / day
+cfm = cubic_foot / minute = CFM
+cfh = cubic_foot / hour = CFH
+cfd = cubic_foot / day = CFD
+standard_cubic_meter = normal_cubic_meter * 273.15 / 288.15 = Scbm
+standard_cubic_foot = 28.316846592 * normal_liter * 273.15 / 288.7056 = scf = SCF
+scfm = scf / minute = SCFM
+scfh = scf / hour = SCFH
+scfd = scf / day = SCFD
 """
 
 
@@ -78,7 +99,14 @@ SIGNALS: Mapping[str, Quantity] = {
 }
 """The signals that have a canonical unit. Each also has an inlet twin, such as `sulphate_in`."""
 
-_FEEDSTOCK = 'feedstock = { vs = "80 g/kg", cod = "110 g/L" }'
+VS_IN = "vs_in"
+"""The feed's volatile solids, in g/L. Given by weight, they go by the feedstock's density."""
+
+_FEEDSTOCK = {
+    "vs": 'feedstock = { vs = "80 g/kg" }',
+    "cod": 'feedstock = { cod = "110 g/L" }',
+    "density": 'feedstock = { density = "1 kg/L" }',
+}
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.ASCII)
 _SPELLINGS = (
     (r"\bper\b", "/"),
@@ -87,9 +115,13 @@ _SPELLINGS = (
     (r"²", "2"),
     (r"³", "3"),
     (r"\s*(CH4|CH₄|HAc)", ""),
-    (r"g\s*(O2|O₂|COD)", "gCOD"),
-    (r"g\s*(VS|oTS|oDM)", "gVS"),
-    (r"Nm\^?3", "Ncbm"),
+    (r"\bML\s*/\s*d(ay)?\b", "MLD"),  # Any other ML is a misspelt mL.
+    (r"\bcu\.? ?ft\b", "ft3"),
+    (r"\bshort ton", "shortton"),
+    (r"\blbs", "lb"),
+    (r"(g|\bt|\blb)\s*(O2|O₂|COD)", r"\1COD"),
+    (r"(g|\bt|\blb)\s*(VS|oTS|oDM)", r"\1VS"),
+    (r"([NS])m\^?3", r"\1cbm"),
     (r"%", " percent "),
     (r"^\s*(pH|-)\s*$", ""),
     (r"^\s*/", "1/"),
@@ -119,6 +151,8 @@ def _parse(unit: str) -> Any:
             return _registry().Quantity(1.0, powers.strip()).to_root_units()
         except Exception:  # noqa: S110 - pint's parser raises a dozen unrelated kinds
             pass
+    if re.search(r"\btons?\b", text):
+        raise ValueError(f"{unit[:60]!r} could be metric or US: write t, or short ton")
     raise ValueError(f"{unit[:60]!r} is not a unit that is known here (case matters: mL, NL, Nm3)")
 
 
@@ -139,6 +173,13 @@ def converts(unit: str, target: str) -> bool:
         return False
 
 
+def share_by_weight(unit: str) -> float | None:
+    """Return the fraction that one `unit` is, if it is one such as % or g/kg."""
+    if unit == "%":
+        return 0.01
+    return (_ratio(unit, "", "g/gVS") or _ratio(unit, "")) if unit else None
+
+
 def unit_in(amount: object) -> str | None:
     """Return the unit in which an amount is written, if it has one."""
     match = _NUMBER.fullmatch(amount[:200]) if isinstance(amount, str) else None
@@ -149,6 +190,8 @@ def signal_quantity(name: str, unit: str | None) -> Quantity:
     """Return a signal's quantity. One of the user's own naming goes by its unit."""
     if known := SIGNALS.get(name.removesuffix("_in")):
         return known
+    if name == VS_IN:
+        return Quantity("g/L", ((1.0, "g/gVS"),))
     if unit is None:
         return _MASS if name == "influent" else Quantity("")
     if converts(unit, "g/L") or converts(unit, "gCOD/L"):
@@ -201,6 +244,8 @@ class Units:
                 raise ValueError('a percentage needs the pump\'s full_flow, such as "50 L/h"')
             if ratio := _ratio(unit, "%" + name.removeprefix("output")):
                 return ratio / 100 * self.full_flow
+        if name == VS_IN and (share := share_by_weight(unit)):
+            return share * self.feed_contents.get("g", 1000.0)
         for size, bridge in ((1.0, ""), *quantity.equivalents):
             if ratio := _ratio(unit, quantity.unit, bridge):
                 return ratio * size
@@ -222,7 +267,7 @@ class Units:
             if ratio := per_litre or _ratio(unit, target, f"L/{content}", "1/L"):
                 if content not in self.feed_contents:
                     raise ValueError(
-                        f"{unit} needs a feedstock with its {key}, such as {_FEEDSTOCK}"
+                        f"{unit} needs a feedstock with its {key}, such as {_FEEDSTOCK[key]}"
                     )
                 if not (per_litre or self.volume):
                     raise ValueError(
@@ -237,11 +282,15 @@ class Units:
     def _quantity(self, name: str) -> Quantity:
         if name.startswith("output"):
             return Quantity(self.output + name.removeprefix("output"), (), self.output == "1/d")
+        if name == VS_IN:
+            return signal_quantity(name, None)
         return self.signals.get(name) or SIGNALS.get(name) or Quantity(name)
 
     def canonical(self, name: str) -> str:
         """Return the canonical unit of the pump or of any signal; "" if it has none."""
         if name in ("pump", "feed"):
             return self.output
+        if name == VS_IN:
+            return "g/L"
         quantity = self.signals.get(name) or SIGNALS.get(name.removesuffix("_in"))
         return quantity.unit if quantity else ""

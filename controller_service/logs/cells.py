@@ -43,6 +43,15 @@ def name_and_unit(header: str) -> tuple[str, str]:
     return (match[1], match[2].strip()) if match else (text, "")
 
 
+def unit_candidates(header: str) -> list[str]:
+    """What could be the unit in 'Gas (cfm) north', 'Gas flow m3/d' or 'gas_m3_d', longest first."""
+    text = tidy(header[:200])
+    endings = [text[gap.end() :] for gap in re.finditer(r"[\s_,]+", text)]
+    endings = [re.sub(r"_per_|_", "/", ending) for ending in endings]
+    # A single letter is more often a label, as in 'Digester L'.
+    return [*re.findall(r"[(\[]([^)\]]+)", text), *(e for e in endings if len(e) > 1 or e == "%")]
+
+
 def after_name(header: str, name: str) -> str:
     """What follows a name in a header, as a unit: 'mg/L' of 'VFA, mg/L' and of 'vfa_mg_L'."""
     words = r"[\W_]*".join(map(re.escape, re.findall(r"[^\W_]+", tidy(name))))

@@ -17,6 +17,11 @@ def to_flow(
     if column.counter == "increment" and 2 * len(rows) > len(counts):
         # A blank among many values is a lost amount; few values are events among other rows.
         rows = np.delete(np.arange(len(counts)), _blanks_between_amounts(time, counts, rows))
+    elif column.counter == "increment" and column.holds_forward:
+        notes.append(
+            f"{column.name}: each amount is spread over the time since the one before. If it went "
+            f"in at its row, give --counter {column.name}=dose"
+        )
     amounts = np.diff(counts[rows]) if column.counter == "total" else counts[rows[1:]]
     rates = amounts / np.diff(time[rows])
     if column.counter == "total":

@@ -119,9 +119,9 @@ def _infer_order(
     if not doubtful.any():
         return True
     first = int(np.argmax(doubtful))
-    if "." in cells[first]:  # No country writes the month first with dots.
-        return True
-    if np.ptp((dmy - mdy)[~np.isnan(dmy)]) == 0:  # One day only: elapsed time is the same.
+    # No country writes the month first with dots. Within one day, elapsed time is the same.
+    if "." in cells[first] or np.ptp((dmy - mdy)[~np.isnan(dmy)]) == 0:
+        notes.append(f"read {shown(cells[first])} with the day first; if not, give --month-first")
         return True
     for day_first, seconds in ((True, dmy), (False, mdy)):
         steps = np.diff(np.unique(seconds[~np.isnan(seconds)]))

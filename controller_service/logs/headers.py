@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from controller_service.config.log import LogSettings
+from controller_service.config.log import FileSettings
 from controller_service.logs.cells import after_name, fold, name_and_unit
 from controller_service.logs.types import Column, ColumnKey
 
@@ -23,6 +23,16 @@ TIME_NAMES = (
 DATE_NAMES = ("date", "datum", "fecha", "data")
 ELAPSED_NAMES = ("day", "days", "hour", "hours", "minutes", "seconds", "t")
 """Used only when there is no better column."""
+PART_NAMES = {
+    "year": ("year", "yyyy", "yy", "yr", "jahr", "année", "annee", "año", "ano", "anno", "jaar"),
+    "month": ("month", "mon", "mo", "mm", "monat", "mois", "mes", "mês", "mese", "maand"),
+    "day": ("day", "dayofmonth", "dd", "dy", "tag", "jour", "día", "dia", "giorno", "dag"),
+    "day of year": ("doy", "dayofyear", "yday", "julianday", "jday"),
+    "hour": ("hour", "hours", "hh", "hr", "stunde"),
+    "minute": ("minute", "minutes", "min", "mi"),
+    "second": ("second", "seconds", "sec", "ss", "sekunde"),
+}
+"""The headings of a timestamp that is spread over several columns."""
 TAG_NAMES = (
     *("varname", "tagname", "tagpath", "tag", "nodeid", "variable", "parameter", "analyte"),
     *("signal", "field", "metric", "sensor", "item", "name"),
@@ -67,7 +77,7 @@ def headed(header: Sequence[str], names: Sequence[str]) -> int | None:
     return next((folded.index(name) for name in names if name in folded), None)
 
 
-def count_known(header: Sequence[str], columns: Sequence[Column], options: LogSettings) -> int:
+def count_known(header: Sequence[str], columns: Sequence[Column], options: FileSettings) -> int:
     """How many wanted columns, time among them, a row would name if it were the header."""
     count = sum(bool(matches(header, c.key or c.name, c.agrees)) for c in columns)
     tags = TAG_NAMES if options.tag_column is None else [fold(str(options.tag_column))]
@@ -76,4 +86,15 @@ def count_known(header: Sequence[str], columns: Sequence[Column], options: LogSe
         count = 2  # More than a row of data, which names one tag.
     if options.time:
         return count + sum(bool(matches(header, key, is_time_unit)) for key in options.time)
-    return count + bool(first_match(header, TIME_NAMES + DATE_NAMES))
+    return count + names_a_time(header)
+
+
+def names_a_time(header: Sequence[str]) -> bool:
+    years = headed(header, PART_NAMES["year"])
+    return bool(first_match(header, TIME_NAMES + DATE_NAMES)) or years is not None
+
+
+def part_of_time(heading: str) -> str | None:
+    """Which part of a timestamp a heading names, such as "month"."""
+    name = fold(name_and_unit(heading)[0])
+    return next((part for part, names in PART_NAMES.items() if name in names), None)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
-from controller_service.config.log import LogSettings
+from controller_service.config.log import FileSettings
 from controller_service.logs.cells import is_datum
-from controller_service.logs.headers import count_known
+from controller_service.logs.headers import count_known, matches
 from controller_service.logs.messages import option
 from controller_service.logs.sources import Row, Source
-from controller_service.logs.types import Column, LogError
+from controller_service.logs.types import Column, LogError, NothingToReadError
 
 HEAD_ROWS = 300
 """The header must lie within this many filled rows of the top."""
@@ -42,15 +42,22 @@ class Layout:
         """The filled cells of a column, within the sample."""
         return [row[index] for _, row in self.sample if index < len(row) and row[index].strip()]
 
+    def names(self, columns: Sequence[Column]) -> set[str]:
+        """Those of the wanted quantities that the header names."""
+        return {c.name for c in columns if matches(self.header, c.key or c.name, c.agrees)}
 
-def find_layout(
-    sources: Sequence[Source], columns: Sequence[Column], options: LogSettings
-) -> Layout:
-    """The reading that names the most wanted columns and, of those, looks most like data."""
+
+def find_layouts(
+    sources: Sequence[Source], columns: Sequence[Column], options: FileSettings
+) -> list[Layout]:
+    """The reading that names the most wanted columns and, of those, looks most like data.
+
+    After it come the other sheets of a workbook that are to be read too.
+    """
     layouts, failures = [], []
     for source in sources:
         try:
-            layouts.append(_layout_of(source, columns, options))
+            layouts.append(layout_of(source, columns, options))
         except LogError as error:
             failures.append(error)
     # Spaces also stand within names and timestamps, so they separate only if all else fits badly.
@@ -62,21 +69,37 @@ def find_layout(
         layouts, key=lambda x: (x.known, bool(x.sample), x.source.separator != " ", x.data_fraction)
     )
     if not best.sample:
-        raise LogError(
+        raise NothingToReadError(
             "it has a header but no rows of data"
             if best.known
             else "found no table with a time and a value in each row. If there is one, give "
             f"{option('separator', 'CHARACTER')} or --header-row LINE"
         )
-    candidates = [x.source.sheet for x in layouts if x.sample and x.known == best.known]
-    if best.source.sheet is not None and len(candidates) > 1:
-        raise LogError(
-            f"the sheets {candidates} could each be the log: choose with {option('sheet', 'NAME')}"
-        )
-    return best
+    if best.source.sheet is None:
+        return [best]
+    others = [x for x in layouts if x.sample and x is not best]
+    return [best, *(others if options.sheet is not None else _adding_to(best, others, columns))]
 
 
-def _layout_of(source: Source, columns: Sequence[Column], options: LogSettings) -> Layout:
+def _adding_to(best: Layout, others: list[Layout], columns: Sequence[Column]) -> list[Layout]:
+    """The sheets that name a quantity which the best one lacks, as the lab's sheet does."""
+    adding = [x for x in others if x.names(columns) - best.names(columns)]
+    for chosen in (best, *adding):
+        alike = [
+            x.source.sheet
+            for x in (best, *others)
+            if (x.known, x.names(columns)) == (chosen.known, chosen.names(columns))
+        ]
+        if len(alike) > 1:
+            raise LogError(
+                f"the sheets {alike} could each be the log: choose with {option('sheet', 'NAME')}, "
+                "or join them with --sheet '*'"
+            )
+    return adding
+
+
+def layout_of(source: Source, columns: Sequence[Column], options: FileSettings) -> Layout:
+    """The header and the first rows of one reading."""
     filled = (row for row in source.rows() if any(cell.strip() for cell in row[1]))
     stated = options.header_row
     head = list(islice((row for row in filled if row[0] >= (stated or 0)), HEAD_ROWS))
@@ -84,7 +107,7 @@ def _layout_of(source: Source, columns: Sequence[Column], options: LogSettings) 
     if stated is None:
         top = _find_header(head, columns, options)
     below = 0 if top is None else top + 1
-    first = next((n for n in range(below, len(head)) if _is_data(head[n][1])), len(head))
+    first = next((n for n in range(below, len(head)) if is_data(head[n][1])), len(head))
     if top is None:
         return Layout(source, [], [], head[first:], [line for line, _ in head[:first]], 0)
     header = head[top][1]
@@ -106,7 +129,7 @@ def _width(cells: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in cells)
 
 
-def _is_data(cells: list[str]) -> bool:
+def is_data(cells: list[str]) -> bool:
     if len(cells) < 2 or cells[0].startswith("# "):
         return False
     filled = [cell for cell in cells if cell.strip()]
@@ -114,16 +137,28 @@ def _is_data(cells: list[str]) -> bool:
     return is_datum(filled[0]) or sum(map(is_datum, first_words)) > 1
 
 
-def _find_header(head: list[Row], columns: Sequence[Column], options: LogSettings) -> int | None:
+def _has_numbered_headings(cells: list[str], below: list[Row]) -> bool:
+    """Whether a row that looks like data is a header such as 'time,1,2,3'."""
+    lead, *others = [cell.strip() for cell in cells if cell.strip()]
+    numbers = [cell for cell in others if is_datum(cell)]
+    if is_datum(lead.split()[0]) or len(set(numbers)) < len(numbers):
+        return False
+    whole = all(number.isdecimal() for number in numbers)
+    return whole and bool(below) and all(row and is_datum(row[0]) for _, row in below)
+
+
+def _find_header(head: list[Row], columns: Sequence[Column], options: FileSettings) -> int | None:
+    first = next((n for n, (_, cells) in enumerate(head) if is_data(cells)), None)
     text_rows = [
         n for n, (_, cells) in enumerate(head) if 2 * sum(map(is_datum, cells)) < _width(cells)
     ]
+    if first is not None and _has_numbered_headings(head[first][1], head[first + 1 : first + 4]):
+        text_rows, first = sorted({*text_rows, first}), first + 1
     text_rows = [n for n in text_rows if _width(head[n][1]) > 1]
     known = {n: count_known(head[n][1], columns, options) for n in text_rows}
     best = max(text_rows, key=lambda n: (known[n], _width(head[n][1])), default=None)
     if best is not None and known[best]:
         return best
-    first = next((n for n, (_, cells) in enumerate(head) if _is_data(cells)), None)
     if first is None:
         return None
     above = [n for n in text_rows if n < first and 2 * _width(head[n][1]) > _width(head[first][1])]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from controller_service.config.log import LogSettings
+from controller_service.config.log import FileSettings
 from controller_service.logs.messages import counted, on_lines, option, shown
 from controller_service.logs.types import Floats, Integers, LogError
 
@@ -59,7 +59,7 @@ def _marks_in(cells: pl.Series, *, workbook: bool) -> set[str]:
 class Numbers:
     """Reads the columns of one file."""
 
-    options: LogSettings
+    options: FileSettings
     separator: str | None
     columns: Iterable[pl.Series]
     """Every column at hand, as evidence for one that does not show its own decimal mark."""

@@ -8,12 +8,18 @@ from controller_service.logs.types import Floats, Integers, LogError, Mask, usua
 
 
 def put_in_order(
-    seconds: Floats, values: dict[str, Floats], lines: Integers, rule: str, notes: list[str]
+    seconds: Floats,
+    values: dict[str, Floats],
+    lines: Integers,
+    rule: str,
+    notes: list[str],
+    expect_order: bool,
 ) -> tuple[Floats, dict[str, Floats], Integers]:
     """One row for each time, in rising order. `rule` settles different values at one time."""
     back = np.flatnonzero(np.diff(seconds) < 0)
     if len(back):
-        notes.append(f"sorted the rows: time goes backwards on {on_lines(lines[back + 1])}")
+        if expect_order:
+            notes.append(f"sorted the rows: time goes backwards on {on_lines(lines[back + 1])}")
         order = np.argsort(seconds, kind="stable")
         seconds, lines = seconds[order], lines[order]
         values = {name: column[order] for name, column in values.items()}

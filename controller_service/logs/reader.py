@@ -1,110 +1,130 @@
-"""From a file to a `Log`."""
+"""From files to a `Log`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from controller_service.config.log import LogSettings
 from controller_service.control.readings import FEED
-from controller_service.logs.cells import fold
 from controller_service.logs.counters import looks_like_total, to_flow
 from controller_service.logs.dates import DAY
-from controller_service.logs.layout import Layout, find_layout
-from controller_service.logs.messages import counted, on_lines
-from controller_service.logs.numbers import Numbers
+from controller_service.logs.doses import add_up_doses
+from controller_service.logs.gathering import Gathering, list_files
+from controller_service.logs.joining import Rows, join_pieces
+from controller_service.logs.messages import counted
 from controller_service.logs.ordering import put_in_order
-from controller_service.logs.selection import check_unit, select_time, select_values, time_labels
-from controller_service.logs.sources import open_sources
-from controller_service.logs.table import Table, collect
-from controller_service.logs.tags import collect_tags, find_tags
-from controller_service.logs.times import TimeReader
-from controller_service.logs.types import Column, Floats, Log, LogError
+from controller_service.logs.pieces import Piece
+from controller_service.logs.reactors import RowChoice
+from controller_service.logs.selection import report_absent
+from controller_service.logs.types import Column, Floats, Log, LogError, usual_step
 
 
-def read_log(path: Path, columns: Sequence[Column], options: LogSettings | None = None) -> Log:
-    """Read a CSV, TSV or workbook. Raises `LogError`, whose message begins with the path."""
-    try:
-        return _read(path, columns, options or LogSettings())
-    except LogError as error:
-        raise LogError(f"{path}: {error}") from None
+def read_log(
+    path: Path | Sequence[Path],
+    columns: Sequence[Column],
+    options: LogSettings | None = None,
+    reactor: str = "",
+) -> Log:
+    """Read files, folders or patterns of CSV, TSV or workbooks. A `LogError` begins with a path.
 
-
-def _read(path: Path, columns: Sequence[Column], options: LogSettings) -> Log:
+    Where a column names reactors, `reactor` chooses its rows.
+    """
+    paths, options = [path] if isinstance(path, Path) else path, options or LogSettings()
     notes: list[str] = []
-    keys = [key for key in (*options.time, *(c.key for c in columns)) if isinstance(key, str)]
-    sources = open_sources(path, options, keys)
-    layout = find_layout(sources, columns, options)
-    if layout.source.sheet is not None and len(sources) > 1:
-        notes.append(f"read the sheet {layout.source.sheet!r}")
-    if layout.skipped:
-        notes.append(
-            f"skipped {counted(len(layout.skipped), 'row')} of titles or units above the data "
-            f"({on_lines(layout.skipped)})"
-        )
-    own_history = {"planttime", "controlled"} <= set(map(fold, layout.header))
-    if own_history:
-        notes.append("this is the service's own history: read in canonical units, by plant_time")
-        columns = [Column(column.name) for column in columns]
-        own = {"time": ("plant_time",), "time_unit": "d", "time_format": None, "duplicates": "last"}
-        options = options.model_copy(update=own)
-    if tags := find_tags(layout, columns, options):
-        table, when, where = collect_tags(layout, tags, columns, options, notes)
-    else:
-        table, when, where = _collect_columns(layout, columns, options, notes)
-    if not len(table.lines):
-        raise LogError("the chosen columns are empty")
+    files = list_files(paths, options, notes)
+    choice = RowChoice(options.where, reactor, may_merge=options.duplicates != "refuse")
+    gathering = Gathering(columns, choice, several_files=len(files) > 1)
+    for file, settings in files:
+        gathering.add_file(file, settings)
+    pieces = gathering.finish(notes)
+    try:
+        log = _read(gathering, pieces, options, notes)
+    except LogError as error:
+        raise LogError(f"{paths[0]}: {gathering.with_names(str(error))}") from None
+    return replace(log, notes=tuple(map(gathering.with_names, notes)))
 
-    evidence = [*table.cells.values(), _sample_cells(layout)]
-    numbers = Numbers(options, layout.source.separator, evidence, notes)
-    clock = TimeReader(options, time_labels(layout, when), table.lines, numbers, notes)
-    times = clock.read([table.cells[index] for index in when])
-    timed = ~np.isnan(times.seconds)
-    table = table.keep(timed)
-    found = [column for column in columns if column.name in where]
-    raw = {c.name: _read_column(c, where[c.name], table, numbers) for c in found}
-    if all(np.isnan(column).all() for column in raw.values()):
-        raise LogError(f"there is no number in the columns for {', '.join(raw)}")
+
+def _read(gathering: Gathering, pieces: list[Piece], options: LogSettings, notes: list[str]) -> Log:
+    columns = _columns_found(gathering, pieces, notes)
+    rule = "last" if gathering.own_history else options.duplicates
+    rows = join_pieces(pieces, gathering.name_of, rule != "refuse", notes)
+    if all(np.isnan(column).all() for column in rows.values.values()):
+        raise LogError(f"there is no number in the columns for {', '.join(rows.values)}")
+    by_day = {name for name in rows.values if _is_by_day(rows, name)}
+    doses = [column.name for column in columns if column.counter == "dose"]
+    for name in doses:
+        contents = [rows.values[column.name] for column in columns if column.content_of == name]
+        if added := add_up_doses(rows.times.seconds, rows.piece, rows.values[name], contents):
+            notes.append(f"{name}: added {counted(added, 'dose')} to another at the same time")
 
     seconds, raw, lines = put_in_order(
-        times.seconds[timed], raw, table.lines, options.duplicates, notes
+        rows.times.seconds, rows.values, rows.lines, rule, notes, expect_order=len(pieces) == 1
     )
     time = (seconds - seconds[0]) / DAY
-    values = {}
-    for column in found:
+    values, daily = {}, set()
+    for column in columns:
         cells = raw[column.name]
-        if column.counter:
+        each_day = column.name in by_day
+        if rows.times.origin == "elapsed" or column.counter:
+            each_day &= round(usual_step(time, [cells])) <= 1
+        _check_flow(column, cells, each_day, notes)
+        if column.counter in ("total", "increment"):
             cells = to_flow(column, time, cells, lines, notes)
-        elif column.name == "methane" and looks_like_total(cells):
-            notes.append(
-                f"{column.name} never falls. It was read as a flow; if it is a running total, "
-                f"give --counter {column.name}=total"
-            )
+        if column.is_flow and each_day and column.counter != "total":
+            daily.add(column.name)
         values[column.name] = cells * column.factor + column.offset
-    if own_history and FEED in values:  # Its feed is what flowed before the row.
+    if gathering.own_history and FEED in values:  # Its feed is what flowed before the row.
         values[FEED] = np.append(values[FEED][1:], np.nan)
-    return Log(time, values, times.start(), tuple(notes), own_history)
+    return Log(
+        time,
+        values,
+        rows.times.start(),
+        own_history=gathering.own_history,
+        daily=frozenset(daily),
+        doses=frozenset(doses),
+        by_day=frozenset(by_day),
+    )
 
 
-def _collect_columns(
-    layout: Layout, columns: Sequence[Column], options: LogSettings, notes: list[str]
-) -> tuple[Table, list[int], dict[str, int]]:
-    where = select_values(layout, columns, notes)
-    when = select_time(layout, options, set(where.values()))
-    for name, index in where.items():
-        if index in when:
-            raise LogError(f"column {index + 1} cannot be both the time and {name}")
-    return collect(layout, [*when, *where.values()], notes), when, where
+def _columns_found(gathering: Gathering, pieces: list[Piece], notes: list[str]) -> list[Column]:
+    """The wanted columns that some table has, as the tables say that they are to be read."""
+    found, absent = [], []
+    for wanted in gathering.columns:
+        stated = [piece.columns[wanted.name] for piece in pieces if wanted.name in piece.columns]
+        if len({(column.counter, column.factor) for column in stated}) > 1:
+            raise LogError(
+                f"its files or tables give {wanted.name} in different units "
+                f"({', '.join(sorted({repr(column.unit) for column in stated}))}): make them alike"
+            )
+        found += stated[:1]
+        if not stated:
+            absent.append(wanted)
+    report_absent(pieces[0].section.layout, absent, notes)
+    return found
 
 
-def _sample_cells(layout: Layout) -> pl.Series:
-    return pl.Series([cell.strip() for _, row in layout.sample for cell in row], dtype=pl.String)
+def _is_by_day(rows: Rows, name: str) -> bool:
+    known = ~np.isnan(rows.values[name])
+    return bool(known.any() and rows.whole_days[known].all())
 
 
-def _read_column(column: Column, index: int, table: Table, numbers: Numbers) -> Floats:
-    def is_unit(text: str) -> bool:
-        return check_unit(column, text, "a cell") is True
-
-    lines = table.own_lines.get(index, table.lines)
-    return numbers.read(column.name, table.cells[index], lines, is_unit)
+def _check_flow(column: Column, cells: Floats, each_day: bool, notes: list[str]) -> None:
+    name = column.name
+    if column.counter == "daily" and (not each_day or looks_like_total(cells)):
+        raise LogError(
+            f"the file gives {name} in {column.unit!r}, which is an amount and no flow. Say what "
+            f"it is with --counter {name}=total (a running total), --counter {name}=increment "
+            f"(since the row before) or --unit '{name}=UNIT'"
+        )
+    if column.counter == "dose" and column.is_inferred and looks_like_total(cells):
+        raise LogError(
+            f"{name} is an amount that never falls. Say what it is with --counter {name}=total "
+            f"(a running total) or --counter {name}=dose"
+        )
+    if not column.counter and name == "methane" and looks_like_total(cells):
+        notes.append(
+            f"{name} never falls. It was read as a flow; if it is a running total, "
+            f"give --counter {name}=total"
+        )

@@ -1,103 +1,88 @@
 """A reactor's log: the columns, units and counters that its config describes."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
-from controller_service.control.readings import FEED, PUMP
+from controller_service.config.units import VS_IN
+from controller_service.control.readings import FEED
 from controller_service.control.spelling import suggest
+from controller_service.logs.columns import Wanted, is_gas_flow
+from controller_service.logs.doses import as_pulses
 from controller_service.logs.messages import counted
 from controller_service.logs.reader import read_log
-from controller_service.logs.stated_units import Measure
-from controller_service.logs.types import Column, ColumnKey, Floats, Log, LogError, Mask
+from controller_service.logs.streams import Keys, add_up, find_streams
+from controller_service.logs.types import Column, Floats, Log, LogError, Mask, hold_forward
 
 
 def read_records(
     reactor: Reactor,
-    path: Path,
+    path: Path | Sequence[Path],
     settings: LogSettings | None = None,
-    keys: Mapping[str, ColumnKey] | None = None,
+    keys: Keys | None = None,
 ) -> Log:
-    """Read the reactor's signals and `feed`. `keys` overrides the config's `column` keys."""
+    """Read the reactor's signals, `feed` and `vs_in`. `keys` overrides the `column` keys."""
     settings, keys = settings or reactor.log, keys or {}
-    names = [*reactor.signals, FEED]
+    first = path if isinstance(path, Path) else path[0]
+    notes: list[str] = []
+    streams = find_streams(reactor, settings, keys, notes)
+    columns = [_signal_column(reactor, name, settings, keys, notes) for name in reactor.signals]
+    columns += [column for stream in streams for column in stream.columns]
+    names = list(dict.fromkeys([*(column.name for column in columns), FEED]))
     for what, given in (("counter", settings.counters), ("unit", settings.units), ("column", keys)):
         for name in given:
             if name not in names:
                 raise LogError(f"a {what} is given for {name!r}; {suggest(name, names)}")
-    columns = [_column(reactor, name, settings, keys.get(name)) for name in names]
-    log = read_log(path, columns, settings)
+    log = read_log(path, columns, settings, reactor.name)
     if log.own_history:
         return _with_range_notes(reactor, log)
 
-    values, notes = dict(log.values), list(log.notes)
-    percent = reactor.signals["methane"].methane_percent if "methane" in values else None
+    percent = reactor.signals["methane"].methane_percent if "methane" in log.values else None
     for column in columns:
-        if column.name in values and column.name in (FEED, percent):
-            _check_percent(column, values[column.name], path)
-        tag = reactor.tags[PUMP if column.name == FEED else column.name]
-        if column.name in values and (tag.scale, tag.offset) != (1, 0) and not settings.raw:
-            notes.append(
-                f"{column.name}: read in {column.unit!r}, without the tag's scale and offset "
-                "(--raw applies them)"
-            )
+        is_share = column.holds_forward or column.content_of or column.name == percent
+        if column.name in log.values and is_share:
+            _check_percent(column, log.values[column.name], first)
     if isinstance(percent, str):
-        values["methane"] = values["methane"] * _methane_fraction(
-            reactor, percent, log, path, notes
-        )
-    return _with_range_notes(reactor, replace(log, values=values, notes=tuple(notes)))
+        fraction = _methane_fraction(reactor, percent, log, first, notes)
+        log = replace(log, values=log.values | {"methane": log.values["methane"] * fraction})
+    elif percent is not None:
+        log = replace(log, values=log.values | {"methane": log.values["methane"] * percent / 100})
+    log = as_pulses(log)
+    values = add_up(streams, log, notes)
+    return _with_range_notes(reactor, replace(log, values=values, notes=(*log.notes, *notes)))
 
 
 def read_canonical(reactor: Reactor, path: Path) -> Log:
     """Read a file with canonical names and units, whatever the config says of the plant's own."""
-    columns = [Column(name) for name in (*reactor.signals, FEED)]
+    names = [*reactor.signals, FEED]
+    if any(stream.vs is not None for stream in find_streams(reactor, reactor.log, {}, [])):
+        names = list(dict.fromkeys([*names, VS_IN]))
+    columns = [Column(name, is_flow=is_gas_flow(reactor.units, name)) for name in names]
     return _with_range_notes(
         reactor, read_log(path, columns, LogSettings(time_unit="d", decimal="."))
     )
 
 
-def hold_forward(values: Floats) -> Floats:
-    """Fill each blank with the value before it, and those at the start with the first."""
-    known = ~np.isnan(values)
-    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
-
-
 def is_plausible(reactor: Reactor, name: str, values: Floats) -> Mask:
-    """Which values lie in the signal's range. A feed must only not be negative."""
-    if name == FEED:
+    """Which values lie in the signal's range. A feed, and its VS, must only not be negative."""
+    if name not in reactor.signals:
         return values >= 0
     rules = reactor.control.signals[name]
     return (values >= rules.low) & (values <= rules.high)
 
 
-def _column(reactor: Reactor, name: str, settings: LogSettings, key: ColumnKey | None) -> Column:
-    tag = reactor.tags[PUMP if name == FEED else name]
-    source = reactor.pump if name == FEED else reactor.signals[name]
-    counter = settings.counters.get(name) or getattr(source, "counter", None)
-    unit = settings.units.get(name, tag.unit)
-    measure = Measure(reactor.units, "output" if name == FEED else name, counter is not None)
-    try:
-        factor = measure.factor(unit)
-    except ValueError as error:
-        raise LogError(f"the log's unit for {name}: {error}") from None
-    percent = None if name == FEED else reactor.signals[name].methane_percent
-    factor *= percent / 100 if isinstance(percent, float) else 1.0
-    return Column(
-        name,
-        key=source.column if key is None else key,
-        factor=factor * tag.scale if settings.raw else factor,
-        offset=factor * tag.offset if settings.raw and not counter else 0.0,
-        counter=counter,
-        unit=unit,
-        agrees=partial(measure.agrees, unit),
-        unit_is_settled=name in settings.units,
-        holds_forward=name == FEED,
-    )
+def _signal_column(
+    reactor: Reactor, name: str, settings: LogSettings, keys: Keys, notes: list[str]
+) -> Column:
+    signal, tag = reactor.signals[name], reactor.tags[name]
+    key = keys[name][-1] if name in keys else signal.column
+    wanted = Wanted(name, key, reactor.units, name, tag.unit, counter=signal.counter)
+    column = wanted.with_options(settings).scaled_as(tag, settings, notes).column()
+    return replace(column, content_of=FEED) if name == VS_IN else column
 
 
 def _check_percent(column: Column, values: Floats, path: Path) -> None:
@@ -131,7 +116,7 @@ def _with_range_notes(reactor: Reactor, log: Log) -> Log:
     for name, values in log.values.items():
         odd, what = ~is_plausible(reactor, name, values), "outside the signal's range"
         if name == FEED:
-            odd, what = odd | (values > 1.5 * reactor.pump.max), "far outside the pump's limits"
+            odd, what = odd | _too_much(reactor, log), "far outside the pump's limits"
         odd &= ~np.isnan(values)
         if odd.any():
             notes.append(
@@ -139,3 +124,11 @@ def _with_range_notes(reactor: Reactor, log: Log) -> Log:
                 f"{values[odd][0]:.6g} on day {log.time[odd][0]:.6g}: is the unit right?"
             )
     return replace(log, notes=(*log.notes, *notes))
+
+
+def _too_much(reactor: Reactor, log: Log) -> Mask:
+    """The limits are mean rates, so a feed that stands still between doses is held to its mean."""
+    feed, most = log.values[FEED], 1.5 * reactor.pump.max
+    held, spans = hold_forward(feed)[:-1], np.diff(log.time)
+    is_dosed = spans[held == 0].sum() > spans.sum() / 2
+    return (feed > most) & (not is_dosed or bool(held @ spans > most * max(spans.sum(), 1.0)))

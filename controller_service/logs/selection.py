@@ -1,50 +1,91 @@
 """Decides which column is which quantity, and checks the units that the file states."""
 
+import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 
-from controller_service.config.log import LogSettings
+from controller_service.config.log import FileSettings
 from controller_service.logs import headers
-from controller_service.logs.cells import after_name, fold, is_moment, name_and_unit, tidy
+from controller_service.logs.cells import (
+    after_name,
+    fold,
+    is_moment,
+    name_and_unit,
+    tidy,
+    unit_candidates,
+)
 from controller_service.logs.headers import first_match, is_time_unit, matches
 from controller_service.logs.layout import Layout
 from controller_service.logs.messages import option, shown
-from controller_service.logs.types import Column, ColumnKey, LogError
+from controller_service.logs.types import Column, ColumnKey, LogError, NothingToReadError
+
+Found = dict[str, tuple[int, Column]]
+"""By quantity: the index of its column, and how that is read."""
+_SURELY_A_UNIT = re.compile(r"/|%\s*(of |der |d\. ?)?(TS|DM|DS|TR|TM)\b")
 
 
-def select_values(layout: Layout, columns: Sequence[Column], notes: list[str]) -> dict[str, int]:
-    """Each quantity's column. One that is sought by its own name alone may be absent."""
-    found, absent = {}, []
-    what, pick = ("tag", "TAG") if layout.of_tags else ("column", "HEADER_OR_NUMBER")
+def select_values(layout: Layout, columns: Sequence[Column], notes: list[str]) -> Found:
+    """The quantities that the table has, each as its heading says that it is to be read."""
+    found = {}
     for column in columns:
-        how = f"its `column` key or --column {column.name}={pick}"
-        index = _locate(layout, column.key or column.name, column.agrees, column.name, how)
-        if index is not None:
-            found[column.name] = index
-            _check_stated_units(layout, index, column, notes)
-        elif column.key is not None and column.key != column.name:
-            raise LogError(
+        key = column.key or column.name
+        how = f"its `column` key or --column {column.name}={_placeholder(layout)}"
+        index = _locate(layout, key, column.agrees, column.name, how)
+        if index is None:
+            continue
+        found[column.name] = index, _as_stated(layout, index, column, notes)
+        if not layout.of_tags and (other := _other_meaning(layout, key)) is not None:
+            notes.append(
+                f"{column.name}: read column {index + 1}, headed {shown(layout.header[index])}, "
+                f"and not column {other + 1}: in `column`, a number in quotes is a heading"
+            )
+    if not found:
+        report_absent(layout, columns, notes, none_found=True)
+    return found
+
+
+def report_absent(
+    layout: Layout, absent: Sequence[Column], notes: list[str], none_found: bool = False
+) -> None:
+    """Refuse a log that lacks a column which a key names. One sought by name may be absent."""
+    what, pick = "tag" if layout.of_tags else "column", _placeholder(layout)
+    for column in absent:
+        if column.key is not None and column.key != column.name:
+            raise NothingToReadError(
                 f"no {what} {column.key!r} for {column.name}{_hint(layout, column.key)}. "
                 f"{_contents(layout)}. Correct its `column` key, or give "
                 f"--column {column.name}={pick}"
             )
-        else:
-            absent.append(column.name)
-    if not found:
+    names = [column.name for column in absent]
+    if none_found:
         other = "" if layout.of_tags else ". If each row names its tag, give --tag-column"
-        raise LogError(
-            f"no {what} for any of {', '.join(absent)}. {_contents(layout)}. Give each signal's "
-            f"`column` key, or --column {absent[0]}={pick}{other}"
+        raise NothingToReadError(
+            f"no {what} for any of {', '.join(names)}. {_contents(layout)}. Give each signal's "
+            f"`column` key, or --column {names[0]}={pick}{other}"
         )
     notes.extend(
         f"no {what} for {name}{_hint(layout, name)}: left out. If it is there, set its `column` key"
-        for name in absent
+        for name in names
     )
-    return found
 
 
-def select_time(layout: Layout, options: LogSettings, taken: set[int]) -> list[int]:
-    """The time column, or the date column and the time column."""
+def _placeholder(layout: Layout) -> str:
+    return "TAG" if layout.of_tags else "HEADER_OR_NUMBER"
+
+
+def _other_meaning(layout: Layout, key: ColumnKey) -> int | None:
+    """For a number that is both a heading and another column's position: the one not taken."""
+    headings = [tidy(cell) for cell in layout.header]
+    if str(key) not in headings or not str(key).isdecimal() or not 0 < int(key) <= len(headings):
+        return None
+    by_heading, by_position = headings.index(str(key)), int(key) - 1
+    if by_heading == by_position:
+        return None
+    return by_heading if isinstance(key, int) else by_position
+
+
+def select_time(layout: Layout, options: FileSettings, taken: set[int]) -> list[int]:
+    """The time column, or the columns over which the time is spread."""
     if options.time:
         return [select_stated(layout, key, "time") for key in options.time]
     header = ["" if n in taken else name for n, name in enumerate(layout.header)]
@@ -57,12 +98,21 @@ def select_time(layout: Layout, options: LogSettings, taken: set[int]) -> list[i
     dates = [n for n in moments if n not in clocks]
     if times and times[0] in dates:
         return times
+    parts = _time_parts(layout, header)
+    hours = [parts[part] for part in ("hour", "minute", "second") if part in parts]
+    hours = hours if "hour" in parts else []
+    days = [parts[part] for part in ("day", "day of year") if part in parts][:1]
+    if not dates and days and parts.keys() & {"year", "month"}:
+        spread = [parts[part] for part in ("year", "month") if part in parts]
+        return [*spread, *days, *(times or clocks[:1] or hours)]
     named = [
         n
         for n in first_match(header, headers.DATE_NAMES)
         if n in dates or fold(header[n]) != "data"
     ]
     dates = [n for n in named if layout.cells(n)] or dates
+    if len(dates) == 1 and len(hours) > 1 and not (times or clocks):
+        return dates + hours
     times = times or clocks or (first_match(header, ("hour", "hours")) if dates else [])
     if not dates and times and times[0] in clocks:
         dates = first_match(header, ("day", "tag"))  # The day of the run, beside a time of day.
@@ -73,15 +123,32 @@ def select_time(layout: Layout, options: LogSettings, taken: set[int]) -> list[i
         elapsed = first_match(header, headers.ELAPSED_NAMES) if header else unclaimed
         if len(elapsed) == 1:
             return elapsed
+        if parts.keys() == {"year", "month"}:
+            return [parts["year"], parts["month"]]
     raise LogError(
         f"cannot tell which column is the time. {_contents(layout)}. "
         f"Name it with {option('time', 'HEADER_OR_NUMBER')}"
     )
 
 
+def _time_parts(layout: Layout, header: Sequence[str]) -> dict[str, int]:
+    """The filled columns that are headed Year, Month and so on."""
+    parts: dict[str, int] = {}
+    for index, heading in enumerate(header):
+        part = headers.part_of_time(heading)
+        if part == "month" and "month" in parts and "hour" in parts:  # YYYY MM DD hh mm
+            part = "minute"
+        if part and layout.cells(index):
+            parts.setdefault(part, index)
+    return parts
+
+
 def select_stated(layout: Layout, key: ColumnKey, name: str) -> int:
     """The column that the option `name` gives."""
     what = name.removesuffix("_column")
+    other = _other_meaning(layout, key) if isinstance(key, str) else None
+    if other is not None and not layout.header[other].strip().isdecimal():
+        return other  # Among numbered headings, the time has a name.
     index = _locate(layout, key, is_time_unit, what, option(name, "NUMBER"))
     if index is None:
         raise LogError(
@@ -155,22 +222,34 @@ def _stated_units(layout: Layout, index: int) -> list[str]:
     return [unit for unit in units if fold(unit)]
 
 
-def _check_stated_units(layout: Layout, index: int, column: Column, notes: list[str]) -> None:
+def _as_stated(layout: Layout, index: int, column: Column, notes: list[str]) -> Column:
+    """Check the units that the file states. For a flow, it may state an amount."""
     name, where = _cell(layout.header, index), "the file" if layout.of_tags else "the header"
-    for unit in _stated_units(layout, index):
+    bracketed = _stated_units(layout, index)
+    for unit in [*bracketed, *_units_in_name(name, column)]:
+        column = column.as_amount(unit) or column
         if check_unit(column, unit, where) is None and not column.unit_is_settled:
-            if "/" in unit and fold(unit) != "na":  # Unknown, but surely meant as a unit.
+            if unit in bracketed and _SURELY_A_UNIT.search(unit) and fold(unit) != "na":
                 raise _contradiction(column, unit, where)
             notes.append(
                 f"{column.name}: {shown(unit)} in {where} is no unit that is known here; "
                 f"read as {column.unit!r}"
             )
-    if not name_and_unit(name)[1]:
-        key = column.key if isinstance(column.key, str) else column.name
-        # The `column` key may spell out the whole header, unit and all.
-        suffix = after_name(name, key) or after_name(name, column.name)
-        if "/" in suffix or (suffix and fold(name) != fold(key)):
-            check_unit(column, suffix, where)
+    return column
+
+
+def _units_in_name(name: str, column: Column) -> list[str]:
+    """The unit in a heading that does not end in brackets, such as 'VFA mg/L' or 'Gas_cfm'."""
+    if name_and_unit(name)[1]:
+        return []
+    key = column.key if isinstance(column.key, str) else column.name
+    # The `column` key may spell out the whole header, unit and all.
+    suffix = after_name(name, key) or after_name(name, column.name)
+    if suffix and ("/" in suffix or fold(name) != fold(key)) and column.agrees(suffix) is not None:
+        return [suffix]
+    endings = unit_candidates(name)
+    known = [text for text in endings if column.converts(text)]
+    return known[:1] or [word for word in name.split()[1:] if "/" in word.strip("/")][:1]
 
 
 def _hint(layout: Layout, key: ColumnKey) -> str:

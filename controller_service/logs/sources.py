@@ -8,17 +8,18 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
+from fnmatch import fnmatchcase
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from controller_service.config.log import LogSettings
+from controller_service.config.log import FileSettings
 from controller_service.logs.cells import fold, is_datum
 from controller_service.logs.decoding import find_encoding, lines_of
 from controller_service.logs.messages import option
-from controller_service.logs.types import LogError
+from controller_service.logs.types import LogError, NothingToReadError
 
 MAX_BYTES = 1_000_000_000
 """The size limit of a text file, and of a workbook once unpacked."""
@@ -40,7 +41,7 @@ class Source:
     ends_mid_line: bool = False
 
 
-def open_sources(path: Path, options: LogSettings, headers: Sequence[str]) -> list[Source]:
+def open_sources(path: Path, options: FileSettings, headers: Sequence[str]) -> list[Source]:
     """Every reading that the options allow. The content tells the format, not the file's name."""
     try:
         _check_size(path.stat().st_size)
@@ -54,7 +55,7 @@ def open_sources(path: Path, options: LogSettings, headers: Sequence[str]) -> li
     encoding = find_encoding(data, options.encoding, headers)
     first = next((line for line in lines_of(data, encoding) if line.strip()), None)
     if first is None:
-        raise LogError("the file is empty")
+        raise NothingToReadError("the file is empty")
     hint = re.match(r'"?sep=([^"\n])', first, re.IGNORECASE)
     stated = options.separator or (hint[1] if hint else None)
     cut = not data[-4:].rstrip(b"\0").endswith((b"\n", b"\r"))
@@ -116,6 +117,7 @@ def _sheets(data: bytes, wanted: str | int | None) -> list[Source]:
             [name for name in names if name == str(wanted)]
             or [name for name in names if fold(name) == fold(str(wanted))]
             or [name for number, name in enumerate(names, 1) if str(number) == str(wanted)]
+            or [name for name in names if fnmatchcase(name, str(wanted))]
         )
     if not chosen:
         raise LogError(f"it has no sheet {wanted!r}; its sheets are {names}")

@@ -37,15 +37,33 @@ class Measure:
 
     def agrees(self, expected: str, text: str) -> bool | None:
         """Whether `text` means the unit `expected`; None if it is no unit that is known."""
-        if fold(text) == fold(expected):
+        # ML/d is a billion times mL/d, so letter case counts where both are units.
+        if text == expected or (fold(text) == fold(expected) and not _is_unit(text)):
             return True
-        known = next((unit for unit in _spellings(text) if _is_unit(unit)), None)
+        known = known_unit(text)
         if known is None:
             return None
         try:
             return math.isclose(self.factor(known), self.factor(expected), rel_tol=1e-3)
         except ValueError:
+            return fold(text) == fold(expected)
+
+    def converts(self, text: str) -> bool:
+        """Whether the quantity can be given in the unit `text`."""
+        try:
+            return bool((unit := known_unit(text)) and self.factor(unit))
+        except ValueError:
             return False
+
+
+def known_unit(text: str) -> str | None:
+    """A unit from a file as the config spells it, if it is one."""
+    return next((unit for unit in _spellings(text) if _is_unit(unit)), None)
+
+
+def is_amount(unit: str) -> bool:
+    """Whether it is a volume or a mass, such as kg, where a flow is one for each day."""
+    return any(converts(unit, amount) for amount in ("L", "NL", "g", "gVS", "gCOD"))
 
 
 def _is_unit(text: str) -> bool:
@@ -56,6 +74,9 @@ def _is_unit(text: str) -> bool:
 def _spellings(text: str) -> list[str]:
     """As typed; without the substance, as in 'mg Ac/L'; and in the usual letter case."""
     text = text.replace("\u2212", "-")
+    text = re.sub(r"(?i)^(vol\.?[ -]*%|% ?(vol|v/v|w/w|FM|ww)\.?)$", "%", text)
+    text = re.sub(r"(?i)(?<=/)(tag|jour|d[ií]a)$", "d", text)
+    text = re.sub(r"(?<=/kg) ?(FM|ww)$", "", text)
     text = re.sub(r"(?i)g(/\w+) as (COD|O2)$", r"gCOD\1", text)
     text = re.sub(r"(?<=[A-Za-z3])\.(?=[A-Za-z])", " ", text)
     bare = re.sub(r"(?i)\s+(as|at|@)\s.*|(?<=[gl3])[\s-]+[A-Za-z]\w*(?=\s*/)", "", text)

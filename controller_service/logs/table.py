@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import dropwhile, islice
 
@@ -13,7 +13,7 @@ from controller_service.logs.cells import fold, is_datum
 from controller_service.logs.layout import Layout
 from controller_service.logs.messages import counted, on_lines
 from controller_service.logs.sources import Row
-from controller_service.logs.types import Integers, LogError, Mask
+from controller_service.logs.types import Integers, LogError, Mask, NothingToReadError
 
 _CHUNK_ROWS = 2_000
 _MOST_FIRST_CELLS = 10_000
@@ -37,6 +37,11 @@ class Table:
             {n: lines[rows] for n, lines in self.own_lines.items()},
         )
 
+    def joined(self, indices: Sequence[int]) -> pl.Series:
+        """These columns as one text for each row."""
+        cells = [self.cells[index] for index in indices]
+        return pl.select(pl.concat_str(cells, separator=" ")).to_series()
+
 
 def collect(layout: Layout, indices: Iterable[int], notes: list[str]) -> Table:
     """Read the file once, in chunks, so that columns that nobody wants take no memory."""
@@ -50,7 +55,7 @@ def collect(layout: Layout, indices: Iterable[int], notes: list[str]) -> Table:
             series.append(pl.Series([cells[index] for _, cells in chunk], dtype=pl.String))
     rows.report(sum(map(len, lines)), notes)
     if not lines:
-        raise LogError("it has no rows of data")
+        raise NothingToReadError("it has no rows of data")
     if rows.other_header and lines[-1][-1] > rows.other_header:
         raise LogError(f"another table begins on line {rows.other_header}: split the file there")
     table = Table(np.concatenate(lines), {n: _tidy(pl.concat(s)) for n, s in parts.items()})

@@ -7,13 +7,14 @@ from itertools import zip_longest
 import numpy as np
 import polars as pl
 
-from controller_service.config.log import LogSettings
+from controller_service.config.log import FileSettings
 from controller_service.logs.cells import fold, is_datum
 from controller_service.logs.headers import TAG_NAMES, VALUE_NAMES, headed, matches
 from controller_service.logs.layout import Layout
 from controller_service.logs.messages import counted, on_lines, option, shown
-from controller_service.logs.selection import select_stated, select_time, select_values
-from controller_service.logs.table import Table, collect
+from controller_service.logs.reactors import RowChoice, collect_reactor
+from controller_service.logs.selection import Found, select_stated, select_time, select_values
+from controller_service.logs.table import Table
 from controller_service.logs.types import Column, LogError, Mask
 
 _QUALITY_NAMES = ("quality", "validity", "qualitycode", "statuscode", "qualität", "status")
@@ -33,7 +34,9 @@ class TagColumns:
     unit: int | None
 
 
-def find_tags(layout: Layout, columns: Sequence[Column], options: LogSettings) -> TagColumns | None:
+def find_tags(
+    layout: Layout, columns: Sequence[Column], options: FileSettings
+) -> TagColumns | None:
     """The columns of a log with a row for each tag, or None if it has a column for each."""
     header = layout.header
     tag, value = headed(header, TAG_NAMES), headed(header, VALUE_NAMES)
@@ -59,16 +62,19 @@ def collect_tags(
     layout: Layout,
     at: TagColumns,
     columns: Sequence[Column],
-    options: LogSettings,
+    options: FileSettings,
+    choice: RowChoice,
     notes: list[str],
-) -> tuple[Table, list[int], dict[str, int]]:
-    """Return a row for each time, which of its columns hold the time, and each quantity's."""
+) -> tuple[Table, list[int], Found, Layout]:
+    """Return a row for each time, its time columns, each quantity's, and the tags as a header."""
     taken = {index for index in vars(at).values() if index is not None}
     when = select_time(layout, options, taken)
     if taken & set(when):
         raise LogError("the time needs a column of its own, beside the tags and the values")
-    table = collect(layout, [*when, *taken], notes)
-    tags = _select_tags(layout, table, at, columns, notes)
+    table = collect_reactor(layout, [], [*when, *taken], choice, notes)
+    as_header = _as_header(layout, table, at)
+    found = select_values(as_header, columns, notes)
+    tags = {name: as_header.header[index] for name, (index, _) in found.items()}
     notes.append(
         "read a row for each tag: "
         + ", ".join(f"{name} from {shown(tag)}" for name, tag in tags.items())
@@ -90,13 +96,12 @@ def collect_tags(
             )
             table.cells[at.value].scatter(np.flatnonzero(~good), "")
     where = {name: max(table.cells) + 1 + number for number, name in enumerate(tags)}
-    return _spread(table, at, when, {where[name]: tags[name] for name in tags}), when, where
+    table = _spread(table, at, when, {where[name]: tags[name] for name in tags})
+    return table, when, {name: (where[name], found[name][1]) for name in tags}, as_header
 
 
-def _select_tags(
-    layout: Layout, table: Table, at: TagColumns, columns: Sequence[Column], notes: list[str]
-) -> dict[str, str]:
-    """Each quantity's tag. Tags and their units are held to the same rules as a header's."""
+def _as_header(layout: Layout, table: Table, at: TagColumns) -> Layout:
+    """Tags and their units are held to the same rules as a header's."""
     stated = pl.DataFrame({"tag": table.cells[at.tag]})
     stated = stated.with_columns(unit=pl.lit("") if at.unit is None else table.cells[at.unit])
     stated = stated.filter(pl.col("tag") != "").unique(maintain_order=True)
@@ -109,12 +114,10 @@ def _select_tags(
     for tag, unit in stated.iter_rows():
         units.setdefault(tag, []).append(unit)
     unit_rows = [list(row) for row in zip_longest(*units.values(), fillvalue="")]
-    as_header = replace(layout, header=list(units), unit_rows=unit_rows, of_tags=True)
-    found = select_values(as_header, columns, notes)
-    return {name: as_header.header[index] for name, index in found.items()}
+    return replace(layout, header=list(units), unit_rows=unit_rows, of_tags=True)
 
 
-def _is_good(heading: str, cells: pl.Series, options: LogSettings) -> Mask:
+def _is_good(heading: str, cells: pl.Series, options: FileSettings) -> Mask:
     """Servers disagree on codes: 0 is good in OPC UA, and bad in OPC DA and WinCC."""
     if options.good_quality:
         stated = [code.strip().lower() for code in options.good_quality]
@@ -135,8 +138,7 @@ def _is_good(heading: str, cells: pl.Series, options: LogSettings) -> Mask:
 
 def _spread(table: Table, at: TagColumns, when: list[int], tags: dict[int, str]) -> Table:
     """Join the rows that have one time, in the order in which each time first comes."""
-    stamps = [table.cells[index] for index in when]
-    time = stamps[0] if len(when) == 1 else stamps[0] + " " + stamps[1]
+    time = table.joined(when)
     moment = time.rank("dense").to_numpy().astype(np.int64)
     owns = {n: np.flatnonzero((table.cells[at.tag] == tag).to_numpy()) for n, tag in tags.items()}
     keys = np.empty(len(moment), np.int64)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from controller_service.config.log import LogSettings
+from controller_service.config.log import FileSettings
 from controller_service.logs.cells import fold, is_moment
 from controller_service.logs.dates import DAY, order_in_labels, read_dates
 from controller_service.logs.daylight import to_utc, without_zone
@@ -16,7 +16,7 @@ from controller_service.logs.headers import SECONDS
 from controller_service.logs.messages import counted, on_lines, option, shown
 from controller_service.logs.numbers import Numbers
 from controller_service.logs.stamps import by_format, split_stamps
-from controller_service.logs.types import Floats, Integers, LogError
+from controller_service.logs.types import Floats, Integers, LogError, Mask
 
 _SERIAL_1970 = 25_569
 """1 January 1970 as a spreadsheet's serial day."""
@@ -30,6 +30,8 @@ class Times:
     seconds: Floats
     origin: Literal["utc", "wall", "elapsed"]
     """Whether they count from 1970 in UTC, from 1970 in an unknown zone, or from anywhere."""
+    whole_days: Mask | None = None
+    """The rows that carry only a date, or a whole day's number."""
 
     def start(self) -> datetime | None:
         if self.origin == "elapsed":
@@ -42,14 +44,14 @@ class Times:
 class TimeReader:
     """Reads the time columns of one file. `labels` is what the header says about them."""
 
-    options: LogSettings
+    options: FileSettings
     labels: Sequence[str]
     lines: Integers
     numbers: Numbers
     notes: list[str]
 
     def read(self, columns: Sequence[pl.Series]) -> Times:
-        """Times from one column, or from a date column and a time column."""
+        """Times from one column, from a date column and a time column, or by `time_format`."""
         if self.options.time_format:
             joined = pl.select(pl.concat_str(columns, separator=" ")).to_series()
             wall, offset = by_format(joined, self.options.time_format)
@@ -115,7 +117,7 @@ class TimeReader:
                 # Within one day and not from zero, it is rather the time of day.
                 fits = [u for u in fits if values[both].max() * u > DAY or values[both].min() == 0]
                 if len(fits) == 1 or DAY in fits:
-                    return Times(values * fits[0], "elapsed")
+                    return _elapsed(values, fits[0])
             largest = values[both].max()
             unit = stated or (
                 DAY if largest < 1 else 3600.0 if (values[both] % 1 == 0).all() else 0
@@ -162,7 +164,7 @@ class TimeReader:
                     f"unlikely to be days: give {_UNIT}"
                 )
             self.notes.append("the time has no unit: read as days (--time-unit sets another)")
-        return Times(values * (unit or DAY), "elapsed")
+        return _elapsed(values, unit or DAY)
 
     def _durations(self, seconds: Floats, cells: pl.Series) -> Times:
         self._check_readable(seconds, cells)
@@ -206,21 +208,25 @@ class TimeReader:
         """Wall times on one steady clock, by their own offsets, the stated zone or the rows."""
         wall = self._without_strays(wall)
         seconds = wall - offset
-        bare = ~np.isnan(wall) & np.isnan(offset)
+        bare, midnights = ~np.isnan(wall) & np.isnan(offset), wall % DAY == 0
         if not bare.any():
-            return Times(seconds, "utc")
+            return Times(seconds, "utc", midnights)
         says_utc = any(fold(label) in ("utc", "gmt") for label in self.labels)
         zone = "UTC" if says_utc else self.options.timezone
         if zone:
             seconds[bare] = to_utc(wall[bare], zone, self.lines[bare], self.notes)
-            return Times(seconds, "utc")
+            return Times(seconds, "utc", midnights)
         if not np.isnan(seconds).all():
             raise LogError(
                 f"some times state their offset from UTC and others do not "
                 f"({on_lines(self.lines[bare])}): give {option('timezone', 'Europe/Berlin')}"
             )
         seconds[bare] = without_zone(wall[bare], self.lines[bare], self.notes)
-        return Times(seconds, "wall")
+        return Times(seconds, "wall", midnights)
+
+
+def _elapsed(values: Floats, unit: float) -> Times:
+    return Times(values * unit, "elapsed", values % 1 == 0 if unit == DAY else None)
 
 
 def _some(cells: pl.Series) -> pl.Series:

@@ -15,11 +15,16 @@ Mask = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 ColumnKey = str | int
 """A header's text, or a column's number counted from 1."""
-Counter = Literal["total", "increment"]
+Counter = Literal["total", "increment", "dose", "daily"]
+"""A running total, the amount since the row before, one given at the row, or the day's."""
 
 
 class LogError(InputError):
     """The log cannot be read safely. The message names the cause and what settles it."""
+
+
+class NothingToReadError(LogError):
+    """A file or a table holds none of what is wanted. Beside others, it is only left out."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +41,21 @@ class Column:
     factor: float = 1.0
     offset: float = 0.0
     counter: Counter | None = None
+    is_inferred: bool = False
+    """Nobody gave `counter`: it follows from a unit that is an amount."""
     unit: str = ""
     agrees: Callable[[str], bool | None] = lambda _text: None
     unit_is_settled: bool = False
     holds_forward: bool = False
     """The value stands from its row to the next, as a pump's setting does."""
+    is_flow: bool = False
+    """A row with only a date holds that day's mean of it."""
+    converts: Callable[[str], bool] = lambda _text: False
+    """Whether a text is a unit in which this quantity can be given."""
+    as_amount: Callable[[str], "Column | None"] = lambda _text: None
+    """For a flow: the column as it is read if the file states this unit, such as kg for kg/d."""
+    content_of: str | None = None
+    """For a concentration in the feed: the name of that feed's column."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +73,16 @@ class Log:
     """The file is the service's export, so it was read in canonical units whatever was asked."""
     daily: frozenset[str] = frozenset()
     """The gas flows of which each value is the mean of the day that begins at its row."""
+    doses: frozenset[str] = frozenset()
+    """The feeds whose values are amounts, not yet flows. `read_records` leaves none."""
+    by_day: frozenset[str] = frozenset()
+    """Every quantity whose rows carry no time of day."""
+
+
+def hold_forward(values: Floats) -> Floats:
+    """Fill each blank with the value before it, and those at the start with the first."""
+    known = ~np.isnan(values)
+    return values[np.maximum.accumulate(np.where(known, np.arange(len(values)), known.argmax()))]
 
 
 def usual_step(time: Floats, columns: Iterable[Floats]) -> float:

@@ -24,12 +24,12 @@ from controller_service.control.commands import (
 )
 from controller_service.control.readings import FEED, PUMP
 from controller_service.errors import InputError
-from controller_service.logs.records import hold_forward
-from controller_service.logs.types import Floats, Log, usual_step
+from controller_service.logs.types import Floats, Log, hold_forward, usual_step
 from controller_service.runtime.reconcile import configured_law
 from controller_service.store.archive import Archive
 from controller_service.store.recorder import history_row
 from controller_service.store.records import Scan
+from controller_service.store.schema import FILE_NAME
 
 _EXPORT_HEADER = "time,plant_time,mode,state,controlled,"
 _MISSING = Reading(math.nan, "missing")
@@ -112,7 +112,8 @@ def replay_log(
     for name in result.controller.law.needs:
         if name not in log.values or np.isnan(log.values[name]).all():
             raise InputError(f"the law needs {name}, and the log has no value of it")
-    held = {n: _held(reactor, n, log.time, v).tolist() for n, v in log.values.items() if n != FEED}
+    signals = {name: values for name, values in log.values.items() if name in reactor.signals}
+    held = {n: _held(reactor, n, log.time, values).tolist() for n, values in signals.items()}
     feeds = hold_forward(log.values.get(FEED, np.full(len(log.time), np.nan))).tolist()
     if math.isnan(feeds[0]):
         result.notes.append("the log has no feed, so observers take the law's own output for it")
@@ -184,7 +185,7 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
 def is_store(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
         return file.read(15) == b"SQLite format 3"
-    return path.is_dir()
+    return (path / FILE_NAME).exists()
 
 
 def replay_export(reactor: Reactor, path: Path) -> Replay | None:

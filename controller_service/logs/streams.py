@@ -1,0 +1,190 @@
+"""The streams that make up the feed: their columns, their sum, and its volatile solids."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller_service.config.feedstock import parts_of, per_kilogram
+from controller_service.config.log import ContentColumn, LogSettings, StreamSettings
+from controller_service.config.reactor import Reactor
+from controller_service.config.units import VS_IN, Units, converts, share_by_weight
+from controller_service.control.readings import FEED, PUMP
+from controller_service.logs.columns import Wanted
+from controller_service.logs.messages import counted
+from controller_service.logs.types import (
+    Column,
+    ColumnKey,
+    Floats,
+    Log,
+    LogError,
+    Mask,
+    hold_forward,
+)
+
+Keys = Mapping[str, Sequence[ColumnKey]]
+"""By quantity, the columns that stand in for the config's."""
+_TOO_THICK_TO_PUMP = 450.0
+"""In g/L of VS."""
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One stream. Its solids are in g/L: a column, a constant, or None if they are not known."""
+
+    flow: Column
+    vs: Column | float | None = None
+    ts: Column | float | None = None
+    grams_per_litre: float = 1000.0
+
+    @property
+    def columns(self) -> list[Column]:
+        return [each for each in (self.flow, self.vs, self.ts) if isinstance(each, Column)]
+
+
+def find_streams(
+    reactor: Reactor, settings: LogSettings, keys: Keys, notes: list[str]
+) -> list[Stream]:
+    """The streams of `log.streams`, or else one for each of the pump's columns."""
+    if settings.streams and FEED not in keys:
+        return [_stream(reactor, name, settings, keys, notes) for name in settings.streams]
+    stated = reactor.pump.column
+    headings = keys.get(FEED, stated if isinstance(stated, tuple) else [stated])
+    if len(set(headings)) < len(headings) or not headings:
+        raise LogError("the feed's columns are added up: name at least one, and each only once")
+    pump = _pump(reactor).with_options(settings).scaled_as(reactor.tags[PUMP], settings, notes)
+    pump = _weighed_as_water(pump, notes)
+    if len(headings) == 1:
+        return [Stream(replace(pump, key=headings[0]).column())]
+    parts = [replace(pump, name=f"{FEED}.{key}", key=key) for key in headings]
+    return [Stream(part.with_options(settings).column()) for part in parts]
+
+
+def _pump(reactor: Reactor) -> Wanted:
+    unit, dosing = reactor.tags[PUMP].unit, reactor.pump.dosing
+    amounts = (dosing.unit,) if dosing and dosing.unit else ()
+    # Such a unit names no amount that a heading could contradict.
+    is_open = reactor.pump.unit is None or converts(unit, "1/d") or converts(unit, "gVS/L/d")
+    return Wanted(FEED, None, reactor.units, "output", unit, amounts=None if is_open else amounts)
+
+
+def _weighed_as_water(wanted: Wanted, notes: list[str]) -> Wanted:
+    by_mass = converts(wanted.unit, "g") or converts(wanted.unit, "g/d")
+    if "g" in wanted.units.feed_contents or not by_mass:
+        return wanted
+    notes.append(f"{wanted.name}: taken to weigh 1 kg/L, as no `density` is given")
+    return replace(wanted, units=replace(wanted.units, feed_contents={"g": 1000.0}))
+
+
+def _stream(
+    reactor: Reactor, name: str, settings: LogSettings, keys: Keys, notes: list[str]
+) -> Stream:
+    stream, full_name = settings.streams[name], f"{FEED}.{name}"
+    names = [part.name for part in parts_of(reactor.feedstock)]
+    feedstock = dict(zip(names, reactor.feedstock, strict=True)).get(name)
+    units = reactor.units
+    if density := stream.density or (feedstock and feedstock.density):
+        units = replace(units, feed_contents={**units.feed_contents, "g": 1000 * density})
+    grams = units.feed_contents.get("g", 1000.0)
+    key = keys.get(full_name, [name if stream.column is None else stream.column])[-1]
+    flow = replace(_pump(reactor), name=full_name, key=key, units=units)
+    if stream.unit is not None:
+        flow = replace(flow, unit=stream.unit, amounts=())
+    flow = _weighed_as_water(flow.with_options(settings, FEED), notes)
+    vs, ts = (_content(stream, full_name, each, units, settings, keys) for each in ("vs", "ts"))
+    if vs is None and feedstock and (usual := feedstock.content("vs")) is not None:
+        vs = usual * grams / 1000
+    return Stream(flow.column(), vs, ts, grams)
+
+
+def _content(
+    stream: StreamSettings, flow: str, what: str, units: Units, settings: LogSettings, keys: Keys
+) -> Column | float | None:
+    given: ContentColumn | str | None = getattr(stream, what)
+    density = units.feed_contents.get("g", 1000.0) / 1000
+    if not isinstance(given, ContentColumn):
+        return None if given is None else per_kilogram(given, density) * density
+    name = f"{flow}.{what}"
+    wanted = Wanted(name, keys.get(name, [given.column])[-1], units, VS_IN, given.unit)
+    column = replace(wanted.with_options(settings).column(), content_of=flow)
+    if what == "vs" and stream.ts is not None:
+        if not share_by_weight(column.unit.replace("fraction", "%")):
+            raise LogError(f'with ts, {name} is a share of those solids: its unit must be "%"')
+        agrees = column.agrees
+        column = replace(column, agrees=lambda text: agrees("%" if "%" in text else text))
+    return column
+
+
+def add_up(streams: Sequence[Stream], log: Log, notes: list[str]) -> dict[str, Floats]:
+    """The log's values, with `feed` and `vs_in` in place of the streams' columns."""
+    own = {column.name for stream in streams for column in stream.columns}
+    values = {name: column for name, column in log.values.items() if name not in own}
+    if streams[0].flow.name not in log.values:
+        return values
+    flows = np.array([log.values[stream.flow.name] for stream in streams])
+    logged = ~np.isnan(flows).all(axis=0)
+    if len(streams) > 1:
+        notes.append(f"{FEED}: the sum of {', '.join(stream.flow.name for stream in streams)}")
+        flows = np.array([_filled(stream.flow.name, log, logged, notes) for stream in streams])
+    values[FEED] = np.where(logged, flows.sum(axis=0), np.nan)
+    if any(stream.vs is not None for stream in streams):
+        if VS_IN in values:
+            notes.append(f"{VS_IN}: taken from the streams, and not from its own column")
+        held = np.array([hold_forward(flow) for flow in flows])
+        contents = np.array([_volatile_solids(stream, log, notes) for stream in streams])
+        total = held.sum(axis=0)
+        mean = (held * contents).sum(axis=0) / np.where(total > 0, total, np.nan)
+        values[VS_IN] = hold_forward(mean)
+    return values
+
+
+def _filled(name: str, log: Log, logged: Mask, notes: list[str]) -> Floats:
+    """A blank beside other streams' values: no delivery that day, or a value that still stands."""
+    flow = log.values[name]
+    blanks = np.isnan(flow) & logged
+    if not blanks.any():
+        return hold_forward(flow)
+    # Whoever writes zeros, or leaves few blanks, does not mean zero by a blank.
+    seldom = not (flow == 0).any() and blanks.sum() > 0.1 * logged.sum()
+    is_zero = np.isnan(flow).all() or (name in log.by_day and seldom)
+    meaning = "as no flow" if is_zero else "as its last value"
+    notes.append(f"{name}: {counted(int(blanks.sum()), 'blank')} beside other streams, {meaning}")
+    return hold_forward(np.where(blanks, 0.0, flow) if is_zero else flow)
+
+
+def _volatile_solids(stream: Stream, log: Log, notes: list[str]) -> Floats:
+    name = stream.flow.name
+    if stream.vs is None:
+        raise LogError(
+            f"the VS of the whole feed needs that of {name} too: give it a `vs`, such as "
+            '"32 g/kg", or "0 %" for water'
+        )
+    vs = _held(stream.vs, stream, log, notes)
+    if stream.ts is not None:
+        return vs / stream.grams_per_litre * _held(stream.ts, stream, log, notes)
+    by_volume = converts(stream.flow.unit, "L/d") or converts(stream.flow.unit, "L")
+    if by_volume and np.median(vs) > _TOO_THICK_TO_PUMP:
+        notes.append(
+            f"{name}: a VS of {np.median(vs):.3g} g/L is much for a liquid. If it is a share of "
+            "the total solids, give these as the stream's `ts`"
+        )
+    return vs
+
+
+def _held(content: Column | float, stream: Stream, log: Log, notes: list[str]) -> Floats:
+    """Each analysis stands until the next, and the first also for the time before it."""
+    if not isinstance(content, Column):
+        return np.full(len(log.time), content)
+    values = log.values[content.name]
+    impossible = (values < 0) | (values > stream.grams_per_litre * (1 + 1e-9))
+    if impossible.any():
+        notes.append(
+            f"{content.name}: left out {counted(int(impossible.sum()), 'value')} below 0 or above "
+            "100 %: is the unit right?"
+        )
+    values = np.where(impossible, np.nan, values)
+    if not np.isnan(values).all():
+        return hold_forward(values)
+    if np.nansum(log.values[stream.flow.name]) > 0:
+        raise LogError(f'{content.name} has no value: give one in its place, such as "32 g/kg"')
+    return np.zeros(len(log.time))
