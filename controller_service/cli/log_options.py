@@ -129,12 +129,14 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def gathered(**arguments: Any) -> None:
-        reading = LogOptions(**{f.name: arguments.pop(f.name) for f in fields(LogOptions)})
+        reading = LogOptions(**{f.name: arguments.pop(f.name, None) for f in fields(LogOptions)})
         command(reading=reading, **arguments)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
-    added = inspect.signature(LogOptions).parameters.values()
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *added)]
+    added = dict(inspect.signature(LogOptions).parameters)
+    if "log" not in inspect.signature(command).parameters:  # These two go with the argument LOG.
+        del added["more"], added["canonical"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *added.values())]
     # typer reads a command's options from its signature.
     gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     gathered.__annotations__ = {p.name: p.annotation for p in parameters}

@@ -70,7 +70,7 @@ def as_pulses(log: Log) -> Log:
             dose = np.searchsorted(starts, time, side="right") - 1
             running = (dose >= 0) & (time < ends[dose])
             values[name] = np.where(running, (amounts / (ends - starts))[dose], 0.0)
-    return replace(log, time=time, values=values, notes=(*log.notes, *notes), doses=frozenset())
+    return replace(log, time=time, values=values, notes=(*log.notes, *notes))
 
 
 def _snapped(ends: Floats, time: Floats) -> Floats:

@@ -163,7 +163,7 @@ def time_labels(layout: Layout, indices: Sequence[int]) -> list[str]:
     labels = []
     for index in indices:
         name = _cell(layout.header, index)
-        labels += [name, *_stated_units(layout, index)]
+        labels += [name, *stated_units(layout, index)]
         labels += [after_name(name, known) for known in (*headers.TIME_NAMES, "t")]
         labels += tidy(name).replace("_", " ").split()[-1:] if fold(name) != "timeofday" else []
     return [label for label in labels if label]
@@ -215,7 +215,8 @@ def _cell(row: list[str], index: int) -> str:
     return row[index] if index < len(row) else ""
 
 
-def _stated_units(layout: Layout, index: int) -> list[str]:
+def stated_units(layout: Layout, index: int) -> list[str]:
+    """What a column has in brackets after its heading, and in the rows of units."""
     below = [name_and_unit(_cell(row, index)) for row in layout.unit_rows]
     units = [name_and_unit(_cell(layout.header, index))[1]]
     units += [name or bracketed for name, bracketed in below]
@@ -225,7 +226,7 @@ def _stated_units(layout: Layout, index: int) -> list[str]:
 def _as_stated(layout: Layout, index: int, column: Column, notes: list[str]) -> Column:
     """Check the units that the file states. For a flow, it may state an amount."""
     name, where = _cell(layout.header, index), "the file" if layout.of_tags else "the header"
-    bracketed = _stated_units(layout, index)
+    bracketed = stated_units(layout, index)
     for unit in [*bracketed, *_units_in_name(name, column)]:
         column = column.as_amount(unit) or column
         if check_unit(column, unit, where) is None and not column.unit_is_settled:

@@ -72,7 +72,7 @@ def collect_tags(
     if taken & set(when):
         raise LogError("the time needs a column of its own, beside the tags and the values")
     table = collect_reactor(layout, [], [*when, *taken], choice, notes)
-    as_header = _as_header(layout, table, at)
+    as_header = tags_as_header(layout, table, at)
     found = select_values(as_header, columns, notes)
     tags = {name: as_header.header[index] for name, (index, _) in found.items()}
     notes.append(
@@ -100,7 +100,7 @@ def collect_tags(
     return table, when, {name: (where[name], found[name][1]) for name in tags}, as_header
 
 
-def _as_header(layout: Layout, table: Table, at: TagColumns) -> Layout:
+def tags_as_header(layout: Layout, table: Table, at: TagColumns) -> Layout:
     """Tags and their units are held to the same rules as a header's."""
     stated = pl.DataFrame({"tag": table.cells[at.tag]})
     stated = stated.with_columns(unit=pl.lit("") if at.unit is None else table.cells[at.unit])

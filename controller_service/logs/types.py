@@ -74,7 +74,7 @@ class Log:
     daily: frozenset[str] = frozenset()
     """The gas flows of which each value is the mean of the day that begins at its row."""
     doses: frozenset[str] = frozenset()
-    """The feeds whose values are amounts, not yet flows. `read_records` leaves none."""
+    """The feeds that the log gives as amounts. `read_records` turns these into flows."""
     by_day: frozenset[str] = frozenset()
     """Every quantity whose rows carry no time of day."""
 

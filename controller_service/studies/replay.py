@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from controller_service.config import Reactor
+from controller_service.config.units import VS_IN
 from controller_service.control import Command, CommandError, Controller, Reading, Time
 from controller_service.control.commands import (
     LosePlant,
@@ -118,6 +119,11 @@ def replay_log(
     if math.isnan(feeds[0]):
         result.notes.append("the log has no feed, so observers take the law's own output for it")
 
+    recorded = feeds
+    if log.doses:
+        recorded = _daily_mean(log.time, np.array(feeds)).tolist()
+        result.notes.append("the law asks for a mean feed, so doses count as the mean of a day")
+
     def scans() -> Iterator[Scan]:
         times = log.time.tolist()
         began = log.start.timestamp() if log.start and log.start.tzinfo else None
@@ -131,15 +137,24 @@ def replay_log(
             if not row % 2000:
                 progress(row / len(times))
             calendar = None if began is None else began + time * 86400
-            scan = Scan(0.0, time - times[before], readings, output=feeds[row], state="")
+            scan = Scan(0.0, time - times[before], readings, output=recorded[row], state="")
             yield scan._replace(plant_time=time, calendar_time=calendar)
 
     result.play(scans(), keep=True)
     return result
 
 
+def _daily_mean(time: Floats, feed: Floats) -> Floats:
+    """The mean feed over the day that begins at each row, or over the log's last day."""
+    total = np.concatenate([[0.0], np.cumsum(feed[:-1] * np.diff(time))])
+    starts = np.minimum(time, time[-1] - 1)
+    return np.asarray(np.interp(starts + 1, time, total) - np.interp(starts, time, total))
+
+
 def _held(reactor: Reactor, name: str, time: Floats, values: Floats) -> Floats:
     """Hold a sample through the blanks after it, as a tag would, but not through an outage."""
+    if name == VS_IN:  # It stands until the next, as the feed does.
+        return hold_forward(values)
     known = ~np.isnan(values)
     lasts = reactor.control.signals[name].expires or 3 * usual_step(time, [values])
     age = time - np.maximum.accumulate(np.where(known, time, -np.inf))

@@ -70,3 +70,15 @@ def test_a_far_cell_does_not_take_all_memory(read):
     book.save(buffer)
     with pytest.raises(LogError, match="XFD1048576"):
         read(buffer.getvalue())
+
+
+def test_the_labs_sheet_joins_the_log(read):
+    feed = [["date", "feed"], [date(2024, 1, 2), 5], [date(2024, 1, 3), 6]]
+    log = read(workbook(lab=ROWS, pump=feed))
+    assert_allclose(log.time, [0, 1, 1.5])
+    assert_allclose([log.values["feed"][:2], log.values["vfa"][::2]], [[5, 6], [1.234, 2]])
+
+
+def test_a_pattern_joins_sheets(read):
+    february = [ROWS[0], [datetime(2024, 2, 1), 3]]
+    assert_allclose(read(workbook(jan=ROWS, feb=february), sheet="*").time, [0, 1.5, 30])
