@@ -9,7 +9,7 @@ import numpy as np
 
 from plant_models.base import Plant, PlantError
 from plant_models.bsm2 import WIDTH, Vector, library
-from plant_models.titration import fos_tac
+from plant_models.chemistry import fos_and_tac, fos_over_tac
 
 _KELVIN = 308.15
 _RT = 0.083145 * _KELVIN
@@ -188,7 +188,7 @@ class ADM1(Plant):
             "vfa": 1000 * acids,
             "cod": sum(x[name] for name in _SOLUBLE),
             "ph": ph,
-            "fos_tac": fos_tac(ph, acids, x["s_ic"], x["s_in"]),
+            "fos_tac": fos_over_tac(*fos_and_tac(10**-ph, acids, x["s_ic"], x["s_in"])),
         }
 
     def steady_state(self, dilution: float) -> list[float] | None:

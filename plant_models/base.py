@@ -35,8 +35,6 @@ class Plant(ABC):
     """The keys of `measure`."""
     actuator: ClassVar[str] = "1/d"
     """The feed's unit."""
-    accuracy: ClassVar[float] = 1e-9
-    """The relative error that a step of `advance` may have."""
     takes_arrays: ClassVar[bool] = False
     """Whether parameters and states may be arrays, one entry for each plant. `fit` needs that."""
     inlet_signals: ClassVar[Mapping[str, str]] = {}
@@ -95,8 +93,8 @@ class Plant(ABC):
             lambda state, _: self.derivatives(state.tolist(), feed),
             self.state,
             [0.0, dt],
-            rtol=self.accuracy,
-            atol=self.accuracy / 1000,
+            rtol=1e-9,
+            atol=1e-12,
             mxstep=100_000,
             full_output=True,
         )

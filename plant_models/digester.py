@@ -36,6 +36,12 @@ class Digester(Plant):
         They only steer `exponential_step`: rough values make it less stable, but not wrong.
         """
 
+    def changes_and_losses(
+        self, state: Sequence[float], feed: float
+    ) -> tuple[Sequence[float], Sequence[float]]:
+        """Return `derivatives` and `loss_rates`. A plant may have a quicker way to both."""
+        return self.derivatives(state, feed), self.loss_rates(state, feed)
+
     @abstractmethod
     def fastest_rate(self, feed: float) -> float:
         """Return a bound, in 1/d, on how fast the state can move from here."""
@@ -49,7 +55,7 @@ class Digester(Plant):
         start = end = self.state
         for length in (dt / 2, dt):
             middle, end = end, []
-            changes, losses = self.derivatives(middle, feed), self.loss_rates(middle, feed)
+            changes, losses = self.changes_and_losses(middle, feed)
             for x, at, change, loss in zip(start, middle, changes, losses, strict=True):
                 span = -math.expm1(min(-loss * length, _MOST_GROWTH)) / loss if loss else length
                 end.append(max(x + (change + loss * (at - x)) * span, 0.0))

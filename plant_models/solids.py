@@ -1,53 +1,61 @@
 """ADM1-R3: a digester of slurry, sludge or silage, whose gas is limited by hydrolysis."""
 
 import math
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
-from plant_models.base import Plant
-from plant_models.titration import fos_tac
+import numpy as np
 
-_ACETIC, _CARBONIC, _AMMONIUM, _WATER = 1.7378e-5, 4.93707e-7, 1.11029e-9, 2.07877e-14
-_RT, _VAPOUR, _ATMOSPHERE = 0.08315 * 311, 0.0657, 1.0313
-_TRANSFER, _VENT, _HEADSPACE = 200.0, 500.0, 0.1
-"""In 1/d; in liquid volumes per day and bar; in liquid volumes."""
-_SOUR_PH = 6.0
+from plant_models.chemistry import Constants, fos_and_tac, fos_over_tac, larger, protons
+from plant_models.digester import Digester
 
-
-def _protons(acid: float, carbon: float, nitrogen: float, ion: float) -> float:
-    """Solve the charge balance for H+, by Newton's method on its logarithm. All in mol/L."""
-    bicarbonate = ion + nitrogen - acid  # nearly
-    h = _CARBONIC * (carbon / bicarbonate - 1) if 0 < bicarbonate < 0.99 * carbon else 5e-8
-    for _ in range(50):
-        excess, slope = ion + nitrogen + h - _WATER / h, h + _WATER / h
-        for total, k in ((acid, _ACETIC), (carbon, _CARBONIC), (nitrogen, _AMMONIUM)):
-            base = total * k / (k + h)
-            excess, slope = excess - base, slope + base * h / (k + h)
-        step = max(min(excess / slope, 1.0), -1.0)
-        h *= math.exp(-step)
-        if abs(step) < 1e-5:
-            break
-    return h
+_TRANSFER, _DRY_PRESSURE = 200.0, 0.9672
+"""Of CO2 into the headspace, in 1/d; and of the gas there without its water, in bar."""
+_ACID_PER_GROWTH = 26.5447
+_LONGEST_STEP = 0.045
+"""Days: a little over an hour."""
+_PH_GRID = [8.6 - 0.04 * n for n in range(76)]
+_SOURING = np.linspace(0.0, 0.9, 19)
+"""Shares of the bicarbonate that acid may replace."""
+_EXAMPLE_VS = 29.528091
 
 
-class Solids(Plant):
-    """Weinrich and Nelles, Bioresource Technology 333 (2021) 125124, at 38 C.
+def _products(ch: float, pr: float, li: float) -> tuple[float, float, float, float, float]:
+    """Return the acid, methane, CO2, ammonia and bacteria that these rates of hydrolysis make."""
+    return (
+        0.6555 * ch + 0.9947 * pr + 1.7651 * li,
+        0.081837 * ch + 0.069636 * pr + 0.19133 * li,
+        0.2245 * ch + 0.10291 * pr - 0.64716 * li,
+        -0.016932 * ch + 0.17456 * pr - 0.024406 * li,
+        0.11246 * ch + 0.13486 * pr + 0.1621 * li,
+    )
+
+
+class Solids(Digester):
+    """Weinrich and Nelles, Bioresource Technology 333 (2021) 125124.
 
     States are in g/L, but `ion`, the cations less the anions, in mol/L. `ch`, `pr` and `li` are
-    degradable carbohydrate, protein and fat. The defaults are the authors' example; a reactor's
-    `feedstock` replaces its feed. `strength` scales the feed's organic matter, and a toxic pulse
-    slows the uptake of acetate. `ammonium` is in g/L of ammonia, and `biogas` is dry.
+    degradable carbohydrate, protein and fat; `fast` is carbohydrate that degrades within hours, as
+    DBFZ later added it. The feed is `vs_in` g/L of volatile solids, with a share of each. The
+    defaults are the authors' example at 38 C. A toxic pulse slows the uptake of acetate.
+    `alpha` is the share of the solids and the biomass that leaves with the flow, and
+    `other_methane` is gas from what a log does not record, in mmol/L/d.
+
+    Gas leaves as it is made: the headspace and the dissolved methane, which settle within hours,
+    are left out. So the equations are not stiff, and a step takes microseconds.
     """
 
     kind = "solids"
     defaults: ClassVar = {
-        "strength": 1.0,
-        "ac_in": 2.145006,
+        "vs_in": _EXAMPLE_VS,
+        "ac_share": 2.145006 / _EXAMPLE_VS,
+        "fast_share": 0.0,
+        "ch_share": 21.252807 / _EXAMPLE_VS,
+        "pr_share": 4.749314 / _EXAMPLE_VS,
+        "li_share": 1.380964 / _EXAMPLE_VS,
         "ammonium_in": 0.592295,
-        "ch_in": 21.252807,
-        "pr_in": 4.749314,
-        "li_in": 1.380964,
         "ion_in": 0.04875,
+        "k_fast": 2.5,
         "k_ch": 0.25,
         "k_pr": 0.2,
         "k_li": 0.1,
@@ -55,84 +63,206 @@ class Solids(Plant):
         "k_s_ac": 0.14,
         "k_i_nh3": 0.0306,
         "k_decay": 0.02,
+        "alpha": 1.0,
+        "temperature": 38.0,
+        "other_methane": 0.0,
     }
     # Ours: a tenth either way on the feed and the methanogens, and a fifth on hydrolysis.
     ranges: ClassVar = {
-        "strength": (0.9, 1.1),
+        "vs_in": (0.9 * _EXAMPLE_VS, 1.1 * _EXAMPLE_VS),
         "k_ch": (0.2, 0.3),
         "k_m_ac": (0.36, 0.44),
         "k_i_nh3": (0.0275, 0.0337),
     }
-    may_be_zero = ("ac_in", "ammonium_in", "ch_in", "pr_in", "li_in", "ion_in")
-    accuracy = 1e-6
-    influent = ("strength",)
+    may_be_zero = (
+        *(name for name in defaults if name.endswith("_share")),
+        "ammonium_in",
+        "ion_in",
+        "other_methane",
+    )
+    influent = ("vs_in",)
     growth = ("k_m_ac",)
     # About the example's steady state, at 0.04 1/d.
     start: ClassVar = {
-        **{"ac": 0.0495, "ch4": 0.0116, "ic": 4.97, "ammonium": 0.964, "ch": 2.96, "pr": 0.95},
-        **{"li": 0.41, "bac": 1.93, "x_ac": 0.5215, "ion": 0.04875, "gas_ch4": 0.358},
-        "gas_co2": 0.66,
+        **{"ac": 0.0495, "ic": 4.97, "ammonium": 0.964, "fast": 0.0, "ch": 2.96, "pr": 0.95},
+        **{"li": 0.41, "bac": 1.93, "x_ac": 0.5215, "ion": 0.04875},
     }
-    outputs = ("methane", "vfa", "ph", "fos_tac", "biogas", "ammonium")
+    outputs = ("methane", "vfa", "ph", "fos_tac", "biogas", "ammonium", "alkalinity")
+    fractions = ("alpha",)
+    inlet_signals: ClassVar = {"vs_in": "vs_in"}
+    units: ClassVar = {**dict.fromkeys(start, "g/L"), "ion": "mol/L"}
+    floors: ClassVar = {"ac": 0.003, "ion": 1e-3} | dict.fromkeys(("fast", "ch", "pr", "li"), 0.01)
+
+    def set_parameters(self, parameters: Mapping[str, float]) -> None:
+        super().set_parameters(parameters)
+        p, warmer = parameters, parameters["temperature"] - 38
+        # Ours: rates halve with each 10 C below 38, and have doubled in a culture at 55.
+        pace = 2 ** (-larger(-warmer, 0.0) / 10) * (1 + larger(warmer, 0.0) / 17)
+        self._constants = Constants().at(p["temperature"])
+        self._rates = [pace * p[f"k_{name}"] for name in ("fast", "ch", "pr", "li")]
+        self._inlet = [p["vs_in"] * p[f"{name}_share"] for name in ("ac", "fast", "ch", "pr", "li")]
+        self._fastest_growth, self._decay = pace * p["k_m_ac"], pace * p["k_decay"]
+
+    def _most_growth(self, h: float, nitrogen: float) -> float:
+        """Return the methanogens' growth rate with acetate to spare."""
+        k_i, k = self.parameters["k_i_nh3"], self._constants.ammonium
+        inhibition = (1 + h**3 * 10**19.5) * (1 + nitrogen * k / (k + h) / k_i)
+        return self._fastest_growth * nitrogen / (nitrogen + 0.0017) / inhibition
+
+    def _escaping_co2(self, dissolved: float, methane: float) -> tuple[float, float]:
+        """Return its flow, and that flow's slope by the dissolved CO2. All in mol/L and days.
+
+        It leaves by its excess over Henry's law, under a gas that is made of both flows.
+        """
+        b = methane + _TRANSFER * (self._constants.henry * _DRY_PRESSURE - dissolved)
+        root = (b * b + 4 * _TRANSFER * dissolved * methane + 1e-30) ** 0.5
+        flow = (root - b) / 2
+        return flow, _TRANSFER * (flow + methane) / root
+
+    def _balances(self, state: Sequence[float], feed: float) -> tuple[Any, Any, Any]:
+        """Return each state's change and loss rate; then H+, and the methane and CO2 that leave."""
+        ac, ic, n, fast, ch, pr, li, bac, x_ac, ion = state
+        p, k, k_decay = self.parameters, self._constants, self._decay
+        k_fast, k_ch, k_pr, k_li = self._rates
+        ac_in, fast_in, ch_in, pr_in, li_in = self._inlet
+        h = protons(ac / 60, ic / 44, n / 17, ion, k)
+        per_acid = self._most_growth(h, n) / (p["k_s_ac"] + ac)
+        growth, decay = per_acid * ac * x_ac, k_decay * (bac + x_ac)
+        acid, methane, co2, ammonia, bacteria = _products(
+            k_fast * fast + k_ch * ch, k_pr * pr, k_li * li
+        )
+        methane = (methane + 6.7367 * growth) / 16
+        escaping, slope = self._escaping_co2(ic / 44 * h / (k.carbonic + h), methane)
+        out = p["alpha"] * feed
+        changes = (
+            feed * (ac_in - ac) + acid - _ACID_PER_GROWTH * growth,
+            co2 + 18.4808 * growth - 44 * escaping - feed * ic,
+            feed * (p["ammonium_in"] - n) + ammonia - 0.15056 * growth,
+            feed * fast_in - (out + k_fast) * fast,
+            feed * ch_in - (out + k_ch) * ch + 0.18 * decay,
+            feed * pr_in - (out + k_pr) * pr + 0.77 * decay,
+            feed * li_in - (out + k_li) * li + 0.05 * decay,
+            bacteria - (out + k_decay) * bac,
+            growth - (out + k_decay) * x_ac,
+            feed * (p["ion_in"] - ion),
+        )
+        uptake, dying = _ACID_PER_GROWTH * per_acid * x_ac, k_decay - per_acid * ac
+        solids = [out + rate for rate in (k_fast, k_ch, k_pr, k_li, k_decay, dying)]
+        losses = (feed + uptake, feed + slope, feed, *solids, feed)
+        return changes, losses, (h, methane, escaping)
 
     def derivatives(self, state: Sequence[float], feed: float) -> Sequence[float]:
-        p, strength = self.parameters, self.parameters["strength"]
-        ac, ch4, ic, n, ch, pr, li, bac, x_ac, ion, gas_ch4, gas_co2 = state
-        acid, nitrogen = max(ac, 0.0), max(n, 0.0)
-        h = _protons(acid / 60, max(ic, 0.0) / 44, nitrogen / 17, ion)
-        ammonia = nitrogen * _AMMONIUM / (_AMMONIUM + h)
-        inhibition = nitrogen / (nitrogen + 0.0017) / (1 + h**3 * 10**19.5)
-        inhibition *= p["k_i_nh3"] / (p["k_i_nh3"] + ammonia)
-        carbohydrate, protein, fat = p["k_ch"] * ch, p["k_pr"] * pr, p["k_li"] * li
-        growth = p["k_m_ac"] * x_ac * inhibition * acid / (p["k_s_ac"] + acid)
-        decay = p["k_decay"] * (bac + x_ac)
-        to_ch4 = _TRANSFER * (ch4 - 0.0011 * _RT * gas_ch4)
-        to_co2 = _TRANSFER * (ic * h / (_CARBONIC + h) - 0.025 * _RT * gas_co2)
-        vent = _vent(gas_ch4, gas_co2)
+        return list(self._balances(state, feed)[0])
 
-        def made(by_ch: float, by_pr: float, by_li: float, by_growth: float) -> float:
-            return by_ch * carbohydrate + by_pr * protein + by_li * fat + by_growth * growth
+    def changes_and_losses(
+        self, state: Sequence[float], feed: float
+    ) -> tuple[Sequence[float], Sequence[float]]:
+        return self._balances(state, feed)[:2]
 
-        return [
-            feed * (strength * p["ac_in"] - ac) + made(0.6555, 0.9947, 1.7651, -26.5447),
-            -feed * ch4 + made(0.081837, 0.069636, 0.19133, 6.7367) - to_ch4,
-            -feed * ic + made(0.2245, 0.10291, -0.64716, 18.4808) - to_co2,
-            feed * (p["ammonium_in"] - n) + made(-0.016932, 0.17456, -0.024406, -0.15056),
-            feed * (strength * p["ch_in"] - ch) - carbohydrate + 0.18 * decay,
-            feed * (strength * p["pr_in"] - pr) - protein + 0.77 * decay,
-            feed * (strength * p["li_in"] - li) - fat + 0.05 * decay,
-            -(feed + p["k_decay"]) * bac + made(0.11246, 0.13486, 0.1621, 0.0),
-            -(feed + p["k_decay"]) * x_ac + growth,
-            feed * (p["ion_in"] - ion),
-            (to_ch4 - gas_ch4 * vent) / _HEADSPACE,
-            (to_co2 - gas_co2 * vent) / _HEADSPACE,
-        ]
+    def loss_rates(self, state: Sequence[float], feed: float) -> Sequence[float]:
+        return self.changes_and_losses(state, feed)[1]
+
+    def fastest_rate(self, feed: float) -> float:
+        """What is faster than this only follows the rest."""
+        return 0.5 / _LONGEST_STEP
+
+    def advance(self, dt: float, feed: float) -> None:
+        violence = 10 * max(feed, self._rates[0] * self.state[3])  # of a dose, or its fast part
+        steps = math.ceil(dt * max(1 / _LONGEST_STEP, min(violence, 1e4)))
+        for _ in range(steps):
+            self.exponential_step(dt / steps, feed)
 
     def measure(self) -> dict[str, float]:
-        ac, _, ic, n, *_, ion, gas_ch4, gas_co2 = self.state
-        ph, vent = -math.log10(_protons(ac / 60, ic / 44, n / 17, ion)), _vent(gas_ch4, gas_co2)
+        """`biogas` is dry, `ammonium` in g/L of ammonia, and `alkalinity` the TAC in g/L."""
+        (ac, ic, n, *_), (h, methane, co2) = self.state, self._balances(self.state, 0.0)[2]
+        fos, tac = fos_and_tac(h, ac / 60, ic / 44, n / 17)
+        other = self.parameters["other_methane"]
         return {
-            "methane": 1000 * vent * gas_ch4 / 16,
+            "methane": 1000 * methane + other,
             "vfa": 1000 * ac / 60,
-            "ph": ph,
-            "fos_tac": fos_tac(ph, ac / 60, ic / 44, n / 17),
-            "biogas": 1000 * vent * (gas_ch4 / 16 + gas_co2 / 44),
+            "ph": -(math.log10(h) if isinstance(h, float) else np.log10(h)),
+            "fos_tac": fos_over_tac(fos, tac),
+            "biogas": 1000 * (methane + co2) + other,
             "ammonium": n,
+            "alkalinity": tac / 1000,
         }
 
-    def steady_state(self, dilution: float) -> list[float] | None:
-        """Get there as an operator would, in small steps: one large step sours the digester."""
-        if not 1e-4 <= dilution <= 10:
-            return None
-        plant = Solids(self.parameters)
-        for fraction in (0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1.0):
-            plant.advance((30 if fraction == 1 else 3) / dilution, fraction * dilution)
-            if plant.measure()["ph"] < _SOUR_PH:
+    def _souring(self, first: float) -> tuple[Any, Any]:
+        """Return ever more acid from `first` on, with the growth rate at each. CO2 stays."""
+        (_, ic, n, *_, ion), k = self.state, self._constants
+        h = self._balances(self.state, 0.0)[2][0]
+        bicarbonate = larger(ion + n / 17 - first / 60, 1e-4)
+        lost = np.multiply.outer(_SOURING, bicarbonate)
+        acid, h = (
+            first + 60 * lost,
+            k.carbonic * ic / 44 * h / (k.carbonic + h) / (bicarbonate - lost),
+        )
+        return acid, self._most_growth(h, n) * acid / (self.parameters["k_s_ac"] + acid)
+
+    @property
+    def inhibiting_vfa(self) -> float:
+        acid, growth = self._souring(0.0)
+        return float(1000 * acid[growth.argmax()] / 60)
+
+    def critical_feed(self) -> float:
+        """Here: the feed whose acid the methanogens that there are can take up, at their best."""
+        ac_in, fast_in, ch_in, pr_in, li_in = self._inlet
+        ac, *_, x_ac, _ = self.state
+        uptake = _ACID_PER_GROWTH * x_ac * self._souring(ac)[1].max(axis=0)
+        made = ac_in + _products(fast_in + ch_in, pr_in, li_in)[0]
+        return (uptake + 1e-9) / (made + 1e-9)  # type: ignore[no-any-return]
+
+    def _at_rest(self, dilution: float, ph: float) -> list[float] | None:
+        """Return the state in which all but the CO2 is in balance at this pH, if there is one."""
+        p, k, h = self.parameters, self._constants, 10**-ph
+        out = p["alpha"] * dilution
+        leaving = out + self._decay
+        (ac_in, *inlet), rates = self._inlet, self._rates
+        ac = decay = 0.0
+        for _ in range(30):  # decay and acid feed back only weakly
+            before = ac + decay
+            fed = zip(inlet, (0.0, 0.18, 0.77, 0.05), rates, strict=True)
+            solids = [(dilution * x + part * decay) / (out + rate) for x, part, rate in fed]
+            fast, ch, pr, li = (rate * x for rate, x in zip(rates, solids, strict=True))
+            acid, _, _, ammonia, bacteria = _products(fast + ch, pr, li)
+            growth = (dilution * (ac_in - ac) + acid) / _ACID_PER_GROWTH
+            decay = self._decay * (bacteria + growth) / leaving
+            n = p["ammonium_in"] + (ammonia - 0.15056 * growth) / dilution
+            spare = self._most_growth(h, max(n, 0.0)) - leaving
+            ac = p["k_s_ac"] * leaving / spare if spare > 0 else 0.0
+            if growth <= 0:
                 return None
-        return plant.state
+            if abs(ac + decay - before) <= 1e-9 * before:
+                break
+        if not ac:
+            return None
+        charge = p["ion_in"] + n / 17 * h / (h + k.ammonium) - ac / 60 * k.acetic / (k.acetic + h)
+        ic = 44 * charge * (1 + h / k.carbonic)
+        return (
+            [ac, ic, n, *solids, bacteria / leaving, growth / leaving, p["ion_in"]]
+            if ic > 0
+            else None
+        )
 
+    def steady_state(self, dilution: float) -> list[float] | None:
+        """It is at the highest pH at which as much CO2 leaves as is made."""
 
-def _vent(gas_ch4: float, gas_co2: float) -> float:
-    """Return the flow of wet gas, in liquid volumes a day."""
-    pressure = _RT * (gas_ch4 / 16 + gas_co2 / 44) + _VAPOUR
-    return max(_VENT * (pressure - _ATMOSPHERE) * pressure / _ATMOSPHERE, 0.0)
+        def loses_co2(ph: float) -> bool:
+            state = self._at_rest(dilution, ph)
+            return state is not None and self.derivatives(state, dilution)[1] < 0
+
+        low = next(filter(loses_co2, _PH_GRID), None) if dilution > 1e-12 else None
+        if low is None:
+            return None
+        high = low + 0.04
+        for _ in range(26):
+            middle = (low + high) / 2
+            low, high = (middle, high) if loses_co2(middle) else (low, middle)
+        return self._at_rest(dilution, low)
+
+    def greatest_dilution(self) -> float:
+        low, high = 0.0, self._fastest_growth / self.parameters["alpha"]
+        for _ in range(14):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.steady_state(middle) else (low, middle)
+        return low

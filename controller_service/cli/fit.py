@@ -35,7 +35,8 @@ def command(
         typer.Option(metavar="FILE", help="Write a copy of CONFIG with the fitted model in it."),
     ] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="KIND", help="Such as am2. By default the config's.")
+        str | None,
+        typer.Option(metavar="KIND", help="Such as solids or am2. By default the config's."),
     ] = None,
     fix: Annotated[
         list[str] | None,
@@ -56,9 +57,10 @@ def command(
     if out and out.exists() and any(p.exists() and out.samefile(p) for p in (log, Path(config))):
         raise InputError(f"--out: {out} is an input, and is left as it is; give another name")
     chosen = load_config(config).one(reactor)
-    kind = choose_kind(chosen, model)
-    fixed = _fixed(kind, fix or [])
+    choose_kind(chosen, model)  # a wrong one is refused before a long log is read
     records = reading.read(chosen, log)
+    kind = choose_kind(chosen, model, records)
+    fixed = _fixed(kind, fix or [])
     with common.progress_bar(chosen.name) as progress:
         fit = fit_log(chosen, records, kind, fixed, holdout, seed, progress)
     table = model_table(chosen.name, fit)
@@ -120,6 +122,7 @@ def _report(fit: Fit) -> dict[str, Any]:
         "status": fit.status,
         "undetermined": [name for name, status in fit.status.items() if status in _UNDETERMINED],
         "dilution_range": fit.dilution_range,
+        "souring_limit": asdict(fit.limit),
         "noise": fit.noise,
         "held_out_from": fit.split,
         "held_out": {name: asdict(score) for name, score in fit.held_out.items()},
@@ -130,7 +133,15 @@ def _print(reactor: Reactor, fit: Fit) -> None:
     model, ranges = fit.model, fit.model.ranges
     if fit.held_out:
         common.print_table(
-            ["signal", "unit", "values", "mean", "RMS error of the twin", "of the last value"],
+            [
+                "signal",
+                "unit",
+                "values",
+                "mean",
+                "RMS error of the twin",
+                "of the last value",
+                "of a filter",
+            ],
             [
                 [name, reactor.units.canonical(name), *asdict(score).values()]
                 for name, score in fit.held_out.items()
@@ -148,6 +159,8 @@ def _print(reactor: Reactor, fit: Fit) -> None:
     errors = ", ".join(f"{name} {100 * noise:.2g} %" for name, noise in fit.noise.items())
     low, high = fit.dilution_range
     print(f"Typical error: {errors}. The log covers feeds of {low:.3g} to {high:.3g} 1/d.")
+    if (limit := fit.limit).shown:
+        print(f"It sours above {limit.feed:.3g} 1/d (90 %: {limit.low:.3g} to {limit.high:.3g}).")
     if names := _report(fit)["undetermined"]:
         print(f"The data cannot determine {', '.join(names)}: do not quote them one by one.")
     print()

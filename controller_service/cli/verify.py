@@ -87,6 +87,7 @@ def command(
 
 def _print(verdict: Verdict) -> None:
     common.print_table(*verdict.table(), f"{verdict.plan.reactor.name}: {verdict.subject}")
+    print(f"The plant is {verdict.plan.plant}.")
     failed = {check for group in verdict.groups for check in group.causes}
     for check, text in describe(verdict.plan).items():
         if check in failed:

@@ -7,7 +7,13 @@ from typing import Any
 
 from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import FileConversion
-from controller_service.config.emulator import EmulatorSettings, default_plant, fit_to_pilot
+from controller_service.config.emulator import (
+    EmulatorSettings,
+    default_plant,
+    fit_to_pilot,
+    names_a_plant,
+    usual_feed_of,
+)
 from controller_service.config.feedstock import (
     FeedstockSettings,
     contents_of,
@@ -77,14 +83,17 @@ class Assembly:
         law = self._law()
         guard = self._guard()
         alarms = self._alarms()
-        model = self._read("model", ModelSettings, table["model"]) if "model" in table else None
-        emulator = self._emulator(model)
+        model = self._model()
+        emulator = self._emulator(model, usual_feed_of(law[1]) if law else None)
         log = self._read("log", LogSettings, table.get("log", {}))
         verify = self._read("verify", VerifySettings, table.get("verify", {}))
         if not (settings and pump and law):
             self._observers(None)
             return None
 
+        believed_model = model
+        if not model and (feed := solids_feed(self._mix)):
+            believed_model = ModelSettings(kind="solids", parameters=dict(feed))
         dosing = self._dosing(settings, pump)
         transfer = 0.0 if dosing else 6 * settings.period
         control = ControllerSetup(
@@ -94,7 +103,7 @@ class Assembly:
                 high=pump.max,
                 signals={name: quantity.unit for name, quantity in units.signals.items()},
                 output_unit=units.output,
-                model=model.belief() if model else None,
+                model=believed_model.belief() if believed_model else None,
                 plant_units=plant_units(table, units),
                 dose_window=dosing.timetable.window if dosing else 0.0,
             ),
@@ -354,8 +363,17 @@ class Assembly:
                 alarms[name] = alarm
         return alarms
 
-    def _emulator(self, model: ModelSettings | None) -> EmulatorSettings | None:
-        plant = model.kind if model else default_plant(self._units.signals, self._units.output)
-        if not model and ("gVS" in self._units.feed_contents or "fos_tac" in self._units.signals):
-            plant = "solids"
-        return self._read("emulator", EmulatorSettings, {"plant": plant, **self._sub("emulator")})
+    def _model(self) -> ModelSettings | None:
+        if "model" not in self._table:
+            return None
+        model = self._read("model", ModelSettings, self._table["model"])
+        if model and model.kind == "solids":
+            fed = {**solids_feed(self._mix), **model.parameters}
+            return model.model_copy(update={"parameters": fed})
+        return model
+
+    def _emulator(self, model: ModelSettings | None, feed: float | None) -> EmulatorSettings | None:
+        table = self._sub("emulator")
+        guess = default_plant(self._units, None if names_a_plant(table) else feed)
+        plant = model.kind if model else guess
+        return self._read("emulator", EmulatorSettings, {"plant": plant, **table})

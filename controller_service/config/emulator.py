@@ -30,6 +30,8 @@ from plant_models import plant_class
 
 TagType = Literal["Double", "Float", "Int16", "UInt16", "Int32", "UInt32"]
 
+SLOW_FEED = 0.125
+"""In 1/d. A digester that is fed less is taken to be limited by hydrolysis."""
 _DOSE_TIME = 10 * MINUTE
 """What the largest dose takes, where the pump's flow is not given."""
 _EVENT_KEYS: Mapping[str, tuple[set[str], set[str]]] = {
@@ -210,7 +212,8 @@ class EmulatorSettings(Parameters):
         if sensor.source is not None:
             plants.check_names(self.plant, "output", [sensor.source], outputs)
         constant = _canonical(sensor.value, name, units)
-        source = sensor.source or (name if name in outputs and constant is None else None)
+        modelled = plants.is_modelled(self.plant, name, units.signals[name].unit)
+        source = sensor.source or (name if modelled and constant is None else None)
         if constant is None:
             usual = 7.0 if name == "ph" else 60.0 if units.signals[name].unit == "%" else 1.0
             low, high = signal.range or (usual, usual)
@@ -229,6 +232,11 @@ class EmulatorSettings(Parameters):
         )
 
 
+def usual_feed_of(law: Parameters) -> float | None:
+    """Return the feed that a law's own settings call usual, if they name one."""
+    return next(filter(None, (getattr(law, k, None) for k in ("nominal", "feed", "output"))), None)
+
+
 def fit_to_pilot(scenario: Scenario, control: ControllerSetup, law: AnyLaw) -> Scenario:
     """Give a scenario the reactor's doses, its meters of biogas, and a start at the law's feed."""
     sensors = dict(scenario.sensors)
@@ -237,8 +245,7 @@ def fit_to_pilot(scenario: Scenario, control: ControllerSetup, law: AnyLaw) -> S
         gain = sensors[name].gain * (100 / percent if percent else 1.0)
         sensors[name] = replace(sensors[name], gain=gain, rollover=rules.rollover)
     scenario = replace(scenario, sensors=sensors)
-    planned = getattr(law.settings, law.feed_key or "", None)
-    feed = getattr(law.settings, "start", None) or planned or law.usual_feed
+    feed = getattr(law.settings, "start", None) or usual_feed_of(law.settings)
     if feed and not scenario.start and (scenario.plant == "solids" or law.kind == "planned"):
         scenario = replace(scenario, start={"dilution": feed}, feed=scenario.feed or feed)
     if dosing := control.dosing:
@@ -248,9 +255,25 @@ def fit_to_pilot(scenario: Scenario, control: ControllerSetup, law: AnyLaw) -> S
     return scenario
 
 
-def default_plant(signals: Mapping[str, object], output_unit: str) -> str:
-    if output_unit == "g/L":
+def names_a_plant(table: Mapping[str, Any]) -> bool:
+    """Tell whether an `[emulator]` table says what the plant is, or sets any of its parameters."""
+    events = table["events"] if isinstance(table.get("events"), list) else []
+    own = table.keys() - EmulatorSettings.model_fields.keys()
+    own |= table.keys() & {"plant", "parameters", "start"}
+    return bool(own) or any(
+        isinstance(e, Mapping) and e.get("kind") == "parameters" for e in events
+    )
+
+
+def default_plant(units: Units, usual_feed: float | None) -> str:
+    """Guess the plant from the signals, the feedstock, and the feed that the law calls usual."""
+    signals = units.signals
+    if units.output == "g/L":
         return "fed_batch"
+    is_digester = not signals.keys() & {"sulphate", "oxygen", "substrate", "bod", "cod"}
+    is_slow = is_digester and usual_feed is not None and usual_feed < SLOW_FEED
+    if is_slow or "gVS" in units.feed_contents or "fos_tac" in signals:
+        return "solids"
     if signals.keys() & {"bod", "vfa", "cod"}:
         return "am2"
     clues = {"sulphate": "sulphate", "oxygen": "aerobic", "substrate": "chemostat"}

@@ -24,16 +24,18 @@ class Kind(NamedTuple):
     """In g/kg."""
     ions: float
     """Cations less anions, in mol/kg."""
+    fast: float = 0.1
+    """The fraction of the carbohydrate that degrades within hours."""
 
 
 # The potentials of the first four are KTBL's, as DBFZ uses them. All else is our own estimate.
 KINDS = {
-    "maize_silage": Kind(320, 357, 0.08, 0.03, 0.7, 0.08),
-    "grass_silage": Kind(300, 315, 0.15, 0.03, 1.0, 0.12),
+    "maize_silage": Kind(320, 357, 0.08, 0.03, 0.7, 0.08, 0.3),
+    "grass_silage": Kind(300, 315, 0.15, 0.03, 1.0, 0.12, 0.2),
     "cattle_slurry": Kind(65, 230, 0.16, 0.04, 1.5, 0.05),
     "pig_slurry": Kind(45, 230, 0.2, 0.06, 2.5, 0.03),
-    "sewage_sludge": Kind(32, 260, 0.3, 0.12, 0.1, 0.005),
-    "food_waste": Kind(200, 380, 0.17, 0.15, 0.3, 0.05),
+    "sewage_sludge": Kind(32, 260, 0.3, 0.07, 0.1, 0.005),
+    "food_waste": Kind(200, 380, 0.17, 0.08, 0.3, 0.05, 0.4),
 }
 _WHOLLY_DEGRADABLE = 420.0
 """The potential of VS that all degrades."""
@@ -126,13 +128,16 @@ def solids_feed(mix: Sequence[FeedstockSettings]) -> Mapping[str, float]:
     parts = parts_of(mix)
     if "gVS" not in contents_of(parts):
         return {}
-    feed = dict.fromkeys(("ac_in", "ch_in", "pr_in", "li_in", "ammonium_in", "ion_in"), 0.0)
+    total = contents_of(parts)["gVS"]
+    feed = dict.fromkeys(("ac_share", "fast_share", "ch_share", "pr_share", "li_share"), 0.0)
+    feed |= {"vs_in": total, "ammonium_in": 0.0, "ion_in": 0.0}
     for each, part in zip(mix, parts, strict=True):
-        kind, vs = KINDS[each.kind or "cattle_slurry"], part.mass * (part.vs or 0.0)
-        degradable = kind.potential / _WHOLLY_DEGRADABLE
-        feed["ch_in"] += vs * (degradable - kind.protein - kind.fat)
-        feed["pr_in"] += vs * kind.protein
-        feed["li_in"] += vs * kind.fat
-        feed["ammonium_in"] += part.mass * kind.ammonium * bool(vs)
-        feed["ion_in"] += part.mass * kind.ions * bool(vs)
+        kind, share = KINDS[each.kind or "cattle_slurry"], part.mass * (part.vs or 0.0) / total
+        carbohydrate = kind.potential / _WHOLLY_DEGRADABLE - kind.protein - kind.fat
+        feed["fast_share"] += share * carbohydrate * kind.fast
+        feed["ch_share"] += share * carbohydrate * (1 - kind.fast)
+        feed["pr_share"] += share * kind.protein
+        feed["li_share"] += share * kind.fat
+        feed["ammonium_in"] += part.mass * kind.ammonium * bool(share)
+        feed["ion_in"] += part.mass * kind.ions * bool(share)
     return feed

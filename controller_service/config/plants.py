@@ -45,3 +45,9 @@ def gather_parameters(table: Any, kind: object) -> Any:
         return table
     rest = {key: value for key, value in table.items() if key not in names}
     return {**rest, "parameters": {**table.get("parameters", {}), **loose}}
+
+
+def is_modelled(kind: str, signal: str, unit: str) -> bool:
+    """Tell whether a plant has this signal, in the canonical unit that the config gives it."""
+    own = {"ammonium": "g/L", "alkalinity": "g/L", "biogas": "mmol/L/d"}
+    return signal in plant_class(kind).outputs and own.get(signal, unit) == unit

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, field_validator
 
 from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import WallTime, seconds
-from controller_service.config.emulator import EmulatorSettings
+from controller_service.config.emulator import EmulatorSettings, names_a_plant
 from controller_service.config.feedstock import FeedstockSettings
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
@@ -95,6 +95,11 @@ class Reactor:
     log: LogSettings
     verify: VerifySettings
     feedstock: tuple[FeedstockSettings, ...] = ()
+
+    @property
+    def plant_is_named(self) -> bool:
+        """Whether the config says which plant it is. If not, the emulator's is our guess."""
+        return self.model is not None or names_a_plant(self.settings.emulator or {})
 
     @property
     def zone(self) -> Zone:

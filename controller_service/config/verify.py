@@ -32,6 +32,11 @@ UPSETS = (
     "methane_lost",
     "methane_high",
     "methane_low",
+    "double_dose",
+    "strong_batch",
+    "ammonia",
+    "heater_failed",
+    "lab_closed",
 )
 """The standard upsets and sensor faults."""
 
@@ -44,7 +49,7 @@ class VerifySettings(Parameters):
     """What `digester verify` tries, and what it must find."""
 
     plants: Annotated[int, Field(ge=1, le=MOST_PLANTS), Unit("")] | None = None
-    """How many plants to draw; each meets one upset. By default 200, or two an upset on adm1."""
+    """How many plants to draw; each meets one upset. By default 200, or a few an upset if slow."""
     days: Duration = 100.0
     """How long each plant runs. Below 100 days, the standard upsets shorten in proportion."""
     seed: int = 0
@@ -57,6 +62,8 @@ class VerifySettings(Parameters):
         default_factory=dict
     )
     """Your own upsets: by name, a list of emulator events whose `at` counts from the onset."""
+    usual_methane: Annotated[float, Field(gt=0), Unit("methane")] | None = None
+    """What your plant makes at its usual feed. A model that is far from it gives no verdict."""
 
     checks: tuple[Check, ...] = get_args(Check)
     """Which of the standard criteria count."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 from controller_service.config import Reactor
+from controller_service.config.emulator import usual_feed_of
 from controller_service.config.model import ModelSettings
 from controller_service.errors import InputError
 from plant_models import plant_class
@@ -38,7 +39,4 @@ def extremes(model: ModelSettings, names: Iterable[str]) -> Iterator[dict[str, f
 
 def usual_feed(reactor: Reactor) -> float | None:
     """Return the feed that the law's own settings call usual, if they name one."""
-    settings = reactor.control.law_settings
-    return next(
-        filter(None, (getattr(settings, key, None) for key in ("nominal", "feed", "output"))), None
-    )
+    return usual_feed_of(reactor.control.law_settings)

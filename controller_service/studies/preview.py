@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from controller_service.config import Reactor
+from controller_service.config.model import ModelSettings
 from controller_service.control import Command, Controller, SetMode, SetSetpoint
 from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.numerics import HOUR, MINUTE
@@ -155,12 +156,20 @@ def _ekf(live: Controller) -> Ekf | None:
 def _plant_kind(reactor: Reactor, live: Controller) -> str:
     if ekf := _ekf(live):
         return ekf.model.kind.kind
-    if reactor.model is None:
+    if (model := _model(reactor)) is None:
         raise InputError(
             f"a preview needs a model of the plant: add [reactors.{reactor.name}.model] with its "
             f'kind, such as "am2", or [reactors.{reactor.name}.observers.ekf]'
         )
-    return reactor.model.kind
+    return model.kind
+
+
+def _model(reactor: Reactor) -> ModelSettings | None:
+    """Return the [model], or else the one that follows from the feedstock."""
+    belief = reactor.control.context.model
+    if reactor.model or belief is None:
+        return reactor.model
+    return ModelSettings(kind=belief.kind, parameters=dict(belief.parameters))
 
 
 def _effort(kind: str, days: float, period: float | None) -> tuple[int, int]:
@@ -192,11 +201,12 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
         if "mismatch" in ekf.warnings():
             source += ", which is in doubt (see the ekf's alarm)"
     else:
-        assert reactor.model is not None
-        starts = from_readings(reactor.model, live.pump.feed, readings, count, generator)
-        used = [name for name in readings if name in plant_class(reactor.model.kind).outputs]
+        model = _model(reactor)
+        assert model is not None
+        starts = from_readings(model, live.pump.feed, readings, count, generator)
+        used = [name for name in readings if name in plant_class(model.kind).outputs]
         source = (
-            f"the {reactor.model.kind} model's uncertainty, the current "
+            f"the {model.kind} model's uncertainty, the current "
             f"{', '.join([*used, 'feed'])} and no history, so the band is wide"
         )
     return starts, (

@@ -114,17 +114,19 @@ def test_an_uneven_ensemble_is_refused():
 
 
 def test_a_batch_agrees_with_the_emulator_under_a_changing_influent():
-    time, feed, inlet = np.arange(6.0), np.array([0.3, 0.3, 0.7, 0, 0.5, 0.5]), np.arange(5.0, 11)
-    log = Log(time, {"methane": np.ones(6), "feed": feed, "cod_in": inlet})
+    feed, inlet = np.repeat([[0.3, 0.3, 0.7, 0, 0.5], np.arange(5.0, 10)], 200, axis=1)
+    log = Log(np.arange(1000) / 200, {"methane": np.ones(1000), "feed": feed, "cod_in": inlet})
     experiment = prepare(make_reactor(signals={"cod_in": {}}), log, "am2", [])
     scales, start = np.array([1.0, 1.2]), np.tile(list(AM2.start.values()), (2, 1))
-    found = run_batch(experiment, {n: v * scales for n, v in AM2.defaults.items()}, start, time)
+    found = run_batch(experiment, {n: v * scales for n, v in AM2.defaults.items()}, start)
     for index, scale in enumerate(scales.tolist()):
         plant = AM2({name: value * scale for name, value in AM2.defaults.items()})
-        for row in range(6):
-            assert found["methane"][row, index] == pytest.approx(plant.measure()["methane"], 1e-3)
-            plant.set_parameters({**plant.parameters, "s1_in": float(inlet[row])})
-            plant.advance(1, float(feed[row]))
+        for day in range(5):
+            plant.set_parameters({**plant.parameters, "s1_in": float(inlet[200 * day])})
+            plant.advance(0.5, float(feed[200 * day]))
+            at_noon = found.at("methane", np.array([day + 0.5]))[0, index]
+            assert at_noon == pytest.approx(plant.measure()["methane"], 1e-3)
+            plant.advance(0.5, float(feed[200 * day]))
 
 
 def test_a_long_log_is_thinned_and_keeps_what_was_fed():

@@ -13,6 +13,7 @@ from controller_service.control.estimator.am2 import Am2Model
 from controller_service.control.estimator.filter import Filter, Moments
 from controller_service.control.estimator.model import FLOORS, Array, Model
 from controller_service.control.estimator.sensors import Measurement, Sensor
+from controller_service.control.estimator.solids import SolidsModel
 from controller_service.control.estimator.trail import Trail
 from controller_service.control.numerics import HOUR, MINUTE, clip
 from controller_service.control.parameters import Delay, Parameters, Unit
@@ -20,7 +21,7 @@ from plant_models import plant_class
 from plant_models.am2 import AM2
 from plant_models.digester import Digester
 
-Signal = Literal["methane", "vfa", "bod", "cod"]
+Signal = Literal["methane", "vfa", "bod", "cod", "fos_tac"]
 _Fraction = Annotated[float, Field(ge=0, le=1), Unit("")]
 
 _LEAST_STEP = 19.9 * MINUTE
@@ -44,7 +45,9 @@ _FAR_OFF = 0.3
 """A concentration whose logarithm is off by this much is beyond the linear hypotheses."""
 _SWING, _LEAST_SWING, _COD_OF_ACID = 0.15, 1.0, 0.064
 """Between doses, acids swing by this share of a dose's methane, plus so many mmol/L."""
-_TUNED: dict[str, type[Model]] = {"am2": Am2Model}
+_OWN_NORMAL = 0.08
+"""Each digester's FOS/TAC lies off the calculated one by up to so much."""
+_TUNED: dict[str, type[Model]] = {"am2": Am2Model, "solids": SolidsModel}
 
 
 def _model_for(belief: Belief | None) -> Model:
@@ -55,10 +58,10 @@ def _model_for(belief: Belief | None) -> Model:
 
 
 class EkfSettings(Parameters):
-    """Estimates a digester's state, and warns before it sours. Needs methane, VFA, BOD or COD."""
+    """Estimates a digester's state, and warns before it sours. Needs gas, or a measure of acids."""
 
     signals: Annotated[tuple[Signal, ...], Field(min_length=1)] | None = None
-    """The signals to use. By default whichever of methane, vfa, bod and cod the reactor has."""
+    """The signals to use. By default all of them that the reactor and its model have."""
     delays: dict[Signal, Delay] = Field(default_factory=dict)
     """By signal, the time from sampling until an analyser's result shows in its tag."""
     influent_drift: _Fraction = 0.01
@@ -166,6 +169,8 @@ class Ekf(Observer[EkfSettings, EkfState]):
     def _swing(self, name: str, plant: Digester) -> float:
         """Return how far from its mean a sample may lie, for where it falls between two doses."""
         window = self.context.dose_window
+        if name == "fos_tac":
+            return _OWN_NORMAL
         if not window or name == "methane":
             return 0.0
         acid = _LEAST_SWING + _SWING * window * plant.measure()["methane"]

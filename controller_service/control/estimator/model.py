@@ -19,7 +19,7 @@ from plant_models.digester import Digester
 
 Array = NDArray[np.float64]
 
-FLOORS = {"vfa": 0.05, "cod": 0.01, "bod": 0.1, "methane": 0.1}
+FLOORS = {"vfa": 0.05, "cod": 0.01, "bod": 0.1, "methane": 0.1, "fos_tac": 0.02}
 """The signals that the filter can use. Below its floor, a reading says only "very little"."""
 
 _MOST_STEPS = 40

@@ -11,6 +11,7 @@ from scipy.optimize import brentq, minimize_scalar
 from controller_service.studies.analyse.equilibria import Point, equilibria, point_at
 from plant_models.am2 import AM2
 from plant_models.base import INHIBITED, WORKING, Plant
+from plant_models.solids import Solids
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,9 @@ def bifurcations(plant: Plant) -> list[Bifurcation]:
     """Return them by rising dilution rate. There are none for a plant with no closed form."""
     if plant.greatest_dilution() is None:
         return []
+    if isinstance(plant, Solids):
+        turn = equilibria(plant, plant.greatest_dilution())[WORKING]
+        return [Bifurcation("fold", "above it, the digester sours", turn)] if turn else []
     found = _am2(plant) if isinstance(plant, AM2) else _one_biomass(plant)
     return sorted(found, key=lambda bifurcation: bifurcation.point.dilution)
 

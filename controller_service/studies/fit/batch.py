@@ -6,61 +6,93 @@ solver's steps, so a difference between two of them is free of its noise: a good
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from controller_service.logs.types import Floats
-from controller_service.studies.fit.data import Experiment
+from controller_service.studies.fit.data import Experiment, Series, mean_between
 from plant_models import plant_class
 from plant_models.base import PlantError
+from plant_models.digester import Digester
 
 
-def run_batch(
-    experiment: Experiment, parameters: Mapping[str, Floats], start: Floats, times: Floats
-) -> dict[str, Floats]:
-    """Return each output as (times, plants). `start` is (plants, states); `times` rise."""
-    plant: Any = plant_class(experiment.kind)()
-    count, size = start.shape
-    values: dict[str, Any] = dict(parameters)
-    if count == 1:  # Plain floats are several times quicker than arrays of one.
-        values = {name: float(column[0]) for name, column in parameters.items()}
+@dataclass(frozen=True)
+class Paths:
+    """Each output's mean in each of the experiment's steps, as (steps, plants)."""
 
-    def rates(state: Floats, _time: float, feed: float) -> Any:
-        if count == 1:
-            return plant.derivatives([max(x, 0.0) for x in state.tolist()], feed)
+    edges: Floats
+    outputs: dict[str, Floats]
+
+    def at(self, name: str, times: Floats) -> Floats:
+        middles, values = (self.edges[1:] + self.edges[:-1]) / 2, self.outputs[name]
+        place = np.interp(times, middles, np.arange(len(middles)))
+        index = np.minimum(place.astype(int), len(middles) - 2)
+        return np.asarray(
+            values[index] + (place - index)[:, None] * (values[index + 1] - values[index])
+        )
+
+    def like(self, name: str, series: Series) -> Floats:
+        """Return what would have been measured: a mean where the series holds means."""
+        if not series.span:
+            return self.at(name, series.time)
+        ends = series.time - series.span / 2, series.time + series.span / 2
+        return mean_between(self.edges, self.outputs[name], *ends)
+
+
+def run_batch(experiment: Experiment, parameters: Mapping[str, Any], start: Floats) -> Paths:
+    """`start` is (plants, states). A parameter is one number, or one for each plant."""
+    plant: Any = plant_class(experiment.kind)(parameters)
+    step = _exponential_step if isinstance(plant, Digester) else _solver_step
+    state, means, inlet = start.T, [], None
+    with np.errstate(all="ignore"):
+        for index, dt in enumerate(np.diff(experiment.edges).tolist()):
+            given = {name: float(values[index]) for name, values in experiment.influent.items()}
+            if given != inlet:
+                plant.set_parameters({**parameters, **(inlet := given)})
+            state, mean = step(plant, state, dt, float(experiment.feed[index]))
+            means.append(mean)
+        plant.state = list(np.maximum(np.stack(means, axis=1), 0))
+        outputs = plant.measure()
+    return Paths(experiment.edges, {name: outputs[name] for name in experiment.measured})
+
+
+def _exponential_step(plant: Any, start: Floats, dt: float, feed: float) -> tuple[Floats, Floats]:
+    """Return the state at the end, and its mean. See `Digester.exponential_step`."""
+    end, losses = start, np.empty_like(start)
+    for length in (dt / 2, dt):
+        changes, rates = plant.changes_and_losses(end, feed)
+        for row, rate in enumerate(rates):
+            losses[row] = rate
+        decay = np.maximum(losses * length, -5.0) + 1e-9
+        move = (np.array(changes) + losses * (end - start)) * length
+        done = -np.expm1(-decay) / decay
+        end = np.maximum(start + move * done, 0.0)
+    return end, start + move * np.where(np.abs(decay) < 1e-3, 0.5 - decay / 6, (1 - done) / decay)
+
+
+def _solver_step(plant: Any, start: Floats, dt: float, feed: float) -> tuple[Floats, Floats]:
+    """Return the state at the end, and halfway."""
+    size, count = start.shape
+
+    def rates(state: Floats, _time: float) -> Floats:
         states = np.maximum(state, 0).reshape(count, size).T
         return np.array(plant.derivatives(states, feed)).T.ravel()
 
-    edges, state = experiment.edges, start.ravel()
-    found = [np.tile(state, (int((times <= 0).sum()), 1))]
-    cuts = np.searchsorted(times, edges, side="right")
-    for step in range(int(np.searchsorted(edges, times[-1]).clip(max=len(edges) - 1))):
-        given = {name: float(column[step]) for name, column in experiment.influent.items()}
-        plant.set_parameters({**values, **given})
-        grid = np.concatenate(
-            [[edges[step]], times[cuts[step] : cuts[step + 1]], [edges[step + 1]]]
-        )
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", ODEintWarning)
-            try:
-                path = odeint(
-                    rates,
-                    state,
-                    np.round(grid, 9),  # The solver cannot start towards a time one bit away.
-                    (float(experiment.feed[step]),),
-                    ml=size - 1,
-                    mu=size - 1,
-                    rtol=1e-5,
-                    atol=1e-9,
-                    mxstep=20_000,
-                )
-            except ODEintWarning as failure:
-                raise PlantError(f"{experiment.kind} could not be integrated") from failure
-        found.append(path[1:-1])
-        state = path[-1]
-    states = np.maximum(np.concatenate(found), 0).reshape(len(times), count, size)
-    plant.set_parameters(values)
-    plant.state = list(np.moveaxis(states, 2, 0))
-    return dict(plant.measure())
+    with warnings.catch_warnings(action="error", category=ODEintWarning):
+        try:
+            bands = {"ml": size - 1, "mu": size - 1}
+            path = odeint(
+                rates,
+                start.T.ravel(),
+                [0, dt / 2, dt],
+                rtol=1e-5,
+                atol=1e-9,
+                mxstep=20_000,
+                **bands,
+            )
+        except ODEintWarning as failure:
+            raise PlantError(f"{plant.kind} could not be integrated") from failure
+    return path[2].reshape(count, size).T, path[1].reshape(count, size).T

@@ -1,19 +1,23 @@
 """A log as an experiment: the inputs that drove the plant, and what was measured."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from controller_service.config.plants import is_modelled
 from controller_service.config.reactor import Reactor
 from controller_service.control.readings import FEED
 from controller_service.errors import InputError
 from controller_service.logs.messages import counted
 from controller_service.logs.records import is_plausible
-from controller_service.logs.types import Floats, Log
+from controller_service.logs.types import Floats, Log, usual_step
 from plant_models import plant_class
 
-MAX_POINTS = 400
-"""A signal with more values, or inputs with more changes, are averaged over this many spans."""
+MAX_POINTS = 1100
+"""A signal with more values is averaged over this many spans, and a run has about as many steps."""
+_FINE_ENOUGH, _FINE_ENOUGH_IF_SLOW = 0.125, 0.25
+"""Days. No step need be shorter, unless the log's own are."""
 MIN_POINTS = 4
 
 
@@ -23,11 +27,13 @@ class Series:
 
     time: Floats
     values: Floats
+    span: float = 0.0
+    """If it is not zero, each value is a mean over so many days about its time."""
 
     def between(self, start: float, end: float) -> "Series":
         """Those after `start`, up to and with `end`."""
         inside = (self.time > start) & (self.time <= end)
-        return Series(self.time[inside], self.values[inside])
+        return Series(self.time[inside], self.values[inside], self.span)
 
 
 @dataclass(frozen=True)
@@ -40,25 +46,36 @@ class Experiment:
     influent: dict[str, Floats]
     """By parameter, for those that the log gives."""
     measured: dict[str, Series]
+    """What is fitted."""
+    logged: dict[str, Series]
+    """The same before it was averaged."""
+    inputs: dict[str, Series]
+    """By signal, as they were logged. Each value holds until the next."""
 
     def until(self, end: float) -> "Experiment":
         """The same, knowing no measurement after `end`."""
         early = {name: s.between(-np.inf, end) for name, s in self.measured.items()}
         return replace(self, measured={n: s for n, s in early.items() if len(s.time)})
 
+    def mean_feed(self, days: float = np.inf) -> float:
+        """That of the first so many days."""
+        return float(mean_between(self.edges, self.feed, np.zeros(1), np.array([days]))[0])
+
+    def inlets(self, name: str, days: float) -> Floats:
+        """A logged influent's mean over each stretch of so many days with feed, weighted by it."""
+        starts = np.arange(0, self.edges[-1], min(days, self.edges[-1]))
+        load, fed = (
+            mean_between(self.edges, x, starts, starts + days)
+            for x in (self.influent[name] * self.feed, self.feed)
+        )
+        return np.asarray(load[fed > 1e-9] / fed[fed > 1e-9])
+
     def feed_range(self, days: float) -> tuple[float, float]:
         """The least and the greatest mean feed over so many days, which evens out pulses."""
         edges, days = self.edges, min(days, float(self.edges[-1]))
-        total = np.concatenate([[0.0], np.cumsum(self.feed * np.diff(edges))])
         starts = np.concatenate([edges, edges - days]).clip(0, edges[-1] - days)
-        means = (np.interp(starts + days, edges, total) - np.interp(starts, edges, total)) / days
+        means = mean_between(edges, self.feed, starts, starts + days)
         return float(means.min()), float(means.max())
-
-    def quantiles(self, values: Floats, shares: list[float]) -> Floats:
-        """The levels that an input stays below for these shares of the time."""
-        return np.asarray(
-            np.quantile(values, shares, weights=np.diff(self.edges), method="inverted_cdf")
-        )
 
 
 def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experiment:
@@ -67,15 +84,20 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
     for name, values in log.values.items():
         good = is_plausible(reactor, name, values)
         if good.any():
-            series[name] = Series(log.time[good], values[good])
+            span = float(name in log.daily)
+            series[name] = Series(log.time[good] + span / 2, values[good], span)
     if FEED not in series:
         raise InputError(
             "the log has no values of feed, and a fit needs to know what the plant was fed: "
             "set the pump's `column` key, or give --column feed=HEADER"
         )
     outputs = [name for name in plant_class(kind).outputs if not name.endswith("_in")]
+    units = reactor.control.context.signals
+    outputs = [
+        name for name in outputs if name not in units or is_modelled(kind, name, units[name])
+    ]
     measured = {
-        name: _thinned(series[name])
+        name: series[name]
         for name in outputs
         if name in series and len(series[name].time) >= MIN_POINTS and series[name].values.any()
     }
@@ -88,44 +110,77 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
     inputs = {name: series[name] for name in (FEED, *inlets) if name in series}
     if unused := [name for name in log.values if name not in (*measured, *inputs)]:
         notes.append(f"not used, as {kind} has no place or too few values: {', '.join(unused)}")
-    end = max(float(s.time[-1]) for s in measured.values())
-    edges, held = _steps(inputs, end)
+    end = max(float(s.time[-1]) + s.span / 2 for s in measured.values())
+    spacing = usual_step(log.time, (log.values[name] for name in measured))
+    fine = _FINE_ENOUGH_IF_SLOW if kind == "solids" else _FINE_ENOUGH
+    edges, held = _steps(inputs, end, max(end / MAX_POINTS, min(spacing, fine)))
     if not held[FEED].any():
         raise InputError("the feed is zero throughout the log: there is nothing to fit")
     gap = np.diff(series[FEED].time, prepend=0, append=end).max()
-    if gap > max(3, 5 * np.median(np.diff(log.time))):
+    if gap > max(3 if series[FEED].values.min() else 14, 5 * spacing):  # doses leave short ones
         notes.append(f"the feed is not logged for up to {gap:.3g} d: its last value was held")
     influent = {inlets[name]: values for name, values in held.items() if name != FEED}
-    return Experiment(kind, edges, held[FEED], influent, measured)
+    fitted = {name: thinned(each) for name, each in measured.items()}
+    return Experiment(kind, edges, held[FEED], influent, fitted, measured, inputs)
 
 
 def _contents(series: dict[str, Series]) -> str:
     return ", ".join(f"{counted(len(s.time), 'value')} of {name}" for name, s in series.items())
 
 
-def _thinned(series: Series) -> Series:
-    """Medians over equal spans, so that a spike in a fast signal does not get into the fit."""
+def mean_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) -> Floats:
+    """Return means of values that each hold from one edge to the next. They may have columns."""
+    across = (slice(None), *[None] * (values.ndim - 1))
+    totals = np.cumsum(values * np.diff(edges)[across], axis=0)
+
+    def total(times: Floats) -> Floats:
+        index = (np.searchsorted(edges, times) - 1).clip(0, len(values) - 1)
+        return np.asarray(totals[index] - values[index] * (edges[index + 1] - times)[across])
+
+    starts, ends = starts.clip(edges[0], edges[-1] - 1e-9), ends.clip(edges[0] + 1e-9, edges[-1])
+    return np.asarray((total(ends) - total(starts)) / (ends - starts)[across])
+
+
+def thinned(series: Series) -> Series:
+    """Means over equal spans. A median of three first keeps a lone spike out of them."""
     if len(series.time) <= MAX_POINTS:
         return series
-    spans = np.linspace(series.time[0], series.time[-1], MAX_POINTS, endpoint=False)
-    starts = np.unique(np.searchsorted(series.time, spans))[1:]
-    time, values = (
-        np.array([np.median(part) for part in np.split(column, starts)])
-        for column in (series.time, series.values)
-    )
-    return Series(time, values)
+    span = float(series.time[-1] - series.time[0]) / MAX_POINTS
+    starts = series.time[0] + span * np.arange(MAX_POINTS)
+    firsts = np.unique(np.searchsorted(series.time, starts))
+    counts, smooth = np.diff(firsts, append=len(series.time)), series.values.copy()
+    smooth[1:-1] = np.median([smooth[:-2], smooth[1:-1], smooth[2:]], axis=0)
+    time, values = (np.add.reduceat(column, firsts) / counts for column in (series.time, smooth))
+    return Series(time, values, max(span, series.span))
 
 
-def _steps(inputs: dict[str, Series], end: float) -> tuple[Floats, dict[str, Floats]]:
-    """The times at which any input changes, and each one's mean between them."""
+def input_means(inputs: dict[str, Series], edges: Floats) -> dict[str, Floats]:
+    """Return each input's mean between the edges. That of a concentration is weighted by flow."""
+    times = np.unique(np.concatenate([edges, *(series.time for series in inputs.values())]))
+    times = times[times <= edges[-1]]
+    held = {
+        name: series.values[(np.searchsorted(series.time, times[:-1], "right") - 1).clip(0)]
+        for name, series in inputs.items()
+    }
+
+    def mean(values: Floats) -> Floats:
+        return np.maximum(mean_between(times, values, edges[:-1], edges[1:]), 0)
+
+    feed = held.pop(FEED)
+    weights = feed + 1e-6 * feed.mean() + 1e-12
+    return {FEED: mean(feed)} | {n: mean(x * weights) / mean(weights) for n, x in held.items()}
+
+
+def _steps(
+    inputs: dict[str, Series], end: float, longest: float
+) -> tuple[Floats, dict[str, Floats]]:
+    """Return the times between a run's steps, and each input's mean in each step."""
     changes = [s.time[1:][np.diff(s.values) != 0] for s in inputs.values()]
-    edges = np.unique(np.concatenate([[0.0, end], *changes]))
-    edges = edges[edges <= end]
-    if len(edges) > MAX_POINTS + 1:
-        edges = np.linspace(0, end, MAX_POINTS + 1)
-    means = {}
-    for name, series in inputs.items():
-        knots = np.concatenate([[0.0], series.time[1:], [max(end, series.time[-1]) + 1]])
-        total = np.concatenate([[0.0], np.cumsum(series.values * np.diff(knots))])
-        means[name] = np.maximum(np.diff(np.interp(edges, knots, total)) / np.diff(edges), 0)
-    return edges, means
+    edges = np.unique(np.concatenate([[0.0, end], *changes]).round(9))
+    edges = edges[edges <= end + 1e-9]
+    counts = np.ceil(np.diff(edges) / longest * 0.9).astype(int)
+    if counts.sum() > 1.3 * MAX_POINTS:
+        edges, counts = edges[[0, -1]], np.array([MAX_POINTS])
+    parts = map(partial(np.linspace, endpoint=False), edges[:-1], edges[1:], counts)
+    edges = np.concatenate([*parts, edges[-1:]])
+    return edges, input_means(inputs, edges)

@@ -12,16 +12,21 @@ from plant_models import plant_class
 def plot_fit(reactor: Reactor, fit: Fit) -> Figure:
     """One panel for each fitted signal, then the inputs. The held-out tail is shaded."""
     experiment = fit.experiment
+
+    def unit(signal: str) -> str:
+        return reactor.units.canonical(signal) if signal in reactor.signals else "g/L"
+
     inputs = {
-        label(signal, reactor.units.canonical(signal)): experiment.influent[parameter]
+        label(signal, unit(signal)): experiment.influent[parameter]
         for signal, parameter in plant_class(experiment.kind).inlet_signals.items()
         if parameter in experiment.influent
     } | {label("feed", "1/d"): experiment.feed}
     title = f"{reactor.name}: {experiment.kind} fitted to the log"
     figure, axes = panels(len(fit.curves) + len(inputs), title)
     for panel, (name, curves) in zip(axes, fit.curves.items(), strict=False):
-        series = experiment.measured[name]
-        panel.plot(series.time, series.values, ".", color=INK, markersize=4, label="log")
+        series = experiment.logged[name]
+        size = 4 if len(series.time) < 500 else 1.5
+        panel.plot(series.time, series.values, ".", color=INK, markersize=size, label="log")
         panel.plot(fit.time, curves[:, 0], color=COLOURS[0], label="fit to all")
         low, high = np.quantile(curves, [0.05, 0.95], axis=1)
         panel.fill_between(fit.time, low, high, color=COLOURS[0], alpha=0.2, lw=0, label="90 %")

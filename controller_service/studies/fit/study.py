@@ -6,31 +6,33 @@ from typing import Literal
 
 import numpy as np
 
+from controller_service.config.emulator import SLOW_FEED
+from controller_service.config.feedstock import solids_feed
 from controller_service.config.model import ModelSettings
 from controller_service.config.reactor import Reactor
+from controller_service.control.readings import FEED
 from controller_service.errors import InputError
-from controller_service.logs.types import Floats, Log
+from controller_service.logs.types import Floats, Log, hold_forward
+from controller_service.studies.fit.baseline import load_filter, with_gas_timed
+from controller_service.studies.fit.batch import Paths
 from controller_service.studies.fit.data import Experiment, prepare
-from controller_service.studies.fit.problem import Problem
-from controller_service.studies.fit.search import draw_ensemble, explore, refine
+from controller_service.studies.fit.doubts import (
+    HeldOut,
+    SouringLimit,
+    doubts,
+    gas_follows_feed,
+    souring_limit,
+)
+from controller_service.studies.fit.problem import SMOOTH_OVER, Probe, Problem
+from controller_service.studies.fit.search import ENSEMBLE, draw_ensemble, explore, refine
 from plant_models import PLANTS, plant_class
 from plant_models.base import PlantError
 
 Status = Literal["determined", "only in combination", "little information", "fixed", "logged"]
-_POOR = 0.2
-"""A typical relative error above which the model does not describe a signal."""
-
-
-@dataclass(frozen=True)
-class HeldOut:
-    """Root-mean-square errors on the tail, in the signal's unit."""
-
-    points: int
-    mean: float
-    rmse: float
-    """Of the twin, fitted to what came before and run on the logged inputs alone."""
-    last_value_rmse: float
-    """Of the last value before the tail, held."""
+_METHANE_PER_VS = 15.0
+"""In mmol/g, about."""
+_KNOWN = ("temperature", "k_decay")
+"""Parameters that a log of a healthy digester says nothing of, or that the user knows."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Fit:
     """The day after which data were held out."""
     held_out: dict[str, HeldOut]
     dilution_range: tuple[float, float]
+    limit: SouringLimit
     warnings: list[str]
     experiment: Experiment
     time: Floats
@@ -55,8 +58,8 @@ class Fit:
     """By signal, over `time`: the twin that never saw the tail."""
 
 
-def choose_kind(reactor: Reactor, asked: str | None) -> str:
-    """The plant to fit: the one asked for, the config's, or the one that has its signals."""
+def choose_kind(reactor: Reactor, asked: str | None, log: Log | None = None) -> str:
+    """The plant to fit: the one asked for, the config's, or one that suits its signals and feed."""
     kinds = [kind for kind in PLANTS if plant_class(kind).takes_arrays]
     if asked and asked not in kinds:
         raise InputError(f"--model: {asked!r} cannot be fitted; choose {' or '.join(kinds)}")
@@ -64,7 +67,33 @@ def choose_kind(reactor: Reactor, asked: str | None) -> str:
         raise InputError("only a reactor whose pump sets a flow can be fitted")
     configured = reactor.model.kind if reactor.model else reactor.emulator.plant
     by_signals = "sulphate" if "sulphate" in reactor.signals else "am2"
-    return asked or (configured if configured in kinds else by_signals)
+    kind = configured if configured in kinds else by_signals
+    if log and kind == "am2" and not reactor.plant_is_named and FEED in log.values:
+        mean = np.average(hold_forward(log.values[FEED])[:-1], weights=np.diff(log.time))
+        kind = "solids" if mean < SLOW_FEED else kind
+    return asked or kind
+
+
+def _believed(reactor: Reactor, experiment: Experiment) -> dict[str, float]:
+    """Return the priors' centres: the config's model, with the influent as it was logged."""
+    kind, model, logged = experiment.kind, reactor.model, experiment.influent
+    own = model.parameters if model and model.kind == kind else {}
+    if kind == "solids":
+        own = {**solids_feed(reactor.feedstock), **own}
+    believed = {**plant_class(kind).defaults, **own}
+    believed |= {name: float(experiment.inlets(name, np.inf)[0]) for name in logged}
+    if kind == "solids":
+        # A parameter that is zero would stay so.
+        believed["ac_share"] = believed["ac_share"] or 0.02
+        believed["fast_share"] = believed["fast_share"] or 0.15 * believed["ch_share"]
+        if gas := experiment.measured.get("methane"):
+            mean = abs(float(gas.values.mean()))
+            believed["other_methane"] = believed["other_methane"] or 0.02 * mean
+            if "vs_in" not in own | logged:
+                believed["vs_in"] = float(
+                    np.clip(mean / experiment.mean_feed() / _METHANE_PER_VS, 1.0, 900.0)
+                )
+    return believed
 
 
 def fit_log(
@@ -79,49 +108,63 @@ def fit_log(
     """Fit `kind`. `fixed` holds parameters at a value or, with None, at the config's."""
     warnings: list[str] = []
     experiment, fixed = prepare(reactor, log, kind, warnings), fixed or {}
-    own = reactor.model.parameters if reactor.model and reactor.model.kind == kind else {}
-    believed = {**plant_class(kind).defaults, **own}
-    believed |= {name: value for name, value in fixed.items() if value is not None}
-    spans = np.diff(experiment.edges)
-    believed |= {n: float(np.average(v, weights=spans)) for n, v in experiment.influent.items()}
+    believed = _believed(reactor, experiment)
+    believed |= {n: x for n, x in fixed.items() if x is not None and n not in experiment.influent}
+    # With a feedstock, its shares are fitted, and its VS stays true.
+    held = [*fixed, *_KNOWN, *["vs_in"] * bool(solids_feed(reactor.feedstock))]
     random, end = np.random.default_rng(seed), float(experiment.edges[-1])
     first = min(float(series.time[0]) for series in experiment.measured.values())
     split = first + (1 - holdout) * (end - first) if holdout else None
 
-    problem = Problem(experiment, believed, fixed)
-    time = np.union1d(np.linspace(0, end, 600), problem.times)
-    starts, forecast = [], {}
+    experiment = with_gas_timed(experiment, split or end, warnings)
+
+    def part(begins: float, share: float) -> Callable[[float], None]:
+        return lambda done: progress(begins + share * done)
+
+    problem, starts, forecast = Problem(experiment, believed, held), [], None
     try:
         if split is not None:
-            early = Problem(experiment.until(split), believed, fixed)
-            starts = [refine(early, explore(early, random, lambda done: progress(0.4 * done)))]
-            forecast = {n: v[:, 0] for n, v in _curves(early, starts[0][None], time).items()}
+            early = Problem(experiment.until(split), believed, held)
+            starts = [refine(early, explore(early, random, part(0, 0.25)), part(0.25, 0.25)).point]
+            forecast = problem.predict(starts[0][None])
         # If the tail surprises the early fit, that may lie in the wrong valley: search afresh.
         if split is None or not _explains_tail(problem, starts[0], split, early.noise):
-            starts.append(explore(problem, random, lambda done: progress(0.5 + 0.3 * done)))
-        best = refine(problem, starts[int(np.argmin(problem.costs(np.array(starts))))])
-        progress(0.9)
-        ensemble = draw_ensemble(problem, best, random)
-        curves = _curves(problem, np.vstack([best, ensemble]), time)
+            starts.append(explore(problem, random, part(0.5, 0.2)))
+        chosen = int(np.argmin(problem.costs(np.array(starts)))) if starts[1:] else 0
+        found = refine(problem, starts[chosen], part(0.7, 0.2))
+        best, ensemble = found.point, draw_ensemble(problem, found, random)
+        if not (follows := gas_follows_feed(experiment)):
+            ensemble = _without_a_limit(problem, ensemble, random)
+        paths = problem.predict(np.vstack([best, ensemble]))
     except PlantError as error:
         raise InputError(f"{error} with this log's feed and influent: check their units") from None
 
-    low, high = experiment.feed_range(1)
-    held_out = _score(experiment, split, time, forecast) if split is not None else {}
+    time = (experiment.edges[1:] + experiment.edges[:-1]) / 2
+    held_out = _score(experiment, split, forecast) if split is not None and forecast else {}
+    limit = souring_limit(problem, np.vstack([best, ensemble]), follows)
     return Fit(
         model=_model(problem, best, ensemble),
         believed=believed,
-        status=_status(problem, best),
+        status=_status(problem, found),
         noise=problem.noise,
         split=split,
         held_out=held_out,
-        dilution_range=(low, high),
-        warnings=warnings + _doubts(problem, best, held_out, low, high),
+        dilution_range=experiment.feed_range(1),
+        limit=limit,
+        warnings=warnings + doubts(problem, best, held_out, limit, follows),
         experiment=experiment,
         time=time,
-        curves=curves,
-        forecast=forecast,
+        curves=paths.outputs,
+        forecast={n: forecast.outputs[n][:, 0] for n in held_out} if forecast else {},
     )
+
+
+def _without_a_limit(problem: Problem, ensemble: Floats, random: np.random.Generator) -> Floats:
+    """A model can mimic flat gas by sitting at its limit. That is no evidence of where it is."""
+    points = np.resize(ensemble, (ENSEMBLE, ensemble.shape[1]))
+    rates = [name for name in problem.free if name.startswith(("mu", "k_m_"))]
+    is_growth = np.isin([*problem.free, *problem.plant.start], rates)
+    return np.asarray(points + np.outer(random.uniform(0, np.log(10), ENSEMBLE), is_growth))
 
 
 def _explains_tail(
@@ -130,33 +173,25 @@ def _explains_tail(
     measured = problem.experiment.measured
     times = np.concatenate([series.time for series in measured.values()])
     usual = np.concatenate([np.full(len(s.time), noise.get(n, 0.0)) for n, s in measured.items()])
-    return bool((np.abs(problem.errors(point[None])[:, 0]) < 2 * usual)[times > split].mean() > 0.8)
+    return bool((np.abs(problem.errors(point[None])[:, 0]) < 3 * usual)[times > split].mean() > 0.6)
 
 
-def _curves(problem: Problem, points: Floats, time: Floats) -> dict[str, Floats]:
-    outputs = problem.predict(points, time)
-    return {name: outputs[name] for name in problem.experiment.measured}
-
-
-def _score(
-    experiment: Experiment, split: float, time: Floats, forecast: Mapping[str, Floats]
-) -> dict[str, HeldOut]:
+def _score(experiment: Experiment, split: float, forecast: Paths) -> dict[str, HeldOut]:
+    """Judge on every logged value, and not on the means that were fitted."""
     scores = {}
-    for name, curve in forecast.items():
-        series = experiment.measured[name]
-        tail, last = series.between(split, np.inf), series.between(-np.inf, split).values[-1]
-        if len(tail.time):
-            twin, naive = (
-                float(np.sqrt(np.mean((guess - tail.values) ** 2)))
-                for guess in (np.interp(tail.time, time, curve), last)
-            )
-            scores[name] = HeldOut(len(tail.time), float(tail.values.mean()), twin, naive)
+    for name, series in experiment.logged.items():
+        later = series.time > split
+        if later.any() and not later.all():
+            guesses = [forecast.like(name, series)[later, 0], series.values[~later][-1]]
+            guesses += [load_filter(experiment, split).gas[later]] if name == "methane" else []
+            errors = (float(np.sqrt(np.mean((x - series.values[later]) ** 2))) for x in guesses)
+            scores[name] = HeldOut(int(later.sum()), float(series.values[later].mean()), *errors)
     return scores
 
 
-def _status(problem: Problem, best: Floats) -> dict[str, Status]:
+def _status(problem: Problem, best: Probe) -> dict[str, Status]:
     """Determined: the data narrow the prior to a third. In combination: only given the others."""
-    scaled = problem.jacobian(best) * problem.width
+    scaled = problem.linearise(best)[1] * problem.width
     precision = scaled.T @ scaled
     alone, given_others = np.diag(np.linalg.inv(precision)) ** 0.5, np.diag(precision) ** -0.5
     status: dict[str, Status] = dict.fromkeys(problem.believed, "fixed")
@@ -180,7 +215,8 @@ def _model(problem: Problem, best: Floats, ensemble: Floats) -> ModelSettings:
     values = {name: _digits(value, 6) for name, value in problem.parameters(best).items()}
     factors = dict(zip(problem.free, np.exp(ensemble - best).T, strict=False))
     spans = {name: values[name] * np.quantile(f, [0.05, 0.95]) for name, f in factors.items()}
-    spans |= {n: experiment.quantiles(v, [0.05, 0.95]) for n, v in experiment.influent.items()}
+    days = SMOOTH_OVER.get(experiment.kind, 1.0)
+    spans |= {n: np.quantile(experiment.inlets(n, days), [0.05, 0.95]) for n in experiment.influent}
     intervals = {
         name: (_digits(min(low, values[name]), 4), _digits(max(high, values[name]), 4))
         for name, (low, high) in spans.items()
@@ -191,32 +227,3 @@ def _model(problem: Problem, best: Floats, ensemble: Floats) -> ModelSettings:
         uncertainty={name: (low, high) for name, (low, high) in intervals.items() if low < high},
         ensemble={name: tuple(_digits(x, 4) for x in f) for name, f in factors.items()},
     )
-
-
-def _doubts(
-    problem: Problem, best: Floats, held_out: Mapping[str, HeldOut], low: float, high: float
-) -> list[str]:
-    doubts = []
-    if poor := [name for name, noise in problem.noise.items() if noise > _POOR]:
-        doubts.append(
-            f"the model misses {', '.join(poor)} by more than {_POOR:.0%} as a rule: check the "
-            "units, and whether the influent or the plant changed in ways that the log omits"
-        )
-    if worse := [name for name, score in held_out.items() if score.rmse > score.last_value_rmse]:
-        doubts.append(
-            f"on the held-out tail the twin forecasts {', '.join(worse)} worse than the last "
-            "value does"
-        )
-    if high < 1.2 * low:
-        doubts.append(
-            f"the feed hardly varies ({low:.3g} to {high:.3g} 1/d), so what the model says of any "
-            "other feed comes from the priors"
-        )
-    far = np.abs(best - problem.centre) / problem.width > 3
-    if names := [name for name, is_far in zip(problem.free, far, strict=False) if is_far]:
-        doubts.append(f"far from the believed values: {', '.join(names)}; check the units")
-    if problem.plant(problem.parameters(best)).steady_state(problem.lasting_feed) is None:
-        doubts.append(
-            f"the twin washes out at {problem.lasting_feed:.3g} 1/d, a feed that the log held"
-        )
-    return doubts

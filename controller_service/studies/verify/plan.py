@@ -13,6 +13,7 @@ from controller_service.emulation import build_twin, operator_command
 from controller_service.errors import InputError
 from controller_service.studies.belief import emulated_model, need_continuous, usual_feed
 from controller_service.studies.simulate import MOST_STEPS
+from controller_service.studies.verify.likeness import describe_plant
 from controller_service.studies.verify.upsets import FULL_LENGTH, Upset, choose_upsets
 from plant_emulator.scenario import OPERATOR_EVENTS, Event, Scenario
 from plant_emulator.twin import Twin
@@ -20,7 +21,7 @@ from plant_models import plant_class
 from plant_models.base import PlantError
 
 _PLANTS = 200
-_SLOW_PLANTS = {"adm1": 2, "solids": 2}
+_SLOW_PLANTS = {"adm1": 2, "solids": 4}
 """Plants for each upset, for the kinds of which one run takes seconds."""
 _LEAST_STEPS = 50
 _OPERATOR_DELAY = 1.0
@@ -41,6 +42,8 @@ class Plan:
     """The instruments and the start that all cases share."""
     spare_start: Mapping[str, float]
     """The believed plant's first state, for a drawn one that has no steady state to start in."""
+    plant: str = ""
+    """What the believed plant is, and how it runs, in words."""
 
     @property
     def onset(self) -> float:
@@ -99,6 +102,7 @@ def make_plan(reactor: Reactor, settings: VerifySettings | None = None) -> Plan:
     # The instruments belong to the emulator's plant, so a model of another kind cannot stand in.
     model = reactor.model if reactor.model and reactor.model.kind == kind else None
     model = model or emulated_model(reactor)
+    plant = describe_plant(reactor, model, settings.usual_methane)
     upsets = choose_upsets(reactor, settings)
     usual = _SLOW_PLANTS[kind] * len(upsets) if kind in _SLOW_PLANTS else _PLANTS
     try:
@@ -115,6 +119,7 @@ def make_plan(reactor: Reactor, settings: VerifySettings | None = None) -> Plan:
         plants=max(settings.plants or usual, len(upsets)),
         base=base,
         spare_start=dict(zip(believed.start, believed.state, strict=True)),
+        plant=plant,
     )
     _check(plan)
     return plan

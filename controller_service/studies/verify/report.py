@@ -110,6 +110,7 @@ def _reactor(verdict: Verdict) -> _Html:
         "section",
         _tag("h1", reactor.settings.title or reactor.name),
         _tag("p", f"{verdict.source}: {verdict.subject}", class_="quiet"),
+        _tag("p", f"The plant is {plan.plant}.", class_="quiet"),
         _tag("p", verdict.headline, class_=f"banner {'pass' if verdict.passed else 'fail'}"),
         _overview(verdict),
         _tag("h2", "The worst case"),

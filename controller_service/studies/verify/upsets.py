@@ -13,6 +13,8 @@ from plant_models import plant_class
 
 FULL_LENGTH = 100.0
 """The days for which the standard upsets are laid out."""
+_AMMONIA = {"ammonium_in": 4.0, "s_in_in": 4.0 / 17}
+"""The parameter for the influent's ammonia in each plant that has one, and 4 g/L in its unit."""
 _SUGAR = "sugar"
 """The parameter for extra sugar in the influent, in gCOD/L, of a plant that has one."""
 
@@ -53,8 +55,27 @@ def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
     add("weak_influent", "influent 30 % weaker", 20, "influent", factor=0.7)
     add("pump_stop", "the pump delivers nothing", 5, "pump", factor=0.0)
 
+    defaults, dosing = plant_class(reactor.scenario.plant).defaults, reactor.control.dosing
+    if dosing:
+        event = Event(0.0, "pump", dosing.timetable.longest, factor=2.0)
+        upsets["double_dose"] = Upset("double_dose", "one dose is twice as large", (event,))
+    if dosing or reactor.scenario.plant == "solids":
+        add("strong_batch", "a batch that is 50 % stronger", 10, "influent", factor=1.5)
+        for name, level in _AMMONIA.items():
+            if name in defaults:
+                add("ammonia", "4 g/L of ammonia in the feed", 20, "parameters", set={name: level})
+        if "temperature" in defaults:
+            cooler = {"temperature": 0.75}
+            add("heater_failed", "about 10 °C cooler", 5, "parameters", scale=cooler)
+        if labs := [name for name, signal in reactor.signals.items() if signal.manual]:
+            days = 21 * shortening
+            events = tuple(Event(0.0, "sensor", days, signal=name, fault="bad") for name in labs)
+            upsets["lab_closed"] = Upset("lab_closed", f"no lab result for {days:.3g} d", events)
+
     law = reactor.controller().law
-    watched = [name for name in (law.signal, *law.needs, "vfa") if name in reactor.signals]
+    watched = [
+        name for name in (law.signal, *law.needs, "vfa", *law.watches) if name in reactor.signals
+    ]
     if signal := next((name for name in watched if name != "methane"), None):
         fault("signal_lost", signal, "reads Bad", 2, fault="bad")
         fault("signal_stuck", signal, "is frozen", 2, fault="stuck")

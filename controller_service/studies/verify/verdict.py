@@ -149,6 +149,7 @@ class Verdict:
             "passed": self.passed,
             "law": plan.reactor.control.law,
             "plant": plan.model.kind,
+            "judged": plan.plant,
             "plants": len(self.outcomes),
             "failed": self.failed,
             "days": plan.settings.days,
