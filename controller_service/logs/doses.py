@@ -40,6 +40,8 @@ def add_up_doses(
 
 def as_pulses(log: Log) -> Log:
     """Each dose as a flow whose integral it is, with zero between. Rows are added at their ends."""
+    if not log.doses:
+        return log
     pulses, notes = {}, []
     for name in sorted(log.doses):
         given = ~np.isnan(log.values[name])

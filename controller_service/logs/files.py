@@ -17,7 +17,7 @@ def find_files(path: Path, notes: list[str]) -> list[Path]:
         found = [each for each in inside if each.is_file() and each.suffix.lower() in _ENDINGS]
         if not found:
             raise LogError(
-                f"{path}: the folder has no store, and no file that ends in {', '.join(_ENDINGS)}. "
+                f"{path}: there is no store here, and no file that ends in {', '.join(_ENDINGS)}. "
                 f"For other files, give a pattern such as '{path}/*/*.csv'"
             )
         if others := sorted(each.name for each in set(inside) - set(found)):

@@ -62,6 +62,8 @@ class Gathering:
             self._leave_out(error, path, self._name(path))
             return
         self._notes += [(self._name(path), note) for note in notes]
+        if options.table is not None and not any("table" in each.name for each in sections):
+            self._notes.append((self._name(path), "it has one table, so --table chose nothing"))
         for section in sections:
             try:
                 self._add_section(path, section, options)

@@ -18,6 +18,8 @@ _WORDS = (
 _HEADING = re.compile(rf"({_WORDS}|plant|site|anlage)(id|no|nr|num|number|name|code|label)?")
 NAME_OF_A_REACTOR = re.compile(rf"(?i)\b(({_WORDS})[\s_#-]*(\d+|[A-Z])|(R|AD|D|F)[_-]?\d\d?)\b")
 """Such as 'Digester 2' or 'R1'."""
+_OF_THE_FEED = re.compile("substrat|feed|material|stream")
+"""The heading of a column that tells apart the doses of one reactor."""
 _MOST_LABELS = 50
 _ALL = "*"
 
@@ -75,8 +77,9 @@ def collect_reactor(
         labels = cells.filter(cells != "").unique(maintain_order=True).to_list()
         if len(set(map(fold, labels))) < 2:
             continue
+        may_merge = choice.may_merge or _OF_THE_FEED.search(fold(heading))
         if _names_reactors(heading, labels) or (
-            not choice.may_merge and _tells_rows_apart(table, when, cells)
+            not may_merge and _tells_rows_apart(table, when, cells)
         ):
             if fold(choice.reactor) not in map(fold, labels):
                 raise SeveralReactorsError(heading, labels)

@@ -70,6 +70,9 @@ def _read(gathering: Gathering, pieces: list[Piece], options: LogSettings, notes
         if rows.times.origin == "elapsed" or column.counter:
             each_day &= round(usual_step(time, [cells])) <= 1
         _check_flow(column, cells, each_day, notes)
+        is_days_total = column.is_inferred and column.name in by_day.intersection(doses)
+        if is_days_total and _is_kept_daily(column.name, time, cells, notes):
+            doses.remove(column.name)
         if column.counter in ("total", "increment"):
             cells = to_flow(column, time, cells, lines, notes)
         if column.is_flow and each_day and column.counter != "total":
@@ -108,6 +111,22 @@ def _columns_found(gathering: Gathering, pieces: list[Piece], notes: list[str]) 
 def _is_by_day(rows: Rows, name: str) -> bool:
     known = ~np.isnan(rows.values[name])
     return bool(known.any() and rows.whole_days[known].all())
+
+
+def _is_kept_daily(name: str, time: Floats, amounts: Floats, notes: list[str]) -> bool:
+    """Where zeros are written, or few days lack an amount, a blank day was not an unfed one."""
+    days = time[~np.isnan(amounts)]
+    lacking = round(np.ptp(days)) + 1 - len(days)
+    if not 0 < usual_step(time, [amounts]) < 1.9:
+        return False
+    if not (amounts == 0).any() and 9 * lacking > len(days):
+        return False
+    if lacking:
+        notes.append(
+            f"{name}: {counted(lacking, 'day')} with no amount, taken as not recorded. If nothing "
+            f"was fed then, give --counter {name}=dose"
+        )
+    return True
 
 
 def _check_flow(column: Column, cells: Floats, each_day: bool, notes: list[str]) -> None:

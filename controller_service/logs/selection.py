@@ -17,10 +17,12 @@ from controller_service.logs.cells import (
 from controller_service.logs.headers import first_match, is_time_unit, matches
 from controller_service.logs.layout import Layout
 from controller_service.logs.messages import option, shown
+from controller_service.logs.stated_units import known_unit
 from controller_service.logs.types import Column, ColumnKey, LogError, NothingToReadError
 
 Found = dict[str, tuple[int, Column]]
 """By quantity: the index of its column, and how that is read."""
+_UNIT_COLUMN = re.compile(r"(?i)(^|[\s_])(units?|uom|einheit)$")
 _SURELY_A_UNIT = re.compile(r"/|%\s*(of |der |d\. ?)?(TS|DM|DS|TR|TM)\b")
 
 
@@ -216,10 +218,13 @@ def _cell(row: list[str], index: int) -> str:
 
 
 def stated_units(layout: Layout, index: int) -> list[str]:
-    """What a column has in brackets after its heading, and in the rows of units."""
+    """The units in brackets after a heading, in rows below it, and in a column beside it."""
     below = [name_and_unit(_cell(row, index)) for row in layout.unit_rows]
     units = [name_and_unit(_cell(layout.header, index))[1]]
     units += [name or bracketed for name, bracketed in below]
+    if not layout.of_tags and _UNIT_COLUMN.search(tidy(_cell(layout.header, index + 1))):
+        # "Unit" may also head a column of digesters.
+        units += filter(known_unit, dict.fromkeys(map(tidy, layout.cells(index + 1))))
     return [unit for unit in units if fold(unit)]
 
 

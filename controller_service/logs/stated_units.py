@@ -74,7 +74,8 @@ def _is_unit(text: str) -> bool:
 def _spellings(text: str) -> list[str]:
     """As typed; without the substance, as in 'mg Ac/L'; and in the usual letter case."""
     text = text.replace("\u2212", "-")
-    text = re.sub(r"(?i)^(vol\.?[ -]*%|% ?(vol|v/v|w/w|FM|ww)\.?)$", "%", text)
+    text = re.sub(r"(?i)^(vol\.?[ -]*%|% ?(vol|v/v|w/w|FM|ww)\.?|percent|pct)$", "%", text)
+    text = re.sub(r"^(m?g)L$", r"\1/L", text)
     text = re.sub(r"(?i)(?<=/)(tag|jour|d[ií]a)$", "d", text)
     text = re.sub(r"(?<=/kg) ?(FM|ww)$", "", text)
     text = re.sub(r"(?i)g(/\w+) as (COD|O2)$", r"gCOD\1", text)

@@ -164,7 +164,20 @@ class TimeReader:
                     f"unlikely to be days: give {_UNIT}"
                 )
             self.notes.append("the time has no unit: read as days (--time-unit sets another)")
+        if unit in (None, DAY):
+            self._check_not_of_month(values)
         return _elapsed(values, unit or DAY)
+
+    def _check_not_of_month(self, days: Floats) -> None:
+        steps = np.diff(days)
+        wraps = np.flatnonzero((days[:-1] >= 25) & (days[1:] <= 7))
+        is_of_month = np.nanmin(days) >= 1 and np.nanmax(days) <= 31
+        if len(wraps) and is_of_month and (steps < 0).sum() == len(wraps):
+            raise LogError(
+                f"the day starts again on line {self.lines[wraps[0] + 1]}, so it is the day of the "
+                "month: name the year and the month too, with "
+                + option("time", "YEAR --time MONTH --time DAY")
+            )
 
     def _durations(self, seconds: Floats, cells: pl.Series) -> Times:
         self._check_readable(seconds, cells)

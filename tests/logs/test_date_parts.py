@@ -77,3 +77,8 @@ def test_an_amount_of_gas_is_a_flow_only_in_daily_rows(plant):
     assert_allclose(log.values["methane"], [1, 2])
     with pytest.raises(LogError, match="--counter methane=increment"):
         plant(GAS, "time,gas (m3)\n2024-03-01 08:00,2\n2024-03-01 09:00,1\n")
+
+
+def test_the_day_of_the_month_is_no_elapsed_time(read):
+    with pytest.raises(LogError, match="day of the month"):
+        read("Period,Day,vfa\nJan 24,30,1\nJan 24,31,2\nFeb 24,1,3\n")

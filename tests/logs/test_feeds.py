@@ -155,3 +155,20 @@ def test_a_running_total_is_not_taken_for_doses(plant):
     text = "day,feed (m3)\n" + "".join(f"{day},{20 * day}\n" for day in range(30))
     with pytest.raises(LogError, match="feed=total"):
         plant('pump.unit = "m3/d"', text)
+
+
+def test_a_row_for_each_substrate(plant):
+    rows = "".join(f"2024-03-0{day},maize,2,30\n2024-03-0{day},slurry,6,10\n" for day in (1, 2))
+    log = plant(DOSED, "date,substrate,dose (t),VS\n" + rows)
+    assert_allclose(log.values["feed"], [0.01, 0.01])
+    assert_allclose(log.values["vs_in"], [(600 + 600) / 10] * 2)
+
+
+def test_a_column_of_units_is_checked(plant):
+    with pytest.raises(LogError, match="'gpm', but the config says"):
+        plant('pump.unit = "m3/d"', "day,feed,feed unit\n0,20,m3/d\n1,4,gpm\n")
+
+
+def test_a_blank_day_in_a_daily_record_is_not_an_unfed_one(plant):
+    log = plant('pump.unit = "m3/d"', "day,feed m3\n0,0\n1,20\n2,\n3,30\n")
+    assert fed(log) == pytest.approx(20 + 20)

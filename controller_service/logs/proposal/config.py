@@ -83,7 +83,9 @@ def _settings(request: Request, log: Mapping[str, Any]) -> LogSettings:
 
 def _by_reactor(headings: list[Heading], request: Request) -> dict[str, list[Heading]]:
     """Headings such as 'R1 gas' and 'R2 gas' make two reactors, which share those with no name."""
-    labels = {fold(h.reactor): h.reactor for h in headings if h.reactor and h.role}
+    # Digesters that share their feed and their gas meter can only be fitted as one.
+    flows = [h for h in headings if h.role in ("feed", "loading", "methane", "biogas")]
+    labels = {fold(h.reactor): h.reactor for h in flows or headings if h.reactor and h.role}
     if len(labels) < 2 or request.keys:
         return {next(iter(request.log.get("where", {}).values()), ""): headings}
     return {

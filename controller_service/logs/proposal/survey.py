@@ -191,7 +191,7 @@ def _settle_flow(
     if is_amount(chosen.unit) and not chosen.counter:
         if chosen.by_day and not is_feed and chosen.step <= 1.05:
             chosen.unit += "/d"
-        else:
+        elif not (is_feed and chosen.by_day):  # The reader takes that for the day's total.
             chosen.counter = "dose" if is_feed else "increment"
             meaning = "what went in at its row" if is_feed else "the amount since the row before"
             chosen.guesses.append(f"each value is {meaning}")
