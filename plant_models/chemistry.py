@@ -2,11 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 _KELVIN, _AT_38_C = 273.15, 311.15
 
 
 def larger(one: float, other: float) -> float:
-    return (one + other + abs(one - other)) / 2
+    if type(one) is float and type(other) is float:
+        return one if one > other else other
+    return np.maximum(one, other)  # type: ignore[no-any-return]
 
 
 class Constants(NamedTuple):

@@ -14,7 +14,7 @@ _TRANSFER, _DRY_PRESSURE = 200.0, 0.9672
 _ACID_PER_GROWTH = 26.5447
 _LONGEST_STEP = 0.045
 """Days: a little over an hour."""
-_PH_GRID = [8.6 - 0.04 * n for n in range(76)]
+_PH_SPAN, _PH_POINTS = (8.6, 5.6), 200
 _SOURING = np.linspace(0.0, 0.9, 19)
 """Shares of the bicarbonate that acid may replace."""
 _EXAMPLE_VS = 29.528091
@@ -106,7 +106,7 @@ class Solids(Digester):
     def _most_growth(self, h: float, nitrogen: float) -> float:
         """Return the methanogens' growth rate with acetate to spare."""
         k_i, k = self.parameters["k_i_nh3"], self._constants.ammonium
-        inhibition = (1 + h**3 * 10**19.5) * (1 + nitrogen * k / (k + h) / k_i)
+        inhibition = (1 + h * h * h * 10**19.5) * (1 + nitrogen * k / (k + h) / k_i)
         return self._fastest_growth * nitrogen / (nitrogen + 0.0017) / inhibition
 
     def _escaping_co2(self, dissolved: float, methane: float) -> tuple[float, float]:
@@ -212,53 +212,49 @@ class Solids(Digester):
         made = ac_in + _products(fast_in + ch_in, pr_in, li_in)[0]
         return (uptake + 1e-9) / (made + 1e-9)  # type: ignore[no-any-return]
 
-    def _at_rest(self, dilution: float, ph: float) -> list[float] | None:
-        """Return the state in which all but the CO2 is in balance at this pH, if there is one."""
-        p, k, h = self.parameters, self._constants, 10**-ph
+    def _at_rest(self, dilution: float, ac: float) -> list[float]:
+        """Return the state that is in balance with this much acetate, but for its CO2."""
+        p, (ac_in, *inlet), rates = self.parameters, self._inlet, self._rates
         out = p["alpha"] * dilution
         leaving = out + self._decay
-        (ac_in, *inlet), rates = self._inlet, self._rates
-        ac = decay = 0.0
-        for _ in range(30):  # decay and acid feed back only weakly
-            before = ac + decay
+
+        def state(decay: float) -> list[float]:
             fed = zip(inlet, (0.0, 0.18, 0.77, 0.05), rates, strict=True)
             solids = [(dilution * x + part * decay) / (out + rate) for x, part, rate in fed]
             fast, ch, pr, li = (rate * x for rate, x in zip(rates, solids, strict=True))
             acid, _, _, ammonia, bacteria = _products(fast + ch, pr, li)
             growth = (dilution * (ac_in - ac) + acid) / _ACID_PER_GROWTH
-            decay = self._decay * (bacteria + growth) / leaving
             n = p["ammonium_in"] + (ammonia - 0.15056 * growth) / dilution
-            spare = self._most_growth(h, max(n, 0.0)) - leaving
-            ac = p["k_s_ac"] * leaving / spare if spare > 0 else 0.0
-            if growth <= 0:
-                return None
-            if abs(ac + decay - before) <= 1e-9 * before:
-                break
-        if not ac:
-            return None
-        charge = p["ion_in"] + n / 17 * h / (h + k.ammonium) - ac / 60 * k.acetic / (k.acetic + h)
-        ic = 44 * charge * (1 + h / k.carbonic)
-        return (
-            [ac, ic, n, *solids, bacteria / leaving, growth / leaving, p["ion_in"]]
-            if ic > 0
-            else None
-        )
+            return [ac, 0.0, n, *solids, bacteria / leaving, growth / leaving, p["ion_in"]]
+
+        # Dead biomass is fed again, and the biomass is linear in how much that is.
+        without, with_one = (self._decay * sum(state(decay)[7:9]) for decay in (0.0, 1.0))
+        return state(without / (1 - with_one + without))
 
     def steady_state(self, dilution: float) -> list[float] | None:
         """It is at the highest pH at which as much CO2 leaves as is made."""
-
-        def loses_co2(ph: float) -> bool:
-            state = self._at_rest(dilution, ph)
-            return state is not None and self.derivatives(state, dilution)[1] < 0
-
-        low = next(filter(loses_co2, _PH_GRID), None) if dilution > 1e-12 else None
-        if low is None:
+        if not dilution > 1e-12:
             return None
-        high = low + 0.04
-        for _ in range(26):
-            middle = (low + high) / 2
-            low, high = (middle, high) if loses_co2(middle) else (low, middle)
-        return self._at_rest(dilution, low)
+        p, k, (high, low) = self.parameters, self._constants, _PH_SPAN
+        leaving = p["alpha"] * dilution + self._decay
+        clean, with_one = (np.array(self._at_rest(dilution, ac))[:, None] for ac in (0.0, 1.0))
+        for _ in range(4):  # each time on a finer grid
+            ph = np.linspace(high, low, _PH_POINTS)
+            h: Any = 10**-ph
+            state = clean
+            with np.errstate(all="ignore"):
+                for _ in range(4):  # acetate changes the ammonia only a little
+                    spare = self._most_growth(h, np.maximum(state[2], 0)) - leaving
+                    state = clean + (with_one - clean) * p["k_s_ac"] * leaving / larger(spare, 1e-9)
+                ac, _, n, *_ = state
+                charge = n / 17 * h / (h + k.ammonium) - ac / 60 * k.acetic / (k.acetic + h)
+                state[1] = 44 * (p["ion_in"] + charge) * (1 + h / k.carbonic)
+                loses_co2 = np.array(self.derivatives(list(state), dilution)[1]) < 0
+            found = np.flatnonzero(loses_co2 & (spare > 0) & (state[[1, 8]].min(axis=0) > 0))
+            if not len(found):
+                return None
+            high, low = ph[max(found[0] - 1, 0)], ph[found[0]]
+        return [float(x) for x in state[:, found[0]]]
 
     def greatest_dilution(self) -> float:
         low, high = 0.0, self._fastest_growth / self.parameters["alpha"]

@@ -15,7 +15,9 @@ from controller_service.logs.types import Floats, Log, usual_step
 from plant_models import plant_class
 
 MAX_POINTS = 1100
-"""A signal with more values is averaged over this many spans, and a run has about as many steps."""
+"""A signal with more values is averaged over this many spans."""
+_STEPS = 700
+"""About so many make a run, unless its inputs change more often, up to about `MAX_POINTS` times."""
 _FINE_ENOUGH, _FINE_ENOUGH_IF_SLOW = 0.125, 0.25
 """Days. No step need be shorter, unless the log's own are."""
 MIN_POINTS = 4
@@ -113,7 +115,7 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
     end = max(float(s.time[-1]) + s.span / 2 for s in measured.values())
     spacing = usual_step(log.time, (log.values[name] for name in measured))
     fine = _FINE_ENOUGH_IF_SLOW if kind == "solids" else _FINE_ENOUGH
-    edges, held = _steps(inputs, end, max(end / MAX_POINTS, min(spacing, fine)))
+    edges, held = _steps(inputs, end, max(end / _STEPS, min(spacing, fine)))
     if not held[FEED].any():
         raise InputError("the feed is zero throughout the log: there is nothing to fit")
     gap = np.diff(series[FEED].time, prepend=0, append=end).max()
