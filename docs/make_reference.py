@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from controller_service.config import emulator
 from controller_service.config.dosing import DosingSettings
 from controller_service.config.feedstock import FeedstockSettings
-from controller_service.config.log import LogSettings
+from controller_service.config.log import LogSettings, StreamSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.notify import NotifySettings
 from controller_service.config.opcua import ClockSettings, OpcUaSettings
@@ -57,6 +57,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "[[emulator.events]]": emulator.EventSettings,
     "[emulator.score]": emulator.ScoreSettings,
     "[log]": LogSettings,
+    "[log.streams.NAME]": StreamSettings,
     "[verify]": VerifySettings,
 }
 

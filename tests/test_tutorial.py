@@ -31,13 +31,16 @@ def test_the_tutorial_ends_in_a_verified_config(tmp_path):
             check=False,
         )
         assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
-        assert "warning" not in done.stderr
+        warnings = re.findall("warning: (.{37})", done.stderr)
+        assert warnings == ["the log cannot show the souring limit"] * (arguments[0] == "fit")
         said[arguments[0]] = done.stdout
         if target:
             (tmp_path / target).write_text(done.stdout, encoding="utf-8")
 
-    assert list(said) == ["init", "read-log", "fit", "analyse", "verify"]
+    assert list(said) == ["init", "read-log", "fit", "verify"]
     assert len((tmp_path / "clean.csv").read_text().splitlines()) == 121
     assert len(load_config(tmp_path / "fitted.toml").one(None).model.members) == 40
+    assert load_config(tmp_path / "proposed.toml").one(None).control.law == "planned"
+    assert "planned on 16 solids plants" in said["verify"]
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
-    assert "44 of 44" in said["verify"]
+    assert "16 of 16" in said["verify"]

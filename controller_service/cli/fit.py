@@ -54,7 +54,8 @@ def command(
     common.check_writable(out, plot)
     if not 0 <= holdout <= 0.5:
         raise InputError("--holdout: must be from 0 to 0.5")
-    if out and out.exists() and any(p.exists() and out.samefile(p) for p in (log, Path(config))):
+    inputs = (*reading.paths(log), Path(config))
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"--out: {out} is an input, and is left as it is; give another name")
     chosen = load_config(config).one(reactor)
     choose_kind(chosen, model)  # a wrong one is refused before a long log is read

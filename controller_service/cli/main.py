@@ -15,7 +15,7 @@ from controller_service.errors import InputError
 COMMANDS = {
     "Start here": {
         "demo": "Run emulator and service together, fast. It never contacts the config's plant.",
-        "init": "List the example configs, or write one out to edit.",
+        "init": "List the example configs, write one out, or propose one from a log.",
     },
     "Next to a plant": {
         "check": "Connect, and report on each tag. It writes nothing to the plant.",

@@ -60,7 +60,7 @@ class ReactorText:
         model = "solids" if plant.kind else "am2"
         what = "a slow digester of solids" if plant.kind else "a fast reactor for wastewater"
         tables = {
-            "": [self._volume(), *self._feedstock()],
+            "": [self._volume(), *[_line("period", "1 h")] * bool(plant.kind), *self._feedstock()],
             ".signals": self._signals(),
             ".pump": self._pump(),
             ".law": [

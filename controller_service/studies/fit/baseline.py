@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
-from scipy.signal import lfilter
 
 from controller_service.control.readings import FEED
 from controller_service.logs.types import Floats
@@ -15,7 +14,7 @@ from controller_service.studies.fit.data import Experiment, Series, input_means,
 
 _LAGS = (0.05, 0.2, 1.0, 4.0, 16.0)
 """Days."""
-_STEPS = 40_000
+_STEPS = 2**15
 _OTHER_TIMINGS = {
     "the flow at the start of its day": (0.5, 0.0),
     "the day before's total": (1.0, 1.0),
@@ -33,6 +32,13 @@ class Filtered(NamedTuple):
     """The root of the sum of its squared errors, up to that day."""
 
 
+def _lagged(values: Floats, step: float) -> Floats:
+    """Pass values that are `step` time constants apart through a first-order lag, from zero."""
+    response = -np.expm1(-step) * np.exp(-step * np.arange(_STEPS))
+    spectrum = np.fft.rfft(values, 2 * _STEPS) * np.fft.rfft(response, 2 * _STEPS)
+    return np.asarray(np.fft.irfft(spectrum)[:_STEPS])
+
+
 def load_filter(experiment: Experiment, until: float) -> Filtered:
     """Fit the lags' weights, none of them negative, to the methane that was logged up to a day."""
     edges, dt = np.linspace(0, experiment.edges[-1], _STEPS + 1, retstep=True)
@@ -40,10 +46,7 @@ def load_filter(experiment: Experiment, until: float) -> Filtered:
     load = inputs[FEED] * next((x for name, x in inputs.items() if name != FEED), 1.0)
     seen, fits = series.time <= until, []
     for before in (0.0, load[: math.ceil(7 / dt)].mean()):  # from empty, or from the first week's
-        lagged = [
-            before + lfilter([1 - kept], [1, -kept], load - before)
-            for kept in np.exp(-dt / np.array(_LAGS))
-        ]
+        lagged = [before + _lagged(load - before, dt / lag) for lag in _LAGS]
         basis = Paths(edges, {"": np.column_stack([*lagged, np.ones(_STEPS)])}).like("", series)
         weights, miss = nnls(basis[seen], series.values[seen])
         gas = basis @ weights

@@ -15,7 +15,7 @@ _POOR = 0.2
 _VARIES, _FOLLOWS = 1.2, 0.1
 """If the feed varies by this factor, at least this share of the gas should follow it."""
 _NEAR = 0.6
-"""A log shows the souring limit if it has acids, and a week's feed reached this share of it."""
+"""A log shows the souring limit if it has acids, is fitted well, and came so near for a week."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,8 @@ def souring_limit(problem: Problem, points: Floats, follows: bool) -> SouringLim
     """The first point is the twin, and the others are its ensemble."""
     own, *others = (problem.plant(problem.parameters(x)).greatest_dilution() or 0 for x in points)
     has_acids = problem.experiment.measured.keys() - {"methane", "biogas", "ammonium", "alkalinity"}
-    shown = bool(follows and has_acids and problem.lasting_feed >= _NEAR * own)
+    fits = max(problem.noise.values()) <= _POOR
+    shown = bool(follows and fits and has_acids and problem.lasting_feed >= _NEAR * own)
     low, high = np.quantile(others, [0.05, 0.95]).tolist()
     return SouringLimit(own, min(low, own), max(high, own), problem.lasting_feed, shown)
 

@@ -153,7 +153,7 @@ class Problem:
     def probe(self, points: Floats) -> list[Probe]:
         """Run each point, and it nudged in each direction, all in one batch."""
         nudges = _STEP * np.eye(points.shape[1] + 1, points.shape[1], -1)
-        around = points[:, None] + nudges
+        around = points.clip(self.low, self.high)[:, None] + nudges
         errors = np.hsplit(self.errors(np.vstack(list(around))), len(points))
         return list(map(Probe, around, errors))
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri
 
 from controller_service.logs.types import Floats
 from controller_service.studies.fit.problem import Probe, Problem
@@ -25,10 +25,10 @@ Progress = Callable[[float], None]
 
 def _most_runs(problem: Problem) -> int:
     size = len(problem.experiment.edges) * len(problem.plant.start) ** 2 / 4
-    return int(np.clip(_WORK / size, 5, 25))
+    return int(np.clip(_WORK / size, 4, 25))
 
 
-def _cost(problem: Problem, probe: Probe) -> float:
+def cost(problem: Problem, probe: Probe) -> float:
     return float((problem.residuals(probe.around[:1], probe.errors[:, :1]) ** 2).sum())
 
 
@@ -60,7 +60,7 @@ class _Descent:
         return [_step(problem, self.best, self.damping), _step(problem, self.scout, scouting)]
 
     def take(self, problem: Problem, step: Probe, scout: Probe) -> None:
-        before, stepped, scouted = (_cost(problem, each) for each in (self.best, step, scout))
+        before, stepped, scouted = (cost(problem, each) for each in (self.best, step, scout))
         self.damping = max(self.damping / 4, _BOLD) if stepped < before else self.damping * 10
         if (least := min(stepped, scouted)) < before:
             self.best = step if stepped < scouted else scout
@@ -70,9 +70,8 @@ class _Descent:
         self.scout_leaps = not self.scout_leaps or self.best is scout
 
 
-def descend(problem: Problem, starts: Sequence[Floats], learn: bool, progress: Progress) -> Probe:
+def descend(problem: Problem, probes: Sequence[Probe], learn: bool, progress: Progress) -> Probe:
     """Go down from each start at once, and return the best end. It may `learn` the noise too."""
-    probes = problem.probe(np.array(starts).clip(problem.low, problem.high))
     descents, runs = [_Descent(probe, probe) for probe in probes], _most_runs(problem)
     for run in range(runs):
         if learn:
@@ -83,10 +82,10 @@ def descend(problem: Problem, starts: Sequence[Floats], learn: bool, progress: P
         progress((run + 1) / runs)
         if all(descent.idle >= 3 for descent in descents):
             break
-    return min((each.best for each in descents), key=lambda probe: _cost(problem, probe))
+    return min((each.best for each in descents), key=lambda probe: cost(problem, probe))
 
 
-def explore(problem: Problem, random: np.random.Generator, progress: Progress) -> Floats:
+def explore(problem: Problem, random: np.random.Generator, progress: Progress) -> Probe:
     """A start for `refine`: the best of descents from the best of many draws from the prior.
 
     One start is not enough: where the believed plant washes out, nothing points to a better one.
@@ -98,12 +97,12 @@ def explore(problem: Problem, random: np.random.Generator, progress: Progress) -
     points = points.clip(problem.low, problem.high)
     count = _STARTS if _most_runs(problem) > 10 else 1
     starts = [problem.centre, *points[np.argsort(problem.costs(points))[:count]]]
-    return descend(problem, starts, False, progress).point
+    return descend(problem, problem.probe(np.array(starts)), False, progress)
 
 
-def refine(problem: Problem, point: Floats, progress: Progress) -> Probe:
+def refine(problem: Problem, start: Probe, progress: Progress) -> Probe:
     """Estimate the noise and the plant in turn."""
-    return descend(problem, [point], True, progress)
+    return descend(problem, [start], True, progress)
 
 
 def draw_ensemble(problem: Problem, found: Probe, random: np.random.Generator) -> Floats:
@@ -116,7 +115,7 @@ def draw_ensemble(problem: Problem, found: Probe, random: np.random.Generator) -
     best, (residuals, jacobian) = found.point, problem.linearise(found)
     left, stiffness, axes = np.linalg.svd(jacobian * problem.width, full_matrices=False)
     across = stiffness > 3  # Directions in which the data are at least thrice as sure as the prior.
-    limit = (residuals**2).sum() + chi2.ppf(0.999, len(best))
+    limit = (residuals**2).sum() + chdtri(len(best), 0.001)
     # The widest draws come first. Narrower ones fill up if too few of those fit.
     shrink = np.repeat([1.0, 1.0, 0.7, 0.5, 0.2], _TRIED)[:, None]
     normal = shrink * random.normal(size=(len(shrink), len(best)))

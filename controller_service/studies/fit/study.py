@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -24,7 +25,7 @@ from controller_service.studies.fit.doubts import (
     souring_limit,
 )
 from controller_service.studies.fit.problem import SMOOTH_OVER, Probe, Problem
-from controller_service.studies.fit.search import ENSEMBLE, draw_ensemble, explore, refine
+from controller_service.studies.fit.search import ENSEMBLE, cost, draw_ensemble, explore, refine
 from plant_models import PLANTS, plant_class
 from plant_models.base import PlantError
 
@@ -121,17 +122,17 @@ def fit_log(
     def part(begins: float, share: float) -> Callable[[float], None]:
         return lambda done: progress(begins + share * done)
 
-    problem, starts, forecast = Problem(experiment, believed, held), [], None
+    problem, forecast = Problem(experiment, believed, held), None
+    starts: list[Probe] = []
     try:
         if split is not None:
             early = Problem(experiment.until(split), believed, held)
-            starts = [refine(early, explore(early, random, part(0, 0.25)), part(0.25, 0.25)).point]
-            forecast = problem.predict(starts[0][None])
+            point = refine(early, explore(early, random, part(0, 0.25)), part(0.25, 0.25)).point
+            starts, forecast = problem.probe(point[None]), problem.predict(point[None])
         # If the tail surprises the early fit, that may lie in the wrong valley: search afresh.
         if split is None or not _explains_tail(problem, starts[0], split, early.noise):
             starts.append(explore(problem, random, part(0.5, 0.2)))
-        chosen = int(np.argmin(problem.costs(np.array(starts)))) if starts[1:] else 0
-        found = refine(problem, starts[chosen], part(0.7, 0.2))
+        found = refine(problem, min(starts, key=partial(cost, problem)), part(0.7, 0.2))
         best, ensemble = found.point, draw_ensemble(problem, found, random)
         if not (follows := gas_follows_feed(experiment)):
             ensemble = _without_a_limit(problem, ensemble, random)
@@ -168,12 +169,12 @@ def _without_a_limit(problem: Problem, ensemble: Floats, random: np.random.Gener
 
 
 def _explains_tail(
-    problem: Problem, point: Floats, split: float, noise: Mapping[str, float]
+    problem: Problem, probe: Probe, split: float, noise: Mapping[str, float]
 ) -> bool:
     measured = problem.experiment.measured
     times = np.concatenate([series.time for series in measured.values()])
     usual = np.concatenate([np.full(len(s.time), noise.get(n, 0.0)) for n, s in measured.items()])
-    return bool((np.abs(problem.errors(point[None])[:, 0]) < 3 * usual)[times > split].mean() > 0.6)
+    return bool((np.abs(probe.errors[:, 0]) < 3 * usual)[times > split].mean() > 0.6)
 
 
 def _score(experiment: Experiment, split: float, forecast: Paths) -> dict[str, HeldOut]:
