@@ -21,7 +21,7 @@ demo: $(VENV)/.run ## Run emulator and service together; ARGS="sulphate" picks a
 test: $(VENV)/.dev ## Run the tests that need only Python and are quick
 	$(PYTEST) -m "not slow and not external"
 
-test-all: test $(PEER) ## Also the slow ones, and those that need Node, Chromium and Prometheus
+test-all: test $(PEER) ## Also the slow ones, and those that need Node, libmodbus, Chromium and Prometheus
 	$(PYTEST) -m "slow or external"
 
 test-oldest: $(OLDEST)/.dev ## Run the quick tests on the lowest versions that pyproject.toml allows
@@ -79,7 +79,7 @@ $(VENV)/.bench: $(VENV)/.dev
 # Each lower bound becomes a pin. The tools for testing may be of any version.
 $(OLDEST)/.dev: pyproject.toml
 	$(PYTHON) -m venv --clear $(OLDEST)
-	sed -nE '/^dependencies/,/^]/s/^ *"([a-z-]+)>=([0-9.]+).*/\1==\2/p' $< > $(OLDEST)/pins.txt
+	sed -nE '/^dependencies/,/^]/s/^ *"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' $< > $(OLDEST)/pins.txt
 	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check \
 		-c $(OLDEST)/pins.txt -e . $(TEST_TOOLS)
 	@touch $@

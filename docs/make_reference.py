@@ -12,9 +12,12 @@ from controller_service.config import emulator
 from controller_service.config.dosing import DosingSettings
 from controller_service.config.feedstock import FeedstockSettings
 from controller_service.config.log import LogSettings, StreamSettings
+from controller_service.config.modbus import ModbusSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.notify import NotifySettings
-from controller_service.config.opcua import ClockSettings, OpcUaSettings
+from controller_service.config.opcua import ConnectionSettings
+from controller_service.config.place import Place, ValiditySettings
+from controller_service.config.plc import ClockSettings, PlcSettings
 from controller_service.config.programme import ProgrammeSettings, StepSettings
 from controller_service.config.reactor import ReactorSettings
 from controller_service.config.service import ServiceSettings, TokenSettings
@@ -33,17 +36,21 @@ _HEAD = """\
 # Config reference
 
 Every key, written from the settings classes by `make docs`. [Configuration](configuration.md)
-explains the file and its units. Tables other than `[service]` stand under `[reactors.NAME]`.
+explains the file and its units. All tables but `[service]` and `[devices]` stand under
+`[reactors.NAME]`. A `[devices.NAME]` for OPC UA takes the keys of `[opcua]`.
 In the unit column, "signal" is the unit of the signal in question, and "output" the pump's.
 """
 _TABLES: dict[str, type[BaseModel]] = {
     "[service]": ServiceSettings,
     "[service.tokens.NAME]": TokenSettings,
     "[service.notify.NAME]": NotifySettings,
+    "[devices.NAME]": ModbusSettings,
     "[reactors.NAME]": ReactorSettings,
-    "[opcua]": OpcUaSettings,
-    "[opcua.clock]": ClockSettings,
+    "[opcua]": ConnectionSettings,
+    "[plc]": PlcSettings,
+    "[plc.clock]": ClockSettings,
     "[signals.NAME]": SignalSettings,
+    "[signals.NAME.valid]": ValiditySettings,
     "[pump]": PumpSettings,
     "[pump.dosing]": DosingSettings,
     "[feedstock]": FeedstockSettings,
@@ -91,9 +98,12 @@ def _section(title: str, model: type[BaseModel]) -> Iterator[str]:
     model.model_rebuild()
     yield f"\n### {title}\n\n{(model.__doc__ or '').strip().splitlines()[0]}\n"
     yield "| key | default | unit | meaning |\n|---|---|---|---|"
+    is_tag = issubclass(model, Place) and model is not Place
+    if is_tag:
+        yield "| `node`, `holding`, ... | | | [Where the tag is](#where-a-tag-is). |"
     for name, field in model.model_fields.items():
-        if field.annotation is Any:
-            continue  # a table, which has a section of its own
+        if field.annotation is Any or (is_tag and name in Place.model_fields):
+            continue  # it has a section of its own
         parts = [*field.metadata, *_parts(field.annotation)]
         unit = unit_of(field)
         choices = [
@@ -120,6 +130,7 @@ def reference() -> str:
     lines = [_HEAD, "## Tables"]
     for title, model in _TABLES.items():
         lines += _section(f"`{title}`", model)
+    lines += _section("Where a tag is", Place)
     for heading, label, table in (("Laws", "Law", LAWS), ("Observers", "Observer", OBSERVERS)):
         lines.append(f"\n## {heading}")
         for kind, component in table.items():

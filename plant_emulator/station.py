@@ -7,17 +7,22 @@ from typing import Literal
 
 from plant_emulator.sensors import Measurement
 from plant_emulator.twin import Twin
+from plant_tags import Address
 
 logger = logging.getLogger(__name__)
 
-Role = Literal["signal", "pump", "amount", "start", "readback", "clock", "heartbeat", "alive"]
+Role = Literal[
+    "signal", "pump", "amount", "start", "readback", "clock", "heartbeat", "alive", "valid"
+]
+WRITTEN = ("pump", "amount", "start", "heartbeat")
+"""The roles of the tags that a client writes."""
 
 
 @dataclass(frozen=True)
 class TagSpec:
     """A variable to serve. Its canonical value is `raw * slope + intercept`."""
 
-    node: str
+    address: Address
     name: str
     role: Role
     data_type: str = "Double"
@@ -26,6 +31,11 @@ class TagSpec:
     intercept: float = 0.0
     percent: str | None = None
     """The signal whose percentage of this tag's value is the canonical one."""
+    endpoint: str = ""
+    """Which server it is on."""
+    bit: int = 0
+    when: bool = True
+    """For "valid": this bit shows `when` while the signal `name` is good."""
 
 
 @dataclass
@@ -56,6 +66,11 @@ class Station:
             value, quality = twin.readings[tag.name]
             if tag.percent:
                 value /= twin.scenario.sensors[tag.percent].constant / 100 or 1.0
+            if any((other.role, other.name) == ("valid", tag.name) for other in self.tags):
+                quality = "good"  # its validity tag tells
+        elif tag.role == "valid":
+            is_good = tag.name not in twin.readings or twin.readings[tag.name].quality == "good"
+            return Measurement(float(is_good), "good")
         elif tag.role in ("heartbeat", "start"):
             return None
         else:

@@ -14,21 +14,29 @@ def merged(base, changes):
         if value is None:
             result.pop(key, None)
         elif isinstance(value, dict) and not {"kind", "plant"} & value.keys() and key != "start":
-            result[key] = merged(result.get(key, {}), value)
+            below = result.get(key)
+            result[key] = merged(below if isinstance(below, dict) else {}, value)
         else:
             result[key] = value
     return result
 
 
+def _example(name):
+    return tomllib.loads(examples()[name].read_text(encoding="utf-8"))
+
+
 def reactor_table(example="am2", **changes):
     """Of the example's first reactor."""
-    reactors = tomllib.loads(examples()[example].read_text(encoding="utf-8"))["reactors"]
-    return merged(next(iter(reactors.values())), changes)
+    return merged(next(iter(_example(example)["reactors"].values())), changes)
+
+
+def devices_table(example):
+    return {key: table for key, table in _example(example).items() if key == "devices"}
 
 
 def make_reactor(example="am2", **changes):
     """Return the example's reactor, named pilot: `make_reactor(law={"setpoint": 15})`."""
-    table = {"reactors": {"pilot": reactor_table(example, **changes)}}
+    table = {**devices_table(example), "reactors": {"pilot": reactor_table(example, **changes)}}
     return parse_config(table, Path.cwd()).reactors["pilot"]
 
 

@@ -13,9 +13,19 @@ logging.getLogger("asyncua").setLevel(logging.ERROR)
 
 
 @pytest.fixture
-def bench(tmp_path):
+def bench(tmp_path, monkeypatch):
+    from asyncua.server.internal_server import InternalServer
+
+    from tests.address_space import load_quickly
     from tests.live import Bench
 
+    monkeypatch.setattr(InternalServer, "load_standard_address_space", load_quickly)
     bench = Bench(tmp_path)
     yield bench
     bench.close()
+
+
+@pytest.fixture(params=["opcua", "modbus"])
+def link(request):
+    """Runs a test over each protocol."""
+    return request.param

@@ -1,6 +1,7 @@
 """Real servers and services for tests: in a thread of this process, or as processes."""
 
 import asyncio
+import itertools
 import os
 import re
 import socket
@@ -18,9 +19,10 @@ import tomlkit
 from controller_service.config import parse_config
 from controller_service.config.overrides import with_endpoint
 from controller_service.config.service import Address
+from controller_service.link.commissioning import check
 from controller_service.serving.host import open_host
 from controller_service.serving.standin import keep_time, stand_ins
-from tests.configs import merged, reactor_table
+from tests.configs import devices_table, merged, reactor_table
 from tests.waiting import exit_status, result_of, until
 
 TOKEN = "a-token-for-the-tests"
@@ -48,7 +50,47 @@ def config_table(example="am2", *layers, service=None, **changes):
     reactor = reactor_table(example)
     for layer in (*layers, changes):
         reactor = merged(reactor, layer)
-    return {"service": {"listen": "127.0.0.1:0", **(service or {})}, "reactors": {"pilot": reactor}}
+    service = {"listen": "127.0.0.1:0", **(service or {})}
+    return {"service": service, **devices_table(example), "reactors": {"pilot": reactor}}
+
+
+def over(link, table):
+    """Return the config as it is for "opcua", or for "modbus" with a register for each node."""
+    if link == "opcua":
+        return table
+    reactor, numbers = dict(table["reactors"]["pilot"]), itertools.count(0, 2)
+
+    def moved(tag, kind="float32"):
+        keys = {"node": tag} if isinstance(tag, str) else dict(tag)
+        if keys.pop("node", None) is None:
+            return keys
+        place = {"coil": 0} if kind == "bit" else {"holding": next(numbers), "type": kind}
+        return {**keys, "device": "plc", **place}
+
+    plc = dict(reactor.pop("opcua"))
+    device = {"modbus": "tcp://127.0.0.1", "timeout": plc.pop("timeout", "4 s")}
+    del plc["endpoint"]
+    for name in plc.keys() & {"heartbeat", "plant_heartbeat"}:
+        plc[name] = moved(plc[name], "uint16")
+    if "clock" in plc:
+        plc["clock"] = {**moved(plc["clock"], "uint32"), "unit": "s"}
+    dosing = dict(reactor["pump"].get("dosing", {}))
+    pump = moved(reactor["pump"], "bit" if dosing.get("by") == "switch" else "float32")
+    if "start" in dosing:
+        pump["dosing"] = {**dosing, "start": moved(dosing["start"], "uint16")}
+    if "readback" in pump:
+        pump["readback"] = moved(pump["readback"])
+    signals = {name: moved(signal) for name, signal in reactor["signals"].items()}
+    reactor |= {"plc": plc, "pump": pump, "signals": signals}
+    return {**table, "devices": {"plc": device}, "reactors": {"pilot": reactor}}
+
+
+def cut_connections(plant):
+    """Call it in the event loop. What the server has yet to answer stays unanswered."""
+    server = plant.server.server
+    clients = server.bserver.clients if "opc" in plant.url else server.active_connections.values()
+    for client in list(clients):
+        client.transport.abort()
 
 
 class Api(httpx.Client):
@@ -148,7 +190,9 @@ class Bench:
         async def job(running, stop, ready):
             async with AsyncExitStack() as stack:
                 config, address = parse_config(table, self.folder), Address("127.0.0.1", port)
-                (server,) = (await stack.enter_async_context(stand_ins(config, address))).values()
+                emulator = await stack.enter_async_context(stand_ins(config, address))
+                server, running.servers = next(iter(emulator.servers.values())), emulator.servers
+                running.moved = [f"{old}={new.url}" for old, new in emulator.servers.items()]
                 running.server, running.url, running.station = (
                     server,
                     server.url,
@@ -156,13 +200,13 @@ class Bench:
                 )
                 running.twin = running.station.twin
                 ready()
-                await keep_time([server], stop)
+                await keep_time(emulator, stop)
 
         return Running(self, job)
 
-    def service(self, table, endpoint=None):
+    def service(self, table, *endpoints):
         async def job(running, stop, ready):
-            config = with_endpoint(parse_config(table, self.folder), endpoint)
+            config = with_endpoint(parse_config(table, self.folder), *endpoints)
             with open_host(config, TOKEN) as host:
                 running.service, running.url = host.service, host.url
                 ready()
@@ -172,11 +216,11 @@ class Bench:
         running.api = self.stack.enter_context(Api(running.url))
         return running
 
-    def pair(self, *layers, example="am2", **changes):
+    def pair(self, *layers, example="am2", link="opcua", **changes):
         """Return an emulator, and the client of a service that is connected to it."""
-        table = config_table(example, *layers, **changes)
+        table = over(link, config_table(example, *layers, **changes))
         plant = self.plant(table)
-        plant.service = self.service(table, plant.url)
+        plant.service = self.service(table, *plant.moved)
         plant.service.api.wait(lambda status: status["state"] != "connecting")
         return plant, plant.service.api
 
@@ -220,6 +264,12 @@ class Bench:
         process = self.spawn("emulate", config, "--listen", f"127.0.0.1:{port}")
         process.url = process.find(r"Emulating .* on (\S+)")
         return process
+
+
+def checked(bench, table, *endpoints):
+    """Return what `check` reports of the reactor pilot."""
+    config = with_endpoint(parse_config(table, bench.folder), *endpoints)
+    return asyncio.run(check(list(config.reactors.values()), config.service.data_dir))["pilot"]
 
 
 DIGESTER = [sys.executable, "-m", "controller_service"]

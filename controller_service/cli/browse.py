@@ -9,11 +9,14 @@ import typer
 
 from controller_service.cli import common
 from controller_service.config import load_config
+from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.overrides import parse_endpoint
+from controller_service.control.spelling import suggest
 from controller_service.errors import InputError
 from controller_service.link.opcua import browse
 from controller_service.link.opcua.credentials import Credentials
 from controller_service.link.opcua.session import Session, explain
+from controller_service.link.values import shown
 from controller_service.serving.log import set_up_log
 
 
@@ -28,6 +31,9 @@ def command(
         str, typer.Option(metavar="TEXT", help="Only tags with this in their path or node id.")
     ] = "",
     reactor: common.ReactorOption = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="One of its devices. By default its first.")
+    ] = None,
     data_dir: common.DataDirOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, by node id.")] = False,
     verbose: common.VerboseOption = False,
@@ -37,8 +43,17 @@ def command(
         credentials = Credentials.load(parse_endpoint(source), Path())
     else:
         config = load_config(source)
-        if (opcua := config.select(reactor)[0].opcua) is None:
-            raise InputError(f"{source} has no [opcua] table for this reactor")
+        devices = config.select(reactor)[0].wiring.devices
+        servers = {n: d for n, d in sorted(devices.items()) if isinstance(d, ConnectionSettings)}
+        if not servers:
+            raise InputError(
+                f"{source} has no [opcua] table for this reactor; Modbus cannot be browsed"
+            )
+        if device and device not in servers:
+            raise InputError(
+                f"--device: no OPC UA device is named {device!r}; {suggest(device, servers)}"
+            )
+        opcua = servers[device or next(iter(servers))]
         credentials = Credentials.load(opcua, data_dir or config.service.data_dir)
 
     async def look() -> dict[str, dict[str, Any]]:
@@ -59,7 +74,7 @@ def command(
         return {
             variable.node: {
                 "path": variable.path,
-                "value": browse.shown(fact.result),
+                "value": shown(fact.result.Value and fact.result.Value.Value),
                 "type": fact.type.name if fact.type else None,
                 "quality": fact.status,
                 "writable": fact.writable,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from controller_service.errors import InputError
-from controller_service.link.opcua.certificates import generate, load_certificate, thumbprint
+from controller_service.link.opcua.certificates import generate, load_certificate
 
 
 def command(
@@ -28,4 +28,7 @@ def command(
         raise InputError(f"--host is not a host name: {error}") from None
     made = load_certificate(file)
     print(f"Wrote {file} and its key, {key}.")
-    print(f"It ends on {made.not_valid_after_utc:%Y-%m-%d}. SHA-1 thumbprint: {thumbprint(made)}")
+    print(
+        f"It ends on {made.fields.not_valid_after_utc:%Y-%m-%d}. "
+        f"SHA-1 thumbprint: {made.thumbprint}"
+    )

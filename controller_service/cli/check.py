@@ -8,7 +8,7 @@ import typer
 from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.config.overrides import with_endpoint, with_service
-from controller_service.link.opcua.commissioning import check
+from controller_service.link.commissioning import check
 from controller_service.serving.log import set_up_log
 
 
@@ -20,7 +20,7 @@ def command(
     as_json: common.JsonOption = False,
     verbose: common.VerboseOption = False,
 ) -> None:
-    loaded = with_endpoint(with_service(load_config(config), data_dir=data_dir), endpoint)
+    loaded = with_endpoint(with_service(load_config(config), data_dir=data_dir), *endpoint or ())
     set_up_log(verbose)
     reports = asyncio.run(check(loaded.select(reactor), loaded.service.data_dir))
     if as_json:
@@ -35,13 +35,19 @@ def command(
                 tag.type,
                 tag.quality,
                 "yes" if tag.writable else "no",
-                tag.node,
+                f"{tag.device}: {tag.node}" if tag.device else tag.node,
             ]
             for key, tag in report.tags.items()
         ]
-        header = ["tag", "value", "canonical", "type", "quality", "writable", "node"]
+        header = ["tag", "value", "canonical", "type", "quality", "writable", "address"]
         if rows:
             common.print_table(header, rows, f"{name} on {report.endpoint}")
+        for key, tag in report.tags.items():
+            if tag.other_readings:
+                others = [
+                    [keys, f"{common.show(x)} {tag.unit}"] for keys, x in tag.other_readings.items()
+                ]
+                common.print_table(["with", "it would be"], others, f"{key}, read in other ways")
         for label, lines in (("warning", report.warnings), ("PROBLEM", report.problems)):
             for line in lines:
                 print(f"{label}  {common.printable(line)}")

@@ -48,13 +48,17 @@ ListenOption = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Listen here. Port 0 takes a free one.")
 ]
 EndpointOption = Annotated[
-    str | None, typer.Option(metavar="URL", help="Use this OPC UA server, not the config's.")
+    list[str] | None,
+    typer.Option(
+        metavar="URL", help="Use this server, not the config's. With several: DEVICE=URL."
+    ),
 ]
 DataDirOption = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="Use this data folder, not the config's.")
 ]
 VerboseOption = Annotated[
-    bool, typer.Option("--verbose", help="Show the OPC UA and HTTP libraries' own warnings.")
+    bool,
+    typer.Option("--verbose", help="Show the OPC UA, Modbus and HTTP libraries' own warnings."),
 ]
 
 

@@ -20,18 +20,17 @@ def command(
     set_up_log(verbose)
 
     async def main(stop: asyncio.Event) -> None:
-        async with stand_ins(loaded, address) as servers:
-            for endpoint, server in servers.items():
+        async with stand_ins(loaded, address) as emulator:
+            for endpoint, server in emulator.servers.items():
                 names = ", ".join(station.name for station in server.stations)
                 print(f"Emulating {names} on {server.url}")
                 if server.url != endpoint.replace("localhost", "127.0.0.1"):
-                    print(
-                        f"The config names {endpoint}; give `digester run` --endpoint {server.url}"
-                    )
+                    option = f"{endpoint}=" * (len(emulator.servers) > 1) + server.url
+                    print(f"The config names {endpoint}; give `digester run` --endpoint {option}")
             events = [event for r in loaded.reactors.values() for event in r.scenario.events]
             if any(event.kind in OPERATOR_EVENTS for event in events):
                 print("Set-point and mode events are an operator's doing: send them through REST.")
             print("Ctrl-C ends it.", flush=True)
-            await keep_time(list(servers.values()), stop)
+            await keep_time(emulator, stop)
 
     run_until_signal(main)

@@ -18,7 +18,7 @@ def command(
     endpoint: common.EndpointOption = None,
     verbose: common.VerboseOption = False,
 ) -> None:
-    loaded = with_endpoint(with_service(load_config(config), listen, data_dir), endpoint)
+    loaded = with_endpoint(with_service(load_config(config), listen, data_dir), *endpoint or ())
     set_up_log(verbose)
 
     hangup = asyncio.Event()

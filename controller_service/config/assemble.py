@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from controller_service.config.assemble_tags import TagAssembly
 from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import FileConversion
 from controller_service.config.emulator import (
@@ -20,17 +21,17 @@ from controller_service.config.feedstock import (
     parts_of,
     solids_feed,
 )
-from controller_service.config.first_look import find_basis, find_units, plant_units, shown_unit
+from controller_service.config.first_look import find_basis, find_units, plant_units
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
-from controller_service.config.opcua import OpcUaSettings
 from controller_service.config.problems import M, Problems
 from controller_service.config.programme import ProgrammeSettings, first_value
 from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.reactor import Reactor, ReactorSettings
-from controller_service.config.tags import PumpSettings, SignalSettings, Tag, TagSettings
+from controller_service.config.tags import PumpSettings, SignalSettings, Tag
 from controller_service.config.units import Units
 from controller_service.config.verify import VerifySettings
+from controller_service.config.wiring import DeviceSettings
 from controller_service.config.zone import Zone
 from controller_service.control.alarms import LevelAlarmSettings
 from controller_service.control.component import AnyLaw, Context
@@ -59,7 +60,15 @@ _RESERVED = (
 class Assembly:
     """Reads one reactor's tables, each by itself, and then checks them against each other."""
 
-    def __init__(self, name: str, table: object, folder: Path, problems: Problems) -> None:
+    def __init__(
+        self,
+        name: str,
+        table: object,
+        folder: Path,
+        devices: Mapping[str, DeviceSettings | None],
+        problems: Problems,
+    ) -> None:
+        self._devices = devices
         self._name, self._key, self._problems = name, f"reactors.{name}", problems
         self._table = problems.table(self._key, table)
         self._before = len(problems.lines)
@@ -75,11 +84,14 @@ class Assembly:
         """Return the reactor, or None if it has problems."""
         table, units = self._table, self._units
         settings = self._problems.read(self._key, ReactorSettings, table, self._conversion)
-        opcua = self._opcua() if "opcua" in table else None
+        plant = TagAssembly(
+            self._key, table, self._devices, units, self._conversion, self._problems
+        )
         signals = self._signals()
         pump = self._read("pump", PumpSettings, table.get("pump", {}))
         self._check_bare_numbers(pump.max if pump else None)
-        tags = self._tags(signals, pump)
+        tags = plant.tags(signals, pump)
+        wiring = plant.wiring(tags, pump)
         law = self._law()
         guard = self._guard()
         alarms = self._alarms()
@@ -144,7 +156,7 @@ class Assembly:
                 if event.kind in OPERATOR_EVENTS and event.value is not None:
                     name = "output" if event.kind == "mode" else controlled or ""
                     self._conversion.read(event.value, name, event.kind)
-            return Reactor(
+            reactor = Reactor(
                 name=self._name,
                 settings=settings,
                 units=units,
@@ -152,7 +164,7 @@ class Assembly:
                 pump=pump,
                 tags=tags,
                 control=control,
-                opcua=opcua,
+                wiring=wiring,
                 model=model,
                 emulator=emulator,
                 scenario=fit_to_pilot(
@@ -162,6 +174,8 @@ class Assembly:
                 verify=verify,
                 feedstock=self._mix,
             )
+            plant.check_pump_register(reactor)
+            return reactor
         return None
 
     def _check_bare_numbers(self, most_feed: float | None) -> None:
@@ -237,13 +251,6 @@ class Assembly:
             rules = replace(rules, percent=percent)
         return rules
 
-    def _opcua(self) -> OpcUaSettings | None:
-        opcua = self._read("opcua", OpcUaSettings, self._table["opcua"])
-        if opcua and opcua.clock:
-            with self._problems.at(f"{self._key}.opcua.clock.unit"):
-                self._units.factor(opcua.clock.unit, "d")
-        return opcua
-
     def _signals(self) -> dict[str, SignalSettings]:
         signals = {}
         for name, table in self._sub("signals").items():
@@ -259,48 +266,6 @@ class Assembly:
                     if percent in self._units.signals and self._units.signals[percent].unit != "%":
                         self._add(f"signals.{percent}.unit", 'must be "%" for a methane percentage')
         return signals
-
-    def _tags(
-        self, signals: Mapping[str, SignalSettings], pump: PumpSettings | None
-    ) -> dict[str, Tag]:
-        tags = {}
-
-        def add(name: str, key: str, tag: TagSettings, quantity: str, unit: str) -> None:
-            unit = unit if tag.unit is None else tag.unit
-            with self._problems.at(f"{self._key}.{key}.unit"):
-                factor = self._factor(
-                    unit, quantity, is_counter=bool(getattr(tag, "counter", None))
-                )
-                tags[name] = Tag(tag.node, unit, factor, tag.scale, tag.offset)
-
-        for name, signal in signals.items():
-            add(name, f"signals.{name}", signal, name, self._units.signals[name].unit)
-            if isinstance(signal.methane_percent, float) and name in tags:
-                factor = tags[name].factor * signal.methane_percent / 100
-                tags[name] = replace(tags[name], factor=factor)
-        if pump:
-            shown = shown_unit(PUMP, self._table.get("pump"), self._units)
-            rate = pump if pump.way == "rate" else pump.model_copy(update={"unit": shown})
-            add(PUMP, "pump", rate, "output", self._units.output)
-            if pump.readback:
-                add(FEED, "pump.readback", pump.readback, "output", pump.unit or self._units.output)
-        return tags
-
-    def _factor(self, unit: str, quantity: str, is_counter: bool) -> float:
-        """A counter's total is converted as a day's flow, so that its slope is canonical."""
-        try:
-            return self._units.factor(f"{unit}/d" if is_counter else unit, quantity)
-        except ValueError as error:
-            other, hint = f"{unit}/d", 'for a running total, add counter = "total"'
-            if is_counter:
-                other, hint = unit, 'a counter\'s unit is that of an amount, such as "NL"'
-            elif quantity == "output":
-                hint = 'for a dose\'s amount, use dosing = { by = "amount", unit = ... }'
-            try:
-                self._units.factor(other, quantity)
-            except ValueError:
-                raise error from None
-            raise ValueError(f"{error}; {hint}") from None
 
     def _law(self) -> tuple[str, Parameters] | None:
         table = dict(self._sub("law"))

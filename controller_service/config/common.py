@@ -13,20 +13,12 @@ from controller_service.control.parameters import Conversion, Delay, Duration
 NAME = re.compile(r"[\w][\w.-]{0,63}")
 NAME_RULE = "a name has up to 64 letters, digits, '_', '-' and '.'"
 
-_NODE = re.compile(r"(nsu=[^;]+;|ns=\d{1,5};)?(i=\d{1,10}|s=.+|g=[0-9a-fA-F-]{36}|b=.+)")
-
 
 @dataclass(frozen=True)
 class FileConversion(Conversion):
     """A validation context that also knows where the config file lies."""
 
     folder: Path = Path()
-
-
-def _node_id(text: str) -> str:
-    if not _NODE.fullmatch(text):
-        raise ValueError(f'{text!r} is not a node id such as "nsu=urn:plant;s=Flow" or "ns=3;i=12"')
-    return text
 
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
@@ -53,7 +45,6 @@ def _short(days: float) -> float:
 
 WallTime = Annotated[Delay, AfterValidator(_short)]
 Timeout = Annotated[Duration, AfterValidator(_short)]
-NodeId = Annotated[str, AfterValidator(_node_id)]
 ConfigPath = Annotated[Path, AfterValidator(_beside_config)]
 Ascending = AfterValidator(_ascending)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from controller_service.config.common import NodeId
+from controller_service.config.place import NodeOrPlace
 from controller_service.config.units import Units, unit_in
 from controller_service.config.zone import Zone
 from controller_service.control.doses import Dosing
@@ -29,7 +29,7 @@ class DosingSettings(Parameters):
     """With `at`: the days of the week."""
     unit: str | None = None
     """What a dose is written and shown in, such as "L" or "kg". By default one that suits."""
-    start: NodeId | None = None
+    start: NodeOrPlace | None = None
     """With "amount": an integer tag, which is advanced to start each dose."""
     flow: Output | None = None
     """The pump's flow while it runs. "switch" needs it; by default it is the pump's `full_flow`."""

@@ -9,13 +9,19 @@ from typing import Any
 from controller_service.config.assemble import Assembly
 from controller_service.config.common import NAME, NAME_RULE, FileConversion
 from controller_service.config.examples import examples
+from controller_service.config.modbus import ModbusSettings
+from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.problems import Problems
 from controller_service.config.reactor import Reactor
 from controller_service.config.service import ServiceSettings
+from controller_service.config.sharing import check_connections, check_writers
 from controller_service.config.text import read_text
 from controller_service.config.units import Units
+from controller_service.config.wiring import DeviceSettings
 from controller_service.control.spelling import suggest
 from controller_service.errors import InputError
+
+_TOP_KEYS = ("service", "devices", "reactors")
 
 
 class ConfigError(InputError):
@@ -91,10 +97,11 @@ def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the conf
     """Check a config that is already a table. `folder` is what its paths are relative to."""
     problems = Problems()
     for key in table:
-        if key not in ("service", "reactors"):
-            problems.add(key, f"unknown key; {suggest(key, ('service', 'reactors'))}")
+        if key not in _TOP_KEYS:
+            problems.add(key, f"unknown key; {suggest(key, _TOP_KEYS)}")
     conversion = FileConversion(Units().convert, folder=folder)
     service = problems.read("service", ServiceSettings, table.get("service", {}), conversion)
+    devices = _devices(table.get("devices", {}), conversion, problems)
     tables = problems.table("reactors", table.get("reactors", {}))
     if not tables:
         problems.add("reactors", "needs at least one, such as [reactors.pilot]")
@@ -102,38 +109,30 @@ def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the conf
     for name, reactor_table in tables.items():
         if not NAME.fullmatch(name):
             problems.add(f"reactors.{name!r}", f"{NAME_RULE}; put anything else in its title")
-        elif reactor := Assembly(name, reactor_table, folder, problems).reactor():
+        elif reactor := Assembly(name, reactor_table, folder, devices, problems).reactor():
             reactors[name] = reactor
-    _check_endpoints(reactors, problems)
+    check_connections(reactors, problems)
+    check_writers(reactors, problems)
     if service is None or problems.lines:
         raise ConfigError(source, problems.lines)
     return Config(source, service, reactors)
 
 
-def _check_endpoints(reactors: Mapping[str, Reactor], problems: Problems) -> None:
-    first_on: dict[str, Reactor] = {}
-    writers: dict[tuple[str, str], str] = {}
-    for name, reactor in reactors.items():
-        if (opcua := reactor.opcua) is None:
-            continue
-        first = first_on.setdefault(opcua.endpoint, reactor)
-        if first.opcua and first.opcua.connection() != opcua.connection():
+def _devices(
+    tables: object, conversion: FileConversion, problems: Problems
+) -> dict[str, DeviceSettings | None]:
+    """A device whose table has a problem is None."""
+    devices: dict[str, DeviceSettings | None] = {}
+    for name, table in problems.table("devices", tables).items():
+        key, devices[name] = f"devices.{name}", None
+        if not NAME.fullmatch(name):
+            problems.add(f"devices.{name!r}", NAME_RULE)
+        elif isinstance(table, Mapping) and "endpoint" in table:
+            devices[name] = problems.read(key, ConnectionSettings, table, conversion)
+        elif isinstance(table, Mapping) and "modbus" in table:
+            devices[name] = problems.read(key, ModbusSettings, table, conversion)
+        else:
             problems.add(
-                f"reactors.{name}.opcua",
-                f"shares its endpoint, and so its session, with {first.name}: "
-                "give both the same security, credentials and timeout",
+                key, 'needs modbus = "tcp://host:502", or endpoint = "opc.tcp://host:4840"'
             )
-        written = {"pump.node": reactor.pump.node, "opcua.heartbeat": opcua.heartbeat}
-        written["pump.dosing.start"] = reactor.pump.dosing.start if reactor.pump.dosing else None
-        for key, node in written.items():
-            here = f"reactors.{name}.{key}"
-            if node and (other := writers.setdefault((opcua.endpoint, node), here)) != here:
-                problems.add(here, f"is also {other}: a tag must have exactly one writer")
-    for name, reactor in reactors.items():
-        for signal, settings in reactor.signals.items():
-            writer = reactor.opcua and writers.get((reactor.opcua.endpoint, settings.node or ""))
-            if writer and writer.startswith(f"reactors.{name}."):
-                problems.add(
-                    f"reactors.{name}.signals.{signal}.node",
-                    f"is also {writer}: the service would overwrite what it measures",
-                )
+    return devices

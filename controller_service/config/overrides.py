@@ -1,5 +1,7 @@
 """Copies of a config with a few things changed, as command-line options and demos need."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -7,9 +9,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from controller_service.config.loader import Config
+from controller_service.config.modbus import ModbusSettings
 from controller_service.config.opcua import ConnectionSettings
-from controller_service.config.reactor import Reactor
+from controller_service.config.reactor import Reactor, devices_of
 from controller_service.config.service import Address
+from controller_service.config.wiring import DeviceSettings
+from controller_service.control.spelling import suggest
 from controller_service.errors import InputError
 
 
@@ -34,18 +39,42 @@ def with_service(config: Config, listen: str | None = None, data_dir: Path | Non
     return replace(config, service=config.service.model_copy(update=changes))
 
 
-def at_endpoint(reactor: Reactor, endpoint: str) -> Reactor:
-    opcua = reactor.opcua and reactor.opcua.model_copy(update={"endpoint": endpoint})
-    return replace(reactor, opcua=opcua)
+def _moved(device: DeviceSettings, url: str) -> DeviceSettings:
+    if isinstance(device, ConnectionSettings):
+        return device.model_copy(update={"endpoint": parse_endpoint(url).endpoint})
+    try:
+        return device.model_copy(update={"modbus": ModbusSettings(modbus=url).modbus})
+    except ValidationError:
+        raise InputError('a Modbus endpoint must look like "tcp://host:502"') from None
 
 
-def with_endpoint(config: Config, endpoint: str | None) -> Config:
-    """Return the config aimed at another server, such as its own emulator."""
-    if endpoint is None:
-        return config
-    endpoint = parse_endpoint(endpoint).endpoint
-    if len({r.opcua.endpoint for r in config.reactors.values() if r.opcua}) > 1:
-        raise InputError("--endpoint takes a config with one endpoint, and this has several")
+def at_endpoints(reactor: Reactor, urls: Mapping[str, str]) -> Reactor:
+    """Return the reactor with its devices moved: `urls` has the new endpoint by the old."""
+    devices = {
+        name: _moved(device, urls[device.endpoint]) if device.endpoint in urls else device
+        for name, device in reactor.wiring.devices.items()
+    }
+    return replace(reactor, wiring=replace(reactor.wiring, devices=devices))
+
+
+def with_endpoint(config: Config, *endpoints: str | None) -> Config:
+    """Return the config aimed at other servers, such as its own emulator.
+
+    Each is a URL, or OLD=NEW where there are several. OLD is a device's name, or its endpoint.
+    """
+    reactors, urls = config.reactors.values(), dict[str, str]()
+    known = {n: d.endpoint for r in reactors for n, d in r.wiring.devices.items() if n}
+    known |= {url: url for url in devices_of(reactors)}
+    for text in filter(None, endpoints):
+        match = re.fullmatch(r"(.+?)=([a-z.+]+://.*)", text)
+        old, new = match.groups() if match else ("", text)
+        if old and old not in known:
+            raise InputError(f"--endpoint: no device is called {old!r}; {suggest(old, known)}")
+        if not old and len(set(known.values())) > 1:
+            raise InputError(
+                "--endpoint: this config has several endpoints; give each as DEVICE=URL"
+            )
+        urls |= dict.fromkeys([known[old]] if old else known.values(), new)
     return replace(
-        config, reactors={n: at_endpoint(r, endpoint) for n, r in config.reactors.items()}
+        config, reactors={reactor.name: at_endpoints(reactor, urls) for reactor in reactors}
     )

@@ -12,10 +12,10 @@ from controller_service.config.emulator import EmulatorSettings, names_a_plant
 from controller_service.config.feedstock import FeedstockSettings
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
-from controller_service.config.opcua import OpcUaSettings
 from controller_service.config.tags import PumpSettings, SignalSettings, Tag
 from controller_service.config.units import Units
 from controller_service.config.verify import VerifySettings
+from controller_service.config.wiring import OWN, DeviceSettings, Wiring
 from controller_service.config.zone import Zone, check_zone
 from controller_service.control.commands import Mode
 from controller_service.control.controller import Controller
@@ -25,6 +25,7 @@ from controller_service.control.readings import PUMP
 from controller_service.control.settings import ControllerSetup
 from controller_service.errors import InputError
 from plant_emulator.scenario import Scenario
+from plant_tags import Address
 
 Volume = Annotated[float, Field(gt=0), Unit("L")]
 
@@ -53,6 +54,7 @@ class ReactorSettings(Parameters):
 
     # Tables, which are validated one by one.
     opcua: Any = None
+    plc: Any = None
     signals: Any = None
     pump: Any = None
     feedstock: Any = None
@@ -88,7 +90,7 @@ class Reactor:
     tags: Mapping[str, Tag]
     """Each signal's, the pump's under "pump", and its readback's under "feed" if it has one."""
     control: ControllerSetup
-    opcua: OpcUaSettings | None
+    wiring: Wiring
     model: ModelSettings | None
     emulator: EmulatorSettings
     scenario: Scenario
@@ -102,6 +104,18 @@ class Reactor:
         return self.model is not None or names_a_plant(self.settings.emulator or {})
 
     @property
+    def opcua(self) -> DeviceSettings | None:
+        """Its own OPC UA server, if it uses one."""
+        return self.wiring.devices.get(OWN)
+
+    @property
+    def addresses(self) -> list[Address]:
+        """Of all its tags."""
+        wiring = self.wiring
+        others = (wiring.dose_start, wiring.clock, wiring.plant_heartbeat, wiring.heartbeat)
+        return [*(a for tag in self.tags.values() for a in tag.addresses), *filter(None, others)]
+
+    @property
     def zone(self) -> Zone:
         return Zone(self.settings.timezone)
 
@@ -112,7 +126,7 @@ class Reactor:
         if dosing is None or dosing.by == "plant":
             return tag
         if dosing.by == "switch":
-            return Tag(tag.node, "", dosing.flow or 1.0)
+            return Tag(tag.address, "", dosing.flow or 1.0)
         return replace(tag, unit=dosing.unit, factor=dosing.factor)
 
     @property
@@ -123,7 +137,7 @@ class Reactor:
     @property
     def plant_timeout(self) -> float:
         """Seconds for which the PLC's heartbeat may stand still."""
-        given = self.opcua.plant_timeout if self.opcua else None
+        given = self.wiring.plant_timeout
         return seconds(given) if given else max(5 * seconds(self.settings.scan), 5.0)
 
     @property
@@ -151,12 +165,22 @@ def require_nodes(reactors: Iterable[Reactor]) -> None:
     missing = []
     for reactor in reactors:
         key = f"reactors.{reactor.name}"
-        if not reactor.opcua:
+        if {reactor.wiring.main, *(a.device for a in reactor.addresses)} - {
+            *reactor.wiring.devices
+        }:
             missing.append(f"{key}.opcua.endpoint")
         for name, tag in reactor.tags.items():
-            if name in reactor.signals and not (tag.node or reactor.signals[name].manual):
+            if name in reactor.signals and not (tag.address or reactor.signals[name].manual):
                 missing.append(f"{key}.signals.{name}.node")
-            elif name not in reactor.signals and not tag.node and reactor.pump.way != "hand":
+            elif name not in reactor.signals and not tag.address and reactor.pump.way != "hand":
                 missing.append(f"{key}.pump.{'' if name == PUMP else 'readback.'}node")
     if missing:
-        raise InputError("\n  ".join(["to reach a plant, the config also needs:", *missing]))
+        instead = "(over Modbus: a table under [devices], and device and a register for each tag)"
+        raise InputError(
+            "\n  ".join(["to reach a plant, the config also needs:", *missing, instead])
+        )
+
+
+def devices_of(reactors: Iterable[Reactor]) -> dict[str, DeviceSettings]:
+    """Return the settings for each endpoint that these reactors use."""
+    return {d.endpoint: d for reactor in reactors for d in reactor.wiring.devices.values()}

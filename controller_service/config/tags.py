@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from controller_service.config.common import Ascending, NodeId
+from controller_service.config.common import Ascending
 from controller_service.config.dosing import DosingSettings
+from controller_service.config.place import Given, Place, ValiditySettings, node_as_table
 from controller_service.config.units import SIGNALS
 from controller_service.control.limits import Limits
 from controller_service.control.numerics import clip
@@ -16,12 +17,12 @@ from controller_service.control.parameters import (
     Duration,
     Number,
     Output,
-    Parameters,
     Positive,
     SignalValue,
     Unit,
 )
 from controller_service.control.readings import SignalRules
+from plant_tags import Address
 
 _REST = {"mmol/L/d": 0.5, "mmol/L": 0.05, "g/L": 0.005, "mg/L": 0.05}
 """By canonical unit: how far from zero a sound sensor may read in an unfed reactor."""
@@ -36,16 +37,31 @@ def _not_zero(value: float) -> float:
 
 
 @dataclass(frozen=True)
-class Tag:
-    """A node, and the line from its raw value to canonical units."""
+class Validity:
+    """A value is good only while the tag at this address, or this bit of it, is `when`."""
 
-    node: str | None
+    address: Address
+    bit: int | None = None
+    when: bool = True
+
+
+@dataclass(frozen=True)
+class Tag:
+    """An address, and the line from its raw value to canonical units."""
+
+    address: Address | None
     unit: str
     """The plant's own unit."""
     factor: float = 1.0
     """The canonical value of one `unit`."""
     scale: float = 1.0
     offset: float = 0.0
+    valid: Validity | None = None
+
+    @property
+    def addresses(self) -> list[Address]:
+        """All that a reading of it takes."""
+        return [each for each in (self.address, self.valid and self.valid.address) if each]
 
     def to_canonical(self, raw: float) -> float:
         return (raw * self.scale + self.offset) * self.factor
@@ -54,17 +70,23 @@ class Tag:
         return (value / self.factor - self.offset) / self.scale
 
 
-class TagSettings(Parameters):
+class TagSettings(Place):
     """Where a value is. It is `raw * scale + offset`, in `unit`."""
 
-    node: NodeId | None = None
-    """The OPC UA node id. Needed only to run against a plant."""
     unit: str | None = None
     """The plant's unit. By default the canonical one."""
     scale: Annotated[Number, AfterValidator(_not_zero)] = 1.0
     """Multiplies the raw value, as for an integer tag in tenths."""
     offset: Number = 0.0
     """Is added after `scale`, in `unit`."""
+    valid: Annotated[ValiditySettings, BeforeValidator(node_as_table), Given] | None = None
+    """A tag that says whether the value is good: a node id, or a table."""
+
+    @model_validator(mode="after")
+    def _valid_has_a_value(self) -> Self:
+        if self.valid and not self.is_given:
+            raise ValueError("valid goes with node, holding or input")
+        return self
 
 
 class SignalSettings(TagSettings):
@@ -81,7 +103,7 @@ class SignalSettings(TagSettings):
     column: str | int | None = None
     """Its heading in a log, or its position from 1. By default its name."""
     manual: bool = False
-    """It has no node: results are entered by hand."""
+    """It has no tag: results are entered by hand."""
     expires: Duration = 3.0
     """How long after its sampling a result entered by hand still counts."""
     counter: Literal["total"] | None = None
@@ -102,8 +124,8 @@ class SignalSettings(TagSettings):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.manual and self.node:
-            raise ValueError("a signal has a node or is manual, not both")
+        if self.manual and self.is_given:
+            raise ValueError("a signal has a node or a register, or is manual, not both")
         if self.manual and isinstance(self.methane_percent, str):
             raise ValueError("a manual signal takes methane_percent as a number only")
         if self.counter and (self.manual or not self.unit or self.offset or self.scale < 0):
@@ -177,7 +199,9 @@ class PumpSettings(TagSettings):
     def _ordered(self) -> Self:
         if self.min >= self.max:
             raise ValueError("min must be below max")
-        if self.dosing and self.dosing.by == "hand" and (self.node or self.readback):
+        if self.valid:
+            raise ValueError("valid goes with a signal, or with the readback")
+        if self.dosing and self.dosing.by == "hand" and (self.is_given or self.readback):
             raise ValueError('with dosing.by = "hand" the pump has no node and no readback')
         for key, feed in (("safe", self.safe), ("trip", self.trip)):
             if feed and not self.min * (1 - 1e-9) <= feed <= self.max * (1 + 1e-9):

@@ -1,12 +1,12 @@
 """What the scan loop needs of a protocol: connect, read these tags, write those."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple
 
-Address = str
-"""Where a tag is, as the config gives it."""
+from plant_tags import Address
 
 
 class LinkError(Exception):
@@ -45,6 +45,24 @@ class Write(NamedTuple):
     address: Address
     raw: float
     type: TagType
+    exact: bool = False
+    """It counts as refused if the device says that it has taken another value instead."""
+
+
+@dataclass
+class Facts:
+    """All that a device tells of a tag, for somebody who is commissioning it."""
+
+    value: Value
+    status: str
+    """The protocol's word for its quality."""
+    type: TagType | None
+    """None if there is no such tag."""
+    writable: bool = False
+    unit: str | None = None
+    span: tuple[float, float] | None = None
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 class Link(ABC):
@@ -69,6 +87,22 @@ class Link(ABC):
     async def write(self, writes: Sequence[Write]) -> list[str | None]:
         """Write tags. For each, return why the device refused it, or None if it did not."""
 
+    def trouble_with(self, addresses: Collection[Address]) -> str | None:
+        """Say what is wrong with the device that these tags are on, though the link stands."""
+        return None
+
+    async def spans(self, addresses: Sequence[Address]) -> list[tuple[float, float] | None]:
+        """Return the least and the greatest value that each tag takes, where the device says."""
+        return [None] * len(addresses)
+
+    @abstractmethod
+    async def inspect(self, address: Address) -> Facts:
+        """Find out all about one tag, however long that takes."""
+
+    async def other_readings(self, address: Address) -> dict[str, Value]:
+        """Return what a tag would hold had the config one of the usual mistakes, by its remedy."""
+        return {}
+
     @abstractmethod
     async def close(self) -> None:
         """Close politely if the device answers, and within seconds if it does not."""
@@ -80,6 +114,14 @@ class Device(ABC):
     endpoint: str
     timeout: float
     """Seconds that a request may take."""
+    takes_second_link = True
+    has_slow_tags = True
+    """Whether one tag can hold up a whole read, and its links do not see to that themselves."""
+
+    @property
+    def longest_scan(self) -> float:
+        """The seconds for which its timeouts can hold up one scan."""
+        return 4 * self.timeout
 
     @abstractmethod
     def new_link(self) -> Link:
@@ -95,3 +137,7 @@ class Device(ABC):
 
     def certificate_warning(self) -> str | None:
         return None
+
+    def cautions(self) -> list[str]:
+        """Return what deserves a look before it is commissioned."""
+        return list(filter(None, [self.certificate_warning()]))

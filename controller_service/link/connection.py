@@ -3,11 +3,12 @@
 import asyncio
 import logging
 import random
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 
-from controller_service.link import Device, Link
+from controller_service.link import Device, Link, LinkError
 from controller_service.waiting import wait
+from plant_tags import Address
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +27,8 @@ class Connection:
         self.errors = 0
         self.sessions = 0
         self._pause = _FIRST_PAUSE
+        self._logged: set[str] = set()
+        """Since the last whole scan. A serial port opens each time, though nobody answers."""
         self._dropped = asyncio.Event()
         self._closing = asyncio.Event()
 
@@ -39,7 +42,7 @@ class Connection:
             else:
                 self.link, self.problem = link, None
                 self.sessions += 1
-                logger.info("Connected to %s", self.device.endpoint)
+                self._log(logging.INFO, f"Connected to {self.device.endpoint}")
                 self.connected.set()
                 await self._dropped.wait()
                 self._dropped.clear()
@@ -50,7 +53,15 @@ class Connection:
 
     @asynccontextmanager
     async def second_link(self) -> AsyncIterator[Link]:
-        """Open another link for a while: many servers answer one's requests strictly in turn."""
+        """Open another link for a while: many servers answer one's requests strictly in turn.
+
+        Where there can be only one, as on a serial line, it is the one in use.
+        """
+        if not self.device.takes_second_link:
+            if self.link is None:
+                raise LinkError(self.problem or "not connected yet")
+            yield self.link
+            return
         link = self.device.new_link()
         try:
             await link.connect()
@@ -58,9 +69,14 @@ class Connection:
         finally:
             await link.close()
 
+    def trouble_with(self, addresses: Collection[Address]) -> str | None:
+        trouble = self.link.trouble_with(addresses) if self.link else None
+        return trouble and f"{self.device.endpoint}: {trouble}"
+
     def worked(self) -> None:
         """A whole scan went through: the next loss is retried at once."""
         self._pause = _FIRST_PAUSE
+        self._logged.clear()
 
     def failed(self, link: Link, error: Exception, quietly: bool = False) -> None:
         """Give a link up. A write that timed out may still land; the next scan writes anew.
@@ -85,6 +101,10 @@ class Connection:
     def _note(self, error: Exception) -> None:
         self.errors += 1
         problem = f"No link to {self.device.endpoint}: {str(error) or type(error).__name__}"
-        if problem != self.problem:
-            logger.warning("%s; retrying", problem)
+        self._log(logging.WARNING, f"{problem}; retrying")
         self.problem = problem
+
+    def _log(self, level: int, message: str) -> None:
+        if message not in self._logged:
+            self._logged.add(message)
+            logger.log(level, "%s", message)

@@ -2,14 +2,16 @@
 
 import math
 import struct
+from collections.abc import Mapping
 from datetime import datetime
 
 from controller_service.config import Reactor
-from controller_service.config.tags import Tag
+from controller_service.config.tags import Tag, Validity
 from controller_service.control import Reading
 from controller_service.control.doses import LARGEST_COUNT
 from controller_service.control.limits import Limits
 from controller_service.link import TagType, Value
+from plant_tags import Address
 
 BAD = Reading(math.nan, "bad")
 
@@ -23,6 +25,21 @@ def reading_of(value: Value, tag: Tag) -> Reading:
     if quality != "good":
         return Reading(canonical, "uncertain") if quality == "uncertain" else BAD
     return Reading(canonical, "good" if math.isfinite(canonical) else "not_finite")
+
+
+def is_valid(value: Value, validity: Validity) -> bool:
+    """Tell whether a validity tag vouches for its value. One that cannot be read does not."""
+    raw = value.if_good
+    if not isinstance(raw, int | float) or not math.isfinite(raw):
+        return False
+    return bool(raw if validity.bit is None else int(raw) >> validity.bit & 1) == validity.when
+
+
+def read_tag(values: Mapping[Address, Value], tag: Tag) -> Reading:
+    """Return a tag's reading, from the values of its `addresses`."""
+    if tag.address is None or (tag.valid and not is_valid(values[tag.valid.address], tag.valid)):
+        return BAD
+    return reading_of(values[tag.address], tag)
 
 
 def methane_of(biogas: Reading, percent: Reading) -> Reading:
@@ -100,10 +117,17 @@ def check_start_counter(kind: TagType) -> None:
         raise ValueError(f"it is of type {kind.name}, and cannot count up to {LARGEST_COUNT}")
 
 
-def next_beat(last: float, kind: TagType) -> float:
-    """Return the heartbeat that follows `last`, wrapping where its type ends."""
+def next_beat(last: float, kind: TagType, span: tuple[float, float] | None = None) -> float:
+    """Return the heartbeat that follows `last`, wrapping where its type, or its span, ends."""
     if kind.kind == "bit":
         return not last
-    if kind.kind == "integer":
-        return int(last) + 1 if 0 <= last < kind.high else 0
-    return int(last) + 1.0 if 0 <= last < 2**24 else 0.0
+    low, high = 0, kind.high if kind.kind == "integer" else 2**24
+    if span and max(span[0], low) + 1 <= min(span[1], high):
+        low, high = math.ceil(max(span[0], low)), math.floor(min(span[1], high))
+    beat = int(last) + 1 if low <= last < high else low
+    return beat if kind.kind == "integer" else float(beat)
+
+
+def shown(raw: object) -> float | str | None:
+    """Return a value as JSON and tables can hold it."""
+    return raw if raw is None or isinstance(raw, int | float) else str(raw)[:60]

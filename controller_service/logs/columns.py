@@ -39,14 +39,14 @@ class Wanted:
     def scaled_as(self, tag: Tag, settings: LogSettings, notes: list[str]) -> "Wanted":
         """With the tag's scale and offset, if they are meant for the log.
 
-        A historian stores a tag's values in its unit. A plain factor with no node can only be
+        A historian stores a tag's values in its unit. A plain factor with no tag can only be
         meant for the log.
         """
         if (tag.scale, tag.offset) == (1, 0):
             return self
         applies = settings.raw
         if applies is None:
-            applies = tag.node is None and not tag.offset and not self.unit_is_settled
+            applies = tag.address is None and not tag.offset and not self.unit_is_settled
             notes.append(
                 f"{self.name}: multiplied by its scale, {tag.scale:g} (--no-raw leaves that out)"
                 if applies

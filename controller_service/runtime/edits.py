@@ -42,10 +42,14 @@ _FEEDS = {
 
 def meaning_of(reactor: Reactor) -> dict[str, Any]:
     """Return those keys, as JSON values."""
-    assert reactor.opcua is not None
-    host, clock = urlsplit(reactor.opcua.endpoint).hostname or "", reactor.opcua.clock
+    wiring = reactor.wiring
     tags: dict[str, dict[str, Any]] = {
-        name: {"node": tag.node, "unit": tag.unit, "scale": tag.scale, "offset": tag.offset}
+        name: {
+            "node": tag.address and str(tag.address),
+            "unit": tag.unit,
+            "scale": tag.scale,
+            "offset": tag.offset,
+        }
         for name, tag in {**reactor.tags, PUMP: reactor.pump_tag}.items()
         if name != FEED
     }
@@ -57,12 +61,20 @@ def meaning_of(reactor: Reactor) -> dict[str, Any]:
     if dosing and dosing.by != "plant":
         tags[PUMP]["factor"] = reactor.pump_tag.factor
     return {
-        "host": "localhost" if Address(host, 0).is_loopback else host,
+        "host": _host_of(wiring.endpoint),
         "volume": reactor.units.volume,
-        "clock": clock and [clock.node, clock.unit],
+        "clock": wiring.clock and [str(wiring.clock), wiring.clock_unit],
         "tags": tags,
         "dosing": dosing and [dosing.by, dosing.timetable.every, *dosing.timetable.times],
     }
+
+
+def _host_of(endpoint: str) -> str:
+    """A Modbus port or serial line is a device of its own. An emulator's port says nothing."""
+    url = urlsplit(endpoint)
+    if url.hostname and Address(url.hostname, 0).is_loopback:
+        return "localhost"
+    return url.hostname or "" if url.scheme == "opc.tcp" else url.netloc + url.path
 
 
 def pump_of(meaning: Meaning | None) -> tuple[str, str] | None:

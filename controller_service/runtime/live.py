@@ -31,7 +31,7 @@ from controller_service.store.writer import Store, StoreError
 logger = logging.getLogger(__name__)
 
 _LINK_ALARMS = ("link", "plant_heartbeat")
-_PER_RUN_ALARMS = ("heartbeat", "overrun", "disk", "second_writer")
+_PER_RUN_ALARMS = ("heartbeat", "overrun", "disk", "second_writer", "device")
 """A new run finds their causes anew, if they still stand."""
 
 

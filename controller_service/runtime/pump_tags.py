@@ -7,7 +7,7 @@ from controller_service.config import Reactor
 from controller_service.control import Decision, Reading
 from controller_service.control.doses import COUNTER, STEP, SWITCH
 from controller_service.control.readings import PUMP
-from controller_service.link import Address, TagType, Value, Write
+from controller_service.link import TagType, Value, Write
 from controller_service.link.values import (
     BAD,
     PumpEncoder,
@@ -15,6 +15,7 @@ from controller_service.link.values import (
     pump_encoder,
     reading_of,
 )
+from plant_tags import Address
 
 NO_SUCH_TAG = "the server has no such node; `digester check` suggests near ones"
 
@@ -24,8 +25,8 @@ class PumpTags:
 
     def __init__(self, reactor: Reactor) -> None:
         self._reactor, self._tag, self.way = reactor, reactor.pump_tag, reactor.pump.way
-        self._start = reactor.pump.dosing.start if reactor.pump.dosing else None
-        self.addresses = [address for address in (self._tag.node, self._start) if address]
+        self._start = reactor.wiring.dose_start
+        self.addresses = [address for address in (self._tag.address, self._start) if address]
         self._types: dict[Address, TagType] = {}
         self._encoder: PumpEncoder | None = None
         self._held: float | None = None
@@ -48,16 +49,16 @@ class PumpTags:
 
     def readings(self, values: Mapping[Address, Value]) -> dict[str, Reading]:
         tag = self._tag
-        if tag.node is None:
+        if tag.address is None:
             return {}
         if self.way == "switch":
-            return {SWITCH: _plain(values[tag.node])}
-        reading = reading_of(values[tag.node], tag)
+            return {SWITCH: _plain(values[tag.address])}
+        reading = reading_of(values[tag.address], tag)
         self._held = reading.value if reading.quality == "good" and reading.value >= 0 else None
         if self._start is None:
             return {PUMP: reading}
         readings = {COUNTER: _plain(values[self._start])}
-        if self._types[tag.node].kind == "integer":
+        if self._types[tag.address].kind == "integer":
             readings[STEP] = Reading(abs(tag.scale * tag.factor))
         return readings
 
@@ -86,11 +87,11 @@ class PumpTags:
         return self._write(feed if self.way == "rate" else 0.0)
 
     def _write(self, value: float) -> Write | None:
-        node = self._tag.node
-        if node is None or node not in self._types:
+        address = self._tag.address
+        if address is None or address not in self._types:
             return None
         raw = self._encoder.encode(value) if self._encoder else int(value)
-        return Write(node, raw, self._types[node])
+        return Write(address, raw, self._types[address])
 
 
 def _plain(value: Value) -> Reading:

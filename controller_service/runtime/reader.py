@@ -12,9 +12,10 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from controller_service.link import Address, Link, LinkError, Value
+from controller_service.link import Link, LinkError, Value
 from controller_service.link.connection import Connection
 from controller_service.waiting import wait
+from plant_tags import Address
 
 logger = logging.getLogger(__name__)
 
@@ -85,6 +86,8 @@ class TagReader:
 
     def _suspect(self, read: Sequence[Address]) -> bool:
         """Set the signals among these aside. Tell whether there were any."""
+        if not self._connection.device.has_slow_tags:
+            return False
         among, (values, read_at) = set(read), self._last_scan
         new = [address for address in dict.fromkeys(self._signals()) if address in among]
         self._latest |= {

@@ -60,7 +60,10 @@ def match_names(store: Store, reactors: Mapping[str, Reactor]) -> Roster:
     roster = Roster(gone={n: p for n, p in stored.items() if n not in reactors and not p.retired})
     for name, reactor in reactors.items():
         arrival = roster.arrivals[name] = Arrival()
-        owner = owners.get(pump_of(meaning_of(reactor)) or ("", ""), name)
+        pump = pump_of(meaning_of(reactor))
+        # Servers on two ports of one host may have pumps of the same address.
+        had_it = name in stored and stored[name].pump == pump and not stored[name].retired
+        owner = name if had_it or not pump else owners.get(pump, name)
         if owner != name and owner not in reactors and name not in stored:
             store.rename(owner, name)
             arrival.old_name = owner

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from prometheus_client import CollectorRegistry
 
 from controller_service.config import Config
-from controller_service.config.reactor import require_nodes
+from controller_service.config.reactor import devices_of, require_nodes
 from controller_service.link import Device
 from controller_service.link.connection import Connection
 from controller_service.notify.formats import Notice
@@ -71,12 +71,11 @@ class Service:
     def _make_loops(self) -> list[ScanLoop]:
         groups: dict[tuple[str, float], list[LiveReactor]] = defaultdict(list)
         for live in self.reactors.values():
-            assert live.reactor.opcua is not None
-            groups[live.reactor.opcua.endpoint, live.reactor.settings.scan].append(live)
+            groups[live.reactor.wiring.endpoint, live.reactor.settings.scan].append(live)
         timings = ScanTimings(self.registry)
         return [
-            ScanLoop(self.connections[url], group, timings, self.flusher.flush)
-            for (url, _), group in groups.items()
+            ScanLoop(self.connections, group, timings, self.flusher.flush)
+            for group in groups.values()
         ]
 
     def _notify(self, reactor: str, event: EventRecord) -> None:
@@ -144,10 +143,10 @@ class Service:
             task.cancel()
 
     def _check_certificates(self) -> None:
-        for loop in self.loops:
-            warning = loop.connection.device.certificate_warning()
-            for live in loop.reactors:
-                live.alarm("certificate", warning)
+        warnings = {url: c.device.certificate_warning() for url, c in self.connections.items()}
+        for live in self.reactors.values():
+            own = filter(None, (warnings[url] for url in devices_of([live.reactor])))
+            live.alarm("certificate", "; ".join(own) or None)
 
     def close(self) -> None:
         self._store.close()

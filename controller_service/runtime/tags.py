@@ -6,10 +6,11 @@ from controller_service.config import Reactor
 from controller_service.config.common import seconds
 from controller_service.control import Reading
 from controller_service.control.readings import PUMP
-from controller_service.link import Address, TagType, Value
-from controller_service.link.values import methane_of, reading_of, time_of
+from controller_service.link import TagType, Value
+from controller_service.link.values import methane_of, read_tag, time_of
 from controller_service.runtime.heartbeat import Heartbeat
 from controller_service.runtime.pump_tags import NO_SUCH_TAG, PumpTags
+from plant_tags import Address
 
 
 class PlantFaultError(Exception):
@@ -24,28 +25,33 @@ class ReactorTags:
     """Outlives links; `learn_types` fits it to each new one."""
 
     def __init__(self, reactor: Reactor) -> None:
-        assert reactor.opcua is not None
-        self._reactor, opcua = reactor, reactor.opcua
-        self.pump, self._heartbeat = PumpTags(reactor), opcua.heartbeat
-        self._clock, self._plant_heartbeat = opcua.clock, opcua.plant_heartbeat
-        self._tags = [
-            (n, tag.node, tag) for n, tag in reactor.tags.items() if tag.node and n != PUMP
-        ]
-        self._days_per_tick = reactor.units.factor(opcua.clock.unit, "d") if opcua.clock else 0.0
-        extra = (opcua.clock and opcua.clock.node, opcua.plant_heartbeat, opcua.heartbeat)
-        self.to_read = [node for _, node, _ in self._tags]
-        self.to_read += [node for node in (*self.pump.addresses, *extra) if node]
-        self.to_write = [node for node in (*self.pump.addresses, self._heartbeat) if node]
+        self._reactor, wiring = reactor, reactor.wiring
+        self.pump, self._heartbeat = PumpTags(reactor), wiring.heartbeat
+        self._clock, self._plant_heartbeat = wiring.clock, wiring.plant_heartbeat
+        self._tags = {
+            name: tag for name, tag in reactor.tags.items() if tag.address and name != PUMP
+        }
+        self._days_per_tick = reactor.units.factor(wiring.clock_unit, "d")
+        self.to_read: dict[str, list[Address]] = {wiring.endpoint: []}
+        """By endpoint."""
+        for address in reactor.addresses:
+            self.to_read.setdefault(wiring.endpoint_of(address), []).append(address)
+        self.to_write = [address for address in (*self.pump.addresses, self._heartbeat) if address]
         self.stale = False
         """A tag was not found: it is worth looking the tags up again."""
         self.heartbeat: Heartbeat | None = None
         self._unusable: str | None = None
         self._last_change: dict[str, tuple[object, float]] = {}
 
-    def signals(self, names: Container[str] | None = None) -> list[Address]:
-        """Return the tags that a scan can do without: all, or those with these names."""
-        chosen = (node for name, node, _ in self._tags if names is None or name in names)
-        return [node for node in chosen if node not in self.pump.addresses]
+    def signals(self, endpoint: str, names: Container[str] | None = None) -> list[Address]:
+        """Return the tags there that a scan can do without: all, or those with these names."""
+        chosen = (tag for name, tag in self._tags.items() if names is None or name in names)
+        there = set(self.to_read.get(endpoint, ())) - {
+            *self.to_write,
+            self._clock,
+            self._plant_heartbeat,
+        }
+        return [address for tag in chosen for address in tag.addresses if address in there]
 
     def learn_types(self, types: Mapping[Address, TagType | None]) -> None:
         """Take the types of the tags in `to_write`."""
@@ -67,12 +73,14 @@ class ReactorTags:
     ) -> tuple[dict[str, Reading], float | None]:
         """Return the readings and the plant's time in days; `now` is in monotonic seconds."""
         reactor = self._reactor
-        self.stale = any(values[address].quality == "no_such_tag" for address in self.to_read)
+        self.stale = any(
+            values[a].quality == "no_such_tag" for a in self.to_read[reactor.wiring.endpoint]
+        )
         if self.heartbeat and self._heartbeat:
             self.heartbeat.see(values[self._heartbeat].if_good, now)
         if self._unusable:
             raise PlantFaultError("link", self._unusable)
-        readings = {name: reading_of(values[node], tag) for name, node, tag in self._tags}
+        readings = {name: read_tag(values, tag) for name, tag in self._tags.items()}
         readings |= self.pump.readings(values)
         if percent := reactor.methane_percent_signal:
             readings["methane"] = methane_of(readings["methane"], readings[percent])
@@ -85,9 +93,9 @@ class ReactorTags:
                 )
         if not self._clock:
             return readings, None
-        clock = time_of(values[self._clock.node].if_good, self._days_per_tick)
+        clock = time_of(values[self._clock].if_good, self._days_per_tick)
         if clock is None:
-            raise PlantFaultError("link", f"The plant's clock {self._clock.node} cannot be read")
+            raise PlantFaultError("link", f"The plant's clock {self._clock} cannot be read")
         # With time standing still the law would never step, nor would a hold ever end.
         longest = 2 * seconds(reactor.period) + reactor.plant_timeout
         if self._unchanged_for("clock", clock, now) > longest:

@@ -10,8 +10,7 @@ from controller_service.config import Config
 from controller_service.config.service import Address
 from controller_service.errors import InputError
 from controller_service.link import Device
-from controller_service.link.opcua.credentials import Credentials
-from controller_service.link.opcua.link import OpcUaServer
+from controller_service.link.devices import open_devices
 from controller_service.runtime.service import Service
 from controller_service.serving.process import tell_systemd
 from controller_service.waiting import wait
@@ -78,8 +77,7 @@ def _logged(what: str) -> Iterator[None]:
 
 
 def _devices(config: Config) -> list[Device]:
-    servers = {r.opcua.endpoint: r.opcua for r in config.reactors.values() if r.opcua}
-    return [OpcUaServer(Credentials.load(s, config.service.data_dir)) for s in servers.values()]
+    return open_devices(config.reactors.values(), config.service.data_dir)
 
 
 @contextmanager

@@ -40,12 +40,13 @@ class _Unblocking(logging.Handler):
 
 
 def set_up_log(verbose: bool) -> None:
-    """Log to stderr. asyncua's own tracebacks show only with `verbose`: we report its failures."""
+    """Log to stderr. The protocols' own messages show only with `verbose`: we report failures."""
     logging.basicConfig(
         level=logging.INFO,
         format="%(asctime)s %(levelname)-7s %(message)s",
         datefmt="%Y-%m-%d %H:%M:%S",
         handlers=[_Unblocking()],
     )
-    logging.getLogger("asyncua").setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
+    for library in ("asyncua", "pymodbus.logging"):
+        logging.getLogger(library).setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
     logging.getLogger("uvicorn").setLevel(logging.WARNING if verbose else logging.ERROR)

@@ -9,9 +9,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from controller_service.config import Config, Reactor
-from controller_service.config.opcua import ClockSettings, OpcUaSettings
-from controller_service.config.overrides import at_endpoint
+from controller_service.config.opcua import ConnectionSettings
+from controller_service.config.overrides import with_endpoint
 from controller_service.config.service import Address, ServiceSettings
+from controller_service.config.wiring import OWN, Wiring
 from controller_service.control import CommandError, ConfirmDose
 from controller_service.control.numerics import HOUR, SECOND, clip
 from controller_service.control.readings import PUMP
@@ -22,6 +23,7 @@ from controller_service.store.writer import StoreError
 from controller_service.web.site import Demo
 from plant_emulator.scenario import Event
 from plant_emulator.station import Station
+from plant_tags import Node
 
 logger = logging.getLogger(__name__)
 
@@ -41,8 +43,8 @@ _UPSETS = {
 def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
     """Rewire a reactor to tags of our own, so that nothing leads to its real plant."""
 
-    def node(name: str) -> str:
-        return f"nsu=urn:digester:demo;s={reactor.name}/{name}"
+    def node(name: str) -> Node:
+        return Node(f"nsu=urn:digester:demo;s={reactor.name}/{name}")
 
     manual = {name for name, signal in reactor.signals.items() if signal.manual}
     pump, control = reactor.pump, switched_on(reactor.control, reactor.scenario)
@@ -50,7 +52,7 @@ def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
         manual.add(PUMP)
     elif pump.dosing and control.dosing and pump.way != "rate":
         # Here a scan is minutes of plant time, which is too coarse to time a switch.
-        dosing = pump.dosing.model_copy(update={"by": "amount", "start": node("plc/dose")})
+        dosing = pump.dosing.model_copy(update={"by": "amount"})
         pump = pump.model_copy(update={"dosing": dosing})
         control = replace(control, dosing=replace(control.dosing, by="amount"))
     scan = clip(reactor.period / speed / 2, 0.02 * SECOND, 0.5 * SECOND) if speed else 0.0
@@ -58,16 +60,18 @@ def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
         reactor,
         settings=reactor.settings.model_copy(update={"scan": scan}),
         tags={
-            n: replace(t, node=None if n in manual else node(n)) for n, t in reactor.tags.items()
+            n: replace(t, address=None if n in manual else node(n), valid=None)
+            for n, t in reactor.tags.items()
         },
-        pump=pump.model_copy(update={"node": None if PUMP in manual else node(PUMP)}),
+        pump=pump,
         control=control,
         emulator=reactor.emulator.model_copy(update={"speed": speed or "lockstep"}),
-        opcua=OpcUaSettings(
-            endpoint="opc.tcp://127.0.0.1:4840",
+        wiring=Wiring(
+            devices={OWN: ConnectionSettings(endpoint="opc.tcp://127.0.0.1:4840")},
+            dose_start=node("plc/dose") if pump.way == "amount" else None,
             heartbeat=node("plc/heartbeat"),
             plant_heartbeat=node("plc/alive"),
-            clock=ClockSettings(node=node("plc/clock")),
+            clock=node("plc/clock"),
         ),
     )
 
@@ -115,8 +119,8 @@ async def rig(
     The config's endpoint, credentials, tokens, webhook and data folder are never touched.
     """
     reactors = {name: _emulated(reactor, speed) for name, reactor in config.reactors.items()}
-    async with stand_ins(replace(config, reactors=reactors), Address("127.0.0.1", 0)) as servers:
-        (server,) = servers.values()
+    async with stand_ins(replace(config, reactors=reactors), Address("127.0.0.1", 0)) as emulator:
+        (server,) = emulator.servers.values()
         stations = {station.name: station for station in server.stations}
 
         def upset(name: str, kind: str) -> str:
@@ -139,15 +143,15 @@ async def rig(
                 history_retention=2 * HOUR,
                 replay_retention=0,
             )
-            wired = {name: at_endpoint(reactor, server.url) for name, reactor in reactors.items()}
+            wired = with_endpoint(replace(config, service=service, reactors=reactors), server.url)
             demo = Demo(speed or 0.0, upset)
-            with open_host(Config(config.source, service, wired), token, demo) as host:
+            with open_host(wired, token, demo) as host:
                 labs = {name: Lab(reactors[name], s.twin) for name, s in stations.items()}
                 running = Rig(host, server.url, stations, labs)
                 for station in server.stations:
                     await running.operate(station)
-                server.on_advance = running.operate
-                work = (host.run(stop), keep_time([server], stop))
+                emulator.on_advance = running.operate
+                work = (host.run(stop), keep_time(emulator, stop))
                 tasks = [asyncio.create_task(job) for job in work]
                 try:
                     yield running

@@ -13,7 +13,7 @@ from asyncua.ua.ua_binary import struct_to_binary
 from pytest import approx
 
 from plant_emulator.scenario import Event
-from tests.live import PILOT, STEADY, alarm_names, config_table, free_port
+from tests.live import PILOT, STEADY, alarm_names, config_table, cut_connections, free_port, over
 from tests.waiting import until
 
 QUICK = {"opcua": {"timeout": "1 s", "plant_timeout": "1 s"}}
@@ -25,10 +25,10 @@ def recovered(api):
     return status
 
 
-def test_absent_at_start_killed_restarted_with_shifted_namespaces_frozen_and_thawed(bench):
+def test_absent_at_start_killed_restarted_frozen_and_thawed(bench, link):
     port = free_port()
-    table = config_table("am2", STEADY, QUICK)
-    api = bench.service(table, f"opc.tcp://127.0.0.1:{port}").api
+    table = over(link, config_table("am2", STEADY, QUICK))
+    api = bench.service(table, f"{'opc.' * (link == 'opcua')}tcp://127.0.0.1:{port}").api
     status = api.wait(lambda s: "link" in alarm_names(s), state="connecting")
     assert "connection refused" in status["reason"]
     assert (api.get("/healthz").status_code, api.get("/readyz").status_code) == (200, 503)
@@ -44,12 +44,12 @@ def test_absent_at_start_killed_restarted_with_shifted_namespaces_frozen_and_tha
     shifted = config_table("am2", STEADY)
     signals = shifted["reactors"]["pilot"]["signals"]
     shifted["reactors"]["pilot"]["signals"] = {"cod": {"node": "nsu=urn:new;s=Q"}, **signals}
-    plant = bench.emulate(bench.write(shifted, "shifted.toml"), port)
+    plant = bench.emulate(bench.write(shifted if link == "opcua" else table, "next.toml"), port)
     assert recovered(api)["signals"]["methane"]["value"] == approx(36.8172, rel=1e-3)
 
     plant.send_signal(signal.SIGSTOP)
     try:
-        assert "no answer" in api.wait(state="connecting")["reason"]
+        api.wait(lambda status: "no answer" in status["reason"], state="connecting")
         errors = api.metric("digester_opcua_errors_total")
         until(lambda: api.metric("digester_opcua_errors_total") > errors)
         assert api.get("/healthz").status_code == 200
@@ -63,8 +63,9 @@ def test_absent_at_start_killed_restarted_with_shifted_namespaces_frozen_and_tha
     )
 
 
-def test_a_stall_shorter_than_the_timeout_keeps_the_session(bench):
-    table = config_table("am2", STEADY, opcua={"timeout": "20 s", "plant_timeout": "20 s"})
+def test_a_stall_shorter_than_the_timeout_keeps_the_session(bench, link):
+    patient = {"timeout": "20 s", "plant_timeout": "20 s"}
+    table = over(link, config_table("am2", STEADY, opcua=patient))
     plant = bench.emulate(bench.write(table))
     api = bench.service(table, plant.url).api
     api.wait(state="auto")
@@ -76,67 +77,64 @@ def test_a_stall_shorter_than_the_timeout_keeps_the_session(bench):
     assert api.metric("digester_opcua_sessions_total") == 1
 
 
-def test_a_hundred_reconnects_leak_no_session_task_or_socket(bench):
-    plant, api = bench.pair(STEADY)
-    link, me = next(iter(plant.service.service.connections.values())), psutil.Process()
+def test_a_hundred_reconnects_leak_no_session_task_or_socket(bench, link):
+    plant, api = bench.pair(STEADY, link=link)
+    connection, me = next(iter(plant.service.service.connections.values())), psutil.Process()
 
     def census():
         api.days(0.05)
         return len(bench.call(asyncio.all_tasks)), InternalSession._current_connections
 
-    def cut():
-        for transport in list(plant.server.server.iserver.asyncio_transports):
-            transport.abort()
-
     (tasks, sessions), files = census(), me.num_fds()
     for count in range(2, 102):
         scans = plant.service.service.reactors["pilot"].scans
-        bench.call(cut)
-        until(lambda count=count: link.sessions == count)
+        bench.call(cut_connections, plant)
+        until(lambda count=count: connection.sessions == count)
         until(lambda scans=scans: plant.service.service.reactors["pilot"].scans > scans + 2)
     until(lambda: census()[0] <= tasks and me.num_fds() <= files + 2)
     assert census()[1] == sessions
     assert recovered(api)["output"] == approx(0.777233, rel=1e-3)
 
 
-def test_a_plc_in_stop_is_noticed_gets_no_heartbeat_but_still_gets_a_stop(bench):
-    plant, api = bench.pair(STEADY, QUICK)
+def test_a_plc_in_stop_is_noticed_gets_no_heartbeat_but_still_gets_a_stop(bench, link):
+    plant, api = bench.pair(STEADY, QUICK, link=link)
     plant.station.stopped = True
     status = api.wait(state="connecting")
     assert "STOP" in status["reason"]
     assert "plant_heartbeat" in alarm_names(status)
 
-    def tag(name):
-        return bench.call(plant.server.server.get_node(f"ns=2;s={name}").read_value)
-
-    beat = tag("Heartbeat")
+    writes = []
+    plant.station.written = lambda tag, raw, _: writes.append((tag.role, raw))
     api.change("mode", mode="stop")
-    until(lambda: tag("FeedSetpoint") == 0)
-    assert tag("Heartbeat") == beat
+    until(lambda: len(writes) > 2)
+    assert set(writes) == {("pump", 0)}
+    del plant.station.written
     api.change("mode", mode="auto")
     plant.station.stopped = False
     recovered(api)
 
 
-def test_a_clock_that_stands_still_is_noticed(bench):
+def test_a_clock_that_stands_still_is_noticed(bench, link):
     still = {"period": "0.1 s", "opcua": {"plant_heartbeat": None}, "emulator": {"speed": 1}}
-    plant, api = bench.pair(STEADY, QUICK, still)
+    plant, api = bench.pair(STEADY, QUICK, still, link=link)
     plant.station.stopped = True
     assert "clock stands still" in api.wait(state="connecting")["reason"]
     plant.station.stopped = False
     api.wait(state="auto")
 
 
-def test_each_kind_of_bad_signal_and_clock_jump_then_recovery(bench):
+def test_each_kind_of_bad_signal_and_clock_jump_then_recovery(bench, link):
     flat = {"signals": {"bod": {"flat_for": "1 h"}}, "emulator": {"noise": 0.001}}
-    plant, api = bench.pair(STEADY, flat, pump={"safe": 0.7})
+    plant, api = bench.pair(STEADY, flat, pump={"safe": 0.7}, link=link)
     faults = {"bad": "bad", "uncertain": "uncertain", "nan": "not_finite"}
+    if link == "modbus":  # a register has no quality
+        faults = dict.fromkeys(faults, "not_finite")
     for fault, quality in {**faults, "value": "out_of_range", "stuck": "flat"}.items():
         event = Event(0, "sensor", 1e3, signal="bod", fault=fault, value=-5.0)
         bench.call(plant.twin.inject, event)
         status = api.wait(state="failsafe")
         assert (status["signals"]["bod"]["quality"], status["output"]) == (quality, 0.7)
-        until(lambda: plant.twin.command == 0.7)
+        until(lambda: plant.twin.command == approx(0.7))
         bench.call(plant.twin._active.clear)
         bench.call(plant.twin._update_events)
         recovered(api)
@@ -182,14 +180,23 @@ def test_writes_carry_the_value_alone_pump_first_and_shadow_writes_nothing(bench
     assert {struct_to_binary(write.Value)[0] for write in seen[:4]} == {1}
 
 
-def test_a_refused_write_withholds_the_heartbeat_so_that_the_watchdog_trips(bench):
-    plant, api = bench.pair(STEADY, emulator={"watchdog": "1 s"}, pump={"safe": 0.2})
+def test_a_refused_write_withholds_the_heartbeat_so_that_the_watchdog_trips(bench, link):
+    plant, api = bench.pair(STEADY, emulator={"watchdog": "1 s"}, pump={"safe": 0.2}, link=link)
     api.days(0.05)
-    pump = plant.server.server.get_node("ns=2;s=FeedSetpoint")
-    bench.call(pump.set_writable, False)
-    assert "BadUserAccessDenied" in api.wait(state="connecting")["reason"]
+    inputs = dict(plant.server._inputs)
+
+    def let_the_pump_be_written(allowed):
+        if link == "opcua":
+            return plant.server.server.get_node("ns=2;s=FeedSetpoint").set_writable(allowed)
+        kept = {cell: to for cell, to in inputs.items() if allowed or to[1].role != "pump"}
+        plant.server._inputs = kept
+        return None
+
+    bench.call(let_the_pump_be_written, False)
+    cause = "BadUserAccessDenied" if link == "opcua" else "exception 2, illegal address"
+    assert cause in api.wait(state="connecting")["reason"]
     until(lambda: plant.twin.command == 0.2)
-    bench.call(pump.set_writable, True)
+    bench.call(let_the_pump_be_written, True)
     assert recovered(api)["output"] == approx(0.777233, rel=0.01)
 
 
@@ -210,8 +217,8 @@ def test_a_value_that_the_plc_refuses_is_not_insisted_on(bench):
     until(lambda: plant.twin.command == 0.2)
 
 
-def test_a_pump_that_does_not_deliver_raises_its_alarm(bench):
-    plant, api = bench.pair(STEADY, pump={"readback": "nsu=urn:plant;s=Flow"})
+def test_a_pump_that_does_not_deliver_raises_its_alarm(bench, link):
+    plant, api = bench.pair(STEADY, pump={"readback": "nsu=urn:plant;s=Flow"}, link=link)
     bench.call(plant.twin.inject, Event(0, "pump", factor=0.5))
     api.wait(lambda status: "pump" in alarm_names(status))
 
@@ -233,13 +240,15 @@ def test_a_tag_that_changes_its_type_is_followed(bench):
     ("mode", "on_exit", "left"),
     [("manual", "safe", 0.2), ("manual", "keep", 0.5), ("stop", "safe", 0)],
 )
-def test_at_its_end_the_service_parks_the_pump_and_closes_its_session(bench, mode, on_exit, left):
+def test_at_its_end_the_service_parks_the_pump_and_closes_its_session(
+    bench, link, mode, on_exit, left
+):
     sessions = InternalSession._current_connections
-    plant, api = bench.pair(STEADY, pump={"safe": 0.2, "on_exit": on_exit})
+    plant, api = bench.pair(STEADY, pump={"safe": 0.2, "on_exit": on_exit}, link=link)
     api.change("mode", mode=mode, output=0.5 if mode == "manual" else None)
     api.wait(state=mode)
     plant.service.close()
-    assert plant.twin.command == left
+    assert plant.twin.command == approx(left)
     assert InternalSession._current_connections == sessions
 
 

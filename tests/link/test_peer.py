@@ -1,12 +1,15 @@
 """The loop against node-opcua, a stack that shares no code with ours. See tests/peer/plc.js."""
 
+import asyncio
 import json
 import shutil
 
 import pytest
+from asyncua import Client, ua
 from pytest import approx
 
-from tests.live import ROOT, digester, free_port
+from tests.live import ROOT, checked, digester, free_port
+from tests.waiting import until
 
 pytestmark = pytest.mark.external
 
@@ -69,3 +72,40 @@ def test_it_closes_the_loop_on_float_and_integer_tags(bench, security, monkeypat
     ]
     assert "level: the server gives its unit as %, the config as cm" in warnings
     assert "level: the config's range exceeds the server's, 0 to 100" in warnings
+
+
+def test_elements_members_text_and_a_subtype_of_float(bench):
+    port = free_port()
+    peer = bench.spawn(port, bench.folder / "pki", program=["node", ROOT / "tests/peer/plc.js"])
+    peer.find("READY")
+
+    def tag(name, **keys):
+        return {"node": f"nsu=urn:peer;s={name}", **keys}
+
+    def pumping(feed, **pump):
+        fault = tag("Probe", member="Fault", when=False)
+        return {
+            "volume": "100 L",
+            "scan": "0.05 s",
+            "start_mode": "auto",
+            "opcua": {"endpoint": f"opc.tcp://127.0.0.1:{port}", "timeout": "20 s"},
+            "signals": {
+                "ph": tag("Ph"),
+                "temperature": tag("Probe", member="Values[1]", unit="degC", valid=fault),
+            },
+            "pump": {"unit": "L/h", "max": "9 L/h", **pump},
+            "law": {"kind": "constant", "output": f"{feed} L/h"},
+        }
+
+    async def held(name):
+        async with Client(f"opc.tcp://127.0.0.1:{port}", timeout=20) as client:
+            node = ua.NodeId(name, await client.get_namespace_index("urn:peer"))
+            return (await client.get_node(node).read_data_value()).Value
+
+    reactors = {"pilot": pumping(5, **tag("Pumps", element=1)), "real": pumping(6, **tag("Speed"))}
+    table = {"service": {"listen": "127.0.0.1:0"}, "reactors": reactors}
+    assert checked(bench, table).problems == []
+    signals = bench.service(table).api.wait(state="auto")["signals"]
+    assert [signals[name]["value"] for name in ("ph", "temperature")] == [7.25, 36.5]
+    until(lambda: asyncio.run(held("Pumps")).Value == [1, 5, 3])
+    until(lambda: asyncio.run(held("Speed")) == ua.Variant(6.0, ua.VariantType.Float))

@@ -7,14 +7,16 @@ import stat
 
 import pytest
 from asyncua import Client, ua
-from asyncua.crypto import cert_gen
+from asyncua.crypto.security_policies import SecurityPolicyFactory
+from asyncua.server import uaprocessor
+from asyncua.server.binary_server_asyncio import OPCUAProtocol
 from asyncua.ua.uaerrors import UaError
 from cryptography import x509
-from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from controller_service.errors import InputError
-from controller_service.link.opcua.certificates import der, generate, load_certificate, thumbprint
-from tests.live import NOWHERE, STEADY, alarm_names, config_table, digester
+from controller_service.link.opcua.certificates import generate, load_certificate
+from tests.link.pki import issue
+from tests.live import NOWHERE, STEADY, alarm_names, checked, config_table, digester
 
 PINNED = {"security": "encrypt", "server_certificate": "plc.der"}
 LOGIN = {"username": "control", "password_file": "password"}
@@ -55,7 +57,7 @@ def test_the_loop_closes_over_a_secure_session(bench, opcua, caplog):
 def test_whatever_is_not_as_configured_is_refused_with_its_cause(bench, monkeypatch):
     plant = bench.plant(config_table("am2", STEADY, opcua={**PINNED, **LOGIN}))
     generate(bench.folder / "others" / "other.pem")
-    shown = thumbprint(load_certificate(bench.folder / "plc.der"))
+    shown = load_certificate(bench.folder / "plc.der").thumbprint
     monkeypatch.setenv("WRONG", "guess")
 
     cause = refusal(
@@ -93,20 +95,91 @@ def test_a_server_without_security_gets_no_session_instead_of_a_weaker_one(bench
             asyncio.run(attempt())
 
 
-def test_a_server_is_trusted_through_its_authority(bench):
-    authority_key, key = cert_gen.generate_private_key(), cert_gen.generate_private_key()
-    names = [x509.UniformResourceIdentifier("urn:plc")]
-    authority = cert_gen.generate_self_signed_app_certificate(authority_key, "CA", {}, names, [])
-    uses = [ExtendedKeyUsageOID.SERVER_AUTH]
-    request = cert_gen.generate_app_certificate_signing_request(key, "PLC", {}, names, uses)
-    signed = cert_gen.sign_certificate_request(request, authority, authority_key)
-    (bench.folder / "plc.der").write_bytes(der(signed))
-    (bench.folder / "plc.key").write_bytes(cert_gen.dump_private_key_as_pem(key))
-    (bench.folder / "trusted").mkdir()
-    (bench.folder / "trusted" / "ca.der").write_bytes(der(authority))
-    plant = bench.plant(config_table("am2", STEADY, opcua=PINNED))
-    table = config_table("am2", STEADY, opcua={"security": "encrypt", "trusted": "trusted"})
-    assert bench.service(table, plant.url).api.days(0.05)["state"] == "auto"
+def problems(bench, plant, **opcua):
+    return checked(bench, config_table("am2", STEADY, opcua=opcua), plant.url).problems
+
+
+def show(plant, monkeypatch, own, *chain):
+    """Make the server show these bytes, which asyncua's would not load."""
+    create = SecurityPolicyFactory.create
+
+    def showing(factory, peer_certificate):
+        policy = create(factory, peer_certificate)
+        policy.host_certificate, policy.host_certificate_chain = own, list(chain)
+        return policy
+
+    monkeypatch.setattr(SecurityPolicyFactory, "create", showing)
+    for endpoint in plant.server.server.iserver.endpoints:
+        endpoint.ServerCertificate = b"".join([own, *chain])
+
+
+def test_a_server_is_trusted_through_its_chain_until_that_is_revoked(bench, monkeypatch):
+    root = issue("Root", is_authority=True)
+    site = issue("Site", root, is_authority=True)
+    (plc := issue("plc", site)).save(bench.folder / "plc.der")
+    root.save(bench.folder / "trusted" / "root.der")
+    plant = bench.plant(config_table("am2", STEADY, opcua={**PINNED, **LOGIN}))
+    trusted = {"security": "encrypt", "trusted": "trusted", **LOGIN}
+    assert "lacks 'Site'" in problems(bench, plant, **trusted)[0]
+    show(plant, monkeypatch, plc.der, site.der)
+    assert problems(bench, plant, **trusted) == problems(bench, plant, **PINNED, **LOGIN) == []
+    (bench.folder / "trusted" / "site.crl").write_bytes(site.revoking(plc))
+    assert "'plc' is revoked" in refusal(bench, plant, **trusted)
+
+
+def test_a_loosely_encoded_certificate_serves_a_whole_session(bench, monkeypatch):
+    (plc := issue("plc")).save(bench.folder / "plc.der")
+    plant = bench.plant(config_table("am2", STEADY, opcua={**PINNED, **LOGIN}))
+    (bench.folder / "plc.der").write_bytes(plc.loose)
+    with pytest.raises(ValueError, match="EncodedDefault"):
+        len(x509.load_der_x509_certificate(plc.loose).extensions)
+    show(plant, monkeypatch, plc.loose)
+    assert problems(bench, plant, **PINNED, **LOGIN) == []
+
+
+def test_a_pinned_server_needs_no_open_discovery(bench, monkeypatch):
+    plant, opened = bench.plant(config_table("am2", STEADY, opcua=PINNED)), []
+    open_channel = uaprocessor.UaProcessor.open_secure_channel
+
+    def noted(processor, header, *rest):
+        opened.append(header.SecurityPolicyURI.partition("#")[2])
+        return open_channel(processor, header, *rest)
+
+    monkeypatch.setattr(uaprocessor.UaProcessor, "open_secure_channel", noted)
+    assert problems(bench, plant, **PINNED) == []
+    assert opened == ["Basic256Sha256"]
+
+
+def test_under_sign_a_password_goes_out_in_clear_only_if_that_is_allowed(bench, monkeypatch):
+    signed = {**PINNED, **LOGIN, "security": "sign"}
+    plant, wire = bench.plant(config_table("am2", STEADY, opcua=signed)), bytearray()
+    receive = OPCUAProtocol.data_received
+    monkeypatch.setattr(
+        OPCUAProtocol, "data_received", lambda self, data: wire.extend(data) or receive(self, data)
+    )
+    assert problems(bench, plant, **signed) == []
+    for endpoint in plant.server.server.iserver.endpoints:
+        for way in endpoint.UserIdentityTokens:
+            way.SecurityPolicyUri = "http://opcfoundation.org/UA/SecurityPolicy#None"
+    assert "wants the password unencrypted" in problems(bench, plant, **signed)[0]
+    assert b"s3cret" not in wire
+    assert problems(bench, plant, **signed, allow_plain_password=True) == []
+    assert b"s3cret" in wire
+
+
+def test_a_user_signs_in_with_a_certificate_under_the_old_policy(bench):
+    for name in ("user", "stranger"):
+        issue(name).save(bench.folder / f"{name}.der")
+    old = {**PINNED, "policy": "Basic256"}
+    user, stranger = (
+        {"user_certificate": f"{name}.der", "user_key": f"{name}.key"}
+        for name in ("user", "stranger")
+    )
+    plant = bench.plant(table := config_table("am2", STEADY, opcua={**old, **user}))
+    report = checked(bench, table, plant.url)
+    assert (report.problems, "SHA-1" in report.warnings[0]) == ([], True)
+    assert "BadUserAccessDenied" in problems(bench, plant, **old, **stranger)[0]
+    assert "it offers: encrypt Basic256)" in problems(bench, plant, **PINNED, **user)[0]
 
 
 def test_a_certificate_that_ends_within_a_month_is_an_alarm(bench):

@@ -11,7 +11,7 @@ from pytest import approx
 from controller_service.config.tags import Tag
 from controller_service.control.limits import Limits
 from controller_service.link import TagType
-from controller_service.link.opcua.link import TYPES, plain_value, tag_type
+from controller_service.link.opcua.variables import TYPES, plain_value, tag_type
 from controller_service.link.values import (
     PumpEncoder,
     next_beat,
@@ -74,9 +74,23 @@ def test_the_heartbeat_wraps_where_its_type_ends(kind, last, following):
     assert (beat, type(beat)) == (following, type(following))
 
 
-@pytest.mark.parametrize("value", [None, "7.1", True, [1.0, 2.0]])
+@pytest.mark.parametrize("value", [None, "7.1 pH", "1,234", "nan", "", True, [1.0, 2.0]])
 def test_what_is_not_one_number_is_a_bad_reading(value):
     assert reading_of(plain_value(ua.DataValue(ua.Variant(value))), Tag("i=1", "")).quality == "bad"
+
+
+@pytest.mark.parametrize(
+    ("text", "number"), [("7.1", 7.1), (" 7,12\r\n", 7.12), ("-1e-3", -0.001), ("0,125", 0.125)]
+)
+def test_a_number_may_come_as_text(text, number):
+    assert plain_value(ua.DataValue(ua.Variant(text))) == (number, "good")
+
+
+@pytest.mark.parametrize(
+    ("last", "span", "following"), [(100, (0, 100), 0), (3, (10, 20), 10), (19, (10, 20.5), 20)]
+)
+def test_the_heartbeat_wraps_where_its_range_ends(last, span, following):
+    assert next_beat(last, TYPES["Int16"], span) == following
 
 
 def test_timestamps_are_no_part_of_a_reading():
@@ -86,8 +100,8 @@ def test_timestamps_are_no_part_of_a_reading():
 
 def test_a_vendors_type_is_known_by_its_value_and_a_clock_may_be_a_datetime():
     real = ua.DataValue(ua.Variant(1.0, ua.VariantType.Float))
-    assert tag_type(ua.NodeId(3007, 3), real) == TYPES["Float"]
-    assert tag_type(ua.NodeId(ua.ObjectIds.Number), real) == TYPES["Float"]
+    assert tag_type(ua.NodeId(3007, 3), None, real) == TYPES["Float"]
+    assert tag_type(ua.NodeId(ua.ObjectIds.Number), ua.VariantType.Variant, real) == TYPES["Float"]
     assert time_of(datetime(1970, 1, 3, 12, tzinfo=UTC), 1.0) == 2.5
 
 

@@ -56,6 +56,40 @@ function addReactor(namespace, folder, name, pumpType, litresPerCount) {
   });
 }
 
+// As PLCs lay tags out: arrays, a structure, text, and a vendor's subtype of Float.
+async function addLayouts(space, namespace, folder) {
+  const access = "CurrentRead | CurrentWrite";
+  const add = (name, dataType, value, more = {}) => {
+    const node = namespace.addVariable({
+      componentOf: folder, browseName: name, nodeId: `s=${name}`,
+      dataType, accessLevel: access, userAccessLevel: access, ...more,
+    });
+    node.setValueFromSource(value);
+  };
+  const floats = (...value) => (
+    { dataType: DataType.Float, arrayType: opcua.VariantArrayType.Array, value });
+  add("Pumps", "Float", floats(1, 2, 3), { valueRank: 1 });
+  add("Ph", "String", { dataType: DataType.String, value: " 7,25" });
+  const real = namespace.createDataType({ browseName: "REAL", isAbstract: false, subtypeOf: "Float" });
+  add("Speed", real.nodeId, { dataType: DataType.Float, value: 4 });
+  const probe = namespace.createDataType({
+    browseName: "Probe", isAbstract: false, subtypeOf: "Structure",
+    partialDefinition: [
+      { name: "Label", dataType: opcua.resolveNodeId("String"), valueRank: -1 },
+      { name: "Values", dataType: opcua.resolveNodeId("Double"), valueRank: 1 },
+      { name: "Fault", dataType: opcua.resolveNodeId("Boolean"), valueRank: -1 },
+    ],
+  });
+  namespace.addObject({
+    browseName: { name: "Default Binary", namespaceIndex: 0 },
+    typeDefinition: "DataTypeEncodingType", encodingOf: probe,
+  });
+  delete space.$$extraDataTypeManager; // it was made before this namespace
+  await opcua.ensureDatatypeExtracted(space);
+  const value = space.constructExtensionObject(probe, { label: "pH", values: [1.5, 36.5], fault: false });
+  add("Probe", probe.nodeId, { dataType: DataType.ExtensionObject, value });
+}
+
 async function main() {
   const server = new opcua.OPCUAServer({
     port, host: "127.0.0.1", hostname: "127.0.0.1",
@@ -74,6 +108,7 @@ async function main() {
     componentOf: folder, browseName: "Level", nodeId: "s=Level", dataType: "Float",
     engineeringUnits: opcua.standardUnits.percent, engineeringUnitsRange: { low: 0, high: 100 },
   }).setValueFromSource({ dataType: DataType.Float, value: 80 });
+  await addLayouts(space, namespace, folder);
   await server.start();
   console.log(`READY ${server.certificateFile}`);
 }

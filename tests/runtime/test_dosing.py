@@ -1,4 +1,4 @@
-"""Doses over real OPC UA, to the emulator's PLC. The plan is 62.5 mL every six hours."""
+"""Doses over real OPC UA and Modbus, to the emulator's PLC. The plan is 62.5 mL every six hours."""
 
 import json
 import math
@@ -8,18 +8,18 @@ from pytest import approx
 
 from controller_service.testing import running
 from tests.configs import dosed_table, merged
-from tests.live import PILOT, alarm_names, digester
+from tests.live import PILOT, alarm_names, cut_connections, digester, over
 from tests.waiting import until
 
 DOSE = 0.00625
 REAL_TIME = {"emulator": {"speed": 1}}
 
 
-def table_of(by, *layers):
+def table_of(by, *layers, link="opcua"):
     reactor = dosed_table(by)
     for layer in layers:
         reactor = merged(reactor, layer)
-    return {"service": {"listen": "127.0.0.1:0"}, "reactors": {"pilot": reactor}}
+    return over(link, {"service": {"listen": "127.0.0.1:0"}, "reactors": {"pilot": reactor}})
 
 
 def watch(plant, mishap=lambda role, hours: None):
@@ -37,8 +37,8 @@ def watch(plant, mishap=lambda role, hours: None):
 
 
 @pytest.mark.parametrize("by", ["amount", "switch", "plant"])
-def test_the_plc_gets_the_plan_and_history_and_metrics_show_each_dose(bench, by):
-    plant = bench.plant(table := table_of(by))
+def test_the_plc_gets_the_plan_and_history_and_metrics_show_each_dose(bench, by, link):
+    plant = bench.plant(table := table_of(by, link=link))
     writes, service = watch(plant), bench.service(table, plant.url)
     status = service.api.wait(lambda status: status["plant_time"] > 1.1)
     assert not status["alarms"]
@@ -59,8 +59,8 @@ def test_the_plc_gets_the_plan_and_history_and_metrics_show_each_dose(bench, by)
 
 
 @pytest.mark.parametrize("by", ["amount", "switch", "plant"])
-def test_stop_ends_a_running_dose_at_once(bench, by):
-    plant = bench.plant(table := table_of(by, REAL_TIME))
+def test_stop_ends_a_running_dose_at_once(bench, by, link):
+    plant = bench.plant(table := table_of(by, REAL_TIME, link=link))
     api = bench.service(table, plant.url).api
     until(lambda: plant.twin.flow > 0)
     api.change("mode", mode="stop")
@@ -69,9 +69,9 @@ def test_stop_ends_a_running_dose_at_once(bench, by):
 
 
 @pytest.mark.parametrize("how", ["shadow", "exit"])
-def test_a_switch_is_never_left_on(bench, how):
+def test_a_switch_is_never_left_on(bench, how, link):
     keep = {"pump": {"on_exit": "keep"}, "emulator": {"watchdog": 0}}
-    plant = bench.plant(table := table_of("switch", REAL_TIME, keep))
+    plant = bench.plant(table := table_of("switch", REAL_TIME, keep, link=link))
     service = bench.service(table, plant.url)
     until(lambda: plant.twin.command > 0)
     service.close() if how == "exit" else service.api.change("mode", mode="shadow")
@@ -96,14 +96,13 @@ POINTS += [("switch", "pump"), ("switch", "heartbeat")]
 
 
 @pytest.mark.parametrize(("by", "role"), POINTS)
-def test_a_link_that_is_lost_in_mid_write_gives_no_dose_twice(bench, by, role):
-    plant, cuts = bench.plant(table := table_of(by)), []
+def test_a_link_that_is_lost_in_mid_write_gives_no_dose_twice(bench, by, role, link):
+    plant, cuts = bench.plant(table := table_of(by, link=link)), []
 
     def cut(written, hours):
         if (written, hours) == (role, 6) and not cuts:
             cuts.append(hours)
-            for client in plant.server.server.bserver.clients:
-                client.transport.abort()  # the PLC has the value, and its answer is lost
+            cut_connections(plant)  # the PLC has the value, and its answer is lost
 
     watch(plant, cut)
     api = bench.service(table, plant.url).api
@@ -114,9 +113,9 @@ def test_a_link_that_is_lost_in_mid_write_gives_no_dose_twice(bench, by, role):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("by", "role"), POINTS)
-@pytest.mark.parametrize("at", [5, 6, 7])
-def test_a_kill_at_any_point_of_a_dose_gives_none_twice(bench, by, role, at):
-    plant, victims = bench.plant(table := table_of(by)), []
+@pytest.mark.parametrize(("link", "at"), [("opcua", 5), ("opcua", 6), ("opcua", 7), ("modbus", 6)])
+def test_a_kill_at_any_point_of_a_dose_gives_none_twice(bench, by, role, link, at):
+    plant, victims = bench.plant(table := table_of(by, link=link)), []
 
     def kill(written, hours):
         if written == role and hours >= at and victims[0].poll() is None:

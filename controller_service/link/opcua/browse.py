@@ -1,13 +1,15 @@
 """Lists a server's variables, under the node ids that a config should use."""
 
+import difflib
 from collections import deque
 from typing import NamedTuple
 
 from asyncua import ua
 
 from controller_service.link import TagType
-from controller_service.link.opcua.link import tag_type
+from controller_service.link.opcua.datatypes import DataTypes
 from controller_service.link.opcua.session import Session, attribute_of, value_of
+from controller_service.link.opcua.variables import tag_type
 
 MOST_NODES = 20_000
 
@@ -61,29 +63,39 @@ async def facts(session: Session, nodes: list[ua.NodeId]) -> list[Facts]:
     ids = ua.AttributeIds
     asked = (ids.Value, ids.DataType, ids.UserAccessLevel)
     results = await session.read([attribute_of(n, attribute) for n in nodes for attribute in asked])
-    found = []
+    found, types = [], DataTypes(session)
     for value, data_type, access in zip(results[::3], results[1::3], results[2::3], strict=True):
-        level = value_of(access)
+        level, named = value_of(access), value_of(data_type)
         found.append(
             Facts(
                 result=value,
                 status=value.StatusCode.name if value.StatusCode else "Good",
-                type=tag_type(value_of(data_type), value),
+                type=tag_type(named, await types.base(named), value)
+                if isinstance(named, ua.NodeId)
+                else None,
                 writable=isinstance(level, int) and bool(level >> ua.AccessLevel.CurrentWrite & 1),
             )
         )
     return found
 
 
-async def properties(session: Session, node: ua.NodeId) -> dict[str, object]:
-    """Return a variable's optional EngineeringUnits and EURange."""
-    children = await session.client.get_node(node).get_children_descriptions()
-    wanted = [c for c in children if c.BrowseName.Name in ("EngineeringUnits", "EURange")]
-    results = await session.read([attribute_of(child.NodeId) for child in wanted])
-    return {c.BrowseName.Name: value_of(result) for c, result in zip(wanted, results, strict=True)}
+class NearNames:
+    """Finds what a mistyped node id may have meant."""
 
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._known: list[Variable] | None = None
 
-def shown(result: ua.DataValue) -> float | str | None:
-    """Return a value as JSON and tables can hold it."""
-    value = result.Value.Value if result.Value else None
-    return value if value is None or isinstance(value, int | float) else str(value)[:60]
+    async def near(self, node: str) -> str:
+        if self._known is None:
+            self._known, _ = await variables(self._session)
+
+        def identifier(text: str) -> str:
+            return text.partition(";")[2].lower() or text.lower()
+
+        # By the identifier alone: a long namespace in common would make everything look alike.
+        near = difflib.get_close_matches(
+            identifier(node), {identifier(v.node) for v in self._known}
+        )
+        nodes = [v.node for text in near for v in self._known if identifier(v.node) == text]
+        return f"; did you mean {' or '.join(nodes[:3])}?" if nodes else "; try `digester browse`"

@@ -1,24 +1,17 @@
 """Who we are to a server, and which server we believe."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from pathlib import Path
-
-from asyncua.crypto.truststore import TrustStore
-from cryptography import x509
+from urllib.parse import urlsplit
 
 from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.text import read_secret
-from controller_service.errors import InputError
-from controller_service.link.opcua import certificates
-from controller_service.link.opcua.certificates import Identity, load_certificate, thumbprint
+from controller_service.link.opcua import certificates, trust
+from controller_service.link.opcua.certificates import Certificate, Identity, load_certificate
 
 logger = logging.getLogger(__name__)
-
-
-class RefusalError(Exception):
-    """We will not talk to this server, and the message says why."""
 
 
 def login_of(settings: ConnectionSettings) -> tuple[str, str] | None:
@@ -37,7 +30,8 @@ class Credentials:
     data_dir: Path
     login: tuple[str, str] | None = field(default=None, repr=False)
     identity: Identity | None = field(default=None, repr=False)
-    server: x509.Certificate | None = None
+    user: Identity | None = field(default=None, repr=False)
+    server: Certificate | None = None
     """The server's certificate: the pinned one, or the last that was accepted."""
 
     @classmethod
@@ -46,12 +40,13 @@ class Credentials:
         credentials = cls(settings, data_dir, login_of(settings))
         if settings.security == "none":
             return credentials
-        if settings.server_certificate:
-            credentials.server = load_certificate(settings.server_certificate)
-        if settings.trusted and not credentials._trusted_files():
-            raise InputError(f"{settings.trusted} is not a folder with .der or .pem certificates")
-        for path in credentials._trusted_files():
-            load_certificate(path)
+        credentials.server = credentials.pinned()
+        if settings.trusted:
+            trust.TrustFolder.load(settings.trusted)
+        if settings.user_certificate and settings.user_key:
+            credentials.user = Identity.load(
+                settings.user_certificate, settings.user_key, needs_uri=False
+            )
         path = settings.certificate or data_dir / "pki" / "client.der"
         if settings.certificate is None and not path.exists():
             certificates.generate(path)
@@ -64,24 +59,24 @@ class Credentials:
         fresh.server = fresh.server or self.server
         return fresh
 
-    def _trusted_files(self) -> list[Path]:
-        folder = self.settings.trusted
-        return [p for p in folder.glob("*") if p.suffix in (".der", ".pem")] if folder else []
+    def pinned(self) -> Certificate | None:
+        """Read again each time, as `trusted` is, so that a renewed certificate needs no restart."""
+        path = self.settings.server_certificate
+        return load_certificate(path) if path else None
 
-    async def accept(self, shown: x509.Certificate) -> None:
-        """Raise `RefusalError` unless the server's certificate is pinned or trusted, and valid."""
-        settings, which = self.settings, f"the server's certificate (SHA-1 {thumbprint(shown)})"
-        if not shown.not_valid_before_utc <= datetime.now(UTC) <= shown.not_valid_after_utc:
-            raise RefusalError(
-                f"{which} is valid only from {shown.not_valid_before_utc:%Y-%m-%d} "
-                f"to {shown.not_valid_after_utc:%Y-%m-%d}"
+    def accept(self, shown: Sequence[Certificate]) -> None:
+        """Raise `RefusalError` unless the first is that of the server meant, and in date."""
+        settings, own = self.settings, shown[0]
+        trust.check_dates(own, trust.described(own))
+        if settings.server_certificate and own != self.pinned():
+            raise trust.RefusalError(
+                f"{trust.described(own)} is not the pinned {settings.server_certificate}"
             )
-        # Read again each time, so that a renewed certificate needs no restart.
-        if settings.server_certificate and shown != load_certificate(settings.server_certificate):
-            raise RefusalError(f"{which} is not the pinned {settings.server_certificate}")
         if settings.trusted:
-            store = TrustStore([settings.trusted], [settings.trusted / "revoked"])
-            await store.load()
-            if not store.validate(shown):
-                raise RefusalError(f"{which} is not trusted by {settings.trusted}")
-        self.server = shown
+            folder = trust.TrustFolder.load(settings.trusted)
+            folder.check(shown)
+            if own not in folder.trusted and not settings.application_uri:
+                trust.check_host(own, urlsplit(settings.endpoint).hostname or "")
+        if settings.application_uri:
+            trust.check_uri(own, settings.application_uri)
+        self.server = own

@@ -1,23 +1,25 @@
 """One OPC UA session, from a fresh client to a socket that is surely closed."""
 
 import asyncio
-import os
-import socket
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
 from typing import TypeVar
+from urllib.parse import unquote
 
-from asyncua import Client, ua
-from asyncua.crypto import security_policies, uacrypto
+from asyncua import ua
+from asyncua.common.subscription import Subscription
 from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 
 from controller_service.config.common import seconds
-from controller_service.link.opcua.certificates import der
-from controller_service.link.opcua.credentials import Credentials, RefusalError
+from controller_service.link.errors import cause_of
+from controller_service.link.opcua.credentials import Credentials
+from controller_service.link.opcua.handshake import SecureClient
 
-T = TypeVar("T")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-_MODES = {"sign": ua.MessageSecurityMode.Sign, "encrypt": ua.MessageSecurityMode.SignAndEncrypt}
+_STATE_EVERY = 2.0
+"""Seconds between reads of the server's state, which also keep an idle session alive."""
 _SESSION_TIMEOUT = 30.0
 """Seconds. Short, so that a server soon forgets a session that we could not close."""
 _MOST_PER_REQUEST = 1000
@@ -30,21 +32,32 @@ _HINTS = {
     "BadIdentityTokenInvalid": "does the server take this kind of sign-in?",
     "BadSecurityPolicyRejected": "the server does not offer this security",
     "BadTooManySessions": "other clients hold all of the server's sessions",
+    "BadCertificateTimeInvalid": "is the server's clock right, and our certificate in date?",
 }
+_TOO_LARGE = (
+    *("BadTooManyOperations", "BadEncodingLimitsExceeded"),
+    *("BadRequestTooLarge", "BadResponseTooLarge"),
+)
+_OF_ONE_NODE = ("BadNodeId", "BadIndexRange", "BadDecodingError", "BadEncodingError")
+"""Some servers refuse a whole request for what is wrong with one of its nodes."""
+_OF_THE_LINK = (
+    *("BadSession", "BadSecureChannel", "BadConnection", "BadTcp", "BadCommunication"),
+    *("BadServer", "BadShutdown", "BadTimeout", "BadRequestTimeout", "BadNotConnected"),
+    *("BadSequenceNumber", "BadSecurityChecksFailed", "BadDisconnect"),
+)
+"""How the names of the faults begin that call for a new session."""
 
 
 def explain(error: BaseException) -> str:
     """Say in a few plain words why talking to a server failed."""
-    if isinstance(error, TimeoutError):
-        return "no answer in time"
     if isinstance(error, UaStatusCodeError):
-        name = ua.StatusCode(ua.UInt32(error.code)).name
+        name = _name(error)
         return f"{name} ({_HINTS[name]})" if name in _HINTS else name
-    if isinstance(error, socket.gaierror):
-        return "the host name is not known"
-    if isinstance(error, OSError) and error.errno:
-        return os.strerror(error.errno).lower()
-    return str(error) or type(error).__name__
+    return cause_of(error)
+
+
+def _name(error: UaStatusCodeError) -> str:
+    return ua.StatusCode(ua.UInt32(error.code)).name
 
 
 def attribute_of(node: ua.NodeId, attribute: int = ua.AttributeIds.Value) -> ua.ReadValueId:
@@ -61,65 +74,58 @@ class Session:
     """Reads and writes in batches, within the server's operation limits."""
 
     def __init__(self, credentials: Credentials) -> None:
-        self._credentials = credentials
         self._timeout = seconds(credentials.settings.timeout)
-        # The watchdog's interval is its probe's timeout too: at its default of 1 s, a short
-        # stall ends the session. Our own requests notice a dead link.
-        interval = max(self._timeout, 5.0)
-        self.client = Client(credentials.settings.endpoint, self._timeout, interval)
-        self.client.session_timeout = int(1000 * max(_SESSION_TIMEOUT, 3 * interval))
-        self.client.name = self.client.description = "digester-control"
+        self.client = SecureClient(credentials, self._timeout)
+        self.client.session_timeout = int(1000 * max(_SESSION_TIMEOUT, 3 * self._timeout))
         self.namespaces: list[str] = []
-        self._per_read = self._per_write = _MOST_PER_REQUEST
+        self.state: str | None = None
+        """The server's own word, such as "Running". None if it does not tell."""
+        self._most = {"read": _MOST_PER_REQUEST, "write": _MOST_PER_REQUEST}
+        self._chores: set[asyncio.Task[None]] = set()
+        self._subscription: Subscription | None = None
+        self._subscribing = asyncio.Lock()
+        self.subscribed: set[ua.NodeId] = set()
 
     async def open(self) -> None:
         """Connect. Call `close` whether this succeeds or not."""
-        client, credentials = self.client, self._credentials
-        if credentials.login:
-            client.set_user(credentials.login[0])
-            client.set_password(credentials.login[1])
-        if credentials.identity:
-            endpoint = await self._offered_endpoint()
-            shown = uacrypto.x509_from_der(endpoint.ServerCertificate)  # type: ignore[no-untyped-call]
-            if shown is None:
-                raise RefusalError("the server shows no certificate")
-            await credentials.accept(shown)
-            client.application_uri = credentials.identity.uri
-            await client.set_security(
-                getattr(security_policies, f"SecurityPolicy{credentials.settings.policy}"),
-                der(credentials.identity.certificate),
-                credentials.identity.key,
-                server_certificate=der(shown),
-                mode=endpoint.SecurityMode,
-            )
-        try:
-            await client.connect()
-        except UaError:
-            if not credentials.identity:
-                await self._offered_endpoint()  # the plainer cause, if that is it
-            raise
+        await self.client.open()
+        self._begin(self._renew_channel())
         await self.survey()
+        self._begin(self._keep_alive())
 
-    async def _offered_endpoint(self) -> ua.EndpointDescription:
-        settings = self._credentials.settings
-        mode = _MODES.get(settings.security, ua.MessageSecurityMode.None_)
-        policy = settings.policy if settings.security in _MODES else "None"
-        uri = getattr(security_policies, f"SecurityPolicy{policy}").URI
-        endpoints = await Client(
-            settings.endpoint, self._timeout
-        ).connect_and_get_server_endpoints()
-        for endpoint in endpoints:
-            if endpoint.SecurityMode == mode and endpoint.SecurityPolicyUri == uri:
-                return endpoint
-        names = {mode: name for name, mode in _MODES.items()}
-        offered = {
-            f"{names.get(e.SecurityMode, 'none')} {(e.SecurityPolicyUri or '').partition('#')[2]}"
-            for e in endpoints
-        }
-        raise RefusalError(
-            f'the server does not offer security "{settings.security}" with policy {policy} '
-            f"(it offers: {', '.join(sorted(offered))})"
-        )
+    def _begin(self, chore: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(chore)
+        self._chores.add(task)
+        task.add_done_callback(self._chores.discard)
+
+    async def _renew_channel(self) -> None:
+        """After three quarters of its life (Part 4, 5.5.2). If that fails, the session ends."""
+        with suppress(Exception):
+            while True:
+                await asyncio.sleep(max(0.75 * self.client.secure_channel_timeout / 1000, 0.5))
+                await self.client.open_secure_channel(renew=True)
+        self.client.disconnect_socket()
+
+    async def _keep_alive(self) -> None:
+        """Whether the link is alive is for the scan's own requests to find."""
+        while True:
+            with suppress(Exception):
+                await self.read_state()
+            await asyncio.sleep(max(min(self.client.session_timeout / 3000, _STATE_EVERY), 0.1))
+
+    async def read_state(self) -> None:
+        state = await self._standard_value(ua.ObjectIds.Server_ServerStatus_State)
+        names = {each.value: each.name for each in ua.ServerState}
+        self.state = names.get(state, f"state {state}") if isinstance(state, int) else None
+
+    async def _standard_value(self, number: int) -> object:
+        """Return None where the server hides it."""
+        try:
+            return value_of((await self.read([attribute_of(ua.NodeId(ua.Int32(number)))]))[0])
+        except UaStatusCodeError as error:
+            if _name(error).startswith(_OF_THE_LINK):
+                raise
+            return None
 
     async def survey(self) -> None:
         """Learn the namespaces, whose indexes change at a restart, and the operation limits."""
@@ -129,58 +135,99 @@ class Session:
             ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerWrite,
         )
         # One by one: how many fit in a request is just what we do not know yet.
-        namespaces, *limits = [
-            value_of((await self.read([attribute_of(ua.NodeId(ua.Int32(i)))]))[0]) for i in ids
-        ]
+        namespaces, *limits = [await self._standard_value(number) for number in ids]
         self.namespaces = namespaces if isinstance(namespaces, list) else []
-        self._per_read, self._per_write = (
-            min(limit, _MOST_PER_REQUEST)
-            if isinstance(limit, int) and limit > 0
-            else _MOST_PER_REQUEST
-            for limit in limits
-        )
+        for service, limit in zip(("read", "write"), limits, strict=True):
+            if isinstance(limit, int) and limit > 0:
+                self._most[service] = min(limit, _MOST_PER_REQUEST)
 
     def resolve(self, text: str) -> ua.NodeId | None:
         """Return a node's id in this session, or None if the server lacks its namespace."""
         node = ua.NodeId.from_string(text)
         if not isinstance(node, ua.ExpandedNodeId) or not node.NamespaceUri:
             return node
-        if node.NamespaceUri not in self.namespaces:
-            return None
-        return ua.NodeId(node.Identifier, ua.Int16(self.namespaces.index(node.NamespaceUri)))
+        for uri in (node.NamespaceUri, unquote(node.NamespaceUri)):  # a ";" is written "%3B"
+            if uri in self.namespaces:
+                return ua.NodeId(node.Identifier, ua.Int16(self.namespaces.index(uri)))
+        return None
 
     async def read(
         self, items: Sequence[ua.ReadValueId], max_age: float = 0.0
     ) -> list[ua.DataValue]:
         """Read attributes. Timestamps are not asked for: no PLC's can be relied on."""
-        results: list[ua.DataValue] = []
-        for batch in _batches(items, self._per_read):
-            results += await self.client.uaclient.read(
+
+        async def send(batch: list[ua.ReadValueId]) -> list[ua.DataValue]:
+            return await self.client.uaclient.read(
                 ua.ReadParameters(
                     MaxAge=ua.Double(1000 * max_age),
                     TimestampsToReturn=ua.TimestampsToReturn.Neither,
                     NodesToRead=batch,
                 )
             )
-        return _complete(results, len(items))
 
-    async def write(self, items: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
-        """Write values alone: Siemens and Kepware refuse a timestamp, and WAGO a status."""
-        results: list[ua.StatusCode] = []
-        for batch in _batches(items, self._per_write):
-            writes = [
-                ua.WriteValue(
-                    NodeId=node,
-                    AttributeId=ua.UInt32(ua.AttributeIds.Value),
-                    Value=ua.DataValue(value, StatusCode=None),
+        return await self._in_batches("read", send, items, lambda s: ua.DataValue(StatusCode=s))
+
+    async def write(self, items: Sequence[ua.WriteValue]) -> list[ua.StatusCode]:
+        """If the server refuses the service as a whole, each item has that status."""
+
+        async def send(batch: list[ua.WriteValue]) -> list[ua.StatusCode]:
+            try:
+                return await self.client.uaclient.write(ua.WriteParameters(batch))
+            except UaStatusCodeError as error:
+                if _name(error).startswith((*_OF_THE_LINK, *_OF_ONE_NODE, *_TOO_LARGE)):
+                    raise
+                return [ua.StatusCode(ua.UInt32(error.code))] * len(batch)
+
+        return await self._in_batches("write", send, items, lambda status: status)
+
+    async def _in_batches(
+        self,
+        service: str,
+        send: Callable[[list[Item]], Awaitable[list[Result]]],
+        items: Sequence[Item],
+        failed: Callable[[ua.StatusCode], Result],
+    ) -> list[Result]:
+        """A batch that is refused for its size, or for one of its nodes, is sent in halves."""
+        results: list[Result] = []
+        size = self._most[service]
+        waiting = [list(items[first : first + size]) for first in range(0, len(items), size)]
+        while waiting:
+            batch = waiting.pop(0)
+            try:
+                results += await send(batch)
+            except UaStatusCodeError as error:
+                if not _name(error).startswith((*_OF_ONE_NODE, *_TOO_LARGE)):
+                    raise
+                if not (half := len(batch) // 2):
+                    results.append(failed(ua.StatusCode(ua.UInt32(error.code))))
+                    continue
+                waiting[:0] = batch[:half], batch[half:]
+                if _name(error) == "BadTooManyOperations":
+                    self._most[service] = min(self._most[service], half)
+        if len(results) != len(items):
+            raise ConnectionError(f"the server answered {len(results)} of {len(items)} items")
+        return results
+
+    def subscribe_soon(self, nodes: Iterable[ua.NodeId]) -> None:
+        """Some gateways poll a tag only for a subscriber, and give Bad to a read until then."""
+        if new := [node for node in nodes if node not in self.subscribed]:
+            self.subscribed.update(new)
+            self._begin(self._subscribe(new))
+
+    async def _subscribe(self, nodes: list[ua.NodeId]) -> None:
+        """What it reports is dropped: values still come from reads. Not every server has it."""
+        async with self._subscribing:
+            with suppress(UaError, OSError):
+                if self._subscription is None:
+                    self._subscription = await self.client.create_subscription(1000, _Deaf())
+                await self._subscription.subscribe_data_change(
+                    [self.client.get_node(node) for node in nodes], sampling_interval=ua.Double(500)
                 )
-                for node, value in batch
-            ]
-            results += await self.client.uaclient.write(ua.WriteParameters(writes))
-        return _complete(results, len(items))
 
     async def close(self) -> None:
         """Close politely if the server answers, and abort the socket in any case."""
+        for chore in self._chores:
+            chore.cancel()
         protocol = self.client.uaclient.protocol
         if protocol is not None:
             protocol.timeout = min(self._timeout, 1.0)
@@ -194,11 +241,6 @@ class Session:
                 protocol.transport.abort()
 
 
-def _batches(items: Sequence[T], size: int) -> list[list[T]]:
-    return [list(items[first : first + size]) for first in range(0, len(items), size)]
-
-
-def _complete(results: list[T], asked: int) -> list[T]:
-    if len(results) != asked:
-        raise ConnectionError(f"the server answered {len(results)} of {asked} items")
-    return results
+class _Deaf:
+    def datachange_notification(self, node: object, val: object, data: object) -> None:
+        return

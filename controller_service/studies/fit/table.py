@@ -12,7 +12,7 @@ def model_table(reactor: str, fit: Fit) -> str:
     model: ModelSettings = fit.model
     head = f"reactors.{tomlkit.key(reactor).as_string()}.model"
     lines = [f"[{head}]", f'kind = "{model.kind}"']
-    lines += [f"{f'{n} = {v!r}':<24}# {fit.status[n]}" for n, v in model.values.items()]
+    lines += [f"{f'{n} = {v!r}':<23} # {fit.status[n]}" for n, v in model.values.items()]
     lines += ["", f"[{head}.uncertainty]   # 90 % of the plausible plants lie within each"]
     lines += [f"{name} = [{low!r}, {high!r}]" for name, (low, high) in model.ranges.items()]
     if model.ensemble:

@@ -10,7 +10,6 @@ from pytest import approx
 
 from controller_service.control.component import Belief
 from controller_service.control.estimator.am2 import Am2Model
-from controller_service.control.estimator.model import FLOORS
 from controller_service.control.estimator.warnings import margin
 from controller_service.logs.types import Log
 from controller_service.studies.fit.study import choose_kind, fit_log
@@ -58,7 +57,7 @@ def test_the_slopes_are_the_central_differences(state):
     assert slopes == approx(quotients(moved, point), rel=0.02, abs=2e-5)
     expected = quotients(lambda x: np.log(MODEL.health(x)[0]), point)
     assert MODEL.health(point)[1] == approx(expected, abs=1e-6)
-    for name in FLOORS:
+    for name in ("methane", "vfa", "cod", "bod"):
         expected = quotients(lambda x, n=name: MODEL.log_levels(MODEL.plant(x))[n], point)
         assert MODEL.signal_slopes(point, [name])[name] == approx(expected, abs=1e-6, rel=1e-6)
 

@@ -1,0 +1,162 @@
+"""The part of a reactor's table that ties it to a plant: its devices and its tags."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from controller_service.config.first_look import shown_unit
+from controller_service.config.opcua import OpcUaSettings
+from controller_service.config.place import Place
+from controller_service.config.plc import PlcSettings
+from controller_service.config.problems import Problems
+from controller_service.config.reactor import Reactor
+from controller_service.config.tags import PumpSettings, SignalSettings, Tag, TagSettings, Validity
+from controller_service.config.units import Units
+from controller_service.config.wiring import OWN, DeviceSettings, Locator, Wiring
+from controller_service.control.parameters import Conversion
+from controller_service.control.readings import FEED, PUMP
+from plant_tags import Address, Register
+from plant_tags.registers import INTEGER_RANGES
+
+
+class TagAssembly:
+    """Call `tags`, and then `wiring`."""
+
+    def __init__(
+        self,
+        key: str,
+        table: Mapping[str, Any],
+        devices: Mapping[str, DeviceSettings | None],
+        units: Units,
+        conversion: Conversion,
+        problems: Problems,
+    ) -> None:
+        self._key, self._table, self._units, self._problems = key, table, units, problems
+        self._plc = problems.read(f"{key}.plc", PlcSettings, table.get("plc", {}), conversion)
+        self._opcua = None
+        if "opcua" in table:
+            self._opcua = problems.read(f"{key}.opcua", OpcUaSettings, table["opcua"], conversion)
+            devices = {**devices, OWN: self._opcua}
+        pump = table.get("pump")
+        pump_device = pump.get("device") if isinstance(pump, Mapping) else None
+        self._locator = Locator(devices, pump_device if isinstance(pump_device, str) else None)
+
+    def tags(
+        self, signals: Mapping[str, SignalSettings], pump: PumpSettings | None
+    ) -> dict[str, Tag]:
+        tags, units = {}, self._units
+
+        def add(name: str, key: str, tag: TagSettings, quantity: str, unit: str) -> None:
+            unit = unit if tag.unit is None else tag.unit
+            address, valid = self._address(key, tag, written=name == PUMP), self._valid(key, tag)
+            is_switch = name == PUMP and pump and pump.way == "switch"
+            if isinstance(address, Register) and address.type == "bit" and not is_switch:
+                self._add(key, f"a {address.table} is one bit, and holds no number")
+            with self._problems.at(f"{self._key}.{key}.unit"):
+                factor = self._factor(unit, quantity, bool(getattr(tag, "counter", None)))
+                tags[name] = Tag(address, unit, factor, tag.scale, tag.offset, valid)
+
+        for name, signal in signals.items():
+            add(name, f"signals.{name}", signal, name, units.signals[name].unit)
+            if isinstance(signal.methane_percent, float) and name in tags:
+                factor = tags[name].factor * signal.methane_percent / 100
+                tags[name] = replace(tags[name], factor=factor)
+        if pump:
+            shown = shown_unit(PUMP, self._table.get("pump"), units)
+            rate = pump if pump.way == "rate" else pump.model_copy(update={"unit": shown})
+            add(PUMP, "pump", rate, "output", units.output)
+            if pump.readback:
+                add(FEED, "pump.readback", pump.readback, "output", pump.unit or units.output)
+        return tags
+
+    def wiring(self, tags: Mapping[str, Tag], pump: PumpSettings | None) -> Wiring:
+        (beat_key, beat), (alive_key, alive), (_, timeout), (clock_key, clock) = map(
+            self._plc_key, ("heartbeat", "plant_heartbeat", "plant_timeout", "clock")
+        )
+        start = pump.dosing.start if pump and pump.dosing else None
+        written = {
+            "pump": tags[PUMP].address if PUMP in tags else None,
+            "pump.dosing.start": self._address("pump.dosing.start", start, written=True),
+            beat_key: self._address(beat_key, beat, written=True),
+        }
+        wiring = Wiring(
+            heartbeat=written[beat_key],
+            plant_heartbeat=self._address(alive_key, alive),
+            plant_timeout=timeout,
+            clock=self._address(clock_key, clock),
+            clock_unit=clock.unit if clock else "d",
+            dose_start=written["pump.dosing.start"],
+        )
+        with self._problems.at(f"{self._key}.{clock_key}.unit"):
+            self._units.factor(wiring.clock_unit, "d")
+
+        used = self._locator.used
+        own = [OWN] if self._opcua else []
+        main = next(iter([*(a.device for a in written.values() if a), *own, *used]), OWN)
+        if self._opcua and main == OWN:
+            used[OWN] = self._opcua
+        for key, address in written.items():
+            device = used.get(address.device) if address else None
+            if device and main in used and device.endpoint != used[main].endpoint:
+                self._add(key, "must be on the pump's device, or on its line")
+        return replace(wiring, devices=used, main=main)
+
+    def check_pump_register(self, reactor: Reactor) -> None:
+        """A register's type is known before any link is, so one that is too small is told now."""
+        tag, dosing = reactor.pump_tag, reactor.control.dosing
+        if not isinstance(tag.address, Register) or tag.address.type not in INTEGER_RANGES:
+            return
+        days = dosing.timetable.longest if dosing and dosing.by == "amount" else 1.0
+        low, high = INTEGER_RANGES[tag.address.type]
+        for raw in (tag.to_raw(0.0), tag.to_raw(reactor.pump.max * days)):
+            if reactor.pump.way != "switch" and not low - 0.5 < raw < high + 0.5:
+                self._add(
+                    "pump",
+                    f"its range takes the raw value {raw:.0f}, and {tag.address.type} holds only "
+                    f"{low} to {high}: change scale, or type",
+                )
+
+    def _add(self, key: str, cause: str) -> None:
+        self._problems.add(f"{self._key}.{key}", cause)
+
+    def _plc_key(self, name: str) -> tuple[str, Any]:
+        """Return where a key of `[plc]` stands, and its value."""
+        in_plc, in_opcua = (getattr(table, name, None) for table in (self._plc, self._opcua))
+        if in_plc is not None and in_opcua is not None:
+            self._add(f"plc.{name}", "stands in [opcua] as well; keep one")
+        return (f"plc.{name}", in_plc) if in_opcua is None else (f"opcua.{name}", in_opcua)
+
+    def _address(self, key: str, place: Place | None, written: bool = False) -> Address | None:
+        with self._problems.at(f"{self._key}.{key}"):
+            return self._locator.address(place, written)
+        return None
+
+    def _valid(self, key: str, tag: TagSettings) -> Validity | None:
+        """It is on the same device, and the same unit, as its value unless it says otherwise."""
+        if (valid := tag.valid) is None:
+            return None
+        if valid.device is None and bool(valid.node) == bool(tag.node):
+            unit_id = tag.unit_id if valid.unit_id is None else valid.unit_id
+            valid = valid.model_copy(update={"device": tag.device, "unit_id": unit_id})
+        address = self._address(f"{key}.valid", valid)
+        if isinstance(address, Register) and valid.bit is not None:
+            bits = {"bit": 1, "float32": 0}.get(address.type, 16 * address.size)
+            if valid.bit >= bits:
+                self._add(f"{key}.valid", f"{address} has no bit {valid.bit}")
+        return address and Validity(address, valid.bit, valid.when)
+
+    def _factor(self, unit: str, quantity: str, is_counter: bool) -> float:
+        """A counter's total is converted as a day's flow, so that its slope is canonical."""
+        try:
+            return self._units.factor(f"{unit}/d" if is_counter else unit, quantity)
+        except ValueError as error:
+            other, hint = f"{unit}/d", 'for a running total, add counter = "total"'
+            if is_counter:
+                other, hint = unit, 'a counter\'s unit is that of an amount, such as "NL"'
+            elif quantity == "output":
+                hint = 'for a dose\'s amount, use dosing = { by = "amount", unit = ... }'
+            try:
+                self._units.factor(other, quantity)
+            except ValueError:
+                raise error from None
+            raise ValueError(f"{error}; {hint}") from None

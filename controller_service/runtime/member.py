@@ -1,0 +1,92 @@
+"""One reactor in a scan loop: from what was read to what its pump is to get."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import isclose
+
+from controller_service.control.doses import DoseOrder
+from controller_service.control.readings import WRITTEN, Reading
+from controller_service.link import Value, Write
+from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.tags import PlantFaultError, ReactorTags
+from plant_tags import Address
+
+logger = logging.getLogger(__name__)
+
+RETRY_EVERY = 3.0
+"""Seconds between fresh look-ups of the tags, and trial writes, while a tag is in trouble."""
+_SECOND_WRITER = "Another service writes this reactor's heartbeat, and so its pump: end one of them"
+
+
+@dataclass
+class Member:
+    live: LiveReactor
+    tags: ReactorTags
+    refused: str | None = None
+    """Why the device would not take the last write of the pump."""
+    retried_at: float = 0.0
+    out_of_reach: bool = False
+    """The last scan did not get as far as the controller."""
+    written: float | None = None
+    """The feed that the pump's tag has last taken from us, after rounding."""
+    stopped: bool = False
+    """It has taken a stop on this link."""
+    dose: DoseOrder | None = None
+    """What this scan has decided, for a pump that we dose."""
+    may_be_on: bool = False
+    """We have switched the pump on, and not yet off."""
+
+    @property
+    def mode(self) -> str:
+        return self.live.controller.supervisor.mode
+
+    @property
+    def is_ours(self) -> bool:
+        return not self.out_of_reach and self.live.controller.supervisor.rules.writes
+
+    @property
+    def awaits_stop(self) -> bool:
+        return self.mode == "stop" and not self.stopped and self.tags.pump.way != "hand"
+
+    def decide(self, values: Mapping[Address, Value], now: float) -> Write | None:
+        """Step the controller, if the plant is within reach, and return the write for the pump."""
+        live, tags = self.live, self.tags
+        mode, self.out_of_reach, self.dose = self.mode, True, None
+        if mode != "stop":
+            self.stopped = False
+        if mode == "shadow":
+            self.refused = self.written = None
+            if tags.heartbeat:
+                tags.heartbeat.rest()
+        if mode == "shadow" or self.refused:
+            tags.reset_stall_timer()
+        try:
+            readings, clock = tags.decode(values, now)
+            shared = tags.heartbeat and tags.heartbeat.has_second_writer(now)
+            live.alarm("second_writer", _SECOND_WRITER if shared else None, "trip")
+            if self.refused is None:
+                output = live.controller.drive.output or 0.0
+                if self.written is not None and not isclose(self.written, output, rel_tol=1e-3):
+                    readings[WRITTEN] = Reading(self.written)
+                decision = live.scan(readings, clock, now)
+                self.out_of_reach, self.dose = False, decision.dose
+                self.may_be_on |= bool(decision.dose and decision.dose.on)
+                if decision.write:
+                    return tags.pump.order(decision)
+            else:
+                live.lose_plant("link", self.refused)
+                if mode != "stop" and now - self.retried_at > RETRY_EVERY:
+                    self.retried_at = now
+                    return tags.pump.trial()
+        except PlantFaultError as fault:
+            live.lose_plant(fault.alarm, str(fault))
+        except Exception as error:
+            reason = f"A fault in the service keeps it from this reactor: {error!r}"
+            if live.controller.supervisor.reason != reason:
+                logger.exception("%s: the scan failed", live.name)
+            self.out_of_reach = True
+            live.lose_plant("link", reason)
+        # Stop goes out whenever there is a way, however doubtful the rest looks. And a pump that
+        # we have switched on is never left to run.
+        return tags.pump.stop() if mode == "stop" or self.may_be_on else None
