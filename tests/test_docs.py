@@ -15,7 +15,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from controller_service.cli.main import COMMANDS, make_app
-from controller_service.config import parse_config
+from controller_service.config import load_config, parse_config
 from controller_service.control.laws import LAWS
 from controller_service.studies.simulate import simulate
 from docs.make_reference import PATH, reference
@@ -145,6 +145,13 @@ def test_the_config_snippets_load():
     for page in ("commissioning", "faults", "emulator"):
         table = merged(reactor_table("balanced"), pilot(page))
         assert parse_config({"reactors": {"p": table}}, Path()).reactors
+
+
+def test_the_snippets_on_tags_and_the_config_for_openplc_load():
+    opcua, modbus = map(tomllib.loads, blocks("docs/tags.md", "toml"))
+    assert parse_config(config_table("balanced", opcua["reactors"]["pilot"]), Path()).reactors
+    assert len(parse_config(modbus, Path()).reactors["pilot"].wiring.devices) == 2
+    assert len(load_config(ROOT / "plc/openplc.toml").reactors) == 3
 
 
 def test_the_snippets_on_doses_and_plans_load():

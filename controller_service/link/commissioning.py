@@ -156,6 +156,7 @@ class _Inspection:
         is_odd = tag is not None and self._looks_odd(name, tag, facts)
         if is_odd or (facts.problems and facts.value.quality != "bad"):
             others = await link.other_readings(address)
+            row.unit = tag.unit if tag else ""
             row.other_readings = {keys: _in_unit(value, tag) for keys, value in others.items()}
             if others and not facts.problems:
                 facts.warnings.append(

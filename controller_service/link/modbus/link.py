@@ -200,7 +200,7 @@ class ModbusLink(Link):
         except RefusedError as error:
             facts.status = f"Bad ({error})"
             if error.code in (ILLEGAL_FUNCTION, ILLEGAL_ADDRESS):
-                facts.value, facts.type = _MISSING, None
+                facts.value, facts.type, facts.writable = _MISSING, None, False
                 facts.problems.append(f"the device does not have {register} ({error})")
         return facts
 
