@@ -86,7 +86,7 @@ FAMILIES = {
     ),
     "digester_opcua_sessions_total": Family("server", "Sessions opened."),
     "digester_opcua_certificate_expiry_timestamp_seconds": Family(
-        "server owner", "When the client's or the server's certificate ends."
+        "server owner", "When the client's, the user's or the server's certificate ends."
     ),
     "digester_store_healthy": Family("", "1 if the store takes writes and has room."),
     "digester_webhook_failures_total": Family(

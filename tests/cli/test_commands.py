@@ -76,6 +76,7 @@ def test_simulate_scores_and_writes_its_table_and_plot(tmp_path):
         ("replay am2 .", "there is no store"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_is_a_short_message_and_status_2(bench, arguments, cause):
     bench.write(config_table(opcua={"endpoint": NOWHERE}), "good.toml")
     bench.write(config_table(pump={"max": None}), "wrong.toml")
@@ -88,6 +89,7 @@ def test_bad_input_is_a_short_message_and_status_2(bench, arguments, cause):
     assert len(done.stderr.splitlines()) <= 4
 
 
+@pytest.mark.slow
 def test_demo_prints_a_curl_that_works_and_leaves_the_real_plant_alone(bench):
     with socket.create_server(("127.0.0.1", 0)) as real_plant:
         endpoint = f"opc.tcp://127.0.0.1:{real_plant.getsockname()[1]}"
@@ -111,6 +113,7 @@ def test_demo_prints_a_curl_that_works_and_leaves_the_real_plant_alone(bench):
     assert sorted(path.name for path in bench.folder.iterdir()) == ["1.log", "digester.toml"]
 
 
+@pytest.mark.slow
 def test_sigterm_writes_safe_exits_0_and_systemd_is_kept_informed(bench):
     table = config_table("am2", STEADY, pump={"safe": 0.25})
     plant = bench.plant(table)
@@ -125,6 +128,7 @@ def test_sigterm_writes_safe_exits_0_and_systemd_is_kept_informed(bench):
     assert (exit_status(service), plant.twin.command) == (0, 0.25)
 
 
+@pytest.mark.slow
 def test_check_tells_every_problem_at_once_and_browse_finds_the_tags(bench):
     plant = bench.plant(config_table("am2", STEADY, emulator={"tag_type": "Float"}))
     here = {"opcua": {"endpoint": plant.url}}
@@ -174,6 +178,7 @@ def test_check_shows_the_methane_in_a_flow_of_biogas(bench):
     assert methane["value"] == approx(36.8172 * 22.414 * 0.948 / 24 / 0.6, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_replay_shows_what_the_law_would_have_done_on_a_log(bench):
     rows = [
         "time,methane,bod,feed",
@@ -220,6 +225,7 @@ def test_replay_integrates_a_daily_log_whose_tags_take_turns_over_whole_days(ben
     assert float(last["output"]) == approx(0.5 + 0.01 * 1 + 0.01 * 1 * 10)
 
 
+@pytest.mark.slow
 def test_replay_takes_the_csv_that_the_service_exports(bench):
     _, api = bench.pair(STEADY, emulator={"noise": 0.02})
     api.days(0.1)

@@ -25,6 +25,7 @@ def recovered(api):
     return status
 
 
+@pytest.mark.slow
 def test_absent_at_start_killed_restarted_frozen_and_thawed(bench, link):
     port = free_port()
     table = over(link, config_table("am2", STEADY, QUICK))
@@ -63,6 +64,7 @@ def test_absent_at_start_killed_restarted_frozen_and_thawed(bench, link):
     )
 
 
+@pytest.mark.slow
 def test_a_stall_shorter_than_the_timeout_keeps_the_session(bench, link):
     patient = {"timeout": "20 s", "plant_timeout": "20 s"}
     table = over(link, config_table("am2", STEADY, opcua=patient))
@@ -77,6 +79,7 @@ def test_a_stall_shorter_than_the_timeout_keeps_the_session(bench, link):
     assert api.metric("digester_opcua_sessions_total") == 1
 
 
+@pytest.mark.slow
 def test_a_hundred_reconnects_leak_no_session_task_or_socket(bench, link):
     plant, api = bench.pair(STEADY, link=link)
     connection, me = next(iter(plant.service.service.connections.values())), psutil.Process()
@@ -180,6 +183,7 @@ def test_writes_carry_the_value_alone_pump_first_and_shadow_writes_nothing(bench
     assert {struct_to_binary(write.Value)[0] for write in seen[:4]} == {1}
 
 
+@pytest.mark.slow
 def test_a_refused_write_withholds_the_heartbeat_so_that_the_watchdog_trips(bench, link):
     plant, api = bench.pair(STEADY, emulator={"watchdog": "1 s"}, pump={"safe": 0.2}, link=link)
     api.days(0.05)
@@ -200,6 +204,7 @@ def test_a_refused_write_withholds_the_heartbeat_so_that_the_watchdog_trips(benc
     assert recovered(api)["output"] == approx(0.777233, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_value_that_the_plc_refuses_is_not_insisted_on(bench):
     plant, api = bench.pair(STEADY)
     space = plant.server.server.iserver.aspace
@@ -223,6 +228,7 @@ def test_a_pump_that_does_not_deliver_raises_its_alarm(bench, link):
     api.wait(lambda status: "pump" in alarm_names(status))
 
 
+@pytest.mark.slow
 def test_a_tag_that_changes_its_type_is_followed(bench):
     plant, api = bench.pair(STEADY)
     pump = plant.server.server.iserver.aspace[ua.NodeId("FeedSetpoint", 2)].attributes
@@ -252,6 +258,7 @@ def test_at_its_end_the_service_parks_the_pump_and_closes_its_session(
     assert InternalSession._current_connections == sessions
 
 
+@pytest.mark.slow
 def test_healthz_fails_when_a_loop_has_stalled(bench):
     plant, api = bench.pair(STEADY, opcua={"timeout": "0.5 s"})
     loop, release = plant.service.service.loops[0], asyncio.Event()

@@ -173,6 +173,7 @@ async def test_both_halves_go_in_one_write_and_a_unit_may_lack_function_6(scheme
         assert await write(link, narrow, 1) == "exception 3, illegal value"
 
 
+@pytest.mark.slow
 def test_check_shows_a_doubtful_register_under_each_order_and_its_neighbours(bench):
     def table(**methane):
         return config_table("uasb", signals={"methane": methane}, emulator={"speed": 1, "noise": 0})

@@ -54,6 +54,7 @@ def test_the_loop_closes_over_a_secure_session(bench, opcua, caplog):
     assert "s3cret" not in caplog.text
 
 
+@pytest.mark.slow
 def test_whatever_is_not_as_configured_is_refused_with_its_cause(bench, monkeypatch):
     plant = bench.plant(config_table("am2", STEADY, opcua={**PINNED, **LOGIN}))
     generate(bench.folder / "others" / "other.pem")
@@ -76,6 +77,7 @@ def test_whatever_is_not_as_configured_is_refused_with_its_cause(bench, monkeypa
     bench.service(table, plant.url).api.wait(state="auto")
 
 
+@pytest.mark.slow
 def test_a_server_without_security_gets_no_session_instead_of_a_weaker_one(bench):
     plant = bench.plant(config_table("am2", STEADY))
     assert 'does not offer security "encrypt"' in refusal(bench, plant, **PINNED)
@@ -182,6 +184,7 @@ def test_a_user_signs_in_with_a_certificate_under_the_old_policy(bench):
     assert "it offers: encrypt Basic256)" in problems(bench, plant, **PINNED, **user)[0]
 
 
+@pytest.mark.slow
 def test_a_certificate_that_ends_within_a_month_is_an_alarm(bench):
     done = digester("certificate", "ours.pem", "--days", 20, cwd=bench.folder)
     assert done.returncode == 0

@@ -72,6 +72,7 @@ def test_a_node_for_which_the_server_refuses_the_whole_read_harms_one_reactor(be
     assert api.metric("digester_opcua_sessions_total") == 1
 
 
+@pytest.mark.slow
 def test_any_state_but_running_is_reported(bench, answers):
     plant, api = bench.pair(STEADY)
     answers[STATE] = lambda: ua.DataValue(ua.Variant(ua.ServerState.Test, ua.VariantType.Int32))
@@ -141,6 +142,7 @@ def test_the_heartbeat_keeps_to_its_tags_range(bench, code, is_stated):
     assert alarm_names(api.status()) <= {"overrun"}
 
 
+@pytest.mark.slow
 def test_a_refused_write_service_settles_in_one_alarm(bench, monkeypatch):
     _, api = bench.pair(STEADY)
     tries, write = [], InternalSession.write

@@ -43,6 +43,7 @@ def pair(bench, timeout):
 
 
 @pytest.mark.parametrize("tag", ["pH", "VFA", "FeedSetpoint"])
+@pytest.mark.slow
 def test_a_stop_does_not_wait_for_a_read_that_hangs(bench, gateway, tag):
     plant, api = pair(bench, "50 min")
     gateway[tag] = 3000
@@ -82,7 +83,9 @@ def test_two_services_on_one_pump_both_say_so_and_one_in_shadow_is_fine(bench):
     table = plc_table()
     plant = bench.plant(table)
     one = bench.service(table, plant.url).api
-    other = bench.service(plc_table(service={"data_dir": "b"}, start_mode="shadow"), plant.url).api
+    # At the very same pace, the one that writes last would see only its own beats.
+    second = plc_table(service={"data_dir": "b"}, start_mode="shadow", scan="0.033 s")
+    other = bench.service(second, plant.url).api
     until(lambda: other.metric("digester_scans_total") > 30)
     assert "second_writer" not in alarm_names(one.status()) | alarm_names(other.status())
     other.change("mode", mode="stop")

@@ -115,6 +115,7 @@ def test_a_misspelt_name_in_the_table(records):
         records("time,vfa\n0,1\n", log={"counters": {"methan": "total"}})
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     def run(*arguments):
         command = [sys.executable, "-m", "controller_service", "read-log", tmp_path / "plant.toml"]

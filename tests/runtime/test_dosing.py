@@ -37,6 +37,7 @@ def watch(plant, mishap=lambda role, hours: None):
 
 
 @pytest.mark.parametrize("by", ["amount", "switch", "plant"])
+@pytest.mark.slow
 def test_the_plc_gets_the_plan_and_history_and_metrics_show_each_dose(bench, by, link):
     plant = bench.plant(table := table_of(by, link=link))
     writes, service = watch(plant), bench.service(table, plant.url)
@@ -129,6 +130,7 @@ def test_a_kill_at_any_point_of_a_dose_gives_none_twice(bench, by, role, link, a
     assert_each_dose_at_most_once(plant, bench.run(config, "--endpoint", plant.url).api, by)
 
 
+@pytest.mark.slow
 def test_check_reads_the_dose_tags_and_warns_of_a_switch_with_no_heartbeat(bench):
     gas = {"node": "nsu=urn:plant;s=Gas", "unit": "NmL", "counter": "total"}
     for by, layer in (("amount", {}), ("switch", {"opcua": {"heartbeat": None}})):

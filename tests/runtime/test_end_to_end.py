@@ -52,6 +52,7 @@ def test_two_processes_settle_on_the_reference_state_and_follow_a_put(bench):
         assert "Traceback" not in process.output()
 
 
+@pytest.mark.slow
 def test_two_processes_hold_sulphate_and_the_observer_finds_the_uptake(bench):
     config = bench.write(config_table("sulphate", LOCKSTEP, period="30 min"))
     api = bench.run(config, "--endpoint", bench.emulate(config).url).api

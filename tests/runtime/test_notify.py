@@ -124,6 +124,7 @@ def test_an_alarm_that_came_and_went_unsent_is_still_told():
     assert [each.message for each in box.waiting] == ["1", "3", "4"]
 
 
+@pytest.mark.slow
 def test_unsent_alarms_and_the_duty_to_clear_survive_kill_9(bench, receiver):
     receiver.failures = [503] * 1000
     receiver.release.set()

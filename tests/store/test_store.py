@@ -389,6 +389,7 @@ def test_history_pages_through_equal_times_and_thins_evenly(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_replay_reproduces_every_decision_across_commands_and_a_crash(bench):
     noisy = {
         "scan": "0.01 s",

@@ -69,6 +69,7 @@ def test_says_what_the_data_cannot_determine(fit):
     assert high > 4 * low
 
 
+@pytest.mark.slow
 def test_the_tail_is_really_held_out(fit):
     spoilt = fit_sulphate(sulphate_log(spoil_tail=3))
     assert_allclose(spoilt.forecast["sulphate"], fit.forecast["sulphate"])
@@ -77,6 +78,7 @@ def test_the_tail_is_really_held_out(fit):
     assert fit.held_out["sulphate"].last_value_rmse == pytest.approx(naive)
 
 
+@pytest.mark.slow
 def test_draws_keep_to_the_log_where_independent_ranges_would_not():
     fit = fit_sulphate(sulphate_log([0.3] * 5), holdout=0)
     assert any("hardly varies" in warning for warning in fit.warnings)
@@ -156,6 +158,7 @@ def test_a_log_that_cannot_be_fitted(values, cause):
         fit_sulphate(replace(log, values=log.values | values))
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     log, path = sulphate_log(), tmp_path / "log.csv"
     rows = np.column_stack([log.time, log.values["sulphate"], log.values["feed"] / 24])

@@ -53,6 +53,7 @@ def share_inside(reactor, days, change, ahead=6):
 
 
 @pytest.mark.parametrize("with_ekf", [True, False])
+@pytest.mark.slow
 def test_a_feed_past_the_fold_warns_and_a_mild_one_does_not(with_ekf):
     reactor, saved = live(with_ekf)
     mild = preview(reactor, saved, output=0.660857, days=30)
@@ -75,6 +76,7 @@ def test_a_forecast_too_short_to_show_the_souring_still_warns():
     assert "after the forecast's end" in forecast.warning
 
 
+@pytest.mark.slow
 def test_a_set_point_runs_the_law_and_the_ekf_narrows_the_band():
     sure, vague = (preview(*live(with_ekf), setpoint=15, days=20) for with_ekf in (True, False))
     assert list(sure.series) == ["bod", "methane", "vfa", "output"]

@@ -130,6 +130,7 @@ def one_step(monkeypatch):
     return make_reactor("balanced", model={"kind": "one_step"}, emulator=emulator, law=law)
 
 
+@pytest.mark.slow
 def test_the_estimator_and_the_preview_work_on_another_model(one_step):
     run = simulate(one_step, 15)
     assert run.estimates["ekf.critical_feed"][-1] == approx(4 / 7, rel=0.08)

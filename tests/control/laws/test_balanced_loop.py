@@ -35,6 +35,7 @@ def test_the_listed_upsets_on_am2(name, every):
 
 @needs_adm1
 @pytest.mark.parametrize(("dilution", "name"), [(0.15, "inhibition"), (0.05, "overload")])
+@pytest.mark.slow
 def test_the_tightest_cases_on_adm1(dilution, name):
     check_targets("adm1", dilution, name, 1.0)
 
@@ -55,6 +56,7 @@ def test_the_judge_can_tell_sour_and_starved():
     assert outcome(shock, {"kind": "constant", "output": 0.05}).starved
 
 
+@pytest.mark.slow
 def test_rincons_scenario():
     iae, travel = rincon({"kind": "balanced", "nominal": 0.5}, methane=True)
     assert iae <= 120
@@ -66,6 +68,7 @@ def test_rincons_scenario():
     ("period", "every"), [(5 / 1440, 0.0), (2 * HOUR, 0.0), (HOUR, 1.0), (HOUR, 3.0)]
 )
 @pytest.mark.parametrize("signal", ["vfa", "bod", "cod"])
+@pytest.mark.slow
 def test_it_settles_from_a_wrong_nominal(signal, period, every, nominal):
     calm = ({"at": 0.0, "kind": "influent", "factor": 1.0, "duration": 20.0 + 20 * every},)
     trial = Trial("am2", 0.7, calm, every, signal, period=period, noise=0.0, gas=None)
