@@ -8,7 +8,7 @@ from pytest import approx
 from controller_service.config import ConfigError, load_config, parse_config
 from controller_service.config.examples import examples
 from controller_service.errors import InputError
-from tests.configs import make_reactor, reactor_table
+from tests.configs import devices_table, make_reactor, reactor_table
 
 
 def problems(**changes):
@@ -129,10 +129,12 @@ NUMBERS = [0, -1, 1e-320, 1e300, 10**400, float("nan"), True]
 VALUES = [*NUMBERS, "", "x", "0 L", "\0", "~no", [], [[]], {}, {"a": 1}]
 
 
-@pytest.mark.parametrize("example", ["plc", "sulphate", "rincon"])
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["plc", "sulphate", "rincon", "uasb", "sludge"])
 def test_any_value_anywhere_loads_or_is_a_config_error(example):
     service = {"listen": "127.0.0.1:1", "data_dir": "d", "webhook": "http://h"}
     whole = {"service": service, "reactors": {"pilot": reactor_table(example)}}
+    whole |= devices_table(example)
     for (*path, key), value in product(places(whole), VALUES):
         inner = table = copy.deepcopy(whole)
         for step in path:

@@ -86,6 +86,7 @@ def test_any_state_but_running_is_reported(bench, answers):
 
 
 @pytest.mark.parametrize("hide", [bad, refuse])
+@pytest.mark.slow
 def test_a_server_may_hide_its_state_and_grant_a_short_session(bench, answers, monkeypatch, hide):
     asked, create = [], InternalSession.create_session
 
@@ -193,6 +194,7 @@ def test_a_plc_whose_clock_is_an_hour_behind_keeps_its_link_at_renewal(bench, mo
         (ua.Variant(True), "Boolean"),
     ],
 )
+@pytest.mark.slow
 def test_no_write_changes_a_tags_shape_or_type(bench, answers, held, cause):
     plant = bench.plant(TABLE)
     pump = plant.server.server.iserver.aspace[ua.NodeId("FeedSetpoint", 2)].attributes

@@ -33,6 +33,7 @@ def test_both_feedbacks_converge_on_random_plants_from_random_starts(kind, seeds
 
 @pytest.mark.parametrize("variant", dimitrova.VARIANTS)
 @pytest.mark.parametrize("seeds", few_and_all(2, 40), ids=["few", "all"])
+@pytest.mark.slow
 def test_the_search_reaches_99_percent_in_120_days_and_again_after_a_jump(variant, seeds):
     period = "30 min" if variant == "beta" else "1 h"
     found = {seed: min(dimitrova.shares(variant, seed, period=period)) for seed in seeds}

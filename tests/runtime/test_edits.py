@@ -61,6 +61,7 @@ def test_a_command_that_only_the_audit_trail_holds_keeps_its_meaning_too(bench):
 @pytest.mark.parametrize(
     ("mode", "after"), [("auto", "shadow"), ("manual", "shadow"), ("stop", "stop")]
 )
+@pytest.mark.slow
 def test_an_edit_that_cannot_be_carried_over_starts_safe_and_says_why(
     bench, edit, why, mode, after
 ):

@@ -26,8 +26,9 @@ from tests.waiting import exit_status, until
 EMPTY = '{"controller": {}, "configured_law": {}}'
 
 
-@pytest.mark.parametrize("kills", [3, pytest.param(50, marks=pytest.mark.slow)])
-def test_kill_9_loses_no_change_that_got_a_200_and_makes_no_bump(bench, kills):
+@pytest.mark.slow
+def test_kill_9_loses_no_change_that_got_a_200_and_makes_no_bump(bench):
+    kills = 50
     table = config_table("am2", STEADY, scan="0.005 s", emulator={"watchdog": 0})
     plant, config, chance = bench.plant(table), bench.write(table), random.Random(9)
     written = []

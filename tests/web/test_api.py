@@ -209,6 +209,7 @@ def test_history_by_range_thinned_and_as_csv(api):
         assert api.get(f"{PILOT}/history?{query}").status_code == 422
 
 
+@pytest.mark.slow
 def test_a_preview_changes_nothing_and_warns_past_the_fold(shared, api):
     with Api(shared.url, READER) as reader:
         mild = reader.post(f"{PILOT}/preview", json={"setpoint": 15, "days": 20}).json()

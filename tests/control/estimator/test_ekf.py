@@ -216,6 +216,7 @@ def test_any_period_will_do(period, days):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_wild_readings_leave_it_finite_and_able_to_recover(seed):
     generator, level = random.Random(seed), at_rest()
     names = [*generator.sample(["methane", "bod", "cod"], seed % 4), "vfa"]

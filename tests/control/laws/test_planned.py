@@ -143,6 +143,7 @@ CASES = [
 
 @pytest.mark.parametrize("key", CASES)
 def test_on_adm1(key):
+    pytest.importorskip("numba", reason="needs the extra adm1")
     (what, feed, _), outcome = key, pilots.run(cases(3)[key], "planned")
     assert outcome.fed.max() <= 1 + 1e-6
     if what in HEALTHY:
