@@ -157,8 +157,15 @@ def test_a_refused_write_service_settles_in_one_alarm(bench, monkeypatch):
     monkeypatch.setattr(InternalSession, "write", denied)
     until(lambda: len(tries) > 2)
     assert "BadUserAccessDenied" in api.wait(state="connecting")["reason"]
-    events = api.get(f"{PILOT}/events").json()
-    assert [e["subject"] for e in events if e["kind"] == "alarm"].count("link") == 1
+
+    def stored_link_alarms():
+        events = api.get(f"{PILOT}/events").json()
+        return [e["subject"] for e in events if e["kind"] == "alarm"].count("link")
+
+    until(stored_link_alarms)
+    tried = len(tries)
+    until(lambda: len(tries) > tried)
+    assert stored_link_alarms() == 1
     assert api.metric("digester_opcua_sessions_total") == 1
 
 
