@@ -10,7 +10,7 @@ TEST_TOOLS := aiosmtpd check-jsonschema httpx hypothesis openpyxl playwright psu
 	pytest-timeout pytest-xdist pyyaml
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all test-oldest lint papers upsets planned ekf tracking bench docs constraints
+.PHONY: help demo test test-all test-oldest lint papers upsets planned ekf predictive tracking bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -46,8 +46,11 @@ planned: $(VENV)/.dev ## Run planned on slow, dosed digesters, against its targe
 ekf: $(VENV)/.run ## Measure the ekf's bands, its hours of warning and its false alarms
 	$(BIN)/python -m benchmarks.ekf
 
-tracking: $(VENV)/.bench ## Track set-points with balanced and with do-mpc
-	$(BIN)/python -m benchmarks.tracking
+predictive: $(VENV)/.bench ## Run predictive against its targets; ARGS="week" picks one
+	$(BIN)/python -m benchmarks.predictive $(ARGS)
+
+tracking: $(VENV)/.bench ## Only its race with do-mpc
+	$(BIN)/python -m benchmarks.predictive tracking
 
 bench: $(VENV)/.dev ## Measure speed and memory; ARGS="fleet" picks one benchmark
 	$(BIN)/python -m benchmarks.performance $(ARGS)

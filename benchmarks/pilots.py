@@ -108,7 +108,7 @@ def at_rest(feed: Feed, hours: float, is_fresh: bool) -> tuple[dict[str, float],
     return dict(zip(plant.start, plant.state, strict=True)), plant.measure()["vfa"]
 
 
-def _drift(pilot: Pilot) -> list[Table]:
+def drift(pilot: Pilot) -> list[Table]:
     """The influent's strength wanders by about 8 %, with a memory of ten days."""
     dice, level, events = random.Random(pilot.seed), 0.0, []
     for day in range(math.ceil(pilot.days)):
@@ -121,6 +121,9 @@ def _law(pilot: Pilot, name: str, vfa: float) -> Table:
     plan = pilot.feed.dilution
     if name == "balanced":
         return {"kind": "balanced", "signal": "vfa", "setpoint": vfa, "nominal": plan}
+    if name == "predictive":
+        usual = plant_class("adm1")(pilot.feed.parameters, {"dilution": plan}).measure()["methane"]
+        return {"kind": "predictive", "signal": "methane", "setpoint": usual, "nominal": plan}
     if name == "planned":
         return {"kind": "planned", "feed": plan} | (
             {"start": SEED_LOAD * plan} if pilot.is_fresh else {}
@@ -159,8 +162,8 @@ class Outcome(NamedTuple):
         return None if not self.on_plan[-1] else int(off[-1]) + 1 if off.size else 0
 
 
-def run(pilot: Pilot, law: str) -> Outcome:
-    """`law` is planned, balanced, constant, operator, or "cut": no feed after a day of upset."""
+def run(pilot: Pilot, law: str, model: Table | None = None) -> Outcome:
+    """`law` is a law's kind, "operator", or "cut": no feed after a day of upset."""
     plan, (start, vfa) = pilot.feed.dilution, at_rest(pilot.feed, pilot.hours, pilot.is_fresh)
     lab = {"every": pilot.lab_every, "delay": "4 h", "noise": 0.07}
     sensors = {"methane": {"noise": 0.02}, "ph": {"noise": 0.0014}, "vfa": lab, "fos_tac": lab}
@@ -182,9 +185,10 @@ def run(pilot: Pilot, law: str) -> Outcome:
             "start": start,
             "seed": pilot.seed,
             "sensors": {name: sensors[name] for name in pilot.signals},
-            "events": [*_drift(pilot), *pilot.events],
+            "events": [*drift(pilot), *pilot.events],
         },
     }
+    table |= {"model": model} if model else {}
     reactor = parse_config({"reactors": {"pilot": table}}, Path.cwd()).reactors["pilot"]
     controller, twin = Controller(reactor.control.for_study()), build_twin(reactor)
     by_rule, result, rows, alarms = plan, None, [], []

@@ -136,7 +136,7 @@ def scaled_pi(trial: Trial, nominal: float | None = None) -> Table:
     }
 
 
-def run(trial: Trial, law: Table) -> Run:
+def run(trial: Trial, law: Table, model: Table | None = None) -> Run:
     """Simulate the upset and the recovery."""
     signals: Table = {trial.signal: {"manual": True, "expires": 10.0} if trial.delay else {}}
     sensors = {trial.signal: {"every": trial.every, "noise": trial.noise, "delay": trial.delay}}
@@ -159,12 +159,13 @@ def run(trial: Trial, law: Table) -> Run:
             "events": [{**event, "at": event["at"] + trial.onset} for event in trial.events],
         },
     }
+    table |= {"model": model} if model else {}
     return simulate(parse_config({"reactors": {"trial": table}}, Path.cwd()).reactors["trial"])
 
 
-def outcome(trial: Trial, law: Table) -> Outcome:
+def outcome(trial: Trial, law: Table, model: Table | None = None) -> Outcome:
     """Run and judge. AM2 has no pH: it is sour after two days beyond its Haldane peak."""
-    result, rest = run(trial, law), trial.rest[1]
+    result, rest = run(trial, law, model), trial.rest[1]
     after = result.time >= trial.onset
     truth = {name: values[after] for name, values in result.truth.items()}
     if trial.plant == "adm1":

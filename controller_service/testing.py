@@ -1,4 +1,4 @@
-"""An emulator and a service on free ports, for users' own tests. See docs/ci.md."""
+"""For users' own tests: an emulator with a service on free ports, and a check of their laws."""
 
 import asyncio
 import http.client
@@ -17,7 +17,7 @@ from controller_service.config import Config, load_config
 from controller_service.config.emulator import EventSettings
 from controller_service.serving.rig import Rig, rig
 
-__all__ = ["ApiError", "Digester", "running"]
+__all__ = ["ApiError", "Digester", "check_law", "running"]
 
 Status = dict[str, Any]
 
@@ -132,3 +132,23 @@ def running(config: str | Path | Config, speed: float | None = None) -> Iterator
         if not ended.done():
             digester._loop.call_soon_threadsafe(stop.set)
         ended.result()
+
+
+def check_law(
+    config: str | Path | Config,
+    reactor: str | None = None,
+    runs: int = 100,
+    fresh_seeds: bool = False,
+) -> None:
+    """Put a config's law and observers through the property tests that ours must pass.
+
+    Under any readings, gaps and commands, they must not fail, and a restart must change no
+    decision. If not, this raises `AssertionError`, with the shortest way to the fault.
+    """
+    try:
+        from controller_service.any_input import try_any_input
+    except ModuleNotFoundError as error:
+        raise ImportError('check_law needs: pip install "digester-control[test]"') from error
+    loaded = config if isinstance(config, Config) else load_config(config)
+    for chosen in loaded.select(reactor):
+        try_any_input([chosen], [], (1e-3, 1.0, 1e3), runs, fresh_seeds)

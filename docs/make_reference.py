@@ -38,6 +38,7 @@ _HEAD = """\
 Every key, written from the settings classes by `make docs`. [Configuration](configuration.md)
 explains the file and its units. All tables but `[service]` and `[devices]` stand under
 `[reactors.NAME]`. A `[devices.NAME]` for OPC UA takes the keys of `[opcua]`.
+The key `plugins`, before any table, lists [your own laws, observers and plants](plugins.md).
 In the unit column, "signal" is the unit of the signal in question, and "output" the pump's.
 """
 _TABLES: dict[str, type[BaseModel]] = {

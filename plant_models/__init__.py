@@ -16,7 +16,21 @@ PLANTS = {
 }
 
 
+_added: dict[str, type[Plant]] = {}
+
+
+def add_plant(plant: type[Plant]) -> None:
+    """Make a plug-in's plant known. It takes the place of an earlier one of its kind."""
+    _added[plant.kind] = plant
+
+
+def plant_kinds() -> list[str]:
+    return [*PLANTS, *_added]
+
+
 def plant_class(kind: str) -> type[Plant]:
     """Return the class of this kind, importing it only now."""
+    if kind in _added:
+        return _added[kind]
     name = PLANTS[kind]
     return cast("type[Plant]", getattr(import_module(f"{__name__}.{kind}"), name))

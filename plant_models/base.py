@@ -77,6 +77,11 @@ class Plant(ABC):
         """Return the stable steady state with all biomass alive, if there is one."""
         return None
 
+    @classmethod
+    def has_steady_states(cls) -> bool:
+        """Tell whether `steady_state` has been written for this plant."""
+        return cls.steady_state is not Plant.steady_state
+
     def equilibria(self, dilution: float) -> Equilibria:
         """Return every equilibrium, "washout" among them; or else the working one alone."""
         return {WORKING: self.steady_state(dilution)}

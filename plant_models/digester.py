@@ -3,9 +3,14 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from plant_models.base import Plant
+
+_Array = NDArray[np.float64]
 
 _MOST_GROWTH = 5.0
 """As a logarithm, in one step: it keeps absurd parameters from overflowing."""
@@ -61,3 +66,20 @@ class Digester(Plant):
                 end.append(max(x + (change + loss * (at - x)) * span, 0.0))
         self.state = end
         return middle
+
+
+def step_many(plants: Any, start: _Array, dt: float, feed: float | _Array) -> tuple[_Array, _Array]:
+    """Take an `exponential_step` of a plant of arrays, from a state with a column for each plant.
+
+    Return the state at the end, and its mean.
+    """
+    end, losses = start, np.empty_like(start)
+    for length in (dt / 2, dt):
+        changes, rates = plants.changes_and_losses(end, feed)
+        for row, rate in enumerate(rates):
+            losses[row] = rate
+        decay = np.maximum(losses * length, -_MOST_GROWTH) + 1e-9
+        move = (np.array(changes) + losses * (end - start)) * length
+        done = -np.expm1(-decay) / decay
+        end = np.maximum(start + move * done, 0.0)
+    return end, start + move * np.where(np.abs(decay) < 1e-3, 0.5 - decay / 6, (1 - done) / decay)

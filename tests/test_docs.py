@@ -6,21 +6,18 @@ import subprocess
 import sys
 import textwrap
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from pytest import approx
 from typer.main import get_command
 from typer.testing import CliRunner
 
 from controller_service.cli.main import COMMANDS, make_app
 from controller_service.config import load_config, parse_config
-from controller_service.control.laws import LAWS
-from controller_service.studies.simulate import simulate
 from docs.make_reference import PATH, reference
-from tests.configs import make_reactor, merged, reactor_table
+from tests.configs import merged, reactor_table
 from tests.live import NOWHERE, ROOT, Api, config_table, digester, environment
+from tests.plugins import CHECK, CONFIG, CREEP
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -154,24 +151,36 @@ def test_the_snippets_on_tags_and_the_config_for_openplc_load():
     assert len(load_config(ROOT / "plc/openplc.toml").reactors) == 3
 
 
+def test_the_snippets_on_predictive_load():
+    for block in blocks("docs/predictive.md", "toml"):
+        snippet = tomllib.loads(block)["reactors"]["pilot"]
+        table = merged(reactor_table("balanced", volume="948 L"), snippet)
+        assert parse_config({"reactors": {"p": table}}, Path()).reactors["p"].controller().law.slow
+
+
 def test_the_snippets_on_doses_and_plans_load():
     def snippets(page):
         return [tomllib.loads(b)["reactors"]["pilot"] for b in blocks(f"docs/{page}.md", "toml")]
 
-    plain, programme = snippets("plans")
+    plain, *programmes = snippets("plans")
     base = {**plain, "signals": {"methane": {}}}
-    for snippet in (programme, *snippets("doses"), *snippets("planned")):
+    for snippet in (*programmes, *snippets("doses"), *snippets("planned")):
         assert parse_config({"reactors": {"p": base | snippet}}, Path()).reactors
 
 
-def test_the_law_in_the_guide_works(monkeypatch):
-    module = type(sys)("controller_service.control.laws.creep")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    exec(blocks("docs/architecture.md", "python")[0], vars(module))
-    monkeypatch.setitem(LAWS, "creep", module.Creep)
-    reactor = make_reactor(law={"kind": "creep", "signal": "bod", "setpoint": 20}, period="2 h")
-    steady = replace(reactor.scenario, start={"dilution": 0.7})
-    assert simulate(reactor, 200, steady).output[-1] == approx(0.777233, rel=1e-3)
+@pytest.mark.slow
+def test_the_guide_to_plugins_runs_as_it_stands(tmp_path, shell):
+    for name, text in (("mine.py", CREEP), ("mine.toml", CONFIG), ("test_mine.py", CHECK)):
+        (tmp_path / name).write_text(text)
+    printed = shell("".join(blocks("docs/plugins.md", "sh")))
+    assert re.search(r"law +creep +balanced", printed)
+    assert "1 passed" in printed
+
+
+@pytest.mark.slow
+def test_the_python_example_prints_what_the_page_says(capsys):
+    exec(blocks("docs/python.md", "python")[0], {})
+    assert capsys.readouterr().out == blocks("docs/python.md", "text")[0]
 
 
 @pytest.mark.external

@@ -156,3 +156,12 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     ) as bar:
         task = bar.add_task(escape(label), total=1.0)
         yield lambda done: bar.update(task, completed=done)
+
+
+def exit_on_failures(report: Mapping[str, Mapping[str, Any]]) -> None:
+    """Say which laws or observers have failed in a study. Their scores mean little."""
+    lines = [f"{name}, {failure}" for name, each in report.items() for failure in each["failures"]]
+    for line in lines:
+        print(f"error: {printable(line)}", file=sys.stderr)
+    if lines:
+        raise typer.Exit(1)

@@ -1,15 +1,14 @@
 """`digester compare`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from controller_service.cli import common
 from controller_service.config import load_config
-from controller_service.errors import InputError
 from controller_service.studies import scores
-from controller_service.studies.compare import Comparison, compare, name_runs
+from controller_service.studies.compare import Comparison, compare, entrants_of
 
 
 def command(
@@ -33,19 +32,11 @@ def command(
 ) -> None:
     common.check_writable(csv, steps, plot)
     days, loaded = common.parse_duration(duration), [load_config(source) for source in configs]
-    if reactor and all(reactor not in config.reactors for config in loaded):
-        loaded[0].select(reactor)  # refuses it, with a suggestion
-    entrants = [
-        (config.source, chosen)
-        for config in loaded
-        for chosen in config.select(reactor if len(config.reactors) > 1 else None)
-    ]
-    if len(entrants) < 2:
-        raise InputError("compare needs two configs, or one with several reactors; or use simulate")
+    entrants = entrants_of(loaded, reactor)
     with common.progress_bar("comparing") as progress:
-        comparison = compare(name_runs(entrants), days, seed, progress)
+        comparison = compare(entrants, days, seed, progress)
 
-    report = _report(comparison)
+    report = comparison.report()
     labels = {"law": "law"} | scores.LABELS
     columns = {key: [result[key] for result in report.values()] for key in labels}
     if as_json:
@@ -64,18 +55,7 @@ def command(
         from controller_service.studies.plots import save
 
         save(plot_comparison(comparison), plot)
-
-
-def _report(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    return {
-        name: {
-            "scenario": next(iter(comparison.runs)),
-            "target": comparison.target,
-            **scores.report(run),
-            "final": {key: column[-1] for key, column in run.truth.items()},
-        }
-        for name, run in comparison.runs.items()
-    }
+    common.exit_on_failures(report)
 
 
 def _title(comparison: Comparison) -> str:

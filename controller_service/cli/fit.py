@@ -1,11 +1,10 @@
 """`digester fit`."""
 
-import math
 import sys
 import tomllib
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -20,8 +19,6 @@ from controller_service.config.text import read_text
 from controller_service.errors import InputError
 from controller_service.studies.fit.study import Fit, choose_kind, fit_log
 from controller_service.studies.fit.table import model_table, with_model
-
-_UNDETERMINED = ("only in combination", "little information")
 
 
 @with_log_options
@@ -71,7 +68,7 @@ def command(
         out.write_text(text, encoding="utf-8")
     if as_json:
         extra = {"notes": records.notes, "warnings": warnings, "toml": table}
-        common.print_json({chosen.name: _report(fit) | extra})
+        common.print_json({chosen.name: fit.report() | extra})
     else:
         _print(chosen, fit)
         print(f"Wrote {out}. Next: digester verify {out}" if out else table)
@@ -90,8 +87,6 @@ def _fixed(kind: str, texts: list[str]) -> dict[str, float | None]:
         name, equals, value = (part.strip() for part in text.partition("="))
         try:
             number = float(value) if equals else 1.0
-            if not math.isfinite(number) or number > 1e12:
-                raise ValueError("must be a finite number no larger than 1e12")
             check_parameters(kind, {name: number})
         except ValueError as error:
             raise InputError(f"--fix {text}: {error}") from None
@@ -113,21 +108,6 @@ def _new_config(config: str, reactor: str, table: str, out: Path | None) -> tupl
             f"relative paths in the config, such as data_dir, now start from {out.parent}"
         )
     return text, problems
-
-
-def _report(fit: Fit) -> dict[str, Any]:
-    return {
-        "kind": fit.model.kind,
-        "model": fit.model.values,
-        "uncertainty": fit.model.ranges,
-        "status": fit.status,
-        "undetermined": [name for name, status in fit.status.items() if status in _UNDETERMINED],
-        "dilution_range": fit.dilution_range,
-        "souring_limit": asdict(fit.limit),
-        "noise": fit.noise,
-        "held_out_from": fit.split,
-        "held_out": {name: asdict(score) for name, score in fit.held_out.items()},
-    }
 
 
 def _print(reactor: Reactor, fit: Fit) -> None:
@@ -162,6 +142,6 @@ def _print(reactor: Reactor, fit: Fit) -> None:
     print(f"Typical error: {errors}. The log covers feeds of {low:.3g} to {high:.3g} 1/d.")
     if (limit := fit.limit).shown:
         print(f"It sours above {limit.feed:.3g} 1/d (90 %: {limit.low:.3g} to {limit.high:.3g}).")
-    if names := _report(fit)["undetermined"]:
+    if names := fit.report()["undetermined"]:
         print(f"The data cannot determine {', '.join(names)}: do not quote them one by one.")
     print()

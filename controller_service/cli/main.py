@@ -89,3 +89,10 @@ def main() -> None:
             cause = f"{error.filename}: {error.strerror}"
         print(f"error: {cause}", file=sys.stderr)
         sys.exit(2)
+    except Exception as error:
+        from controller_service.control.user_code import PluginError, explain, users_line
+
+        if not (isinstance(error, PluginError) or users_line(error)):
+            raise
+        print(f"error: {explain(error)}", file=sys.stderr)
+        sys.exit(2)

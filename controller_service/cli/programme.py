@@ -5,6 +5,7 @@ import time
 from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.config.programme import outline_of
+from controller_service.config.week import WEEKDAYS
 from controller_service.control.readings import PUMP
 from controller_service.errors import InputError
 
@@ -16,9 +17,10 @@ def command(
     as_json: common.JsonOption = False,
 ) -> None:
     common.check_writable(plot)
-    outlines, units = {}, {}
+    outlines, units, weekly = {}, {}, []
     for chosen in load_config(config).select(reactor):
         if plan := chosen.control.programme:
+            weekly += [chosen.name] if plan.is_weekly else []
             law = chosen.controller().law
             name = PUMP if plan.target == "feed" else law.signal or ""
             unit, factor = chosen.control.context.plant_units[name]
@@ -34,12 +36,28 @@ def command(
     if as_json:
         common.print_json({n: {"unit": units[n][1], "outline": o} for n, o in outlines.items()})
         return
-    rows = [
-        [name, number, begins[0], reached[0], f"{reached[1]:.4g} {units[name][1]}"]
-        for name, corners in outlines.items()
-        for number, (begins, reached) in enumerate(
-            zip(corners[1:-1:2], corners[2::2], strict=True), 1
+    dated = {name: corners for name, corners in outlines.items() if name not in weekly}
+    if dated:
+        rows = [
+            [name, number, begins[0], reached[0], f"{reached[1]:.4g} {units[name][1]}"]
+            for name, corners in dated.items()
+            for number, (begins, reached) in enumerate(
+                zip(corners[1:-1:2], corners[2::2], strict=True), 1
+            )
+        ]
+        common.print_table(["reactor", "step", "begins on day", "reached on day", "value"], rows)
+        print(
+            "Days count from today. A hold for retention times or a steady yield may last longer."
         )
-    ]
-    common.print_table(["reactor", "step", "begins on day", "reached on day", "value"], rows)
-    print("Days count from today. A hold for retention times or a steady yield may last longer.")
+    if weekly:
+        rows = [
+            [name, _in_week(day), f"{value:.4g} {units[name][1]}"]
+            for name in weekly
+            for day, value in outlines[name][2::2]
+        ]
+        common.print_table(["reactor", "every week from", "value"], rows)
+
+
+def _in_week(days: float) -> str:
+    hours, minutes = divmod(round(days * 1440), 60)
+    return f"{WEEKDAYS[hours // 24 % 7].title()} {hours % 24:02}:{minutes:02}"

@@ -5,6 +5,7 @@ import sys
 from controller_service.cli import common
 from controller_service.cli.log_options import LogArgument, LogOptions, with_log_options
 from controller_service.config import load_config
+from controller_service.logs.records import units_of
 from controller_service.logs.writer import csv_chunks
 
 
@@ -18,10 +19,7 @@ def command(
 ) -> None:
     chosen = load_config(config).one(reactor)
     records = reading.read(chosen, log)
-    units = {"time": "d"} | {
-        name: chosen.units.output if name == "feed" else chosen.units.canonical(name)
-        for name in records.values
-    }
+    units = units_of(chosen, records)
     if as_json:
         columns = {"time": records.time, **records.values}
         report = {

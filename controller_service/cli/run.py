@@ -5,6 +5,7 @@ import gc
 
 from controller_service.cli import common
 from controller_service.config import load_config
+from controller_service.config.loader import load_service
 from controller_service.config.overrides import with_endpoint, with_service
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.log import set_up_log
@@ -26,7 +27,7 @@ def command(
     async def reload_on_hangup(host: Host) -> None:
         while await hangup.wait():
             hangup.clear()
-            await host.reload(lambda: load_config(config))
+            await host.reload(lambda: load_service(config))
 
     async def main(stop: asyncio.Event) -> None:
         with open_host(loaded) as host:

@@ -1,6 +1,7 @@
 """`digester simulate`."""
 
 from dataclasses import replace
+from typing import Any
 
 from controller_service.cli import common
 from controller_service.config import load_config
@@ -24,9 +25,7 @@ def command(
         scenario = chosen.scenario if seed is None else replace(chosen.scenario, seed=seed)
         with common.progress_bar(chosen.name) as progress:
             run = simulate(chosen, days, scenario, progress)
-        final = {name: float(values[-1]) for name, values in run.truth.items()}
-        last = {"state": run.states[-1], "output": float(run.output[-1])}
-        report[chosen.name] = {**scores.report(run), "final": {**last, **final}}
+        report[chosen.name] = scores.report(run)
         if csv:
             common.write_csv(common.path_for(csv, chosen.name, len(reactors) > 1), run.columns())
         if plot:
@@ -36,7 +35,12 @@ def command(
 
     if as_json:
         common.print_json(report)
-        return
+    else:
+        _print(report)
+    common.exit_on_failures(report)
+
+
+def _print(report: dict[str, dict[str, Any]]) -> None:
     labels = {"law": "law", "plant": "plant", "days": "days", "signal": "controlled signal"}
     labels |= scores.LABELS
     labels |= {k: v for k, v in scores.PILOT_LABELS.items() if any(k in r for r in report.values())}

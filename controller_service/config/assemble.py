@@ -34,18 +34,17 @@ from controller_service.config.verify import VerifySettings
 from controller_service.config.wiring import DeviceSettings
 from controller_service.config.zone import Zone
 from controller_service.control.alarms import LevelAlarmSettings
+from controller_service.control.building import build_law, build_observer, check_plan
+from controller_service.control.catalogue import Catalogue
 from controller_service.control.component import AnyLaw, Context
 from controller_service.control.doses import COUNTER, STEP, SWITCH, Dosing
 from controller_service.control.feedstock import Feedstock
 from controller_service.control.guard import GuardSettings
-from controller_service.control.laws import LAWS
-from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import Parameters
 from controller_service.control.programme import Plan
 from controller_service.control.readings import FEED, PUMP, WRITTEN, SignalRules
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.spelling import suggest
-from controller_service.control.strategy import build_law, build_observer, check_plan
 from plant_emulator.scenario import OPERATOR_EVENTS
 
 # Names that stand beside the signals in tables and reports.
@@ -66,9 +65,10 @@ class Assembly:
         table: object,
         folder: Path,
         devices: Mapping[str, DeviceSettings | None],
+        catalogue: Catalogue,
         problems: Problems,
     ) -> None:
-        self._devices = devices
+        self._devices, self._catalogue = devices, catalogue
         self._name, self._key, self._problems = name, f"reactors.{name}", problems
         self._table = problems.table(self._key, table)
         self._before = len(problems.lines)
@@ -109,6 +109,7 @@ class Assembly:
         dosing = self._dosing(settings, pump)
         transfer = 0.0 if dosing else 6 * settings.period
         control = ControllerSetup(
+            catalogue=self._catalogue,
             context=Context(
                 period=settings.period,
                 low=pump.min,
@@ -118,6 +119,7 @@ class Assembly:
                 model=believed_model.belief() if believed_model else None,
                 plant_units=plant_units(table, units),
                 dose_window=dosing.timetable.window if dosing else 0.0,
+                rate_limit=pump.limits().rate,
             ),
             limits=pump.limits(),
             signals={name: self._rules(name, signals, tags) for name in signals},
@@ -134,6 +136,7 @@ class Assembly:
             readback_tolerance=pump.readback_tolerance,
             readback_delay=pump.readback_delay or 3 * settings.period,
             dosing=dosing,
+            utc_offset=Zone(settings.timezone),
             feedstock=Feedstock(parts_of(self._mix), find_basis(table)),
         )
         running = None
@@ -142,7 +145,7 @@ class Assembly:
             check_reach(model, control.limits, running)
         programme = self._programme(control, running, model, Zone(settings.timezone))
         control = replace(control, observers=self._observers(running), programme=programme)
-        for kind in control.observers if running else ():
+        for kind in {**control.observers, **running.observers()} if running else ():
             with self._problems.at(f"{self._key}.observers.{kind}"):
                 build_observer(control, kind, running.observers().get(kind, {}) if running else {})
         if not (emulator and log and verify and running) or self._failed:
@@ -269,36 +272,31 @@ class Assembly:
 
     def _law(self) -> tuple[str, Parameters] | None:
         table = dict(self._sub("law"))
-        kind = table.pop("kind", None)
-        if not isinstance(kind, str) or kind not in LAWS:
+        kind, laws = table.pop("kind", None), self._catalogue.laws
+        if not isinstance(kind, str) or kind not in laws:
             cause = "is required" if kind is None else f"there is no law {kind!r}"
-            self._add("law.kind", f"{cause}; {suggest(kind, LAWS)}")
+            self._add("law.kind", f"{cause}; {suggest(kind, laws)}")
             return None
         # A programme gives the value that it moves.
-        key = LAWS[kind].feed_key or "setpoint"
-        field, first = (
-            LAWS[kind].Settings.model_fields.get(key),
-            first_value(self._table.get("programme")),
-        )
-        if first is not None and field and field.is_required():
+        key = laws[kind].feed_key or "setpoint"
+        first = first_value(self._table.get("programme"))
+        if first is not None and laws[kind].requires(key):
             table.setdefault(key, first)
-        settings = self._read("law", LAWS[kind].Settings, table)
+        settings = self._read("law", laws[kind].Settings, table)
         return (kind, settings) if settings else None
 
     def _observers(self, law: AnyLaw | None) -> dict[str, Parameters]:
-        observers = {}
+        observers, known = {}, self._catalogue.observers
         dictated = law.observers() if law else {}
         for kind, table in self._sub("observers").items():
             key = f"observers.{kind}"
-            if kind not in OBSERVERS:
-                self._add(key, f"there is no such observer; {suggest(kind, OBSERVERS)}")
+            if kind not in known:
+                self._add(key, f"there is no such observer; {suggest(kind, known)}")
                 continue
             table = self._problems.table(f"{self._key}.{key}", table)
             if law is None and kind == "uptake":
                 continue  # its required keys may be the law's to give
-            settings = self._read(
-                key, OBSERVERS[kind].Settings, {**dictated.get(kind, {}), **table}
-            )
+            settings = self._read(key, known[kind].Settings, {**dictated.get(kind, {}), **table})
             if settings:
                 observers[kind] = settings
                 for name, value in dictated.get(kind, {}).items():

@@ -1,19 +1,18 @@
 """The pump's `dosing` table."""
 
-from datetime import time
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from controller_service.config.place import NodeOrPlace
 from controller_service.config.units import Units, unit_in
+from controller_service.config.week import WEEKDAYS, TimesOfDay, Weekdays, times_in_week
 from controller_service.config.zone import Zone
 from controller_service.control.doses import Dosing
 from controller_service.control.parameters import Duration, Output, Parameters
 from controller_service.control.timetable import Timetable
 
 VOLUMES = "reactor volumes"
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
 class DosingSettings(Parameters):
@@ -23,9 +22,9 @@ class DosingSettings(Parameters):
     """How a dose is given."""
     every: Annotated[Duration, Field(le=14)] | None = None
     """The plant time from one dose to the next."""
-    at: Annotated[tuple[time, ...], Field(max_length=96)] = ()
+    at: TimesOfDay = ()
     """Or times of day in the reactor's `timezone`, such as ["08:00", "16:30"]."""
-    days: tuple[Weekday, ...] = get_args(Weekday)
+    days: Weekdays = WEEKDAYS
     """With `at`: the days of the week."""
     unit: str | None = None
     """What a dose is written and shown in, such as "L" or "kg". By default one that suits."""
@@ -36,22 +35,12 @@ class DosingSettings(Parameters):
     step: str | None = None
     """Doses are rounded to this, such as "5 g". What is left over goes into the next."""
 
-    @field_validator("at", "days", mode="before")
-    @classmethod
-    def _one_or_many(cls, value: object) -> object:
-        values = value if isinstance(value, list | tuple) else [value]
-        if not all(isinstance(each, str | time) for each in values):
-            raise ValueError('must be a list such as ["08:00"] or ["mon", "thu"]')
-        return [each.lower()[:3] if each.isalpha() else each.zfill(5) for each in map(str, values)]
-
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if (self.every is None) == (not self.at):
             raise ValueError("give either every or at")
-        if not self.days or ("days" in self.model_fields_set and not self.at):
-            raise ValueError("days needs at least one day, and times of day in at")
-        if any(moment.tzinfo for moment in self.at):
-            raise ValueError("at is in the reactor's timezone, and takes no offset")
+        if self.at or "days" in self.model_fields_set:
+            times_in_week(self.at, self.days)
         if self.by == "plant" and self.at:
             raise ValueError('by = "plant" takes every: the PLC\'s own time between doses')
         if (self.by == "amount") != (self.start is not None):
@@ -74,9 +63,7 @@ class DosingSettings(Parameters):
             raise ValueError("flow is less than the pump's max, so a dose could not end in time")
         if self.step is not None and not unit_in(self.step):
             raise ValueError('step needs its unit, such as "5 g"')
-        weekdays = [get_args(Weekday).index(day) for day in self.days]
-        hours = [moment.hour + moment.minute / 60 + moment.second / 3600 for moment in self.at]
-        times = tuple(sorted({day + hour / 24 for day in weekdays for hour in hours}))
+        times = times_in_week(self.at, self.days) if self.at else ()
         return Dosing(
             by=self.by,
             timetable=Timetable(zone, self.every, times),

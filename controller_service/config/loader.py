@@ -11,6 +11,7 @@ from controller_service.config.common import NAME, NAME_RULE, FileConversion
 from controller_service.config.examples import examples
 from controller_service.config.modbus import ModbusSettings
 from controller_service.config.opcua import ConnectionSettings
+from controller_service.config.plugins import load_plugins
 from controller_service.config.problems import Problems
 from controller_service.config.reactor import Reactor
 from controller_service.config.service import ServiceSettings
@@ -19,9 +20,10 @@ from controller_service.config.text import read_text
 from controller_service.config.units import Units
 from controller_service.config.wiring import DeviceSettings
 from controller_service.control.spelling import suggest
+from controller_service.control.user_code import PluginError, blaming_plugins
 from controller_service.errors import InputError
 
-_TOP_KEYS = ("service", "devices", "reactors")
+_TOP_KEYS = ("plugins", "service", "devices", "reactors")
 
 
 class ConfigError(InputError):
@@ -30,7 +32,11 @@ class ConfigError(InputError):
     def __init__(self, source: str, problems: list[str]) -> None:
         count = "a problem" if len(problems) == 1 else f"{len(problems)} problems"
         super().__init__("\n  ".join([f"{source} has {count}:", *problems]))
-        self.problems = problems
+        self.source, self.problems = source, problems
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """So that it can come back from a worker process."""
+        return type(self), (self.source, self.problems)
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,21 @@ def load_config(source: str | Path) -> Config:
 
     Paths in a file are relative to that file; in an example, to the working folder.
     """
+    return parse_config(*_read(source), str(source))
+
+
+def load_service(source: str | Path) -> ServiceSettings:
+    """Load only a config's `[service]`, and so run none of its plug-ins."""
+    (table, folder), problems = _read(source), Problems()
+    conversion = FileConversion(Units().convert, folder=folder)
+    service = problems.read("service", ServiceSettings, table.get("service", {}), conversion)
+    if service is None:
+        raise ConfigError(str(source), problems.lines)
+    return service
+
+
+def _read(source: str | Path) -> tuple[dict[str, Any], Path]:
+    """Return the table, and the folder that its paths are relative to."""
     path, shipped = Path(source), examples()
     folder = path.absolute().parent
     if not path.is_file() and str(source) in shipped:
@@ -78,7 +99,7 @@ def load_config(source: str | Path) -> Config:
         table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}{_hint(text, str(error))}") from None
-    return parse_config(table, folder, str(source))
+    return table, folder
 
 
 def _hint(text: str, error: str) -> str:
@@ -99,6 +120,10 @@ def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the conf
     for key in table:
         if key not in _TOP_KEYS:
             problems.add(key, f"unknown key; {suggest(key, _TOP_KEYS)}")
+    before = len(problems.lines)
+    plugins, left_out = load_plugins(table.get("plugins", []), folder, problems)
+    if len(problems.lines) > before:  # the rest would only complain of what they should have added
+        raise ConfigError(source, problems.lines)
     conversion = FileConversion(Units().convert, folder=folder)
     service = problems.read("service", ServiceSettings, table.get("service", {}), conversion)
     devices = _devices(table.get("devices", {}), conversion, problems)
@@ -109,12 +134,18 @@ def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the conf
     for name, reactor_table in tables.items():
         if not NAME.fullmatch(name):
             problems.add(f"reactors.{name!r}", f"{NAME_RULE}; put anything else in its title")
-        elif reactor := Assembly(name, reactor_table, folder, devices, problems).reactor():
-            reactors[name] = reactor
+            continue
+        try:
+            with blaming_plugins():
+                assembly = Assembly(name, reactor_table, folder, devices, plugins, problems)
+                if reactor := assembly.reactor():
+                    reactors[name] = reactor
+        except PluginError as error:
+            problems.add(f"reactors.{name}", str(error))
     check_connections(reactors, problems)
     check_writers(reactors, problems)
     if service is None or problems.lines:
-        raise ConfigError(source, problems.lines)
+        raise ConfigError(source, problems.lines + [f"plugins: {line}" for line in left_out])
     return Config(source, service, reactors)
 
 

@@ -5,13 +5,14 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
+from controller_service.control.parameters import LARGEST
 from controller_service.control.spelling import suggest
-from plant_models import PLANTS, plant_class
+from plant_models import plant_class, plant_kinds
 
 
 def _known(kind: str) -> str:
-    if kind not in PLANTS:
-        raise ValueError(f"there is no plant {kind!r}; {suggest(kind, PLANTS)}")
+    if kind not in plant_kinds():
+        raise ValueError(f"there is no plant {kind!r}; {suggest(kind, plant_kinds())}")
     return kind
 
 
@@ -31,13 +32,15 @@ def check_parameters(kind: str, parameters: Mapping[str, float]) -> None:
     plant = plant_class(kind)
     check_names(kind, "parameter", parameters, plant.defaults)
     for name, value in parameters.items():
+        if not abs(value) <= LARGEST:
+            raise ValueError(f"{name} must be a finite number no larger than {LARGEST:g}")
         if value < 0 or (value == 0 and name not in (*plant.influent, *plant.may_be_zero)):
             raise ValueError(f"{name} must be above zero")
 
 
 def gather_parameters(table: Any, kind: object) -> Any:
     """Move a plant's parameters that stand directly in `table` under its `parameters` key."""
-    if not isinstance(table, dict) or not isinstance(kind, str) or kind not in PLANTS:
+    if not isinstance(table, dict) or not isinstance(kind, str) or kind not in plant_kinds():
         return table
     names = plant_class(kind).defaults
     loose = {key: value for key, value in table.items() if key in names}

@@ -39,7 +39,9 @@ def describe(error: ValidationError, model: type[BaseModel]) -> list[tuple[str, 
     found = []
     for item in error.errors(include_url=False):
         path = item["loc"]
-        if item["type"] == "extra_forbidden":
+        if item["type"] == "extra_forbidden" and path[-1] == "plugins":
+            message = "must stand at the top of the file, before the first [table]"
+        elif item["type"] == "extra_forbidden":
             message = f"unknown key; {suggest(path[-1], _table_at(model, path[:-1]).model_fields)}"
         else:
             message = _PLAIN.get(item["type"]) or item["msg"]

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, time
 from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import Field, StrictFloat, field_validator
 
+from controller_service.config.week import WEEKDAYS, Weekdays, times_in_week
 from controller_service.config.zone import Zone
+from controller_service.control.building import programmed_value
 from controller_service.control.component import AnyLaw
 from controller_service.control.parameters import Conversion, Delay, NonNegative, Parameters
 from controller_service.control.programme import Plan, Step
-from controller_service.control.strategy import programmed_value
 
 MOST_STEPS = 200
 
@@ -22,8 +23,11 @@ class StepSettings(Parameters):
 
     value: StrictFloat | str
     """The feed, or the set-point."""
-    at: datetime | date | StrictFloat | str | None = None
-    """Not before this time from the programme's start, such as "14 d", or this date."""
+    at: datetime | date | StrictFloat | str | time | None = None
+    """Not before this time from the programme's start, such as "14 d", or this date. With a time
+    of day, such as "06:00", in every step, the programme repeats each week."""
+    days: Weekdays = WEEKDAYS
+    """With a time of day: the days of the week."""
     ramp: Delay = 0.0
     """The time over which it goes from the last value to this one."""
     hold: Delay = 0.0
@@ -39,7 +43,22 @@ class StepSettings(Parameters):
         if isinstance(value, str) and "-" in value:
             with suppress(ValueError):
                 return datetime.fromisoformat(value)
+        if isinstance(value, str) and ":" in value:
+            try:
+                return time.fromisoformat(value.zfill(5))
+            except ValueError:
+                raise ValueError('is no time of day, such as "06:00", and no date') from None
         return value
+
+    def weekly(self) -> tuple[float, ...]:
+        """Return the times in each week at which it begins, if it repeats."""
+        if isinstance(self.at, time) or "days" in self.model_fields_set:
+            if self.ramp or self.hold or self.retention_times or self.until:
+                raise ValueError(
+                    "a step at a time of day lasts until the next, with no ramp or hold"
+                )
+            return times_in_week([self.at] if isinstance(self.at, time) else [], self.days)
+        return ()
 
 
 class ProgrammeSettings(Parameters):
@@ -66,6 +85,7 @@ class ProgrammeSettings(Parameters):
                         hold=step.hold,
                         retention_times=step.retention_times,
                         until_steady=step.until is not None,
+                        weekly=step.weekly(),
                     )
                 )
             except ValueError as error:
@@ -90,8 +110,14 @@ def outline_of(
 
 
 def _check_order(steps: list[Step]) -> None:
+    if starts := [at for step in steps for at in step.weekly]:
+        if not all(step.weekly for step in steps):
+            raise ValueError("give a time of day to every step, or to none")
+        if len(set(starts)) < len(starts):
+            raise ValueError("two steps begin at the same time of the week")
+        return
     for key in ("day", "date"):
-        times = [time for step in steps if (time := getattr(step, key)) is not None]
+        times = [at for step in steps if (at := getattr(step, key)) is not None]
         if any(later <= earlier for earlier, later in pairwise(times)) or min(times, default=0) < 0:
             raise ValueError("each step's at must lie after that of the one before")
     for number, (step, following) in enumerate(pairwise(steps), 1):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field, field_validator
 
 from controller_service.config.bare_numbers import BareNumbers
-from controller_service.config.common import WallTime, seconds
+from controller_service.config.common import Timeout, WallTime, seconds
 from controller_service.config.emulator import EmulatorSettings, names_a_plant
 from controller_service.config.feedstock import FeedstockSettings
 from controller_service.config.log import LogSettings
@@ -51,6 +51,8 @@ class ReactorSettings(Parameters):
     """Stay in failsafe until an operator chooses a mode again."""
     transfer: Delay | None = None
     """Plant time over which the law takes the feed over. By default six periods; with doses, 0."""
+    law_timeout: Timeout = 20 * SECOND
+    """Wall time in which `predictive`, or a plug-in, must answer. If not, the law has failed."""
 
     # Tables, which are validated one by one.
     opcua: Any = None

@@ -15,7 +15,17 @@ from controller_service.control.commands import (
     SteerProgramme,
     WithdrawSample,
 )
+from controller_service.control.component import Context, Estimate, Law, Observer, Sample
 from controller_service.control.controller import Controller, Decision
+from controller_service.control.numerics import integrate_within
+from controller_service.control.parameters import (
+    Duration,
+    Level,
+    Output,
+    Parameters,
+    Positive,
+    Rate,
+)
 from controller_service.control.readings import Reading
 from controller_service.control.timebase import Time
 
@@ -24,11 +34,22 @@ __all__ = [
     "Command",
     "CommandError",
     "ConfirmDose",
+    "Context",
     "Controller",
     "Decision",
+    "Duration",
     "EnterSample",
+    "Estimate",
+    "Law",
+    "Level",
     "LosePlant",
+    "Observer",
+    "Output",
+    "Parameters",
+    "Positive",
+    "Rate",
     "Reading",
+    "Sample",
     "SetBatch",
     "SetLaw",
     "SetMode",
@@ -37,4 +58,5 @@ __all__ = [
     "SteerProgramme",
     "Time",
     "WithdrawSample",
+    "integrate_within",
 ]

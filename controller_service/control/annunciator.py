@@ -90,7 +90,7 @@ class Annunciator:
         if self._doser:
             found = {"dose": self._doser.problem, "pump": self._doser.shortfall}
             standing |= {name: message for name, message in found.items() if message}
-        if state == "auto" and (message := strategy.law.warning()):
+        if state == "auto" and (message := strategy.warning()):
             standing["feed"] = message
 
         if self._time.jumped:

@@ -1,5 +1,6 @@
 """What a law or an observer is, and what it gets to see."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -34,6 +35,8 @@ class Context:
     """For each signal and for "pump": the plant's own unit, and its canonical value."""
     dose_window: float = 0.0
     """With doses: the days over which gas and pH are averaged for laws and observers."""
+    rate_limit: float = math.inf
+    """The most that the pump's output may change in a day."""
 
     def describe(self, name: str | None, *values: float) -> str:
         """Write a value, or a range, for a message: also in the plant's unit if that differs."""
@@ -91,6 +94,12 @@ class Sample:
     load: float | None = None
     """The feed as the biomass has met it: with each dose spread as gas and pH are averaged, and
     times the batch's strength. None where that is the same as `feed`."""
+    next_dose: Sequence[float] | None = None
+    """With doses: the days until the next one is fixed, and the days that it covers."""
+    setpoints_ahead: Sequence[Sequence[float]] = ()
+    """Under a programme: the corners of the set-point's line, as [days from now, value]."""
+    observers: Mapping[str, Any] = field(default_factory=dict)
+    """The observers themselves, for a law that needs more of one than its estimates."""
 
     def level(self, source: float | str) -> float:
         """Resolve a setting that is either a number or a signal's name."""
@@ -101,6 +110,11 @@ P = TypeVar("P", bound=Parameters)
 S = TypeVar("S")
 
 
+@dataclass(slots=True)
+class Stateless:
+    """The state of a law that remembers nothing."""
+
+
 class Component(ABC, Generic[P, S]):
     """Settings, plus a state that is a flat dataclass of JSON values, each with a default.
 
@@ -108,8 +122,10 @@ class Component(ABC, Generic[P, S]):
     """
 
     kind: ClassVar[str]
-    Settings: ClassVar[type[Parameters]]
-    State: ClassVar[type[Any]]
+    Settings: ClassVar[type[Parameters]] = Parameters
+    State: ClassVar[type[Any]] = Stateless
+    slow: ClassVar[bool] = False
+    """A step may take longer than a scan can wait. Plug-ins count as slow whatever this says."""
 
     def __init__(self, settings: P, context: Context) -> None:
         self.settings = settings
@@ -117,14 +133,9 @@ class Component(ABC, Generic[P, S]):
         self.state: S = self.State()
 
     @property
-    @abstractmethod
     def needs(self) -> tuple[str, ...]:
-        """The signals without which it cannot step."""
-
-
-@dataclass(slots=True)
-class Stateless:
-    """The state of a law that remembers nothing."""
+        """The signals without which it cannot step. By default that of the setting `signal`."""
+        return named_signals(getattr(self.settings, "signal", None))
 
 
 class Law(Component[P, S]):
@@ -138,6 +149,11 @@ class Law(Component[P, S]):
     """It never overfeeds to make up, so after a stop the ramp leads straight back to its demand."""
     follows_methane: ClassVar[bool] = False
     """No gas means no feed, so it needs the guard's restart feed."""
+
+    @classmethod
+    def requires(cls, key: str) -> bool:
+        """Tell whether a programme, or the law before, should give this setting if nobody does."""
+        return key in cls.Settings.model_fields and cls.Settings.model_fields[key].is_required()
 
     @abstractmethod
     def step(self, sample: Sample) -> float:
@@ -162,6 +178,10 @@ class Law(Component[P, S]):
     def warning(self) -> str | None:
         """Return the message of the alarm `feed`, if it has cause for one."""
         return None
+
+    def forecast(self) -> dict[str, list[float]]:
+        """Return what it expects, for display: `time` in days from now, `output`, and signals."""
+        return {}
 
     def observers(self) -> dict[str, dict[str, Any]]:
         """Return the observers that it needs, with the settings that it dictates."""

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 from controller_service.control import operating
 from controller_service.control.alarms import Event
+from controller_service.control.building import programmed_settings, programmed_value
 from controller_service.control.commands import Command, CommandError
 from controller_service.control.component import Sample
 from controller_service.control.doses import DoseOrder
 from controller_service.control.drive import Limit
 from controller_service.control.parts import Parts
 from controller_service.control.readings import FEED, PUMP, Reading
-from controller_service.control.strategy import (
-    programmed_settings,
-    programmed_value,
-)
+from controller_service.control.strategy import Runner, Strategy
 from controller_service.control.supervisor import Checks, State
+from controller_service.control.task import Task
 from controller_service.control.timebase import Time
+from controller_service.control.timetable import local_time
 
 
 class Decision(NamedTuple):
@@ -30,7 +30,7 @@ class Decision(NamedTuple):
     state: State
     reason: str
     stepped: bool
-    """Whether a period ended at this scan."""
+    """Whether the observers and the law have stepped at this scan."""
     limit: Limit | None
     """What kept the output from the value asked for."""
     events: tuple[Event, ...]
@@ -54,12 +54,17 @@ class Controller(Parts):
     """
 
     def step(
-        self, readings: Mapping[str, Reading], dt: float, time: Time | None = None
+        self,
+        readings: Mapping[str, Reading],
+        dt: float,
+        time: Time | None = None,
+        runner: Runner = Strategy.run,
     ) -> Decision:
         """Take one scan's readings, `dt` days of plant time after the last scan.
 
         Beside the signals, `readings` may hold "pump" (the set-point tag) and "feed" (the
-        readback). The law steps at the first scan and whenever a period has passed.
+        readback). The law steps at the first scan and whenever a period has passed. The service
+        gives a `runner` that may answer some scans later; until then the last demand stands.
         """
         supervisor = self.supervisor
 
@@ -76,9 +81,9 @@ class Controller(Parts):
         self.programme.let_pass(passed)
         if self.drive.transfer_left:
             self.drive.fade(dt)
-        stepped = self.time.due(dt) or self._law_must_step(checks)
-        if stepped:
-            self._step_law(values, checks)
+        if self.task is None and (self.time.due(dt) or self._law_must_step(checks)):
+            self.task = self._begin_step(values, checks)
+        stepped = self.task is not None and self._finish_step(self.task, runner, checks)
 
         # The supervisor says who has the pump. Then transfer, guard and limits.
         state = supervisor.update(checks, self.strategy.fault, dt)
@@ -93,8 +98,9 @@ class Controller(Parts):
         dose = None
         if self.doser:
             asked = output if supervisor.rules.writes else None
-            dose = self.doser.decide(asked, self.planned_feed(output), readings, dt)
-        if state == "auto" and (reason := self.strategy.law.reason()):
+            plan = self.planned_feed(output)
+            dose = self.doser.decide(asked, plan, readings, dt, checks.awaits_law)
+        if state == "auto" and (reason := self.strategy.reason()):
             supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
         self.annunciator.update(self.strategy, checks, stepped, dt)
         return Decision(
@@ -179,7 +185,7 @@ class Controller(Parts):
         missed_a_step = self.drive.demand is None or "law" in self.strategy.skipped
         return missed_a_step or self.supervisor.rules.transfer
 
-    def _step_law(self, values: dict[str, float], checks: Checks) -> None:
+    def _begin_step(self, values: dict[str, float], checks: Checks) -> Task:
         drive, strategy, rules = self.drive, self.strategy, self.supervisor.rules
         may_act = self.supervisor.law_may_act(checks)
         dt, resumed = self.time.take_step()
@@ -208,34 +214,49 @@ class Controller(Parts):
             resumed=resumed,
             fresh=fresh,
             ages=ages,
-            estimates=strategy.estimates,
             in_control=in_control,
             low=low,
             high=high,
             plant_time=self.time.plant,
             calendar_time=self.time.calendar,
             lowest_ph=self.means.lowest("ph") if self.doser else None,
+            next_dose=self.doser.next_dose() if self.doser else None,
+            setpoints_ahead=self._setpoints_ahead(),
         )
-        if strategy.observers:
-            strategy.observe(replace(sample, feed=spread) if self.doser else sample, self.alarms)
+        observed = replace(sample, feed=spread) if self.doser or self.loading.batch else sample
         if checks.signal_fault:
             strategy.skip_law()
-            return
-        drive.demand = self._demand(sample, spread, drive.wanted * (may_act and rules.align))
-        if may_act and rules.transfer and drive.demand is not None:
-            drive.begin_transfer(drive.demand, self.setup.transfer)
+            return Task(observed, None)
+        align_to = drive.wanted * (may_act and rules.align)
+        if self.doser or self.loading.batch:
+            # A feed that is written in VS or COD is corrected for the batch.
+            scale = self.loading.strength(self.setup.feedstock.basis)
+            sample.feed, sample.low, sample.high = feed * scale, low * scale, high * scale
+            sample.load = spread * self.loading.strength(self.loading.measure)
+            align_to *= scale
+        return Task(observed, sample, align_to, takes_over=may_act and rules.transfer)
 
-    def _demand(self, sample: Sample, spread: float, align_to: float) -> float | None:
-        """Step the law. A feed that is written in VS or COD is corrected for the batch."""
-        if not (self.doser or self.loading.batch):
-            return self.strategy.demand(sample, align_to)
-        scale = self.loading.strength(self.setup.feedstock.basis)
-        sample.feed, sample.low, sample.high = (
-            x * scale for x in (sample.feed, sample.low, sample.high)
-        )
-        sample.load = spread * self.loading.strength(self.loading.measure)
-        demand = self.strategy.demand(sample, align_to * scale)
-        return demand and demand / scale
+    def _finish_step(self, task: Task, runner: Runner, checks: Checks) -> bool:
+        """Ask for the answer, and take it if it is there. Return whether it was."""
+        answer = runner(self.strategy, task)
+        if answer is None:
+            self.task = Task.load(task.save())  # it must not change with the scans to come
+            checks.awaits_law = self._law_must_step(checks)
+            return False
+        self.task, demand = None, answer.demand
+        for kind, warnings in answer.warnings.items():
+            self.alarms.clear_unless(f"{kind}.", warnings)
+            for name, message in warnings.items():
+                self.alarms.set(f"{kind}.{name}", message)
+        if demand and self.loading.batch:
+            demand /= self.loading.strength(self.setup.feedstock.basis)
+        if task.for_law:
+            self.drive.demand = demand
+        if task.takes_over and demand is not None and self.supervisor.law_may_act(checks):
+            self.drive.begin_transfer(demand, self.setup.transfer)
+        else:
+            checks.awaits_law = self._law_must_step(checks)
+        return True
 
     def _usual_feed(self) -> float | None:
         usual = self.strategy.law.usual_feed
@@ -262,7 +283,10 @@ class Controller(Parts):
         programme, plan = self.programme, self.programme.plan
         assert plan is not None
         was, present = (programme.index, programme.status), programmed_value(self.law, plan)
-        value = programme.advance(present, feed, dt, self.time.date, self.loading.is_steady)
+        if plan.is_weekly:
+            value = programme.follow_week(present, local_time(self.time, self.setup.utc_offset))
+        else:
+            value = programme.advance(present, feed, dt, self.time.date, self.loading.is_steady)
         if value != present:
             self.strategy.retune(programmed_settings(self.law, plan, value))
         if was != (programme.index, programme.status):
@@ -272,6 +296,14 @@ class Controller(Parts):
             text += ". The programme is done, and this stays" * (programme.status == "done")
             self.alarms.events.append(Event("programme", programme.status, text))
 
+    def _setpoints_ahead(self) -> list[list[float]]:
+        plan, law = self.programme.plan, self.law
+        if not plan or self.programme.status != "running" or law.setpoint is None or law.feed_key:
+            return []
+        if plan.is_weekly:
+            return plan.weekly_outline(local_time(self.time, self.setup.utc_offset))
+        return self.programme.ahead(law.setpoint, law.usual_feed or 0.0, self.time.date)
+
     def _follow_feed(self, feed: float, dt: float, by_law: bool) -> None:
         """A law's own low feed counts as a cut only if that law knows a usual one."""
         nominal = self._usual_feed()
@@ -280,7 +312,9 @@ class Controller(Parts):
         if self.ramp.usual is None:
             self.ramp.start_from(nominal)
         if self.pump.known:
-            self.ramp.update(feed, dt, counts=not by_law or nominal is not None)
+            plan = self.programme.plan if self.programme.status == "running" else None
+            by_timetable = by_law and plan is not None and plan.is_weekly
+            self.ramp.update(feed, dt, not by_law or nominal is not None, by_timetable)
         if self.supervisor.state in ("manual", "shadow"):
             self.ramp.allow(feed)
 

@@ -96,6 +96,8 @@ class Doser:
     """The message of the alarm `dose`."""
     shortfall: str | None = None
     """That of the alarm `pump`, if the readback has differed from the last dose."""
+    waits_since: float | None = None
+    """When the next dose would have begun, but for the law's answer."""
     interrupted: Literal["no", "link", "restart"] = "no"
 
     def advance(self, readings: Mapping[str, Reading], passed: float) -> None:
@@ -127,15 +129,31 @@ class Doser:
             return None
         return max(self.start + self.interval - self._dosing.timetable.clock(self._time), 0.0)
 
+    def next_dose(self) -> tuple[float, float]:
+        """Return the days until the feed that is asked for becomes a dose, and what that covers."""
+        timetable = self._dosing.timetable
+        if self.status == "due" or self._dosing.by == "plant":
+            return 0.0, self.interval or timetable.window
+        wait = self.next_in or 0.0
+        return wait, timetable.interval(timetable.clock(self._time) + wait + 1e-6)[1]
+
     def take_spread(self, dt: float) -> float:
         """Return the mean of that feed over the last `dt` days, and start the next mean."""
         spread, self.spread = self.spread, 0.0
         return spread / dt if dt > 1e-12 else self.rate or 0.0
 
     def decide(
-        self, output: float | None, plan: float, readings: Mapping[str, Reading], dt: float
+        self,
+        output: float | None,
+        plan: float,
+        readings: Mapping[str, Reading],
+        dt: float,
+        awaits_law: bool = False,
     ) -> DoseOrder | None:
-        """End a scan at which the mean feed `output` is asked for; None in shadow."""
+        """End a scan at which the mean feed `output` is asked for; None in shadow.
+
+        No dose begins while the law that is to take over has yet to answer.
+        """
         timetable, by = self._dosing.timetable, self._dosing.by
         slack = min(0.01 * self._period, 0.5 * dt) + 1e-9  # a rounded clock may fall short
         if (day := math.floor(timetable.local(self._time) + slack)) != self.day:
@@ -143,8 +161,15 @@ class Doser:
         clock, begins = timetable.clock(self._time), False
         start, interval = timetable.interval(clock + slack)
         # A clock that has gone back a little, as it does each autumn, brings no dose again.
-        if self.start is None or not -1e-9 < self.start - start <= 2 * interval + HOUR:
-            is_late = clock - start > max(min(interval / 4, HOUR), 1.01 * self._time.usual_scan)
+        is_time = self.start is None or not -1e-9 < self.start - start <= 2 * interval + HOUR
+        waits_since, self.waits_since = self.waits_since, None
+        if waits_since is None or self.interrupted != "no" or waits_since < start - slack:
+            waits_since = clock
+        if is_time and awaits_law:
+            self.waits_since = waits_since
+        elif is_time:
+            late_from = max(min(interval / 4, HOUR), 1.01 * self._time.usual_scan)
+            is_late = waits_since - start > late_from
             begins = self._open(start, interval, is_late, output, readings)
             self.planned_today += 0.0 if by == "plant" else plan * interval
         if by == "plant":
@@ -158,7 +183,8 @@ class Doser:
         counter = None
         if self.status == "sending":
             counter = self._counter_to_send(_good(readings, COUNTER), clock, is_unsure)
-        self.interrupted = "no"
+        if not (is_time and awaits_law):
+            self.interrupted = "no"
         if output is None or by in ("plant", "hand"):
             return None
         amount = self.amount if output and self.status != "ended" else 0.0

@@ -56,7 +56,7 @@ class Drive:
 
     def begin_transfer(self, demand: float, days: float) -> None:
         """Bridge the step from the present feed to the demand, by an offset that fades."""
-        self.offset = self.wanted - self._limits.within(demand)
+        self.offset = self.wanted - self._limits.within(demand) if days else 0.0
         self.transfer_left = days
 
     def fade(self, dt: float) -> None:

@@ -3,17 +3,14 @@
 from collections.abc import Callable
 
 from controller_service.control import commands
+from controller_service.control.building import check_plan, programmed_value
 from controller_service.control.commands import Command, SetLaw, SetMode, SetSetpoint
 from controller_service.control.component import AnyLaw
 from controller_service.control.doses import Doser
 from controller_service.control.parts import Parts
 from controller_service.control.readings import PUMP, SignalRules
 from controller_service.control.spelling import suggest
-from controller_service.control.strategy import (
-    Strategy,
-    check_plan,
-    programmed_value,
-)
+from controller_service.control.strategy import Strategy
 
 
 def prepare(parts: Parts, command: Command) -> Callable[[], None]:
@@ -106,7 +103,7 @@ def _steer(parts: Parts, change: Callable[[], None]) -> None:
     """Change the programme. The law follows at the next scan, and not only at its next step."""
     change()
     if parts.programme.status == "running":
-        parts.drive.demand = None
+        parts.ask_law_again()
 
 
 def _manual_rules(parts: Parts, name: str) -> SignalRules:
@@ -140,7 +137,8 @@ def _set_strategy(parts: Parts, strategy: Strategy, retuned: bool) -> None:
         parts.alarms.clear_unless(f"{kind}.", {})
     parts.strategy = strategy
     if retuned:
-        strategy.fault = parts.drive.demand = None
+        strategy.fault = None
+        parts.ask_law_again()
         parts.guard.reset_restart()
         parts.supervisor.handle("law_changed")
 
@@ -148,6 +146,7 @@ def _set_strategy(parts: Parts, strategy: Strategy, retuned: bool) -> None:
 def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:
     if restarted:
         parts.supervisor.handle("interrupted")
+        parts.task = None  # the config may have been edited since
     parts.supervisor.lose_link(reason)
     parts.annunciator.tell_state(parts.strategy, len(parts.alarms.events))
     parts.time.link_lost = True

@@ -6,6 +6,7 @@ from typing import Any
 from controller_service.control import snapshot
 from controller_service.control.alarms import Alarm, Alarms, LevelAlarm, Recent
 from controller_service.control.annunciator import Annunciator
+from controller_service.control.building import build_law
 from controller_service.control.commands import SetLaw, SetSetpoint
 from controller_service.control.component import AnyLaw
 from controller_service.control.doses import Doser
@@ -19,13 +20,12 @@ from controller_service.control.pump import PumpMonitor
 from controller_service.control.ramp import Ramp
 from controller_service.control.readings import PUMP, Signals
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.strategy import (
-    Strategy,
-    build_law,
-)
+from controller_service.control.strategy import Strategy
 from controller_service.control.supervisor import Supervisor
+from controller_service.control.task import Task
 from controller_service.control.timebase import Timebase
 from controller_service.control.upgrade import VERSION, upgrade
+from controller_service.control.user_code import blaming_plugins
 from controller_service.control.vitals import Vitals
 
 
@@ -43,6 +43,8 @@ class Parts:
             name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
         }
         self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
+        self.task: Task | None = None
+        """The step that has begun, and has no answer yet."""
         self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
         self.guard = Guard(setup.guard, setup.context)
         self.ramp = Ramp(
@@ -74,6 +76,14 @@ class Parts:
     def law(self) -> AnyLaw:
         return self.strategy.law
 
+    def ask_law_again(self) -> None:
+        """Make the law step at the next scan. A step that has begun is out of date."""
+        self.drive.demand = None
+        if self.task and self.task.for_law:
+            self.task.for_law = None
+            self.strategy.skip_law()
+
+    @blaming_plugins()
     def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
         """Return the law as this command would leave it, or raise `ValueError`."""
         if isinstance(command, SetLaw):
@@ -124,6 +134,7 @@ class Parts:
         return {
             "version": VERSION,
             **self.strategy.save(),
+            "task": self.task and self.task.save(),
             **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
             "lab": self.lab.save(),
@@ -140,6 +151,7 @@ class Parts:
         law = build_law(self.setup, saved["law"]["kind"], saved["law"]["parameters"])
         self.strategy = Strategy(self.setup, law)
         self.strategy.inherit(saved)
+        self.task = saved["task"] and Task.load(saved["task"])
         for name, part in self._saved_parts().items():
             snapshot.load_into(part, saved[name])
         for name, signal in self.signals.states.items():

@@ -18,6 +18,7 @@ _FROM: Mapping[Action, tuple[Status, ...]] = {
     "resume": ("paused",),
     "end": ("ready", "running", "paused", "done"),
 }
+_STEPS_AHEAD = 48
 
 
 class Step(Parameters):
@@ -32,6 +33,8 @@ class Step(Parameters):
     hold: float = 0.0
     retention_times: float = 0.0
     until_steady: bool = False
+    weekly: tuple[float, ...] = ()
+    """Or it begins at these times in every week, in days from Monday's midnight."""
 
 
 class Plan(Parameters):
@@ -42,11 +45,38 @@ class Plan(Parameters):
     origin: float | None = None
     """The date that it starts on where there is no calendar, as in a study."""
 
+    @property
+    def is_weekly(self) -> bool:
+        return all(step.weekly for step in self.steps)
+
+    def week_from(self, local: float) -> list[tuple[float, int]]:
+        """Return each step's start in the week from this local time, and its index.
+
+        The first is the step that stands now. The times are days from now.
+        """
+        starts = sorted(
+            ((at - local - 1e-6) % WEEK + 1e-6, index)
+            for index, step in enumerate(self.steps)
+            for at in step.weekly
+        )
+        return [(0.0, starts[-1][1]), *starts]
+
+    def weekly_outline(self, local: float) -> list[list[float]]:
+        """Return its corners as [days from this local time, value], for a week."""
+        week = [(day, self.steps[index].value) for day, index in self.week_from(local)]
+        corners = [list(week[0])]
+        for day, value in week[1:]:
+            corners += [[day, corners[-1][1]], [day, value]]
+        return [*corners, [max(float(WEEK), corners[-1][0]), corners[-1][1]]]
+
     def outline(self, first: float, feed: float, today: float | None) -> list[list[float]]:
         """Return its corners as [day, value], if every hold is as short as it can be.
 
         It starts `today` from the value `first`. Under a set-point, `feed` is the usual feed.
+        A weekly one is drawn from Monday's midnight.
         """
+        if self.is_weekly:
+            return self.weekly_outline(0.0)
         day, value, corners = 0.0, first, []
         for step in self.steps:
             by_date = (step.date - (today or self.origin or 0.0)) / 86400 if step.date else 0.0
@@ -146,6 +176,35 @@ class Programme:
                 self.status = "done"
                 return present
             self.index, self.in_step, self.volumes, self.ramps_from = self.index + 1, 0.0, 0.0, None
+
+    def follow_week(self, present: float, local: float) -> float:
+        """Return the value of a weekly plan at this local time."""
+        assert self._plan is not None
+        if self.started_from is None:
+            self.started_from = present
+        (_, self.index), (left, following), *_ = self._plan.week_from(local)
+        self.waits_for = f"step {following + 1}, which is due in {24 * left:.3g} h"
+        return self._plan.steps[self.index].value
+
+    def ahead(self, present: float, feed: float, date: float | None) -> list[list[float]]:
+        """Return the outline of what is left of a plan that is not weekly, from now."""
+        assert self._plan is not None
+        steps = [
+            step.model_copy(update={"day": step.day and step.day - self.elapsed})
+            for step in self._plan.steps[self.index + 1 : self.index + 1 + _STEPS_AHEAD]
+        ]
+        if self.index >= 0:
+            step = self._plan.steps[self.index]
+            ramp = max(step.ramp - self.in_step, 0.0)
+            hold = step.ramp + step.hold - self.in_step - ramp
+            left = {
+                "ramp": ramp,
+                "hold": hold,
+                "retention_times": step.retention_times - self.volumes,
+            }
+            steps.insert(0, step.model_copy(update={**left, "day": None, "date": None}))
+        rest = self._plan.model_copy(update={"steps": steps})
+        return rest.outline(present, feed, date or (rest.origin or 0.0) + self.elapsed * 86400)
 
     def _value(self, steps: Sequence[Step], present: float) -> float:
         if self.index < 0:

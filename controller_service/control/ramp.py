@@ -37,12 +37,15 @@ class Ramp:
     ceiling: float | None = None
     settled: float = 0.0
 
-    def update(self, feed: float, dt: float, counts: bool) -> None:
-        """Take the mean feed of the last `dt` days. `counts`: a low one would be a cut."""
+    def update(self, feed: float, dt: float, counts: bool, by_timetable: bool = False) -> None:
+        """Take the mean feed of the last `dt` days. `counts`: a low one would be a cut.
+
+        The pauses of a weekly timetable are no cut, and do not set a ramp back.
+        """
         if not dt:
             return
-        usual = self.usual
-        if usual and feed < _CUT * usual and (counts or self.ceiling is not None):
+        usual, is_watched = self.usual, (counts or self.ceiling is not None) and not by_timetable
+        if usual and feed < _CUT * usual and is_watched:
             self.missed += dt * (1 - feed / usual)
             if self.missed >= max(_LONG, 1.5 * self._dose_window) and self._longest:
                 most = feed + _FIRST_STEP * usual

@@ -1,9 +1,10 @@
 """Everything that a controller is built from, in canonical units."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from controller_service.control.alarms import LevelAlarmSettings
+from controller_service.control.catalogue import Catalogue
 from controller_service.control.commands import Mode
 from controller_service.control.component import Context
 from controller_service.control.doses import Dosing
@@ -20,6 +21,8 @@ from controller_service.control.readings import SignalRules
 class ControllerSetup:
     """One reactor's control settings. Times are days of plant time."""
 
+    catalogue: Catalogue = field(default_factory=Catalogue, kw_only=True)
+    """It stands first so that a worker process loads the plug-ins before their settings."""
     context: Context
     limits: Limits
     signals: Mapping[str, SignalRules]
@@ -39,6 +42,8 @@ class ControllerSetup:
     dosing: Dosing | None = None
     feedstock: Feedstock = field(default_factory=Feedstock)
     programme: Plan | None = None
+    utc_offset: Callable[[float], float] | None = None
+    """Takes a Unix time, and returns the site's seconds east of UTC."""
 
     def for_study(self) -> "ControllerSetup":
         """Return it for a plant with no tags: each dose is taken as given."""

@@ -1,103 +1,34 @@
 """A law together with its observers, run so that the failure of one does not stop the others."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from pydantic import ValidationError
-
 from controller_service.control import snapshot
-from controller_service.control.alarms import Alarms
+from controller_service.control.building import build_observer
 from controller_service.control.component import AnyLaw, AnyObserver, Component, Estimate, Sample
-from controller_service.control.laws import LAWS
-from controller_service.control.observers import OBSERVERS
-from controller_service.control.parameters import Parameters
-from controller_service.control.programme import Plan
-from controller_service.control.readings import PUMP
+from controller_service.control.estimator.ekf import Ekf
+from controller_service.control.results import Display, checked_demand, checked_estimates
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.spelling import suggest
+from controller_service.control.task import Answer, Task
+from controller_service.control.user_code import (
+    PluginError,
+    explain,
+    is_plugin,
+    mistake_in,
+    reload_state,
+)
 
 
-def _check_signals(component: Component[Any, Any]) -> None:
-    for name in component.needs:
-        if name not in component.context.signals:
-            have = ", ".join(component.context.signals) or "none"
-            raise ValueError(
-                f"{component.kind} needs the signal {name!r}, which is not under [signals] "
-                f"(there: {have})"
-            )
+def _is_users(component: Component[Any, Any]) -> bool:
+    return is_plugin(type(component).__module__)
 
 
-def build_law(
-    setup: ControllerSetup, kind: str, settings: Parameters | Mapping[str, Any]
-) -> AnyLaw:
-    """Make a law that fits this reactor, or raise `ValueError` with the reason."""
-    if kind not in LAWS:
-        raise ValueError(f"there is no law {kind!r}; {suggest(kind, LAWS)}")
-    try:
-        law = LAWS[kind](LAWS[kind].Settings.model_validate(settings), setup.context)
-    except ValidationError as error:
-        first = error.errors()[0]
-        where = ".".join(map(str, first["loc"])) or kind
-        raise ValueError(f"{where}: {first['msg'].removeprefix('Value error, ')}") from None
-    _check_signals(law)
-    if setup.context.output_unit not in law.actuators:
-        raise ValueError(
-            f"{kind} gives its output in {' or '.join(law.actuators)}, "
-            f"but this pump takes {setup.context.output_unit}"
-        )
-    if law.setpoint is not None and (rules := setup.signals.get(law.signal or "")):
-        low, high = rules.setpoint_range or (max(rules.low, 0.0), rules.high)
-        if not low <= law.setpoint <= high:
-            span = setup.context.describe(law.signal, low, high)
-            raise ValueError(f"the set-point of {law.signal} must be from {span}")
-    influent = getattr(law.settings, "influent", None)
-    if isinstance(influent, float) and law.setpoint is not None and law.setpoint >= influent:
-        raise ValueError(f"the set-point must be below the influent, {influent:g}")
-    return law
-
-
-def programmed_value(law: AnyLaw, plan: Plan) -> float:
-    """Return the law's present value of what a programme moves, or raise `ValueError`."""
-    value = (
-        getattr(law.settings, law.feed_key or "", None) if plan.target == "feed" else law.setpoint
-    )
-    if value is None:
-        raise ValueError(f"the law {law.kind} has no {plan.target} for a programme to move")
-    return float(value)
-
-
-def programmed_settings(law: AnyLaw, plan: Plan, value: float) -> dict[str, Any]:
-    if plan.target == "setpoint":
-        return law.with_setpoint(value)
-    return {**law.settings.model_dump(), law.feed_key or "": value}
-
-
-def check_plan(setup: ControllerSetup, law: AnyLaw, plan: Plan) -> None:
-    """Raise `ValueError` unless this law can follow every step."""
-    programmed_value(law, plan)
-    for number, step in enumerate(plan.steps, 1):
-        try:
-            if plan.target == "feed" and step.value > setup.limits.high * (1 + 1e-9):
-                most = setup.context.describe(PUMP, setup.limits.high)
-                raise ValueError(f"its feed is more than the pump's max, {most}")
-            if plan.target == "feed" and step.retention_times and not step.value:
-                raise ValueError("with no feed, no retention time ever passes")
-            if step.until_steady and "methane" not in setup.signals:
-                raise ValueError("to wait for a steady yield needs the signal methane")
-            build_law(setup, law.kind, programmed_settings(law, plan, step.value))
-        except ValueError as error:
-            raise ValueError(f"step {number}: {error}") from None
-
-
-def build_observer(setup: ControllerSetup, kind: str, dictated: Mapping[str, Any]) -> AnyObserver:
-    """Make an observer from its configured settings, under those that the law dictates."""
-    configured = setup.observers[kind].model_dump() if kind in setup.observers else {}
-    settings = OBSERVERS[kind].Settings.model_validate({**configured, **dictated})
-    observer = OBSERVERS[kind](settings, setup.context)
-    _check_signals(observer)
-    return observer
+def _is_slow(component: Component[Any, Any]) -> bool:
+    has_users_model = isinstance(component, Ekf) and is_plugin(component.model.kind.__module__)
+    return component.slow or _is_users(component) or has_users_model
 
 
 class Strategy:
@@ -115,26 +46,65 @@ class Strategy:
         self.skipped: set[str] = set()
         """Which of "law" and the observers missed the last step."""
         self.fault: str | None = None
+        parts: dict[str, Component[Any, Any]] = {"law": law, **self.observers}
+        self.slow = {name for name, part in parts.items() if _is_slow(part)}
+        """Which of them a scan cannot wait for."""
+        self._users = {name for name, part in parts.items() if _is_users(part)}
+        self._display = Display()
 
-    def observe(self, sample: Sample, alarms: Alarms) -> None:
+    def terms(self) -> dict[str, float]:
+        return self._display.terms if "law" in self.slow else self.law.terms()
+
+    def reason(self) -> str | None:
+        return self._display.reason if "law" in self.slow else self.law.reason()
+
+    def warning(self) -> str | None:
+        return self._display.warning if "law" in self.slow else self.law.warning()
+
+    def forecast(self) -> dict[str, list[float]]:
+        return self._display.forecast
+
+    def run(self, task: Task, failure: str | None = None) -> Answer:
+        """Step the observers, then the law.
+
+        With a `failure`, the slow ones have been tried elsewhere, and have failed for that reason.
+        """
+        warnings: dict[str, Mapping[str, str]] = {}
+        for sample in (task.for_observers, task.for_law or task.for_observers):
+            sample.estimates, sample.observers = self.estimates, self.observers
         for kind, observer in self.observers.items():
-            if any(name not in sample.values for name in observer.needs):
-                self.estimates.pop(kind, None)
-                self.skipped.add(kind)
-                continue
-            try:
-                estimates = observer.step(self._resume(kind, sample))
-                if not math.isfinite(sum(e.value + (e.deviation or 0) for e in estimates.values())):
-                    raise ArithmeticError("an estimate is not a finite number")
-                self.estimates[kind], warnings = estimates, observer.warnings()
-            except Exception as error:
-                observer.state = observer.State()
-                self.estimates.pop(kind, None)
-                self.skipped.add(kind)
-                warnings = {"failed": f"The observer {kind} failed and starts afresh: {error!r}"}
-            alarms.clear_unless(f"{kind}.", warnings)
-            for name, message in warnings.items():
-                alarms.set(f"{kind}.{name}", message)
+            if any(name not in task.for_observers.values for name in observer.needs):
+                self._skip(kind)
+            elif failure and kind in self.slow:
+                self._skip(kind)
+                warnings[kind] = {"failed": f"The observer {kind} failed: {failure}"}
+            else:
+                warnings[kind] = self._observe(kind, observer, task.for_observers)
+        if task.for_law is None:
+            return Answer(None, warnings)
+        if failure and "law" in self.slow:
+            self._fail(failure)
+            return Answer(None, warnings)
+        return Answer(self._demand(task.for_law, task.align_to), warnings)
+
+    def _skip(self, kind: str) -> None:
+        self.estimates.pop(kind, None)
+        self.skipped.add(kind)
+
+    def _observe(self, kind: str, observer: AnyObserver, sample: Sample) -> Mapping[str, str]:
+        try:
+            estimates = observer.step(self._resume(kind, sample))
+            if kind in self._users:
+                estimates = checked_estimates(observer, estimates)
+                reload_state(observer)
+            if not math.isfinite(sum(e.value + (e.deviation or 0) for e in estimates.values())):
+                raise mistake_in(observer.step, "an estimate is not a finite number")
+            self.estimates[kind] = estimates
+            return {name: str(message) for name, message in observer.warnings().items()}
+        except (Exception, SystemExit) as error:
+            observer.state = observer.State()
+            self._skip(kind)
+            return {"failed": f"The observer {kind} failed and starts afresh: {explain(error)}"}
 
     def retune(self, settings: Mapping[str, Any]) -> None:
         """Give the law other settings of the same kind, which are known to be good."""
@@ -143,10 +113,10 @@ class Strategy:
         self.law.state = state
 
     def skip_law(self) -> None:
-        """Note that the law has missed a step, for want of a signal."""
+        """Note that the law misses a step."""
         self.skipped.add("law")
 
-    def demand(self, sample: Sample, align_to: float | None) -> float | None:
+    def _demand(self, sample: Sample, align_to: float) -> float | None:
         """Step the law. If it fails, return None and set `fault`."""
         law = self.law
         if self.skipped:
@@ -154,17 +124,25 @@ class Strategy:
         try:
             if align_to:
                 law.align(sample, align_to)
-            demand = float(law.step(sample))
-            if not math.isfinite(demand):
-                raise ArithmeticError(f"its output is {demand}")
-        except Exception as error:
-            self.fault = f"the law {law.kind} failed: {error!r}"
-            self.skipped.add("law")
-            if not snapshot.is_finite(snapshot.dump(law.state)):
+            demand = checked_demand(law, law.step(sample))
+            if "law" in self._users:
+                reload_state(law)
+            if "law" in self.slow:
+                self._display = Display.of(law)
+        except (Exception, SystemExit) as error:
+            self._fail(explain(error))
+            if "law" in self._users:
+                with suppress(PluginError):
+                    reload_state(law)
+            elif not snapshot.is_finite(snapshot.dump(law.state)):
                 law.state = law.State()
             return None
         self.fault = None
         return demand
+
+    def _fail(self, cause: str) -> None:
+        self.fault, self._display = f"the law {self.law.kind} failed: {cause}", Display()
+        self.skip_law()
 
     def _resume(self, name: str, sample: Sample) -> Sample:
         if name not in self.skipped:
@@ -187,6 +165,7 @@ class Strategy:
             },
             "skipped": sorted(self.skipped),
             "fault": self.fault,
+            "display": snapshot.dump(self._display),
         }
 
     def inherit(self, saved: Mapping[str, Any]) -> None:
@@ -196,7 +175,9 @@ class Strategy:
             law.settings, "signal", None
         ):
             law.state, self.fault = snapshot.load(law.State, old["state"]), saved["fault"]
+            self._display = snapshot.load(Display, saved["display"])
         self.skipped = set(saved["skipped"]) & {"law", *self.observers}
+        self.estimates.clear()
         for kind, observer in self.observers.items():
             if kind in saved["observers"]:
                 observer.state = snapshot.load(observer.State, saved["observers"][kind])
@@ -204,3 +185,7 @@ class Strategy:
                 self.estimates[kind] = {
                     name: Estimate(*estimate) for name, estimate in saved["estimates"][kind].items()
                 }
+
+
+Runner = Callable[[Strategy, Task], Answer | None]
+"""Does what `Strategy.run` does, or returns None: then it is asked again at the next scan."""

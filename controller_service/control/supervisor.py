@@ -93,6 +93,8 @@ class Checks:
     """If that fault is only an expired lab result: the feed that gas and pH justify, if any."""
     doubt: bool = False
     """A lab result that is in use waits for its confirmation."""
+    awaits_law: bool = False
+    """The law is to take over, but its answer is not there yet."""
 
 
 @dataclass(slots=True)
@@ -163,6 +165,8 @@ class Supervisor:
             state, reason = "hold", f"Feeding goes on at no more than the usual rate: {fault}"
         elif fault:
             state, reason = "hold", f"The last feed stands: {fault}"
+        elif checks.awaits_law:
+            state, reason = "hold", "The last feed stands until the law has answered"
         else:
             state, reason = "auto", _REASONS["auto"]
         self.state, self.reason = state, reason

@@ -12,6 +12,13 @@ _THURSDAY = 3.0
 """1 January 1970, in days from a Monday."""
 
 
+def local_time(time: Timebase, utc_offset: Callable[[float], float] | None) -> float:
+    """Return days since a Monday's midnight at the site. An emulated plant starts on one."""
+    if (date := time.date) is None:
+        return time.plant
+    return (date + (utc_offset(date) if utc_offset else 0.0)) / 86400 + _THURSDAY
+
+
 @dataclass(frozen=True)
 class Timetable:
     """The multiples of `every` in plant time, or else `times` in each week. All in days."""
@@ -34,10 +41,7 @@ class Timetable:
         return self.every or max(b - a for a, b in pairwise((*self.times, self.times[0] + 7)))
 
     def local(self, time: Timebase) -> float:
-        """Return days since a Monday's midnight at the site. An emulated plant starts on one."""
-        if (date := time.date) is None:
-            return time.plant
-        return (date + self.utc_offset(date)) / 86400 + _THURSDAY
+        return local_time(time, self.utc_offset)
 
     def clock(self, time: Timebase) -> float:
         return time.plant if self.every else self.local(time)

@@ -67,6 +67,14 @@ def read_canonical(reactor: Reactor, path: Path) -> Log:
     )
 
 
+def units_of(reactor: Reactor, log: Log) -> dict[str, str]:
+    """Return the unit of the time, and of each column."""
+    units = reactor.units
+    return {"time": "d"} | {
+        n: units.output if n == FEED else units.canonical(n) for n in log.values
+    }
+
+
 def is_plausible(reactor: Reactor, name: str, values: Floats) -> Mask:
     """Which values lie in the signal's range. A feed, and its VS, must only not be negative."""
     if name not in reactor.signals:

@@ -22,7 +22,7 @@ from controller_service.control import (
     SetProgramme,
     SetSetpoint,
 )
-from controller_service.control.laws import LAWS
+from controller_service.control.catalogue import Catalogue
 from controller_service.control.parameters import unit_of
 from controller_service.control.readings import FEED, PUMP
 
@@ -86,6 +86,7 @@ def pump_of(meaning: Meaning | None) -> tuple[str, str] | None:
 class Edit:
     """The difference between two meanings."""
 
+    catalogue: Catalogue
     factors: dict[str, float] = field(default_factory=dict)
     """By signal and for "pump": what carries a stored value over."""
     changed: set[str] = field(default_factory=set)
@@ -97,8 +98,8 @@ class Edit:
     """Why the reactor may not simply go on."""
 
     @classmethod
-    def between(cls, old: Meaning, new: Meaning) -> "Edit":
-        edit = cls()
+    def between(cls, old: Meaning, new: Meaning, catalogue: Catalogue) -> "Edit":
+        edit = cls(catalogue)
         if old["host"] != new["host"]:
             edit.unsafe = f"the endpoint's host went from {old['host']} to {new['host']}"
         for name in new["tags"].keys() & old["tags"].keys():
@@ -169,7 +170,8 @@ class Edit:
 
     def carry_law(self, law: Mapping[str, Any]) -> dict[str, Any]:
         """Return a law's kind and settings in the new meaning."""
-        settings, fields = dict(law["parameters"]), LAWS[law["kind"]].Settings.model_fields
+        settings, known = dict(law["parameters"]), self.catalogue.laws.get(law["kind"])
+        fields = known.Settings.model_fields if known else {}  # its plug-in has been taken out
         names = {"output": PUMP, "signal": settings.get("signal", "")}
         for key in settings.keys() & fields.keys():
             unit = unit_of(fields[key])

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager
 
 from controller_service.config import Reactor
+from controller_service.config.common import seconds
 from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, CommandError, Decision, Reading, Time
@@ -22,6 +23,8 @@ from controller_service.control.commands import (
     SetSetpoint,
 )
 from controller_service.runtime.audit import audit
+from controller_service.runtime.law_worker import LawWorker
+from controller_service.runtime.lockstep import Lockstep
 from controller_service.runtime.resume import numbered, resume
 from controller_service.runtime.roster import Arrival
 from controller_service.store.recorder import Recorder
@@ -48,6 +51,8 @@ class LiveReactor:
     ) -> None:
         self.reactor, self.name = reactor, reactor.name
         self.controller = reactor.controller()
+        self.worker = LawWorker(reactor.control, seconds(reactor.settings.law_timeout))
+        self._lockstep = Lockstep(reactor, self.worker)
         self.scans = self.steps = 0
         self.revision = 0
         """Rises with every change, so that a view of the reactor can be cached."""
@@ -73,8 +78,13 @@ class LiveReactor:
             self.controller.alarms.recent.pop("config", None)  # nor are two edits a rattle
             self.alarm("config", resumed.alarm, "trip" if resumed.is_held else "warning")
 
-    def scan(self, readings: Mapping[str, Reading], clock: float | None, now: float) -> Decision:
-        """Step the controller. `clock` is the plant's in days, `now` ours in monotonic seconds."""
+    def scan(
+        self, readings: Mapping[str, Reading], clock: float | None, now: float
+    ) -> Decision | None:
+        """Step the controller. `clock` is the plant's in days, `now` ours in monotonic seconds.
+
+        Return None if the scan is put off, which happens only with a plant that waits for us.
+        """
         saved, controller = self.recorder.saved, self.controller
         wall = round(time.time(), 3)  # more digits would only fill the journal
         if clock is not None and saved.clock is not None:
@@ -83,14 +93,19 @@ class LiveReactor:
             dt = round(now - self._scanned, 6) / 86400
         else:
             dt = 0.0 if saved.scanned is None else (wall - saved.scanned) / 86400
+        when = self._lockstep.time_of_scan(controller, readings, dt, Time(clock, wall))
+        if when is None:
+            return None
         saved.clock, saved.scanned, self._scanned = clock, wall, now
         was_lost = controller.supervisor.state == "connecting"
-        decision = controller.step(readings, dt, Time(plant=clock, calendar=wall))
+        decision = controller.step(readings, dt, when, self.worker.run)
         self.scans += 1
         self.steps += decision.stepped
         self.revision += 1
         scan = Scan(wall, dt, readings, output=decision.output, state=decision.state)
-        self.recorder.journal(scan._replace(plant_time=clock, calendar_time=wall))
+        self.recorder.journal(
+            scan._replace(plant_time=clock, calendar_time=when.calendar, law=self.worker.end_scan())
+        )
         self.recorder.row(time.time(), controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
         if decision.dose and decision.dose.begins:

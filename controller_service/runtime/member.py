@@ -70,6 +70,9 @@ class Member:
                 if self.written is not None and not isclose(self.written, output, rel_tol=1e-3):
                     readings[WRITTEN] = Reading(self.written)
                 decision = live.scan(readings, clock, now)
+                if decision is None:
+                    tags.reset_stall_timer()
+                    return tags.pump.stop() if self.awaits_stop else None
                 self.out_of_reach, self.dose = False, decision.dose
                 self.may_be_on |= bool(decision.dose and decision.dose.on)
                 if decision.write:

@@ -53,10 +53,10 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     config, meaning = configured_law(reactor), meaning_of(reactor)
     saved, commands = store.load(reactor.name)
     result = Resumed(saved or Saved({}, config), saved is not None, was_commanded=bool(commands))
-    edit, was = Edit(), config
+    edit, was = Edit(reactor.control.catalogue), config
     if saved is not None:
         try:
-            edit = Edit.between(saved.meaning or meaning, meaning)
+            edit = Edit.between(saved.meaning or meaning, meaning, edit.catalogue)
             was = edit.carry_law(saved.configured_law)
             refusal = _restore(
                 controller, edit.carry_state(upgrade(saved.controller)), config, edit
@@ -113,7 +113,7 @@ def _restore(
             raise ValueError("its unit has changed")
         controller.restore(state)
     except ValueError as error:
-        controller.restore({**state, "law": {**config, "state": {}}, "fault": None})
+        controller.restore({**state, "law": {**config, "state": {}}, "fault": None, "display": {}})
         with _programme_set_aside(controller, edit):
             controller.apply(SetLaw.model_validate(config))
         return f"The config wins, as the stored law no longer fits it: {error}"

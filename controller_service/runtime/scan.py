@@ -53,9 +53,10 @@ class ScanLoop:
             )
             for url in {url for member in self._members for url in member.tags.to_read} - {own}
         }
-        self._stop_given = asyncio.Event()
+        self._stop_given, self._worth_a_scan = asyncio.Event(), asyncio.Event()
         for live in reactors:
             live.on_stop = partial(self._note_stop, live)
+            live.worker.on_answer = self._worth_a_scan.set
         self._lateness = timings.lateness.labels(own)
         self._duration = timings.duration.labels(own)
         self._types_from: Link | None = None
@@ -83,6 +84,7 @@ class ScanLoop:
             await self._park()
             for task in helpers:
                 task.cancel()
+            await asyncio.gather(*(live.worker.close() for live in self.reactors))
 
     async def _scan_until_end(self) -> None:
         connection, schedule = self.connection, self.schedule
@@ -115,7 +117,8 @@ class ScanLoop:
                 for live in self.reactors:
                     live.alarm("overrun", message if schedule.behind else None)
             if not schedule.interval and all(member.out_of_reach for member in self._members):
-                pause = _IDLE
+                await wait(self._worth_a_scan, _IDLE)
+                self._worth_a_scan.clear()
             if pause:
                 await wait(self._ending, pause)
 

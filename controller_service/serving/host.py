@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from socket import socket
 
 from controller_service.config import Config
-from controller_service.config.service import Address
+from controller_service.config.service import Address, ServiceSettings
 from controller_service.errors import InputError
 from controller_service.link import Device
 from controller_service.link.devices import open_devices
@@ -32,11 +32,11 @@ class Host:
         address = Address(settings.address.host, listener.getsockname()[1])
         self.url = f"{'https' if settings.tls_certificate else 'http'}://{address}"
 
-    async def reload(self, read_config: Callable[[], Config]) -> None:
+    async def reload(self, read_settings: Callable[[], ServiceSettings]) -> None:
         """Read tokens and certificates again. Whatever fails stays as it was."""
 
         def tokens() -> None:
-            table = read_config().service.tokens
+            table = read_settings().tokens
             self._tokens.load(self.service.config.service.model_copy(update={"tokens": table}))
 
         with _logged("the tokens"):

@@ -12,6 +12,10 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from controller_service.control import Command, Reading
+from controller_service.control.strategy import Strategy
+from controller_service.control.task import Answer, Task
+
+WAITING = "waiting"
 
 
 def to_json(value: object) -> str:
@@ -74,6 +78,12 @@ class Scan(NamedTuple):
     plant_time: float | None = None
     calendar_time: float | None = None
     """What the controller was told of the time. Format 1 has neither."""
+    law: str | None = None
+    """If a slow law was asked and gave no answer: `WAITING`, or why it never will."""
+
+    def runner(self, strategy: Strategy, task: Task) -> Answer | None:
+        """Answer as the service's worker did at this scan."""
+        return None if self.law == WAITING else strategy.run(task, self.law)
 
 
 @dataclass
@@ -92,7 +102,7 @@ class JournalSegment:
         if not isinstance(entry, Scan):
             return entry.model_dump_json()
         values = {n: v if q == "good" else q for n, (v, q) in entry.readings.items()}
-        return to_json([*entry[:2], values, *entry[3:]])
+        return to_json([*entry[:2], values, *entry[3 : None if entry.law else -1]])
 
     @staticmethod
     def pack(entries: Iterable[str], checkpoint: object, continues: bool) -> bytes:

@@ -33,6 +33,8 @@ MIGRATIONS: Sequence[str] = (
     "CREATE TABLE outbox (receiver TEXT PRIMARY KEY, notices TEXT NOT NULL)",
     # Format 4 changes only the JSON: doses, counters, batches and programmes.
     "SELECT 1",
+    # Format 5 changes only the JSON: steps that wait for their answer, and weekly programmes.
+    "SELECT 1",
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
 

@@ -4,11 +4,14 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 
-from controller_service.config import Reactor
+from controller_service.config import Config, Reactor
+from controller_service.config.plugins import use_plants_of
 from controller_service.errors import InputError
+from controller_service.studies import scores
 from controller_service.studies.simulate import Run, simulate
 from plant_emulator.scenario import Scenario
 
@@ -23,6 +26,11 @@ class Comparison:
     notes: Sequence[str]
     """What differs between the runs beside the controller, or makes a score unfair."""
 
+    def report(self) -> dict[str, dict[str, Any]]:
+        """Return each run's scores."""
+        shared = {"scenario": next(iter(self.runs)), "target": self.target}
+        return {name: {**shared, **scores.report(run)} for name, run in self.runs.items()}
+
     def columns(self) -> dict[str, list[object]]:
         """Return the runs as one long table, with the columns that all of them have."""
         tables = {name: run.columns() for name, run in self.runs.items()}
@@ -34,6 +42,20 @@ class Comparison:
             if all(key in table for table in others):
                 columns[key] = np.concatenate([table[key] for table in tables.values()]).tolist()
         return columns
+
+
+def entrants_of(configs: Sequence[Config], name: str | None) -> dict[str, Reactor]:
+    """Return every reactor; with a name, only that one of each config that has several."""
+    if name and configs and all(name not in config.reactors for config in configs):
+        configs[0].select(name)  # refuses it, with a suggestion
+    entrants = [
+        (config.source, chosen)
+        for config in configs
+        for chosen in config.select(name if len(config.reactors) > 1 else None)
+    ]
+    if len(entrants) < 2:
+        raise InputError("compare needs two configs, or one with several reactors; or use simulate")
+    return name_runs(entrants)
 
 
 def name_runs(entrants: Sequence[tuple[str, Reactor]]) -> dict[str, Reactor]:
@@ -102,6 +124,7 @@ def compare(
 ) -> Comparison:
     """Run each on the first one's scenario. The target is that of the first that has one."""
     first, host = next(iter(entrants.items()))
+    use_plants_of([reactor.control for reactor in entrants.values()])
     target = next((name for name, reactor in entrants.items() if _aim(reactor)), None)
     signal = _aim(entrants[target]) if target else None
     runs: dict[str, Run] = {}

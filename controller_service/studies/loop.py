@@ -7,6 +7,7 @@ from typing import cast
 from controller_service.config import Reactor
 from controller_service.control import CommandError, Controller, Decision, Reading, Time
 from controller_service.control.readings import FEED, PUMP
+from controller_service.control.user_code import explain, users_line
 from controller_service.emulation import Lab, operator_command
 from controller_service.errors import InputError
 from plant_emulator.twin import Twin
@@ -46,8 +47,11 @@ def closed_loop(
             before = twin.time
             try:
                 twin.advance(period)
-            except PlantError as error:
-                raise InputError(f"{reactor.name}, on day {before:.2f}: {error}") from None
+            except Exception as error:
+                if not (isinstance(error, PlantError) or users_line(error)):
+                    raise
+                cause = explain(error) if users_line(error) else error
+                raise InputError(f"{reactor.name}, on day {before:.2f}: {cause}") from None
             dt = twin.time - before
 
 

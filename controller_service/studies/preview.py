@@ -13,9 +13,11 @@ from controller_service.config.model import ModelSettings
 from controller_service.control import Command, Controller, SetMode, SetSetpoint
 from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.numerics import HOUR, MINUTE
+from controller_service.control.user_code import is_plugin
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.preview_start import Start, from_filter, from_readings
+from controller_service.studies.verify.criteria import BIOMASSES
 from plant_emulator.scenario import Scenario, SensorSpec
 from plant_emulator.twin import Twin
 from plant_models import plant_class
@@ -31,6 +33,8 @@ _FEWEST, _MOST = 19, 59
 _STEPS = {"am2": 27_500, "aerobic": 4_000}
 _OTHER_STEPS = 7_000
 """Steps of all plants together: about a second of CPU. The plants' integrators differ."""
+_SLOW_STEPS = 2_300
+"""For a law that plans: several seconds."""
 _FINEST = 10 * MINUTE
 _WARN_RISK = 0.05
 _SOUR_FOR = 2.0
@@ -116,12 +120,15 @@ def preview(
             f"{kind} does not model {live.law.signal}, so a set-point for it cannot be "
             "previewed; preview an output instead"
         )
-    steps, count = _effort(kind, days, reactor.period if output is None else None)
+    is_slow = output is None and live.law.slow
+    steps, count = _effort(kind, days, reactor.period if output is None else None, is_slow)
     starts, basis = _starts(reactor, live, count)
     names = [n for n in dict.fromkeys((live.law.signal, "methane", "vfa")) if n and n in modelled]
     names = names or [modelled[0]]
 
-    ahead = _with_period(reactor, days / steps, live.law.observers())
+    is_users = is_plugin(type(live.law).__module__)  # it may read any observer
+    needed = live.strategy.observers if is_users else live.law.observers()
+    ahead = _with_period(reactor, days / steps, needed)
     scenario = _scenario(reactor, live, kind)
     kept = {*range(0, steps, math.ceil(steps / _POINTS)), steps}
     paths = [
@@ -172,9 +179,9 @@ def _model(reactor: Reactor) -> ModelSettings | None:
     return ModelSettings(kind=belief.kind, parameters=dict(belief.parameters))
 
 
-def _effort(kind: str, days: float, period: float | None) -> tuple[int, int]:
+def _effort(kind: str, days: float, period: float | None, is_slow: bool) -> tuple[int, int]:
     """Share the work out between steps and plants. A law needs its own period, or nearly."""
-    budget = _STEPS.get(kind, _OTHER_STEPS)
+    budget = _SLOW_STEPS if is_slow else _STEPS.get(kind, _OTHER_STEPS)
     steps = _POINTS
     if period:
         steps = max(round(days / max(period, min(_FINEST, days / _POINTS))), 1)
@@ -261,6 +268,7 @@ def _follow(
 ) -> _Path:
     controller = reactor.controller()
     controller.restore(saved)
+    controller.task = None  # it was made for another period
     for command in commands:
         controller.apply(command)
     twin = Twin(replace(scenario, parameters=start.parameters, start=start.states))
@@ -285,7 +293,8 @@ def _is_sour(plant: Plant, start: Start) -> bool:
     """Tell whether VFA inhibits the methanogens, or another plant's culture is lost."""
     if isinstance(plant, Digester):
         return plant.measure()["vfa"] > plant.inhibiting_vfa
-    return plant.measure()["biomass"] < _LOST * start.states["biomass"]
+    states = dict(zip(plant.start, plant.state, strict=True))
+    return any(states[name] < _LOST * start.states[name] for name in states.keys() & BIOMASSES)
 
 
 def _recovering(twin: Twin, first_vfa: float) -> bool:

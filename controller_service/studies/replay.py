@@ -24,6 +24,7 @@ from controller_service.control.commands import (
     SteerProgramme,
 )
 from controller_service.control.readings import FEED, PUMP
+from controller_service.control.strategy import Strategy
 from controller_service.errors import InputError
 from controller_service.logs.types import Floats, Log, hold_forward, usual_step
 from controller_service.runtime.reconcile import configured_law
@@ -57,9 +58,9 @@ class Replay:
     def scan(self, scan: Scan, keep: bool) -> None:
         """Decide on one recorded scan. Its row is kept if `keep`, or if it is of note."""
         before = self.controller.time.now
-        decision = self.controller.step(
-            scan.readings, scan.dt, Time(scan.plant_time, scan.calendar_time)
-        )
+        time = Time(scan.plant_time, scan.calendar_time)
+        runner = scan.runner if self.exact else Strategy.run
+        decision = self.controller.step(scan.readings, scan.dt, time, runner)
         self.scans += 1
         passed = self.controller.time.now - before
         self.days_in[decision.state] = self.days_in.get(decision.state, 0.0) + passed

@@ -52,6 +52,12 @@ def report(run: Run) -> dict[str, Any]:
         "setpoint": float(run.setpoint[-1]),
         **asdict(score(run)),
         **pilot_scores(run),
+        "failures": run.failures,
+        "final": {
+            "state": run.states[-1],
+            "output": float(run.output[-1]),
+            **{name: float(values[-1]) for name, values in run.truth.items()},
+        },
     }
 
 

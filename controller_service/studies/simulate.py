@@ -43,6 +43,8 @@ class Run:
     """As it stood at the end."""
     pilot: dict[str, Array] = field(default_factory=dict)
     """Where they apply: `plan`, the `dose` that begins at each row, and the loading figures."""
+    failures: list[str] = field(default_factory=list)
+    """The first failure of the law, and of each observer."""
 
     def columns(self) -> dict[str, Array | list[str]]:
         """Return the whole run as a table. A signal's own name holds its true value."""
@@ -88,6 +90,7 @@ def simulate(
     derived = {name for name, rules in control.signals.items() if rules.counter or rules.percent}
     table: list[float] = []  # row after row
     states: list[str] = []
+    failures: dict[str, str] = {}
     estimated: dict[str, Array] = {}
     for decision in closed_loop(reactor, controller, twin, duration):
         setpoint = controller.strategy.law.setpoint
@@ -101,6 +104,9 @@ def simulate(
             figures["dose"] = dose.amount * dose.begins if dose else None
             for key, value in figures.items():
                 pilot.setdefault(key, []).append(math.nan if value is None else value)
+        for event in decision.events:
+            if event.kind == "alarm" and _is_failure(event.subject):
+                failures.setdefault(event.subject, f"on day {twin.time:.4g}: {event.message}")
         states.append(decision.state)
         target = math.nan if setpoint is None else setpoint
         table += twin.time, target, decision.output, twin.delivered
@@ -130,6 +136,13 @@ def simulate(
         estimates=estimated,
         controller=controller,
         pilot={key: np.array(x) for key, x in pilot.items() if not np.isnan(x).all()},
+        failures=list(failures.values()),
+    )
+
+
+def _is_failure(alarm: str) -> bool:
+    return alarm == "law" or (
+        alarm.endswith(".failed") and not alarm.startswith(("level", "signal"))
     )
 
 

@@ -74,7 +74,7 @@ class _App(FastAPI):
             schema = super().openapi()
             components = schema["components"]
             components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-            for kind, law in queries.law_schemas().items():
+            for kind, law in queries.law_schemas(self.state.site).items():
                 components["schemas"][f"law.{kind}"] = {**law, "title": f"Keys of the law {kind}"}
             for path, operations in schema["paths"].items():
                 for method, operation in operations.items():

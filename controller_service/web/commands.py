@@ -13,8 +13,8 @@ from controller_service.control.commands import (
     SetMode,
     SetSetpoint,
 )
-from controller_service.control.laws import LAWS
 from controller_service.control.spelling import suggest
+from controller_service.control.user_code import PluginError, blaming_plugins
 from controller_service.runtime.live import LiveReactor
 from controller_service.studies.preview import Forecast
 from controller_service.web import schemas
@@ -59,20 +59,22 @@ async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Respon
 
 
 def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
-    running = live.controller.law
+    running, laws = live.controller.law, live.reactor.control.catalogue.laws
     kind, given = change.kind or running.kind, {**change.parameters, **(change.model_extra or {})}
-    if kind not in LAWS:
-        raise CommandError(f"there is no law {kind!r}; {suggest(kind, LAWS)}")
-    model, kept = LAWS[kind].Settings, running.settings.model_dump()
+    if kind not in laws:
+        raise CommandError(f"there is no law {kind!r}; {suggest(kind, laws)}")
+    model, kept = laws[kind].Settings, running.settings.model_dump()
     if kind != running.kind:
-        required = {name for name, field in model.model_fields.items() if field.is_required()}
-        kept = {key: kept[key] for key in ("signal", "setpoint") if key in kept and key in required}
+        kept = {k: kept[k] for k in ("signal", "setpoint") if k in kept and laws[kind].requires(k)}
     if given.get("signal", running.signal) != running.signal:
         kept.pop("setpoint", None)  # it was a level of another signal
     table = {key: value for key, value in {**kept, **given}.items() if value is not None}
     context = conversion(live, lambda key: key in given and not change.confirm)
     try:
-        settings = model.model_validate(table, context=context)
+        with blaming_plugins():
+            settings = model.model_validate(table, context=context)
+    except PluginError as error:
+        raise CommandError(str(error)) from None
     except ValidationError as error:
         causes = (f"{key[1:] or kind}: {cause}" for key, cause in describe(error, model))
         raise CommandError("; ".join(causes)) from None

@@ -1,6 +1,7 @@
 """Runs previews in a process of their own, where they cannot hold up a scan."""
 
 import asyncio
+import faulthandler
 import multiprocessing
 import os
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -14,12 +15,23 @@ from controller_service.studies.preview import Forecast, preview
 from controller_service.studies.workers import follow_parent
 
 _MOST_WAITING = 3
+_LONGEST = 120.0
+"""Seconds for one preview."""
 
 
 def _prepare_worker() -> None:
     follow_parent()
     if hasattr(os, "nice"):
         os.nice(10)
+
+
+def _preview_in_time(reactor: Reactor, saved: dict[str, Any], **question: Any) -> Forecast:
+    """A user's law that hangs ends this process, and the next preview gets a new one."""
+    faulthandler.dump_traceback_later(_LONGEST, exit=True)
+    try:
+        return preview(reactor, saved, **question)
+    finally:
+        faulthandler.cancel_dump_traceback_later()
 
 
 class Forecaster:
@@ -37,11 +49,13 @@ class Forecaster:
             self._pool = ProcessPoolExecutor(1, context, _prepare_worker)
         self._waiting += 1
         try:
-            work = partial(preview, reactor, saved, **question)
+            work = partial(_preview_in_time, reactor, saved, **question)
             return await asyncio.get_running_loop().run_in_executor(self._pool, work)
         except BrokenExecutor:
             self.close()
-            raise HTTPException(429, "the preview's process was ended; try again") from None
+            raise HTTPException(
+                429, "the preview took too long, or its process was ended"
+            ) from None
         finally:
             self._waiting -= 1
 

@@ -8,10 +8,10 @@ from fastapi import APIRouter, HTTPException, Request, Response
 
 from controller_service import __version__
 from controller_service.config.reach import steady_curve
-from controller_service.control.laws import LAWS
+from controller_service.control.component import AnyLaw
 from controller_service.store.records import iso
 from controller_service.web.schemas import About, Curve, Status
-from controller_service.web.site import TheReactor, TheSite, json_text, problems
+from controller_service.web.site import Site, TheReactor, TheSite, json_text, problems
 
 router = APIRouter(tags=["Read"], responses=problems(400, 401))
 
@@ -53,11 +53,17 @@ def curve(view: TheReactor) -> Curve:
 
 
 @cache
-def law_schemas() -> dict[str, dict[str, Any]]:
-    return {kind: law.Settings.model_json_schema() for kind, law in LAWS.items()}
+def _schema_of(law: type[AnyLaw]) -> dict[str, Any]:
+    return {**law.Settings.model_json_schema(), "x-keeps-signal": law.requires("signal")}
+
+
+def law_schemas(site: Site) -> dict[str, dict[str, Any]]:
+    """All reactors of a config have the same laws to choose from."""
+    reactor = next(iter(site.service.config.reactors.values()))
+    return {kind: _schema_of(law) for kind, law in reactor.control.catalogue.laws.items()}
 
 
 @router.get("/laws")
-def laws() -> dict[str, dict[str, Any]]:
+def laws(site: TheSite) -> dict[str, dict[str, Any]]:
     """Each law's keys as JSON Schema. `x-unit` is a unit, "signal" or "output"."""
-    return law_schemas()
+    return law_schemas(site)

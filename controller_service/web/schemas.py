@@ -220,6 +220,8 @@ class LawStatus(Schema):
     signal: str | None
     parameters: dict[str, Any]
     terms: dict[str, float | None]
+    forecast: dict[str, list[float]]
+    """The law's plan, if it makes one: `time` in days from its last step, `output`, and signals."""
     feed_factor: float
     """The pump's `plant_factor` for the law's own feeds, which a new batch does not change."""
 

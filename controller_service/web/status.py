@@ -86,7 +86,7 @@ class StatusView:
         reactor, controller = self.live.reactor, self.live.controller
         law, supervisor, limits = controller.law, controller.supervisor, reactor.control.limits
         connected, scanned = supervisor.state != "connecting", self.live.recorder.saved.scanned
-        pump = self._units[PUMP]
+        pump, terms = self._units[PUMP], controller.strategy.terms()
         strength = controller.loading.strength(basis_of(str(pump["plant_unit"])))
         alarms = [{"name": name, **asdict(a)} for name, a in controller.alarms.listed.items()]
         return {
@@ -106,7 +106,8 @@ class StatusView:
                 "kind": law.kind,
                 "signal": law.signal,
                 "parameters": law.settings.model_dump(mode="json"),
-                "terms": {n: v if math.isfinite(v) else None for n, v in law.terms().items()},
+                "terms": {n: v if math.isfinite(v) else None for n, v in terms.items()},
+                "forecast": controller.strategy.forecast() if connected else {},
                 "feed_factor": pump["plant_factor"],
             },
             "signals": {

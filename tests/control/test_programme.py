@@ -110,3 +110,62 @@ def test_a_set_point_follows_one_too_and_cannot_be_moved_meanwhile():
 def test_it_is_checked_before_it_starts(steps, cause):
     with pytest.raises(InputError, match=cause):
         Follower(*steps)
+
+
+WEEK = [
+    {"at": "7:00", "days": ["mon", "Friday"], "value": "3 gVS/L/d"},
+    {"at": "19:30", "value": "1 gVS/L/d"},
+]
+
+
+def weekly(steps=WEEK):
+    changes = {"pump": {"dosing": None}, "transfer": 0, "programme": {"steps": steps}}
+    return dosed_reactor("plant", law={"kind": "constant"}, **changes)
+
+
+def test_a_weekly_programme_follows_the_sites_clock_through_the_change_to_summer_time():
+    controller, changes, last = weekly().controller(), [], None
+    thursday = datetime(2027, 3, 25, tzinfo=UTC).timestamp()
+    for scan in range(2 * 24 * 9):
+        now = thursday + 1800 * scan
+        feed = 80 * controller.step({"ph": Reading(7.0)}, 1 / 48, Time(None, now)).output
+        if last is not None and feed != approx(last):
+            changes.append((f"{datetime.fromtimestamp(now, UTC):%a %H}", round(feed)))
+        last = feed
+    # The law steps on the hour, and Berlin goes from UTC+1 to UTC+2 on the Sunday.
+    assert changes == [
+        *(("Fri 06", 3), ("Fri 19", 1), ("Mon 05", 3)),
+        *(("Mon 18", 1), ("Fri 05", 3), ("Fri 18", 1)),
+    ]
+
+
+def test_the_pauses_of_a_weekly_programme_set_off_no_ramp():
+    steps = [{"at": "06:00", "value": 12}, {"at": "12:00", "value": 2}]
+    law = {"kind": "balanced", "signal": "vfa", "nominal": 0.6, "gain": 5}
+    controller = make_reactor(
+        "balanced", law=law, observers=None, programme={"steps": steps}
+    ).controller()
+    readings, limits, outputs = {"vfa": Reading(7.0)}, set(), []
+    for scan in range(96 * 6):
+        decision = controller.step(readings, 1 / 96, Time(scan / 96))
+        readings = {"vfa": Reading(7.0 + scan % 2 / 100), "pump": Reading(decision.output)}
+        limits.add(decision.limit)
+        outputs.append(decision.output)
+    assert sum(output < 0.1 for output in outputs) > 96 * 3
+    assert "ramp" not in limits
+
+
+@pytest.mark.parametrize(
+    ("steps", "cause"),
+    [
+        ([WEEK[0], step(2)], "to every step, or to none"),
+        ([WEEK[0], step(2, at="07:00")], "at the same time"),
+        ([step(2, at="07:00", ramp="1 h")], "no ramp or hold"),
+        ([step(2, days=["mon"])], "times of day in at"),
+        ([step(2, at="25:00")], "no time of day"),
+        ([step(2, at="07:00", days=["holiday"])], "days"),
+    ],
+)
+def test_a_weekly_programme_that_makes_no_sense_is_refused(steps, cause):
+    with pytest.raises(InputError, match=cause):
+        weekly(steps)

@@ -21,6 +21,7 @@ from controller_service.store.archive import Archive
 from controller_service.store.records import Scan
 from controller_service.store.writer import Store
 from tests.live import DIGESTER, NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
+from tests.plugins import CREEP
 from tests.waiting import exit_status, until
 
 EMPTY = '{"controller": {}, "configured_law": {}}'
@@ -276,6 +277,31 @@ def test_a_format_1_store_replays_to_the_last_bit_and_goes_on_without_a_bump(ben
     assert (report["pilot"]["identical"], report["pilot"]["scans"] > 2) == (True, True)
     status = bench.service(table, bench.plant(table).url).api.wait(state="manual")
     assert status["output"] == 0.5
+
+
+def format_5_table(bench):
+    """Beside the usual reactor, one whose plant does not wait for its plug-in."""
+    (bench.folder / "mine.py").write_text(CREEP)
+    table = config_table("am2", STEADY, scan="0.2 s")
+    slow = json.loads(json.dumps(table["reactors"]["pilot"]).replace("urn:plant", "urn:slow"))
+    steps = [{"at": "06:00", "value": 20}, {"at": "18:00", "days": ["mon"], "value": 18}]
+    law, emulator = {"kind": "creep", "signal": "bod"}, {**slow["emulator"], "speed": 2000}
+    changes = {"law": law, "programme": {"steps": steps}, "emulator": emulator, "timezone": "UTC"}
+    table["reactors"]["slow"] = slow | changes
+    return {"plugins": ["mine.py"], **table}
+
+
+def test_a_format_5_store_replays_its_late_answers_to_the_last_bit(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-5.sql").read_text()
+    run_sql(path := bench.folder / "data" / "digester.db", dump)
+    entries = [entry for segment in Archive(path).journal("slow") for entry in segment.entries]
+    assert {entry.law for entry in entries if isinstance(entry, Scan)} == {None, "waiting"}
+    table = format_5_table(bench)
+    options = bench.folder / "data", "--reactor", "slow", "--json"
+    report = json.loads(digester("replay", bench.write(table), *options).stdout)
+    assert report["slow"]["identical"]
+    assert bench.service(table, NOWHERE).api.status("slow")["programme"]["status"] == "running"
 
 
 def test_the_journal_holds_the_times_that_the_controller_was_told(bench):

@@ -101,9 +101,12 @@ class Model:
         plant.state = [x - f if x > f else 0.0 for x, f in zip(values, self.floors, strict=False)]
         return plant
 
-    def plants_around(self, point: Array) -> Digester:
-        """Return a plant of arrays: the point itself, and then each coordinate nudged in turn."""
-        values = self._values(point)[:, None] * self._nudges
+    def plants_around(self, point: Array, copies: int = 0) -> Digester:
+        """Return a plant of arrays: the point, each coordinate nudged in turn, and then copies."""
+        nudges = self._nudges
+        if copies:
+            nudges = np.hstack([nudges, np.ones((len(nudges), copies))])
+        values = self._values(point)[:, None] * nudges
         plants = self._with_parameters(values)
         plants.state = list(values[: self.states] - self._floors)
         return plants
@@ -132,9 +135,9 @@ class Model:
         for _ in range(steps):
             middle = np.add(plant.exponential_step(dt / steps, feed), self.floors)
             nudged = middle[:, None] * self._nudges[:count] - self._floors
-            jacobian = _quotients(np.array(around.derivatives(list(nudged), feed)))
+            jacobian = quotients(np.array(around.derivatives(list(nudged), feed)))
             # The implicit midpoint rule, on the equations of the sensitivities.
-            by_state = jacobian[:, :count] / middle
+            by_state = jacobian[:, :count] / np.maximum(middle, 1e-30)
             change = by_state @ slopes
             change[:, count:] += jacobian[:, count:]
             slopes += np.linalg.solve(identity * (steps / dt) - by_state / 2, change)
@@ -150,7 +153,7 @@ class Model:
         """Return the slopes of `log_levels` by each coordinate."""
         outputs = self.plants_around(point).measure()
         levels = np.log([outputs[name] + FLOORS[name] for name in signals])
-        return dict(zip(signals, _quotients(levels), strict=True))
+        return dict(zip(signals, quotients(levels), strict=True))
 
     def health(self, point: Array) -> tuple[list[float], Array]:
         """Return the influent's strength, the activity and the critical feed.
@@ -163,7 +166,7 @@ class Model:
             values[0] = self._load(plants.parameters) / believed_load
         values[1] = plants.parameters[self.kind.growth[0]] / believed[self.kind.growth[0]]
         values[2] = plants.critical_feed()
-        return values[:, 0].tolist(), _quotients(np.log(values))
+        return values[:, 0].tolist(), quotients(np.log(values))
 
     def _load(self, parameters: Mapping[str, float]) -> float:
         return sum(parameters[name] for name in self.kind.influent)
@@ -203,5 +206,6 @@ def _steps(plant: Digester, feed: float, dt: float) -> int:
     return min(int(dt * plant.fastest_rate(feed) / _STEP_TIMES_RATE) + 1, _MOST_STEPS)
 
 
-def _quotients(values: Array) -> Array:
+def quotients(values: Array) -> Array:
+    """Return the slopes by each coordinate, of something that `plants_around` have given."""
     return (values[..., 1:] - values[..., :1]) / _DIFFERENCE

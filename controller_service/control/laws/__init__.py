@@ -12,10 +12,11 @@ from controller_service.control.laws.normal_form import NormalForm
 from controller_service.control.laws.pi import PI
 from controller_service.control.laws.planned import Planned
 from controller_service.control.laws.pole_placement import PolePlacement
+from controller_service.control.laws.predictive import Predictive
 from controller_service.control.laws.self_tuning import SelfTuning
 
 _CLASSES: tuple[type[AnyLaw], ...] = (
-    Planned, Balanced, Constant, FixedGain, AdaptiveGain, MaxMethane, SelfTuning, FedBatch,
-    NormalForm, PolePlacement, Linearizing, PI,
+    Planned, Balanced, Predictive, Constant, FixedGain, AdaptiveGain, MaxMethane, SelfTuning,
+    FedBatch, NormalForm, PolePlacement, Linearizing, PI,
 )  # fmt: skip
 LAWS = {law.kind: law for law in _CLASSES}

@@ -69,7 +69,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
             state.borne, state.is_starting = start, True
         state.started_from = start
         state.take(sample)
-        share = self._share()
+        share = self.share()
         borne = plan if state.borne is None else min(state.borne, plan)
         if sample.in_control:
             borne = follow(borne, borne * share, sample.dt, _GIVES_WAY)
@@ -88,7 +88,8 @@ class Planned(Law[PlannedSettings, PlannedState]):
         if self.state.demand is None:
             self.state.borne, self.state.started_from = output, self.settings.start
 
-    def _share(self) -> float:
+    def share(self) -> float:
+        """Return the share of the feed that the signs of souring leave."""
         state = self.state
         return clip((_NO_FEED - state.strain) / (_NO_FEED - 1), 0.0, self._share_by_ph())
 
@@ -105,7 +106,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
         if state.gas is None and state.ph is None:
             has_lab = state.lab_age is not None and state.lab_age < _LAB_LASTS
             rate = _BLIND if has_lab or not self.watches else 0.0
-        return rate * clip(1 - state.strain / _NO_GROWTH, 0.0, 1.0) * self._share()
+        return rate * clip(1 - state.strain / _NO_GROWTH, 0.0, 1.0) * self.share()
 
     def terms(self) -> dict[str, float]:
         state = self.state
@@ -118,7 +119,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
         if state.demand is None or state.demand >= plan:
             return f"Feeding the plan: {self._all_clear()}"
         cause = "coming back after a cut, as fast as the digester bears"
-        if self._share() < 1 or state.strain >= 1:
+        if self.share() < 1 or state.strain >= 1:
             cause = self._signs()
         elif not self._growth():
             cause = "it cannot rise without gas, pH or a new lab result"
@@ -129,7 +130,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
     def warning(self) -> str | None:
         state = self.state
         is_cut = state.demand is not None and state.demand < _ALARM * self.settings.feed
-        if not is_cut or (state.is_starting and self._share() > 0.5):
+        if not is_cut or (state.is_starting and self.share() > 0.5):
             return None
         return self.reason()
 

@@ -91,6 +91,10 @@ def analyse(reactor: Reactor, dilution: float | None = None) -> Analysis:
     """Analyse the [model], or else the emulator's plant. By default at the law's resting point."""
     model = reactor.model or emulated_model(reactor)
     need_continuous(reactor, model.kind, "analyse")
+    if not plant_class(model.kind).has_steady_states():
+        raise InputError(
+            f"{reactor.name}: to be analysed, {model.kind} needs a method steady_state"
+        )
     try:
         return _analyse(reactor, model, dilution)
     except PlantError as error:
@@ -106,7 +110,8 @@ def _analyse(reactor: Reactor, model: ModelSettings, dilution: float | None) -> 
     if dilution is not None:
         reason = "as asked"
     else:
-        unsettled = usual_feed(reactor) or next(iter(optima.values())).dilution
+        best = next((point.dilution for point in optima.values()), branches.greatest / 2)
+        unsettled = usual_feed(reactor) or best
         dilution = operating.dilution if operating else unsettled
     is_am2 = model.kind == "am2"
     return Analysis(
@@ -147,8 +152,10 @@ def classified(branches: Branches, dilution: float) -> list[Equilibrium]:
 def _optima(branches: Branches) -> dict[str, Point]:
     if "methane" in branches.plant.outputs:
         best = {"max_methane": branches.best(lambda point: point.values["methane"])}
-    else:
+    elif "biomass" in branches.plant.outputs:
         best = {"max_productivity": branches.best(lambda p: p.dilution * p.values["biomass"])}
+    else:
+        best = {}
     return {name: point for name, point in best.items() if point}
 
 

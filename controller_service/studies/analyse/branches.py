@@ -79,11 +79,13 @@ def _one_biomass(plant: Plant) -> Iterator[Bifurcation]:
 
 def bifurcations(plant: Plant) -> list[Bifurcation]:
     """Return them by rising dilution rate. There are none for a plant with no closed form."""
-    if plant.greatest_dilution() is None:
+    if (greatest := plant.greatest_dilution()) is None:
         return []
     if isinstance(plant, Solids):
         turn = equilibria(plant, plant.greatest_dilution())[WORKING]
         return [Bifurcation("fold", "above it, the digester sours", turn)] if turn else []
+    if not isinstance(plant, AM2) and "washout" not in plant.equilibria(greatest):
+        return []
     found = _am2(plant) if isinstance(plant, AM2) else _one_biomass(plant)
     return sorted(found, key=lambda bifurcation: bifurcation.point.dilution)
 

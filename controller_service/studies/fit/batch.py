@@ -16,7 +16,7 @@ from controller_service.logs.types import Floats
 from controller_service.studies.fit.data import Experiment, Series, mean_between
 from plant_models import plant_class
 from plant_models.base import PlantError
-from plant_models.digester import Digester
+from plant_models.digester import Digester, step_many
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Paths:
 def run_batch(experiment: Experiment, parameters: Mapping[str, Any], start: Floats) -> Paths:
     """`start` is (plants, states). A parameter is one number, or one for each plant."""
     plant: Any = plant_class(experiment.kind)(parameters)
-    step = _exponential_step if isinstance(plant, Digester) else _solver_step
+    step = step_many if isinstance(plant, Digester) else _solver_step
     state, means, inlet = start.T, [], None
     with np.errstate(all="ignore"):
         for index, dt in enumerate(np.diff(experiment.edges).tolist()):
@@ -57,20 +57,6 @@ def run_batch(experiment: Experiment, parameters: Mapping[str, Any], start: Floa
         plant.state = list(np.maximum(np.stack(means, axis=1), 0))
         outputs = plant.measure()
     return Paths(experiment.edges, {name: outputs[name] for name in experiment.measured})
-
-
-def _exponential_step(plant: Any, start: Floats, dt: float, feed: float) -> tuple[Floats, Floats]:
-    """Return the state at the end, and its mean. See `Digester.exponential_step`."""
-    end, losses = start, np.empty_like(start)
-    for length in (dt / 2, dt):
-        changes, rates = plant.changes_and_losses(end, feed)
-        for row, rate in enumerate(rates):
-            losses[row] = rate
-        decay = np.maximum(losses * length, -5.0) + 1e-9
-        move = (np.array(changes) + losses * (end - start)) * length
-        done = -np.expm1(-decay) / decay
-        end = np.maximum(start + move * done, 0.0)
-    return end, start + move * np.where(np.abs(decay) < 1e-3, 0.5 - decay / 6, (1 - done) / decay)
 
 
 def _solver_step(plant: Any, start: Floats, dt: float, feed: float) -> tuple[Floats, Floats]:

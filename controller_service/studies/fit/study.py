@@ -1,9 +1,9 @@
 """The whole calibration: a test on a held-out tail, then a fit to all the data."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,10 +26,11 @@ from controller_service.studies.fit.doubts import (
 )
 from controller_service.studies.fit.problem import SMOOTH_OVER, Probe, Problem
 from controller_service.studies.fit.search import ENSEMBLE, cost, draw_ensemble, explore, refine
-from plant_models import PLANTS, plant_class
+from plant_models import plant_class, plant_kinds
 from plant_models.base import PlantError
 
 Status = Literal["determined", "only in combination", "little information", "fixed", "logged"]
+_UNDETERMINED = ("only in combination", "little information")
 _METHANE_PER_VS = 15.0
 """In mmol/g, about."""
 _KNOWN = ("temperature", "k_decay")
@@ -58,10 +59,26 @@ class Fit:
     forecast: dict[str, Floats]
     """By signal, over `time`: the twin that never saw the tail."""
 
+    def report(self) -> dict[str, Any]:
+        return {
+            "kind": self.model.kind,
+            "model": self.model.values,
+            "uncertainty": self.model.ranges,
+            "status": self.status,
+            "undetermined": [
+                name for name, status in self.status.items() if status in _UNDETERMINED
+            ],
+            "dilution_range": self.dilution_range,
+            "souring_limit": asdict(self.limit),
+            "noise": self.noise,
+            "held_out_from": self.split,
+            "held_out": {name: asdict(score) for name, score in self.held_out.items()},
+        }
+
 
 def choose_kind(reactor: Reactor, asked: str | None, log: Log | None = None) -> str:
     """The plant to fit: the one asked for, the config's, or one that suits its signals and feed."""
-    kinds = [kind for kind in PLANTS if plant_class(kind).takes_arrays]
+    kinds = [kind for kind in plant_kinds() if plant_class(kind).takes_arrays]
     if asked and asked not in kinds:
         raise InputError(f"--model: {asked!r} cannot be fitted; choose {' or '.join(kinds)}")
     if reactor.units.output != "1/d":

@@ -47,6 +47,12 @@ def describe_plant(reactor: Reactor, model: ModelSettings, usual_methane: float 
         if usual_methane:
             raise InputError(f"{reactor.name}: verify.usual_methane needs a law with a usual feed")
         return f"{what}. The law names no usual feed to check it against"
+    if not plant.has_steady_states():
+        if usual_methane:
+            raise InputError(
+                f"{reactor.name}: verify.usual_methane needs {model.kind}'s steady_state"
+            )
+        return what
     at_feed = f"at your usual feed of {describe(PUMP, feed)} it"
     if (state := plant.steady_state(feed)) is None:
         if usual_methane or not reactor.plant_is_named:

@@ -28,6 +28,7 @@ EXAMPLES = [
     "oxygen",
     "bench",
     "sludge",
+    "predictive",
 ]
 values = st.sampled_from([0.0, 1e-300, 1e-7, 0.4, 5.0, 48.75, 1e7]) | st.floats(0, 100)
 steps = st.tuples(
@@ -50,7 +51,7 @@ def test_any_history(example, history):
     for readings, dt, share, resumed, mode in history:
         estimates, named = {}, dict(zip(reactor.signals, readings, strict=False))
         sample = Sample(named, dt, share * high, resumed, estimates=estimates, high=high)
-        sample.in_control = mode == "auto"
+        sample.in_control, sample.observers = mode == "auto", strategy.observers
         for kind, observer in strategy.observers.items():
             estimates[kind] = observer.step(sample)
             assert all(math.isfinite(estimate.value) for estimate in estimates[kind].values())

@@ -3,6 +3,7 @@
 import io
 import tempfile
 from contextlib import closing
+from operator import itemgetter
 from pathlib import Path
 
 from PIL import Image
@@ -37,7 +38,9 @@ def save(name, *pictures, gap=32):
 
 def wait_for_day(service, name, day):
     """Also acknowledges what has cleared by then, as an operator would have."""
-    status = service.api.wait(lambda status: status["plant_time"] > day, name, 600)
+    status = service.api.wait(
+        lambda status: status["plant_time"] > day, name, itemgetter("plant_time")
+    )
     for alarm in status["cleared_alarms"]:
         service.api.post(f"/api/v1/reactors/{name}/alarms/{alarm['name']}/ack", json={})
 
@@ -52,6 +55,15 @@ def riding_out_an_overload(browser, folder):
         page = visit(browser, service, viewport={"width": 1360, "height": 1072})
         page.locator(".curve canvas").wait_for()
         save("page", picture(page))
+
+
+def a_plan_for_the_week(browser, folder):
+    with closing(Bench(folder)) as bench:
+        service = serve(bench, "demo", "demand", *SPEED)
+        wait_for_day(service, "digester", 2.1)
+        page = visit(browser, service, viewport={"width": 1360, "height": 1010})
+        page.locator(".plan-charts canvas").first.wait_for()
+        save("page-plan", picture(page))
 
 
 def a_site_at_night(browser, folder):
@@ -79,4 +91,5 @@ def a_site_at_night(browser, folder):
 if __name__ == "__main__":
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
         riding_out_an_overload(browser, Path(folder))
+        a_plan_for_the_week(browser, Path(folder))
         a_site_at_night(browser, Path(folder))

@@ -42,6 +42,16 @@ function keyField(status, key, schema, { value, required, signal }) {
     ]);
     control = select(required ? options : [["", "Default"], ...options], String(value));
     parse = (text) => choices.find((choice) => String(choice) === text);
+  } else if (takes("array") || takes("object")) {
+    const write = (x) => (x == null ? "" : JSON.stringify(x));
+    control = input({ required, value: write(value), placeholder: write(schema.default) });
+    parse = (text) => {
+      try {
+        return JSON.parse(text);
+      } catch {
+        throw new Error(`${label(key)}: write it as JSON, such as [1, 2]`);
+      }
+    };
   } else {
     const declared = forms.find((form) => "x-unit" in form)?.["x-unit"];
     const measure = keyMeasure(status, declared, signal, value ?? schema.default);
@@ -77,7 +87,8 @@ export async function tuningDialog(status) {
   function build(wanted) {
     const { properties, required = [], description } = laws[kind.value];
     const same = kind.value === running.kind;
-    const needed = wanted ?? (same || required.includes("signal") ? running.signal : null);
+    const keepsSignal = same || laws[kind.value]["x-keeps-signal"];
+    const needed = wanted ?? (keepsSignal ? running.signal : null);
     const choices = properties.signal
       ? choicesOf("signal", [properties.signal, ...(properties.signal.anyOf ?? [])], status)
       : [];

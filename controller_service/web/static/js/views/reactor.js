@@ -12,6 +12,7 @@ import { controlCard, signalCard, upsetCard } from "./controls.js";
 import { curveCard } from "./curve.js";
 import { feedingCard } from "./feeding.js";
 import { eventLog } from "./log.js";
+import { planCard } from "./plan.js";
 import { readouts } from "./readouts.js";
 
 function othersLook(name) {
@@ -47,9 +48,10 @@ export function reactorView(first) {
   );
 
   const [alarms, values, charts] = [alarmList(name), readouts({ withMargin: true }), trends(first)];
-  const [control, feeding, curve, signals, log] = [
+  const [control, feeding, plan, curve, signals, log] = [
     controlCard(name),
     feedingCard(first),
+    planCard(),
     curveCard(first),
     signalCard(first),
     eventLog(name),
@@ -61,7 +63,7 @@ export function reactorView(first) {
     h(
       "div.body",
       {},
-      h("div.wide", {}, alarms.node, values.node, charts.node, charts.more, log.node),
+      h("div.wide", {}, alarms.node, values.node, charts.node, plan.node, charts.more, log.node),
       h(
         "div.side",
         {},
@@ -85,11 +87,11 @@ export function reactorView(first) {
       count.update(alarmLook(health));
       others.update(othersLook(name));
       setText(reason, health.state.reason);
-      for (const part of [alarms, values, control, feeding, curve, signals, charts])
+      for (const part of [alarms, values, control, feeding, plan, curve, signals, charts])
         part.update(status, health.live);
     },
     close() {
-      for (const part of [charts, curve, log]) part.close();
+      for (const part of [charts, plan, curve, log]) part.close();
     },
   };
 }

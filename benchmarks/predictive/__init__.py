@@ -1,0 +1,1 @@
+"""The law `predictive` against its targets. See docs/predictive.md."""

@@ -1,0 +1,31 @@
+"""Times of day on chosen days of the week, for doses and for programmes."""
+
+from collections.abc import Collection
+from datetime import time
+from typing import Annotated, Literal, get_args
+
+from pydantic import BeforeValidator, Field
+
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+
+def _one_or_many(value: object) -> object:
+    values = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(each, str | time) for each in values):
+        raise ValueError('must be a list such as ["08:00"] or ["mon", "thu"]')
+    return [each.lower()[:3] if each.isalpha() else each.zfill(5) for each in map(str, values)]
+
+
+Weekdays = Annotated[tuple[Weekday, ...], BeforeValidator(_one_or_many)]
+TimesOfDay = Annotated[tuple[time, ...], Field(max_length=96), BeforeValidator(_one_or_many)]
+
+
+def times_in_week(at: Collection[time], days: Collection[Weekday]) -> tuple[float, ...]:
+    """Return them in days from Monday's midnight, in order, or raise `ValueError`."""
+    if not (at and days):
+        raise ValueError("days needs at least one day, and times of day in at")
+    if any(moment.tzinfo for moment in at):
+        raise ValueError("at is in the reactor's timezone, and takes no offset")
+    hours = [moment.hour + moment.minute / 60 + moment.second / 3600 for moment in at]
+    return tuple(sorted({WEEKDAYS.index(day) + hour / 24 for day in days for hour in hours}))
