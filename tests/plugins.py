@@ -20,7 +20,7 @@ HERE = os.path.dirname(__file__)
 
 def obey(name):
     while os.path.exists(f"{HERE}/{name}-hangs"):  # it hangs here
-        pass
+        open(f"{HERE}/hanging-{os.getpid()}", "a").close()
     if os.path.exists(f"{HERE}/{name}-dies"):
         os._exit(3)
     time.sleep(0.03)
@@ -28,6 +28,8 @@ def obey(name):
 
 
 class GatedSettings(Parameters):
+    signal: str = "bod"
+    setpoint: float = 20.0
     feed: float = 0.5
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import math
+import pickle
 import re
 import sys
 from typing import Any, get_args
@@ -49,6 +50,10 @@ def _check_component(found: Any) -> None:
             raise ValueError(f"needs the line: {key} = {named.__name__}")
     if not (inspect.isclass(settings) and issubclass(settings, Parameters)):
         raise ValueError("needs Settings to be a subclass of Parameters")
+    try:
+        pickle.dumps(settings)
+    except (AttributeError, pickle.PicklingError):
+        raise ValueError("needs its Settings to be defined outside any function") from None
     if "kind" in settings.model_fields:
         raise PluginError(f"{place_of(settings)}: a setting cannot be named kind")
     try:

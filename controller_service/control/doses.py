@@ -107,6 +107,9 @@ class Doser:
             self.spread += (self.rate or 0.0) * passed
             self.fed_today += (self.rate or 0.0) * passed
             self.given += (self.rate or 0.0) * passed
+        if self.status == "sending" and _good(readings, COUNTER) == self._next_count:
+            self.counter = self._next_count
+            self._finish("given", self.amount)  # as of the last scan, which has sent it
         for dose in self.spreading:
             self.spread += dose[0] * min(passed, dose[1]) / window
             dose[1] -= passed
@@ -118,9 +121,6 @@ class Doser:
             self.measured = None if flow is None else self.measured + flow * passed
         if self.status == "running":
             self._follow_switch(_good(readings, SWITCH), passed)
-        elif self.status == "sending" and _good(readings, COUNTER) == self._next_count:
-            self.counter = self._next_count
-            self._finish("given", self.amount)
 
     @property
     def next_in(self) -> float | None:

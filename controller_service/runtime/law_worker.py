@@ -81,10 +81,10 @@ class LawWorker:
                 failure = self._cause(line + await process.stdout.read())
         except TimeoutError:
             failure = self._cause(b"Timeout")
-        except OSError as error:
-            failure = f"its process could not be started: {error}"
         except ValueError:
             failure = f"its state is larger than {_LARGEST_REPLY >> 20} MB"
+        except Exception as error:
+            failure = f"its process could not be started: {error}"
         await self._end_process()
         return {"failure": failure}
 

@@ -26,7 +26,7 @@ class Host:
     """A service that has its port and its data folder, and is ready to run."""
 
     def __init__(self, site: Site, http: HttpServer, listener: socket, tokens: Tokens) -> None:
-        self._tokens = tokens
+        self._tokens, self._forecaster = tokens, site.forecaster
         self.service, self._http, self._listener = site.service, http, listener
         settings = self.service.config.service
         address = Address(settings.address.host, listener.getsockname()[1])
@@ -61,6 +61,7 @@ class Host:
         finally:
             stop.set()
             self._http.should_exit = True
+            self._forecaster.close()  # so that no request is left waiting for a preview
             await asyncio.wait([http, control])
         control.result()
         http.result()

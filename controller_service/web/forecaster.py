@@ -4,7 +4,7 @@ import asyncio
 import faulthandler
 import multiprocessing
 import os
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -39,6 +39,7 @@ class Forecaster:
 
     def __init__(self) -> None:
         self._pool: ProcessPoolExecutor | None = None
+        self._worker: Future[int] | None = None
         self._waiting = 0
 
     async def ask(self, reactor: Reactor, saved: dict[str, Any], **question: Any) -> Forecast:
@@ -47,11 +48,13 @@ class Forecaster:
         if self._pool is None:
             context = multiprocessing.get_context("spawn")
             self._pool = ProcessPoolExecutor(1, context, _prepare_worker)
+            self._worker = self._pool.submit(os.getpid)
         self._waiting += 1
         try:
             work = partial(_preview_in_time, reactor, saved, **question)
             return await asyncio.get_running_loop().run_in_executor(self._pool, work)
         except BrokenExecutor:
+            self._worker = None
             self.close()
             raise HTTPException(
                 429, "the preview took too long, or its process was ended"
@@ -60,6 +63,11 @@ class Forecaster:
             self._waiting -= 1
 
     def close(self) -> None:
+        """End the worker, even in the middle of a preview."""
+        worker, self._worker = self._worker, None
+        for child in multiprocessing.active_children():
+            if worker and worker.done() and not worker.exception() and worker.result() == child.pid:
+                child.kill()
         if self._pool is not None:
             self._pool.shutdown(wait=False, cancel_futures=True)
             self._pool = None

@@ -81,6 +81,12 @@ def test_generic_parameters_and_postponed_annotations_work(mine):
         ("feed: float = 0.5", "feed: float", "@dataclass", "CreepState.feed needs a default"),
         ("@dataclass\n", "", "class Creep(", "@dataclass"),
         ("Settings(Parameters)", "Settings", "class Creep(", "a subclass of Parameters"),
+        (
+            "    Settings = CreepSettings",
+            "    Settings = (lambda: type('Made', (CreepSettings,), {'__module__': __name__}))()",
+            "class Creep(",
+            "outside any function",
+        ),
         ("gain: float", "kind: float", "class CreepSettings", "cannot be named kind"),
         (
             "    State = CreepState\n",

@@ -102,10 +102,10 @@ def test_every_example_runs_live_as_it_simulates(example):
     for row in rows:
         if row["output"] is not None:
             outputs.setdefault(row["plant_time"], row["output"])
-    rounded = reactor.emulator.tag_type != "Double"
-    np.testing.assert_allclose(
-        list(outputs.values())[:201], run.output, atol=1e-4 if rounded else 1e-9
-    )
+    tolerance = 1e-9 if reactor.emulator.tag_type == "Double" else 1e-4
+    if example == "demand":  # a dose's last digit changes in its tag, and plans magnify that
+        tolerance = 1e-6
+    np.testing.assert_allclose(list(outputs.values())[:201], run.output, atol=tolerance)
 
 
 def test_plant_units_on_float_tags_behave_as_canonical_ones(bench):

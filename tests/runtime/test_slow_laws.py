@@ -3,7 +3,9 @@
 import json
 import signal
 import sys
+from contextlib import suppress
 
+import httpx
 import psutil
 import pytest
 from pytest import approx
@@ -170,7 +172,7 @@ def test_a_plugin_has_a_form_a_saved_state_and_a_way_out(bench, table):
 @pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
 def test_the_laws_process_ends_with_the_service_even_if_it_hangs(bench, table, how):
-    config = table(law_timeout="3 s")
+    config = table(law_timeout="20 s")
     process = bench.run(bench.write(config), "--endpoint", bench.plant(config).url)
     worker = int(process.api.wait(state="auto")["law"]["terms"]["process"])
     process.find("chatter")
@@ -178,8 +180,11 @@ def test_the_laws_process_ends_with_the_service_even_if_it_hangs(bench, table, h
     process.send_signal(signal.SIGHUP)
     process.find("Reloaded the tokens")
     (bench.folder / "law-hangs").touch()
-    process.api.days(0.03)
+    with suppress(httpx.TimeoutException):
+        process.api.post(f"{PILOT}/preview", json={"setpoint": 18}, timeout=0.5)
+    until(lambda: len({*bench.folder.glob("hanging-*")} - {bench.folder / f"hanging-{worker}"}))
+    hanging = [child.pid for child in psutil.Process(process.pid).children()]
     process.send_signal(how)
     assert exit_status(process) == (0 if how == signal.SIGTERM else -how)
-    until(lambda: is_gone(worker))
+    until(lambda: all(map(is_gone, [worker, *hanging])))
     assert "Traceback" not in process.output()
