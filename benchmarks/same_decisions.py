@@ -22,11 +22,13 @@ ESTIMATE_TOLERANCE = 1e-4
 """Decisions must be equal to the last bit. Estimates may differ by this fraction."""
 
 
-def random_reactor(table: dict[str, Any], dice: random.Random) -> Any:
+def random_reactor(config: dict[str, Any], dice: random.Random) -> Any:
     from controller_service.config import parse_config
 
+    table = next(iter(config["reactors"].values()))
+
     def parsed() -> Any:
-        return parse_config({"reactors": {"r": table}}, Path()).reactors["r"]
+        return parse_config({**config, "reactors": {"r": table}}, Path()).reactors["r"]
 
     high = parsed().pump.max
     choices = {"min": high / 10, "safe": high / 5, "rate_limit": 5 * high}
@@ -105,9 +107,9 @@ def record(folder: Path) -> dict[str, Any]:
         usual = {name: float(values[1]) for name, values in run.measured.items()}
         for seed in range(RUNS_FOR_EACH_EXAMPLE):
             dice = random.Random(f"{path.stem} {seed}")
-            table = next(iter(tomllib.loads(path.read_text("utf-8"))["reactors"].values()))
+            config = tomllib.loads(path.read_text("utf-8"))
             runs[f"{path.stem}, seed {seed}"] = list(
-                random_run(random_reactor(table, dice), usual, dice)
+                random_run(random_reactor(config, dice), usual, dice)
             )
     return runs
 
