@@ -21,7 +21,7 @@ from controller_service.config.problems import describe
 from controller_service.config.units import Units
 from controller_service.control.parameters import Parameters
 from controller_service.errors import InputError
-from controller_service.logs.records import read_records, units_of
+from controller_service.logs.records import read_records, summary_of
 from controller_service.logs.types import Log
 from controller_service.studies import compare as comparing
 from controller_service.studies import scores
@@ -108,13 +108,7 @@ def read_log(
     """Read a plant's records. `settings` are keys of the `[log]` table."""
     chosen = _reactor(config, reactor)
     records = _read(chosen, log, settings)
-    summary = {
-        "start": records.start and records.start.isoformat(),
-        "rows": len(records.time),
-        "units": units_of(chosen, records),
-        "notes": list(records.notes),
-    }
-    return Result(summary, {"time": records.time, **records.values})
+    return Result(summary_of(chosen, records), {"time": records.time, **records.values})
 
 
 def fit(

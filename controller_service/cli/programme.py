@@ -5,7 +5,7 @@ import time
 from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.config.programme import outline_of
-from controller_service.config.week import WEEKDAYS
+from controller_service.config.week import day_and_time
 from controller_service.control.readings import PUMP
 from controller_service.errors import InputError
 
@@ -51,13 +51,8 @@ def command(
         )
     if weekly:
         rows = [
-            [name, _in_week(day), f"{value:.4g} {units[name][1]}"]
+            [name, " ".join(day_and_time(day)).title(), f"{value:.4g} {units[name][1]}"]
             for name in weekly
             for day, value in outlines[name][2::2]
         ]
         common.print_table(["reactor", "every week from", "value"], rows)
-
-
-def _in_week(days: float) -> str:
-    hours, minutes = divmod(round(days * 1440), 60)
-    return f"{WEEKDAYS[hours // 24 % 7].title()} {hours % 24:02}:{minutes:02}"

@@ -5,7 +5,7 @@ import sys
 from controller_service.cli import common
 from controller_service.cli.log_options import LogArgument, LogOptions, with_log_options
 from controller_service.config import load_config
-from controller_service.logs.records import units_of
+from controller_service.logs.records import summary_of
 from controller_service.logs.writer import csv_chunks
 
 
@@ -19,21 +19,17 @@ def command(
 ) -> None:
     chosen = load_config(config).one(reactor)
     records = reading.read(chosen, log)
-    units = units_of(chosen, records)
+    summary = summary_of(chosen, records)
     if as_json:
         columns = {"time": records.time, **records.values}
-        report = {
-            "start": records.start and records.start.isoformat(),
-            "rows": len(records.time),
-            "units": units,
-            "notes": records.notes,
-            "columns": {name: values.tolist() for name, values in columns.items()},
-        }
-        common.print_json({chosen.name: report})
+        lists = {name: values.tolist() for name, values in columns.items()}
+        common.print_json({chosen.name: {**summary, "columns": lists}})
         return
     sys.stdout.writelines(csv_chunks(records))
     sys.stdout.flush()
-    listed = ", ".join(f"{name} in {unit}" if unit else name for name, unit in units.items())
+    listed = ", ".join(
+        f"{name} in {unit}" if unit else name for name, unit in summary["units"].items()
+    )
     since = f" from {records.start}" if records.start else ""
     print(
         f"Read {len(records.time):,} rows over {records.time[-1]:.4g} d{since}: {listed}. "

@@ -29,3 +29,9 @@ def times_in_week(at: Collection[time], days: Collection[Weekday]) -> tuple[floa
         raise ValueError("at is in the reactor's timezone, and takes no offset")
     hours = [moment.hour + moment.minute / 60 + moment.second / 3600 for moment in at]
     return tuple(sorted({WEEKDAYS.index(day) + hour / 24 for day in days for hour in hours}))
+
+
+def day_and_time(days: float) -> tuple[Weekday, str]:
+    """Write one of those times as its day and its time of day, to the minute."""
+    hours, minutes = divmod(round(days * 1440), 60)
+    return WEEKDAYS[hours // 24 % 7], f"{hours % 24:02}:{minutes:02}"

@@ -17,18 +17,15 @@ from controller_service.control.user_code import (
     PluginError,
     explain,
     is_plugin,
+    is_users,
     mistake_in,
     reload_state,
 )
 
 
-def _is_users(component: Component[Any, Any]) -> bool:
-    return is_plugin(type(component).__module__)
-
-
 def _is_slow(component: Component[Any, Any]) -> bool:
     has_users_model = isinstance(component, Ekf) and is_plugin(component.model.kind.__module__)
-    return component.slow or _is_users(component) or has_users_model
+    return component.slow or is_users(component) or has_users_model
 
 
 class Strategy:
@@ -49,7 +46,7 @@ class Strategy:
         parts: dict[str, Component[Any, Any]] = {"law": law, **self.observers}
         self.slow = {name for name, part in parts.items() if _is_slow(part)}
         """Which of them a scan cannot wait for."""
-        self._users = {name for name, part in parts.items() if _is_users(part)}
+        self._users = {name for name, part in parts.items() if is_users(part)}
         self._display = Display()
 
     def terms(self) -> dict[str, float]:

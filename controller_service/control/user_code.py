@@ -19,6 +19,11 @@ def is_plugin(module: str) -> bool:
     return package in PLUGIN_PACKAGES and package not in ("controller_service", "plant_models")
 
 
+def is_users(thing: object) -> bool:
+    """Tell whether a law or an observer comes from a plug-in."""
+    return is_plugin(type(thing).__module__)
+
+
 def users_line(error: BaseException) -> str | None:
     """Return the innermost line of a plug-in that the error has passed, if any."""
     lines = [

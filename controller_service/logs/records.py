@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -67,11 +68,15 @@ def read_canonical(reactor: Reactor, path: Path) -> Log:
     )
 
 
-def units_of(reactor: Reactor, log: Log) -> dict[str, str]:
-    """Return the unit of the time, and of each column."""
+def summary_of(reactor: Reactor, log: Log) -> dict[str, Any]:
+    """Return what was read, with the unit of the time and of each column."""
     units = reactor.units
-    return {"time": "d"} | {
-        n: units.output if n == FEED else units.canonical(n) for n in log.values
+    of_columns = {n: units.output if n == FEED else units.canonical(n) for n in log.values}
+    return {
+        "start": log.start and log.start.isoformat(),
+        "rows": len(log.time),
+        "units": {"time": "d"} | of_columns,
+        "notes": list(log.notes),
     }
 
 

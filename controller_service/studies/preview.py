@@ -13,7 +13,7 @@ from controller_service.config.model import ModelSettings
 from controller_service.control import Command, Controller, SetMode, SetSetpoint
 from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.numerics import HOUR, MINUTE
-from controller_service.control.user_code import is_plugin
+from controller_service.control.user_code import is_users
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.preview_start import Start, from_filter, from_readings
@@ -126,8 +126,8 @@ def preview(
     names = [n for n in dict.fromkeys((live.law.signal, "methane", "vfa")) if n and n in modelled]
     names = names or [modelled[0]]
 
-    is_users = is_plugin(type(live.law).__module__)  # it may read any observer
-    needed = live.strategy.observers if is_users else live.law.observers()
+    # A plug-in may read any observer.
+    needed = live.strategy.observers if is_users(live.law) else live.law.observers()
     ahead = _with_period(reactor, days / steps, needed)
     scenario = _scenario(reactor, live, kind)
     kept = {*range(0, steps, math.ceil(steps / _POINTS)), steps}

@@ -9,7 +9,7 @@ from controller_service.config.feedstock import per_kilogram
 from controller_service.config.problems import describe
 from controller_service.config.programme import ProgrammeSettings, outline_of
 from controller_service.config.units import unit_in
-from controller_service.config.week import WEEKDAYS
+from controller_service.config.week import day_and_time
 from controller_service.control import (
     CommandError,
     ConfirmDose,
@@ -97,9 +97,8 @@ def _refusal(error: ValidationError, model: Any) -> CommandError:
 
 def _as_written(step: Step) -> dict[str, Any]:
     if step.weekly:
-        hours, minutes = divmod(round(step.weekly[0] % 1 * 1440), 60)
-        days = [WEEKDAYS[int(at)] for at in step.weekly]
-        return {"value": step.value, "at": f"{hours % 24:02}:{minutes:02}", "days": days}
+        days, times = zip(*map(day_and_time, step.weekly), strict=True)
+        return {"value": step.value, "at": times[0], "days": list(days)}
     written = step.model_dump(include={"value", "ramp", "hold", "retention_times"})
     written["at"] = iso(step.date) if step.date else step.day
     return {**written, "until": "steady_yield" if step.until_steady else None}

@@ -115,3 +115,11 @@ def test_a_programme_that_an_edit_of_the_config_no_longer_fits_is_paused(bench, 
     status = bench.service(table, plant.url).api.wait(state="auto")
     assert status["programme"]["status"] == "paused"
     assert "step 2: its feed is more than the pump's max" in status["alarms"][0]["message"]
+
+
+def test_a_weekly_programme_reads_back_as_it_was_written(bench):
+    api = bench.service(TABLE, bench.plant(TABLE).url).api
+    step = {"value": "2 gVS/L/d", "at": "07:30", "days": ["mon", "sun"]}
+    api.change("programme", steps=[step])
+    (found,) = api.get("/api/v1/reactors/pilot/programme").json()["steps"]
+    assert (found["at"], found["days"]) == ("07:30", ["mon", "sun"])

@@ -135,10 +135,6 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         headroom = settings.headroom or _HEADROOM.get(unit, 2 * settings.setpoint)
         self.weight = settings.setpoint / (settings.setpoint + headroom)
 
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return (self.settings.signal,)
-
     def step(self, sample: Sample) -> float:
         state, nominal, dt = self.state, self.settings.nominal, sample.dt
         self._follow_signal(sample)

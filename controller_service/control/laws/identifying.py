@@ -53,10 +53,6 @@ def smoothing(time_constant: float, dt: float) -> float:
 class IdentifyingLaw(Law[P, S]):
     """Fits a model of dy/dt at every step, in every mode, and then inverts it."""
 
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return (self.settings.signal,)
-
     @abstractmethod
     def _begin(self, level: float, feed: float) -> None:
         """Take the plant to be at rest here."""

@@ -74,10 +74,6 @@ class PI(Law[PISettings, PIState]):
             closed_loop = settings.closed_loop_time or max(self.integral_time / 5, 1.7 * delay)
             self.gain = self.integral_time / (settings.step_gain * (closed_loop + delay))
 
-    @property
-    def needs(self) -> tuple[str, ...]:
-        return (self.settings.signal,)
-
     def _proportional(self, sample: Sample) -> float:
         return self.gain * (self.settings.setpoint - sample.values[self.settings.signal])
 

@@ -158,9 +158,10 @@ class Predictive(Law[PredictiveSettings, PredictiveState]):
                 state.give_up("the estimator has started afresh")
             return None
         plant = ekf.model.plant(np.array(ekf.state.mean))
-        state.judge(sample, ekf, plant.measure())
+        estimated = plant.measure()
+        state.judge(sample, ekf, estimated)
         try:
-            return None if state.trouble else self._planner.feed(sample, ekf, plant)
+            return None if state.trouble else self._planner.feed(sample, ekf, plant, estimated)
         except (ArithmeticError, ValueError, RuntimeError):
             state.give_up("the model gives no plan from its present state")
             return None

@@ -44,9 +44,11 @@ class Planner:
     context: Context
     state: PredictiveState
 
-    def feed(self, sample: Sample, ekf: Ekf, plant: Digester) -> float:
+    def feed(
+        self, sample: Sample, ekf: Ekf, plant: Digester, estimated: Mapping[str, float]
+    ) -> float:
         """Return what the plan has for now, or for the next dose. `plant` is the estimated one."""
-        state, estimated = self.state, plant.measure()
+        state = self.state
         self._learn_trim(sample)
         self._note_calm(sample, ekf, estimated)
         if self._needs_plan(sample, ekf, estimated):

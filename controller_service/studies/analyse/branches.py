@@ -82,7 +82,7 @@ def bifurcations(plant: Plant) -> list[Bifurcation]:
     if (greatest := plant.greatest_dilution()) is None:
         return []
     if isinstance(plant, Solids):
-        turn = equilibria(plant, plant.greatest_dilution())[WORKING]
+        turn = equilibria(plant, greatest)[WORKING]
         return [Bifurcation("fold", "above it, the digester sours", turn)] if turn else []
     if not isinstance(plant, AM2) and "washout" not in plant.equilibria(greatest):
         return []

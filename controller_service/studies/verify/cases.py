@@ -15,7 +15,7 @@ import numpy as np
 from controller_service.config import Reactor
 from controller_service.control import Controller
 from controller_service.control.numerics import HOUR
-from controller_service.control.user_code import is_plugin
+from controller_service.control.user_code import is_users
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.simulate import Array, Run, simulate
@@ -72,7 +72,7 @@ def _without_idle_observers(reactor: Reactor) -> Controller:
     They move no pump, and a Kalman filter costs ten times as much as all the rest.
     """
     control, law = reactor.control, reactor.controller().law
-    read = control.observers if is_plugin(type(law).__module__) else law.observers()
+    read = control.observers if is_users(law) else law.observers()
     observers = {kind: settings for kind, settings in control.observers.items() if kind in read}
     return Controller(replace(control, observers=observers).for_study())
 
