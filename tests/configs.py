@@ -4,7 +4,10 @@ import tomllib
 from pathlib import Path
 
 from controller_service.config import parse_config
+from controller_service.config.defaults import Defaults
 from controller_service.config.examples import examples
+from controller_service.config.problems import Problems
+from controller_service.control.catalogue import Catalogue
 
 
 def merged(base, changes):
@@ -27,7 +30,10 @@ def _example(name):
 
 def reactor_table(example="am2", **changes):
     """Of the example's first reactor."""
-    return merged(next(iter(_example(example)["reactors"].values())), changes)
+    whole = _example(example)
+    name, own = next(iter(whole["reactors"].items()))
+    defaults = Defaults(whole.get("defaults", {}), Catalogue(), Problems())
+    return merged(defaults.under(name, own), changes)
 
 
 def devices_table(example):

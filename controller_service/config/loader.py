@@ -8,6 +8,7 @@ from typing import Any
 
 from controller_service.config.assemble import Assembly
 from controller_service.config.common import NAME, NAME_RULE, FileConversion
+from controller_service.config.defaults import Defaults
 from controller_service.config.examples import examples
 from controller_service.config.modbus import ModbusSettings
 from controller_service.config.opcua import ConnectionSettings
@@ -23,7 +24,7 @@ from controller_service.control.spelling import suggest
 from controller_service.control.user_code import PluginError, blaming_plugins
 from controller_service.errors import InputError
 
-_TOP_KEYS = ("plugins", "service", "devices", "reactors")
+_TOP_KEYS = ("plugins", "service", "devices", "defaults", "reactors")
 
 
 class ConfigError(InputError):
@@ -130,14 +131,15 @@ def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the conf
     tables = problems.table("reactors", table.get("reactors", {}))
     if not tables:
         problems.add("reactors", "needs at least one, such as [reactors.pilot]")
-    reactors = {}
+    defaults, reactors = Defaults(table.get("defaults", {}), plugins, problems), {}
     for name, reactor_table in tables.items():
         if not NAME.fullmatch(name):
             problems.add(f"reactors.{name!r}", f"{NAME_RULE}; put anything else in its title")
             continue
         try:
             with blaming_plugins():
-                assembly = Assembly(name, reactor_table, folder, devices, plugins, problems)
+                whole = defaults.under(name, reactor_table)
+                assembly = Assembly(name, whole, folder, devices, plugins, problems)
                 if reactor := assembly.reactor():
                     reactors[name] = reactor
         except PluginError as error:
@@ -145,7 +147,8 @@ def parse_config(table: Mapping[str, Any], folder: Path, source: str = "the conf
     check_connections(reactors, problems)
     check_writers(reactors, problems)
     if service is None or problems.lines:
-        raise ConfigError(source, problems.lines + [f"plugins: {line}" for line in left_out])
+        lines = defaults.traced(problems.lines)
+        raise ConfigError(source, lines + [f"plugins: {line}" for line in left_out])
     return Config(source, service, reactors)
 
 

@@ -35,6 +35,10 @@ class ReactorSettings(Parameters):
 
     title: str | None = Field(default=None, max_length=200)
     """What the page calls it. By default its name."""
+    group: str | None = Field(default=None, min_length=1, max_length=64)
+    """Replicates share a group. The page chooses them together, and draws their mean."""
+    without: tuple[str, ...] = ()
+    """The keys of `[defaults]` that it does not take, such as ["signals.ph"]."""
     volume: Volume | None = None
     """The liquid volume. Needed only where a unit requires it."""
     timezone: Annotated[str, AfterValidator(check_zone)] | None = None

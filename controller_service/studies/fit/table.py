@@ -30,6 +30,9 @@ def with_model(config: str, reactor: str, table: str) -> str:
     old = document["reactors"][reactor]
     if "model" in old:
         del old["model"]
+    if "model" in document.get("defaults", {}):  # the fitted one is whole
+        kept = [key for key in old.get("without", []) if key.partition(".")[0] != "model"]
+        old["without"] = [*kept, "model"]
     text = tomlkit.dumps(document).rstrip() + "\n\n" + table
     try:
         tomlkit.parse(text)
