@@ -279,6 +279,7 @@ def print_cost():
 
 
 def plot(run, path):
+    from controller_service.control.wording import Measure, label_of
     from controller_service.studies import plots
 
     shown = {"s2": "mmol/L", "x2": "g/L", "influent": "", "activity": "", "margin": ""}
@@ -289,7 +290,7 @@ def plot(run, path):
         panel.fill_between(run.time, value - band, value + band, alpha=0.25, label="95 % band")
         panel.plot(run.time, value, color=plots.COLOURS[0], linewidth=1, label="estimate")
         panel.plot(run.time, run.truth[:, column], color=plots.INK, linewidth=1, label="true")
-        panel.set_ylabel(plots.label(name, unit))
+        panel.set_ylabel(Measure(unit).heading(label_of(name)))
         panel.fill_between(
             run.time,
             0,

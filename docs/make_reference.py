@@ -29,6 +29,7 @@ from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import unit_of
 from plant_models import PLANTS, plant_class
+from plant_models.meanings import meaning_of
 
 PATH = Path(__file__).with_name("reference.md")
 
@@ -121,9 +122,13 @@ def _section(title: str, model: type[BaseModel]) -> Iterator[str]:
 def _plant(kind: str) -> Iterator[str]:
     plant = plant_class(kind)
     yield f"\n### Plant `{kind}`\n"
-    yield f"- Outputs: {', '.join(f'`{name}`' for name in plant.outputs)}"
-    for label, values in (("Parameters", plant.defaults), ("States at the start", plant.start)):
-        yield f"- {label}: {', '.join(f'`{name}` {value:.4g}' for name, value in values.items())}"
+    yield f"Outputs: {', '.join(f'`{name}`' for name in plant.outputs)}"
+    for label, values in (("parameter", plant.defaults), ("state, at the start", plant.start)):
+        yield f"\n| {label} | default | unit | meaning |"
+        yield "|---|---|---|---|"
+        for name, value in values.items():
+            unit, text = meaning_of(kind, name)
+            yield f"| `{name}` | {value:.4g} | {unit} | {text} |"
 
 
 def reference() -> str:

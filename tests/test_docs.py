@@ -15,6 +15,8 @@ from typer.testing import CliRunner
 from controller_service.cli.main import COMMANDS, make_app
 from controller_service.config import load_config, parse_config
 from docs.make_reference import PATH, reference
+from plant_models import PLANTS, plant_class
+from plant_models.meanings import meaning_of
 from tests.configs import merged, reactor_table
 from tests.live import NOWHERE, ROOT, Api, config_table, digester, environment
 from tests.plugins import CHECK, CONFIG, CREEP
@@ -52,6 +54,15 @@ def shell(tmp_path):
 def test_the_reference_is_current_and_explains_every_key():
     assert PATH.read_text("utf-8") == reference(), "run `make docs`"
     assert not re.search(r"\|  \|\n", reference())
+
+
+@pytest.mark.parametrize("kind", PLANTS)
+def test_every_parameter_and_state_of_a_plant_has_its_meaning_and_unit(kind):
+    plant = plant_class(kind)
+    meanings = {name: meaning_of(kind, name) for name in (*plant.defaults, *plant.start)}
+    assert all(text for _, text in meanings.values())
+    pure = [text for unit, text in meanings.values() if not unit]
+    assert all(re.search("share|factor|coefficient", text) for text in pure)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

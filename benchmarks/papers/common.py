@@ -32,6 +32,7 @@ def estimate_error(result, observer, name, start):
 
 def side_by_side(title, runs, quantities):
     """Draw one panel for each of `quantities` (name: unit), with one line for each of `runs`."""
+    from controller_service.control.wording import Measure, label_of
     from controller_service.studies import plots
 
     figure, axes = plots.panels(len(quantities), title)
@@ -42,6 +43,6 @@ def side_by_side(title, runs, quantities):
         first = next(iter(runs.values()))
         if name == first.signal and not np.isnan(first.setpoint).all():
             panel.plot(first.time, first.setpoint, "--", color=plots.INK, lw=0.8, label="set-point")
-        panel.set_ylabel(plots.label(name, unit))
+        panel.set_ylabel(Measure(unit).heading(label_of(name)))
     plots.legend(axes[0])
     return figure

@@ -28,6 +28,7 @@ def product_gain(runs):
 
 
 def _observer_figure(kind, result):
+    from controller_service.control.wording import Measure, label_of
     from controller_service.studies import plots
 
     figure, axes = plots.panels(3, f"The {kind} observer, from wrong guesses, with 2 % noise")
@@ -36,7 +37,7 @@ def _observer_figure(kind, result):
         panel.plot(result.time, estimate, color=plots.COLOURS[1], lw=1, label="estimate")
         panel.plot(result.time, truth, color=plots.COLOURS[0], label="true")
         panel.set_ylim(0, 1.5 * truth.max() if name != "substrate" else None)
-        panel.set_ylabel(plots.label(name, unit))
+        panel.set_ylabel(Measure(unit).heading(label_of(name)))
     plots.legend(axes[0])
     return figure
 

@@ -6,10 +6,13 @@ import typer
 
 from controller_service.cli import common
 from controller_service.config import Reactor, load_config
+from controller_service.control.readings import PUMP
 from controller_service.errors import InputError
 from controller_service.studies.analyse import diagram
 from controller_service.studies.analyse.analysis import Analysis, analyse
 from controller_service.studies.analyse.equilibria import Point
+from controller_service.studies.measures import heading, measure_of, with_plant_units
+from plant_models.meanings import meaning_of
 
 _CHIEF = ("methane", "bod", "vfa", "ph")
 _FEW_STATES = 6
@@ -44,7 +47,10 @@ def command(
     for analysis in analyses if csv or plot else ():
         name, several, traced = analysis.reactor.name, len(reactors) > 1, diagram.trace(analysis)
         if csv:
-            common.write_csv(common.path_for(csv, name, several), diagram.columns(traced))
+            common.write_csv(
+                common.path_for(csv, name, several),
+                with_plant_units(analysis.reactor, diagram.columns(traced)),
+            )
         if plot:
             from controller_service.studies.plots import save
 
@@ -78,15 +84,27 @@ def _names(analysis: Analysis) -> tuple[list[str], list[str]]:
     return states, [n for n in _CHIEF if n in plant.outputs and (n != "vfa" or "s2" not in states)]
 
 
-def _cells(point: Point | None, names: list[str]) -> list[float | None]:
-    return [point.values[name] if point else None for name in names]
+def _unit(analysis: Analysis, name: str) -> str:
+    return meaning_of(analysis.model.kind, name).unit
+
+
+def _headings(analysis: Analysis, names: list[str]) -> list[str]:
+    return [heading(analysis.reactor, name, _unit(analysis, name)) for name in names]
+
+
+def _cells(analysis: Analysis, point: Point | None, names: list[str]) -> list[float | None]:
+    factors = {
+        name: measure_of(analysis.reactor, name, _unit(analysis, name)).factor for name in names
+    }
+    return [point.values[name] / factors[name] if point else None for name in names]
 
 
 def _print_equilibria(analysis: Analysis) -> None:
     names = [name for group in _names(analysis) for name in group]
-    rows = [[_words(each.name), *_cells(each.point, names)] for each in analysis.equilibria]
-    title = f"Equilibria at a feed of {analysis.dilution:.6g} ({analysis.reason})"
-    common.print_table(["", *names], rows, title)
+    rows = [[_words(e.name), *_cells(analysis, e.point, names)] for e in analysis.equilibria]
+    feed = measure_of(analysis.reactor, "feed").write(analysis.dilution)
+    title = f"Equilibria at a feed of {feed} ({analysis.reason})"
+    common.print_table(["", *_headings(analysis, names)], rows, title)
     verdicts = [
         [
             _words(each.name),
@@ -105,15 +123,15 @@ def _print_landmarks(analysis: Analysis) -> None:
     landmarks += [(name, point, "the best steady state") for name, point in analysis.optima.items()]
     if analysis.operating:
         landmarks.append(("operating_point", analysis.operating, "where the law rests"))
-    pump, limits = analysis.reactor.tags["pump"], analysis.reactor.control.limits
+    pump, limits = measure_of(analysis.reactor, "feed"), analysis.reactor.control.limits
     states, chief = _names(analysis)
-    own, shown = [f"in {pump.unit}"] * (pump.factor != 1), chief or states[:2]
+    own, shown = [pump.heading("feed")] * (pump.factor != 1), chief or states[:2]
     rows = [
         [
             _words(name),
-            f"{point.dilution:{'.6f' if analysis.branches.exact else '.3g'}}",
             *(point.dilution / pump.factor for _ in own),
-            *_cells(point, shown),
+            f"{point.dilution:{'.6f' if analysis.branches.exact else '.3g'}}",
+            *_cells(analysis, point, shown),
             *[point.as_json().get("beta")] * ("methane" in shown),
             meaning
             + ("" if point.physical else " (not physical)")
@@ -121,13 +139,14 @@ def _print_landmarks(analysis: Analysis) -> None:
         ]
         for name, point, meaning in sorted(landmarks, key=lambda mark: mark[1].dilution)
     ]
-    header = ["", "feed", *own, *shown, *["beta"] * ("methane" in shown), ""]
+    beta = ["beta (L/mmol)"] * ("methane" in shown)
+    header = ["", *own, "dilution (1/d)", *_headings(analysis, shown), *beta, ""]
     common.print_table(header, rows, "Landmarks")
 
 
 def _print(analysis: Analysis) -> None:
     name, kind = analysis.reactor.name, analysis.model.kind
-    print(f"{name}: {kind}, as under [{analysis.source}]. Feeds are in 1/d.\n")
+    print(f"{name}: {kind}, as under [{analysis.source}].\n")
     _print_equilibria(analysis)
     _print_landmarks(analysis)
     print("\n".join(_limits(analysis)), end="\n\n")
@@ -140,17 +159,19 @@ def _print(analysis: Analysis) -> None:
 
 
 def _limits(analysis: Analysis) -> list[str]:
-    greatest, units = analysis.branches.greatest, analysis.reactor.units
-    lines = [f"No steady state keeps all biomass above a feed of {greatest:.4g}"]
+    greatest, context = analysis.branches.greatest, analysis.reactor.control.context
+    lines = [
+        f"No steady state keeps all biomass above a feed of {context.describe(PUMP, greatest)}"
+    ]
     if ends := analysis.greatest_range:
-        lines[0] += f" ({ends[0]:.4g} to {ends[1]:.4g} over the model's uncertainty)"
+        lines[0] += f" ({context.describe(PUMP, *ends)} over the model's uncertainty)"
     if beta := analysis.least_beta:
         lines.append(
             f"beta must be above {beta[0]:.6g} ({beta[1]:.6g} for every plant of the model)"
         )
     lines += [
-        f"The pump can hold {name} from {low:.4g} to {high:.4g} {units.canonical(name)}".strip()
-        for name, (low, high) in analysis.reach.items()
+        f"The pump can hold {context.label(name)} from {context.describe(name, *levels)}"
+        for name, levels in analysis.reach.items()
     ]
     if analysis.reactor.control.limits.low > greatest:
         lines.append("Even the pump's minimum washes the reactor out")

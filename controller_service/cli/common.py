@@ -14,6 +14,8 @@ from controller_service.config.units import Units
 from controller_service.errors import InputError
 from controller_service.tables import csv_chunks
 
+_SIDE_BY_SIDE = 6
+
 ConfigArgument = Annotated[
     str, typer.Argument(metavar="CONFIG", help="A TOML file, or the name of a shipped example.")
 ]
@@ -142,6 +144,16 @@ def print_table(
         console.print(Text(title, style="bold"))
     console.print(table)
     console.print()
+
+
+def print_columns(columns: Mapping[str, Mapping[str, object]], title: str | None = None) -> None:
+    """Print columns side by side, each with its values by heading. Many take several tables."""
+    headings = list(dict.fromkeys(text for column in columns.values() for text in column))
+    rows = [[text, *(column.get(text) for column in columns.values())] for text in headings]
+    for first in range(0, len(columns), _SIDE_BY_SIDE):
+        chosen = slice(first + 1, first + 1 + _SIDE_BY_SIDE)
+        header = ["", *["", *columns][chosen]]
+        print_table(header, [[row[0], *row[chosen]] for row in rows], None if first else title)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.studies import scores
 from controller_service.studies.compare import Comparison, compare, entrants_of
+from controller_service.studies.measures import with_plant_units
 
 
 def command(
@@ -37,19 +38,22 @@ def command(
         comparison = compare(entrants, days, seed, progress)
 
     report = comparison.report()
-    labels = {"law": "law"} | scores.LABELS
-    columns = {key: [result[key] for result in report.values()] for key in labels}
+    host = next(iter(comparison.runs.values()))
+    tables = {
+        name: {"law": result["law"], **scores.table(host.reactor, result)}
+        for name, result in report.items()
+    }
     if as_json:
         common.print_json(report)
     else:
-        rows = [[labels[key], *row] for key, row in columns.items() if set(row) != {None}]
-        common.print_table(["", *report], rows, _title(comparison))
+        common.print_columns(tables, _title(comparison))
         for note in comparison.notes:
             print(note)
     if csv:
+        columns = {key: [each[key] for each in report.values()] for key in ("law", *scores.LABELS)}
         common.write_csv(csv, {"name": list(report), **columns})
     if steps:
-        common.write_csv(steps, comparison.columns())
+        common.write_csv(steps, with_plant_units(host.reactor, comparison.columns(), host.signal))
     if plot:
         from controller_service.studies.compare_plot import plot_comparison
         from controller_service.studies.plots import save

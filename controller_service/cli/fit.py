@@ -2,7 +2,7 @@
 
 import sys
 import tomllib
-from dataclasses import asdict
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated
 
@@ -17,8 +17,11 @@ from controller_service.config.plants import check_parameters
 from controller_service.config.reactor import Reactor
 from controller_service.config.text import read_text
 from controller_service.errors import InputError
+from controller_service.studies.fit.doubts import HeldOut
 from controller_service.studies.fit.study import Fit, choose_kind, fit_log
 from controller_service.studies.fit.table import model_table, with_model
+from controller_service.studies.measures import measure_of
+from plant_models.meanings import meaning_of
 
 
 @with_log_options
@@ -110,6 +113,11 @@ def _new_config(config: str, reactor: str, table: str, out: Path | None) -> tupl
     return text, problems
 
 
+def _held_out(reactor: Reactor, name: str, score: HeldOut) -> list[object]:
+    (unit, factor), (points, *errors) = measure_of(reactor, name), astuple(score)
+    return [reactor.control.context.label(name), unit, points, *(x and x / factor for x in errors)]
+
+
 def _print(reactor: Reactor, fit: Fit) -> None:
     model, ranges = fit.model, fit.model.ranges
     if fit.held_out:
@@ -123,25 +131,29 @@ def _print(reactor: Reactor, fit: Fit) -> None:
                 "of the last value",
                 "of a filter",
             ],
-            [
-                [name, reactor.units.canonical(name), *asdict(score).values()]
-                for name, score in fit.held_out.items()
-            ],
+            [_held_out(reactor, name, score) for name, score in fit.held_out.items()],
             f"Held out: day {fit.split:.4g} to {fit.time[-1]:.4g}, forecast from the inputs alone",
         )
     common.print_table(
-        ["parameter", "believed", "fitted", "5 %", "95 %", "from the data"],
+        ["parameter", "unit", "believed", "fitted", "5 %", "95 %", "from the data"],
         [
-            [name, fit.believed[name], value, *ranges.get(name, (None, None)), fit.status[name]]
+            [
+                name,
+                meaning_of(model.kind, name).unit,
+                fit.believed[name],
+                value,
+                *ranges.get(name, (None, None)),
+                fit.status[name],
+            ]
             for name, value in model.values.items()
         ],
         f"{model.kind}, fitted to the whole log",
     )
     errors = ", ".join(f"{name} {100 * noise:.2g} %" for name, noise in fit.noise.items())
-    low, high = fit.dilution_range
-    print(f"Typical error: {errors}. The log covers feeds of {low:.3g} to {high:.3g} 1/d.")
+    feed = measure_of(reactor, "feed").write
+    print(f"Typical error: {errors}. The log covers feeds of {feed(*fit.dilution_range)}.")
     if (limit := fit.limit).shown:
-        print(f"It sours above {limit.feed:.3g} 1/d (90 %: {limit.low:.3g} to {limit.high:.3g}).")
+        print(f"It sours above {feed(limit.feed)} (90 %: {feed(limit.low, limit.high)}).")
     if names := fit.report()["undetermined"]:
         print(f"The data cannot determine {', '.join(names)}: do not quote them one by one.")
     print()

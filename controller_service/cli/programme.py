@@ -23,10 +23,10 @@ def command(
             weekly += [chosen.name] if plan.is_weekly else []
             law = chosen.controller().law
             name = PUMP if plan.target == "feed" else law.signal or ""
-            unit, factor = chosen.control.context.plant_units[name]
+            unit, factor = law.context.plant_units[name]
             corners = outline_of(plan, law, time.time())
             outlines[chosen.name] = [[day, value / factor] for day, value in corners]
-            units[chosen.name] = "feed" if name == PUMP else name, unit
+            units[chosen.name] = "feed" if name == PUMP else law.context.label(name), unit
     if not outlines:
         raise InputError(f"{config}: no chosen reactor has a [programme]")
     if plot:

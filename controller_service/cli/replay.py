@@ -11,6 +11,7 @@ from controller_service.cli.log_options import LogOptions, with_log_options
 from controller_service.config import load_config
 from controller_service.store.archive import Archive
 from controller_service.studies import replay
+from controller_service.studies.measures import measure_of, with_plant_units
 
 
 @with_log_options
@@ -45,7 +46,9 @@ def command(
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
     if csv:
-        common.write_csv(csv, result.columns)
+        common.write_csv(
+            csv, with_plant_units(chosen, result.columns, result.controller.law.signal)
+        )
     if plot:
         from controller_service.studies.plots import save
         from controller_service.studies.replay_plot import plot_replay
@@ -67,14 +70,17 @@ def command(
     if as_json:
         common.print_json({chosen.name: report})
     else:
-        unit = chosen.units.output
+        unit, factor = measure_of(chosen, "feed")
+        feeds = {
+            "least feed": min(outputs),
+            "greatest feed": max(outputs),
+            "furthest from the recorded feed": result.largest_difference,
+        }
         rows = [
             ["law", report["law"]],
             ["scans", result.scans],
             *([f"days in {state}", days] for state, days in result.days_in.items()),
-            [f"least output ({unit})", min(outputs)],
-            [f"greatest output ({unit})", max(outputs)],
-            [f"furthest from the recorded feed ({unit})", result.largest_difference],
+            *([f"{text} ({unit})", feed and feed / factor] for text, feed in feeds.items()),
             *([f"alarm {name}, times raised", count] for name, count in result.alarms.items()),
         ]
         common.print_table(["", chosen.name], rows)

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from controller_service.cli import common
-from controller_service.config import load_config
+from controller_service.config import Reactor, load_config
 from controller_service.studies import scores
+from controller_service.studies.measures import with_plant_units
 from controller_service.studies.simulate import simulate
 
 
@@ -27,7 +28,8 @@ def command(
             run = simulate(chosen, days, scenario, progress)
         report[chosen.name] = scores.report(run)
         if csv:
-            common.write_csv(common.path_for(csv, chosen.name, len(reactors) > 1), run.columns())
+            columns = with_plant_units(chosen, run.columns(), run.signal)
+            common.write_csv(common.path_for(csv, chosen.name, len(reactors) > 1), columns)
         if plot:
             from controller_service.studies.plots import plot_run, save
 
@@ -36,15 +38,12 @@ def command(
     if as_json:
         common.print_json(report)
     else:
-        _print(report)
+        common.print_columns({each.name: _column(each, report[each.name]) for each in reactors})
     common.exit_on_failures(report)
 
 
-def _print(report: dict[str, dict[str, Any]]) -> None:
-    labels = {"law": "law", "plant": "plant", "days": "days", "signal": "controlled signal"}
-    labels |= scores.LABELS
-    labels |= {k: v for k, v in scores.PILOT_LABELS.items() if any(k in r for r in report.values())}
-    rows = [[text, *(each.get(key) for each in report.values())] for key, text in labels.items()]
-    if not any(each["signal"] for each in report.values()):  # no set-point, so no errors
-        rows = [row for row in rows if any(cell is not None for cell in row[1:])]
-    common.print_table(["", *report], rows)
+def _column(reactor: Reactor, report: dict[str, Any]) -> dict[str, object]:
+    about = {key: report[key] for key in ("law", "plant", "days")}
+    if signal := report["signal"]:
+        about["controlled signal"] = reactor.control.context.label(signal)
+    return about | scores.table(reactor, report)

@@ -9,10 +9,12 @@ from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.config.verify import MOST_PLANTS
 from controller_service.errors import InputError
+from controller_service.studies.measures import with_plant_units
 from controller_service.studies.verify.cases import record_case, running, usable_cores
 from controller_service.studies.verify.criteria import describe
 from controller_service.studies.verify.plan import make_plan
 from controller_service.studies.verify.verdict import Verdict, account, words
+from plant_models.meanings import meaning_of
 
 
 def command(
@@ -97,7 +99,9 @@ def _print(verdict: Verdict) -> None:
     if len(verdict.outcomes) > 1:
         print(f"Rerun it with:\n  {verdict.rerun(worst)}")
     else:
-        print("Its plant:", ", ".join(f"{k} = {v:.5g}" for k, v in worst.parameters.items()))
+        kind = verdict.plan.model.kind
+        drawn = (f"{k} = {v:.5g} {meaning_of(kind, k).unit}" for k, v in worst.parameters.items())
+        print("Its plant:", ", ".join(map(str.strip, drawn)))
     print(f"\n{verdict.headline}\n")
 
 
@@ -120,7 +124,8 @@ def _write_worst(verdict: Verdict, plot: Path | None, csv: Path | None, several:
         typer.echo(f"Case {case} has no plot or CSV, as it broke off: {error}", err=True)
         return
     if csv:
-        common.write_csv(common.path_for(csv, name, several), run.columns())
+        columns = with_plant_units(run.reactor, run.columns(), run.signal)
+        common.write_csv(common.path_for(csv, name, several), columns)
     if plot:
         from controller_service.studies.plots import save
         from controller_service.studies.verify.envelopes import plot_case

@@ -21,7 +21,7 @@ from controller_service.config.feedstock import (
     parts_of,
     solids_feed,
 )
-from controller_service.config.first_look import find_basis, find_units, plant_units
+from controller_service.config.first_look import find_basis, find_units, plant_units, shown_units
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.problems import M, Problems
@@ -120,6 +120,8 @@ class Assembly:
                 plant_units=plant_units(table, units),
                 dose_window=dosing.timetable.window if dosing else 0.0,
                 rate_limit=pump.limits().rate,
+                shown_units=shown_units(table, units),
+                labels={name: signal.label for name, signal in signals.items() if signal.label},
             ),
             limits=pump.limits(),
             signals={name: self._rules(name, signals, tags) for name in signals},

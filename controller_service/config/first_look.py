@@ -9,7 +9,7 @@ from controller_service.config.feedstock import (
     basis_of,
 )
 from controller_service.config.programme import first_value
-from controller_service.config.units import Units, converts, signal_quantity, unit_in
+from controller_service.config.units import SIGNALS, Units, converts, signal_quantity, unit_in
 from controller_service.control.feedstock import Basis
 from controller_service.control.readings import PUMP
 
@@ -75,4 +75,24 @@ def plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, 
         unit = shown_unit(name, tag, units)
         with suppress(ValueError):
             found[name] = unit, units.factor(unit, "output" if name == PUMP else name)
+    return found
+
+
+def shown_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, float]]:
+    """Return units for what has none of its own, but that a study or a message may speak of.
+
+    They are the usual ones of a lab, unless the whole config is written in canonical units.
+    """
+    own, pump, found = plant_units(table, units), table.get("pump"), {}
+    of_max = unit_in(_text(pump, "max"))
+    if _text(pump, "unit") is None and of_max and not converts(of_max, "d"):
+        with suppress(ValueError):
+            found[PUMP] = of_max, units.factor(of_max, "output")
+    is_canonical = all(factor == 1 for _, factor in {**own, **found}.values())
+    flow = "Nm3/d" if (units.volume or 0) > 5000 else "NL/d" if units.volume else "L/L/d"
+    usual = {"vfa": "mg/L", "bod": "mg/L", "cod": "mg/L", "methane": flow}
+    for name, quantity in SIGNALS.items():
+        unit = quantity.unit if is_canonical else usual.get(name, quantity.unit)
+        if name not in own:
+            found[name] = unit, units.factor(unit, name)
     return found

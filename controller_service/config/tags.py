@@ -92,6 +92,8 @@ class TagSettings(Place):
 class SignalSettings(TagSettings):
     """One measured signal."""
 
+    label: str | None = Field(default=None, min_length=1, max_length=60)
+    """What the page, plots and alarms call it. By default its name in words."""
     range: _Range | None = None
     """[low, high]: anything outside is a bad reading. By default from just below zero."""
     setpoint_range: _Range | None = None
@@ -151,6 +153,7 @@ class SignalSettings(TagSettings):
             expires=self.expires if self.manual else None,
             signed=signed,
             rest=rest,
+            label=self.label,
             setpoint_range=self.setpoint_range,
         )
 

@@ -121,19 +121,19 @@ class Annunciator:
             self._alarms.events.insert(position, Event("state", self.told_state, supervisor.reason))
 
     def _signal_alarms(self) -> dict[str, str]:
-        signals, standing = self._signals, {}
+        signals, label, standing = self._signals, self._setup.context.label, {}
         for name, signal in signals.states.items():
             if signal.quality not in ("good", "starting"):
                 standing[f"signal.{name}"] = signals.fault(name)
             elif name in signals.manual and signal.age > _SAMPLE_DUE * signals.manual[name]:
                 standing[f"sample.{name}"] = (
-                    f"The last sample of {name} will soon expire: enter a new one"
+                    f"The last sample of {label(name)} will soon expire: enter a new one"
                 )
         for name, results in self._lab.results.items():
             if results and results[-1].doubtful:
                 value = self._setup.context.describe(name, results[-1].value)
                 standing[f"doubt.{name}"] = (
-                    f"The result {value} is far from the last ones of {name}, and cannot raise the "
-                    "feed: confirm, correct or withdraw it"
+                    f"The result {value} is far from the last ones of {label(name)}, and cannot "
+                    "raise the feed: confirm, correct or withdraw it"
                 )
         return standing

@@ -55,7 +55,8 @@ def build_law(
             raise ValueError(f"the set-point of {law.signal} must be from {span}")
     influent = getattr(law.settings, "influent", None)
     if isinstance(influent, float) and law.setpoint is not None and law.setpoint >= influent:
-        raise ValueError(f"the set-point must be below the influent, {influent:g}")
+        level = setup.context.describe(law.signal, influent)
+        raise ValueError(f"the set-point must be below the influent, {level}")
     return law
 
 

@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
-from controller_service.control.parameters import Parameters
+from controller_service.control.numerics import HOUR
+from controller_service.control.parameters import Parameters, unit_of
+from controller_service.control.wording import Measure, label_of
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,34 @@ class Context:
     """With doses: the days over which gas and pH are averaged for laws and observers."""
     rate_limit: float = math.inf
     """The most that the pump's output may change in a day."""
+    shown_units: Mapping[str, tuple[str, float]] = field(default_factory=dict)
+    """The same, for what the config gives no unit: VFA at a plant that measures none, say."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """What the config calls its signals, where it says."""
+
+    def label(self, name: str) -> str:
+        return self.labels.get(name) or label_of(name)
+
+    def measure(self, name: str | None, canonical: str = "") -> Measure:
+        """Return the plant's unit of a signal or of "pump". Anything else is in `canonical`."""
+        if found := self.shown_units.get(name or "") or self.plant_units.get(name or ""):
+            return Measure(*found)
+        unit = self.output_unit if name == "pump" else self.signals.get(name or "", canonical)
+        return Measure(unit)
 
     def describe(self, name: str | None, *values: float) -> str:
-        """Write a value, or a range, for a message: also in the plant's unit if that differs."""
+        """Write a value, or a range, in the plant's unit."""
+        return self.measure(name).write(*values)
 
-        def written(unit: str, factor: float) -> str:
-            numbers = (f"{float(f'{value / factor:.4g}'):g}" for value in values)
-            return f"{' to '.join(numbers)} {unit}".strip()
-
-        unit = self.output_unit if name == "pump" else self.signals.get(name or "", "")
-        own, factor = self.plant_units.get(name or "", (unit, 1.0))
-        return written(unit, 1.0) + ("" if factor == 1 else f" ({written(own, factor)})")
+    def describe_setting(self, table: type[Parameters], values: Mapping[str, Any], key: str) -> str:
+        """Do the same for one of a table's `values`, by the unit that its class declares."""
+        value, unit = values.get(key), unit_of(table.model_fields[key])
+        if not isinstance(value, float):
+            return "the default" if value is None else str(value)
+        if unit == "d" and 0 < value < 1:
+            return Measure("h", HOUR).write(value)
+        name = {"output": "pump", "signal": values.get("signal")}.get(unit, unit)
+        return self.measure(name, "" if unit == "signal" else unit).write(value)
 
     def model_of(self, kind: str) -> Mapping[str, float] | None:
         """Return the believed parameters, if there is a model and it is of this kind."""

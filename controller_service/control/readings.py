@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from controller_service.control.counter import Counter
+from controller_service.control.wording import label_of
 
 Quality = Literal[
     "good",
@@ -69,6 +70,7 @@ class SignalRules:
     rollover: float = 0.0
     percent: str | None = None
     """Its readings are of biogas, and this signal is the methane's percentage."""
+    label: str | None = None
 
 
 @dataclass(slots=True)
@@ -199,4 +201,4 @@ class Signals:
         return any(self.states[name].quality in ("good", "starting") for name in names)
 
     def fault(self, name: str) -> str:
-        return f"{name} {FAULTS[self.states[name].quality]}"
+        return f"{self.rules[name].label or label_of(name)} {FAULTS[self.states[name].quality]}"

@@ -10,7 +10,7 @@ import numpy as np
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
 from controller_service.config.units import VS_IN
-from controller_service.control.readings import FEED
+from controller_service.control.readings import FEED, PUMP
 from controller_service.control.spelling import suggest
 from controller_service.logs.columns import Wanted, is_gas_flow
 from controller_service.logs.doses import as_pulses
@@ -132,9 +132,12 @@ def _with_range_notes(reactor: Reactor, log: Log) -> Log:
             odd, what = odd | _too_much(reactor, log), "far outside the pump's limits"
         odd &= ~np.isnan(values)
         if odd.any():
+            example = reactor.control.context.describe(
+                PUMP if name == FEED else name, values[odd][0]
+            )
             notes.append(
                 f"{name}: {counted(int(odd.sum()), 'value')} {what}, such as "
-                f"{values[odd][0]:.6g} on day {log.time[odd][0]:.6g}: is the unit right?"
+                f"{example} on day {log.time[odd][0]:.6g}: is the unit right?"
             )
     return replace(log, notes=(*log.notes, *notes))
 

@@ -1,7 +1,7 @@
 """The rule for a config that was edited since the state was stored: the later word wins."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from controller_service.config import Reactor
@@ -15,12 +15,16 @@ def configured_law(reactor: Reactor) -> LawTable:
 
 
 def reconcile(
-    was: Mapping[str, Any], config: Mapping[str, Any], stored: Mapping[str, Any]
+    was: Mapping[str, Any],
+    config: Mapping[str, Any],
+    stored: Mapping[str, Any],
+    write: Callable[[Mapping[str, Any], str], object],
 ) -> tuple[LawTable, str | None]:
     """Return the law to run, and which side won if they differ.
 
     `was` is the config's law at the last run. A key that has been edited since is the later
     word; for every other key the stored value is, which an operator may have changed.
+    `write` gives one key of a table of the config's law, as people read it.
     """
     kept = {"kind": stored["kind"], "parameters": stored["parameters"]}
     new, old = config["parameters"], was["parameters"]
@@ -36,11 +40,15 @@ def reconcile(
     parameters = {**new, **stored["parameters"], **edited}
     overridden = {key: value for key, value in parameters.items() if _differ(new.get(key), value)}
     verdicts = []
+
+    def listed(values: Mapping[str, Any], keys: Iterable[str]) -> str:
+        return ", ".join(f"{key} = {write(values, key)}" for key in keys)
+
     if edited:
-        verdicts.append(f"The config wins, as it was edited: {_listed(edited)}")
+        verdicts.append(f"The config wins, as it was edited: {listed(new, edited)}")
     if overridden:
-        config_says = _listed({key: new.get(key) for key in overridden})
-        verdicts.append(f"The store wins: {_listed(overridden)} (the config says {config_says})")
+        running, config_says = listed(parameters, overridden), listed(new, overridden)
+        verdicts.append(f"The store wins: {running} (the config says {config_says})")
     return {**kept, "parameters": parameters}, ". ".join(verdicts) or None
 
 
@@ -49,7 +57,3 @@ def _differ(one: object, other: object) -> bool:
     if isinstance(one, float) and isinstance(other, float):
         return not math.isclose(one, other, rel_tol=1e-12)
     return one != other
-
-
-def _listed(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in values.items())

@@ -159,7 +159,8 @@ def _notes(entrants: Mapping[str, Reactor], reference: Run | None) -> list[str]:
             other_signal = law.signal != _aim(reference.reactor)
             aim = reference.reactor.controller().law.setpoint or float(reference.setpoint[0])
             if other_signal or not np.isclose(law.setpoint, aim):
-                notes.append(f"{name} holds {law.signal} at {law.setpoint:g}, not at the target.")
+                level = law.context.describe(law.signal, law.setpoint)
+                notes.append(f"{name} holds {law.signal} at {level}, not at the target.")
         differs = {
             "period": not np.isclose(guest.period, host.period, atol=0),
             "pump limits": guest.control.limits != host.control.limits,

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from controller_service.control.readings import PUMP
+from controller_service.config import Reactor
+from controller_service.studies.measures import heading, measure_of
 from controller_service.studies.scores import controlled
 from controller_service.studies.simulate import Run
 
@@ -15,13 +16,10 @@ from controller_service.studies.simulate import Run
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 INK, FAINT = "#333333", "#B8BEC4"
 
-_TITLES = {"bod": "BOD", "vfa": "VFA", "cod": "COD", "ph": "pH", "fos_tac": "FOS/TAC"}
 
-
-def label(name: str, unit: str) -> str:
-    """Return an axis label. A dollar sign in it stays a dollar sign."""
-    text = _TITLES.get(name, name.replace("_", " ")) + (f" ({unit})" if unit else "")
-    return text.replace("$", r"\$")
+def label(reactor: Reactor, name: str, canonical: str = "") -> str:
+    """Return an axis label in the plant's unit. A dollar sign in it stays a dollar sign."""
+    return heading(reactor, name, canonical).replace("$", r"\$")
 
 
 def panels(count: int, title: str, across: str = "time (d)") -> tuple[Figure, list[Axes]]:
@@ -59,9 +57,8 @@ def plot_outlines(
     for panel, (name, corners) in zip(axes, outlines.items(), strict=True):
         days, values = np.array([*corners, (end, corners[-1][1])]).T
         panel.plot(days, values)
-        panel.set(
-            ylabel=label(*units[name]).replace(" (", "\n("), ylim=(0, 1.15 * values.max() or 1)
-        )
+        panel.set_ylim(0, 1.15 * values.max() or 1)
+        panel.set_ylabel("{}\n({})".format(*units[name]), parse_math=False)
         panel.set_title(name, loc="left", fontsize=10, parse_math=False)
     return figure
 
@@ -83,21 +80,22 @@ def plot_run(run: Run) -> Figure:
     for panel, name in zip(axes, names, strict=False):
         truth = controlled(run) if name == run.signal else run.truth[name]
         assert truth is not None
+        factor = measure_of(reactor, name).factor
         if name in run.measured and not np.array_equal(run.measured[name], truth):
-            panel.plot(run.time, run.measured[name], color=FAINT, linewidth=0.7, label="measured")
-        panel.plot(run.time, truth, color=COLOURS[0], label="true")
+            measured = run.measured[name] / factor
+            panel.plot(run.time, measured, color=FAINT, linewidth=0.7, label="measured")
+        panel.plot(run.time, truth / factor, color=COLOURS[0], label="true")
         if name == run.signal and not np.isnan(run.setpoint).all():
-            panel.step(run.time, run.setpoint, "--", where="post", color=INK, label="set-point")
-        panel.set_ylabel(label(name, reactor.units.canonical(name)))
+            target = run.setpoint / factor
+            panel.step(run.time, target, "--", where="post", color=INK, label="set-point")
+        panel.set_ylabel(label(reactor, name))
     for panel, (kind, name, unit) in zip(axes[len(names) :], checked, strict=False):
-        panel.plot(run.time, run.estimates[f"{kind}.{name}"], color=COLOURS[1], label=kind)
-        panel.plot(run.time, run.truth[name], color=COLOURS[0], label="true")
-        panel.set_ylabel(label(name, unit))
+        factor = measure_of(reactor, name, unit).factor
+        panel.plot(run.time, run.estimates[f"{kind}.{name}"] / factor, color=COLOURS[1], label=kind)
+        panel.plot(run.time, run.truth[name] / factor, color=COLOURS[0], label="true")
+        panel.set_ylabel(label(reactor, name, unit))
 
-    feed, limits = axes[-1], reactor.control.limits
-    # A plan is drawn in the unit that it is written in.
-    own = reactor.control.context.plant_units[PUMP]
-    unit, factor = own if run.pilot else (reactor.units.output, 1.0)
+    feed, limits, factor = axes[-1], reactor.control.limits, measure_of(reactor, "feed").factor
     low, high = limits.low / factor, limits.high / factor
     feed.step(run.time, run.output / factor, where="post", color=COLOURS[2], label="output")
     if "plan" in run.pilot:
@@ -107,7 +105,7 @@ def plot_run(run: Run) -> Figure:
     if faulted.any():
         band = feed.fill_between(run.time, 0, high, where=faulted.tolist())
         band.set(alpha=0.15, color=COLOURS[1], label="hold or failsafe")
-    feed.set_ylabel(label("feed", unit))
+    feed.set_ylabel(label(reactor, "feed"))
     for panel in axes:
         if len(panel.get_legend_handles_labels()[1]) > 1:
             legend(panel)

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from controller_service.studies import plots
+from controller_service.studies.measures import measure_of
 from controller_service.studies.replay import Replay
 
 _MOST_ESTIMATES = 4
@@ -20,27 +21,34 @@ def plot_replay(replay: Replay) -> Figure:
     ]
     units |= dict(estimates[-_MOST_ESTIMATES:])
 
-    def series(name: str) -> np.typing.NDArray[np.float64]:
-        return np.array(replay.columns.get(name, np.nan), dtype=float)
+    def series(column: str, name: str = "") -> np.typing.NDArray[np.float64]:
+        """Return a column in the plant's unit of `name`, or else in its own."""
+        factor = measure_of(reactor, name or column, units.get(name or column, "")).factor
+        return np.asarray(np.array(replay.columns.get(column, np.nan), dtype=float) / factor)
 
     names, time = [name for name in units if not np.isnan(series(name)).all()], series("time")
     figure, axes = plots.panels(len(names) + 1, f"{reactor.name}: {law.kind}, replayed")
     for panel, name in zip(axes, names, strict=False):
-        value, band = series(name), 2 * series(f"{name}.deviation")
+        value, band = series(name), 2 * series(f"{name}.deviation", name)
         panel.plot(time, value, label="recorded")
         if not np.isnan(band).all():
             panel.fill_between(time, value - band, value + band, alpha=0.2, linewidth=0)
         if name == law.signal and law.setpoint is not None:
             panel.step(
-                time, series("setpoint"), "--", where="post", color=plots.INK, label="set-point"
+                time,
+                series("setpoint", name),
+                "--",
+                where="post",
+                color=plots.INK,
+                label="set-point",
             )
             plots.legend(panel)
-        panel.set_ylabel(plots.label(name, units[name]))
+        panel.set_ylabel(plots.label(reactor, name, units[name]))
     feed = axes[-1]
     feed.step(
         time, series("recorded"), where="post", color=plots.FAINT, linewidth=3, label="recorded"
     )
     feed.step(time, series("output"), where="post", color=plots.COLOURS[2], label=law.kind)
-    feed.set_ylabel(plots.label("feed", reactor.units.output))
+    feed.set_ylabel(plots.label(reactor, "feed"))
     plots.legend(feed)
     return figure

@@ -1,10 +1,14 @@
 """How well a run went. Errors are taken from the plant's truth, not from the noisy readings."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
+from controller_service.config import Reactor
+from controller_service.control.wording import Measure
+from controller_service.studies.measures import measure_of
 from controller_service.studies.simulate import Array, Run
 
 SETTLING_BAND = 0.02
@@ -26,8 +30,8 @@ class Scores:
     """From the last change of set-point until the signal stays within 2 % of it."""
     pump_travel: float | None = _score("pump travel")
     """The sum of the output's changes."""
-    methane: float | None = _score("methane (mmol/L)")
-    peak_vfa: float | None = _score("peak VFA (mmol/L)")
+    methane: float | None = _score("methane")
+    peak_vfa: float | None = _score("peak VFA")
 
 
 PILOT_LABELS = {
@@ -59,6 +63,27 @@ def report(run: Run) -> dict[str, Any]:
             **{name: float(values[-1]) for name, values in run.truth.items()},
         },
     }
+
+
+def table(reactor: Reactor, report: Mapping[str, Any]) -> dict[str, object]:
+    """Return a report's scores by their headings, in this reactor's units."""
+    unit, factor = measure_of(reactor, report["signal"] or "")
+    square = f"({unit})²" if unit else ""
+    measures = {
+        "iae": Measure(f"{unit} d".strip(), factor),
+        "ise": Measure(f"{square} d".strip(), factor**2),
+        "itae": Measure(f"{unit} d²".strip(), factor),
+        "itse": Measure(f"{square} d²".strip(), factor**2),
+        "pump_travel": measure_of(reactor, "feed"),
+        "methane": measure_of(reactor, "methane").over_days(),
+        "peak_vfa": measure_of(reactor, "vfa"),
+    }
+    found = {}
+    for key, text in (LABELS | PILOT_LABELS).items():
+        if (value := report.get(key)) is not None or (key in LABELS and report["signal"]):
+            measure = measures.get(key, Measure(""))
+            found[measure.heading(text)] = value and value / measure.factor
+    return dict(found)
 
 
 def pilot_scores(run: Run) -> dict[str, float]:

@@ -40,7 +40,7 @@ def test_the_json_holds_the_public_keys():
     ("example", "said"),
     [
         ("am2", "beta must be above 0.0166835"),
-        ("sulphate", "in 1/h"),
+        ("sulphate", "feed (1/h)"),
         ("self_tuning", "can hold substrate from 0 to 1 g/L"),
         ("oxygen", "(beyond the pump)"),
     ],

@@ -33,7 +33,7 @@ def test_a_bad_needed_signal_holds_then_fails_safe_then_recovers(reading, qualit
     integral = rig.terms["integral"]
     held = [rig.scan(bod=reading) for _ in range(4)]
     assert {(d.state, d.output) for d in held} == {("hold", last)}
-    assert "bod" in held[0].reason
+    assert "BOD" in held[0].reason
     assert rig.controller.signals.states["bod"].quality == quality
     assert rig.scan()[:3] == (0.1, True, "failsafe")
     assert rig.alarms == {"signal.bod", "failsafe"}
@@ -172,7 +172,7 @@ def test_a_low_alarm_looks_the_other_way():
         GUARDED, law=FIXED, alarms={"acid": {"signal": "ph", "direction": "low", "trip": 6}}
     )
     assert rig.scan(ph=8).state == "auto"
-    assert "ph went below" in rig.scan(ph=5.9).reason
+    assert "pH went below" in rig.scan(ph=5.9).reason
 
 
 def test_an_alarm_is_listed_until_it_has_cleared_and_been_seen_and_an_escalation_is_new():

@@ -97,7 +97,7 @@ def test_a_new_minimum_that_raises_a_manual_feed_is_announced(bench):
     service = run(bench)
     service.api.change("mode", mode="manual", output="5 L/h")
     service.close()
-    assert "(8 L/h)" in message(run(bench, pump={"min": "8 L/h"}).api.status())
+    assert "from 5 L/h to 8 L/h" in message(run(bench, pump={"min": "8 L/h"}).api.status())
 
 
 def test_a_lab_result_keeps_its_meaning_in_another_unit_and_goes_when_a_sensor_comes(bench):

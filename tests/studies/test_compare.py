@@ -56,7 +56,7 @@ def test_a_law_on_another_signal_keeps_its_set_point_and_gets_the_hosts_noise():
     run = comparison.runs["vfa"]
     assert (run.controller.law.setpoint, run.signal, run.setpoint[-1]) == (8, "bod", 30)
     assert np.std(run.measured["vfa"] / run.truth["vfa"]) == pytest.approx(0.05, rel=0.1)
-    assert comparison.notes == ["vfa holds vfa at 8, not at the target."]
+    assert comparison.notes == ["vfa holds vfa at 8 mmol/L, not at the target."]
 
 
 def test_with_no_set_point_at_all_there_are_no_errors_to_score():

@@ -327,7 +327,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         # The step in which the danger was first seen does not count: it began at any time in it.
         if danger and (standing or state.danger_for - dt >= 0.99 * settings.warn_after):
             state.warnings["souring"] = danger
-        if mismatch := warnings.mismatch(sensors):
+        if mismatch := warnings.mismatch(sensors, self.context):
             state.warnings["mismatch"] = mismatch
 
 

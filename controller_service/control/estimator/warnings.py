@@ -37,7 +37,7 @@ def souring(
             f"and it is {context.describe('pump', feed)}"
         )
     if vfa > inhibiting:
-        level = context.describe("vfa", vfa) if "vfa" in context.signals else f"{vfa:.0f} mmol/L"
+        level = context.measure("vfa", "mmol/L").write(vfa)
         return f"VFA is estimated at {level}: at about this level it inhibits the methanogens"
     # An overload leaves the margin whole until VFA inhibits, which is late: so look ahead.
     # Just after a step the influent is a wild guess, so only the sure part of it counts.
@@ -56,9 +56,10 @@ def souring(
     return None
 
 
-def mismatch(sensors: Mapping[str, Sensor]) -> str | None:
+def mismatch(sensors: Mapping[str, Sensor], context: Context) -> str | None:
     """Say which signal the filter cannot follow, if there is one."""
-    for name, sensor in sensors.items():
+    for signal, sensor in sensors.items():
+        name = context.label(signal)
         if sensor.unexplained:
             return (
                 f"The model does not explain {name}, so the ekf's estimates are in doubt: "

@@ -127,9 +127,10 @@ class Balanced(Law[BalancedSettings, BalancedState]):
     def __init__(self, settings: BalancedSettings, context: Context) -> None:
         super().__init__(settings, context)
         if settings.nominal > context.high * (1 + 1e-9):
+            feed, most = (context.describe("pump", x) for x in (settings.nominal, context.high))
             raise ValueError(
-                f"nominal, {settings.nominal:g} {context.output_unit}, is more than the pump's "
-                f'max, {context.high:g} (a flow needs its unit, as in "5 L/h")'
+                f"nominal, {feed}, is more than the pump's max, {most} "
+                '(a flow needs its unit, as in "5 L/h")'
             )
         unit = context.signals.get(settings.signal, "")
         headroom = settings.headroom or _HEADROOM.get(unit, 2 * settings.setpoint)

@@ -52,7 +52,8 @@ class FixedGain(Law[FixedGainSettings, Stateless]):
             )
         plant = AM2(model)
         if setpoint >= (influent := plant.influent_bod):
-            raise ValueError(f"the set-point must be below the influent's BOD, {influent:.4g}")
+            level = self.context.describe("bod", influent)
+            raise ValueError(f"the set-point must be below the influent's BOD, {level}")
         return plant.beta_for(setpoint)
 
     def step(self, sample: Sample) -> float:

@@ -71,7 +71,8 @@ class NormalForm(IdentifyingLaw[NormalFormSettings, NormalFormState]):
                 'or a [model] of kind "am2" and the signal vfa'
             )
         if settings.setpoint >= vfa:
-            raise ValueError(f"the set-point must be below the fold, which is at {vfa:.4g}")
+            level = self.context.describe(self.signal, vfa)
+            raise ValueError(f"the set-point must be below the fold, which is at {level}")
         self.fold_dilution, self.fold_vfa = dilution, vfa
 
     def _gain(self, period: float) -> float:

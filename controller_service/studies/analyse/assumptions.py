@@ -18,6 +18,8 @@ from plant_models.am2 import AM2
 from plant_models.base import PlantError
 
 Values = Mapping[str, float]
+Writer = Callable[[str, float], str]
+"""Writes a value of a signal, or of "pump", for people."""
 _YIELDS = ("k1", "k2", "k3", "k_methane", "s1_in", "s2_in")
 
 
@@ -30,13 +32,17 @@ class Assumption:
     detail: str
 
 
+def _canonical(name: str, value: float) -> str:
+    return f"{value:.4g}"
+
+
 def beta_range(model: ModelSettings, bod: float) -> tuple[float, float]:
     """Return the least and the greatest gain for this BOD that the model's uncertainty allows."""
     gains = [AM2(p).beta_for(bod) for p in extremes(model, _YIELDS)]
     return min(gains), max(gains)
 
 
-def regulability(p: Values, bod: float) -> Assumption:
+def regulability(p: Values, bod: float, write: Writer = _canonical) -> Assumption:
     """Check A3: some feed lets both biomasses live at this BOD."""
     plant = AM2(p)
     ratio = plant.vfa_per_cod
@@ -47,9 +53,14 @@ def regulability(p: Values, bod: float) -> Assumption:
     inside = 0 < bod < plant.influent_bod
     grid = np.linspace(0, min(p["s1_in"], bod / ratio), 500).tolist() if inside else []
     if (s1 := next(roots(lead, grid), None)) is None:
-        return Assumption("regulability", False, f"no feed keeps both biomasses at BOD {bod:.4g}")
+        return Assumption(
+            "regulability", False, f"no feed keeps both biomasses at BOD {write('bod', bod)}"
+        )
     dilution = plant.acidogen_growth(s1) / p["alpha"]
-    detail = f"both biomasses live at BOD {bod:.4g}, with s1 {s1:.4g} and a feed of {dilution:.4g}"
+    detail = (
+        f"both biomasses live at BOD {write('bod', bod)}, with s1 {write('cod', s1)} "
+        f"and a feed of {write('pump', dilution)}"
+    )
     return Assumption("regulability", True, detail)
 
 
@@ -71,16 +82,17 @@ def a4(p: Values, bod: float) -> Assumption:
     return Assumption("a4", least > 0, detail)
 
 
-def start_condition(p: Values, bod: float, start: Values) -> Assumption:
+def start_condition(p: Values, bod: float, start: Values, write: Writer = _canonical) -> Assumption:
     """Check (11), under which the adaptive law is proven to converge from this state."""
     influent, first = AM2(p).influent_bod, p["k2"] / p["k1"] * start["s1"] + start["s2"]
     if min(start.values()) <= 0:
         return Assumption("start_condition", False, "every state must start above zero")
     if first >= influent:
-        detail = f"the first BOD, {first:.4g}, must be below the influent's, {influent:.4g}"
+        level, most = write("bod", first), write("bod", influent)
+        detail = f"the first BOD, {level}, must be below the influent's, {most}"
         return Assumption("start_condition", False, detail)
     bound = (influent - bod) * math.log(influent / (influent - first))
-    detail = f"the emulator's first BOD, {first:.4g}, must be above {bound:.4g}"
+    detail = f"the emulator's first BOD, {write('bod', first)}, must be above {write('bod', bound)}"
     return Assumption("start_condition", first > bound, detail)
 
 
@@ -117,9 +129,9 @@ def check_assumptions(
     checked = list(_gains(reactor, model, bod, optimum))
     if bod is None:
         return checked
-    checked[:0] = [regulability(p, bod), a4(p, bod)]
+    checked[:0] = [regulability(p, bod, law.context.describe), a4(p, bod)]
     if start := _first_state(reactor):
-        checked.insert(2, start_condition(p, bod, start))
+        checked.insert(2, start_condition(p, bod, start, law.context.describe))
     return checked
 
 

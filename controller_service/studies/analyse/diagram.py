@@ -8,6 +8,7 @@ import numpy as np
 
 from controller_service.studies.analyse.analysis import Analysis, Equilibrium, classified
 from controller_service.studies.analyse.equilibria import Point
+from controller_service.studies.measures import measure_of
 from plant_models.base import INHIBITED, WORKING
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def plot_diagram(analysis: Analysis, traced: Traced) -> "Figure":
 
     from controller_service.studies.plots import INK, label
 
-    plant, units = analysis.branches.plant, analysis.reactor.units
+    plant, reactor = analysis.branches.plant, analysis.reactor
     names = [name for name in _SHOWN if name in plant.outputs or name in plant.start][:3]
     views = [view for view in ((0.0, _end(analysis)), _close_up(analysis)) if view]
     figure = Figure(figsize=(10, 1.6 + 2.1 * len(names)), dpi=110, layout="constrained")
@@ -78,9 +79,9 @@ def plot_diagram(analysis: Analysis, traced: Traced) -> "Figure":
     for row, name in zip(grid, names, strict=True):
         for panel, view in zip(row, views, strict=True):
             _draw(panel, analysis, traced, name, view)
-        row[0].set_ylabel(label(*_STATES.get(name, (name, units.canonical(name)))))
+        row[0].set_ylabel(label(reactor, *_STATES.get(name, (name, ""))))
     for panel in grid[-1]:
-        panel.set_xlabel("dilution rate (1/d)")
+        panel.set_xlabel(label(reactor, "feed"))
     if len(views) > 1:
         grid[0, 1].set_title("close-up", fontsize=10)
         grid[-1, 1].locator_params(axis="x", nbins=4)
@@ -105,6 +106,8 @@ def _draw(
 ) -> None:
     from controller_service.studies.plots import COLOURS, FAINT, INK
 
+    across, up = (measure_of(analysis.reactor, each).factor for each in ("feed", name))
+
     def seen(point: Point | None) -> bool:
         return bool(point and point.physical and view[0] <= point.dilution <= view[1])
 
@@ -112,8 +115,11 @@ def _draw(
     colours |= {"no_acidogens": COLOURS[5], "no_acidogens_inhibited": COLOURS[4]}
     for branch, found in traced.items():
         points = [(e.point, e.stability == "stable") for e in found if e.point and seen(e.point)]
-        rates, stable = [p.dilution for p, _ in points], np.array([s for _, s in points], bool)
-        values = np.array([p.values[name] for p, _ in points])
+        rates, stable = (
+            [p.dilution / across for p, _ in points],
+            np.array([s for _, s in points], bool),
+        )
+        values = np.array([p.values[name] for p, _ in points]) / up
         colour = colours.get(branch, "#8A9096")
         solid, dashed = np.where(stable, values, np.nan), np.where(stable, np.nan, values)
         panel.plot(rates, solid, color=colour, lw=2, label=branch.replace("_", " "), zorder=2.5)
@@ -125,8 +131,8 @@ def _draw(
         if point and seen(point):
             best = mark in analysis.optima
             panel.plot(
-                point.dilution,
-                point.values[name],
+                point.dilution / across,
+                point.values[name] / up,
                 "*" if best else shapes.get(mark, "s"),
                 markersize=11 if best else 6,
                 color=INK,
@@ -137,9 +143,11 @@ def _draw(
     limits, text = analysis.reactor.control.limits, "beyond the pump"
     for low, high in ((view[0], limits.low), (limits.high, view[1])):
         if low < high:
-            panel.axvspan(low, high, color=FAINT, alpha=0.25, linewidth=0, label=text)
+            panel.axvspan(
+                low / across, high / across, color=FAINT, alpha=0.25, linewidth=0, label=text
+            )
             text = "_"
-    panel.set_xlim(*view)
+    panel.set_xlim(view[0] / across, view[1] / across)
     panel.ticklabel_format(useOffset=False)
     panel.spines[["top", "right"]].set_visible(False)
     panel.grid(color="#E6E8EA", linewidth=0.7)

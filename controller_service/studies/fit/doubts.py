@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller_service.control.wording import Measure
 from controller_service.logs.types import Floats
 from controller_service.studies.fit.baseline import load_filter
 from controller_service.studies.fit.data import Experiment
@@ -69,6 +70,7 @@ def doubts(
     held_out: Mapping[str, HeldOut],
     limit: SouringLimit,
     follows: bool,
+    feed: Measure,
 ) -> list[str]:
     found, (low, high) = [], problem.experiment.feed_range(1)
     if not follows:
@@ -87,17 +89,17 @@ def doubts(
         found.append("on the held-out tail a filter of the load forecasts methane better")
     if high < _VARIES * low:
         found.append(
-            f"the feed hardly varies ({low:.3g} to {high:.3g} 1/d), so what the model says of any "
+            f"the feed hardly varies ({feed.write(low, high)}), so what the model says of any "
             "other feed comes from the priors"
         )
     far = np.abs(best - problem.centre) / problem.width > 3
     if names := [name for name, is_far in zip(problem.free, far, strict=False) if is_far]:
         found.append(f"far from the believed values: {', '.join(names)}; check the units")
     if limit.feed < limit.borne:
-        found.append(f"the twin washes out at {limit.borne:.3g} 1/d, a feed that the log held")
+        found.append(f"the twin washes out at {feed.write(limit.borne)}, a feed that the log held")
     elif not limit.shown:
         found.append(
-            f"the log cannot show the souring limit. It shows that {limit.borne:.3g} 1/d was borne "
-            "for a week; what the model says beyond that comes from its priors"
+            f"the log cannot show the souring limit. It shows that {feed.write(limit.borne)} was "
+            "borne for a week; what the model says beyond that comes from its priors"
         )
     return found

@@ -26,6 +26,7 @@ from controller_service.studies.fit.doubts import (
 )
 from controller_service.studies.fit.problem import SMOOTH_OVER, Probe, Problem
 from controller_service.studies.fit.search import ENSEMBLE, cost, draw_ensemble, explore, refine
+from controller_service.studies.measures import measure_of
 from plant_models import plant_class, plant_kinds
 from plant_models.base import PlantError
 
@@ -169,7 +170,8 @@ def fit_log(
         held_out=held_out,
         dilution_range=experiment.feed_range(1),
         limit=limit,
-        warnings=warnings + doubts(problem, best, held_out, limit, follows),
+        warnings=warnings
+        + doubts(problem, best, held_out, limit, follows, measure_of(reactor, "feed")),
         experiment=experiment,
         time=time,
         curves=paths.outputs,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller_service.studies.measures import measure_of
 from controller_service.studies.simulate import Array
 from controller_service.studies.verify.plan import Plan
 from plant_models import plant_class
@@ -74,8 +75,9 @@ def describe(plan: Plan) -> dict[str, str]:
     settings, plant = plan.settings, plant_class(plan.model.kind)
     signs = [f"pH below {settings.sour_ph:g}"] if "ph" in plant.outputs else []
     if level := sour_vfa(plan, plan.model.values):
-        own = f"the level that inhibits its methanogens (about {level:.3g} mmol/L)"
-        signs.append(f"VFA above {f'{level:.4g} mmol/L' if settings.sour_vfa else own}")
+        amount = _amount(plan, "vfa", level)
+        own = f"the level that inhibits its methanogens (about {amount})"
+        signs.append(f"VFA above {amount if settings.sour_vfa else own}")
     signal = controlled_output(plan)
     standard = {
         "soured": signs and f"{' or '.join(signs)} for more than {plan.sour_for:g} d in all",
@@ -90,7 +92,7 @@ def describe(plan: Plan) -> dict[str, str]:
         name: str(text) for name, text in standard.items() if text and name in settings.checks
     }
     if settings.limits:
-        ranges = (f"{n} leaves {low:g} to {high:g}" for n, (low, high) in settings.limits.items())
+        ranges = (f"{n} leaves {_amount(plan, n, *ends)}" for n, ends in settings.limits.items())
         texts["out_of_limits"] = ", or ".join(ranges)
     if settings.most_travel:
         texts["restless"] = f"the pump moves more than {settings.most_travel:g} ranges a day"
@@ -115,6 +117,10 @@ def judge(plan: Plan, trace: Trace, upset_end: float) -> list[Finding]:
     return findings
 
 
+def _amount(plan: Plan, name: str, *values: float) -> str:
+    return measure_of(plan.reactor, name).write(*values)
+
+
 def _percent(fraction: float) -> str:
     return f"{100 * fraction:.3g} %" if fraction < 9.9 else f"{100 * fraction:.0f} %"
 
@@ -130,7 +136,8 @@ def _soured(plan: Plan, trace: Trace) -> Iterator[Finding]:
         signs.append(f"pH down to {trace.series['ph'].min():.2f}")
     if level := sour_vfa(plan, trace.parameters):
         acidity.append(trace.series["vfa"] / level)
-        signs.append(f"VFA up to {trace.series['vfa'].max():.3g} mmol/L (sour above {level:.3g})")
+        most, sour = (_amount(plan, "vfa", x) for x in (trace.series["vfa"].max(), level))
+        signs.append(f"VFA up to {most} (sour above {sour})")
     if not acidity:
         return
     worst = np.max(acidity, axis=0)
@@ -158,7 +165,8 @@ def _starved(plan: Plan, trace: Trace, upset_end: float) -> Finding:
         for start in (upset_end + plan.recovery, settings.days - window)
     )
     least = max(settings.least_feed * before, _NO_FEED * plan.reactor.control.limits.high)
-    text = f"a feed of {after:.3g} 1/d from day {day:.4g}, against {before:.3g} before the upset"
+    now, was = (_amount(plan, "feed", x) for x in (after, before))
+    text = f"a feed of {now} from day {day:.4g}, against {was} before the upset"
     # The fraction of the allowed drop that is used up, so that an unchanged feed counts as none.
     limit_used = (before - after) / (before - least) if before > least else _ratio(least, after)
     return Finding("starved", limit_used, text)
@@ -169,7 +177,7 @@ def _off_target(plan: Plan, trace: Trace) -> Iterator[Finding]:
     if name and target:
         error = np.abs(trace.series[name] - target) / target
         mean = trace.mean(error, plan.settings.days - window, window)
-        text = f"{name} ended {_percent(mean)} from its set-point, {target:g}"
+        text = f"{name} ended {_percent(mean)} from its set-point, {_amount(plan, name, target)}"
         yield Finding("off_target", mean / plan.settings.tolerance, text)
 
 
@@ -178,5 +186,6 @@ def _limits(plan: Plan, trace: Trace) -> Iterator[Finding]:
         values = trace.series[name][trace.time >= plan.onset]
         least, most = float(values.min()), float(values.max())
         beyond = max(low - least, most - high) / (high - low or 1.0)
-        text = f"{name} went from {least:.4g} to {most:.4g}; allowed are {low:g} to {high:g}"
+        went, allowed = _amount(plan, name, least, most), _amount(plan, name, low, high)
+        text = f"{name} went from {went}; allowed are {allowed}"
         yield Finding("out_of_limits", 1 + beyond, text)

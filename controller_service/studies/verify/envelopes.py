@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controller_service.config.tags import SignalSettings
+from controller_service.studies.measures import measure_of
 from controller_service.studies.plots import COLOURS, INK, label, legend, plot_run
 from controller_service.studies.simulate import Run
 from controller_service.studies.verify.cases import CURVE_POINTS, Outcome, plotted
@@ -47,9 +48,10 @@ def plot_envelope(plan: Plan, group: Group) -> Figure | None:
 
     # Fixed margins: a layout engine would double the time that a dozen of these take.
     figure = Figure(figsize=(11, 2.7), dpi=150)
-    figure.subplots_adjust(left=0.045, right=0.985, bottom=0.17, top=0.78, wspace=0.22)
+    figure.subplots_adjust(left=0.055, right=0.985, bottom=0.17, top=0.78, wspace=0.26)
     for panel, name in zip(figure.subplots(1, len(names)), names, strict=True):
-        curves = np.array([outcome.curves[name] for outcome in outcomes])
+        factor = measure_of(plan.reactor, name).factor
+        curves = np.array([outcome.curves[name] for outcome in outcomes]) / factor
         least, low, median, high, most = np.percentile(curves, [0, 25, 50, 75, 100], axis=0)
         _shade(panel, plan, group.upset)
         panel.fill_between(time, least, most, color=band, alpha=0.2, lw=0, label="all plants")
@@ -57,13 +59,16 @@ def plot_envelope(plan: Plan, group: Group) -> Figure | None:
         panel.plot(time, median, color=band, linewidth=1.2, label="median")
         panel.plot(time, curves[0], color=COLOURS[1], lw=1, label=f"worst, case {outcomes[0].case}")
         if name == controlled and setpoint is not None:
-            panel.axhline(setpoint, color=INK, linestyle="--", linewidth=0.9, label="set-point")
+            panel.axhline(
+                setpoint / factor, color=INK, linestyle="--", linewidth=0.9, label="set-point"
+            )
         if level := sour.get(name):
-            panel.axhline(level, color="#B00020", linestyle=":", linewidth=1.2, label="sour")
+            panel.axhline(
+                level / factor, color="#B00020", linestyle=":", linewidth=1.2, label="sour"
+            )
         for limit in plan.settings.limits.get(name, ()):
-            panel.axhline(limit, color=INK, linestyle=":", linewidth=0.9, label="limit")
-        unit = plan.reactor.units.output if name == "feed" else plan.reactor.units.canonical(name)
-        panel.set_title(label(name, unit), loc="left", fontsize=10)
+            panel.axhline(limit / factor, color=INK, linestyle=":", linewidth=0.9, label="limit")
+        panel.set_title(label(plan.reactor, name), loc="left", fontsize=10)
         panel.set(xlim=(0, days), xlabel="time (d)")
         if name != "ph":
             panel.set_ylim(0, max(panel.get_ylim()[1], 1.1 * float(most.max())))

@@ -9,6 +9,7 @@ from controller_service import __version__
 from controller_service.studies.verify.criteria import describe
 from controller_service.studies.verify.envelopes import plot_envelope
 from controller_service.studies.verify.verdict import Group, Verdict, account, words
+from plant_models.meanings import meaning_of
 
 _LISTED = 10
 """Failed plants that are listed under each upset. The JSON has them all."""
@@ -99,13 +100,23 @@ def _overview(verdict: Verdict) -> _Html:
 def _reactor(verdict: Verdict) -> _Html:
     plan, worst = verdict.plan, verdict.worst
     reactor, believed = plan.reactor, plan.model.values
-    tuning = reactor.control.law_settings.model_dump(mode="json", exclude_none=True)
-    guard = reactor.control.guard.model_dump(mode="json", exclude_defaults=True)
+    law, guard, write = (
+        reactor.control.law_settings,
+        reactor.control.guard,
+        reactor.control.context.describe_setting,
+    )
+    tuning = law.model_dump(mode="json", exclude_none=True)
+    levels = guard.model_dump(mode="json", exclude_defaults=True)
+    settings = [(key, write(type(law), tuning, key)) for key in tuning]
+    settings += [(f"guard.{key}", write(type(guard), levels, key)) for key in levels]
     drawn = (
-        (name, *(f"{x:.4g}" for x in (low, believed[name], high, worst.parameters[name])))
+        (
+            name,
+            *(f"{x:.4g}" for x in (low, believed[name], high, worst.parameters[name])),
+            *meaning_of(plan.model.kind, name),
+        )
         for name, (low, high) in plan.ranges.items()
     )
-    settings = [*tuning.items(), *((f"guard.{key}", value) for key, value in guard.items())]
     return _tag(
         "section",
         _tag("h1", reactor.settings.title or reactor.name),
@@ -124,9 +135,11 @@ def _reactor(verdict: Verdict) -> _Html:
         _tag("h2", "Envelopes"),
         *(_upset(verdict, group) for group in sorted(verdict.groups, key=lambda g: g.passed)),
         _tag("h2", "The plants"),
-        _table(("parameter", "from", "believed", "to", f"case {worst.case}"), drawn),
+        _table(
+            ("parameter", "from", "believed", "to", f"case {worst.case}", "unit", "meaning"), drawn
+        ),
         _tag("h2", f"The law: {reactor.control.law}"),
-        _table(("setting", "value, in canonical units"), settings),
+        _table(("setting", "value"), settings),
     )
 
 

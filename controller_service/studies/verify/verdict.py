@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from controller_service.studies.measures import measure_of
 from controller_service.studies.verify.cases import Outcome
 from controller_service.studies.verify.criteria import describe
 from controller_service.studies.verify.plan import Plan
@@ -113,14 +114,16 @@ class Verdict:
 
     def table(self) -> tuple[list[str], list[list[object]]]:
         has_vfa = any(group.peak_vfa is not None for group in self.groups)
-        header = ["result", "upset", "what happens", "passed", *["peak VFA"] * has_vfa, "why not"]
+        vfa = measure_of(self.plan.reactor, "vfa")
+        peak = [vfa.heading("peak VFA")] * has_vfa
+        header = ["result", "upset", "what happens", "passed", *peak, "why not"]
         return header, [
             [
                 "pass" if group.passed else "FAIL",
                 group.upset.name,
                 group.upset.description,
                 f"{len(group.outcomes) - len(group.failed)}/{len(group.outcomes)}",
-                *[group.peak_vfa and round(group.peak_vfa, 1)] * has_vfa,
+                *[group.peak_vfa and round(group.peak_vfa / vfa.factor, 1)] * has_vfa,
                 group.tally,
             ]
             for group in self.groups

@@ -184,7 +184,7 @@ def test_it_learns_each_sensors_noise_and_says_when_the_model_explains_nothing()
     assert ekf.state.sensors["vfa"]["noise"] == pytest.approx(0.08, rel=0.25)
     assert not ekf.warnings()
     run({"methane": 0.015, "vfa": 0.6})
-    assert "does not explain vfa" in ekf.warnings()["mismatch"]
+    assert "does not explain VFA" in ekf.warnings()["mismatch"]
 
 
 def test_the_bands_widen_without_readings_after_a_gap_and_with_a_vaguer_model():
@@ -265,7 +265,7 @@ def test_the_alarm_quotes_the_feed_in_the_plants_own_unit():
     reactor = make_reactor("ekf", period="1 h", **changes)
     controller = reactor.controller()
     list(closed_loop(reactor, controller, build_twin(reactor), 1))
-    assert "it is 1.3 1/d (13 L/h)" in controller.alarms.listed["ekf.souring"].message
+    assert "it is 13 L/h" in controller.alarms.listed["ekf.souring"].message
 
 
 def test_a_new_model_starts_it_afresh():

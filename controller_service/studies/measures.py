@@ -1,0 +1,46 @@
+"""The unit in which people read each quantity of a study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from controller_service.config import Reactor
+from controller_service.control.readings import PUMP
+from controller_service.control.wording import Measure
+
+_FEEDS = ("feed", "output", "plan", "recorded", "dilution", "critical_feed")
+_LIKE = {"s2": "vfa", "s1": "cod"}
+"""The states of am2 that are also signals."""
+
+
+def measure_of(reactor: Reactor, name: str, canonical: str = "") -> Measure:
+    """Return the plant's unit of a signal, a feed or an estimate; or else `canonical`."""
+    context, last = reactor.control.context, name.rpartition(".")[2]
+    if last in _FEEDS:
+        return context.measure(PUMP)
+    if name == "dose" and (dosing := reactor.control.dosing):
+        return Measure(dosing.unit, dosing.factor)
+    if last not in reactor.signals:
+        last = _LIKE.get(last, last.removesuffix("_in"))
+    is_alike = canonical in ("", reactor.units.canonical(last))
+    return context.measure(last, canonical) if is_alike else Measure(canonical)
+
+
+def heading(reactor: Reactor, name: str, canonical: str = "") -> str:
+    """Return a quantity's label with that unit, for a table or an axis."""
+    return measure_of(reactor, name, canonical).heading(reactor.control.context.label(name))
+
+
+def with_plant_units(
+    reactor: Reactor, columns: Mapping[str, Any], signal: str | None = None
+) -> dict[str, Any]:
+    """Return a table with its canonical columns once more at its end, as in `vfa [mg/L]`.
+
+    `signal` is what the column `setpoint` refers to.
+    """
+    table = dict(columns)
+    for name, values in columns.items():
+        unit, factor = measure_of(reactor, signal or "" if name == "setpoint" else name)
+        if factor != 1:
+            cells = values if isinstance(values, list) else values.tolist()
+            table[f"{name} [{unit}]"] = [None if x is None else x / factor for x in cells]
+    return table
