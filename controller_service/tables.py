@@ -14,16 +14,24 @@ def _cell(value: object) -> object:
     return None if value != value else value
 
 
+def _with_comma(value: object) -> object:
+    return str(value).replace(".", ",") if isinstance(value, float) else value
+
+
 def csv_chunks(
-    header: Iterable[str], rows: Iterable[Iterable[object]], size: int = 500
+    header: Iterable[str],
+    rows: Iterable[Iterable[object]],
+    size: int = 500,
+    decimal_comma: bool = False,
 ) -> Iterator[str]:
     """Yield a table as CSV text, `size` rows at a time."""
     lines: list[str] = []
     # csv quotes a cell only for the characters that end its rows, so these must hold both.
     sink = SimpleNamespace(write=lambda line: lines.append(line[:-2] + "\n"))
-    writer = csv.writer(sink, lineterminator="\r\n")
+    writer = csv.writer(sink, lineterminator="\r\n", delimiter=";" if decimal_comma else ",")
     for row in chain([header], rows):
-        writer.writerow(map(_cell, row))
+        cells = map(_cell, row)
+        writer.writerow(map(_with_comma, cells) if decimal_comma else cells)
         if len(lines) >= size:
             yield "".join(lines)
             lines.clear()

@@ -4,13 +4,14 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from controller_service.control.component import Context
 from controller_service.control.numerics import MINUTE
 from controller_service.control.parameters import Delay, Parameters, SignalValue
 
 Severity = Literal["warning", "trip"]
+Priority = Literal["high", "medium", "low"]
 
 _RATTLE = 30 * MINUTE
 """An alarm that returns within this time rattles."""
@@ -35,6 +36,21 @@ class Alarm:
     message: str
     active: bool = True
     acknowledged: bool = False
+    plant_time: float | None = None
+    raised_at: float | None = None
+    """When it was raised: in plant time, and in Unix time, which the service fills in."""
+
+
+@dataclass(slots=True)
+class Shelf:
+    """An operator has set an alarm aside. It calls nobody, but a trip still acts on the feed."""
+
+    until: float
+    """Unix time."""
+    severity: Severity
+    """What it was then. A warning that turns into a trip comes off the shelf."""
+    was_told: bool = True
+    """The receivers take it to be active, so they are still told when it clears."""
 
 
 @dataclass(slots=True)
@@ -52,6 +68,7 @@ class Alarms:
     def __init__(self) -> None:
         self.listed: dict[str, Alarm] = {}
         self.recent: dict[str, Recent] = {}
+        self.shelved: dict[str, Shelf] = {}
         self.events: list[Event] = []
         self.now = 0.0
 
@@ -76,7 +93,10 @@ class Alarms:
                 self._note_return(name)
 
     def _raise(self, name: str, message: str, severity: Severity) -> None:
-        self.listed[name] = Alarm(severity, message)
+        if name in self.shelved and severity == "trip" != self.shelved[name].severity:
+            del self.shelved[name]
+        is_shelved = name in self.shelved
+        self.listed[name] = Alarm(severity, message, acknowledged=is_shelved, plant_time=self.now)
         self._note_return(name)
         again = ". It comes and goes, so this alarm stays until that ends" * self.rattles(name)
         self.events.append(Event("alarm", name, message + again, severity))
@@ -122,6 +142,27 @@ class Alarms:
             if not alarm.active:
                 del self.listed[name]
 
+    def shelve(self, name: str, until: float | None) -> None:
+        """Set an alarm aside, which acknowledges it; or with None, take it back."""
+        alarm, shelf = self.listed.get(name), self.shelved.get(name)
+        if until is None:
+            if self.shelved.pop(name, None) and alarm and alarm.active:
+                alarm.acknowledged = False
+                self.events.append(Event("alarm", name, alarm.message, alarm.severity))
+        elif shelf:
+            shelf.until = until
+        else:
+            severity = alarm.severity if alarm else "warning"
+            self.shelved[name] = Shelf(until, severity, was_told=self.is_active(name))
+            self.acknowledge(name)
+
+    def is_to_be_told(self, name: str, active: bool) -> bool:
+        """Tell whether the receivers are to hear that an alarm was raised, or has cleared."""
+        if (shelf := self.shelved.get(name)) is None:
+            return True
+        is_owed, shelf.was_told = shelf.was_told and not active, False
+        return is_owed
+
     def clear_unless(self, prefix: str, standing: Mapping[str, object]) -> None:
         """Clear the alarms named `prefix` + something, where that something no longer stands."""
         for name in list(self.listed):
@@ -144,6 +185,10 @@ class LevelAlarmSettings(Parameters):
     """How long a level must stay crossed first."""
     hysteresis: SignalValue = 0.0
     """How far back the signal must come to clear it."""
+    priority: Priority = "medium"
+    """That of its warning. A trip is always high."""
+    advice: str | None = Field(default=None, max_length=500)
+    """What to do about it, in your own words."""
 
     @model_validator(mode="after")
     def _levels(self) -> Self:
@@ -205,4 +250,6 @@ class LevelAlarm:
     def _message(self, severity: Severity, level: float | None) -> str:
         side = "above" if self.settings.direction == "high" else "below"
         limit = self._context.describe(self.settings.signal, level or 0.0)
-        return f"{self.settings.signal} went {side} its {severity} level, {limit}"
+        return (
+            f"{self._context.label(self.settings.signal)} went {side} its {severity} level, {limit}"
+        )

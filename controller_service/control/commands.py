@@ -101,6 +101,14 @@ class Acknowledge(Parameters):
     alarm: str
 
 
+class Shelve(Parameters):
+    """Set an alarm aside until a Unix time; or with None, take it off the shelf."""
+
+    type: Literal["shelve"] = "shelve"
+    alarm: str
+    until: float | None = None
+
+
 class LosePlant(Parameters):
     """The plant is out of reach. The next step's `dt` is a gap, and counts as a period at most."""
 
@@ -121,6 +129,7 @@ Command = Annotated[
     | SetProgramme
     | SteerProgramme
     | Acknowledge
+    | Shelve
     | LosePlant,
     Field(discriminator="type"),
 ]

@@ -61,6 +61,17 @@ class GuardSettings(Parameters):
             raise ValueError("ph_stop needs a ph_low above it")
         return self
 
+    def levels(self) -> dict[str, tuple[float, float]]:
+        """Return, by signal, where the cut-back begins and where it is complete."""
+        found = {}
+        if high := self.vfa_high:
+            found["vfa"] = high, self.vfa_stop or 1.5 * high
+        if low := self.ph_low:
+            found["ph"] = low, self.ph_stop or low - 0.4
+        if high := self.fos_tac_high:
+            found["fos_tac"] = high, self.fos_tac_stop or 1.5 * high
+        return found
+
 
 @dataclass(slots=True)
 class GuardState:
@@ -79,7 +90,7 @@ class Guard:
     def __init__(self, settings: GuardSettings, context: Context) -> None:
         self.settings = settings
         self.state = GuardState()
-        self._signals = context.signals
+        self._signals, self._levels = context.signals, settings.levels()
         self._restart_feed = settings.restart_feed or 0.05 * context.high
 
     def factor(self, values: Mapping[str, float]) -> float:
@@ -88,17 +99,12 @@ class Guard:
         A cut-back outlasts the failure of its sensor: a starved reactor recovers in days, a
         soured one in months.
         """
-        p, state = self.settings, self.state
-        if not (p.vfa_high or p.ph_low or p.fos_tac_high):
+        levels, state = self._levels, self.state
+        if not levels:
             return 1.0
-        vfa = ph = ratio = 1.0
-        if high := p.vfa_high:
-            vfa = _taper(values.get("vfa"), high, p.vfa_stop or 1.5 * high, state.vfa_factor)
-        if low := p.ph_low:
-            ph = _taper(values.get("ph"), low, p.ph_stop or low - 0.4, state.ph_factor)
-        if high := p.fos_tac_high:
-            stop = p.fos_tac_stop or 1.5 * high
-            ratio = _taper(values.get("fos_tac"), high, stop, state.fos_tac_factor)
+        vfa = _taper(values.get("vfa"), levels.get("vfa"), state.vfa_factor)
+        ph = _taper(values.get("ph"), levels.get("ph"), state.ph_factor)
+        ratio = _taper(values.get("fos_tac"), levels.get("fos_tac"), state.fos_tac_factor)
         state.vfa_factor, state.ph_factor, state.fos_tac_factor = vfa, ph, ratio
         return min(vfa, ph, ratio)
 
@@ -167,5 +173,8 @@ class Guard:
         return all(verdicts) if verdicts else None
 
 
-def _taper(value: float | None, start: float, stop: float, last: float) -> float:
+def _taper(value: float | None, levels: tuple[float, float] | None, last: float) -> float:
+    if levels is None:
+        return 1.0
+    start, stop = levels
     return last if value is None else clip((stop - value) / (stop - start), 0.0, 1.0)

@@ -57,6 +57,8 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             return lambda: _steer(parts, lambda: parts.programme.act(action))
         case commands.Acknowledge(alarm=name):
             return lambda: parts.alarms.acknowledge(name)
+        case commands.Shelve(alarm=name, until=until):
+            return lambda: parts.alarms.shelve(name, until)
         case commands.LosePlant(reason=reason, restarted=restarted):
             return lambda: _lose_plant(parts, reason, restarted)
 
@@ -117,11 +119,12 @@ def _check_sample(parts: Parts, command: commands.EnterSample) -> None:
     rules = _manual_rules(parts, name)
     expires = parts.signals.manual[name]
     low = rules.low if rules.signed else max(rules.low, 0.0)
+    label = parts.setup.context.label(name)
     if not low <= command.value <= rules.high:
         span = parts.setup.context.describe(name, low, rules.high)
-        raise ValueError(f"{name} must be from {span}")
+        raise ValueError(f"{label} must be from {span}")
     if command.age > expires and command.id is None:
-        raise ValueError(f"this sample has already expired: {name} lasts {expires:g} d")
+        raise ValueError(f"this sample has already expired: {label} lasts {expires:g} d")
 
 
 def _set_mode(parts: Parts, command: SetMode) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Set
 from typing import Any
 
 from controller_service.control import snapshot
-from controller_service.control.alarms import Alarm, Alarms, LevelAlarm, Recent
+from controller_service.control.alarms import Alarm, Alarms, LevelAlarm, Recent, Shelf
 from controller_service.control.annunciator import Annunciator
 from controller_service.control.building import build_law
 from controller_service.control.commands import SetLaw, SetSetpoint
@@ -143,6 +143,7 @@ class Parts:
             "recent": {name: snapshot.dump(r) for name, r in self.alarms.recent.items()},
             "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
             "alarms": {name: snapshot.dump(alarm) for name, alarm in self.alarms.listed.items()},
+            "shelved": {name: snapshot.dump(s) for name, s in self.alarms.shelved.items()},
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
@@ -160,6 +161,7 @@ class Parts:
             snapshot.load_into(level.state, saved["levels"].get(name, {}))
         self.alarms.listed = {name: snapshot.load(Alarm, a) for name, a in saved["alarms"].items()}
         self.alarms.recent = {name: snapshot.load(Recent, r) for name, r in saved["recent"].items()}
+        self.alarms.shelved = {n: snapshot.load(Shelf, s) for n, s in saved["shelved"].items()}
         self.alarms.now = self.time.now
         self.lab.restore(saved["lab"])
         if self.doser:

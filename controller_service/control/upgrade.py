@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-VERSION = 5
+VERSION = 6
 
 _RENAMED_IN_2 = {
     "supervisor": {"blind_for": "signal_fault_for"},
@@ -19,7 +19,7 @@ def upgrade(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     version = saved.get("version", 1)
     if version > VERSION:
         raise ValueError("this state was saved by a newer release")
-    for step in (_from_1, _from_2, _from_3, _from_4)[version - 1 :]:
+    for step in (_from_1, _from_2, _from_3, _from_4, _from_5)[version - 1 :]:
         saved = step(saved)
     return saved
 
@@ -61,3 +61,7 @@ def _from_4(saved: Mapping[str, Any]) -> dict[str, Any]:
     if not drive.get("transfer_left"):  # a transfer of no length has left its offset behind
         drive["offset"] = 0.0
     return {**saved, "drive": drive, "task": None, "display": {}}
+
+
+def _from_5(saved: Mapping[str, Any]) -> dict[str, Any]:
+    return {**saved, "shelved": {}}

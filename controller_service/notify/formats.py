@@ -23,15 +23,20 @@ class Notice(NamedTuple):
     severity: str | None
     message: str
     time: float
+    priority: str | None = None
+    advice: str | None = None
 
     @property
     def title(self) -> str:
-        return f"{self.reactor}: {self.alarm} ({self.severity if self.active else 'cleared'})"
+        priority = f", {self.priority} priority" if self.priority else ""
+        state = f"{self.severity}{priority}" if self.active else "cleared"
+        return f"{self.reactor}: {self.alarm} ({state})"
 
     @property
     def text(self) -> str:
         """It names the time, as it may arrive late."""
-        return f"{self.message} ({iso(self.time)[:19].replace('T', ' ')} UTC)"
+        text = f"{self.message} ({iso(self.time)[:19].replace('T', ' ')} UTC)"
+        return f"{text}\nWhat to do: {self.advice}" if self.advice else text
 
 
 def _as_json(body: object) -> Post:
@@ -65,7 +70,9 @@ def _slack(notice: Notice) -> Post:
 def _ntfy(notice: Notice) -> Post:
     priority, tag = "2", "white_check_mark"
     if notice.active:
-        priority, tag = ("5", "rotating_light") if notice.severity == "trip" else ("4", "warning")
+        is_urgent = notice.severity == "trip" or notice.priority == "high"
+        priority, tag = ("5", "rotating_light") if is_urgent else ("4", "warning")
+        priority = "3" if notice.priority == "low" else priority
     title = notice.title
     if not title.isascii():
         title = f"=?UTF-8?B?{b64encode(title.encode()).decode()}?="  # RFC 2047

@@ -3,12 +3,13 @@
 import time
 
 from controller_service.control import Command, Controller, commands
-from controller_service.store.records import EventRecord
+from controller_service.store.records import EventRecord, iso
 
 
 def audit(controller: Controller, command: Command, who: str, note: str | None) -> EventRecord:
     """Return the record of a command that has been checked but not yet carried out."""
     law, describe = controller.law, controller.setup.context.describe
+    label, setting = controller.setup.context.label, controller.setup.context.describe_setting
     old: object = None
     new: object = None
     subject = None
@@ -30,9 +31,10 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             tuning = law.settings.model_dump(mode="json")
             old, new = {"kind": law.kind, **tuning}, {"kind": kind, **parameters}
             changes = [
-                f"{key} from {tuning.get(key)} to {value}"
+                f"{key} from {setting(law.Settings, tuning, key)} "
+                f"to {setting(law.Settings, parameters, key)}"
                 for key, value in parameters.items()
-                if tuning.get(key) != value
+                if kind == law.kind and tuning.get(key) != value
             ]
             retuned = f"Tuning of {kind}: {', '.join(changes) or 'no change'}"
             message = retuned if kind == law.kind else f"Law from {law.kind} to {kind}"
@@ -41,10 +43,10 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             old = _value_of(controller, signal, number)
             what = f"{describe(signal, value)}, sampled {age * 24:.1f} h before"
             verb = "entered" if number is None else f"result {number} is now"
-            message = f"{signal} {verb}: {what}{'; doubtful' if command.doubtful else ''}"
+            message = f"{label(signal)} {verb}: {what}{'; doubtful' if command.doubtful else ''}"
         case commands.WithdrawSample(signal=signal, id=number):
             subject, old = signal, _value_of(controller, signal, number)
-            message = f"{signal} result {number} withdrawn"
+            message = f"{label(signal)} result {number} withdrawn"
         case commands.ConfirmDose(amount=amount) if controller.doser and controller.setup.dosing:
             doser = controller.doser
             old = doser.given if doser.status == "given" else None
@@ -65,6 +67,11 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             message = f"Programme: {action}"
         case commands.Acknowledge(alarm=alarm):
             subject, message = alarm, f"Alarm {alarm} acknowledged"
+        case commands.Shelve(alarm=alarm, until=until):
+            subject, new = alarm, until and iso(until)
+            hours = ((until or 0.0) - time.time()) / 3600
+            span = f"{hours:.3g} h" if hours < 48 else f"{hours / 24:.3g} d"
+            message = f"Alarm {alarm} {f'shelved for {span}' if until else 'taken off the shelf'}"
         case _:
             raise ValueError(f"{command.type} is not an operator's command")
     record = EventRecord(time.time(), controller.time.now, command.type, message, subject)

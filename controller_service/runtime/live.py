@@ -21,6 +21,7 @@ from controller_service.control.commands import (
     SetMode,
     SetProgramme,
     SetSetpoint,
+    Shelve,
 )
 from controller_service.runtime.audit import audit
 from controller_service.runtime.law_worker import LawWorker
@@ -46,7 +47,7 @@ class LiveReactor:
         reactor: Reactor,
         settings: ServiceSettings,
         store: Store,
-        notify: Callable[[str, EventRecord], None],
+        notify: Callable[[Reactor, EventRecord], None],
         arrival: Arrival,
     ) -> None:
         self.reactor, self.name = reactor, reactor.name
@@ -132,6 +133,18 @@ class LiveReactor:
             self.revision += 1
             self._report(events)
 
+    def end_shelving(self) -> None:
+        """Bring back the alarms whose time on the shelf is over."""
+        for name, shelf in list(self.controller.alarms.shelved.items()):
+            if shelf.until <= time.time():
+                self._apply(Shelve(alarm=name))
+                self.log("shelve", f"The time on the shelf is over for the alarm {name}")
+                self._report(self.controller.take_events())
+
+    async def note(self, text: str, who: str) -> None:
+        """Store an entry for the logbook, or raise `StoreError`."""
+        await self._store.record(self.name, self._event("note", text)._replace(who=who))
+
     async def command(
         self, make: Command | Callable[[], Command], who: str, note: str | None = None
     ) -> None:
@@ -159,7 +172,9 @@ class LiveReactor:
             if stops == self._stops or not isinstance(command, SetMode):
                 self._apply(numbered(command, number))  # else a stop has overtaken it
         self._announce(event)
-        self._report(self.controller.take_events() if isinstance(command, ConfirmDose) else ())
+        self._report(
+            self.controller.take_events() if isinstance(command, ConfirmDose | Shelve) else ()
+        )
 
     async def _stop(self, command: SetMode, who: str, note: str | None) -> None:
         event = audit(self.controller, command, who, note)
@@ -229,5 +244,8 @@ class LiveReactor:
             label = f"{'alarm' if is_alarm else kind} {subject}"
             level = logging.WARNING if severity else logging.INFO
             logger.log(level, "%s: %s: %s", self.name, label, message)
-            if is_alarm:
-                self._notify(self.name, record)
+            alarms = self.controller.alarms
+            if kind == "alarm" and (alarm := alarms.listed.get(subject)):
+                alarm.raised_at = alarm.raised_at or record.time
+            if is_alarm and alarms.is_to_be_told(subject, active=kind == "alarm"):
+                self._notify(self.reactor, record)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from controller_service.config import Reactor
@@ -65,6 +66,7 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
             raise schema.damaged(store.path, repr(error)) from None
         result.messages += filter(None, [refusal])
         _name_old_results(controller, Archive(store.path), reactor.name)
+        _date_old_alarms(controller, Archive(store.path), reactor.name)
         if saved.meaning and saved.meaning["clock"] != meaning["clock"]:
             saved.clock = None
     saved = result.saved
@@ -128,6 +130,13 @@ def _name_old_results(controller: Controller, archive: Archive, name: str) -> No
             result.id, result.sampled_at = record.id, record.sampled_at
 
 
+def _date_old_alarms(controller: Controller, archive: Archive, name: str) -> None:
+    """Before format 6, only the events said when an alarm was raised."""
+    for subject, alarm in controller.alarms.listed.items():
+        if alarm.raised_at is None and (times := archive.last_raised(name, subject)):
+            alarm.raised_at, alarm.plant_time = times
+
+
 def _reconcile(
     controller: Controller, was: Mapping[str, Any], config: Mapping[str, Any]
 ) -> str | None:
@@ -138,7 +147,9 @@ def _reconcile(
         # That key is the programme's, whatever the config's law says.
         moved = {key: running["parameters"][key]} if key in running["parameters"] else {}
         was, config = ({**law, "parameters": law["parameters"] | moved} for law in (was, config))
-    law, message = reconcile(was, config, running)
+    setup = controller.setup
+    write = partial(setup.context.describe_setting, setup.catalogue.laws[config["kind"]].Settings)
+    law, message = reconcile(was, config, running, write)
     if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]):
         try:
             controller.apply(SetLaw.model_validate(law))

@@ -7,8 +7,9 @@ from collections.abc import Callable
 
 from prometheus_client import CollectorRegistry
 
-from controller_service.config import Config
+from controller_service.config import Config, Reactor
 from controller_service.config.reactor import devices_of, require_nodes
+from controller_service.control.alarm_guide import guide_to
 from controller_service.link import Device
 from controller_service.link.connection import Connection
 from controller_service.notify.formats import Notice
@@ -19,6 +20,7 @@ from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.roster import Roster, match_names
 from controller_service.runtime.scan import ScanLoop
 from controller_service.runtime.schedule import ScanTimings
+from controller_service.runtime.summariser import summarise
 from controller_service.store.archive import Archive
 from controller_service.store.records import EventRecord
 from controller_service.store.writer import Store
@@ -78,15 +80,18 @@ class Service:
             for group in groups.values()
         ]
 
-    def _notify(self, reactor: str, event: EventRecord) -> None:
+    def _notify(self, reactor: Reactor, event: EventRecord) -> None:
+        guide = guide_to(event.subject or "", event.severity, reactor.control.alarms)
         notice = Notice(
-            reactor=reactor,
+            reactor=reactor.name,
             alarm=event.subject or "",
             active=event.kind == "alarm",
             severity=event.severity,
             message=event.message,
             time=event.time,
         )
+        if notice.active:
+            notice = notice._replace(priority=guide.priority, advice=guide.advice)
         self._send(notice)
 
     def _send(self, notice: Notice) -> None:
@@ -112,12 +117,16 @@ class Service:
         loops = [asyncio.create_task(loop.run()) for loop in self.loops]
         flusher = asyncio.create_task(self.flusher.run())
         senders = [asyncio.create_task(outbox.run()) for outbox in self.outboxes]
-        tasks = [*links, *loops, flusher, *senders]
+        summariser = asyncio.create_task(summarise(self._store, self.config.reactors.values()))
+        tasks = [*links, *loops, flusher, summariser, *senders]
         try:
             while not stop.is_set() and not any(task.done() for task in tasks):
                 self._check_certificates()
+                for live in self.reactors.values():
+                    live.end_shelving()
                 await wait(stop, _HOUSEKEEPING)
         finally:
+            summariser.cancel()
             for loop in self.loops:
                 loop.end()
             await asyncio.wait(loops)
@@ -129,7 +138,7 @@ class Service:
             _, connecting = await asyncio.wait(links, timeout=1.5)
             for task in connecting:
                 task.cancel()
-            await asyncio.wait([*links, *senders])
+            await asyncio.wait([*links, summariser, *senders])
         for task in tasks:
             if not task.cancelled():
                 task.result()

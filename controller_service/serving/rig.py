@@ -98,7 +98,8 @@ class Rig:
         twin.operator_events.clear()
         commands += [(result, "lab") for result in self.labs[station.name].results()]
         doser = live.controller.doser if live.reactor.pump.way == "hand" else None
-        if doser and doser.status == "due" and doser.amount:
+        in_real_time = live.reactor.emulator.speed == 1  # then the doses are left to the user
+        if doser and doser.status == "due" and doser.amount and not in_real_time:
             commands.append((ConfirmDose(number=doser.number), "scenario"))
         for command, who in commands:
             try:

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,9 @@ from controller_service.store.records import JournalSegment, SampleRecord, Saved
 
 _PAGE = 2000
 """Rows per query. No read stays open for a slow client, so the WAL can always be reset."""
+
+_VALUES = 900
+"""In one statement. An old SQLite takes no more than 999."""
 
 EVENT_COLUMNS = (
     "id", "time", "plant_time", "kind", "subject", "severity", "message",
@@ -61,7 +64,35 @@ class Archive:
             yield from (row[:2] for row in rows)
             start, _, last = rows[-1]
 
-    def thinned(
+    def rows(self, reactor: str, start: float, end: float, most: int) -> list[tuple[float, str]]:
+        """Return the first rows from `start` up to, but not at, `end`."""
+        sql = "SELECT time, data FROM history WHERE reactor = ? AND time >= ? AND time < ?"
+        return self._query(f"{sql} ORDER BY time, rowid LIMIT ?", reactor, start, end, most)
+
+    def next_row(self, reactor: str, start: float) -> float | None:
+        """Return the time of the first row from `start` on."""
+        sql = "SELECT min(time) FROM history WHERE reactor = ? AND time >= ?"
+        moment: float | None = self._query(sql, reactor, start)[0][0]
+        return moment
+
+    def rows_at(self, reactor: str, times: Sequence[float]) -> list[tuple[float, str]]:
+        """Return the row of each of these times."""
+        found = []
+        for first in range(0, len(times), _VALUES):
+            some = times[first : first + _VALUES]
+            sql = "SELECT time, data FROM history WHERE reactor = ? AND time IN "
+            found += self._query(f"{sql}({','.join('?' * len(some))})", reactor, *some)
+        return found
+
+    def summaries(self, reactor: str, start: float, end: float, column: str) -> list[Any]:
+        """Return the start, the end and one column of each stored summary within the range."""
+        return self._query(
+            f"SELECT start, end, {column} FROM summaries "  # noqa: S608
+            "WHERE reactor = ?1 AND end BETWEEN ?2 AND ?3 AND start >= ?2 ORDER BY end",
+            *(reactor, start, end),
+        )
+
+    def evenly(
         self, reactor: str, start: float, end: float, points: int
     ) -> list[tuple[float, str]]:
         """Return at most `points` rows, evenly spread in time, with the first and the last.
@@ -89,14 +120,15 @@ class Archive:
         )
 
     def events(
-        self, reactor: str, start: float, end: float, limit: int, audit: bool
+        self, reactor: str, start: float, end: float, limit: int, audit: bool, routine: bool = True
     ) -> list[dict[str, Any]]:
         """Return the latest `limit` events in the range, oldest first."""
         rows = self._query(
             f"SELECT {', '.join(EVENT_COLUMNS)} FROM events "  # noqa: S608
             "WHERE reactor = ? AND time BETWEEN ? AND ? AND (who IS NOT NULL OR NOT ?) "
+            "AND (? OR note IS NOT NULL OR kind NOT IN ('dose', 'sample', 'state')) "
             "ORDER BY time DESC, id DESC LIMIT ?",
-            *(reactor, start, end, audit, limit),
+            *(reactor, start, end, audit, routine, limit),
         )
         events = [dict(zip(EVENT_COLUMNS, row, strict=True)) for row in reversed(rows)]
         for event in events:
@@ -104,6 +136,25 @@ class Archive:
             for key in ("old", "new"):
                 event[key] = event[key] and json.loads(event[key])
         return events
+
+    def logbook(self, reactor: str, start: float, end: float) -> list[Any]:
+        """Return the time, plant time, kind and text of each alarm and each note."""
+        return self._query(
+            "SELECT time, plant_time, kind, CASE kind WHEN 'alarm' THEN subject "
+            "WHEN 'note' THEN message ELSE message || ': ' || note END FROM events "
+            "WHERE reactor = ? AND time BETWEEN ? AND ? "
+            "AND (kind IN ('alarm', 'note') OR note IS NOT NULL) ORDER BY time, id",
+            *(reactor, start, end),
+        )
+
+    def last_raised(self, reactor: str, alarm: str) -> tuple[float, float] | None:
+        """Return the time and the plant time at which an alarm was last raised."""
+        rows = self._query(
+            "SELECT time, plant_time FROM events WHERE reactor = ? AND kind = 'alarm' "
+            "AND subject = ? ORDER BY time DESC LIMIT 1",
+            *(reactor, alarm),
+        )
+        return rows[0] if rows else None
 
     def journal(self, reactor: str) -> Iterator[JournalSegment]:
         """Yield the journal, oldest first."""
@@ -122,8 +173,8 @@ class Archive:
     def samples(self, reactor: str) -> dict[int, SampleRecord]:
         """Return every lab result as it now stands, by its id: that of the event of its entry."""
         records: dict[int, SampleRecord] = {}
-        for number, moment, who, note, text in self._query(
-            "SELECT id, time, who, note, command FROM events WHERE reactor = ? "
+        for number, moment, plant_time, who, note, text in self._query(
+            "SELECT id, time, plant_time, who, note, command FROM events WHERE reactor = ? "
             "AND kind IN ('sample', 'withdraw') AND command IS NOT NULL ORDER BY id",
             reactor,
         ):
@@ -132,11 +183,14 @@ class Archive:
                 records[command.id] = records[command.id]._replace(withdrawn=True)
             elif isinstance(command, EnterSample):
                 first = records.get(command.id or number)
+                sampled_at = command.sampled_at or moment - command.age * 86400
+                is_kept = first and first.sampled_at == sampled_at
                 records[command.id or number] = SampleRecord(
                     id=command.id or number,
                     signal=command.signal,
                     value=command.value,
-                    sampled_at=command.sampled_at or moment - command.age * 86400,
+                    sampled_at=sampled_at,
+                    plant_time=first.plant_time if first and is_kept else plant_time - command.age,
                     entered_at=first.entered_at if first else moment,
                     who=first.who if first else who,
                     note=note or (first.note if first else None),

@@ -9,6 +9,7 @@ from controller_service.config.common import seconds
 from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, Controller
 from controller_service.store.records import Batch, EventRecord, JournalSegment, Saved, Scan
+from controller_service.store.summary import DOSE_NUMBER
 
 _BACKLOG = 10_000
 """Items of each kind that wait for a failing disk. Beyond it the oldest are lost."""
@@ -76,7 +77,10 @@ class Recorder:
         if notable or dose or not 0 <= now - self._row_at < self._every:
             self._row_at, row = now, history_row(controller)
             if controller.doser:
-                row["dose"] = dose or None
+                row["dose"], row[DOSE_NUMBER] = (
+                    dose or None,
+                    controller.doser.number if dose else None,
+                )
             self._rows.append((now, row))
             if row.keys() - self.saved.columns:
                 self.saved.columns = list(dict.fromkeys([*self.saved.columns, *row]))

@@ -60,6 +60,8 @@ class SampleRecord(NamedTuple):
     signal: str
     value: float
     sampled_at: float
+    plant_time: float
+    """Of its sampling, in days."""
     entered_at: float
     who: str
     note: str | None

@@ -35,6 +35,18 @@ MIGRATIONS: Sequence[str] = (
     "SELECT 1",
     # Format 5 changes only the JSON: steps that wait for their answer, and weekly programmes.
     "SELECT 1",
+    # Format 6 also changes the JSON: shelved alarms. A summary goes when a row is added to it.
+    """
+    CREATE TABLE summaries (
+        reactor TEXT NOT NULL, start REAL NOT NULL, end REAL NOT NULL,
+        whole TEXT NOT NULL, parts BLOB NOT NULL
+    );
+    CREATE UNIQUE INDEX summaries_by_end ON summaries (reactor, end);
+    CREATE TRIGGER summary_is_outdated AFTER INSERT ON history BEGIN
+        DELETE FROM summaries WHERE reactor = new.reactor
+        AND end > new.time AND end < new.time + 172800 AND start <= new.time;
+    END
+    """,
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
 

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from controller_service.control import Command, snapshot
 from controller_service.errors import InputError
 from controller_service.store import schema
+from controller_service.store.blocks import Block
 from controller_service.store.records import Batch, EventRecord, Saved, command_from, to_json
 
 T = TypeVar("T")
@@ -128,11 +129,23 @@ class Store:
         try:
             with self._database as database:
                 database.execute("UPDATE reactors SET name = ? WHERE name = ?", (new, old))
-                for table in ("history", "events", "journal"):
+                for table in ("history", "summaries", "events", "journal"):
                     sql = f"UPDATE {table} SET reactor = ? WHERE reactor = ?"  # noqa: S608
                     database.execute(sql, (new, old))
         except sqlite3.Error as error:
             raise InputError(f"the store cannot rename {old} to {new}: {error}") from None
+
+    async def add_summary(self, reactor: str, block: Block) -> None:
+        """Store a block's summary, unless its rows have changed since it was made."""
+
+        def work() -> None:
+            span, execute = (reactor, block.start, block.end), self._database.execute
+            counted = "SELECT count(*) FROM history WHERE reactor = ? AND time >= ? AND time < ?"
+            if execute(counted, span).fetchone()[0] == block.rows:
+                execute("DELETE FROM summaries WHERE reactor = ? AND end > ? AND start < ?", span)
+                execute("INSERT INTO summaries VALUES (?, ?, ?, ?, ?)", (*span, *block.packed()))
+
+        await self._transact(work)
 
     def free_space(self) -> int:
         """Return the bytes that are free on the disk."""
@@ -153,6 +166,11 @@ class Store:
                     f"WHERE reactor = ? AND time < ? {spared} ORDER BY time LIMIT ?)",
                     [(name, before, _PRUNED_AT_ONCE + self._added[name]) for (name,) in names],
                 )
+            self._database.executemany(
+                "DELETE FROM summaries WHERE reactor = ?1 "
+                "AND end <= (SELECT min(time) FROM history WHERE reactor = ?1)",
+                names,
+            )
             self._added.clear()
 
         await self._transact(work)

@@ -13,7 +13,17 @@ from controller_service.control import CommandError
 from controller_service.errors import InputError
 from controller_service.store.records import to_json
 from controller_service.store.writer import StoreError
-from controller_service.web import commands, feeding, history, metrics, page, queries, samples
+from controller_service.web import (
+    alarms,
+    commands,
+    feeding,
+    history,
+    logbook,
+    metrics,
+    page,
+    queries,
+    samples,
+)
 from controller_service.web.auth import Tokens
 from controller_service.web.gate import Gate
 from controller_service.web.site import Site, TheSite
@@ -101,7 +111,7 @@ def create_app(site: Site, tokens: Tokens) -> FastAPI:
     )
     app.state.site = site
     app.add_middleware(Gate, settings=site.service.config.service, tokens=tokens)
-    for routes in (queries, commands, samples, feeding, history):
+    for routes in (queries, commands, samples, feeding, history, logbook, alarms):
         app.include_router(routes.router, prefix="/api/v1")
     if site.demo:
         app.include_router(commands.demo_router, prefix="/api/v1")

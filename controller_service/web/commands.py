@@ -2,13 +2,12 @@
 
 from functools import partial
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 from pydantic import ValidationError
 
 from controller_service.config.problems import describe
 from controller_service.control import CommandError
 from controller_service.control.commands import (
-    Acknowledge,
     SetLaw,
     SetMode,
     SetSetpoint,
@@ -85,18 +84,6 @@ def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
 async def law(view: TheReactor, change: schemas.LawChange, who: Who) -> Response:
     """Retune or switch the law, without a bump."""
     await view.live.command(lambda: _law(view.live, change), who, change.note)
-    return json_text(view.json())
-
-
-@router.post("/alarms/{alarm}/ack", **CHANGE)
-async def acknowledge(
-    view: TheReactor, alarm: str, who: Who, change: schemas.Change | None = None
-) -> Response:
-    """Say that an alarm has been seen. It leaves the list once it has cleared as well."""
-    listed = view.live.controller.alarms.listed
-    if alarm not in listed:
-        raise HTTPException(404, f"no such alarm is listed; {suggest(alarm, listed)}")
-    await view.live.command(Acknowledge(alarm=alarm), who, change.note if change else None)
     return json_text(view.json())
 
 

@@ -17,7 +17,7 @@ from controller_service.control import (
     SetProgramme,
     SteerProgramme,
 )
-from controller_service.control.programme import Action, Step
+from controller_service.control.programme import Action, Plan, Step
 from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso
@@ -104,18 +104,22 @@ def _as_written(step: Step) -> dict[str, Any]:
     return {**written, "until": "steady_yield" if step.until_steady else None}
 
 
+def _outline(live: LiveReactor, plan: Plan) -> list[list[float]]:
+    controller, date = live.controller, live.controller.time.date
+    began = date and date - controller.programme.elapsed * 86400
+    return outline_of(plan, controller.law, began, controller.programme.started_from)
+
+
 @router.get("/programme", tags=["Read"])
 async def programme(view: TheReactor) -> schemas.ProgrammeView:
     """The programme's steps, where it stands, and its outline."""
     controller = view.live.controller
     if (plan := controller.programme.plan) is None:
         raise HTTPException(404, "this reactor has no programme")
-    date = controller.time.date
-    began = date and date - controller.programme.elapsed * 86400
     return schemas.ProgrammeView(
         **view.values()["programme"],
         steps=list(map(_as_written, plan.steps)),
-        outline=outline_of(plan, controller.law, began, controller.programme.started_from),
+        outline=_outline(view.live, plan),
     )
 
 
@@ -136,6 +140,14 @@ async def load(view: TheReactor, change: schemas.ProgrammeChange, who: Who) -> R
     """Load a programme, which then waits for `start`; or edit the one that is under way."""
     await view.live.command(lambda: _programme(view.live, change), who, change.note)
     return json_text(view.json())
+
+
+@router.post("/outline", tags=["Read"], responses=problems(403))
+async def outline(view: TheReactor, change: schemas.ProgrammeChange) -> schemas.Outline:
+    """Check a programme as a `PUT` would, and return its outline. It changes nothing."""
+    command = _programme(view.live, change)
+    view.live.check(command)
+    return schemas.Outline(outline=_outline(view.live, command.plan))
 
 
 @router.post("/programme/{action}", **CHANGE)

@@ -2,10 +2,8 @@
 
 import json
 import time
-from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from heapq import merge
 from itertools import islice
 from typing import Annotated, Any, Literal
 
@@ -15,6 +13,7 @@ from fastapi.responses import StreamingResponse
 from controller_service.control.spelling import suggest
 from controller_service.store.archive import EVENT_COLUMNS
 from controller_service.store.records import iso, to_json
+from controller_service.store.thinning import Stored, merged, thinned
 from controller_service.tables import csv_chunks
 from controller_service.web.schemas import EventRow, HistoryRow
 from controller_service.web.site import TheReactor, TheSite, json_text, problems
@@ -23,28 +22,34 @@ LONGEST_RANGE = 3660
 """Days."""
 MOST_ROWS = 1_000_000
 MOST_POINTS = 10_000
+_PARAMETERS = {
+    "history": ["points"],
+    "events": ["limit", "audit", "routine"],
+    "doses": [],
+    "daily": ["reactor", "decimal"],
+}
 
 
 async def _no_stray_parameters(request: Request) -> None:
     """A misspelt parameter would silently give another range than was meant."""
     known = ["start", "end", "format"]
-    known += ["points"] if request.url.path.endswith("/history") else ["limit", "audit"]
+    known += _PARAMETERS[request.url.path.rpartition("/")[2]]
     for name in request.query_params.keys() - known:
         raise HTTPException(422, f"there is no parameter {name[:100]!r}; {suggest(name, known)}")
 
 
-router = APIRouter(
-    prefix="/reactors/{name}",
-    tags=["Read"],
-    dependencies=[Depends(_no_stray_parameters)],
-    responses={200: {"content": {"text/csv": {}}}, **problems(400, 401, 404, 422)},
-)
-_Moment = Annotated[
+OF_THE_PAST: dict[str, Any] = {
+    "tags": ["Read"],
+    "dependencies": [Depends(_no_stray_parameters)],
+    "responses": {200: {"content": {"text/csv": {}}}, **problems(400, 401, 404, 422)},
+}
+router = APIRouter(prefix="/reactors/{name}", **OF_THE_PAST)
+Moment = Annotated[
     datetime | None, Query(description="ISO 8601, in UTC unless it says otherwise; or Unix time.")
 ]
 
 
-def _range(start: datetime | None, end: datetime | None, days: float) -> tuple[float, float]:
+def time_range(start: datetime | None, end: datetime | None, days: float) -> tuple[float, float]:
     last = time.time() if end is None else _unix(end)
     first = last - days * 86400 if start is None else _unix(start)
     if first > last:
@@ -65,7 +70,7 @@ async def _wants_csv(
     return format == "csv" or (format is None and accept.startswith("text/csv"))
 
 
-_Csv = Annotated[bool, Depends(_wants_csv)]
+Csv = Annotated[bool, Depends(_wants_csv)]
 
 
 def _download(
@@ -89,41 +94,30 @@ async def _unsaved_rows(view: TheReactor) -> list[tuple[float, dict[str, Any]]]:
     return view.live.recorder.unsaved_rows()
 
 
-def _evenly(rows: list[tuple[float, str]], points: int) -> list[tuple[float, str]]:
-    if len(rows) <= points:
-        return rows
-    times, first, last = [moment for moment, _ in rows], rows[0][0], rows[-1][0]
-    marks = (min(first + (last - first) * n / (points - 1), last) for n in range(points))
-    return [rows[index] for index in sorted({bisect_left(times, mark) for mark in marks})]
-
-
 @router.get("/history", response_model=list[HistoryRow])
 def history(
     view: TheReactor,
     site: TheSite,
-    csv: _Csv,
+    csv: Csv,
     unsaved: Annotated[list[tuple[float, dict[str, Any]]], Depends(_unsaved_rows)],
-    start: _Moment = None,
-    end: _Moment = None,
+    start: Moment = None,
+    end: Moment = None,
     points: Annotated[
-        int | None, Query(ge=2, le=MOST_POINTS, description="Thin to at most so many rows.")
+        int | None, Query(ge=2, le=MOST_POINTS, description="Thin to so many rows, with the peaks.")
     ] = None,
 ) -> Response:
     """Signals, set-point, feed and estimates, oldest first. By default the last 24 hours."""
     archive, live = site.service.archive, view.live
-    span = live.name, *_range(start, end, 1)
+    span = live.name, *time_range(start, end, 1)
     if points is None and archive.has_more_rows(*span, MOST_ROWS):
         raise HTTPException(
             422, f"this range has over {MOST_ROWS:,} rows: narrow it, or add points"
         )
     newest = sorted((t, to_json(row)) for t, row in unsaved if span[1] <= t <= span[2])
-    times = {moment for moment, _ in newest}
-    stored = archive.thinned(*span, points) if points else archive.history(*span)
-    rows: Iterable[tuple[float, str]] = merge(
-        (row for row in stored if row[0] not in times), newest
-    )
     if points:
-        rows = _evenly(list(rows), points)
+        rows: Iterable[Stored] = thinned(archive, live.reactor, span[1:], newest, points)
+    else:
+        rows = merged(archive.history(*span), newest)
     if not csv:
         return StreamingResponse(_json_chunks(rows), media_type="application/json")
     columns = live.recorder.saved.columns
@@ -135,15 +129,19 @@ def history(
 def events(
     view: TheReactor,
     site: TheSite,
-    csv: _Csv,
-    start: _Moment = None,
-    end: _Moment = None,
+    csv: Csv,
+    start: Moment = None,
+    end: Moment = None,
     limit: Annotated[int, Query(ge=1, le=MOST_POINTS, description="The latest so many.")] = 1000,
     audit: Annotated[bool, Query(description="Only what somebody changed.")] = False,
+    routine: Annotated[
+        bool,
+        Query(description="With false: no states, and no doses or lab results without a note."),
+    ] = True,
 ) -> Response:
     """Changes of state, alarms and the audit trail, oldest first."""
-    span = _range(start, end, LONGEST_RANGE)
-    found = site.service.archive.events(view.live.name, *span, limit, audit)
+    span = time_range(start, end, LONGEST_RANGE)
+    found = site.service.archive.events(view.live.name, *span, limit, audit, routine)
     if not csv:
         return json_text(to_json(found))
     cells = ([to_json(v) if isinstance(v, dict) else v for v in row.values()] for row in found)

@@ -14,7 +14,8 @@ from pydantic import (
 
 from controller_service.config.programme import MOST_STEPS
 from controller_service.control import doses, programme
-from controller_service.control.alarms import Severity
+from controller_service.control.alarm_guide import Area
+from controller_service.control.alarms import Priority, Severity
 from controller_service.control.commands import Mode
 from controller_service.control.drive import Limit
 from controller_service.control.readings import Quality
@@ -82,6 +83,8 @@ class SampleRow(Schema):
     signal: str
     value: float
     sampled_at: str
+    plant_time: float
+    """Of its sampling."""
     entered_at: str
     who: str
     note: str | None
@@ -90,6 +93,15 @@ class SampleRow(Schema):
     withdrawn: bool
     in_use: bool
     """It is the signal's present value."""
+
+
+class Note(Schema):
+    note: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
+
+
+class Shelving(Change):
+    duration: str = Field(max_length=100, examples=["8 h"])
+    """By the clock: up to 1 d for an alarm of high priority, and 30 d for any other."""
 
 
 class DoseConfirmation(Change):
@@ -141,7 +153,15 @@ class Measured(Schema):
     """Divide a number by this to have it in `plant_unit`."""
 
 
+class SignalLimit(Schema):
+    kind: Literal["warning", "trip", "guard", "guard_stop"]
+    """A level alarm's two levels; where the guard begins to cut, and where it has cut all."""
+    value: float
+
+
 class SignalStatus(Measured):
+    label: str
+    limits: list[SignalLimit]
     value: float | None
     quality: Quality
     manual: bool
@@ -208,11 +228,14 @@ class ProgrammeStatus(Schema):
     waits_for: str
 
 
-class ProgrammeView(ProgrammeStatus):
-    steps: list[dict[str, Any]]
-    """In canonical units, as a `PUT` takes them."""
+class Outline(Schema):
     outline: list[list[float]]
     """The corners of its line, as [day, value], if every hold is as short as it can be."""
+
+
+class ProgrammeView(ProgrammeStatus, Outline):
+    steps: list[dict[str, Any]]
+    """In canonical units, as a `PUT` takes them."""
 
 
 class LawStatus(Schema):
@@ -224,6 +247,8 @@ class LawStatus(Schema):
     """The law's plan, if it makes one: `time` in days from its last step, `output`, and signals."""
     feed_factor: float
     """The pump's `plant_factor` for the law's own feeds, which a new batch does not change."""
+    feed_key: str | None
+    """The parameter that is its plan, if it feeds to one."""
 
 
 class EstimateStatus(Schema):
@@ -239,11 +264,22 @@ class AlarmStatus(Schema):
     message: str
     active: bool
     acknowledged: bool
+    priority: Priority
+    area: Area
+    rank: int
+    """Its place in a list of alarms: the lowest comes first."""
+    advice: str
+    """What to do about it."""
+    raised_at: str | None
+    plant_time: float | None
+    """When it was raised."""
+    shelved_until: str | None
 
 
 class Status(Schema):
     name: str
     title: str
+    group: str | None
     mode: Mode
     state: State
     reason: str
@@ -263,9 +299,11 @@ class Status(Schema):
     estimates: dict[str, dict[str, EstimateStatus]]
     """By observer, then by name."""
     alarms: list[AlarmStatus]
-    """Those that are active."""
+    """Those that are active, the most urgent first. Shelved ones are among them."""
     cleared_alarms: list[AlarmStatus]
     """Those that have cleared, but that nobody has acknowledged."""
+    shelved: dict[str, str]
+    """By alarm, active or not: until when it is shelved."""
     plant_time: float
     """Days of plant time since the very first start."""
     scanned_at: str | None
@@ -280,8 +318,8 @@ class Status(Schema):
 class HistoryRow(BaseModel):
     """Also has each signal, and each estimate as `observer.name` and `observer.name.deviation`.
 
-    Where they apply: `plan`, the `dose` that has ended since the row before, `fed_today`,
-    `planned_today`, and the figures of the status's `loading`.
+    Where they apply: `plan`, the `dose` that has ended since the row before, its
+    `dose.number`, `fed_today`, `planned_today`, and the figures of the status's `loading`.
     """
 
     model_config = ConfigDict(extra="allow")
@@ -294,6 +332,44 @@ class HistoryRow(BaseModel):
     output: float | None
     feed: float | None
     limit: Limit | None
+
+
+class DoseRow(Schema):
+    time: str
+    plant_time: float
+    amount: float
+    """In reactor volumes."""
+
+
+class DayRow(Schema):
+    """What is not known for a day is null."""
+
+    reactor: str
+    date: str | None
+    """In the reactor's time zone. A demo has only plant days."""
+    day: int
+    """Since the very first start."""
+    hours: float
+    """How much of the day was recorded."""
+    planned: float | None
+    fed: float | None
+    """Both in reactor volumes."""
+    doses: int | None
+    plan: float | None
+    feed: float | None
+    """Both as mean rates."""
+    loading_rate: float | None
+    cod_loading_rate: float | None
+    retention_time: float | None
+    methane_yield: float | None
+    """This day's methane over this day's feed."""
+    weekly_yield: float | None
+    """That of the seven days before."""
+    signals: dict[str, dict[str, float]]
+    """The `mean`, `min` and `max` of each; for a lab signal, of that day's samples."""
+    alarms: list[str]
+    """Those that were raised."""
+    notes: list[str]
 
 
 class EventRow(Schema):

@@ -3,11 +3,14 @@
 import math
 import time
 from dataclasses import asdict
+from operator import itemgetter
 from typing import Any
 
 from controller_service.config.dosing import VOLUMES
 from controller_service.config.feedstock import basis_of
+from controller_service.control.alarm_guide import guide_to, rank
 from controller_service.control.readings import PUMP
+from controller_service.control.settings import ControllerSetup
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
 
@@ -15,6 +18,17 @@ _OF_A_DOSE = (
     *("number", "status", "amount", "given", "next_in"),
     *("fed_today", "planned_today", "doses_given", "doses_missed"),
 )
+
+
+def _limits(control: ControllerSetup, signal: str) -> list[dict[str, Any]]:
+    levels = [
+        pair
+        for alarm in control.alarms.values()
+        if alarm.signal == signal
+        for pair in (("warning", alarm.warning), ("trip", alarm.trip))
+    ]
+    levels += zip(("guard", "guard_stop"), control.guard.levels().get(signal, ()), strict=False)
+    return [{"kind": kind, "value": value} for kind, value in levels if value is not None]
 
 
 class StatusView:
@@ -31,6 +45,9 @@ class StatusView:
             }
             for name, (unit, factor) in reactor.control.context.plant_units.items()
         }
+        for name in reactor.signals:
+            label = reactor.control.context.label(name)
+            self._units[name] |= {"label": label, "limits": _limits(reactor.control, name)}
         self._revision = -1
         self._values: dict[str, Any] = {}
         self._text: str | None = None
@@ -82,16 +99,34 @@ class StatusView:
             "waits_for": programme.waits_for,
         }
 
+    def _alarms(self) -> list[dict[str, Any]]:
+        """Return them by rank, and within a rank the latest first."""
+        alarms, found = self.live.controller.alarms, []
+        for name, alarm in sorted(
+            alarms.listed.items(), key=lambda each: -(each[1].raised_at or 0)
+        ):
+            guide = guide_to(name, alarm.severity, self.live.reactor.control.alarms)
+            shelf = alarms.shelved.get(name)
+            times = {
+                "raised_at": iso(alarm.raised_at) if alarm.raised_at else None,
+                "shelved_until": iso(shelf.until) if shelf else None,
+            }
+            found.append(
+                {"name": name, **asdict(alarm), **guide._asdict(), "rank": rank(guide), **times}
+            )
+        return sorted(found, key=itemgetter("rank"))
+
     def _build(self) -> dict[str, Any]:
         reactor, controller = self.live.reactor, self.live.controller
         law, supervisor, limits = controller.law, controller.supervisor, reactor.control.limits
         connected, scanned = supervisor.state != "connecting", self.live.recorder.saved.scanned
         pump, terms = self._units[PUMP], controller.strategy.terms()
         strength = controller.loading.strength(basis_of(str(pump["plant_unit"])))
-        alarms = [{"name": name, **asdict(a)} for name, a in controller.alarms.listed.items()]
+        alarms = self._alarms()
         return {
             "name": reactor.name,
             "title": reactor.settings.title or reactor.name,
+            "group": reactor.settings.group,
             "mode": supervisor.mode,
             "state": supervisor.state,
             "reason": supervisor.reason,
@@ -109,6 +144,7 @@ class StatusView:
                 "terms": {n: v if math.isfinite(v) else None for n, v in terms.items()},
                 "forecast": controller.strategy.forecast() if connected else {},
                 "feed_factor": pump["plant_factor"],
+                "feed_key": law.feed_key,
             },
             "signals": {
                 name: {
@@ -137,6 +173,7 @@ class StatusView:
             },
             "alarms": [alarm for alarm in alarms if alarm["active"]],
             "cleared_alarms": [alarm for alarm in alarms if not alarm["active"]],
+            "shelved": {name: iso(s.until) for name, s in controller.alarms.shelved.items()},
             "plant_time": controller.time.now,
             "scanned_at": iso(scanned) if scanned else None,
             "scan": reactor.settings.scan,

@@ -111,7 +111,7 @@ def law(kind="pi", **parameters):
     ],
 )
 def test_the_later_word_wins(config, stored, running, verdict):
-    found, said = reconcile(law(), config, stored)
+    found, said = reconcile(law(), config, stored, dict.get)
     assert found == running
     assert verdict in said if verdict else said is None
 
@@ -130,7 +130,7 @@ def test_the_log_says_which_won(bench, caplog):
     service, status = restart(law={"adaptation": 0.25}, start_mode="manual")
     assert (status["mode"], status["setpoint"]) == ("stop", 15)
     assert status["law"]["parameters"]["adaptation"] == 0.25
-    assert "edited: adaptation = 0.25. The store wins: setpoint = 15.0" in caplog.text
+    assert "edited: adaptation = 0.25. The store wins: setpoint = 15 mmol/L" in caplog.text
     service.close()
     _, status = restart(law={"adaptation": 0.25}, signals={"bod": {"setpoint_range": [18, 30]}})
     assert (status["mode"], status["setpoint"]) == ("stop", 20)
@@ -304,6 +304,29 @@ def test_a_format_5_store_replays_its_late_answers_to_the_last_bit(bench):
     assert bench.service(table, NOWHERE).api.status("slow")["programme"]["status"] == "running"
 
 
+def test_a_format_6_store_has_its_shelf_its_note_and_its_summary(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-6.sql").read_text()
+    run_sql(path := bench.folder / "data" / "digester.db", dump)
+    assert list(Archive(path).saved("pilot").controller["shelved"]) == ["level.bod"]
+    assert len(Archive(path).summaries("pilot", 0, 2e9, "whole")) == 1
+    table = config_table(timezone="UTC", service={"history_retention": "99 yr"})
+    span = {"start": "2026-12-01T00:00:00Z", "end": "2026-12-25T00:00:00Z"}
+    first, second = bench.service(table, NOWHERE).api.get(f"{PILOT}/daily", params=span).json()[:2]
+    assert (first["signals"]["bod"]["max"], second["notes"]) == (22, ["Foam"])
+
+
+def test_an_alarm_from_before_format_6_gets_its_time_from_the_events(bench):
+    service = bench.service(config_table(), NOWHERE)
+    (before,) = service.api.wait(lambda status: status["alarms"])["alarms"]
+    service.close()
+    keys = ", ".join(f"'$.controller.{key}'" for key in ("shelved", "alarms.link.raised_at"))
+    older = f"json_set(json_remove(saved, {keys}), '$.controller.version', 5)"
+    run_sql(bench.folder / "data" / "digester.db", f"UPDATE reactors SET saved = {older}")
+    (after,) = bench.service(config_table(), NOWHERE).api.status()["alarms"]
+    assert after["raised_at"] == before["raised_at"]
+
+
 def test_the_journal_holds_the_times_that_the_controller_was_told(bench):
     began = time.time()
     plant, api = bench.pair(STEADY)
@@ -407,7 +430,7 @@ def test_history_pages_through_equal_times_and_thins_evenly(tmp_path):
     run_sql(path, "INSERT INTO history SELECT reactor, 1999, data FROM history LIMIT 2500")
     archive = Archive(path)
     assert len(list(archive.history("pilot", 0, 8999))) == 11500
-    assert [moment for moment, _ in archive.thinned("pilot", -50, 8000, 5)] == [
+    assert [moment for moment, _ in archive.evenly("pilot", -50, 8000, 5)] == [
         0,
         2000,
         4000,

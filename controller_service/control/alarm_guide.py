@@ -1,0 +1,128 @@
+"""Each alarm's priority, and what to do about it, after ISA-18.2.
+
+High: act now, also at night. Medium: act today. Low: see to it this week.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+from controller_service.control.alarms import LevelAlarmSettings, Priority
+
+Area = Literal["process", "equipment", "housekeeping"]
+
+
+class Guide(NamedTuple):
+    priority: Priority
+    area: Area
+    advice: str
+
+
+GUIDES: Mapping[str, Guide] = {
+    "level.NAME": Guide(
+        "medium",
+        "process",
+        "Check the reading with a fresh sample. If it is true, lower the feed and look for the "
+        "cause: the feedstock, the temperature, the mixer.",
+    ),
+    "failsafe": Guide(
+        "high",
+        "process",
+        "The plan is not being fed. Mend the cause that the other alarms name, or feed in manual.",
+    ),
+    "ekf.souring": Guide(
+        "high", "process", "Lower the feed now, and measure the acids and pH to confirm it."
+    ),
+    "feed": Guide(
+        "medium",
+        "process",
+        "Measure the acids today, and check the feedstock, the temperature and the gas line. "
+        "The feed comes back by itself.",
+    ),
+    "guard": Guide(
+        "medium",
+        "process",
+        "Check the reading with a fresh sample, and look for the cause. Do not raise the feed.",
+    ),
+    "restart": Guide(
+        "medium", "process", "Measure the acids and pH. If they are sound, feed a little in manual."
+    ),
+    "dose": Guide(
+        "medium", "process", "Find out why. Do not add what was missed to the next dose."
+    ),
+    "saturation": Guide(
+        "low", "process", "Check the signal, then move the set-point or the pump's limit."
+    ),
+    "link": Guide(
+        "high",
+        "equipment",
+        "Check the PLC and the network, and look at the pump. `digester check` names the fault.",
+    ),
+    "plant_heartbeat": Guide(
+        "high", "equipment", "See that the PLC's program runs, and look at the pump."
+    ),
+    "heartbeat": Guide(
+        "high",
+        "equipment",
+        "The PLC's watchdog will take the pump. Let this service write the heartbeat's tag.",
+    ),
+    "second_writer": Guide("high", "equipment", "Find the other service, and end one of the two."),
+    "law": Guide(
+        "high", "equipment", "Feed in manual or choose another law, and report the message."
+    ),
+    "pump": Guide(
+        "medium",
+        "equipment",
+        "Look at the pump: is it blocked, dry or in local? Is the feed tank empty?",
+    ),
+    "signal.NAME": Guide(
+        "medium",
+        "equipment",
+        "Check the sensor and its wiring. For a lab value, enter a new result.",
+    ),
+    "device": Guide("medium", "equipment", "Check that device's power and cable."),
+    "doubt.NAME": Guide(
+        "medium",
+        "equipment",
+        "Compare it with the lab's sheet. Then confirm, correct or withdraw it under Results.",
+    ),
+    "config": Guide(
+        "medium", "equipment", "Check that the feed is what you meant, then choose a mode."
+    ),
+    "ekf.mismatch": Guide(
+        "low", "equipment", "Check that sensor. If it is right, fit the model again."
+    ),
+    "OBSERVER.NAME": Guide(
+        "low", "equipment", "Do not rely on this observer's estimates until it clears."
+    ),
+    "disk": Guide(
+        "medium",
+        "housekeeping",
+        "Free space on the disk, or replace it. Until then, changes may be refused.",
+    ),
+    "sample.NAME": Guide("low", "housekeeping", "Take a sample, and enter its result."),
+    "clock": Guide(
+        "low", "housekeeping", "Check this computer's clock, and the ages of the lab results."
+    ),
+    "overrun": Guide(
+        "low", "housekeeping", "Lengthen `scan`, or take load off the computer or the network."
+    ),
+    "certificate": Guide("low", "housekeeping", "Renew the certificate before it ends."),
+}
+"""By an alarm's name, where NAME is that of a signal or a level."""
+
+_PRIORITIES, _AREAS = ("high", "medium", "low"), ("process", "equipment", "housekeeping")
+
+
+def guide_to(name: str, severity: str | None, levels: Mapping[str, LevelAlarmSettings]) -> Guide:
+    """Return an alarm's. A trip is always high, and a level alarm may have words of its own."""
+    family, _, own = name.partition(".")
+    guide = GUIDES.get(name) or GUIDES.get(f"{family}.NAME") or GUIDES["OBSERVER.NAME"]
+    if family == "level" and (level := levels.get(own)):
+        guide = Guide(level.priority, guide.area, level.advice or guide.advice)
+    return guide._replace(priority="high") if severity == "trip" else guide
+
+
+def rank(guide: Guide) -> int:
+    """Return its place in a list: by priority and then by area, but all housekeeping last."""
+    place = 3 * _PRIORITIES.index(guide.priority) + _AREAS.index(guide.area)
+    return place + 9 * (guide.area == "housekeeping")

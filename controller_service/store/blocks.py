@@ -1,0 +1,100 @@
+"""History in blocks of up to a day, each with its summary: stored if it is, or else made anew."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from controller_service.config.zone import Zone
+from controller_service.store import summary
+from controller_service.store.archive import Archive
+from controller_service.store.records import to_json
+from controller_service.store.summary import Summary
+
+_MOST_ROWS, PART = 2000, 60
+"""The rows of a block, and of each of its parts."""
+EARLY = 60.0
+"""Seconds. A day begins so long before midnight, so that a dose that is a scan early is its own."""
+_FIRST_DATE = 400 * 86400.0
+"""A computer that has no clock starts in 1970. All until 1971 counts as one day."""
+
+
+def day_of(zone: Zone, moment: float) -> date:
+    return date(1970, 1, 1) + timedelta((moment + EARLY + zone(moment + EARLY)) // 86400)
+
+
+def start_of_day(zone: Zone, moment: float) -> float:
+    return zone.unix(day_of(zone, moment)) - EARLY if moment > _FIRST_DATE else 0.0
+
+
+def end_of_day(zone: Zone, moment: float) -> float:
+    return zone.unix(day_of(zone, max(moment, _FIRST_DATE)) + timedelta(1)) - EARLY
+
+
+class Block(NamedTuple):
+    """The rows from `start` up to `end`, which lie within one day."""
+
+    start: float
+    end: float
+    rows: int
+    parts: list[Summary]
+
+    def packed(self) -> tuple[str, bytes]:
+        """Return the summary of the whole, and those of the parts, as they are stored."""
+        parts = to_json([asdict(part) for part in self.parts])
+        return to_json(asdict(summary.total(self.parts))), zlib.compress(parts.encode())
+
+
+class Blocks:
+    """Reads one reactor's history."""
+
+    def __init__(self, archive: Archive, reactor: str, zone: Zone) -> None:
+        self._archive, self._reactor, self._zone = archive, reactor, zone
+
+    def gaps(self, end: float) -> list[tuple[float, float]]:
+        """Return the stretches before `end` that have no stored summary, the latest first."""
+        bounds = [(first, last) for first, last, _ in self._stored(0.0, end, "NULL")]
+        ends, starts = [0.0, *(last for _, last in bounds)], [*(first for first, _ in bounds), end]
+        return [(low, high) for low, high in zip(ends, starts, strict=True) if low < high][::-1]
+
+    def make(
+        self, start: float, end: float, part: int = PART, closed_only: bool = False
+    ) -> Iterator[Block]:
+        """Sum up the rows from `start` up to `end`. A block is closed once a later row exists."""
+        archive, name = self._archive, self._reactor
+        while start < end and (first := archive.next_row(name, start)) is not None and first < end:
+            stop = min(end_of_day(self._zone, first), end)
+            rows = archive.rows(name, first, stop, _MOST_ROWS + 1)
+            if len(rows) > _MOST_ROWS and rows[-1][0] > first:
+                stop = rows[-1][0]
+                rows = [row for row in rows if row[0] < stop]
+            following = archive.next_row(name, stop)
+            if rows and not (closed_only and following is None):
+                values = summary.decoded(rows)
+                parts = summary.in_parts(values, summary.calendar_days(values, following), part)
+                # It begins where the last one ended, or with its day, so that they leave no gaps.
+                yield Block(max(start, start_of_day(self._zone, first)), stop, len(rows), parts)
+            start = stop
+
+    def summaries(
+        self, start: float, end: float, part: int | None = None
+    ) -> Iterator[tuple[float, Summary]]:
+        """Yield summaries that cover the range, in order, each with a time within its day.
+
+        They are of whole blocks, or else of `part` rows each; where they are stored, of `PART`.
+        """
+        stored = self._stored(start, end, "parts" if part else "whole")
+        for first, last, packed in (*stored, (end, end, b"")):
+            for block in self.make(start, first, part or _MOST_ROWS):
+                yield from ((block.start, each) for each in block.parts)
+            if packed:
+                parts = json.loads(zlib.decompress(packed)) if part else [json.loads(packed)]
+                yield from ((first, Summary(**each)) for each in parts)
+            start = last
+
+    def _stored(self, start: float, end: float, column: str) -> list[tuple[float, float, bytes]]:
+        """One that spans midnight was made for another time zone, and does not count."""
+        found = self._archive.summaries(self._reactor, start, end, column)
+        return [row for row in found if row[1] <= end_of_day(self._zone, row[0])]

@@ -1,0 +1,156 @@
+"""The routes for the logbook: notes, doses, and the daily table."""
+
+import time
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi.responses import StreamingResponse
+
+from controller_service.config import Reactor
+from controller_service.config.dosing import VOLUMES
+from controller_service.config.feedstock import basis_of
+from controller_service.control.readings import PUMP
+from controller_service.control.spelling import suggest
+from controller_service.control.wording import Measure
+from controller_service.runtime.live import LiveReactor
+from controller_service.store.daily import Logbook
+from controller_service.store.records import iso, to_json
+from controller_service.tables import csv_chunks
+from controller_service.web import schemas
+from controller_service.web.history import LONGEST_RANGE, OF_THE_PAST, Csv, Moment, time_range
+from controller_service.web.site import CHANGE, Site, TheReactor, TheSite, Who, json_text, problems
+
+router = APIRouter()
+
+_Decimal = Annotated[
+    Literal["point", "comma"], Query(description="With a comma, the CSV has semicolons.")
+]
+
+
+@router.post(
+    "/reactors/{name}/notes", **{**CHANGE, "responses": problems(400, 401, 403, 404, 413, 422, 507)}
+)
+async def note(view: TheReactor, entry: schemas.Note, who: Who) -> Response:
+    """Write in the logbook. It is kept for ever, and shows in the trends and the daily table."""
+    await view.live.note(entry.note, who)
+    return json_text(view.json())
+
+
+def _logbook(site: Site, live: LiveReactor) -> Logbook:
+    """Made on the event loop, and before the store is read, so that no row falls between them."""
+    return Logbook(
+        archive=site.service.archive,
+        reactor=live.reactor,
+        unsaved=live.recorder.unsaved_rows(),
+        by_plant_time=site.demo is not None and site.demo.speed != 1,
+        began=(live.recorder.saved.scanned or time.time()) - 86400 * live.controller.time.now,
+    )
+
+
+async def _of_one(view: TheReactor, site: TheSite) -> list[Logbook]:
+    return [_logbook(site, view.live)]
+
+
+async def _of_many(
+    site: TheSite,
+    reactor: Annotated[
+        list[str] | None, Query(description="Once for each that is wanted. By default all.")
+    ] = None,
+) -> list[Logbook]:
+    known = site.service.reactors
+    for name in set(reactor or ()) - known.keys():
+        raise HTTPException(404, f"there is no reactor {name[:100]!r}; {suggest(name, known)}")
+    return [_logbook(site, known[name]) for name in dict.fromkeys(reactor or known)]
+
+
+_One = Annotated[list[Logbook], Depends(_of_one)]
+
+
+@router.get("/reactors/{name}/doses", **OF_THE_PAST)
+def doses(logbooks: _One, start: Moment = None, end: Moment = None) -> list[schemas.DoseRow]:
+    """Each dose that went in, as amended, oldest first. By default those of the last 24 hours."""
+    return [
+        schemas.DoseRow(time=iso(moment), plant_time=plant_time, amount=amount)
+        for moment, plant_time, amount in logbooks[0].doses(*time_range(start, end, 1))
+    ]
+
+
+@router.get("/daily", response_model=list[schemas.DayRow], **OF_THE_PAST)
+def daily_of_many(
+    logbooks: Annotated[list[Logbook], Depends(_of_many)],
+    csv: Csv,
+    start: Moment = None,
+    end: Moment = None,
+    decimal: _Decimal = "point",
+) -> Response:
+    """The daily tables of several reactors, one after the other."""
+    span = time_range(start, end, LONGEST_RANGE)
+    days = [(each.reactor, row) for each in logbooks for row in each.days(*span)]
+    if not csv:
+        return json_text(to_json([row for _, row in days]))
+    rows = [dict(_cells(reactor, row)) for reactor, row in days]
+    used = {key for row in rows for key, cell in row.items() if cell is not None}
+    header = [key for key in dict.fromkeys(chain(*rows)) if key in used] or ["reactor"]
+    # Where reactors differ in a column's unit, those columns stand together.
+    texts = [key.partition(" [")[0] for key in header]
+    header.sort(key=lambda key: (key in ("alarms", "notes"), texts.index(key.partition(" [")[0])))
+    chunks = csv_chunks(
+        header, (map(row.get, header) for row in rows), decimal_comma=decimal == "comma"
+    )
+    disposition = {"Content-Disposition": 'attachment; filename="daily.csv"'}
+    # The byte order mark makes a spreadsheet read a note, or a unit such as m³, as UTF-8.
+    return StreamingResponse(chain(["\ufeff"], chunks), 200, disposition, "text/csv")
+
+
+@router.get("/reactors/{name}/daily", response_model=list[schemas.DayRow], **OF_THE_PAST)
+def daily(
+    logbooks: _One, csv: Csv, start: Moment = None, end: Moment = None, decimal: _Decimal = "point"
+) -> Response:
+    """One row a day: feed, loading, gas, signals, lab results, alarms and notes.
+
+    As CSV it is in the plant's units, which its headings name.
+    """
+    return daily_of_many(logbooks, csv, start, end, decimal)
+
+
+def _amounts(reactor: Reactor) -> Measure:
+    if dosing := reactor.control.dosing:
+        return Measure(dosing.unit, dosing.factor)
+    if litres := reactor.units.volume:
+        return Measure("m3", 1000 / litres) if litres > 5000 else Measure("L", 1 / litres)
+    return Measure(VOLUMES)
+
+
+def _cells(reactor: Reactor, day: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
+    """Yield a day's headings and cells, in the plant's units."""
+    context, is_flow = reactor.control.context, reactor.units.output == "1/d"
+
+    def cell(text: str, value: float | None, unit: str, factor: float = 1.0) -> tuple[str, object]:
+        shown = None if value is None else float(f"{value / factor:.5g}")
+        return f"{text} [{unit}]" if unit else text, shown
+
+    yield from ((key, day[key]) for key in ("reactor", "date", "day"))
+    yield cell("recorded", round(day["hours"], 1), "h")
+    if is_flow:
+        yield from (cell(key, day[key], *_amounts(reactor)) for key in ("planned", "fed"))
+    yield "doses", day["doses"]
+    if not basis_of(context.measure(PUMP).unit):  # which would be the loading rate
+        yield cell("mean feed", day["feed"], *context.measure(PUMP))
+    yield cell("loading rate", day["loading_rate"], "gVS/L/d")
+    yield cell("loading rate", day["cod_loading_rate"], "kgCOD/m3/d")
+    yield cell("retention time", day["retention_time"] if is_flow else None, "d")
+    per = "NL/kg COD" if day["loading_rate"] is None else "NL/kg VS"
+    yield cell("methane yield", day["methane_yield"], per)
+    yield cell("methane yield of 7 days", day["weekly_yield"], per)
+    for name, signal in reactor.signals.items():
+        found, label = day["signals"].get(name, {}), context.label(name)
+        yield cell(label, found.get("mean"), *context.measure(name))
+        if not signal.manual and name != "methane":
+            yield from (
+                cell(f"{label} {end}", found.get(end), *context.measure(name))
+                for end in ("min", "max")
+            )
+    yield "alarms", ", ".join(day["alarms"])
+    yield "notes", " | ".join(day["notes"])
