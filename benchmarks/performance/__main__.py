@@ -3,7 +3,17 @@
 import subprocess
 import sys
 
-NAMES = ("lockstep", "fleet", "crowd", "simulation", "verification", "startup", "year", "disk")
+NAMES = (
+    "lockstep",
+    "fleet",
+    "crowd",
+    "simulation",
+    "verification",
+    "startup",
+    "year",
+    "disk",
+    "page",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(NAMES)}")

@@ -17,6 +17,7 @@ from benchmarks.performance.harness import (
     megabytes,
     open_bench,
 )
+from benchmarks.performance.page import summed_up
 from controller_service.store.writer import Store
 from tests.live import Api, free_port
 from tests.waiting import until
@@ -82,6 +83,7 @@ def main() -> None:
         api, endpoint = service.api, plants[0].url
         until(lambda: api.get("/readyz").status_code == 200)
 
+        until(lambda: summed_up(bench.folder / "data", "r0"))
         began = time.perf_counter()
         api.get(f"{R0}/history?points=2000&start={time.time() - 366 * 86400}").raise_for_status()
         thinned = time.perf_counter() - began

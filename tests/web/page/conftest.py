@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.live import TOKEN, Bench
-from tests.web.page.stage import DESKTOP, chromium
+from tests.web.page.stage import DESKTOP, PHONE, chromium
 
 expect.set_options(timeout=60_000)
 
@@ -21,6 +21,11 @@ def browser():
 def module_bench(tmp_path_factory):
     with closing(Bench(tmp_path_factory.mktemp("page"))) as bench:
         yield bench
+
+
+@pytest.fixture(params=[DESKTOP, PHONE], ids=["desk", "phone"])
+def screen(request):
+    return request.param
 
 
 @pytest.fixture

@@ -11,6 +11,23 @@ from tests.live import TOKEN, Api, environment
 
 DESKTOP = {"viewport": {"width": 1440, "height": 900}}
 PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
+_OVERLAPS = """(within) => [...document.querySelectorAll(within)].flatMap((part) => {
+    const [boxes, texts] = [[], document.createTreeWalker(part, NodeFilter.SHOW_TEXT)];
+    while (texts.nextNode()) {
+        const range = new Range();
+        range.selectNode(texts.currentNode);
+        for (const box of range.getClientRects()) boxes.push([texts.currentNode, box]);
+    }
+    const cross = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 0.5
+        && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 5;
+    const isValue = (node) => node.parentElement.closest(".value, input, button");
+    return boxes
+        .filter(([node, a], i) => node.data.trim() && (
+            (isValue(node) && a.right > document.documentElement.clientWidth)
+            || boxes.slice(0, i).some(
+                ([other, b]) => other !== node && other.data.trim() && cross(a, b))))
+        .map(([node]) => node.data);
+})"""
 
 
 def reactor(name, title=None, vfa=None, model=True, more=""):
@@ -54,6 +71,11 @@ def hung(process):
         yield
     finally:
         process.send_signal(signal.SIGCONT)
+
+
+def overlaps(page, within):
+    """Return the texts that are drawn over each other, or past the screen's edge."""
+    return page.evaluate(_OVERLAPS, within)
 
 
 def button(within, name):

@@ -53,8 +53,6 @@ def test_a_shift_sign_in_setpoint_failed_sensor_acknowledge_stop(demo, visit):
     button(page, "Change set-point").click()
     page.get_by_label("New set-point").fill("800")
     page.get_by_label("Note").fill(MARKUP)
-    expect(button(page, "Confirm")).to_be_disabled()
-    button(page, "Preview").click()
     expect(page.locator("dialog canvas").first).to_be_visible()
     assert demo.api.status("north")["setpoint"] == pytest.approx(1200 / ACETIC_ACID)
     button(page, "Confirm").click()
@@ -133,11 +131,21 @@ def test_without_a_model_the_cause_is_shown_and_confirming_still_works(demo, vis
     button(page, "Preview").click()
     expect(page.locator(".verdict")).to_contain_text("needs a model")
     entry.fill("1.1 g/L")
-    expect(button(page, "Confirm")).to_be_disabled()
-    button(page, "Preview").click()
     button(page, "Confirm").click()
     expect(page.locator(".toast")).to_contain_text("1100 mg/L")
     expect(page.locator(".curve")).to_be_hidden()
+
+
+def test_a_change_is_confirmed_while_its_forecast_is_still_awaited(demo, visit):
+    page, held = visit(demo, "#/reactors/lab"), []
+    page.route("**/preview", lambda route: held.append(route))
+    button(page, "Change set-point").click()
+    page.keyboard.type("1150\n")
+    expect(page.locator(".preview")).to_contain_text("Working out the forecast")
+    button(page, "Confirm").click()
+    expect(page.locator(".toast")).to_contain_text("1150 mg/L")
+    assert len(held) == 1
+    page.unroute_all(behavior="ignoreErrors")
 
 
 def test_shadow_shows_what_it_would_write_with_estimates_and_the_fold(demo, visit):
@@ -165,7 +173,11 @@ def test_a_lab_result_goes_in_with_its_unit_and_its_local_time(demo, visit):
     )
     button(page, "Confirm").click()
     expect(page.locator("dialog")).to_have_count(0)
-    (entry,) = (e for e in read(demo, "reactors/lab/events?audit=true") if e["who"] == "operator")
+    (entry,) = (
+        event
+        for event in read(demo, "reactors/lab/events?audit=true")
+        if (event["who"], event["kind"]) == ("operator", "sample")
+    )
     assert entry["new"] == pytest.approx(450 / ACETIC_ACID)
     assert "2.0 h before" in entry["message"]
 

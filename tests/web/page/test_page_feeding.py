@@ -1,9 +1,13 @@
-"""The daily round of a reactor that is fed by hand, on the page."""
+"""A reactor that is fed by hand, in its own view."""
+
+import csv
 
 import pytest
 from playwright.sync_api import expect
 from pytest import approx
 
+from tests.live import PILOT
+from tests.runtime.test_dosing import REAL_TIME, table_of
 from tests.web.page.stage import button
 from tests.web.test_feeding import STEPS, TABLE
 
@@ -34,6 +38,69 @@ def test_a_batch_a_dose_a_titration_and_a_programme(bench, visit):
     assert service.api.status()["signals"]["fos_tac"]["value"] == approx(0.25)
 
     service.api.change("programme", steps=STEPS)
-    button(card, "Start").click()
-    expect(card).to_contain_text("Step 1 of 2")
+    programme = page.get_by_role("region", name="Programme")
+    button(programme, "Start").click()
+    expect(programme).to_contain_text("Step 1 of 2")
     expect(card).to_contain_text("1.00 gVS/L/d")
+
+
+def test_a_programme_is_written_drawn_and_edited(bench, visit, screen):
+    service = bench.service(TABLE, bench.plant(TABLE).url)
+    page = visit(service, allow="422", **screen)
+    button(page, "Write one").click()
+    dialog = page.get_by_role("dialog")
+    first, second = (dialog.get_by_role("group", name=f"Step {n}") for n in (1, 2))
+    first.get_by_label("Hold").fill("1,5")
+    button(dialog, "Add a step").click()
+    page.keyboard.type("9")
+    expect(dialog).to_contain_text("more than the pump's max, 5 gVS/L/d")
+    second.get_by_label("Value").fill("3")
+    second.get_by_label("Ramp").fill("36 h")
+    expect(dialog).to_contain_text("drawn at the earliest")
+    expect(dialog.locator("canvas")).to_be_visible()
+    button(dialog, "Confirm").click()
+
+    def stored():
+        return service.api.get(f"{PILOT}/programme").json()
+
+    card = page.get_by_role("region", name="Programme")
+    expect(card.locator("canvas")).to_be_visible()
+    assert stored()["outline"][-1] == approx([3, 3 / 80])
+
+    button(card, "Edit").click()
+    for step, time in ((first, "07:00"), (second, "19:00")):
+        step.get_by_label("Not before").fill(time)
+    first.get_by_label("On weekdays").fill("Mon, Fri")
+    button(dialog, "Confirm").click()
+    expect(dialog).to_be_hidden()
+    assert [(s["at"], len(s["days"])) for s in stored()["steps"]] == [("07:00", 2), ("19:00", 7)]
+
+
+def test_the_trends_show_doses_samples_limits_and_notes_under_the_configs_labels(bench, visit):
+    signals = {"fos_tac": {"manual": True, "label": "<b>Titration</b>"}}
+    limits = {"alarms": {"fos_tac": {"warning": 0.4}}, "guard": {"fos_tac_high": 0.5}}
+    table = table_of("hand", REAL_TIME, {"signals": signals, **limits})
+    service = bench.service(table, bench.plant(table).url)
+    service.api.wait(state="auto")
+    service.api.post(f"{PILOT}/dose", json={"amount": "50 g"})
+    service.api.change("signals/fos_tac", value=0.2)
+    page = visit(service, locale="de-DE")
+    button(page, "Add a note").click()
+    page.keyboard.type("Foam")
+    button(page, "Save").click()
+    expect(page.locator(".marks button[aria-label*=Foam]")).to_be_visible()
+    service.api.post(f"{PILOT}/dose", json={"amount": "55 g"})
+
+    def chart(title):
+        return page.get_by_role("img", name=f"Chart of {title}", exact=True)
+
+    expect(chart("<b>Titration</b>")).to_have_attribute(
+        "aria-description", "1 lab sample, warning 0.4, guard cuts 0.5, guard stops 0.75"
+    )
+    expect(chart("Doses")).to_have_attribute("aria-description", "1 dose")
+    expect(chart("Loading rate").locator("canvas")).to_be_visible()
+    with page.expect_download() as download:
+        button(page, "Download the daily table").click()
+    lines = download.value.path().read_text("utf-8-sig").splitlines()
+    days = list(csv.DictReader(lines, delimiter=";"))
+    assert [day["fed [g]"] for day in days if day["doses"] == "1"] == ["55,0"]

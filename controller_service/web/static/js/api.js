@@ -26,7 +26,10 @@ function causeOf(response, text) {
 export async function request(path, options = {}) {
   const { method = "GET", query = {}, body, token = currentToken(), seconds = 15 } = options;
   if (token && !/^[ -~]+$/.test(token)) throw new ApiError(401, "this token is not known");
-  const search = String(new URLSearchParams(Object.entries(query).filter(([, v]) => v != null)));
+  const pairs = Object.entries(query).flatMap(([key, value]) =>
+    [value].flat().map((v) => [key, v]),
+  );
+  const search = String(new URLSearchParams(pairs.filter(([, value]) => value != null)));
   let response, text;
   try {
     response = await fetch(`api/v1/${path}${search && "?"}${search}`, {
@@ -59,4 +62,13 @@ export async function change(method, path, body = {}) {
     if (error.status === 0) error.message += ", so it is not known whether this took effect";
     throw error;
   }
+}
+
+/** Runs `work` for every item, a few at a time: the status and Stop need a connection too. */
+export async function inTurns(items, work) {
+  const waiting = items.values();
+  const worker = async () => {
+    for (const item of waiting) await work(item);
+  };
+  await Promise.all([worker(), worker(), worker(), worker()]);
 }

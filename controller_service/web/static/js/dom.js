@@ -25,6 +25,9 @@ export function button(label, onclick, attributes = {}) {
   return h("button", { type: "button", onclick, ...attributes }, label);
 }
 
+/** A link to one reactor's own view. */
+export const addressOf = (name) => `#/reactors/${encodeURIComponent(name)}`;
+
 export function card(title, ...children) {
   return h("section.card", { "aria-label": title }, h("h2", {}, title), ...children);
 }

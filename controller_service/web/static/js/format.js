@@ -43,7 +43,8 @@ export const unix = (iso) => Date.parse(iso) / 1000;
 export const iso = (seconds) => new Date(seconds * 1000).toISOString();
 
 export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const capital = (text) =>
+  text.startsWith("pH") ? text : text.charAt(0).toUpperCase() + text.slice(1);
 
 const SPELLINGS = new Map(
   Object.entries({
@@ -55,6 +56,7 @@ const SPELLINGS = new Map(
     ch4: "CH₄",
     co2: "CO₂",
     pi: "PI",
+    ekf: "EKF",
     setpoint: "set-point",
   }),
 );
@@ -66,5 +68,8 @@ export function label(key) {
     .split("_")
     .map((word) => SPELLINGS.get(word) ?? word)
     .join(" ");
-  return words.startsWith("pH") ? words : capital(words);
+  return capital(words);
 }
+
+/** What the config calls a signal. */
+export const signalLabel = (status, name) => capital(status.signals[name].label);

@@ -13,7 +13,11 @@ const STATES = {
   connecting: { level: "trip", icon: "unknown" },
   stop: { level: "stopped", icon: "stop" },
 };
-const LEVELS = ["normal", "stopped", "unknown", "warning", "trip"];
+const LEVELS = ["normal", "low", "stopped", "unknown", "warning", "trip"];
+const PRIORITIES = { high: "trip", medium: "warning", low: "low" };
+
+/** An alarm's tone and shape go by its priority. */
+export const levelOf = (alarm) => PRIORITIES[alarm?.priority];
 
 export const worst = (levels) =>
   LEVELS[Math.max(0, ...levels.map((level) => LEVELS.indexOf(level)))];
@@ -47,14 +51,14 @@ function stateOf(status) {
 /** `state` is for the state's chip; `level` and `summary` count the alarms in too. */
 export function healthOf(status) {
   const state = stateOf(status);
-  const alarms = service.lost ? [] : status.alarms;
-  const alarm = alarms.find(({ severity }) => severity === "trip") ?? alarms[0];
-  const told = alarm && !needsAttention(state);
+  const alarms = service.lost ? [] : status.alarms.filter((alarm) => !alarm.shelved_until);
+  const [alarm] = alarms;
+  const told = alarm && alarm.priority !== "low" && !needsAttention(state);
   return {
     state,
     alarms,
     live: state.live,
-    level: worst([state.level, alarm?.severity]),
-    summary: told ? alarm.message : state.reason,
+    level: worst([state.level, ...alarms.map(levelOf)]),
+    summary: capital(told ? alarm.message : state.reason),
   };
 }

@@ -6,10 +6,18 @@ import { healthOf, needsAttention } from "./health.js";
 import { readOnly, service, statusOf, watch } from "./service.js";
 import { toasts } from "./toast.js";
 import { keepToken } from "./token.js";
+import { alarmsView } from "./views/alarms.js";
 import { frame } from "./views/frame.js";
+import { overlayView } from "./views/overlay.js";
 import { overview } from "./views/overview.js";
 import { reactorView } from "./views/reactor.js";
+import { roundView } from "./views/round.js";
 
+const VIEWS = {
+  "#/round": { title: "Round", make: roundView },
+  "#/trends": { title: "Trends", make: overlayView },
+  "#/alarms": { title: "Alarms", make: alarmsView },
+};
 const top = frame();
 const main = h("main");
 const show = keyedList(
@@ -44,8 +52,21 @@ function chooseView() {
   const name =
     fromAddress(/^#\/reactors\/(.+)$/) ?? (reactors.length === 1 ? reactors[0].name : null);
   // A restart with another config must not leave the old one's parts standing.
-  const setup = (status) => [status.name, status.title, status.model, Object.keys(status.signals)];
+  const setup = ({ name, title, group, model, signals }) => [
+    name,
+    title,
+    group,
+    model,
+    Object.entries(signals).map(([key, { label, plant_unit, manual }]) => [
+      key,
+      label,
+      plant_unit,
+      manual,
+    ]),
+  ];
   const key = (statuses) => JSON.stringify([name, about.demo, about.speed, statuses.map(setup)]);
+  if (Object.hasOwn(VIEWS, location.hash))
+    return { ...VIEWS[location.hash], key: location.hash + key(reactors) };
   if (!name) return { key: key(reactors), make: overview };
   const status = statusOf(name);
   if (status) return { key: key([status]), title: status.title, make: () => reactorView(status) };

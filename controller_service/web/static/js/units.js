@@ -29,3 +29,17 @@ export function typedAmount(text, unit) {
   const value = digits.replace(",", ".");
   return own || unit ? `${value} ${own || unit}` : Number(value);
 }
+
+/** The measure of a law's own feeds, such as its plan. */
+export const planMeasure = (status) => ({
+  unit: status.pump.plant_unit,
+  factor: status.law.feed_factor,
+});
+
+/** The key of the loading rate that a feed's unit stands for, if it is written in VS or COD. */
+export const loadingKey = (unit) =>
+  /VS|oTS|oDM/.test(unit)
+    ? "loading_rate"
+    : /COD.*\/\s*[dh]/.test(unit)
+      ? "cod_loading_rate"
+      : null;

@@ -5,30 +5,29 @@ import { change, route } from "../api.js";
 import { h } from "../dom.js";
 import { refresh } from "../service.js";
 import { toast } from "../toast.js";
-import { cancelButton, field, form, input, openDialog } from "./form.js";
+import { cancelButton, form, noteField, openDialog } from "./form.js";
 
 /**
  * `body()` gives what to send to `path`, `done(status)` what to say afterwards, and `then(status)`
  * what to do.
- * With a `preview`, Confirm waits until the present value has been previewed, or could not be.
+ * A `preview` follows what is typed. Enter asks for it first, but Confirm never waits for it.
  */
 export function changeDialog(status, options) {
-  const { title, fields, method = "PUT", path, body, done, then, preview } = options;
-  const note = input({ maxlength: 500, spellcheck: "true" });
-  const confirm = h("button.primary", { disabled: Boolean(preview) }, "Confirm");
+  const { title, fields, method = "PUT", path, body, done, then, preview, onclose } = options;
+  const note = noteField();
+  const confirm = h("button.primary", {}, "Confirm");
   const look = preview && h("button", {}, "Preview");
 
   async function submit(pressed) {
     if (preview && pressed !== confirm) {
-      const outcome = await preview.show();
-      if (!outcome) return;
-      confirm.disabled = false;
       // A second Enter confirms, but never past a warning. The verdict must stay in view.
-      if (outcome === "fine" && document.activeElement !== note)
-        confirm.focus({ preventScroll: true });
+      preview.show().then((isFine) => {
+        if (isFine && document.activeElement !== note.control)
+          confirm.focus({ preventScroll: true });
+      });
       return;
     }
-    const sent = { ...body(), note: note.value.trim() || null };
+    const sent = { ...body(), note: note.read() };
     const after = await change(method, route(status.name, ...path), sent);
     dialog.close();
     toast(done(after));
@@ -37,11 +36,7 @@ export function changeDialog(status, options) {
   }
 
   const content = form(
-    [
-      ...fields,
-      preview?.node,
-      field("Note", note, { hint: "Optional. It goes in the audit trail." }),
-    ],
+    [...fields, preview?.node, note.node],
     [cancelButton(), look, confirm],
     submit,
   );
@@ -49,11 +44,5 @@ export function changeDialog(status, options) {
     subject: status.title,
     corner: stopButton(status, () => dialog.close()),
   });
-  if (preview) {
-    dialog.addEventListener("close", preview.clear);
-    preview.source.addEventListener("input", () => {
-      confirm.disabled = true;
-      preview.clear();
-    });
-  }
+  dialog.addEventListener("close", () => [preview?.clear(), onclose?.()]);
 }

@@ -22,6 +22,13 @@ export function input(attributes = {}) {
   return h("input", { type: "text", autocomplete: "off", spellcheck: "false", ...attributes });
 }
 
+/** `read()` gives null for an empty one. */
+export function noteField() {
+  const control = input({ maxlength: 500, spellcheck: "true" });
+  const node = field("Note", control, { hint: "Optional. It goes in the audit trail." });
+  return { node, control, read: () => control.value.trim() || null };
+}
+
 export function select(options, chosen) {
   return h(
     "select",
@@ -60,7 +67,7 @@ export function openDialog(title, content, { subject, corner } = {}) {
   const node = h("dialog", { "aria-label": title, onclose: () => node.remove() }, heading, content);
   document.body.append(node);
   node.showModal();
-  const first = content.querySelector("input, select");
+  const first = content.querySelector("input, select, textarea");
   first?.focus();
   first?.select?.();
   // Added only now, so that it can never be what has the focus when a dialog opens.

@@ -3,7 +3,7 @@
 import { actionButton } from "../actions.js";
 import { call, change, route } from "../api.js";
 import { button, h } from "../dom.js";
-import { exact, label, unix } from "../format.js";
+import { exact, unix, signalLabel } from "../format.js";
 import { toast } from "../toast.js";
 import { measureOf, setting, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
@@ -29,7 +29,7 @@ export function labDialog(status, signal, record) {
   changeDialog(status, {
     title: record ? "Correct a lab result" : "Lab result",
     fields: [
-      field(label(signal), entry, { unit }),
+      field(signalLabel(status, signal), entry, { unit }),
       ...(inParts ? parts : []),
       field("Sampled at", taken, { hint }),
     ],
@@ -39,7 +39,7 @@ export function labDialog(status, signal, record) {
       ...(inParts && { fos: typed(fos, "mg/L"), tac: typed(tac, "mg/L") }),
       sampled_at: taken.value && taken.value !== time ? new Date(taken.value).toISOString() : null,
     }),
-    done: () => `The ${label(signal)} result is ${record ? "corrected" : "entered"}.`,
+    done: () => `The ${signalLabel(status, signal)} result is ${record ? "corrected" : "entered"}.`,
     then: (after) => after.signals[signal].doubtful && resultsDialog(after, signal),
   });
 }
@@ -91,6 +91,8 @@ export async function resultsDialog(status, signal) {
       button("Close", () => dialog.close()),
     ),
   );
-  const dialog = openDialog(`${label(signal)} results`, content, { subject: status.title });
+  const dialog = openDialog(`${signalLabel(status, signal)} results`, content, {
+    subject: status.title,
+  });
   content.querySelector(".buttons button").focus(); // so that a stray Enter confirms nothing
 }

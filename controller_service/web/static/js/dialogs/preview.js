@@ -1,19 +1,21 @@
-// The forecast of a set-point or a feed, shown before it is confirmed.
+// The forecast of a set-point or a feed, shown as it is typed.
 
 import { call, route } from "../api.js";
 import { h } from "../dom.js";
-import { capital, exact, label } from "../format.js";
+import { capital, exact, signalLabel } from "../format.js";
 import { icon } from "../icons.js";
 import { chart } from "../trends/chart.js";
 import { measureOf } from "../units.js";
 
 const DAYS = 10;
+/** Milliseconds after the last key. */
+const PAUSE = 700;
 const AXIS = { tick: (x) => (x ? `${exact(x)} d` : "now"), moment: (x) => `in ${x.toFixed(1)} d` };
 
 function forecastChart(status, forecast, name) {
   const { low, median, high } = forecast.series[name];
   const made = chart({
-    title: name === "output" ? "Feed" : label(name),
+    title: name === "output" ? "Feed" : signalLabel(status, name),
     measure: measureOf(name === "output" ? status.pump : status.signals[name]),
     height: 110,
     xSpace: 45,
@@ -42,9 +44,10 @@ function verdict(level, text) {
 export function previewOf(status, source, question) {
   const node = h("div.preview", { "aria-live": "polite" });
   let charts = [];
-  let asked = null;
+  let [asked, coming, timer] = [null, Promise.resolve()];
 
   function clear() {
+    clearTimeout(timer);
     for (const each of charts) each.close();
     [charts, asked] = [[], null];
     node.replaceChildren();
@@ -67,26 +70,42 @@ export function previewOf(status, source, question) {
     );
   }
 
-  /** Resolves to "fine" or "doubtful", or to null if the value was edited meanwhile. */
-  async function show() {
-    clear();
-    const body = (asked = { ...question(), days: DAYS });
-    node.replaceChildren(h("p.hint", {}, "Working out the forecast…"));
-    let outcome = "doubtful";
+  async function forecast(body) {
     try {
-      const forecast = await call(route(status.name, "preview"), {
+      if (asked !== body) return false;
+      const found = await call(route(status.name, "preview"), {
         method: "POST",
         body,
         seconds: 30,
       });
-      if (asked === body) present(forecast);
-      if (!forecast.warning) outcome = "fine";
+      if (asked === body) present(found);
+      return asked === body && !found.warning;
     } catch (error) {
       const cause = capital(error.message);
       if (asked === body) node.replaceChildren(verdict("unknown", `No forecast. ${cause}.`));
+      return false;
     }
-    return asked === body ? outcome : null;
   }
 
-  return { node, source, show, clear };
+  /** Resolves to whether the forecast is of the present value, and fine. Throws for a bad value. */
+  function show() {
+    const body = { ...question(), days: DAYS };
+    if (JSON.stringify(body) === JSON.stringify(asked)) return coming;
+    clear();
+    asked = body;
+    node.replaceChildren(h("p.hint", {}, "Working out the forecast. You need not wait for it."));
+    return (coming = coming.then(() => forecast(body))); // one at a time
+  }
+
+  source.addEventListener("input", () => {
+    clear();
+    timer = setTimeout(() => {
+      try {
+        show();
+      } catch {
+        // It is no number yet. Preview and Confirm say so.
+      }
+    }, PAUSE);
+  });
+  return { node, show, clear };
 }

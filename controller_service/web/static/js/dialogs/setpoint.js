@@ -1,6 +1,6 @@
 // Changes the set-point: preview, then confirm.
 
-import { exact, label } from "../format.js";
+import { exact, signalLabel } from "../format.js";
 import { measureOf, setting, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input } from "./form.js";
@@ -16,7 +16,12 @@ export function setpointDialog(status) {
   const hint = `It is now ${setting(status.setpoint, measure)}.${idle}`;
   changeDialog(status, {
     title: "Set-point",
-    fields: [field(`New set-point for ${label(signal)}`, entry, { unit: measure.unit, hint })],
+    fields: [
+      field(`New set-point for ${signalLabel(status, signal)}`, entry, {
+        unit: measure.unit,
+        hint,
+      }),
+    ],
     preview: previewOf(status, entry, () => ({ setpoint: value() })),
     path: ["setpoint"],
     body: () => ({ value: value() }),

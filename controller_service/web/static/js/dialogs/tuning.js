@@ -3,7 +3,7 @@
 import { call } from "../api.js";
 import { h, setText } from "../dom.js";
 import { exact, label, timeUnit } from "../format.js";
-import { measureOf, plain, typedAmount } from "../units.js";
+import { measureOf, plain, planMeasure, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input, select } from "./form.js";
 
@@ -16,7 +16,7 @@ const UNITS =
 
 /** The measure of a key with this `x-unit`, in a law that controls `signal`. */
 function keyMeasure(status, unit = "", signal, value) {
-  if (unit === "output") return { ...measureOf(status.pump), factor: status.law.feed_factor };
+  if (unit === "output") return planMeasure(status);
   if (unit === "d") return timeUnit(value ?? 1);
   const tag = status.signals[unit === "signal" ? signal : unit];
   return tag || unit === "signal" ? measureOf(tag) : plain(unit);

@@ -7,13 +7,19 @@ import { inUnit } from "../units.js";
 import { colour, font, paint } from "./paint.js";
 
 /** The room to each side of the plot, in pixels. The event lane lines up with it. */
-export const GUTTERS = [46, 14];
+export const GUTTERS = [50, 14];
 
 const dashes = (...lengths) => lengths.map((length) => length * devicePixelRatio);
 const STYLES = {
   value: { stroke: () => colour("line"), width: 1.75 },
   second: { stroke: () => colour("faint"), width: 1.25 },
   proposal: { stroke: () => colour("line"), width: 1.75, dash: dashes(2, 3) },
+  bars: {
+    stroke: () => colour("line"),
+    fill: () => colour("line"),
+    width: 0,
+    paths: uPlot.paths.bars({ size: [0.6, 12, 1] }),
+  },
   target: {
     stroke: () => colour("ink"),
     width: 1.25,
@@ -22,11 +28,22 @@ const STYLES = {
   },
 };
 
+/** A line has a `style`, and may have a `tone` of its own. A `sparse` one is joined-up points. */
+function styleOf({ style = "value", tone, sparse }) {
+  const stroke = tone ? () => colour(tone) : STYLES[style].stroke;
+  const points = sparse && {
+    spanGaps: true,
+    width: 1,
+    points: { show: true, size: 6, fill: stroke, stroke },
+  };
+  return { ...STYLES[style], stroke, ...points };
+}
+
 /** The least and the greatest value that the axis must hold, with some air. */
 export function extent(values) {
   const known = values.filter(Number.isFinite);
   if (!known.length) return [0, 1];
-  const [low, high] = [Math.min(...known), Math.max(...known)];
+  const [low, high] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b)));
   // At least a fifth of the level: a steady signal must look steady, not like its noise magnified.
   const size = Math.max(high - low, 0.2 * Math.max(-low, high)) || 1;
   const middle = (low + high) / 2;
@@ -53,6 +70,10 @@ function fitting(
   return room > 3.2 * text.length ? text : null;
 }
 
+/** A sample of a line, for a legend. */
+export const keyOf = ({ style = "value", tone }) =>
+  h(`i.key.${style}`, { style: tone && `border-color: var(--${tone})` });
+
 function axisOptions(more) {
   const grid = { stroke: () => colour("grid"), width: 1 };
   return {
@@ -68,14 +89,15 @@ function axisOptions(more) {
 /**
  * `lines` holds `{ label?, style?, value(row) }`, and `band` is `{ low(row), high(row), whole? }`,
  * all canonical. `draw` takes `rows`, each with its `x`, the range `from` and `to`, more values to
- * `include` on the axis, and what to paint `under` and `over` the lines.
+ * `include` on the axis, what to paint `under` and `over` the lines, and a `description` of that.
  */
 export function chart({ title, measure, lines, band, axis, height, sync, onzoom, xSpace = 80 }) {
   const readers = [...lines.map((line) => line.value), ...(band ? [band.high, band.low] : [])];
   const readings = lines.map(() => h("b"));
   const moment = h("span.moment");
-  const key = (style, text, reading) => h("span", {}, text && h(`i.key.${style}`), text, reading);
-  const keys = lines.map((line, i) => key(line.style ?? "value", line.label, readings[i]));
+  const keys = lines.map((line, i) =>
+    h("span", {}, line.label && keyOf(line), line.label, readings[i]),
+  );
   const area = h("div.plot", {
     role: "img",
     "aria-label": `Chart of ${title}`,
@@ -143,7 +165,7 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
       ...readers.map((_, i) => ({
         pxAlign: 0,
         points: { show: false },
-        ...(lines[i] ? STYLES[lines[i].style ?? "value"] : { stroke: "transparent", width: 1 }),
+        ...(lines[i] ? styleOf(lines[i]) : { stroke: "transparent", width: 1 }),
       })),
     ],
     bands: band
@@ -180,6 +202,7 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
     node,
     draw(next) {
       scene = next;
+      area.setAttribute("aria-description", scene.description ?? "");
       render();
     },
     close() {

@@ -46,23 +46,16 @@ export function inPlantUnits(csv, status) {
   return `\ufeff${[headings, ...lines].join("\r\n")}\r\n`;
 }
 
-/** `what` is "history" or "events". */
-export function downloadButton(name, what, query, convert = (text) => text) {
-  const node = button([icon("download"), "CSV"], download, {
-    "aria-label": `Download ${what} as CSV`,
-  });
+/** `fetchFile()` resolves to the file's name and its text. */
+function fileButton(text, description, fetchFile) {
+  const node = button([icon("download"), text], download, { "aria-label": description });
 
   async function download() {
     node.disabled = true;
     try {
-      const { text } = await request(route(name, what), {
-        query: { ...query(), format: "csv" },
-        seconds: 300,
-      });
-      const href = URL.createObjectURL(
-        new Blob([convert(text, statusOf(name))], { type: "text/csv" }),
-      );
-      h("a", { href, download: `${name}-${what}.csv` }).click();
+      const [name, content] = await fetchFile();
+      const href = URL.createObjectURL(new Blob([content], { type: "text/csv" }));
+      h("a", { href, download: name }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
     } catch (error) {
       toast(`No download. ${capital(error.message)}.`, "warning");
@@ -71,4 +64,25 @@ export function downloadButton(name, what, query, convert = (text) => text) {
     }
   }
   return node;
+}
+
+const csvOf = async (path, query) =>
+  (await request(path, { query: { ...query, format: "csv" }, seconds: 300 })).text;
+
+/** `what` is "history" or "events". */
+export function downloadButton(name, what, query, convert = (text) => text) {
+  return fileButton("CSV", `Download ${what} as CSV`, async () => [
+    `${name}-${what}.csv`,
+    convert(await csvOf(route(name, what), query()), statusOf(name)),
+  ]);
+}
+
+/** Where people write decimal commas, their spreadsheets expect them too. */
+export function dailyButton(names, query) {
+  const decimal = (0.5).toLocaleString().includes(",") ? "comma" : "point";
+  return fileButton("Daily table", "Download the daily table", async () => [
+    names().length === 1 ? `${names()[0]}-daily.csv` : "daily.csv",
+    // Reading the answer as text has dropped its byte order mark.
+    `\ufeff${await csvOf("daily", { ...query(), reactor: names(), decimal })}`,
+  ]);
 }

@@ -21,8 +21,8 @@ export function stretchesOf(rows) {
 }
 
 /** A state shows in the strip itself, and these others would only crowd it. */
-export const isMarked = ({ kind }) =>
-  !["state", "alarm_cleared", "acknowledge", "sample", "dose"].includes(kind);
+export const isMarked = ({ kind, note }) =>
+  note || !["state", "alarm_cleared", "acknowledge", "sample", "dose"].includes(kind);
 
 /** Marks that would overlap become one, which has the look of the weightiest. */
 function cluster(events, place) {
@@ -68,12 +68,13 @@ export function lane(axis) {
     (mark) => {
       const stories = mark.events.map((event) => ({
         ...describe(event, mark.status),
+        note: event.note,
         when: axis.moment(event.x),
       }));
       const lead = stories.reduce((a, b) => (b.weight > a.weight ? b : a));
       const text = stories
         .slice(-8)
-        .map((each) => `${each.when}: ${each.text}`)
+        .map((each) => `${each.when}: ${each.text}${each.note ? `: “${each.note}”` : ""}`)
         .join("\n");
       const caption = h("span");
       const part = h(

@@ -1,4 +1,4 @@
-// What is drawn on a chart beside its lines: shaded stretches, events and limits.
+// What is drawn on a chart beside its lines: shaded stretches, events, limits and samples.
 
 export const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
@@ -53,18 +53,27 @@ export function paint(plot, draw) {
       );
       if (text) write(text, px(x) - 5 * ratio, top + 8 * ratio, "right");
     },
-    level(y, text, dash = [2, 3]) {
+    level(y, text, dash = [2, 3], tone = "quiet", row = 0) {
+      if (py(y) < top - ratio || py(y) > top + height + ratio) return;
       line(
         [
           [left, py(y)],
           [left + width, py(y)],
         ],
-        "quiet",
+        tone,
         dash,
       );
-      write(text, left + 5 * ratio, py(y) - 7 * ratio, "left");
+      write(text, left + (5 + 105 * row) * ratio, py(y) - 7 * ratio, "left");
     },
-    dot(x, y, tone) {
+    /** `points` holds `[x, low, high]`. */
+    band(points, tone) {
+      ctx.beginPath();
+      for (const [x, low] of points) ctx.lineTo(px(x), py(low));
+      for (const [x, , high] of points.toReversed()) ctx.lineTo(px(x), py(high));
+      Object.assign(ctx, { fillStyle: colour(tone), globalAlpha: 0.2 }).fill();
+      ctx.globalAlpha = 1;
+    },
+    dot(x, y, tone, radius = 5.5) {
       Object.assign(ctx, {
         fillStyle: colour(tone),
         strokeStyle: colour("card"),
@@ -72,7 +81,7 @@ export function paint(plot, draw) {
       });
       ctx.setLineDash([]);
       ctx.beginPath();
-      ctx.arc(px(x), py(y), 5.5 * ratio, 0, 2 * Math.PI);
+      ctx.arc(px(x), py(y), radius * ratio, 0, 2 * Math.PI);
       ctx.fill();
       ctx.stroke();
     },

@@ -1,8 +1,8 @@
 // Which charts a reactor has.
 
 import { estimatesOf, SPREAD } from "../estimates.js";
-import { label } from "../format.js";
-import { measureOf } from "../units.js";
+import { count, signalLabel } from "../format.js";
+import { loadingKey, measureOf, plain } from "../units.js";
 
 /** The signal that is controlled, or else the one that tells most about the reactor. */
 export function leadSignal(status) {
@@ -23,31 +23,135 @@ export function mainSignals(status) {
 export const setpointIn = (row, signal) =>
   (row.controlled ?? signal) === signal ? row.setpoint : null;
 
-function signalPanel(status, name) {
-  const controlled = name === status.law.signal;
-  const lines = [{ label: controlled ? "Measured" : null, value: (row) => row[name] }];
-  if (controlled)
-    lines.push({ label: "Set-point", style: "target", value: (row) => setpointIn(row, name) });
-  return { title: label(name), measure: measureOf(status.signals[name]), lines };
+const LIMITS = {
+  warning: ["warning", "warning-fill"],
+  trip: ["trip", "trip-fill"],
+  guard: ["guard cuts", "quiet"],
+  guard_stop: ["guard stops", "quiet"],
+};
+/** More doses than this are too thin to see, and become a bar a day. */
+const MOST_BARS = 200;
+
+/** The limits lie ever further from the usual, and only the first must be on the axis. */
+function limitsOf({ limits, value }) {
+  const distance = (limit) => Math.abs(limit.value - (value ?? 0));
+  return limits
+    .toSorted((a, b) => distance(a) - distance(b))
+    .map(({ kind, value }, i) => ({
+      value,
+      text: LIMITS[kind][0],
+      tone: LIMITS[kind][1],
+      far: i > 0,
+    }));
 }
 
-function feedPanel({ pump, plan }) {
+function signalPanel(status, name) {
+  const [signal, controlled] = [status.signals[name], name === status.law.signal];
+  const title = signal.manual ? "In use" : controlled ? "Measured" : null;
   const lines = [
-    { label: "At the pump", style: "second", value: (row) => row.feed },
-    { label: "Written", value: (row) => (row.state === "shadow" ? null : row.output) },
+    { label: title, style: signal.manual ? "second" : "value", value: (row) => row[name] },
+  ];
+  if (controlled)
+    lines.push({ label: "Set-point", style: "target", value: (row) => setpointIn(row, name) });
+  return {
+    key: name,
+    title: signalLabel(status, name),
+    measure: measureOf(signal),
+    lines,
+    limits: limitsOf(signal),
+    samples: signal.manual && name,
+  };
+}
+
+/** A feed that is shown in VS or COD goes by the batch of its own time, not by today's. */
+function byBatch({ pump, loading, output }, read) {
+  const key = loadingKey(pump.plant_unit);
+  const content = (row) => (row?.[key] && row.output ? row[key] / row.output : null);
+  const today = content({ ...loading, output });
+  return (row) => {
+    const feed = read(row);
+    return feed && today && content(row) ? (feed * content(row)) / today : feed;
+  };
+}
+
+function feedPanel(status) {
+  const { pump, plan, dose } = status;
+  const asked = (row) => (row.state === "shadow" ? null : row.output);
+  const lines = [
+    plan != null && { label: "Plan", style: "target", value: (row) => row.plan },
+    {
+      label: dose ? "Asked" : "At the pump",
+      style: "second",
+      value: dose ? asked : (row) => row.feed,
+    },
+    { label: dose ? "Fed" : "Written", value: dose ? (row) => row.feed : asked },
     {
       label: "Would write",
       style: "proposal",
       value: (row) => (row.state === "shadow" ? row.output : null),
     },
   ];
-  if (plan != null) lines.unshift({ label: "Plan", style: "target", value: (row) => row.plan });
+  const limits = [
+    { text: "min", value: pump.min },
+    { text: "max", value: pump.max, far: plan != null },
+  ];
   return {
     title: "Feed",
     measure: measureOf(pump),
-    lines,
-    limits: { min: pump.min, max: pump.max },
+    lines: lines.filter(Boolean).map((line) => ({ ...line, value: byBatch(status, line.value) })),
+    limits: limits.filter(({ value }) => value),
+    fromZero: true,
   };
+}
+
+function barsOf(doses, axis) {
+  if (doses.length <= MOST_BARS) return { rows: doses, description: count(doses.length, "dose") };
+  const days = new Map();
+  for (const { x, amount } of doses) days.set(axis.noon(x), (days.get(axis.noon(x)) ?? 0) + amount);
+  const rows = [...days].map(([x, amount]) => ({ x, daily: amount }));
+  return { rows, description: `${count(doses.length, "dose")} on ${count(rows.length, "day")}` };
+}
+
+const dosePanel = ({ dose }) => ({
+  title: "Doses",
+  measure: measureOf(dose),
+  lines: [
+    { label: "Each dose", style: "bars", value: (row) => row.amount },
+    { label: "Sum of each day", style: "bars", value: (row) => row.daily },
+  ],
+  barsOf,
+  fromZero: true,
+  height: 90,
+});
+
+/** The logbook's figures that this reactor's feedstock gives. */
+export function figuresOf({ loading, signals }) {
+  const has = (key) => loading?.parts.every((part) => part[key] != null);
+  return [
+    has("vs") && { key: "loading_rate", title: "Loading rate", unit: "gVS/L/d" },
+    has("cod") && { key: "cod_loading_rate", title: "COD loading rate", unit: "kgCOD/m3/d" },
+    (has("vs") || has("cod")) &&
+      signals.methane && {
+        key: "methane_yield",
+        title: "Methane yield of 7 days",
+        unit: has("vs") ? "NL/kg VS" : "NL/kg COD",
+      },
+  ].filter(Boolean);
+}
+
+/** No feed gives more than fat does. A week with next to no feed has a quotient, but no yield. */
+export const plausibleYield = (value) => (value <= 1100 ? value : null);
+
+/** A row's loading rate is that of the feed that was asked for. This is that of what was fed. */
+export function loadingFed(row, key) {
+  if (row[key] == null || row.feed == null) return null;
+  return row.output ? (row[key] * row.feed) / row.output : row.feed ? null : 0;
+}
+
+function figurePanel({ key, title, unit }) {
+  const value = (row) =>
+    key === "methane_yield" ? plausibleYield(row[key]) : loadingFed(row, key);
+  return { key, title, measure: plain(unit), lines: [{ value }], fromZero: true };
 }
 
 function estimatePanel({ key, title, measure, deviation }) {
@@ -63,7 +167,12 @@ export function panelsOf(status) {
   const main = mainSignals(status);
   const others = Object.keys(status.signals).filter((name) => !main.includes(name));
   return {
-    main: [...main.map((name) => signalPanel(status, name)), feedPanel(status)],
+    main: [
+      ...main.map((name) => signalPanel(status, name)),
+      feedPanel(status),
+      ...(status.dose ? [dosePanel(status)] : []),
+    ],
+    figures: figuresOf(status).map(figurePanel),
     signals: others.map((name) => signalPanel(status, name)),
     estimates: estimatesOf(status).map(estimatePanel),
   };

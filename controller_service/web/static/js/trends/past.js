@@ -1,4 +1,4 @@
-// The history and the events of the shown stretch of time. While it is live, only what is new is fetched.
+// All that is recorded of the shown stretch of time. While it is live, only what is new is fetched.
 
 import { call, route } from "../api.js";
 import { iso, unix } from "../format.js";
@@ -11,6 +11,7 @@ const POINTS = 700;
 function rowOf(status, x) {
   const { state, setpoint, output } = status;
   const row = { x, state, setpoint, output, feed: status.pump.feed, controlled: status.law.signal };
+  Object.assign(row, status.loading, { plan: status.plan });
   for (const [name, { value, quality }] of Object.entries(status.signals)) {
     row[name] = quality === "good" ? value : null;
   }
@@ -38,6 +39,8 @@ function withGaps(rows, restarts, isLong) {
 export function past(name, axis, shown, onnews) {
   let rows = [],
     events = [],
+    doses = [],
+    samples = [],
     whole = false,
     problem = null,
     edition = 0;
@@ -58,18 +61,26 @@ export function past(name, axis, shown, onnews) {
       : POINTS;
     let found;
     try {
-      found = [
-        await call(route(name, "history"), { query: { start, end, points } }),
-        await call(route(name, "events"), { query: { start, end } }),
-      ];
+      const hasLab = Object.values(status.signals).some(({ manual }) => manual);
+      const ask = (what, query) => call(route(name, what), { query });
+      // A dose may be amended, so the last one is fetched again.
+      const dosesFrom = more && doses.length ? doses.at(-1).time : start;
+      found = await Promise.all([
+        ask("history", { start, end, points }),
+        ask("events", { start, end, routine: false }),
+        status.dose ? ask("doses", { start: dosesFrom, end }) : [],
+        hasLab ? ask("samples") : [],
+      ]);
     } catch (error) {
       [whole, problem] = [false, error.message];
       throw error;
     }
     if (asked !== edition) return;
-    const [newRows, newEvents] = found.map((records) =>
-      records.map((record) => ({ ...record, x: axis.of(record) })),
+    const [newRows, newEvents, newDoses, results] = found.map((records) =>
+      records.map((record) => ({ ...record, x: axis.of({ time: record.sampled_at, ...record }) })),
     );
+    doses = [...(more ? doses.slice(0, -1).filter(({ x }) => x >= from) : []), ...newDoses];
+    samples = results.filter(({ withdrawn }) => !withdrawn);
     rows = more
       ? [
           ...rows.filter((row, i) => (rows[i + 1] ?? row).x >= from || i === rows.length - 1),
@@ -100,11 +111,14 @@ export function past(name, axis, shown, onnews) {
         (row, i) => (all[i + 1] ?? row).x >= from && (all[i - 1] ?? row).x <= to,
       );
       const period = axis.dates ? status.period * 86400 : axis.seconds(status.period);
-      const longest = Math.max(3 * step(), 3 * period, 3 * status.scan * 86400, 180);
+      const longest = Math.max(5 * step(), 3 * period, 3 * status.scan * 86400, 180);
+      const isShown = ({ x }) => from <= x && x <= to;
       const restarts = events.filter((event) => event.kind === "start").map((event) => event.x);
       return {
         rows: withGaps(near, restarts, (span) => axis.seconds(span) > longest),
-        events: events.filter((event) => from <= event.x && event.x <= to),
+        events: events.filter(isShown),
+        doses: doses.filter(isShown),
+        samples: samples.filter(isShown),
         loaded: whole,
         problem,
       };

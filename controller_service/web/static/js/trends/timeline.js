@@ -9,10 +9,23 @@ const spans = (table, day) => Object.entries(table).map(([text, days]) => [days 
 const wall = {
   dates: true,
   spans: spans(
-    { "10 min": 1 / 144, "1 h": 1 / 24, "6 h": 1 / 4, "1 d": 1, "7 d": 7, "30 d": 30, "6 mo": 183 },
+    {
+      "10 min": 1 / 144,
+      "1 h": 1 / 24,
+      "6 h": 1 / 4,
+      "1 d": 1,
+      "7 d": 7,
+      "30 d": 30,
+      "6 mo": 183,
+      "1 yr": 365,
+    },
     DAY,
   ),
+  day: DAY,
   usual: DAY,
+  usualWithDoses: 7 * DAY,
+  noon: (x) => new Date((x + 60) * 1000).setHours(12, 0, 0, 0) / 1000,
+  ofDay: (row) => new Date(`${row.date}T12:00`) / 1000,
   shortest: 10,
   of: (record) => unix(record.time),
   scanned: (status) => unix(status.scanned_at),
@@ -34,9 +47,16 @@ const plantMoment = (days) => `Day ${Math.floor(days + 1 / 2880)}, ${hourOf(days
 function plant(speed) {
   const seconds = (span) => (span * DAY) / speed;
   return {
-    spans: spans({ "6 h": 1 / 4, "1 d": 1, "7 d": 7, "14 d": 14, "30 d": 30, "6 mo": 183 }, 1),
+    spans: spans(
+      { "6 h": 1 / 4, "1 d": 1, "7 d": 7, "14 d": 14, "30 d": 30, "6 mo": 183, "1 yr": 365 },
+      1,
+    ),
     steps: [1 / 144, 1 / 48, 1 / 24, 1 / 8, 1 / 4, 1 / 2, 1, 2, 5, 10, 20, 50, 100, 1000],
+    day: 1,
     usual: 14,
+    usualWithDoses: 30,
+    noon: (x) => Math.floor(x + 1 / 1440) + 0.5,
+    ofDay: (row) => row.day + 0.5,
     shortest: 1 / 24,
     of: (record) => record.plant_time,
     scanned: (status) => status.plant_time,

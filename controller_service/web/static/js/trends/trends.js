@@ -2,10 +2,10 @@
 
 import { card, h, keyedList, setText } from "../dom.js";
 import { SPREAD } from "../estimates.js";
-import { exact, iso } from "../format.js";
+import { count, exact } from "../format.js";
 import { healthOf, lookOf } from "../health.js";
 import { chart } from "./chart.js";
-import { downloadButton, inPlantUnits } from "./download.js";
+import { dailyButton, downloadButton, inPlantUnits } from "./download.js";
 import { isMarked, lane, stretchesOf } from "./lane.js";
 import { panelsOf } from "./panels.js";
 import { past } from "./past.js";
@@ -22,6 +22,7 @@ export function trends(first) {
   const axis = timeline();
   const view = timeWindow(
     axis,
+    first.dose ? axis.usualWithDoses : axis.usual,
     () => axis.now(status),
     () => {
       record.reload();
@@ -32,22 +33,47 @@ export function trends(first) {
   const strip = lane(axis);
   const [caption, remark] = [h("span.hint"), h("p.remark")];
 
-  function makeChart(panel, size) {
-    const made = chart({ ...panel, ...size, axis, sync: "trends", onzoom: view.zoom });
+  function makeChart(first, size) {
+    const made = chart({
+      ...size,
+      ...first,
+      lines: first.lines.map((line, i) => ({ ...line, value: (row) => panel.lines[i].value(row) })),
+      axis,
+      sync: "trends",
+      onzoom: view.zoom,
+    });
+    let panel = first;
     return {
       ...made,
-      update({ limits = {}, measure }) {
-        const levels = Object.entries(limits).map(([name, value]) => [
-          name,
-          value / measure.factor,
-        ]);
-        const over = (pen) =>
-          levels.forEach(([name, y]) => y && pen.level(y, `${name} ${exact(y, 4)}`));
+      update(next) {
+        const { limits = [], measure, barsOf, fromZero } = (panel = next);
+        const levels = limits.map((limit) => ({ ...limit, y: limit.value / measure.factor }));
+        const dots = scene.samples
+          .filter(({ signal }) => signal === panel.samples)
+          .map((sample) => ({ ...sample, y: sample.value / measure.factor }));
+        const name = ({ text, y }) => `${text} ${exact(y, 4)}`;
+        const over = (pen) => {
+          levels.forEach((level, i) => pen.level(level.y, name(level), [2, 3], level.tone, i % 2));
+          for (const { x, y, doubtful } of dots)
+            pen.dot(x, y, doubtful ? "warning-fill" : "line", dots.length > 60 ? 3 : 4.5);
+        };
         const under = (pen) => {
           scene.under(pen);
           if (size === LARGE) for (const { x } of scene.uprights) pen.upright(x, "faint");
         };
-        made.draw({ ...scene, under, over, include: levels.map(([, y]) => y) });
+        const include = [...levels.filter(({ far }) => !far), ...dots].map(({ y }) => y);
+        const told = [
+          ...(panel.samples ? [count(dots.length, "lab sample")] : []),
+          ...levels.map(name),
+        ];
+        made.draw({
+          ...scene,
+          under,
+          over,
+          include: fromZero ? [0, ...include] : include,
+          description: told.join(", "),
+          ...barsOf?.(scene.doses, axis),
+        });
       },
     };
   }
@@ -61,11 +87,13 @@ export function trends(first) {
 
   const groups = {
     main: group("div.charts", LARGE),
+    figures: group("div.small-charts", SMALL),
     signals: group("div.small-charts", SMALL),
     estimates: group("div.small-charts", SMALL),
   };
   const bands = h("p.hint", {}, `Bands are ±${SPREAD} standard deviations.`);
   const cards = {
+    figures: card("Loading and yield", groups.figures.node),
     signals: card("Other signals", groups.signals.node),
     estimates: card("Estimates", bands, groups.estimates.node),
   };
@@ -73,7 +101,7 @@ export function trends(first) {
 
   function draw() {
     const { live } = healthOf(status);
-    const { rows, events, loaded, problem } = record.read(status, live);
+    const { rows, events, doses, samples, loaded, problem } = record.read(status, live);
     const { from, to, following } = view.shown(rows[0]?.x);
     const [stretches, marked] = [stretchesOf(rows), events.filter(isMarked)];
     const under = (pen) => {
@@ -82,7 +110,15 @@ export function trends(first) {
         if (level !== "normal") pen.shade(each.from, each.to, `${level}-wash`);
       }
     };
-    scene = { rows, from, to, under, uprights: marked.length <= MOST_UPRIGHTS ? marked : [] };
+    scene = {
+      rows,
+      doses,
+      samples,
+      from,
+      to,
+      under,
+      uprights: marked.length <= MOST_UPRIGHTS ? marked : [],
+    };
 
     const panels = panelsOf(status);
     // With the plant out of reach the status has no estimates, but their past is still of use.
@@ -106,18 +142,12 @@ export function trends(first) {
     );
   }
 
-  function range() {
-    const { from, to, following } = view.shown();
-    return {
-      start: iso(Math.max(axis.toUnix(from, status), 0)),
-      end: following ? null : iso(axis.toUnix(to, status)),
-    };
-  }
-
+  const range = () => view.query(status);
   const tools = h(
     "div.tools",
     {},
     view.node,
+    dailyButton(() => [status.name], range),
     downloadButton(status.name, "history", range, inPlantUnits),
   );
   return {

@@ -2,7 +2,7 @@
 
 import { h, setText } from "../dom.js";
 import { count } from "../format.js";
-import { worst } from "../health.js";
+import { levelOf, worst } from "../health.js";
 import { icon, setIcon } from "../icons.js";
 
 export function chip(selector = "span.chip") {
@@ -21,6 +21,6 @@ export function chip(selector = "span.chip") {
 }
 
 export function alarmLook({ alarms }) {
-  const level = worst(alarms.map((alarm) => alarm.severity));
+  const level = worst(alarms.map(levelOf));
   return alarms.length ? { level, icon: level, word: count(alarms.length, "alarm") } : null;
 }

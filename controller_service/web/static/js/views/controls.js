@@ -7,7 +7,7 @@ import { modeDialog } from "../dialogs/mode.js";
 import { setpointDialog } from "../dialogs/setpoint.js";
 import { tuningDialog } from "../dialogs/tuning.js";
 import { button, card, h, keyedList, segments, setText } from "../dom.js";
-import { capital, label, NOTHING, number } from "../format.js";
+import { capital, label, NOTHING, number, signalLabel } from "../format.js";
 import { service, statusOf } from "../service.js";
 import { toast } from "../toast.js";
 import { amount, measureOf, setting } from "../units.js";
@@ -82,13 +82,19 @@ export function signalCard(first) {
     const enter =
       manual &&
       actionButton("Enter", () => labDialog(statusOf(first.name), name), {
-        "aria-label": `Enter a lab result for ${label(name)}`,
+        "aria-label": `Enter a lab result for ${signalLabel(first, name)}`,
       });
     const show = () =>
       resultsDialog(statusOf(first.name), name).catch((e) => toast(e.message, "trip"));
     const list =
-      manual && button("Results", show, { "aria-label": `Lab results of ${label(name)}` });
-    return { name, value, remark, node: line([label(name), remark], value, list, enter) };
+      manual &&
+      button("Results", show, { "aria-label": `Lab results of ${signalLabel(first, name)}` });
+    return {
+      name,
+      value,
+      remark,
+      node: line([signalLabel(first, name), remark], value, list, enter),
+    };
   });
   const node = card(
     "Signals",

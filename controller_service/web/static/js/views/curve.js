@@ -2,7 +2,7 @@
 
 import { call, route } from "../api.js";
 import { card, h, segments, setText } from "../dom.js";
-import { exact, label, number } from "../format.js";
+import { exact, number, signalLabel } from "../format.js";
 import { repeat } from "../repeat.js";
 import { chart } from "../trends/chart.js";
 import { mainSignals } from "../trends/panels.js";
@@ -28,7 +28,7 @@ export function curveCard(first) {
     signal = name;
     plot?.close();
     plot = chart({
-      title: `${label(name)} against feed`,
+      title: `${signalLabel(first, name)} against feed`,
       measure: measureOf(first.signals[name]),
       height: 170,
       xSpace: 50,
@@ -83,7 +83,7 @@ export function curveCard(first) {
       offered = names.join();
       tabs = segments(
         "Signal on the curve",
-        names.map((name) => [name, label(name)]),
+        names.map((name) => [name, signalLabel(status, name)]),
         choose,
       );
       choice.replaceChildren(names.length > 1 ? tabs.node : "");

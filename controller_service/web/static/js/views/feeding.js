@@ -1,13 +1,12 @@
-// Doses, loading and the programme, for a reactor that has them.
+// The plan, doses and loading, for a reactor that has them.
 
 import { actionButton } from "../actions.js";
-import { change, route } from "../api.js";
 import { batchDialog, doseDialog } from "../dialogs/feeding.js";
+import { planDialog } from "../dialogs/plan.js";
 import { card, h, setText } from "../dom.js";
-import { capital, duration, label, NOTHING } from "../format.js";
+import { duration, label, NOTHING } from "../format.js";
 import { statusOf } from "../service.js";
-import { toast } from "../toast.js";
-import { amount, measureOf, plain } from "../units.js";
+import { amount, measureOf, plain, planMeasure, setting } from "../units.js";
 
 const DOSES = {
   none: "None in this interval",
@@ -18,7 +17,6 @@ const DOSES = {
   ended: "Ended early",
   missed: "Missed",
 };
-const STEERING = { ready: "start", running: "pause", paused: "resume" };
 
 /** `read(status)` gives its value and its remark, or nothing to hide the line. */
 function figure(title, read, action) {
@@ -50,11 +48,9 @@ function todayLine({ dose }) {
   return dose && [amount(dose.fed_today, measure), `Plan ${amount(dose.planned_today, measure)}`];
 }
 
-function programmeLine({ programme }) {
-  if (!programme) return null;
-  const { status, step, of, waits_for } = programme;
-  const remark = status === "running" && waits_for ? `Waits for ${waits_for}` : capital(status);
-  return [step ? `Step ${step} of ${of}` : `${of} steps`, remark];
+function planLine(status) {
+  const { feed_key, parameters } = status.law;
+  return feed_key && [setting(parameters[feed_key], planMeasure(status))];
 }
 
 const loading =
@@ -65,10 +61,8 @@ const loading =
 export function feedingCard(first) {
   const now = () => statusOf(first.name);
   const confirm = actionButton("Confirm", () => doseDialog(now()));
-  const steer = actionButton("", async () => {
-    const action = STEERING[now().programme.status];
-    const after = await change("POST", route(first.name, "programme", action), {});
-    toast(`The programme is ${after.programme.status}.`);
+  const replan = actionButton("Change", () => planDialog([now()]), {
+    "aria-label": "Change the plan",
   });
   const parts = first.loading?.parts ?? [];
   const basis = parts.every((part) => part.vs != null) ? "vs" : "cod";
@@ -81,9 +75,9 @@ export function feedingCard(first) {
     ),
   );
   const lines = [
+    figure("Plan", planLine, replan),
     figure("Dose", doseLine, confirm),
     figure("Fed today", todayLine),
-    figure("Programme", programmeLine, steer),
     figure("Loading rate", loading("loading_rate", "gVS/L/d")),
     figure("COD loading rate", loading("cod_loading_rate", "kgCOD/m3/d")),
     figure("Retention time", loading("retention_time", "d")),
@@ -97,12 +91,10 @@ export function feedingCard(first) {
   return {
     node,
     update(status, live) {
-      const { dose, programme } = status;
-      node.hidden = !(dose || programme || status.loading);
+      const { dose } = status;
+      node.hidden = !(dose || status.plan != null || status.loading);
       confirm.hidden = !(dose?.by === "hand" && ["due", "given"].includes(dose.status));
       setText(confirm, dose?.status === "given" ? "Amend" : "Confirm");
-      steer.hidden = !STEERING[programme?.status];
-      setText(steer, capital(STEERING[programme?.status] ?? ""));
       for (const line of lines) line.update(status, live);
     },
   };

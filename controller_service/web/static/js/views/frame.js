@@ -1,12 +1,34 @@
-// What stands above every view: who is signed in, and whether the service answers.
+// What stands above every view: the way to the others, who is signed in, and whether the service answers.
 
 import { askForToken } from "../dialogs/signin.js";
 import { button, h, setText } from "../dom.js";
 import { capital, clock, duration } from "../format.js";
+import { healthOf, levelOf, worst } from "../health.js";
 import { icon } from "../icons.js";
 import { readOnly, service, signOut, silence } from "../service.js";
 
+const VIEWS = { "#/": "Reactors", "#/round": "Round", "#/trends": "Trends", "#/alarms": "Alarms" };
+
+function navigation() {
+  const links = Object.entries(VIEWS).map(([href, text]) => h("a", { href }, text));
+  const badge = h("b.badge");
+  links.at(-1).append(badge);
+  const node = h("nav.views", { "aria-label": "Views" }, links);
+  return {
+    node,
+    update() {
+      const here = location.hash in VIEWS ? location.hash : "#/";
+      const alarms = (service.reactors ?? []).flatMap((status) => healthOf(status).alarms);
+      node.hidden = !service.reactors;
+      for (const link of links) link.ariaCurrent = link.hash === here ? "page" : null;
+      badge.dataset.level = worst(alarms.map(levelOf));
+      setText(badge, alarms.length ? String(alarms.length) : "");
+    },
+  };
+}
+
 export function frame() {
+  const views = navigation();
   const [pace, contact, who] = [h("span.pace"), h("span.contact"), h("span.who")];
   const demo = h("span.demo", { hidden: true }, "Demo", pace);
   const session = button("", () => (service.about?.caller ? signOut() : askForToken()));
@@ -25,6 +47,7 @@ export function frame() {
     "header.top",
     {},
     h("a.brand", { href: "#/" }, h("img", { src: "static/icon.svg", alt: "" }), "digester-control"),
+    views.node,
     demo,
     contact,
     h("a.api", { href: "docs" }, "API"),
@@ -39,6 +62,7 @@ export function frame() {
 
   function update() {
     const { about, lost, locked, refusal, reactors } = service;
+    views.update();
     demo.hidden = !about?.demo;
     setText(pace, about?.speed > 1 ? ` · a day in ${duration(1 / about.speed)}` : "");
     setText(contact, reactors && !lost ? `Updated ${clock(service.time)}` : "");

@@ -1,6 +1,8 @@
 // The latest events, or of those only the audit trail: who changed what, and why.
 
+import { actionButton } from "../actions.js";
 import { call, route } from "../api.js";
+import { noteDialog } from "../dialogs/note.js";
 import { button, h, keyedList, segments } from "../dom.js";
 import { describe } from "../events.js";
 import { icon } from "../icons.js";
@@ -66,6 +68,7 @@ export function eventLog(name) {
     "div.tools",
     {},
     filter.node,
+    actionButton("Add a note", () => noteDialog(statusOf(name))),
     downloadButton(name, "events", () => ({ audit, limit: MOST })),
   );
   return {

@@ -1,7 +1,7 @@
 // Every reactor at a glance. Rows keep the config's order: none may move under a finger aimed at Stop.
 
 import { stopButton } from "../actions.js";
-import { h, keyedList, setText } from "../dom.js";
+import { addressOf, h, keyedList, setText } from "../dom.js";
 import { count } from "../format.js";
 import { healthOf, needsAttention, worst } from "../health.js";
 import { service } from "../service.js";
@@ -10,7 +10,6 @@ import { alarmLook, chip } from "./chips.js";
 import { readouts } from "./readouts.js";
 
 const SEARCH_FROM = 9;
-const addressOf = (name) => `#/reactors/${encodeURIComponent(name)}`;
 
 function row(first, sparkline) {
   const [state, alarms, reason] = [chip(), chip(), h("p.reason")];
@@ -63,7 +62,7 @@ function shortcut({ status }) {
 
 function headline(total, unwell) {
   if (service.lost) return `${count(total, "reactor")}, state unknown`;
-  if (!unwell) return `${count(total, "reactor")}, no active alarms`;
+  if (!unwell) return `${count(total, "reactor")}, none needs attention`;
   return `${unwell} of ${count(total, "reactor")} ${unwell === 1 ? "needs" : "need"} attention`;
 }
 
@@ -106,7 +105,7 @@ export function overview() {
     const wanted = search.value.trim().toLowerCase();
     const all = service.reactors.map((status) => {
       const health = healthOf(status);
-      const words = `${status.name} ${status.title} ${health.state.word} ${health.alarms.length ? "alarm" : ""}`;
+      const words = `${status.name} ${status.title} ${status.group ?? ""} ${health.state.word} ${health.alarms.length ? "alarm" : ""}`;
       return { status, health, found: words.toLowerCase().includes(wanted) };
     });
     const unwell = all.filter(({ health }) => needsAttention(health));

@@ -1,17 +1,15 @@
 // What a law that plans is going to feed, and what it expects of that.
 
 import { card, h } from "../dom.js";
-import { exact, label } from "../format.js";
+import { exact, signalLabel } from "../format.js";
 import { chart } from "../trends/chart.js";
-import { measureOf } from "../units.js";
+import { measureOf, planMeasure } from "../units.js";
 
 const ahead = (days, hours) => (hours ? `${exact(24 * days, 3)} h` : `${exact(days, 3)} d`);
 
 function planChart(status, name, latest) {
   const isFeed = name === "output";
-  const measure = isFeed
-    ? { ...measureOf(status.pump), factor: status.law.feed_factor }
-    : measureOf(status.signals[name]);
+  const measure = isFeed ? planMeasure(status) : measureOf(status.signals[name]);
   const lines = [{ value: ({ i }) => latest.plan[name][i] }];
   if (name === status.law.signal && "setpoint" in latest.plan) {
     const following = ({ i }) => latest.plan.setpoint[i + 1] ?? latest.plan.setpoint[i];
@@ -19,7 +17,7 @@ function planChart(status, name, latest) {
   }
   const hours = latest.plan.time.at(-1) < 3;
   return chart({
-    title: isFeed ? "Feed" : label(name),
+    title: isFeed ? "Feed" : signalLabel(status, name),
     measure,
     height: 110,
     xSpace: 50,

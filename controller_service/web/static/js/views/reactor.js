@@ -2,17 +2,19 @@
 
 import { stopButton } from "../actions.js";
 import { h, setText } from "../dom.js";
+import { capital } from "../format.js";
 import { healthOf, needsAttention, worst } from "../health.js";
 import { icon } from "../icons.js";
 import { service, statusOf } from "../service.js";
 import { trends } from "../trends/trends.js";
-import { alarmList } from "./alarms.js";
+import { reactorAlarms } from "./alarms.js";
 import { alarmLook, chip } from "./chips.js";
 import { controlCard, signalCard, upsetCard } from "./controls.js";
 import { curveCard } from "./curve.js";
 import { feedingCard } from "./feeding.js";
 import { eventLog } from "./log.js";
 import { planCard } from "./plan.js";
+import { programmeCard } from "./programme.js";
 import { readouts } from "./readouts.js";
 
 function othersLook(name) {
@@ -47,10 +49,15 @@ export function reactorView(first) {
     stopButton(first),
   );
 
-  const [alarms, values, charts] = [alarmList(name), readouts({ withMargin: true }), trends(first)];
-  const [control, feeding, plan, curve, signals, log] = [
+  const [alarms, values, charts] = [
+    reactorAlarms(name),
+    readouts({ withMargin: true }),
+    trends(first),
+  ];
+  const [control, feeding, programme, plan, curve, signals, log] = [
     controlCard(name),
     feedingCard(first),
+    programmeCard(first),
     planCard(),
     curveCard(first),
     signalCard(first),
@@ -69,6 +76,7 @@ export function reactorView(first) {
         {},
         control.node,
         feeding.node,
+        programme.node,
         service.about.demo && upsetCard(name),
         curve.node,
         signals.node,
@@ -86,12 +94,22 @@ export function reactorView(first) {
       state.update(health.state);
       count.update(alarmLook(health));
       others.update(othersLook(name));
-      setText(reason, health.state.reason);
-      for (const part of [alarms, values, control, feeding, plan, curve, signals, charts])
+      setText(reason, capital(health.state.reason));
+      for (const part of [
+        alarms,
+        values,
+        control,
+        feeding,
+        programme,
+        plan,
+        curve,
+        signals,
+        charts,
+      ])
         part.update(status, health.live);
     },
     close() {
-      for (const part of [charts, plan, curve, log]) part.close();
+      for (const part of [charts, programme, plan, curve, log]) part.close();
     },
   };
 }

@@ -2,7 +2,7 @@
 
 import { h, keyedList, setText } from "../dom.js";
 import { estimatesOf, SPREAD } from "../estimates.js";
-import { duration, label, number } from "../format.js";
+import { duration, number, signalLabel } from "../format.js";
 import { mainSignals } from "../trends/panels.js";
 import { amount, inUnit, measureOf, setting } from "../units.js";
 
@@ -26,7 +26,7 @@ export function signalReadout(status, name) {
   const controlled = name === status.law.signal && status.setpoint != null;
   return {
     key: `signal ${name}`,
-    title: label(name),
+    title: signalLabel(status, name),
     measure,
     value: good ? signal.value : null,
     level: good && !signal.doubtful ? "normal" : "warning",

@@ -1,0 +1,95 @@
+// One change for several reactors: one confirmation, and then a result for each.
+
+import { change, inTurns, route } from "../api.js";
+import { button, h, setText } from "../dom.js";
+import { capital, count } from "../format.js";
+import { healthOf } from "../health.js";
+import { icon, setIcon } from "../icons.js";
+import { refresh } from "../service.js";
+import { cancelButton, form, noteField, openDialog } from "./form.js";
+
+function row(status) {
+  const [shape, text] = [icon("info"), h("span")];
+  const node = h("li", { "data-reactor": status.name }, shape, h("b", {}, status.title), text);
+  return {
+    status,
+    node,
+    tell(words, level = "normal", name = "info") {
+      node.dataset.level = level;
+      setIcon(shape, name);
+      setText(text, words);
+    },
+  };
+}
+
+/**
+ * `intent(status)` says what is going to happen to a reactor. `check()` throws if a field is wrong.
+ * `act(status, note)` does it, and resolves to what has happened, or throws why it has not.
+ */
+export function groupDialog(statuses, { title, fields = [], verb, intent, check, act, onclose }) {
+  const [rows, note] = [statuses.map(row), noteField()];
+  const list = h(
+    "ul.outcomes",
+    {},
+    rows.map(({ node }) => node),
+  );
+  const foretell = () => rows.forEach((each) => each.tell(intent(each.status)));
+
+  async function submit() {
+    check?.();
+    const summary = h("p", { role: "status" }, "Working…");
+    const close = button("Close", () => dialog.close());
+    const buttons = h("div.buttons", {}, close);
+    let failed = 0;
+    // The fields are only hidden, so that what was typed can be corrected and tried again.
+    const results = h("form", {}, summary, list, buttons);
+    content.hidden = true;
+    content.after(results);
+    close.focus();
+    await inTurns(rows, async (each) => {
+      try {
+        each.tell(await act(each.status, note.read()), "normal", "cleared");
+      } catch (error) {
+        failed += 1;
+        each.tell(capital(error.message), "trip", "trip");
+      }
+    });
+    const done = `Done for ${rows.length - failed} of ${count(rows.length, "reactor")}.`;
+    setText(summary, failed ? `${done} See to the ${failed === 1 ? "other" : "others"}.` : done);
+    if (failed === rows.length) buttons.prepend(button("Back", () => back(results)));
+    refresh();
+  }
+
+  function back(results) {
+    note.node.before(list);
+    results.remove();
+    content.hidden = false;
+    foretell();
+  }
+
+  const content = form(
+    [...fields, list, note.node],
+    [cancelButton(), h("button.primary", {}, verb)],
+    submit,
+  );
+  const subject = statuses.length > 1 ? count(statuses.length, "reactor") : statuses[0].title;
+  const dialog = openDialog(title, content, { subject });
+  content.addEventListener("input", foretell);
+  if (onclose) dialog.addEventListener("close", onclose);
+  foretell();
+}
+
+export function groupModeDialog(statuses, mode) {
+  const stops = mode === "stop";
+  groupDialog(statuses, {
+    title: stops ? "Stop the feed" : "Switch to auto",
+    verb: stops ? "Stop" : "Confirm",
+    intent: (status) => `From ${status.mode} to ${mode}`,
+    async act(status, note) {
+      const after = await change("PUT", route(status.name, "mode"), { mode, note });
+      if (stops && !healthOf(after).live && after.dose?.by !== "hand")
+        throw new Error("Stop is stored, but the plant is out of reach. Check the pump there");
+      return stops ? "Stopped" : "In auto";
+    },
+  });
+}

@@ -1,0 +1,113 @@
+// The doses that are fed by hand: what to weigh out, to be ticked off or amended.
+
+import { actionButton } from "../actions.js";
+import { change, inTurns, route } from "../api.js";
+import { input } from "../dialogs/form.js";
+import { addressOf, card, h, keyedList, setText } from "../dom.js";
+import { capital, count, duration, exact } from "../format.js";
+import { healthOf } from "../health.js";
+import { icon } from "../icons.js";
+import { measureOf, setting, typedAmount } from "../units.js";
+
+const isDue = ({ dose }) => dose.status === "due" && dose.amount > 0;
+
+function remarkOf(status) {
+  const { dose, mode, output, plan } = status;
+  const next = dose.next_in == null ? "" : `, next in ${duration(dose.next_in)}`;
+  if (!healthOf(status).live) return ["unknown", "Not live: this may be out of date"];
+  if (dose.status === "given") return ["normal", `Fed${next}`];
+  if (dose.status !== "due")
+    return ["normal", mode === "shadow" ? "In shadow: no doses" : `None due${next}`];
+  if (!dose.amount) return ["warning", `Feed nothing${mode === "stop" ? ": stopped" : ""}`];
+  const isCut = plan && output < 0.995 * plan;
+  return isCut
+    ? ["warning", `Due: ${Math.round((100 * output) / plan)} % of the plan`]
+    : ["normal", "Due"];
+}
+
+/** It lasts for one dose, so that what was typed for one is never sent for the next. */
+function doseRow(first) {
+  let [status, edited, problem, busy] = [first, false, null, false];
+  const measure = measureOf(first.dose);
+  const entry = input({ inputmode: "decimal", "aria-label": `Dose of ${first.title}` });
+  const [remark, word] = [h("small", { role: "status" }), h("span")];
+  const tick = actionButton([icon("cleared"), word], send);
+  const node = h(
+    "li",
+    { "data-reactor": first.name },
+    h("div", {}, h("a", { href: addressOf(first.name) }, first.title), remark),
+    entry,
+    h("span.unit", {}, measure.unit),
+    tick,
+  );
+
+  async function send() {
+    const { number, amount: asked, status: state } = status.dose;
+    if (busy || (state === "given" && !edited)) return;
+    busy = true;
+    try {
+      const isAsked = state === "due" && entry.value === exact(asked / measure.factor, 4);
+      const body = { number, amount: isAsked ? null : typedAmount(entry.value, measure.unit) };
+      status = await change("POST", route(first.name, "dose"), body);
+      [edited, problem] = [false, null];
+    } catch (error) {
+      problem = capital(error.message);
+    }
+    busy = false;
+    update(status);
+  }
+
+  function update(next) {
+    const { dose } = (status = next);
+    const [given, open] = [dose.status === "given", ["due", "given"].includes(dose.status)];
+    const shown = open ? exact((given ? dose.given : dose.amount) / measure.factor, 4) : "";
+    const [level, text] = problem ? ["trip", problem] : remarkOf(status);
+    if (!edited && entry.value !== shown) entry.value = shown;
+    node.dataset.level = level;
+    node.classList.toggle("done", given && !edited);
+    setText(
+      remark,
+      edited && !given && !problem ? `${text}, ${setting(dose.amount, measure)}` : text,
+    );
+    setText(word, given ? (edited ? "Amend" : "Done") : "Fed");
+    tick.ariaLabel = `${word.textContent}: ${first.title}`;
+    [entry.disabled, tick.disabled] = [!open, !open || (given && !edited)];
+  }
+
+  entry.addEventListener("input", () => {
+    [edited, problem] = [true, null];
+    update(status);
+  });
+  entry.addEventListener("keydown", ({ key }) => key === "Enter" && tick.click());
+  return { node, update, send, isDue: () => isDue(status) };
+}
+
+export function doseList() {
+  const [list, summary, rows] = [h("ul.doses"), h("p.hint", { role: "status" }), new Set()];
+  const show = keyedList(
+    list,
+    ({ name, dose }) => `${name} ${dose.number}`,
+    (status) => {
+      const row = doseRow(status);
+      rows.add(row);
+      return { ...row, close: () => rows.delete(row) };
+    },
+  );
+  const due = () => [...rows].filter((row) => row.isDue());
+  const all = actionButton("Tick off all that are due", () => inTurns(due(), (row) => row.send()));
+  const node = card("Doses", summary, list, h("footer", {}, all));
+  return {
+    node,
+    update(statuses) {
+      const byHand = statuses.filter(({ dose }) => dose?.by === "hand");
+      const pumped = statuses.length - byHand.length;
+      show(byHand);
+      node.hidden = !byHand.length;
+      all.disabled = !due().length;
+      const others = pumped
+        ? ` ${count(pumped, "other reactor")} ${pumped === 1 ? "has" : "have"} a pump.`
+        : "";
+      setText(summary, `${due().length} of ${byHand.length} due.${others}`);
+    },
+  };
+}
