@@ -55,7 +55,7 @@ tracking: $(VENV)/.bench ## Only its race with do-mpc
 bench: $(VENV)/.dev ## Measure speed and memory; ARGS="fleet" picks one benchmark
 	$(BIN)/python -m benchmarks.performance $(ARGS)
 
-docs: $(VENV)/.run ## Rewrite docs/reference.md from the settings classes
+docs: $(VENV)/.dev ## Rewrite docs/reference.md from the source
 	$(BIN)/python -m docs.make_reference
 
 constraints: ## Pin the newest versions that fit

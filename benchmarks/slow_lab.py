@@ -1,6 +1,6 @@
 """`balanced` on a calm ADM1 at its set-point, with a lab that samples every 1 to 7 days.
 
-Prints the table of docs/balanced.md, and exits 1 if the feed ever leaves nominal by 20 %.
+Prints the figures behind docs/balanced.md, and exits 1 if the feed ever leaves nominal by 20 %.
 """
 
 import argparse

@@ -1,6 +1,11 @@
 """Every applicable law on the same upsets, on ADM1 and AM2, and `balanced` on Rincon's scenario.
 
-Prints the tables of docs/upsets.md and docs/balanced.md, and exits 1 if `balanced` misses a target.
+Prints every case, and the totals of docs/laws.md. It exits 1 if `balanced` misses a target.
+
+A case's cell is the rise of VFA in mmol/L / the methane made, in percent of the undisturbed
+plant's. Each plant starts at rest, with its VFA there as the set-point and a pump that reaches
+twice its feed. The law steps hourly. The upset begins just after a sample, and 20 normal days
+follow it.
 """
 
 import argparse

@@ -77,18 +77,22 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_api_page_lists_every_route(bench):
+def test_the_reference_lists_every_route(bench):
     api = bench.service(config_table(), NOWHERE).api
     served = {
         f"{method.upper()} {path.removeprefix('/api/v1')}"
         for path, methods in api.get("/openapi.json").json()["paths"].items()
         for method in methods
     }
-    listed = set(
-        re.findall(r"^\| `([A-Z]+ /\S*)`", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
-    )
-    assert listed - served == {"GET /", "POST /reactors/{name}/upset"}
-    assert not served - listed
+    listed = set(re.findall(r"^\| `([A-Z]+ /\S*)`", PATH.read_text("utf-8"), re.M))
+    assert listed ^ served == {"POST /reactors/{name}/upset"}
+
+
+def test_the_manual_is_short_and_the_operators_path_is_shorter():
+    words = {page.stem: len(page.read_text("utf-8").split()) for page in PAGES if page != PATH}
+    assert sum(words.values()) < 24_000
+    path = ("install", "describe", "try", "commissioning", "daily", "alarms", "glossary")
+    assert sum(words[page] for page in path) <= 6000
 
 
 def commands():
@@ -143,23 +147,39 @@ def test_no_help_shows_a_python_type():
         assert not re.search(r"[<{]\w+", result.output), result.output
 
 
+def tables(page):
+    return [tomllib.loads(block) for block in blocks(f"docs/{page}.md", "toml")]
+
+
 def test_the_config_snippets_load():
-    def pilot(page):
-        return tomllib.loads(blocks(f"docs/{page}.md", "toml")[0])["reactors"]["pilot"]
-
-    receivers = tomllib.loads(blocks("docs/faults.md", "toml")[1])
-    assert len(parse_config(config_table(**receivers), Path()).service.receivers) == 2
-    assert parse_config({"reactors": {"p": pilot("configuration")}}, Path()).reactors["p"].tags
-    for page in ("commissioning", "faults", "emulator"):
-        table = merged(reactor_table("balanced"), pilot(page))
-        assert parse_config({"reactors": {"p": table}}, Path()).reactors
-
-
-def test_the_snippets_on_tags_and_the_config_for_openplc_load():
-    opcua, modbus = map(tomllib.loads, blocks("docs/tags.md", "toml"))
-    assert parse_config(config_table("balanced", opcua["reactors"]["pilot"]), Path()).reactors
+    sludge, _, _, limits = tables("describe")
+    for snippet in (limits, *tables("commissioning"), *tables("operations"), *tables("monitoring")):
+        assert parse_config(merged(sludge, snippet), Path()).reactors
+    opcua, modbus, security = tables("tags")
+    pages = ("emulator", "verify", "balanced", "ekf", "logs")
+    for snippet in (opcua, security, *(table for page in pages for table in tables(page))):
+        table = config_table("balanced", snippet["reactors"]["pilot"], volume="948 L")
+        assert parse_config(table, Path()).reactors
     assert len(parse_config(modbus, Path()).reactors["pilot"].wiring.devices) == 2
     assert len(load_config(ROOT / "plc/openplc.toml").reactors) == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("place", "name"), [(0, "digester"), (1, "r1"), (2, "uasb")])
+def test_each_pilot_of_the_manual_verifies_and_is_commissioned_on_the_emulator(bench, place, name):
+    config = bench.folder / "plant.toml"
+    config.write_text(blocks("docs/describe.md", "toml")[place])
+    verdict = digester("verify", config, "--reactor", name, "--plants", 17, "--jobs", 1)
+    assert verdict.returncode == 0, verdict.stdout + verdict.stderr
+    where = "--endpoint", bench.emulate(config).url, "--data-dir", bench.folder / "trial"
+    assert digester("check", config, *where).returncode == 0
+    api = bench.run(config, *where, "--listen", "127.0.0.1:0").api
+    signals = api.wait(name=name, state="shadow")["signals"]
+    for signal, value in {"vfa": "300 mg/L", "fos_tac": 0.2, "cod": "700 mg/L"}.items():
+        if signal in signals:
+            api.change(f"signals/{signal}", name, value=value)
+    api.change("mode", name, mode="auto")
+    assert api.wait(lambda status: status["output"] > 0, name, state="auto")
 
 
 def test_the_snippets_on_predictive_load():
@@ -169,14 +189,10 @@ def test_the_snippets_on_predictive_load():
         assert parse_config({"reactors": {"p": table}}, Path()).reactors["p"].controller().law.slow
 
 
-def test_the_snippets_on_doses_and_plans_load():
-    def snippets(page):
-        return [tomllib.loads(b)["reactors"]["pilot"] for b in blocks(f"docs/{page}.md", "toml")]
-
-    plain, *programmes = snippets("plans")
-    base = {**plain, "signals": {"methane": {}}}
-    for snippet in (*programmes, *snippets("doses"), *snippets("planned")):
-        assert parse_config({"reactors": {"p": base | snippet}}, Path()).reactors
+def test_the_snippets_on_programmes_load():
+    for snippet in tables("doses"):
+        table = {"defaults": tables("describe")[1]["defaults"], **snippet}
+        assert parse_config(table, Path()).reactors["pilot"].control.programme
 
 
 @pytest.mark.slow
@@ -195,19 +211,16 @@ def test_the_python_example_prints_what_the_page_says(capsys):
 
 
 @pytest.mark.external
-def test_the_readmes_curl_moves_the_setpoint(bench, shell):
-    start, curl = blocks("README.md", "sh")[:2]
-    token = re.search(r"DIGESTER_TOKEN=(\S+) make demo", start)[1]
-    demo = bench.spawn("demo", "--listen", "127.0.0.1:0", env=environment(DIGESTER_TOKEN=token))
-    url = demo.find(r"Listening on (\S+)")
-    shell(curl.replace("http://127.0.0.1:8000", url))
-    with Api(url, token) as api:
-        assert api.status()["setpoint"] == 6
+def test_the_api_pages_curl_moves_the_setpoint(bench, shell):
+    url = bench.spawn("demo", "--listen", "127.0.0.1:0").find(r"Listening on (\S+)")
+    shell(blocks("docs/api.md", "sh")[0].replace("http://127.0.0.1:8000", url))
+    with Api(url) as api:
+        assert api.status()["setpoint"] == pytest.approx(450 / 60.052)
 
 
 @pytest.mark.slow
 def test_the_ci_recipe_runs_as_it_stands(tmp_path, shell):
     digester("init", "plc", "plant.toml", cwd=tmp_path)
-    (tmp_path / "test_plant.py").write_text(blocks("docs/ci.md", "python")[0])
-    assert "2 passed" in shell("".join(blocks("docs/ci.md", "sh")))
+    (tmp_path / "test_plant.py").write_text(blocks("docs/verify.md", "python")[0])
+    assert "2 passed" in shell("".join(blocks("docs/verify.md", "sh")))
     assert 'failures="0"' in (tmp_path / "verify.xml").read_text()

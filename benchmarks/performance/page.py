@@ -81,7 +81,7 @@ def main() -> None:
         }
         cold = timed(browser, *views["one reactor"])
         line("before the history is summed up", {"first trend": cold[0], "a year": cold[1]})
-        while not summed_up(folder, names[-1]):
+        while not all(summed_up(folder, name) for name in names):
             time.sleep(1)
         missed = service.api.metric("digester_scan_overruns_total", reactor="r01")
         figures = {"seconds": time.perf_counter() - began, "scans missed": missed}

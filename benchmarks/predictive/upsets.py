@@ -1,4 +1,4 @@
-"""The 80 upsets of docs/upsets.md. On ADM1 the model is fitted to a log, as a user's would be."""
+"""The 80 upsets of docs/laws.md. On ADM1 the model is fitted to a log, as a user's would be."""
 
 from functools import cache
 from pathlib import Path

@@ -110,6 +110,35 @@ GUIDES: Mapping[str, Guide] = {
 }
 """By an alarm's name, where NAME is that of a signal or a level."""
 
+CAUSES: Mapping[str, str] = {
+    "level.NAME": "One of your levels has been crossed for its delay.",
+    "failsafe": "The pump is at its safe or trip value.",
+    "ekf.souring": "The estimator sees the digester sour.",
+    "feed": "planned feeds under 90 % of the plan, or predictive has handed over or cuts.",
+    "guard": "The guard cuts the feed back.",
+    "restart": "A law that follows methane has stalled for want of gas.",
+    "dose": "A dose was missed. It clears with the next that is given.",
+    "saturation": "The law has long asked for the pump's limit.",
+    "link": "The plant is out of reach, or refuses the pump's value.",
+    "plant_heartbeat": "The PLC's heartbeat or clock stands still.",
+    "heartbeat": "The PLC refuses our heartbeat.",
+    "second_writer": "Another service writes our heartbeat.",
+    "law": "The law has failed, or has not answered in time.",
+    "pump": "The pump delivers another feed, or something else writes its tag.",
+    "signal.NAME": "A signal is bad, or a lab result has expired.",
+    "device": "A further device is out of reach, or an OPC UA server is not Running.",
+    "doubt.NAME": "A lab result is far from the last ones.",
+    "config": "An edit of the config has changed what the stored state means.",
+    "ekf.mismatch": "A sample or a signal is far from the model.",
+    "OBSERVER.NAME": "An observer has failed, or warns.",
+    "disk": "The store cannot be written, or has under 200 MB left.",
+    "sample.NAME": "Three quarters of a lab result's life have passed.",
+    "clock": "Plant time has jumped, or this computer's clock was set.",
+    "overrun": "A quarter of the recent scans were skipped.",
+    "certificate": "An OPC UA certificate ends within 30 days.",
+}
+"""For the reference. The running service has each alarm's own message."""
+
 _PRIORITIES, _AREAS = ("high", "medium", "low"), ("process", "equipment", "housekeeping")
 
 

@@ -20,7 +20,7 @@ from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.roster import Roster, match_names
 from controller_service.runtime.scan import ScanLoop
 from controller_service.runtime.schedule import ScanTimings
-from controller_service.runtime.summariser import summarise
+from controller_service.runtime.summariser import Summariser
 from controller_service.store.archive import Archive
 from controller_service.store.records import EventRecord
 from controller_service.store.writer import Store
@@ -55,7 +55,7 @@ class Service:
         except BaseException:
             store.close()
             raise
-        self.archive = Archive(store.path)
+        self.archive, self.summariser = Archive(store.path), Summariser(store)
         self.loops = self._make_loops()
 
     def _hand_over_alarms(self, roster: Roster) -> None:
@@ -117,7 +117,7 @@ class Service:
         loops = [asyncio.create_task(loop.run()) for loop in self.loops]
         flusher = asyncio.create_task(self.flusher.run())
         senders = [asyncio.create_task(outbox.run()) for outbox in self.outboxes]
-        summariser = asyncio.create_task(summarise(self._store, self.config.reactors.values()))
+        summariser = asyncio.create_task(self.summariser.run(self.config.reactors.values()))
         tasks = [*links, *loops, flusher, summariser, *senders]
         try:
             while not stop.is_set() and not any(task.done() for task in tasks):

@@ -5,6 +5,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from controller_service.errors import InputError
 from controller_service.files import drafting
 from controller_service.store import schema
 from controller_service.store.records import JournalSegment, SampleRecord, Saved, command_from, iso
+from controller_service.store.summary import Row
 
 _PAGE = 2000
 """Rows per query. No read stays open for a slow client, so the WAL can always be reset."""
@@ -64,10 +66,18 @@ class Archive:
             yield from (row[:2] for row in rows)
             start, _, last = rows[-1]
 
-    def rows(self, reactor: str, start: float, end: float, most: int) -> list[tuple[float, str]]:
-        """Return the first rows from `start` up to, but not at, `end`."""
-        sql = "SELECT time, data FROM history WHERE reactor = ? AND time >= ? AND time < ?"
-        return self._query(f"{sql} ORDER BY time, rowid LIMIT ?", reactor, start, end, most)
+    def rows(self, reactor: str, start: float, end: float, most: int) -> list[Row]:
+        """Return the first rows from `start` up to, but not at, `end`.
+
+        They come as one text. Row by row, each would wait its turn behind every busy thread.
+        """
+        ((text,),) = self._query(
+            "SELECT group_concat('[' || quote(time) || ',' || data || ']') FROM (SELECT time, data "
+            "FROM history WHERE reactor = ? AND time >= ? AND time < ? "
+            "ORDER BY time, rowid LIMIT ?)",
+            *(reactor, start, end, most),
+        )
+        return sorted(json.loads(f"[{text or ''}]"), key=itemgetter(0))
 
     def next_row(self, reactor: str, start: float) -> float | None:
         """Return the time of the first row from `start` on."""

@@ -3,21 +3,21 @@
 import json
 import zlib
 from collections.abc import Iterator
-from dataclasses import asdict
 from datetime import date, timedelta
 from typing import NamedTuple
 
 from controller_service.config.zone import Zone
+from controller_service.control.numerics import clip
 from controller_service.store import summary
 from controller_service.store.archive import Archive
 from controller_service.store.records import to_json
 from controller_service.store.summary import Summary
 
-_MOST_ROWS, PART = 2000, 60
+MOST_ROWS, PART = 2000, 60
 """The rows of a block, and of each of its parts."""
 EARLY = 60.0
 """Seconds. A day begins so long before midnight, so that a dose that is a scan early is its own."""
-_FIRST_DATE = 400 * 86400.0
+_FIRST_DATE, _LAST_DATE = 400 * 86400.0, 7e9
 """A computer that has no clock starts in 1970. All until 1971 counts as one day."""
 
 
@@ -26,11 +26,13 @@ def day_of(zone: Zone, moment: float) -> date:
 
 
 def start_of_day(zone: Zone, moment: float) -> float:
-    return zone.unix(day_of(zone, moment)) - EARLY if moment > _FIRST_DATE else 0.0
+    if moment <= _FIRST_DATE:
+        return 0.0
+    return zone.unix(day_of(zone, min(moment, _LAST_DATE))) - EARLY
 
 
 def end_of_day(zone: Zone, moment: float) -> float:
-    return zone.unix(day_of(zone, max(moment, _FIRST_DATE)) + timedelta(1)) - EARLY
+    return zone.unix(day_of(zone, clip(moment, _FIRST_DATE, _LAST_DATE)) + timedelta(1)) - EARLY
 
 
 class Block(NamedTuple):
@@ -43,8 +45,8 @@ class Block(NamedTuple):
 
     def packed(self) -> tuple[str, bytes]:
         """Return the summary of the whole, and those of the parts, as they are stored."""
-        parts = to_json([asdict(part) for part in self.parts])
-        return to_json(asdict(summary.total(self.parts))), zlib.compress(parts.encode())
+        parts = to_json([vars(part) for part in self.parts])
+        return to_json(vars(summary.total(self.parts))), zlib.compress(parts.encode())
 
 
 class Blocks:
@@ -53,27 +55,30 @@ class Blocks:
     def __init__(self, archive: Archive, reactor: str, zone: Zone) -> None:
         self._archive, self._reactor, self._zone = archive, reactor, zone
 
-    def gaps(self, end: float) -> list[tuple[float, float]]:
-        """Return the stretches before `end` that have no stored summary, the latest first."""
-        bounds = [(first, last) for first, last, _ in self._stored(0.0, end, "NULL")]
-        ends, starts = [0.0, *(last for _, last in bounds)], [*(first for first, _ in bounds), end]
-        return [(low, high) for low, high in zip(ends, starts, strict=True) if low < high][::-1]
+    def unstored(self, start: float, end: float) -> Iterator[Block]:
+        """Yield the closed blocks of these days that have no stored summary."""
+        start, end = start_of_day(self._zone, start), end_of_day(self._zone, end)
+        for first, last, _ in (*self._stored(start, end, "NULL"), (end, end, b"")):
+            yield from self._make(start, first, PART, closed_only=True)
+            start = last
 
-    def make(
+    def _make(
         self, start: float, end: float, part: int = PART, closed_only: bool = False
     ) -> Iterator[Block]:
         """Sum up the rows from `start` up to `end`. A block is closed once a later row exists."""
-        archive, name = self._archive, self._reactor
+        archive, name, end = self._archive, self._reactor, min(end, _LAST_DATE)
         while start < end and (first := archive.next_row(name, start)) is not None and first < end:
             stop = min(end_of_day(self._zone, first), end)
-            rows = archive.rows(name, first, stop, _MOST_ROWS + 1)
-            if len(rows) > _MOST_ROWS and rows[-1][0] > first:
+            is_open = archive.next_row(name, stop) is None
+            if closed_only and is_open and not archive.has_more_rows(name, first, stop, MOST_ROWS):
+                return
+            rows = archive.rows(name, first, stop, MOST_ROWS + 1)
+            if len(rows) > MOST_ROWS and rows[-1][0] > first:
                 stop = rows[-1][0]
                 rows = [row for row in rows if row[0] < stop]
             following = archive.next_row(name, stop)
             if rows and not (closed_only and following is None):
-                values = summary.decoded(rows)
-                parts = summary.in_parts(values, summary.calendar_days(values, following), part)
+                parts = summary.in_parts(rows, summary.calendar_days(rows, following), part)
                 # It begins where the last one ended, or with its day, so that they leave no gaps.
                 yield Block(max(start, start_of_day(self._zone, first)), stop, len(rows), parts)
             start = stop
@@ -87,7 +92,7 @@ class Blocks:
         """
         stored = self._stored(start, end, "parts" if part else "whole")
         for first, last, packed in (*stored, (end, end, b"")):
-            for block in self.make(start, first, part or _MOST_ROWS):
+            for block in self._make(start, first, part or MOST_ROWS):
                 yield from ((block.start, each) for each in block.parts)
             if packed:
                 parts = json.loads(zlib.decompress(packed)) if part else [json.loads(packed)]

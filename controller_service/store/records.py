@@ -1,4 +1,4 @@
-"""What is stored, as plain values. docs/operations.md describes the format."""
+"""What is stored, as plain values. schema.py has the tables."""
 
 import json
 import math

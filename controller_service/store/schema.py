@@ -1,4 +1,14 @@
-"""The store's tables, and how an existing file is checked and brought up to date."""
+"""The store's tables, and how an existing file is checked and brought up to date.
+
+reactors    each one's `Saved`, as JSON
+history     a JSON row for each step of the law, each event, and at least each `history_every`
+summaries   what a block of those rows comes to; they can always be made anew
+events      changes with who made them, lab results, notes, alarms and states
+journal     every scan and command, with hourly checkpoints, as zlib-compressed JSON
+outbox      alarms that a receiver has yet to get
+
+The format's version is SQLite's `user_version`.
+"""
 
 import sqlite3
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from operator import mul
+from operator import mul, sub
 from typing import Any
 
 Row = tuple[float, Mapping[str, Any]]
@@ -19,7 +19,7 @@ _LONGEST_HOLD = 7200.0
 """Seconds. Rows are at most an hour apart, so a longer gap is an outage."""
 
 
-@dataclass(slots=True)
+@dataclass
 class Summary:
     """Times are Unix times. Sums are over days, of the calendar or of the plant."""
 
@@ -71,7 +71,7 @@ def decoded(rows: Sequence[tuple[float, str]]) -> list[Row]:
 def calendar_days(rows: Sequence[Row], following: float | None) -> list[float]:
     """Return how long each row stands: until the next, whose time is `following` for the last."""
     times = [moment for moment, _ in rows]
-    gaps = map(float.__sub__, [*times[1:], float(following or times[-1])], times)
+    gaps = map(sub, [*times[1:], following or times[-1]], times)
     return [gap / 86400 if gap <= _LONGEST_HOLD else 0.0 for gap in gaps]
 
 

@@ -64,7 +64,9 @@ class Store:
         except BaseException:
             self._lock.close()
             raise
-        self._added: Counter[str] = Counter()
+        self.rows_written: Counter[str] = Counter()
+        """Of each reactor's history, in this run."""
+        self._pruned_at: Counter[str] = Counter()
         self._thread = ThreadPoolExecutor(1, "store")
 
     def names(self) -> list[str]:
@@ -135,17 +137,31 @@ class Store:
         except sqlite3.Error as error:
             raise InputError(f"the store cannot rename {old} to {new}: {error}") from None
 
-    async def add_summary(self, reactor: str, block: Block) -> None:
-        """Store a block's summary, unless its rows have changed since it was made."""
+    def add_summaries(self, reactor: str, blocks: Iterable[Block]) -> int:
+        """Store each block's summary, unless its rows have changed. Return how many were.
 
-        def work() -> None:
-            span, execute = (reactor, block.start, block.end), self._database.execute
+        Call it from a worker thread: it waits for the disk, and may raise `StoreError`.
+        """
+        packed = [
+            ((reactor, block.start, block.end), block.rows, block.packed()) for block in blocks
+        ]
+
+        def work() -> int:
+            execute, stored = self._database.execute, 0
             counted = "SELECT count(*) FROM history WHERE reactor = ? AND time >= ? AND time < ?"
-            if execute(counted, span).fetchone()[0] == block.rows:
-                execute("DELETE FROM summaries WHERE reactor = ? AND end > ? AND start < ?", span)
-                execute("INSERT INTO summaries VALUES (?, ?, ?, ?, ?)", (*span, *block.packed()))
+            for span, rows, texts in packed:
+                if execute(counted, span).fetchone()[0] == rows:
+                    execute(
+                        "DELETE FROM summaries WHERE reactor = ? AND end > ? AND start < ?", span
+                    )
+                    execute("INSERT INTO summaries VALUES (?, ?, ?, ?, ?)", (*span, *texts))
+                    stored += 1
+            return stored
 
-        await self._transact(work)
+        try:
+            return self._thread.submit(self._in_transaction, work).result(self.timeout)
+        except (TimeoutError, RuntimeError):  # the latter once the store is closed
+            raise StoreError("the disk does not answer") from None
 
     def free_space(self) -> int:
         """Return the bytes that are free on the disk."""
@@ -156,6 +172,7 @@ class Store:
 
         def work() -> None:
             names = self._database.execute("SELECT name FROM reactors").fetchall()
+            added = self.rows_written - self._pruned_at
             for table, before, spared in (
                 ("history", history_before, ""),
                 ("events", history_before, "AND who IS NULL"),
@@ -164,14 +181,14 @@ class Store:
                 self._database.executemany(
                     f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM {table} "  # noqa: S608
                     f"WHERE reactor = ? AND time < ? {spared} ORDER BY time LIMIT ?)",
-                    [(name, before, _PRUNED_AT_ONCE + self._added[name]) for (name,) in names],
+                    [(name, before, _PRUNED_AT_ONCE + added[name]) for (name,) in names],
                 )
             self._database.executemany(
                 "DELETE FROM summaries WHERE reactor = ?1 "
                 "AND end <= (SELECT min(time) FROM history WHERE reactor = ?1)",
                 names,
             )
-            self._added.clear()
+            self._pruned_at = self.rows_written.copy()
 
         await self._transact(work)
 
@@ -180,15 +197,15 @@ class Store:
         self._database.close()
         self._lock.close()
 
-    async def _transact(self, work: Callable[[], T], timeout: float | None = None) -> T:
-        def run() -> T:
-            try:
-                with self._database:
-                    return work()
-            except Exception as error:  # whatever keeps a record from the disk, control goes on
-                raise StoreError(str(error)) from None
+    def _in_transaction(self, work: Callable[[], T]) -> T:
+        try:
+            with self._database:
+                return work()
+        except Exception as error:  # whatever keeps a record from the disk, control goes on
+            raise StoreError(str(error)) from None
 
-        job = self._thread.submit(run)
+    async def _transact(self, work: Callable[[], T], timeout: float | None = None) -> T:
+        job = self._thread.submit(self._in_transaction, work)
         outcome = asyncio.wrap_future(job)
         await asyncio.wait([outcome], timeout=timeout)
         # Only what has not begun can be called off: a write that is under way may yet land.
@@ -212,7 +229,7 @@ class Store:
             "INSERT INTO history VALUES (?, ?, ?)",
             [(name, moment, to_json(row)) for moment, row in batch.rows],
         )
-        self._added[name] += len(batch.rows)
+        self.rows_written[name] += len(batch.rows)
         for event in batch.events:
             self._insert(name, event)
         if batch.segment:

@@ -93,6 +93,17 @@ class _App(FastAPI):
         return super().openapi()
 
 
+def add_routes(app: FastAPI, demo: bool) -> None:
+    for routes in (queries, commands, samples, feeding, history, logbook, alarms):
+        app.include_router(routes.router, prefix="/api/v1")
+    if demo:
+        app.include_router(commands.demo_router, prefix="/api/v1")
+    app.get("/metrics", name="metrics", tags=["Monitor"], response_class=Response)(_metrics)
+    for name, route in (("healthz", _healthz), ("readyz", _readyz)):
+        unwell: dict[int | str, dict[str, Any]] = {503: {"description": "Not so."}}
+        app.get(f"/{name}", name=name, tags=["Monitor"], responses=unwell)(route)
+
+
 def create_app(site: Site, tokens: Tokens) -> FastAPI:
     app = _App(
         title="digester-control",
@@ -111,13 +122,6 @@ def create_app(site: Site, tokens: Tokens) -> FastAPI:
     )
     app.state.site = site
     app.add_middleware(Gate, settings=site.service.config.service, tokens=tokens)
-    for routes in (queries, commands, samples, feeding, history, logbook, alarms):
-        app.include_router(routes.router, prefix="/api/v1")
-    if site.demo:
-        app.include_router(commands.demo_router, prefix="/api/v1")
-    app.get("/metrics", name="metrics", tags=["Monitor"], response_class=Response)(_metrics)
-    for name, route in (("healthz", _healthz), ("readyz", _readyz)):
-        unwell: dict[int | str, dict[str, Any]] = {503: {"description": "Not so."}}
-        app.get(f"/{name}", name=name, tags=["Monitor"], responses=unwell)(route)
+    add_routes(app, demo=site.demo is not None)
     page.mount(app)
     return app

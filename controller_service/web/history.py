@@ -115,6 +115,7 @@ def history(
         )
     newest = sorted((t, to_json(row)) for t, row in unsaved if span[1] <= t <= span[2])
     if points:
+        site.service.summariser.fill(live.reactor, *span[1:])
         rows: Iterable[Stored] = thinned(archive, live.reactor, span[1:], newest, points)
     else:
         rows = merged(archive.history(*span), newest)

@@ -69,17 +69,22 @@ _One = Annotated[list[Logbook], Depends(_of_one)]
 
 
 @router.get("/reactors/{name}/doses", **OF_THE_PAST)
-def doses(logbooks: _One, start: Moment = None, end: Moment = None) -> list[schemas.DoseRow]:
+def doses(
+    logbooks: _One, site: TheSite, start: Moment = None, end: Moment = None
+) -> list[schemas.DoseRow]:
     """Each dose that went in, as amended, oldest first. By default those of the last 24 hours."""
+    span = time_range(start, end, 1)
+    site.service.summariser.fill(logbooks[0].reactor, *span)
     return [
         schemas.DoseRow(time=iso(moment), plant_time=plant_time, amount=amount)
-        for moment, plant_time, amount in logbooks[0].doses(*time_range(start, end, 1))
+        for moment, plant_time, amount in logbooks[0].doses(*span)
     ]
 
 
 @router.get("/daily", response_model=list[schemas.DayRow], **OF_THE_PAST)
 def daily_of_many(
     logbooks: Annotated[list[Logbook], Depends(_of_many)],
+    site: TheSite,
     csv: Csv,
     start: Moment = None,
     end: Moment = None,
@@ -87,6 +92,8 @@ def daily_of_many(
 ) -> Response:
     """The daily tables of several reactors, one after the other."""
     span = time_range(start, end, LONGEST_RANGE)
+    for logbook in logbooks:
+        site.service.summariser.fill(logbook.reactor, *span)
     days = [(each.reactor, row) for each in logbooks for row in each.days(*span)]
     if not csv:
         return json_text(to_json([row for _, row in days]))
@@ -106,13 +113,18 @@ def daily_of_many(
 
 @router.get("/reactors/{name}/daily", response_model=list[schemas.DayRow], **OF_THE_PAST)
 def daily(
-    logbooks: _One, csv: Csv, start: Moment = None, end: Moment = None, decimal: _Decimal = "point"
+    logbooks: _One,
+    site: TheSite,
+    csv: Csv,
+    start: Moment = None,
+    end: Moment = None,
+    decimal: _Decimal = "point",
 ) -> Response:
     """One row a day: feed, loading, gas, signals, lab results, alarms and notes.
 
     As CSV it is in the plant's units, which its headings name.
     """
-    return daily_of_many(logbooks, csv, start, end, decimal)
+    return daily_of_many(logbooks, site, csv, start, end, decimal)
 
 
 def _amounts(reactor: Reactor) -> Measure:

@@ -1,4 +1,4 @@
-"""Prometheus metrics. Their names and labels are public: docs/monitoring.md lists them."""
+"""Prometheus metrics. Their names and labels are public: docs/reference.md lists them."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from types import SimpleNamespace

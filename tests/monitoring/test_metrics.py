@@ -21,7 +21,7 @@ from tests.configs import reactor_table
 from tests.monitoring.stack import ROOT
 
 TITLE = 'Gärbehälter "Süd" \\ {1} %s\n2'
-DOCS = (ROOT / "docs/monitoring.md").read_text(encoding="utf-8")
+DOCS = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
 DASHBOARD = json.loads((ROOT / "config/grafana/dashboards/digester.json").read_text("utf-8"))
 GROUPS = yaml.safe_load((ROOT / "config/prometheus/alerts.yml").read_text("utf-8"))["groups"]
 RULES = [rule for group in GROUPS for rule in group["rules"]]

@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from pytest import approx
 
-from controller_service.control.alarm_guide import GUIDES, guide_to, rank
+from controller_service.control.alarm_guide import CAUSES, GUIDES, guide_to, rank
 from controller_service.control.alarms import Alarms
 from tests.live import NOWHERE, PILOT, ROOT, alarm_names
 from tests.plc import LAB, plc_table
@@ -71,7 +71,7 @@ def test_the_process_stands_above_the_housekeeping_whichever_came_first(bench, s
 def test_every_alarm_that_the_source_raises_has_its_own_guide():
     source = "".join(p.read_text("utf-8") for p in (ROOT / "controller_service").rglob("*.py"))
     raised = set(re.findall(r'(?:\.alarm\(|standing\[f?)"(\w+)', source))
-    assert len(raised) > 12
+    assert (len(raised) > 12, list(CAUSES)) == (True, list(GUIDES))
     assert raised <= {name.partition(".")[0] for name in GUIDES}
 
 

@@ -1,6 +1,5 @@
 """Thinned history, doses, notes and the daily table, on rows whose sums are known."""
 
-import asyncio
 import csv
 import json
 import math
@@ -13,8 +12,8 @@ from zoneinfo import ZoneInfo
 import pytest
 from pytest import approx
 
-from controller_service.runtime.summariser import catch_up
-from controller_service.store.writer import Store
+from controller_service.runtime.summariser import Summariser
+from controller_service.store.writer import Store, StoreError
 from tests.configs import dosed_reactor
 from tests.live import NOWHERE, PILOT
 from tests.plc import plc_table
@@ -47,7 +46,7 @@ def seed(folder, changes=(), minutes=range(MINUTES), row=row):
 
 def summarise(folder):
     with closing(Store(folder / "data")) as store:
-        asyncio.run(catch_up(store, dosed_reactor("hand")))
+        Summariser(store).fill(dosed_reactor("hand"), 0, 2e9)
         return store._database.execute("SELECT count(*) FROM summaries").fetchone()[0]
 
 
@@ -57,7 +56,13 @@ def serve(bench):
 
 
 @pytest.fixture(params=["from rows", "from summaries"])
-def prepare(request, bench):
+def prepare(request, bench, monkeypatch):
+    def fail(*_):
+        raise StoreError("full")
+
+    if request.param == "from rows":
+        monkeypatch.setattr(Store, "add_summaries", fail)
+
     def run(changes=(), minutes=range(MINUTES)):
         seed(bench.folder, changes, minutes)
         assert request.param == "from rows" or summarise(bench.folder) >= 3

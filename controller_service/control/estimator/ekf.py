@@ -1,4 +1,14 @@
-"""An extended Kalman filter, and the margin to souring that follows from it."""
+"""An extended Kalman filter, and the margin to souring that follows from it.
+
+Its unknowns are logarithms: the states, the influent, the activity and the parameters. Two
+deviations either way span each range of the model, up to a deviation of 20 %, and what is learned
+of a parameter fades in 200 days. A step is looked for in the influent, in its organic part, in the
+activity and in the gas meter, each at nine times of onset (Willsky, "Detection of Abrupt Changes
+in Dynamic Systems"). The model is linearised along a run that no reading disturbs: linearised at
+the noisy estimate, the filter grows sure of parameters that it cannot see.
+
+On AM2 the critical feed is mu2(max(s2, sqrt(ks2 ki2))) / alpha: the fold, until VFA inhibits.
+"""
 
 import math
 from dataclasses import dataclass, field

@@ -1,4 +1,16 @@
-"""A PI law that schedules its own gain, and cuts the feed between samples if methane moves."""
+"""A PI law that schedules its own gain, and cuts the feed between samples if methane moves.
+
+Why nothing simpler:
+
+- A feed in proportion to methane rises when the influent gets richer.
+- A fixed gain that suits an analyser oscillates on daily samples.
+- The relative error alone underfeeds a lightly loaded digester over a rise of a few mmol/L, and a
+  logarithmic one grows weaker as the danger grows.
+- A brake that fades by itself lets the feed return while the inhibition stands. One without a cap
+  empties the acid pool, which releases it, and the rise comes late instead of never.
+- With no brake on a surge, more heavily loaded plants sour on daily samples.
+- A higher on-line gain tracks little better, and stands less dead time.
+"""
 
 from dataclasses import dataclass
 from math import exp, expm1, sqrt
