@@ -7,6 +7,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import islice
 
@@ -31,6 +32,8 @@ class Summariser:
         self._lock = threading.Lock()
         self._waiting: set[int] = set()
         """The threads of the requests that it is working for."""
+        # Always the same thread: each one that has read a block keeps some megabytes.
+        self._background = ThreadPoolExecutor(1, "summariser")
 
     def fill(self, reactor: Reactor, start: float, end: float) -> None:
         """Sum up this range now, on a worker thread. If the disk fails, reads only take longer."""
@@ -60,10 +63,11 @@ class Summariser:
 
     async def _catch_up(self, reactor: Reactor) -> None:
         """It rests for as long as it has worked, and while a request is being served."""
+        loop = asyncio.get_running_loop()
         while True:
             began = time.monotonic()
-            if not self._waiting and not await asyncio.to_thread(
-                self._some, reactor, 0.0, time.time()
+            if not self._waiting and not await loop.run_in_executor(
+                self._background, self._some, reactor, 0.0, time.time()
             ):
                 return
             await asyncio.sleep(max(time.monotonic() - began, 0.05))

@@ -9,6 +9,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
+
 from controller_service.control import EnterSample, WithdrawSample, snapshot
 from controller_service.errors import InputError
 from controller_service.files import drafting
@@ -77,7 +79,7 @@ class Archive:
             "ORDER BY time, rowid LIMIT ?)",
             *(reactor, start, end, most),
         )
-        return sorted(json.loads(f"[{text or ''}]"), key=itemgetter(0))
+        return sorted(from_json(f"[{text or ''}]"), key=itemgetter(0))
 
     def next_row(self, reactor: str, start: float) -> float | None:
         """Return the time of the first row from `start` on."""

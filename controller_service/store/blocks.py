@@ -1,10 +1,11 @@
 """History in blocks of up to a day, each with its summary: stored if it is, or else made anew."""
 
-import json
 import zlib
 from collections.abc import Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
+
+from pydantic_core import from_json
 
 from controller_service.config.zone import Zone
 from controller_service.control.numerics import clip
@@ -95,7 +96,7 @@ class Blocks:
             for block in self._make(start, first, part or MOST_ROWS):
                 yield from ((block.start, each) for each in block.parts)
             if packed:
-                parts = json.loads(zlib.decompress(packed)) if part else [json.loads(packed)]
+                parts = from_json(zlib.decompress(packed)) if part else [from_json(packed)]
                 yield from ((first, Summary(**each)) for each in parts)
             start = last
 

@@ -3,12 +3,13 @@
 Summaries are stored beside the rows, so that a year can be drawn without reading every minute.
 """
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import mul, sub
 from typing import Any
+
+from pydantic_core import from_json
 
 Row = tuple[float, Mapping[str, Any]]
 """A row of history, with its Unix time."""
@@ -64,7 +65,7 @@ def total(summaries: Iterable[Summary]) -> Summary:
 
 
 def decoded(rows: Sequence[tuple[float, str]]) -> list[Row]:
-    values = json.loads(f"[{','.join([text for _, text in rows])}]")
+    values = from_json(f"[{','.join([text for _, text in rows])}]")
     return [(moment, row) for (moment, _), row in zip(rows, values, strict=True)]
 
 

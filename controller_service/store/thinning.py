@@ -4,8 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from heapq import merge
-from itertools import chain, zip_longest
-from typing import Any
+from itertools import chain, pairwise, zip_longest
 
 from controller_service.config import Reactor
 from controller_service.store import summary
@@ -55,6 +54,16 @@ def _evenly(times: Sequence[float], points: int) -> list[int]:
     return sorted({bisect_left(times, mark) for mark in marks})
 
 
+def _excess(sign: int, value: float, before: float | None, after: float | None) -> float | None:
+    """Return how far a peak stands out from the values beside it; None if it does not."""
+    if before is None or after is None:
+        before = after = after if before is None else before
+    if before is None or after is None:
+        return 0.0
+    excess = min(sign * (value - before), sign * (value - after))
+    return excess if excess > 1e-9 * abs(value) else None
+
+
 def _peaks(even: Sequence[Row], summaries: Iterable[Summary]) -> Iterator[float]:
     """Yield the times of the rows that `even` lacks, those that it lacks most first.
 
@@ -63,29 +72,26 @@ def _peaks(even: Sequence[Row], summaries: Iterable[Summary]) -> Iterator[float]
     times = [moment for moment, _ in even]
     found: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
-    def around(moment: float, column: str) -> list[Any]:
-        index = bisect_left(times, moment)
-        near = even[max(index - 1, 0) : index + 1]
-        return [row[column] for _, row in near if row.get(column) is not None]
-
     tops: dict[tuple[str, int], tuple[float, float]] = {}
+    # At each place of `times`: the rows on either side of a moment that would stand there.
+    around = [(before, after) for (_, before), (_, after) in pairwise([even[0], *even, even[-1]])]
     for part in summaries:
         for state, moment in part.states.items():
-            if state not in around(moment, "state"):
+            if all(row.get("state") != state for row in around[bisect_left(times, moment)]):
                 found["state"].append((-2.0 if state == "failsafe" else -1.0, moment))
-        for column, low in part.lows.items():
-            for sign, (value, moment) in ((-1, low), (1, part.highs[column])):
-                drawn = around(moment, column)
-                excess = sign * (value - (max(drawn) if sign > 0 else min(drawn))) if drawn else 0.0
-                if excess > 1e-9 * abs(value) or not drawn:
+        for sign, extremes in ((-1, part.lows), (1, part.highs)):
+            for column, (value, moment) in extremes.items():
+                before, after = around[bisect_left(times, moment)]
+                excess = _excess(sign, value, before.get(column), after.get(column))
+                if excess is not None:
                     found[column].append((-excess, moment))
                     top = tops.get((column, sign))
                     if top is None or sign * value > top[0]:
                         tops[column, sign] = sign * value, moment
     # Of each column's highest and lowest, that which stands out more comes first.
-    extremes = {moment for _, moment in tops.values()}
+    foremost = {moment for _, moment in tops.values()}
     queues = [
-        [moment for _, moment in sorted(each, key=lambda peak: (peak[1] not in extremes, peak))]
+        [moment for _, moment in sorted(each, key=lambda peak: (peak[1] not in foremost, peak))]
         for _, each in sorted(found.items(), key=lambda item: ("." in item[0], item[0]))
     ]
     return (moment for moment in chain(*zip_longest(*queues)) if moment is not None)
