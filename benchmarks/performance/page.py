@@ -13,7 +13,6 @@ from playwright.sync_api import Browser, Page
 
 from benchmarks.performance.harness import judge, line, megabytes, open_bench
 from controller_service.config import load_config
-from controller_service.store.writer import Store
 from tests.live import TOKEN
 from tests.web.page.stage import DESKTOP, button, chromium, serve
 
@@ -39,8 +38,11 @@ def rows(name: str, now: float) -> Iterator[tuple[str, float, str]]:
 
 
 def seed(folder: Path, names: list[str]) -> None:
-    Store(folder).close()
+    """Make a store that has just been started look a year old."""
     with closing(sqlite3.connect(folder / "digester.db")) as database, database:
+        database.execute(
+            "UPDATE reactors SET saved = json_set(saved, '$.controller.time.now', 365.0)"
+        )
         for name in names:
             database.executemany("INSERT INTO history VALUES (?, ?, ?)", rows(name, time.time()))
 
@@ -70,9 +72,13 @@ def timed(browser: Browser, url: str, drawn: str, year_drawn: str) -> tuple[floa
 def main() -> None:
     names = list(load_config("bench").reactors)
     with open_bench() as bench, chromium() as browser:
-        seed(folder := bench.folder / "data", names)
-        plant = bench.emulate("bench")
-        service = serve(bench, "run", "bench", "--endpoint", plant.url, "--data-dir", folder)
+        folder, plant = bench.folder / "data", bench.emulate("bench")
+        command = ("run", "bench", "--endpoint", plant.url, "--data-dir", folder)
+        service = serve(bench, *command)
+        service.terminate()
+        service.wait()
+        seed(folder, names)
+        service = serve(bench, *command)
         began = time.perf_counter()
         service.api.wait(state="auto", name="r12")
         views = {

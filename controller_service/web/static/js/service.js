@@ -39,9 +39,10 @@ async function poll() {
   const token = currentToken();
   askingSince ??= Date.now() / 1000;
   try {
-    let { about } = service;
-    if (since(aboutAt) > ABOUT_EVERY) about = await call("service");
-    const { text, time } = await request("reactors");
+    const [about, { text, time }] = await Promise.all([
+      since(aboutAt) > ABOUT_EVERY ? call("service") : service.about,
+      request("reactors"),
+    ]);
     if (token !== currentToken()) return;
     if (about !== service.about) aboutAt = Date.now() / 1000;
     Object.assign(service, { about, time, reactors: JSON.parse(text), heardAt: Date.now() / 1000 });
