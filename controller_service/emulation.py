@@ -67,7 +67,8 @@ class Lab:
         for name in self.signals:
             if spec := twin.scenario.sensors.get(name):
                 value, quality = twin.readings[name]
-                turn = max(twin.time - spec.delay + EPSILON, 0) // (spec.every or self._period)
+                period = max(twin.time - spec.delay + EPSILON, 0) // self._period
+                turn = twin.results_of(name) if spec.every else period
                 if quality == "good" and 0 <= value < math.inf and self._entered.get(name) != turn:
                     self._entered[name] = turn
                     ask = None if twin.has_fault(name) else False

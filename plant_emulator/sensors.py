@@ -25,6 +25,8 @@ class Sensor:
     def __init__(self, name: str, spec: SensorSpec, seed: int) -> None:
         self.spec = spec
         self.faults: list[Event] = []
+        self.results = 0
+        """How many samples have come through to the reading."""
         self._gauss = random.Random(f"{seed}:{name}").gauss
         self._next = 0.0
         self._in_lab: deque[tuple[float, float]] = deque()
@@ -53,9 +55,9 @@ class Sensor:
             if spec.delay and value is not None:
                 self._in_lab.append((time + spec.delay - EPSILON, sample))
             else:
-                value = sample
+                value, self.results = sample, self.results + 1
         while self._in_lab and self._in_lab[0][0] <= time:
-            value = self._in_lab.popleft()[1]
+            value, self.results = self._in_lab.popleft()[1], self.results + 1
         self._value = value
         if self.faults:
             return self._faulty(value)

@@ -100,6 +100,9 @@ class Twin:
     def has_fault(self, signal: str) -> bool:
         return bool(self._sensors[signal].faults)
 
+    def results_of(self, signal: str) -> int:
+        return self._sensors[signal].results
+
     def inject(self, event: Event) -> None:
         """Begin an event now, whatever its own time."""
         self._coming.insert(0, replace(event, at=self.time))

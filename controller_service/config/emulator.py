@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from controller_service.config import plants
 from controller_service.config.common import ConfigPath, WallTime
@@ -141,7 +141,7 @@ class EmulatorSettings(Parameters):
     parameters: dict[str, Number] = Field(default_factory=dict)
     """Those that differ from the model's. They may also stand directly in the table."""
     start: dict[str, NonNegative] = Field(default_factory=dict)
-    """Initial states by name, or `dilution` for the steady state at that rate."""
+    """Initial states by name, or `dilution` for the steady state at that feed."""
     feed: Output | None = None
     """The pump's set-point before anybody writes it. By default the starting dilution, or 0."""
     duration: Duration = 60.0
@@ -171,6 +171,16 @@ class EmulatorSettings(Parameters):
     @classmethod
     def _gather(cls, table: Any) -> Any:
         return plants.gather_parameters(table, isinstance(table, dict) and table.get("plant"))
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _start(cls, table: Any, info: ValidationInfo) -> Any:
+        if not (isinstance(table, dict) and isinstance(feed := table.get("dilution"), str)):
+            return table
+        return {
+            **table,
+            "dilution": TypeAdapter(Output).validate_python(feed, context=info.context),
+        }
 
     @field_validator("speed", mode="before")
     @classmethod

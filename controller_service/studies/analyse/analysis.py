@@ -170,8 +170,8 @@ def _operating_point(
         beta = law.terms()["beta"]
         aim, residual = f"beta {beta:.4g}", lambda p: beta * p.values["methane"] / p.dilution - 1
     elif setpoint is not None and signal in outputs:
-        level = law.context.describe(law.signal, setpoint)
-        aim, residual = f"{signal} at {level}", lambda p: p.values[signal] - setpoint
+        label, level = law.context.label(signal), law.context.describe(law.signal, setpoint)
+        aim, residual = f"{label} at {level}", lambda p: p.values[signal] - setpoint
     elif feed := usual_feed(reactor):
         point = branches.at(feed)
         return "the law's feed" + ", which washes the reactor out" * (point is None), point

@@ -9,20 +9,21 @@ from pathlib import Path
 from PIL import Image
 
 from tests.live import ROOT, TOKEN, Bench
-from tests.web.page.stage import PHONE, button, chromium, reactor, serve
+from tests.web.page.stage import PHONE, button, chromium, serve
 
 SPEED = ("--speed", 5400)  # slow enough that a busy machine skips no scans
 
 
-def visit(browser, service, **options):
+def visit(browser, service, view="#/", **options):
     page = browser.new_context(device_scale_factor=2, **options).new_page()
     page.goto(f"{service.url}/#token={TOKEN}")
+    page.goto(f"{service.url}/{view}")
     return page
 
 
-def picture(page):
+def picture(page, wait=2):
     page.mouse.move(0, 0)
-    page.wait_for_timeout(2000)  # for the history, which comes after the status
+    page.wait_for_timeout(1000 * wait)  # for the history, which comes after the status
     return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
 
 
@@ -45,15 +46,14 @@ def wait_for_day(service, name, day):
         service.api.post(f"/api/v1/reactors/{name}/alarms/{alarm['name']}/ack", json={})
 
 
-def riding_out_an_overload(browser, folder):
+def a_cut_and_the_way_back(browser, folder):
     with closing(Bench(folder)) as bench:
-        service = serve(bench, "demo", "balanced", *SPEED)
-        name = "pilot"
-        wait_for_day(service, name, 2)
-        service.api.post(f"/api/v1/reactors/{name}/upset", json={"kind": "overload"})
-        wait_for_day(service, name, 9.5)
-        page = visit(browser, service, viewport={"width": 1360, "height": 1072})
-        page.locator(".curve canvas").wait_for()
+        service = serve(bench, "demo", "sludge")
+        wait_for_day(service, "digester", 27)
+        note = {"note": "The tanker of industrial sludge is turned away"}
+        service.api.post("/api/v1/reactors/digester/notes", json=note)
+        wait_for_day(service, "digester", 42)
+        page = visit(browser, service, viewport={"width": 1360, "height": 1000})
         save("page", picture(page))
 
 
@@ -66,30 +66,39 @@ def a_plan_for_the_week(browser, folder):
         save("page-plan", picture(page))
 
 
-def a_site_at_night(browser, folder):
-    config = folder / "site.toml"
-    titles = {"north": "North digester", "south": "South digester", "pilot": "Pilot"}
-    config.write_text("".join(reactor(name, title) for name, title in titles.items()))
+def a_morning_at_the_bench(browser, folder):
+    """Also returns the round as a phone shows it."""
     with closing(Bench(folder)) as bench:
-        service = serve(bench, "demo", config, *SPEED)
-        for name in titles:
-            wait_for_day(service, name, 6)
-        page = visit(browser, service, color_scheme="dark", **PHONE)
-        service.api.change("mode", mode="shadow")
-        service.api.post("/api/v1/reactors/south/upset", json={"kind": "sensor"})
-        page.get_by_text("Failsafe", exact=True).wait_for()
-        pictures = [picture(page)]
-        page.get_by_role("link", name="South digester").first.click()
-        pictures.append(picture(page))
-        page.goto(f"{service.url}/#/reactors/north")
-        button(page, "Change set-point").click()
-        page.keyboard.type("900\n")
-        page.locator(".verdict").wait_for()
-        save("page-phone", *pictures, picture(page))
+        service = serve(bench, "demo", "bench", "--speed", 1)
+        service.api.wait(lambda status: status["dose"]["status"] == "due", "r11")
+        page = visit(browser, service, "#/round", viewport={"width": 1360, "height": 1000})
+        for number in range(1, 5):
+            button(page, f"Fed: r0{number}").click()
+        for number, (fos, tac) in enumerate([(1240, 8150), (1310, 8020), (2180, 7460)], 1):
+            page.get_by_label(f"FOS of r0{number}", exact=True).fill(str(fos))
+            page.get_by_label(f"TAC of r0{number}", exact=True).fill(str(tac))
+        page.evaluate("scrollTo(0, 0)")
+        save("page-round", picture(page, wait=7))  # until the toasts have gone
+        return picture(visit(browser, service, "#/round", color_scheme="dark", **PHONE))
+
+
+def three_weeks_at_the_bench(browser, folder, round_on_a_phone):
+    with closing(Bench(folder)) as bench:
+        service = serve(bench, "demo", "bench")
+        wait_for_day(service, "r12", 19)
+        reactors, alarms = (
+            picture(visit(browser, service, view, color_scheme="dark", **PHONE))
+            for view in ("#/", "#/alarms")
+        )
+        save("page-phone", reactors, round_on_a_phone, alarms)
+        wait_for_day(service, "r12", 29)
+        page = visit(browser, service, "#/trends", viewport={"width": 1360, "height": 730})
+        save("page-trends", picture(page))
 
 
 if __name__ == "__main__":
-    with chromium() as browser, tempfile.TemporaryDirectory() as folder:
-        riding_out_an_overload(browser, Path(folder))
-        a_plan_for_the_week(browser, Path(folder))
-        a_site_at_night(browser, Path(folder))
+    with chromium() as browser, tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        a_cut_and_the_way_back(browser, folder)
+        a_plan_for_the_week(browser, folder)
+        three_weeks_at_the_bench(browser, folder, a_morning_at_the_bench(browser, folder))

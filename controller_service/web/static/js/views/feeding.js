@@ -6,6 +6,7 @@ import { planDialog } from "../dialogs/plan.js";
 import { card, h, setText } from "../dom.js";
 import { duration, label, NOTHING } from "../format.js";
 import { statusOf } from "../service.js";
+import { plausibleYield } from "../trends/panels.js";
 import { amount, measureOf, plain, planMeasure, setting } from "../units.js";
 
 const DOSES = {
@@ -54,9 +55,9 @@ function planLine(status) {
 }
 
 const loading =
-  (key, unit) =>
+  (key, unit, shown = (value) => value) =>
   ({ loading }) =>
-    loading?.[key] != null && [amount(loading[key], plain(unit))];
+    loading?.[key] != null && [amount(shown(loading[key]), plain(unit))];
 
 export function feedingCard(first) {
   const now = () => statusOf(first.name);
@@ -81,7 +82,7 @@ export function feedingCard(first) {
     figure("Loading rate", loading("loading_rate", "gVS/L/d")),
     figure("COD loading rate", loading("cod_loading_rate", "kgCOD/m3/d")),
     figure("Retention time", loading("retention_time", "d")),
-    figure("Methane yield", loading("methane_yield", `NL/kg ${label(basis)}`)),
+    figure("Methane yield", loading("methane_yield", `NL/kg ${label(basis)}`, plausibleYield)),
     ...batches,
   ];
   const node = card(
