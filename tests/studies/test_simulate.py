@@ -42,7 +42,8 @@ def test_the_lab_enters_each_sample_when_it_is_ready_whatever_the_period():
     lab, entered = Lab(reactor, twin), {}
     twin.command = 0.5
     for hour in range(0, 70, 5):
-        entered |= {hour: result.value for result in lab.results()}
+        for result in lab.results():
+            entered[hour] = result.value
         twin.advance(5 / 24)
     tracer = {0: 0, 35: 7.5 * (1 - math.exp(-25 / 48)), 60: 7.5 * (1 - math.exp(-50 / 48))}
     assert entered == approx(tracer, rel=1e-4)

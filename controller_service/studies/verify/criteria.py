@@ -78,7 +78,7 @@ def describe(plan: Plan) -> dict[str, str]:
         amount = _amount(plan, "vfa", level)
         own = f"the level that inhibits its methanogens (about {amount})"
         signs.append(f"VFA above {amount if settings.sour_vfa else own}")
-    signal = controlled_output(plan)
+    signal, label = controlled_output(plan), plan.reactor.control.context.label
     standard = {
         "soured": signs and f"{' or '.join(signs)} for more than {plan.sour_for:g} d in all",
         "washed_out": BIOMASSES.keys() & plant.start.keys()
@@ -86,13 +86,15 @@ def describe(plan: Plan) -> dict[str, str]:
         "starved": f"{plan.recovery:g} d after the upset, or at the end, the feed is below "
         f"{_percent(settings.least_feed)} of what it was",
         "off_target": signal
-        and f"{signal} ends more than {_percent(settings.tolerance)} from its set-point",
+        and f"{label(signal)} ends more than {_percent(settings.tolerance)} from its set-point",
     }
     texts: dict[str, str] = {
         name: str(text) for name, text in standard.items() if text and name in settings.checks
     }
     if settings.limits:
-        ranges = (f"{n} leaves {_amount(plan, n, *ends)}" for n, ends in settings.limits.items())
+        ranges = (
+            f"{label(n)} leaves {_amount(plan, n, *ends)}" for n, ends in settings.limits.items()
+        )
         texts["out_of_limits"] = ", or ".join(ranges)
     if settings.most_travel:
         texts["restless"] = f"the pump moves more than {settings.most_travel:g} ranges a day"
@@ -177,7 +179,8 @@ def _off_target(plan: Plan, trace: Trace) -> Iterator[Finding]:
     if name and target:
         error = np.abs(trace.series[name] - target) / target
         mean = trace.mean(error, plan.settings.days - window, window)
-        text = f"{name} ended {_percent(mean)} from its set-point, {_amount(plan, name, target)}"
+        label, aim = plan.reactor.control.context.label(name), _amount(plan, name, target)
+        text = f"{label} ended {_percent(mean)} from its set-point, {aim}"
         yield Finding("off_target", mean / plan.settings.tolerance, text)
 
 
@@ -187,5 +190,6 @@ def _limits(plan: Plan, trace: Trace) -> Iterator[Finding]:
         least, most = float(values.min()), float(values.max())
         beyond = max(low - least, most - high) / (high - low or 1.0)
         went, allowed = _amount(plan, name, least, most), _amount(plan, name, low, high)
-        text = f"{name} went from {went}; allowed are {allowed}"
+        label = plan.reactor.control.context.label(name)
+        text = f"{label} went from {went}; allowed are {allowed}"
         yield Finding("out_of_limits", 1 + beyond, text)

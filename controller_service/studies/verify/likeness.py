@@ -30,7 +30,8 @@ def describe_plant(reactor: Reactor, model: ModelSettings, usual_methane: float 
 
     A plant that the config names is the user's own word, and is held only to `usual_methane`.
     """
-    describe, law = reactor.control.context.describe, reactor.controller().law
+    describe, label = reactor.control.context.describe, reactor.control.context.label
+    law = reactor.controller().law
     what, feed, plant = (
         f"{model.kind}, from {source_of(reactor)}",
         usual_feed(reactor),
@@ -66,6 +67,6 @@ def describe_plant(reactor: Reactor, model: ModelSettings, usual_methane: float 
     for name, level, far in theirs:
         if level and name in shown and not level / far <= shown[name] <= level * far:
             found, usual = describe(name, shown[name]), describe(name, level)
-            raise refusal(f"{at_feed} has {name} at {found}, against your {usual}")
-    levels = [f"{name} {describe(name, x)}" for name, x in shown.items() if name in reactor.signals]
+            raise refusal(f"{at_feed} has {label(name)} at {found}, against your {usual}")
+    levels = [f"{label(n)} {describe(n, x)}" for n, x in shown.items() if n in reactor.signals]
     return f"{what}; {at_feed} has {', '.join(levels)}" if levels else what

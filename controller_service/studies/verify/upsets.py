@@ -46,7 +46,8 @@ def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
         upsets[name] = Upset(name, f"{what} for {days:.3g} d", (event,))
 
     def fault(name: str, signal: str, what: str, days: float, **details: Any) -> None:
-        add(name, f"{signal} {what}", days, "sensor", signal=signal, **details)
+        label = reactor.control.context.label(signal)
+        add(name, f"{label} {what}", days, "sensor", signal=signal, **details)
 
     add("overload", "influent twice as strong", 20, "influent", factor=2.0)
     if _SUGAR in plant_class(reactor.scenario.plant).defaults:

@@ -41,7 +41,8 @@ function feedReadout({ pump, output, limit, mode, plan, dose }) {
   const measure = measureOf(pump);
   const shadow = mode === "shadow";
   const differs = !dose && pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
-  const remarks = [LIMITS[limit], (shadow || differs) && `Pump at ${amount(pump.feed, measure)}`];
+  const tell = differs || (shadow && pump.feed != null);
+  const remarks = [LIMITS[limit], tell && `Pump at ${amount(pump.feed, measure)}`];
   if (dose?.status === "due" && dose.amount)
     remarks.push(`${amount(dose.amount, measureOf(dose))} due`);
   const whole = plan == null ? `of ${setting(pump.max, measure)}` : `Plan ${amount(plan, measure)}`;
