@@ -149,7 +149,8 @@ def _print(reactor: Reactor, fit: Fit) -> None:
         ],
         f"{model.kind}, fitted to the whole log",
     )
-    errors = ", ".join(f"{name} {100 * noise:.2g} %" for name, noise in fit.noise.items())
+    label = reactor.control.context.label
+    errors = ", ".join(f"{label(name)} {100 * noise:.2g} %" for name, noise in fit.noise.items())
     feed = measure_of(reactor, "feed").write
     print(f"Typical error: {errors}. The log covers feeds of {feed(*fit.dilution_range)}.")
     if (limit := fit.limit).shown:
