@@ -36,7 +36,7 @@ def test_a_slow_digester_is_judged_on_solids_and_it_says_so():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"law": {"setpoint": "400 mg/L"}}, r"has vfa at .*, against your 400 mg/L"),
+        ({"law": {"setpoint": "400 mg/L"}}, r"has VFA at .*, against your 400 mg/L"),
         (FAST, "It is am2, .* it washes out or sours"),
         ({"verify": {"usual_methane": "2500 Nm3/d"}}, "has methane at"),
         ({"verify": {"usual_methane": "200 Nm3/d"}, "model": {"kind": "solids"}}, "has methane at"),

@@ -163,7 +163,7 @@ def test_a_mistyped_sample_is_flagged_and_its_correction_is_taken():
     for value in (1.01, 0.99, 1.02, 1, 10):
         feed_readings(ekf, {}, 23 * HOUR)
         feed_readings(ekf, {"vfa": value * level["vfa"]}, HOUR, fresh=["vfa"])
-    assert "vfa sample is far from" in ekf.warnings()["mismatch"]
+    assert "VFA sample is far from" in ekf.warnings()["mismatch"]
     for days in (HOUR, 1, 1):
         estimates = feed_readings(ekf, {"vfa": level["vfa"]}, HOUR, fresh=["vfa"])
         assert estimates["s2"].value == pytest.approx(level["vfa"], rel=0.1)
