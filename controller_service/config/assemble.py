@@ -108,6 +108,7 @@ class Assembly:
             believed_model = ModelSettings(kind="solids", parameters=dict(feed))
         dosing = self._dosing(settings, pump)
         transfer = 0.0 if dosing else 6 * settings.period
+        own_units = plant_units(table, units)
         control = ControllerSetup(
             catalogue=self._catalogue,
             context=Context(
@@ -117,10 +118,10 @@ class Assembly:
                 signals={name: quantity.unit for name, quantity in units.signals.items()},
                 output_unit=units.output,
                 model=believed_model.belief() if believed_model else None,
-                plant_units=plant_units(table, units),
+                plant_units=own_units,
                 dose_window=dosing.timetable.window if dosing else 0.0,
                 rate_limit=pump.limits().rate,
-                shown_units=shown_units(table, units),
+                shown_units=shown_units(table, units, own_units),
                 labels={name: signal.label for name, signal in signals.items() if signal.label},
             ),
             limits=pump.limits(),

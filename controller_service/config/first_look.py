@@ -78,12 +78,14 @@ def plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, 
     return found
 
 
-def shown_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, float]]:
-    """Return units for what has none of its own, but that a study or a message may speak of.
+def shown_units(
+    table: Mapping[str, Any], units: Units, own: Mapping[str, tuple[str, float]]
+) -> dict[str, tuple[str, float]]:
+    """Return units for what has none of its `own`, but that a study or a message may speak of.
 
     They are the usual ones of a lab, unless the whole config is written in canonical units.
     """
-    own, pump, found = plant_units(table, units), table.get("pump"), {}
+    pump, found = table.get("pump"), {}
     of_max = unit_in(_text(pump, "max"))
     if _text(pump, "unit") is None and of_max and not converts(of_max, "d"):
         with suppress(ValueError):

@@ -4,7 +4,7 @@ High: act now, also at night. Medium: act today. Low: see to it this week.
 """
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from controller_service.control.alarms import LevelAlarmSettings, Priority
 
@@ -139,7 +139,8 @@ CAUSES: Mapping[str, str] = {
 }
 """For the reference. The running service has each alarm's own message."""
 
-_PRIORITIES, _AREAS = ("high", "medium", "low"), ("process", "equipment", "housekeeping")
+_PRIORITIES, _AREAS = get_args(Priority), get_args(Area)
+"""Each the most urgent first."""
 
 
 def guide_to(name: str, severity: str | None, levels: Mapping[str, LevelAlarmSettings]) -> Guide:

@@ -70,8 +70,11 @@ class Blocks:
         archive, name, end = self._archive, self._reactor, min(end, _LAST_DATE)
         while start < end and (first := archive.next_row(name, start)) is not None and first < end:
             stop = min(end_of_day(self._zone, first), end)
-            is_open = archive.next_row(name, stop) is None
-            if closed_only and is_open and not archive.has_more_rows(name, first, stop, MOST_ROWS):
+            if (
+                closed_only
+                and archive.next_row(name, stop) is None
+                and not archive.has_more_rows(name, first, stop, MOST_ROWS)
+            ):
                 return
             rows = archive.rows(name, first, stop, MOST_ROWS + 1)
             if len(rows) > MOST_ROWS and rows[-1][0] > first:

@@ -94,9 +94,7 @@ class Logbook:
         (newest, end), zone = self._newest(start, end), self.reactor.zone
         for moment, part in Blocks(self.archive, self.reactor.name, zone).summaries(start, end):
             yield day_of(zone, moment).toordinal(), part
-        for row, days in zip(
-            newest, summary.calendar_days(newest, None) if newest else (), strict=True
-        ):
+        for row, days in zip(newest, summary.calendar_days(newest, None), strict=True):
             yield day_of(zone, row[0]).toordinal(), summary.summarise([row], [days])
 
     def _by_plant_day(self, start: float, end: float) -> Iterator[tuple[int, Summary]]:

@@ -72,7 +72,7 @@ def decoded(rows: Sequence[tuple[float, str]]) -> list[Row]:
 def calendar_days(rows: Sequence[Row], following: float | None) -> list[float]:
     """Return how long each row stands: until the next, whose time is `following` for the last."""
     times = [moment for moment, _ in rows]
-    gaps = map(sub, [*times[1:], following or times[-1]], times)
+    gaps = map(sub, [*times[1:], *([following] if following else times[-1:])], times)
     return [gap / 86400 if gap <= _LONGEST_HOLD else 0.0 for gap in gaps]
 
 

@@ -78,12 +78,12 @@ def table(reactor: Reactor, report: Mapping[str, Any]) -> dict[str, object]:
         "methane": measure_of(reactor, "methane").over_days(),
         "peak_vfa": measure_of(reactor, "vfa"),
     }
-    found = {}
+    found: dict[str, object] = {}
     for key, text in (LABELS | PILOT_LABELS).items():
         if (value := report.get(key)) is not None or (key in LABELS and report["signal"]):
             measure = measures.get(key, Measure(""))
             found[measure.heading(text)] = value and value / measure.factor
-    return dict(found)
+    return found
 
 
 def pilot_scores(run: Run) -> dict[str, float]:

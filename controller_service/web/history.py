@@ -73,11 +73,9 @@ async def _wants_csv(
 Csv = Annotated[bool, Depends(_wants_csv)]
 
 
-def _download(
-    what: str, header: Iterable[str], rows: Iterable[Iterable[object]]
-) -> StreamingResponse:
+def download(what: str, chunks: Iterable[str]) -> StreamingResponse:
     disposition = {"Content-Disposition": f'attachment; filename="{what}.csv"'}
-    return StreamingResponse(csv_chunks(header, rows), 200, disposition, "text/csv")
+    return StreamingResponse(chunks, 200, disposition, "text/csv")
 
 
 def _json_chunks(rows: Iterable[tuple[float, str]]) -> Iterator[str]:
@@ -123,7 +121,7 @@ def history(
         return StreamingResponse(_json_chunks(rows), media_type="application/json")
     columns = live.recorder.saved.columns
     cells = ((iso(moment), *map(json.loads(data).get, columns)) for moment, data in rows)
-    return _download("history", ["time", *columns], cells)
+    return download("history", csv_chunks(["time", *columns], cells))
 
 
 @router.get("/events", response_model=list[EventRow])
@@ -146,4 +144,4 @@ def events(
     if not csv:
         return json_text(to_json(found))
     cells = ([to_json(v) if isinstance(v, dict) else v for v in row.values()] for row in found)
-    return _download("events", EVENT_COLUMNS, cells)
+    return download("events", csv_chunks(EVENT_COLUMNS, cells))

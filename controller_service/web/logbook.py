@@ -6,7 +6,6 @@ from itertools import chain
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
-from fastapi.responses import StreamingResponse
 
 from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
@@ -19,7 +18,14 @@ from controller_service.store.daily import Logbook
 from controller_service.store.records import iso, to_json
 from controller_service.tables import csv_chunks
 from controller_service.web import schemas
-from controller_service.web.history import LONGEST_RANGE, OF_THE_PAST, Csv, Moment, time_range
+from controller_service.web.history import (
+    LONGEST_RANGE,
+    OF_THE_PAST,
+    Csv,
+    Moment,
+    download,
+    time_range,
+)
 from controller_service.web.site import CHANGE, Site, TheReactor, TheSite, Who, json_text, problems
 
 router = APIRouter()
@@ -106,9 +112,8 @@ def daily_of_many(
     chunks = csv_chunks(
         header, (map(row.get, header) for row in rows), decimal_comma=decimal == "comma"
     )
-    disposition = {"Content-Disposition": 'attachment; filename="daily.csv"'}
     # The byte order mark makes a spreadsheet read a note, or a unit such as m³, as UTF-8.
-    return StreamingResponse(chain(["\ufeff"], chunks), 200, disposition, "text/csv")
+    return download("daily", chain(["\ufeff"], chunks))
 
 
 @router.get("/reactors/{name}/daily", response_model=list[schemas.DayRow], **OF_THE_PAST)

@@ -20,6 +20,10 @@ RINCON = {"kind": "am2", "s1_in": 5.8, "s2_in": 52.0}
 INFLUENT_BOD = 28.6 / 10.53 * 7.5 + 75
 
 
+def write(name, value):
+    return f"{value:g}"
+
+
 def report(example="am2", dilution=None, **changes):
     return analyse(make_reactor(example, **changes), dilution).as_json()
 
@@ -238,8 +242,11 @@ def test_a_gain_range_must_hold_what_the_law_seeks():
 def test_regulability_fails_where_the_acidogens_cannot_keep_up():
     # They grow at 0.2055/d at most. The methanogens do so at VFA 3.59, which makes BOD 23.96.
     slow = {**AM2.defaults, "mu1_max": 0.4}
-    assert (regulability(slow, 23.8).holds, regulability(slow, 24.1).holds) == (True, False)
-    assert not regulability(AM2.defaults, INFLUENT_BOD + 1).holds
+    assert (regulability(slow, 23.8, write).holds, regulability(slow, 24.1, write).holds) == (
+        True,
+        False,
+    )
+    assert not regulability(AM2.defaults, INFLUENT_BOD + 1, write).holds
 
 
 def test_a4_holds_below_haldanes_peak_and_can_fail_above_it():
@@ -251,9 +258,9 @@ def test_a4_holds_below_haldanes_peak_and_can_fail_above_it():
 def test_the_start_condition_in_the_papers_simplified_form(share):
     expected = share > (1 - 20 / INFLUENT_BOD) * math.log(1 + share / (1 - share))
     start = {"s1": 1e-9, "x1": 0.1, "s2": share * INFLUENT_BOD, "x2": 0.1}
-    assert start_condition(AM2.defaults, 20, start).holds == expected == (share < 0.385)
-    assert not start_condition(AM2.defaults, 20, {**start, "x2": 0}).holds
-    assert not start_condition(AM2.defaults, 20, {**start, "s2": 200}).holds
+    assert start_condition(AM2.defaults, 20, start, write).holds == expected == (share < 0.385)
+    assert not start_condition(AM2.defaults, 20, {**start, "x2": 0}, write).holds
+    assert not start_condition(AM2.defaults, 20, {**start, "s2": 200}, write).holds
 
 
 def test_the_diagram_changes_stability_at_the_bifurcations():

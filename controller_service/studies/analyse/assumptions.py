@@ -32,17 +32,13 @@ class Assumption:
     detail: str
 
 
-def _canonical(name: str, value: float) -> str:
-    return f"{value:.4g}"
-
-
 def beta_range(model: ModelSettings, bod: float) -> tuple[float, float]:
     """Return the least and the greatest gain for this BOD that the model's uncertainty allows."""
     gains = [AM2(p).beta_for(bod) for p in extremes(model, _YIELDS)]
     return min(gains), max(gains)
 
 
-def regulability(p: Values, bod: float, write: Writer = _canonical) -> Assumption:
+def regulability(p: Values, bod: float, write: Writer) -> Assumption:
     """Check A3: some feed lets both biomasses live at this BOD."""
     plant = AM2(p)
     ratio = plant.vfa_per_cod
@@ -82,7 +78,7 @@ def a4(p: Values, bod: float) -> Assumption:
     return Assumption("a4", least > 0, detail)
 
 
-def start_condition(p: Values, bod: float, start: Values, write: Writer = _canonical) -> Assumption:
+def start_condition(p: Values, bod: float, start: Values, write: Writer) -> Assumption:
     """Check (11), under which the adaptive law is proven to converge from this state."""
     influent, first = AM2(p).influent_bod, p["k2"] / p["k1"] * start["s1"] + start["s2"]
     if min(start.values()) <= 0:

@@ -143,14 +143,17 @@ export function figuresOf({ loading, signals }) {
 export const plausibleYield = (value) => (value <= 1100 ? value : null);
 
 /** A row's loading rate is that of the feed that was asked for. This is that of what was fed. */
-export function loadingFed(row, key) {
+function loadingFed(row, key) {
   if (row[key] == null || row.feed == null) return null;
   return row.output ? (row[key] * row.feed) / row.output : row.feed ? null : 0;
 }
 
+/** One of the logbook's figures in a row of history, as it is drawn. */
+export const figureIn = (row, key) =>
+  key === "methane_yield" ? plausibleYield(row[key]) : loadingFed(row, key);
+
 function figurePanel({ key, title, unit }) {
-  const value = (row) =>
-    key === "methane_yield" ? plausibleYield(row[key]) : loadingFed(row, key);
+  const value = (row) => figureIn(row, key);
   return { key, title, measure: plain(unit), lines: [{ value }], fromZero: true };
 }
 

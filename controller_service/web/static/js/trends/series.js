@@ -1,13 +1,16 @@
 // Several reactors' pasts on one grid of time, so that they can be laid over each other.
 
 import { call, inTurns, route } from "../api.js";
-import { loadingFed, plausibleYield } from "./panels.js";
+import { figureIn, plausibleYield } from "./panels.js";
 
 /** From so many days on, a point is a day's mean. Doses make anything finer a thicket. */
 const DAILY_FROM = 5;
 const CELLS = 200;
 /** The mean of a day with fewer hours than this says more about the hour than about the day. */
 const LEAST_HOURS = 18;
+
+export const meanOf = (values) =>
+  values.length ? values.reduce((a, b) => a + b) / values.length : null;
 
 async function daily(statuses, axis, query) {
   const days = await call("daily", {
@@ -30,18 +33,15 @@ function onGrid(rows, axis, from, width, reach) {
   for (const row of rows) {
     cells[Math.round((axis.of(row) - from) / width)]?.push({
       ...row,
-      loading_rate: loadingFed(row, "loading_rate"),
-      cod_loading_rate: loadingFed(row, "cod_loading_rate"),
-      methane_yield: plausibleYield(row.methane_yield),
+      loading_rate: figureIn(row, "loading_rate"),
+      cod_loading_rate: figureIn(row, "cod_loading_rate"),
+      methane_yield: figureIn(row, "methane_yield"),
     });
   }
   let [values, since] = [{}, -Infinity];
   return cells.map((cell, i) => {
     if (cell.length) {
-      const mean = (key) => {
-        const known = cell.map((row) => row[key]).filter(Number.isFinite);
-        return known.length ? known.reduce((a, b) => a + b) / known.length : null;
-      };
+      const mean = (key) => meanOf(cell.map((row) => row[key]).filter(Number.isFinite));
       [values, since] = [
         Object.fromEntries(Object.keys(cell[0]).map((key) => [key, mean(key)])),
         i,

@@ -7,7 +7,7 @@ import { service } from "../service.js";
 import { chart, keyOf } from "../trends/chart.js";
 import { dailyButton } from "../trends/download.js";
 import { figuresOf } from "../trends/panels.js";
-import { seriesOf } from "../trends/series.js";
+import { meanOf, seriesOf } from "../trends/series.js";
 import { timeline } from "../trends/timeline.js";
 import { timeWindow } from "../trends/window.js";
 import { loadingKey, measureOf, plain } from "../units.js";
@@ -77,15 +77,13 @@ export function overlayView() {
       names
         .map((name) => (row.values.get(name)?.[key] ?? NaN) / factors.get(name))
         .filter(Number.isFinite);
-    const mean = (values) =>
-      values.length ? values.reduce((a, b) => a + b) / values.length : null;
     const made = chart({
       title,
       measure: plain(unit),
       lines: lines.map((line) => ({
         ...line,
         sparse: isLab && scene.isDaily,
-        value: (row) => mean(valuesOf(row, line)),
+        value: (row) => meanOf(valuesOf(row, line)),
       })),
       axis,
       height: 190,
