@@ -1,7 +1,8 @@
 """Does this checkout decide as an earlier commit did? python -m benchmarks.same_decisions COMMIT
 
 Run it after a change that should not change behaviour. Both versions simulate every example, and
-take seeded random runs with bad signals, mode changes, lost links and restarts.
+take seeded random runs with bad signals, mode changes, lost links and restarts, and with lab
+results, doses, batches and programmes. It uses only what the controller has always offered.
 """
 
 import json
@@ -31,6 +32,8 @@ def random_reactor(config: dict[str, Any], dice: random.Random) -> Any:
         return parse_config({**config, "reactors": {"r": table}}, Path()).reactors["r"]
 
     high = parsed().pump.max
+    table.setdefault("pump", {})
+    table.setdefault("signals", {})
     choices = {"min": high / 10, "safe": high / 5, "rate_limit": 5 * high}
     table["pump"] |= {key: value for key, value in choices.items() if dice.random() < 0.5}
     if table["pump"].get("safe") != choices["safe"]:
@@ -43,12 +46,49 @@ def random_reactor(config: dict[str, Any], dice: random.Random) -> Any:
     return parsed()
 
 
+def random_entries(reactor: Any, law: Any, usual: dict[str, float], dice: random.Random) -> Any:
+    """Return commands for a lab result, a dose by hand, a batch or a programme."""
+    from pydantic import TypeAdapter
+
+    from controller_service.control import Command
+
+    signal = dice.choice([n for n, s in reactor.signals.items() if s.manual] or ["vfa"])
+    part = dice.choice(reactor.control.feedstock.parts or [None])
+    setpoint, days = law["parameters"].get("setpoint"), dice.choice([3, 24]) * reactor.period
+    steps = [
+        {"value": (setpoint or reactor.pump.max / 2) * dice.uniform(0.5, 1.2), **timing}
+        for timing in dice.choice(
+            [
+                [{"hold": days}, {"ramp": days, "hold": days}, {}],
+                [{"retention_times": 0.01}, {"day": 2 * days, "ramp": days}],
+                [{"weekly": [day + hour / 24 for day in range(7)]} for hour in (6, 18)],
+            ]
+        )
+    ]
+    plan = {"target": "setpoint" if setpoint else "feed", "steps": steps}
+    value, number = usual.get(signal, 1.0) * dice.choice([0.8, 1, 1.2, 4]), dice.randint(1, 5)
+    choices = [
+        [{"type": "sample", "signal": signal, "value": value, "age": dice.random(), "id": number}],
+        [{"type": "withdraw", "signal": signal, "id": number}],
+        [{"type": "dose", "amount": dice.choice([None, None, reactor.pump.max / 4])}],
+        [{"type": "batch", "part": part.name, "vs": part.vs * dice.uniform(0.7, 1.4)}]
+        if part and part.vs
+        else [],
+        [{"type": "programme", "plan": plan}, {"type": "programme_action", "action": "start"}],
+        [{"type": "programme_action", "action": dice.choice(["pause", "resume", "end"])}],
+    ]
+    (chosen,) = dice.choices(choices, [6, 1, 8, 1, 1, 1])
+    return TypeAdapter(list[Command]).validate_python(chosen)
+
+
 def random_run(reactor: Any, usual: dict[str, float], dice: random.Random) -> Iterator[Any]:
     from controller_service import control
 
     controller, high = reactor.controller(), reactor.pump.max
     pump, levels, faults = dice.choice([0.0, high / 2]), {**usual, "ph": 7.0}, {}
-    has_readback = dice.random() < 0.3
+    has_readback, has_entries = dice.random() < 0.3, dice.random() < 0.5
+    by_hand = {name for name, signal in reactor.signals.items() if signal.manual and has_entries}
+    dose_tags = {"dose_counter": 0, "dose_switch": False}
     commands = [control.SetMode(mode=dice.choice(["auto", "shadow"]))]
     for _ in range(SCANS):
         dt, chance = reactor.period * dice.choice([0.3, 1, 1]), dice.random()
@@ -67,21 +107,24 @@ def random_run(reactor: Any, usual: dict[str, float], dice: random.Random) -> It
         elif chance < 0.10:
             law = controller.save()["law"]
             commands.append(control.SetLaw(kind=law["kind"], parameters=law["parameters"]))
-        elif chance < 0.11 and controller.law.setpoint:
-            commands.append(control.SetSetpoint(value=controller.law.setpoint * 0.9))
+        elif chance < 0.11:
+            setpoint = controller.save()["law"]["parameters"].get("setpoint")
+            commands += [control.SetSetpoint(value=0.9 * setpoint)] if setpoint else []
         elif chance < 0.15:
             faults[dice.choice([*reactor.signals, "pump", "feed"])] = dice.choice([1, 3, 20])
         elif chance < 0.18:
             levels["ph"] = dice.choice([7.0, 7.0, 7.0, 6.3, 5.8])
         elif chance < 0.19:
             dt = dice.choice([-1.0, 50.0])
+        elif chance < 0.35 and has_entries:
+            commands += random_entries(reactor, controller.save()["law"], usual, dice)
         while commands:
             try:
                 controller.apply(commands.pop(0))
             except control.CommandError:
                 yield "refused"
-        values = {name: levels[name] * dice.gauss(1, 0.003) for name in reactor.signals}
-        values |= {"pump": pump, **({"feed": 0.9 * pump} if has_readback else {})}
+        values = {n: levels[n] * dice.gauss(1, 0.003) for n in reactor.signals if n not in by_hand}
+        values |= {"pump": pump, **dose_tags, **({"feed": 0.9 * pump} if has_readback else {})}
         faults = {name: scans - 1 for name, scans in faults.items() if scans}
         readings = {
             name: control.Reading(math.nan, "bad") if name in faults else control.Reading(value)
@@ -89,7 +132,10 @@ def random_run(reactor: Any, usual: dict[str, float], dice: random.Random) -> It
         }
         decision = controller.step(readings, dt)
         pump = decision.output if decision.write else pump
-        yield [*decision[:6], sorted(event[:2] for event in decision.events)]
+        if dose := decision.dose:
+            count = dose.counter or dose_tags["dose_counter"]
+            dose_tags = {"dose_counter": count, "dose_switch": dose.on}
+        yield [*decision[:6], sorted(event[:2] for event in decision.events), dose]
 
 
 def record(folder: Path) -> dict[str, Any]:
