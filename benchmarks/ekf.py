@@ -16,7 +16,7 @@ import numpy as np
 from controller_service.config import parse_config
 from controller_service.config.examples import examples
 from controller_service.config.model import ModelSettings
-from controller_service.emulation import build_twin
+from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from plant_models.am2 import AM2
 from plant_models.kinetics import haldane_peak

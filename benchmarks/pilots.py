@@ -12,7 +12,7 @@ import numpy as np
 
 from controller_service.config import parse_config
 from controller_service.control import Controller, SetMode
-from controller_service.emulation import build_twin
+from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from plant_models import plant_class
 

@@ -27,15 +27,16 @@ from controller_service.config.reactor import ReactorSettings
 from controller_service.config.service import ServiceSettings, TokenSettings
 from controller_service.config.tags import PumpSettings, SignalSettings
 from controller_service.config.verify import VerifySettings
-from controller_service.control.alarm_guide import CAUSES, GUIDES
-from controller_service.control.alarms import LevelAlarmSettings, Severity
+from controller_service.control.alarms.guide import CAUSES, GUIDES
+from controller_service.control.alarms.levels import LevelAlarmSettings
+from controller_service.control.alarms.listing import Severity
 from controller_service.control.commands import Mode
-from controller_service.control.drive import Limit
-from controller_service.control.guard import GuardSettings
+from controller_service.control.core.supervisor import State
+from controller_service.control.feeding.drive import Limit
+from controller_service.control.feeding.guard import GuardSettings
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.parameters import unit_of
-from controller_service.control.supervisor import State
 from controller_service.runtime.schedule import ScanTimings
 from controller_service.web.app import add_routes
 from controller_service.web.metrics import FAMILIES

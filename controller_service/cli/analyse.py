@@ -6,7 +6,7 @@ import typer
 
 from controller_service.cli import common
 from controller_service.config import Reactor, load_config
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from controller_service.errors import InputError
 from controller_service.studies.analyse import diagram
 from controller_service.studies.analyse.analysis import Analysis, analyse

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
+from controller_service.common.tables import csv_chunks
 from controller_service.config.units import Units
 from controller_service.errors import InputError
-from controller_service.tables import csv_chunks
 
 _SIDE_BY_SIDE = 6
 

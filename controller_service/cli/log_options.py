@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
-from controller_service.control.readings import FEED
+from controller_service.control.signals.readings import FEED
 from controller_service.errors import InputError
 from controller_service.logs.records import read_canonical, read_records
 from controller_service.logs.types import Log

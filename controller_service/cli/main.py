@@ -90,7 +90,7 @@ def main() -> None:
         print(f"error: {cause}", file=sys.stderr)
         sys.exit(2)
     except Exception as error:
-        from controller_service.control.user_code import PluginError, explain, users_line
+        from controller_service.control.stepping.user_code import PluginError, explain, users_line
 
         if not (isinstance(error, PluginError) or users_line(error)):
             raise

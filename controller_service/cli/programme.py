@@ -6,7 +6,7 @@ from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.config.programme import outline_of
 from controller_service.config.week import day_and_time
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from controller_service.errors import InputError
 
 

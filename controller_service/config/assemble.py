@@ -33,18 +33,18 @@ from controller_service.config.units import Units
 from controller_service.config.verify import VerifySettings
 from controller_service.config.wiring import DeviceSettings
 from controller_service.config.zone import Zone
-from controller_service.control.alarms import LevelAlarmSettings
-from controller_service.control.building import build_law, build_observer, check_plan
+from controller_service.control.alarms.levels import LevelAlarmSettings
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.component import AnyLaw, Context
-from controller_service.control.doses import COUNTER, STEP, SWITCH, Dosing
-from controller_service.control.feedstock import Feedstock
-from controller_service.control.guard import GuardSettings
+from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH, Dosing
+from controller_service.control.feeding.feedstock import Feedstock
+from controller_service.control.feeding.guard import GuardSettings
+from controller_service.control.feeding.programme import Plan
 from controller_service.control.parameters import Parameters
-from controller_service.control.programme import Plan
-from controller_service.control.readings import FEED, PUMP, WRITTEN, SignalRules
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import FEED, PUMP, WRITTEN, SignalRules
 from controller_service.control.spelling import suggest
+from controller_service.control.stepping.building import build_law, build_observer, check_plan
 from plant_emulator.scenario import OPERATOR_EVENTS
 
 # Names that stand beside the signals in tables and reports.

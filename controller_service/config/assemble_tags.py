@@ -14,7 +14,7 @@ from controller_service.config.tags import PumpSettings, SignalSettings, Tag, Ta
 from controller_service.config.units import Units
 from controller_service.config.wiring import OWN, DeviceSettings, Locator, Wiring
 from controller_service.control.parameters import Conversion
-from controller_service.control.readings import FEED, PUMP
+from controller_service.control.signals.readings import FEED, PUMP
 from plant_tags import Address, Register
 from plant_tags.registers import INTEGER_RANGES
 

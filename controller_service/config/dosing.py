@@ -8,9 +8,9 @@ from controller_service.config.place import NodeOrPlace
 from controller_service.config.units import Units, unit_in
 from controller_service.config.week import WEEKDAYS, TimesOfDay, Weekdays, times_in_week
 from controller_service.config.zone import Zone
-from controller_service.control.doses import Dosing
+from controller_service.control.feeding.doses import Dosing
+from controller_service.control.feeding.timetable import Timetable
 from controller_service.control.parameters import Duration, Output, Parameters
-from controller_service.control.timetable import Timetable
 
 VOLUMES = "reactor volumes"
 

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from controller_service.config.units import Units, converts, unit_in
-from controller_service.control.feedstock import Basis, Part
+from controller_service.control.feeding.feedstock import Basis, Part
 from controller_service.control.parameters import Parameters, Positive, Unit
 from controller_service.control.spelling import suggest
 

@@ -10,8 +10,8 @@ from controller_service.config.feedstock import (
 )
 from controller_service.config.programme import first_value
 from controller_service.config.units import SIGNALS, Units, converts, signal_quantity, unit_in
-from controller_service.control.feedstock import Basis
-from controller_service.control.readings import PUMP
+from controller_service.control.feeding.feedstock import Basis
+from controller_service.control.signals.readings import PUMP
 
 
 def _text(table: object, key: str) -> str | None:

@@ -21,7 +21,7 @@ from controller_service.config.text import read_text
 from controller_service.config.units import Units
 from controller_service.config.wiring import DeviceSettings
 from controller_service.control.spelling import suggest
-from controller_service.control.user_code import PluginError, blaming_plugins
+from controller_service.control.stepping.user_code import PluginError, blaming_plugins
 from controller_service.errors import InputError
 
 _TOP_KEYS = ("plugins", "service", "devices", "defaults", "reactors")

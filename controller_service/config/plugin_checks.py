@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 from controller_service.control.component import Component
 from controller_service.control.parameters import Parameters
-from controller_service.control.user_code import PluginError, explain, users_line
+from controller_service.control.stepping.user_code import PluginError, explain, users_line
 
 _OF_A_PLANT = ("defaults", "influent", "growth", "start", "outputs")
 

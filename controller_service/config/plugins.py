@@ -24,7 +24,7 @@ from controller_service.control.component import Law, Observer
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.user_code import PLUGIN_PACKAGES, PluginError, explain
+from controller_service.control.stepping.user_code import PLUGIN_PACKAGES, PluginError, explain
 from controller_service.errors import InputError
 from plant_models import PLANTS, add_plant
 from plant_models.base import Plant

@@ -10,10 +10,10 @@ from pydantic import Field, StrictFloat, field_validator
 
 from controller_service.config.week import WEEKDAYS, Weekdays, times_in_week
 from controller_service.config.zone import Zone
-from controller_service.control.building import programmed_value
 from controller_service.control.component import AnyLaw
+from controller_service.control.feeding.programme import Plan, Step
 from controller_service.control.parameters import Conversion, Delay, NonNegative, Parameters
-from controller_service.control.programme import Plan, Step
+from controller_service.control.stepping.building import programmed_value
 
 MOST_STEPS = 200
 

@@ -1,11 +1,11 @@
 """Which set-points a feed within the pump's limits can hold, according to the model."""
 
 from controller_service.config.model import ModelSettings
-from controller_service.control.building import build_law
 from controller_service.control.component import AnyLaw
-from controller_service.control.limits import Limits
-from controller_service.control.programme import Plan
+from controller_service.control.feeding.limits import Limits
+from controller_service.control.feeding.programme import Plan
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.stepping.building import build_law
 
 _POINTS = 200
 

@@ -21,8 +21,8 @@ from controller_service.control.commands import Mode
 from controller_service.control.controller import Controller
 from controller_service.control.numerics import MINUTE, SECOND
 from controller_service.control.parameters import Conversion, Delay, Duration, Parameters, Unit
-from controller_service.control.readings import PUMP
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import PUMP
 from controller_service.errors import InputError
 from plant_emulator.scenario import Scenario
 from plant_tags import Address

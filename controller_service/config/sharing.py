@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from controller_service.config.problems import Problems
 from controller_service.config.reactor import Reactor
 from controller_service.config.wiring import OWN, DeviceSettings
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from plant_tags import Address, Node
 
 

@@ -10,7 +10,7 @@ from controller_service.config.common import Ascending
 from controller_service.config.dosing import DosingSettings
 from controller_service.config.place import Given, Place, ValiditySettings, node_as_table
 from controller_service.config.units import SIGNALS
-from controller_service.control.limits import Limits
+from controller_service.control.feeding.limits import Limits
 from controller_service.control.numerics import clip
 from controller_service.control.parameters import (
     Delay,
@@ -21,7 +21,7 @@ from controller_service.control.parameters import (
     SignalValue,
     Unit,
 )
-from controller_service.control.readings import SignalRules
+from controller_service.control.signals.readings import SignalRules
 from plant_tags import Address
 
 _REST = {"mmol/L/d": 0.5, "mmol/L": 0.05, "g/L": 0.005, "mg/L": 0.05}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
-from controller_service.control.feedstock import MOLAR_VOLUME
+from controller_service.control.feeding.feedstock import MOLAR_VOLUME
 
 if TYPE_CHECKING:
     import pint

@@ -17,6 +17,7 @@ from controller_service.control.commands import (
 )
 from controller_service.control.component import Context, Estimate, Law, Observer, Sample
 from controller_service.control.controller import Controller, Decision
+from controller_service.control.core.timebase import Time
 from controller_service.control.numerics import integrate_within
 from controller_service.control.parameters import (
     Duration,
@@ -26,8 +27,7 @@ from controller_service.control.parameters import (
     Positive,
     Rate,
 )
-from controller_service.control.readings import Reading
-from controller_service.control.timebase import Time
+from controller_service.control.signals.readings import Reading
 
 __all__ = [
     "Acknowledge",

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from controller_service.control.feeding.programme import Action, Plan
 from controller_service.control.parameters import Parameters
-from controller_service.control.programme import Action, Plan
 
 Mode = Literal["shadow", "manual", "auto", "stop"]
 

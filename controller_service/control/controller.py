@@ -5,20 +5,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller_service.control import operating
-from controller_service.control.alarms import Event
-from controller_service.control.building import programmed_settings, programmed_value
+from controller_service.control.alarms.listing import Event
 from controller_service.control.commands import Command, CommandError
 from controller_service.control.component import Sample
-from controller_service.control.doses import DoseOrder
-from controller_service.control.drive import Limit
-from controller_service.control.parts import Parts
-from controller_service.control.readings import FEED, PUMP, Reading
-from controller_service.control.strategy import Runner, Strategy
-from controller_service.control.supervisor import Checks, State
-from controller_service.control.task import Task
-from controller_service.control.timebase import Time
-from controller_service.control.timetable import local_time
+from controller_service.control.core import operating
+from controller_service.control.core.parts import Parts
+from controller_service.control.core.supervisor import Checks, State
+from controller_service.control.core.timebase import Time
+from controller_service.control.feeding.doses import DoseOrder
+from controller_service.control.feeding.drive import Limit
+from controller_service.control.feeding.timetable import local_time
+from controller_service.control.signals.readings import FEED, PUMP, Reading
+from controller_service.control.stepping.building import programmed_settings, programmed_value
+from controller_service.control.stepping.strategy import Runner, Strategy
+from controller_service.control.stepping.task import Task
 
 
 class Decision(NamedTuple):

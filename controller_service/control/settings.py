@@ -3,18 +3,18 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from controller_service.control.alarms import LevelAlarmSettings
+from controller_service.control.alarms.levels import LevelAlarmSettings
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.commands import Mode
 from controller_service.control.component import Context
-from controller_service.control.doses import Dosing
-from controller_service.control.feedstock import Feedstock
-from controller_service.control.guard import GuardSettings
-from controller_service.control.limits import Limits
+from controller_service.control.feeding.doses import Dosing
+from controller_service.control.feeding.feedstock import Feedstock
+from controller_service.control.feeding.guard import GuardSettings
+from controller_service.control.feeding.limits import Limits
+from controller_service.control.feeding.programme import Plan
 from controller_service.control.numerics import MINUTE
 from controller_service.control.parameters import Parameters
-from controller_service.control.programme import Plan
-from controller_service.control.readings import SignalRules
+from controller_service.control.signals.readings import SignalRules
 
 
 @dataclass(frozen=True)

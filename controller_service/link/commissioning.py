@@ -12,8 +12,8 @@ from pathlib import Path
 from controller_service.config import Reactor
 from controller_service.config.reactor import require_nodes
 from controller_service.config.tags import Tag
-from controller_service.control.doses import COUNTER, LARGEST_COUNT
-from controller_service.control.readings import FAULTS, FEED, PUMP
+from controller_service.control.feeding.doses import COUNTER, LARGEST_COUNT
+from controller_service.control.signals.readings import FAULTS, FEED, PUMP
 from controller_service.link import Facts, Link, LinkError, Value
 from controller_service.link.devices import open_devices
 from controller_service.link.values import (

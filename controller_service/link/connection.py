@@ -6,8 +6,8 @@ import random
 from collections.abc import AsyncIterator, Collection
 from contextlib import asynccontextmanager
 
+from controller_service.common.waiting import wait
 from controller_service.link import Device, Link, LinkError
-from controller_service.waiting import wait
 from plant_tags import Address
 
 logger = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ from datetime import datetime
 from controller_service.config import Reactor
 from controller_service.config.tags import Tag, Validity
 from controller_service.control import Reading
-from controller_service.control.doses import LARGEST_COUNT
-from controller_service.control.limits import Limits
+from controller_service.control.feeding.doses import LARGEST_COUNT
+from controller_service.control.feeding.limits import Limits
 from controller_service.link import TagType, Value
 from plant_tags import Address
 

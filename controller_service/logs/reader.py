@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from controller_service.config.log import LogSettings
-from controller_service.control.readings import FEED
+from controller_service.control.signals.readings import FEED
 from controller_service.logs.counters import looks_like_total, to_flow
 from controller_service.logs.dates import DAY
 from controller_service.logs.doses import add_up_doses

@@ -10,7 +10,7 @@ import numpy as np
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
 from controller_service.config.units import VS_IN
-from controller_service.control.readings import FEED, PUMP
+from controller_service.control.signals.readings import FEED, PUMP
 from controller_service.control.spelling import suggest
 from controller_service.logs.columns import Wanted, is_gas_flow
 from controller_service.logs.doses import as_pulses

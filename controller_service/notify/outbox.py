@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 from typing import Any
 
+from controller_service.common.waiting import wait
 from controller_service.notify.formats import Notice
 from controller_service.notify.receivers import DeliveryError, Receiver
-from controller_service.waiting import wait
 
 logger = logging.getLogger(__name__)
 

@@ -24,7 +24,7 @@ from controller_service.control import (
 )
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.parameters import unit_of
-from controller_service.control.readings import FEED, PUMP
+from controller_service.control.signals.readings import FEED, PUMP
 
 Meaning = Mapping[str, Any]
 

@@ -8,13 +8,13 @@ from collections.abc import Awaitable, Iterable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
+from controller_service.common.waiting import wait
 from controller_service.config.service import ServiceSettings
 from controller_service.notify.formats import Notice
 from controller_service.notify.outbox import Outbox
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import Batch
 from controller_service.store.writer import Store, StoreError
-from controller_service.waiting import wait
 
 logger = logging.getLogger(__name__)
 

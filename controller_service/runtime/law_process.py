@@ -12,11 +12,11 @@ import signal
 import sys
 from typing import Any
 
-from controller_service.control.building import build_law
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.strategy import Strategy
-from controller_service.control.task import Task
-from controller_service.control.user_code import explain
+from controller_service.control.stepping.building import build_law
+from controller_service.control.stepping.strategy import Strategy
+from controller_service.control.stepping.task import Task
+from controller_service.control.stepping.user_code import explain
 
 
 def _strategy_for(setup: ControllerSetup, saved: Any, last: Strategy | None) -> Strategy:

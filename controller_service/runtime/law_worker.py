@@ -12,9 +12,9 @@ from contextlib import suppress
 from typing import Any
 
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.strategy import Strategy
-from controller_service.control.task import Answer, Task
-from controller_service.control.user_code import is_plugin
+from controller_service.control.stepping.strategy import Strategy
+from controller_service.control.stepping.task import Answer, Task
+from controller_service.control.stepping.user_code import is_plugin
 from controller_service.store.records import WAITING, to_json
 
 _START = 120.0

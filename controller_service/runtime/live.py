@@ -11,7 +11,7 @@ from controller_service.config.common import seconds
 from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, CommandError, Decision, Reading, Time
-from controller_service.control.alarms import Event, Severity
+from controller_service.control.alarms.listing import Event, Severity
 from controller_service.control.commands import (
     Acknowledge,
     ConfirmDose,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isclose
 
-from controller_service.control.doses import DoseOrder
-from controller_service.control.readings import WRITTEN, Reading
+from controller_service.control.feeding.doses import DoseOrder
+from controller_service.control.signals.readings import WRITTEN, Reading
 from controller_service.link import Value, Write
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.tags import PlantFaultError, ReactorTags

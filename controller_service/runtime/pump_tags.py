@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from controller_service.config import Reactor
 from controller_service.control import Decision, Reading
-from controller_service.control.doses import COUNTER, STEP, SWITCH
-from controller_service.control.readings import PUMP
+from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH
+from controller_service.control.signals.readings import PUMP
 from controller_service.link import TagType, Value, Write
 from controller_service.link.values import (
     BAD,

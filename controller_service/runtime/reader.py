@@ -12,9 +12,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
+from controller_service.common.waiting import wait
 from controller_service.link import Link, LinkError, Value
 from controller_service.link.connection import Connection
-from controller_service.waiting import wait
 from plant_tags import Address
 
 logger = logging.getLogger(__name__)

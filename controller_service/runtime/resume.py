@@ -17,8 +17,8 @@ from controller_service.control import (
     SetMode,
     SteerProgramme,
 )
-from controller_service.control.readings import PUMP
-from controller_service.control.upgrade import upgrade
+from controller_service.control.core.upgrade import upgrade
+from controller_service.control.signals.readings import PUMP
 from controller_service.runtime.edits import Edit, meaning_of
 from controller_service.runtime.reconcile import configured_law, reconcile
 from controller_service.runtime.roster import Arrival

@@ -6,8 +6,9 @@ from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 
+from controller_service.common.waiting import wait
 from controller_service.config.common import seconds
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from controller_service.link import Link, LinkError, Value, Write
 from controller_service.link.connection import Connection
 from controller_service.runtime.live import LiveReactor
@@ -16,7 +17,6 @@ from controller_service.runtime.reader import SlowReadError, TagReader
 from controller_service.runtime.schedule import ScanTimings, Schedule
 from controller_service.runtime.side_device import SideDevice
 from controller_service.runtime.tags import ReactorTags
-from controller_service.waiting import wait
 from plant_tags import Address
 
 _IDLE = 0.25

@@ -7,9 +7,10 @@ from collections.abc import Callable
 
 from prometheus_client import CollectorRegistry
 
+from controller_service.common.waiting import wait
 from controller_service.config import Config, Reactor
 from controller_service.config.reactor import devices_of, require_nodes
-from controller_service.control.alarm_guide import guide_to
+from controller_service.control.alarms.guide import guide_to
 from controller_service.link import Device
 from controller_service.link.connection import Connection
 from controller_service.notify.formats import Notice
@@ -24,7 +25,6 @@ from controller_service.runtime.summariser import Summariser
 from controller_service.store.archive import Archive
 from controller_service.store.records import EventRecord
 from controller_service.store.writer import Store
-from controller_service.waiting import wait
 
 _HOUSEKEEPING, _LAST_CALL = 2.0, 1.5
 """Seconds."""

@@ -5,10 +5,10 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+from controller_service.common.waiting import wait
 from controller_service.link import Value
 from controller_service.link.connection import Connection
 from controller_service.runtime.reader import SlowReadError, TagReader
-from controller_service.waiting import wait
 from plant_tags import Address
 
 _LEAST_PATIENCE = 0.25

@@ -5,7 +5,7 @@ from collections.abc import Container, Mapping
 from controller_service.config import Reactor
 from controller_service.config.common import seconds
 from controller_service.control import Reading
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from controller_service.link import TagType, Value
 from controller_service.link.values import methane_of, read_tag, time_of
 from controller_service.runtime.heartbeat import Heartbeat

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from socket import socket
 
+from controller_service.common.waiting import wait
 from controller_service.config import Config
 from controller_service.config.service import Address, ServiceSettings
 from controller_service.errors import InputError
@@ -13,7 +14,6 @@ from controller_service.link import Device
 from controller_service.link.devices import open_devices
 from controller_service.runtime.service import Service
 from controller_service.serving.process import tell_systemd
-from controller_service.waiting import wait
 from controller_service.web.app import create_app
 from controller_service.web.auth import Tokens
 from controller_service.web.server import HttpServer, bind

@@ -15,11 +15,11 @@ from controller_service.config.service import Address, ServiceSettings
 from controller_service.config.wiring import OWN, Wiring
 from controller_service.control import CommandError, ConfirmDose
 from controller_service.control.numerics import HOUR, SECOND, clip
-from controller_service.control.readings import PUMP
-from controller_service.emulation import Lab, operator_command, switched_on
+from controller_service.control.signals.readings import PUMP
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.standin import keep_time, stand_ins
 from controller_service.store.writer import StoreError
+from controller_service.studies.emulation import Lab, operator_command, switched_on
 from controller_service.web.site import Demo
 from plant_emulator.scenario import Event
 from plant_emulator.station import Station

@@ -16,12 +16,12 @@ from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.reactor import devices_of, require_nodes
 from controller_service.config.service import Address
 from controller_service.config.wiring import DeviceSettings
-from controller_service.control.readings import FEED, PUMP
-from controller_service.emulation import build_twin
+from controller_service.control.signals.readings import FEED, PUMP
 from controller_service.errors import InputError
 from controller_service.link.opcua.certificates import Identity, load_certificate
 from controller_service.link.opcua.credentials import login_of
 from controller_service.link.opcua.session import explain
+from controller_service.studies.emulation import build_twin
 from plant_emulator.emulator import Emulator, TagServer
 from plant_emulator.modbus import ModbusServer
 from plant_emulator.opcua import OpcUaServer, Security

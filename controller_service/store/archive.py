@@ -11,9 +11,9 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from controller_service.common.files import drafting
 from controller_service.control import EnterSample, WithdrawSample, snapshot
 from controller_service.errors import InputError
-from controller_service.files import drafting
 from controller_service.store import schema
 from controller_service.store.records import JournalSegment, SampleRecord, Saved, command_from, iso
 from controller_service.store.summary import Row

@@ -10,7 +10,7 @@ from statistics import fmean
 from typing import Any
 
 from controller_service.config import Reactor
-from controller_service.control.feedstock import MOLAR_VOLUME
+from controller_service.control.feeding.feedstock import MOLAR_VOLUME
 from controller_service.store import summary
 from controller_service.store.archive import Archive
 from controller_service.store.blocks import EARLY, Blocks, day_of, start_of_day

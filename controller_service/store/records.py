@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from controller_service.control import Command, Reading
-from controller_service.control.strategy import Strategy
-from controller_service.control.task import Answer, Task
+from controller_service.control.stepping.strategy import Strategy
+from controller_service.control.stepping.task import Answer, Task
 
 WAITING = "waiting"
 

@@ -15,8 +15,8 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
+from controller_service.common.files import drafting
 from controller_service.errors import InputError
-from controller_service.files import drafting
 
 FILE_NAME = "digester.db"
 APPLICATION_ID = 0x44494753  # "DIGS"
@@ -37,7 +37,7 @@ MIGRATIONS: Sequence[str] = (
     );
     CREATE INDEX journal_by_time ON journal (reactor, time);
     """,
-    # Format 2 changes only the JSON: see control/upgrade.py, and `Scan` in records.py.
+    # Format 2 changes only the JSON: see control/core/upgrade.py, and `Scan` in records.py.
     "SELECT 1",
     # Format 3 also changes the JSON: lab results, and `meaning` in `Saved`.
     "CREATE TABLE outbox (receiver TEXT PRIMARY KEY, notices TEXT NOT NULL)",

@@ -6,10 +6,10 @@ from typing import cast
 
 from controller_service.config import Reactor
 from controller_service.control import CommandError, Controller, Decision, Reading, Time
-from controller_service.control.readings import FEED, PUMP
-from controller_service.control.user_code import explain, users_line
-from controller_service.emulation import Lab, operator_command
+from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.stepping.user_code import explain, users_line
 from controller_service.errors import InputError
+from controller_service.studies.emulation import Lab, operator_command
 from plant_emulator.twin import Twin
 from plant_models.base import PlantError
 

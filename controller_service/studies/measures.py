@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from controller_service.config import Reactor
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from controller_service.control.wording import Measure
 
 _FEEDS = ("feed", "output", "plan", "recorded", "dilution", "critical_feed")

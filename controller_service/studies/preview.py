@@ -13,7 +13,7 @@ from controller_service.config.model import ModelSettings
 from controller_service.control import Command, Controller, SetMode, SetSetpoint
 from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.numerics import HOUR, MINUTE
-from controller_service.control.user_code import is_users
+from controller_service.control.stepping.user_code import is_users
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.preview_start import Start, from_filter, from_readings

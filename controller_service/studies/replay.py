@@ -23,8 +23,8 @@ from controller_service.control.commands import (
     SetSetpoint,
     SteerProgramme,
 )
-from controller_service.control.readings import FEED, PUMP
-from controller_service.control.strategy import Strategy
+from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.stepping.strategy import Strategy
 from controller_service.errors import InputError
 from controller_service.logs.types import Floats, Log, hold_forward, usual_step
 from controller_service.runtime.reconcile import configured_law

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from controller_service.config import Reactor
 from controller_service.control import Controller
-from controller_service.emulation import build_twin, switched_on
 from controller_service.errors import InputError
+from controller_service.studies.emulation import build_twin, switched_on
 from controller_service.studies.loop import closed_loop
 from plant_emulator.scenario import Scenario
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException, Response
 
 from controller_service.config.units import Units, unit_in
 from controller_service.control import CommandError
-from controller_service.control.alarm_guide import guide_to
+from controller_service.control.alarms.guide import guide_to
 from controller_service.control.commands import Acknowledge, Shelve
 from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor

@@ -7,10 +7,10 @@ import os
 import secrets
 from typing import Literal, NamedTuple
 
+from controller_service.common.files import write_private
 from controller_service.config.service import ServiceSettings
 from controller_service.config.text import read_secret
 from controller_service.errors import InputError
-from controller_service.files import write_private
 
 logger = logging.getLogger(__name__)
 

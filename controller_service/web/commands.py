@@ -13,7 +13,7 @@ from controller_service.control.commands import (
     SetSetpoint,
 )
 from controller_service.control.spelling import suggest
-from controller_service.control.user_code import PluginError, blaming_plugins
+from controller_service.control.stepping.user_code import PluginError, blaming_plugins
 from controller_service.runtime.live import LiveReactor
 from controller_service.studies.preview import Forecast
 from controller_service.web import schemas

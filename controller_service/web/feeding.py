@@ -17,7 +17,7 @@ from controller_service.control import (
     SetProgramme,
     SteerProgramme,
 )
-from controller_service.control.programme import Action, Plan, Step
+from controller_service.control.feeding.programme import Action, Plan, Step
 from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso

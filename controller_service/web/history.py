@@ -10,11 +10,11 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
+from controller_service.common.tables import csv_chunks
 from controller_service.control.spelling import suggest
 from controller_service.store.archive import EVENT_COLUMNS
 from controller_service.store.records import iso, to_json
 from controller_service.store.thinning import Stored, merged, thinned
-from controller_service.tables import csv_chunks
 from controller_service.web.schemas import EventRow, HistoryRow
 from controller_service.web.site import TheReactor, TheSite, json_text, problems
 

@@ -7,16 +7,16 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
+from controller_service.common.tables import csv_chunks
 from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
 from controller_service.config.feedstock import basis_of
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from controller_service.control.spelling import suggest
 from controller_service.control.wording import Measure
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.daily import Logbook
 from controller_service.store.records import iso, to_json
-from controller_service.tables import csv_chunks
 from controller_service.web import schemas
 from controller_service.web.history import (
     LONGEST_RANGE,

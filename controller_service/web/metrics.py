@@ -8,10 +8,10 @@ from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from controller_service import __version__
-from controller_service.control.alarms import Severity
+from controller_service.control.alarms.listing import Severity
 from controller_service.control.commands import Mode
-from controller_service.control.drive import Limit
-from controller_service.control.supervisor import State
+from controller_service.control.core.supervisor import State
+from controller_service.control.feeding.drive import Limit
 from controller_service.runtime.service import Service
 
 

@@ -13,13 +13,13 @@ from pydantic import (
 )
 
 from controller_service.config.programme import MOST_STEPS
-from controller_service.control import doses, programme
-from controller_service.control.alarm_guide import Area
-from controller_service.control.alarms import Priority, Severity
+from controller_service.control.alarms.guide import Area
+from controller_service.control.alarms.listing import Priority, Severity
 from controller_service.control.commands import Mode
-from controller_service.control.drive import Limit
-from controller_service.control.readings import Quality
-from controller_service.control.supervisor import State
+from controller_service.control.core.supervisor import State
+from controller_service.control.feeding import doses, programme
+from controller_service.control.feeding.drive import Limit
+from controller_service.control.signals.readings import Quality
 
 Amount = StrictFloat | Annotated[str, StringConstraints(max_length=100)]
 """A canonical number, or a number with its unit."""

@@ -8,9 +8,9 @@ from typing import Any
 
 from controller_service.config.dosing import VOLUMES
 from controller_service.config.feedstock import basis_of
-from controller_service.control.alarm_guide import guide_to, rank
-from controller_service.control.readings import PUMP
+from controller_service.control.alarms.guide import guide_to, rank
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import PUMP
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
 

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from controller_service.control.feedstock import Loading
+from controller_service.control.feeding.feedstock import Loading
 from controller_service.errors import InputError
 from tests.configs import dosed_reactor
 

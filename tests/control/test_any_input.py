@@ -4,10 +4,10 @@ from functools import cache
 
 import pytest
 
-from controller_service.any_input import law_of, try_any_input
 from controller_service.config.examples import examples
 from controller_service.control.laws import LAWS
 from controller_service.control.observers import OBSERVERS
+from controller_service.testing.any_input import law_of, try_any_input
 from tests.configs import make_reactor
 
 EXAMPLES = [name for name in examples() if name != "adm1"]

@@ -17,7 +17,7 @@ from controller_service.control import (
     Time,
     snapshot,
 )
-from controller_service.control.readings import SignalState
+from controller_service.control.signals.readings import SignalState
 from tests.control.scans import FIXED, PERIOD, PI, Scanner
 
 ADAPTIVE = {"kind": "adaptive_gain", "signal": "bod", "setpoint": 20, "beta_min": 0.01}

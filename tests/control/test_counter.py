@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller_service.control import EnterSample, Reading
-from controller_service.control.counter import Counter
+from controller_service.control.signals.counter import Counter
 from tests.configs import dosed_reactor
 
 SCAN = 1 / 1440

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller_service.control import LosePlant, Reading, SetLaw, SetMode, SetSetpoint
-from controller_service.control.strategy import Strategy
+from controller_service.control.stepping.strategy import Strategy
 from tests.configs import dosed_reactor, make_reactor
 from tests.control.scans import BAD, PERIOD, PI
 

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller_service.control import LosePlant, SetLaw, SetMode
-from controller_service.control.supervisor import (
+from controller_service.control.core.supervisor import (
     RULES,
     TRANSITIONS,
     Checks,

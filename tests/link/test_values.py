@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from controller_service.config.tags import Tag
-from controller_service.control.limits import Limits
+from controller_service.control.feeding.limits import Limits
 from controller_service.link import TagType
 from controller_service.link.opcua.variables import TYPES, plain_value, tag_type
 from controller_service.link.values import (

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from controller_service.emulation import build_twin
 from controller_service.errors import InputError
+from controller_service.studies.emulation import build_twin
 from plant_models.adm1 import _KINETICS, ADM1
 from plant_models.base import PlantError
 from plant_models.bsm2 import library

@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from controller_service import __version__
 from controller_service.config import parse_config
-from controller_service.control.supervisor import State
+from controller_service.control.core.supervisor import State
 from controller_service.testing import running
 from tests.configs import reactor_table
 from tests.monitoring.stack import ROOT

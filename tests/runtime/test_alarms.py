@@ -7,8 +7,8 @@ from datetime import datetime
 import pytest
 from pytest import approx
 
-from controller_service.control.alarm_guide import CAUSES, GUIDES, guide_to, rank
-from controller_service.control.alarms import Alarms
+from controller_service.control.alarms.guide import CAUSES, GUIDES, guide_to, rank
+from controller_service.control.alarms.listing import Alarms
 from tests.live import NOWHERE, PILOT, ROOT, alarm_names
 from tests.plc import LAB, plc_table
 from tests.waiting import until

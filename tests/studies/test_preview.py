@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from controller_service.control import LosePlant, SetMode, SetSetpoint
-from controller_service.emulation import build_twin
 from controller_service.errors import InputError
+from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.preview import preview
 from tests.configs import make_reactor

@@ -2,7 +2,7 @@ import math
 
 from pytest import approx
 
-from controller_service.emulation import Lab, build_twin
+from controller_service.studies.emulation import Lab, build_twin
 from controller_service.studies.scores import score
 from controller_service.studies.simulate import simulate
 from tests.configs import make_reactor

@@ -11,7 +11,7 @@ import numpy as np
 from controller_service.control.component import Context, Sample
 from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.estimator.sensors import Sensor
-from controller_service.control.guard import HEALTHY_PH
+from controller_service.control.feeding.guard import HEALTHY_PH
 from controller_service.control.numerics import MINUTE, clip
 from controller_service.control.planner.horizon import horizon
 from controller_service.control.planner.limits import AcidLimits, on_model

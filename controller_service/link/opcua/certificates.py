@@ -19,8 +19,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from controller_service.common.files import drafting, write_private
 from controller_service.errors import InputError
-from controller_service.files import drafting, write_private
 
 LIFETIME = 5 * 365
 """Days. asyncua's own 365 would end in the middle of somebody's holiday."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller_service.config.log import LogSettings
 from controller_service.config.units import VS_IN, Units, converts
-from controller_service.control.readings import FEED
+from controller_service.control.signals.readings import FEED
 from controller_service.control.spelling import suggest
 from controller_service.logs.cells import fold
 from controller_service.logs.proposal.headings import Heading

@@ -8,7 +8,7 @@ from typing import Any
 
 from controller_service.config.feedstock import KINDS
 from controller_service.config.units import VS_IN, Units, converts
-from controller_service.control.readings import FEED
+from controller_service.control.signals.readings import FEED
 from controller_service.logs.proposal.headings import FEEDSTOCK_WORDS
 from controller_service.logs.proposal.plant import Plant
 from controller_service.logs.proposal.survey import Chosen, Survey

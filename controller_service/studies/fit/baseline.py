@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from controller_service.control.readings import FEED
+from controller_service.control.signals.readings import FEED
 from controller_service.logs.types import Floats
 from controller_service.studies.fit.batch import Paths
 from controller_service.studies.fit.data import Experiment, Series, input_means, thinned

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller_service.config.plants import is_modelled
 from controller_service.config.reactor import Reactor
-from controller_service.control.readings import FEED
+from controller_service.control.signals.readings import FEED
 from controller_service.errors import InputError
 from controller_service.logs.messages import counted
 from controller_service.logs.records import is_plausible

@@ -11,7 +11,7 @@ from controller_service.config.emulator import SLOW_FEED
 from controller_service.config.feedstock import solids_feed
 from controller_service.config.model import ModelSettings
 from controller_service.config.reactor import Reactor
-from controller_service.control.readings import FEED
+from controller_service.control.signals.readings import FEED
 from controller_service.errors import InputError
 from controller_service.logs.types import Floats, Log, hold_forward
 from controller_service.studies.fit.baseline import load_filter, with_gas_timed

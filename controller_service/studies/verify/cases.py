@@ -15,7 +15,7 @@ import numpy as np
 from controller_service.config import Reactor
 from controller_service.control import Controller
 from controller_service.control.numerics import HOUR
-from controller_service.control.user_code import is_users
+from controller_service.control.stepping.user_code import is_users
 from controller_service.errors import InputError
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.simulate import Array, Run, simulate

@@ -2,7 +2,7 @@
 
 from controller_service.config import Reactor
 from controller_service.config.model import ModelSettings
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from controller_service.errors import InputError
 from controller_service.studies.belief import usual_feed
 

@@ -9,9 +9,9 @@ from controller_service.config.model import ModelSettings
 from controller_service.config.plants import check_names
 from controller_service.config.reach import steady_curve
 from controller_service.config.verify import VerifySettings
-from controller_service.emulation import build_twin, operator_command
 from controller_service.errors import InputError
 from controller_service.studies.belief import emulated_model, need_continuous, usual_feed
+from controller_service.studies.emulation import build_twin, operator_command
 from controller_service.studies.simulate import MOST_STEPS
 from controller_service.studies.verify.likeness import describe_plant
 from controller_service.studies.verify.upsets import FULL_LENGTH, Upset, choose_upsets

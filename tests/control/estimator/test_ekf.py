@@ -9,8 +9,8 @@ from benchmarks import ekf as study
 from controller_service.control import EnterSample, LosePlant, Reading
 from controller_service.control.component import Sample
 from controller_service.control.numerics import HOUR, SECOND
-from controller_service.emulation import build_twin
 from controller_service.errors import InputError
+from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from plant_models.am2 import AM2
 from tests.configs import make_reactor

@@ -8,7 +8,7 @@ from benchmarks.papers.common import between, run
 from controller_service.control import LosePlant, SetLaw
 from controller_service.control.laws import fibonacci
 from controller_service.control.laws.settling import Settling
-from controller_service.emulation import build_twin
+from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from tests.configs import make_reactor
 

@@ -9,7 +9,7 @@ from pytest import approx
 from benchmarks import pilots
 from benchmarks.planned import HEALTHY, START_UP_DAYS, cases
 from controller_service.control import EnterSample, Reading, SetMode, WithdrawSample
-from controller_service.control.readings import PUMP
+from controller_service.control.signals.readings import PUMP
 from tests.configs import dosed_reactor
 
 PLAN = 0.025

@@ -16,7 +16,7 @@ from controller_service.config import ConfigError
 from controller_service.control import Controller, Reading
 from controller_service.control.planner.horizon import horizon, mean_setpoints
 from controller_service.control.planner.search import Wishes
-from controller_service.emulation import build_twin
+from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from controller_service.studies.simulate import simulate
 from plant_models.am2 import AM2

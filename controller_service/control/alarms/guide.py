@@ -6,7 +6,8 @@ High: act now, also at night. Medium: act today. Low: see to it this week.
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, get_args
 
-from controller_service.control.alarms import LevelAlarmSettings, Priority
+from controller_service.control.alarms.levels import LevelAlarmSettings
+from controller_service.control.alarms.listing import Priority
 
 Area = Literal["process", "equipment", "housekeeping"]
 

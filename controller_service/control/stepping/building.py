@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from controller_service.control.component import AnyLaw, AnyObserver, Component
+from controller_service.control.feeding.programme import Plan
 from controller_service.control.parameters import Parameters
-from controller_service.control.programme import Plan
-from controller_service.control.readings import PUMP
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import PUMP
 from controller_service.control.spelling import suggest
-from controller_service.control.user_code import blaming_plugins
+from controller_service.control.stepping.user_code import blaming_plugins
 
 
 def _check_signals(component: Component[Any, Any]) -> None:

@@ -4,29 +4,30 @@ from collections.abc import Mapping, Set
 from typing import Any
 
 from controller_service.control import snapshot
-from controller_service.control.alarms import Alarm, Alarms, LevelAlarm, Recent, Shelf
-from controller_service.control.annunciator import Annunciator
-from controller_service.control.building import build_law
+from controller_service.control.alarms.annunciator import Annunciator
+from controller_service.control.alarms.levels import LevelAlarm
+from controller_service.control.alarms.listing import Alarm, Alarms, Recent, Shelf
 from controller_service.control.commands import SetLaw, SetSetpoint
 from controller_service.control.component import AnyLaw
-from controller_service.control.doses import Doser
-from controller_service.control.drive import Drive
-from controller_service.control.feedstock import Loading
-from controller_service.control.guard import HEALTHY_PH, Guard
-from controller_service.control.lab import Lab
-from controller_service.control.means import Means
-from controller_service.control.programme import Programme
-from controller_service.control.pump import PumpMonitor
-from controller_service.control.ramp import Ramp
-from controller_service.control.readings import PUMP, Signals
+from controller_service.control.core.supervisor import Supervisor
+from controller_service.control.core.timebase import Timebase
+from controller_service.control.core.upgrade import VERSION, upgrade
+from controller_service.control.feeding.doses import Doser
+from controller_service.control.feeding.drive import Drive
+from controller_service.control.feeding.feedstock import Loading
+from controller_service.control.feeding.guard import HEALTHY_PH, Guard
+from controller_service.control.feeding.programme import Programme
+from controller_service.control.feeding.pump import PumpMonitor
+from controller_service.control.feeding.ramp import Ramp
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.strategy import Strategy
-from controller_service.control.supervisor import Supervisor
-from controller_service.control.task import Task
-from controller_service.control.timebase import Timebase
-from controller_service.control.upgrade import VERSION, upgrade
-from controller_service.control.user_code import blaming_plugins
-from controller_service.control.vitals import Vitals
+from controller_service.control.signals.lab import Lab
+from controller_service.control.signals.means import Means
+from controller_service.control.signals.readings import PUMP, Signals
+from controller_service.control.signals.vitals import Vitals
+from controller_service.control.stepping.building import build_law
+from controller_service.control.stepping.strategy import Strategy
+from controller_service.control.stepping.task import Task
+from controller_service.control.stepping.user_code import blaming_plugins
 
 
 class Parts:

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from controller_service.control.alarms import Alarms, Event
+from controller_service.control.alarms.listing import Alarms, Event
+from controller_service.control.core.timebase import Timebase
+from controller_service.control.feeding.timetable import Timetable
 from controller_service.control.numerics import HOUR
-from controller_service.control.readings import FEED, Reading
-from controller_service.control.timebase import Timebase
-from controller_service.control.timetable import Timetable
+from controller_service.control.signals.readings import FEED, Reading
 
 Way = Literal["amount", "switch", "plant", "hand", "study"]
 """In a study, a dose is taken as given as soon as it is due."""

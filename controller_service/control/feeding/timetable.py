@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from controller_service.control.timebase import Timebase
+from controller_service.control.core.timebase import Timebase
 
 _THURSDAY = 3.0
 """1 January 1970, in days from a Monday."""

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from controller_service.control.feedstock import WEEK
+from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.parameters import Parameters
 
 Status = Literal["none", "ready", "running", "paused", "done"]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from controller_service.control.component import AnyLaw
-from controller_service.control.guard import Guard
-from controller_service.control.limits import Limits
+from controller_service.control.core.supervisor import Checks, State
+from controller_service.control.feeding.guard import Guard
+from controller_service.control.feeding.limits import Limits
+from controller_service.control.feeding.ramp import Ramp
 from controller_service.control.numerics import clip
-from controller_service.control.ramp import Ramp
-from controller_service.control.supervisor import Checks, State
 
 Limit = Literal["min", "max", "rate", "guard", "restart", "ramp", "doubt"]
 _ROUNDING = 1e-12

@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from controller_service.control.alarms import Alarms, Event, Severity
-from controller_service.control.doses import Doser
-from controller_service.control.drive import Drive
-from controller_service.control.guard import Guard
-from controller_service.control.lab import Lab
-from controller_service.control.pump import PumpMonitor
-from controller_service.control.readings import Signals
+from controller_service.control.alarms.listing import Alarms, Event, Severity
+from controller_service.control.core.supervisor import Checks, State, Supervisor
+from controller_service.control.core.timebase import Timebase
+from controller_service.control.feeding.doses import Doser
+from controller_service.control.feeding.drive import Drive
+from controller_service.control.feeding.guard import Guard
+from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.strategy import Strategy
-from controller_service.control.supervisor import Checks, State, Supervisor
-from controller_service.control.timebase import Timebase
+from controller_service.control.signals.lab import Lab
+from controller_service.control.signals.readings import Signals
+from controller_service.control.stepping.strategy import Strategy
 
 _TRIPS = ("failsafe", "law")
 _OWN = (

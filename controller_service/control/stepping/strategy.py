@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from controller_service.control import snapshot
-from controller_service.control.building import build_observer
 from controller_service.control.component import AnyLaw, AnyObserver, Component, Estimate, Sample
 from controller_service.control.estimator.ekf import Ekf
-from controller_service.control.results import Display, checked_demand, checked_estimates
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.task import Answer, Task
-from controller_service.control.user_code import (
+from controller_service.control.stepping.building import build_observer
+from controller_service.control.stepping.results import Display, checked_demand, checked_estimates
+from controller_service.control.stepping.task import Answer, Task
+from controller_service.control.stepping.user_code import (
     PluginError,
     explain,
     is_plugin,

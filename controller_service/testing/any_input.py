@@ -30,7 +30,7 @@ from controller_service.control import (
     WithdrawSample,
 )
 from controller_service.control.commands import Mode
-from controller_service.control.programme import Action, Plan, Step
+from controller_service.control.feeding.programme import Action, Plan, Step
 
 _PLAUSIBLE = st.floats(0, 60)
 _ANY = st.one_of(_PLAUSIBLE, st.floats(0, 1e7), st.floats(), st.sampled_from([0.0, 1e-300, -1.0]))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from controller_service.control.counter import Counter
+from controller_service.control.signals.counter import Counter
 from controller_service.control.wording import label_of
 
 Quality = Literal[

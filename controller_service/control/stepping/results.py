@@ -7,7 +7,12 @@ from typing import Any
 
 from controller_service.control import snapshot
 from controller_service.control.component import AnyLaw, AnyObserver, Estimate
-from controller_service.control.user_code import PluginError, explain, mistake_in, users_line
+from controller_service.control.stepping.user_code import (
+    PluginError,
+    explain,
+    mistake_in,
+    users_line,
+)
 
 
 @dataclass(slots=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 from controller_service.control import snapshot
 from controller_service.control.commands import EnterSample
+from controller_service.control.core.timebase import Timebase
 from controller_service.control.numerics import HOUR
-from controller_service.control.readings import Signals
-from controller_service.control.timebase import Timebase
+from controller_service.control.signals.readings import Signals
 
 _KEPT = 12
 """Results for each signal, to fall back on when later ones are withdrawn."""

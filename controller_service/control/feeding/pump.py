@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller_service.control.numerics import SECOND
-from controller_service.control.readings import FEED, PUMP, WRITTEN, Reading
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import FEED, PUMP, WRITTEN, Reading
 
 _DEAD_BAND = 0.02
 """Of the pump's maximum: covers an integer tag's rounding and a flow meter's zero."""

@@ -146,7 +146,7 @@ def check_law(
     decision. If not, this raises `AssertionError`, with the shortest way to the fault.
     """
     try:
-        from controller_service.any_input import try_any_input
+        from controller_service.testing.any_input import try_any_input
     except ModuleNotFoundError as error:
         raise ImportError('check_law needs: pip install "digester-control[test]"') from error
     loaded = config if isinstance(config, Config) else load_config(config)

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from controller_service.control import commands
-from controller_service.control.building import check_plan, programmed_value
 from controller_service.control.commands import Command, SetLaw, SetMode, SetSetpoint
 from controller_service.control.component import AnyLaw
-from controller_service.control.doses import Doser
-from controller_service.control.parts import Parts
-from controller_service.control.readings import PUMP, SignalRules
+from controller_service.control.core.parts import Parts
+from controller_service.control.feeding.doses import Doser
+from controller_service.control.signals.readings import PUMP, SignalRules
 from controller_service.control.spelling import suggest
-from controller_service.control.strategy import Strategy
+from controller_service.control.stepping.building import check_plan, programmed_value
+from controller_service.control.stepping.strategy import Strategy
 
 
 def prepare(parts: Parts, command: Command) -> Callable[[], None]:

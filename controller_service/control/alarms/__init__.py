@@ -1,0 +1,1 @@
+"""Alarms: the list, what raises them, and what to do about each."""

@@ -1,0 +1,1 @@
+"""From readings and lab results to the values that a law may see."""

@@ -1,0 +1,1 @@
+"""Builds a law with its observers, steps them, and checks what they return."""
