@@ -105,8 +105,8 @@ def trace(reactor, days, stop_when_sour=False):
     controller, twin = reactor.controller(), build_twin(reactor)
     rows, feed = [], twin.delivered
     for _ in closed_loop(reactor, controller, twin, days):
-        found, p = controller.strategy.estimates["ekf"], twin.plant.parameters
-        alarm = controller.alarms.listed.get("ekf.souring")
+        found, p = controller.view.estimates["ekf"], twin.plant.parameters
+        alarm = controller.view.alarms.get("ekf.souring")
         rows.append(
             (
                 twin.time,

@@ -194,8 +194,11 @@ def run(pilot: Pilot, law: str, model: Table | None = None) -> Outcome:
     by_rule, result, rows, alarms = plan, None, [], []
     for decision in closed_loop(reactor, controller, twin, pilot.days):
         alarms += [event.subject for event in decision.events if event.kind == "alarm"]
-        rows.append({"fed": twin.fed, **twin.truth, **controller.law.terms()})
-        if law == "operator" and (latest := controller.lab.in_use("vfa")) not in (None, result):
+        rows.append({"fed": twin.fed, **twin.truth, **controller.view.law.terms()})
+        if law == "operator" and (latest := controller.view.result_in_use("vfa")) not in (
+            None,
+            result,
+        ):
             by_rule, result = _operators_feed(by_rule, plan, latest.value), latest
             controller.apply(SetMode(mode="manual", output=by_rule))
         if law == "cut":

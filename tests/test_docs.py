@@ -186,7 +186,12 @@ def test_the_snippets_on_predictive_load():
     for block in blocks("docs/predictive.md", "toml"):
         snippet = tomllib.loads(block)["reactors"]["pilot"]
         table = merged(reactor_table("balanced", volume="948 L"), snippet)
-        assert parse_config({"reactors": {"p": table}}, Path()).reactors["p"].controller().law.slow
+        assert (
+            parse_config({"reactors": {"p": table}}, Path())
+            .reactors["p"]
+            .controller()
+            .view.law.slow
+        )
 
 
 def test_the_snippets_on_programmes_load():

@@ -55,7 +55,7 @@ def report():
         yield (
             f"toxic pulse, {name}: substrate peaks at {result.truth['substrate'].max():.2f} g/L "
             f"and ends at {result.truth['substrate'][between(result, 55)].mean():.3f}; biomass "
-            f"ends at {result.truth['biomass'][-1]:.4f}; terms {result.controller.law.terms()}"
+            f"ends at {result.truth['biomass'][-1]:.4f}; terms {result.controller.view.law.terms()}"
         )
     quantities = {"substrate": "g/L", "biomass": "g/L", "feed": "1/d"}
     yield "toxic", side_by_side("A toxic pulse from day 1 to day 4", runs, quantities)

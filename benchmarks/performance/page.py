@@ -41,7 +41,7 @@ def seed(folder: Path, names: list[str]) -> None:
     """Make a store that has just been started look a year old."""
     with closing(sqlite3.connect(folder / "digester.db")) as database, database:
         database.execute(
-            "UPDATE reactors SET saved = json_set(saved, '$.controller.time.now', 365.0)"
+            "UPDATE reactors SET saved = json_set(saved, '$.controller.view.now', 365.0)"
         )
         for name in names:
             database.executemany("INSERT INTO history VALUES (?, ?, ?)", rows(name, time.time()))

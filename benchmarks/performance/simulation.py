@@ -39,7 +39,7 @@ def scipy_twin(scenario: Scenario, tolerance: float) -> Twin:
 def bare_law(reactor: Reactor, tolerance: float) -> Array:
     """Return VFA over time. No sensors, validation, supervisor, alarms or records."""
     law, twin = (
-        reactor.controller().law,
+        reactor.controller().view.law,
         scipy_twin(replace(reactor.scenario, sensors={}), tolerance),
     )
     low, high, period = reactor.pump.min, reactor.pump.max, reactor.period

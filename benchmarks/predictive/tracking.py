@@ -52,7 +52,7 @@ def ours(kind: str) -> Prepare:
     controller = _controller(kind)
 
     def prepare(plant: AM2, target: float, feed: float) -> Step:
-        if target != controller.law.setpoint:
+        if target != controller.view.law.setpoint:
             controller.apply(SetSetpoint(value=target))
         readings = _readings(plant, feed)
         return lambda: controller.step(readings, PERIOD).output

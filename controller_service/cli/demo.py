@@ -49,7 +49,7 @@ def _welcome(running: Rig, speed: float, generated: str | None) -> None:
     """A token of the user's own is never printed."""
     token = generated or "$DIGESTER_TOKEN"
     url, live = running.host.url, next(iter(running.host.service.reactors.values()))
-    route, setpoint = f"{url}/api/v1/reactors/{live.name}", live.controller.law.setpoint
+    route, setpoint = f"{url}/api/v1/reactors/{live.name}", live.controller.view.law.setpoint
     lines = [
         f"The demo is running: a day passes in {86400 / speed:.3g} s. Ctrl-C ends it.",
         "",

@@ -21,7 +21,7 @@ def command(
     for chosen in load_config(config).select(reactor):
         if plan := chosen.control.programme:
             weekly += [chosen.name] if plan.is_weekly else []
-            law = chosen.controller().law
+            law = chosen.controller().view.law
             name = PUMP if plan.target == "feed" else law.signal or ""
             unit, factor = law.context.plant_units[name]
             corners = outline_of(plan, law, time.time())

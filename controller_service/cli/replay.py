@@ -47,7 +47,7 @@ def command(
         print(f"note: {note}", file=sys.stderr)
     if csv:
         common.write_csv(
-            csv, with_plant_units(chosen, result.columns, result.controller.law.signal)
+            csv, with_plant_units(chosen, result.columns, result.controller.view.law.signal)
         )
     if plot:
         from controller_service.studies.plots import save
@@ -57,7 +57,7 @@ def command(
 
     outputs = result.columns.get("output") or [None]
     report = {
-        "law": result.controller.law.kind,
+        "law": result.controller.view.law.kind,
         "scans": result.scans,
         "days": sum(result.days_in.values()),
         "days_in": result.days_in,

@@ -16,7 +16,8 @@ from controller_service.control.commands import (
     WithdrawSample,
 )
 from controller_service.control.component import Context, Estimate, Law, Observer, Sample
-from controller_service.control.controller import Controller, Decision
+from controller_service.control.controller import Controller
+from controller_service.control.core.loop import Decision
 from controller_service.control.core.timebase import Time
 from controller_service.control.numerics import integrate_within
 from controller_service.control.parameters import (

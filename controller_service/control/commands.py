@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from controller_service.control.alarms.listing import Severity
 from controller_service.control.feeding.programme import Action, Plan
 from controller_service.control.parameters import Parameters
 
@@ -118,6 +119,42 @@ class LosePlant(Parameters):
     """The controller comes from a saved state, which may be behind what was last written."""
 
 
+class SetAlarm(Parameters):
+    """Raise one of the service's own alarms, or with no message clear it. None moves the pump."""
+
+    type: Literal["alarm"] = "alarm"
+    alarm: str
+    message: str | None = None
+    severity: Severity = "warning"
+    is_new: bool = False
+    """It has a new cause, and is raised again even if it stands."""
+
+
+class NoteAnnounced(Parameters):
+    """The service has made known that an alarm was raised at this Unix time, or has cleared."""
+
+    type: Literal["announced"] = "announced"
+    alarm: str
+    raised_at: float | None = None
+
+
+class AdoptConfig(Parameters):
+    """Take up an edit of the config: its law, whatever the programme does, and its tags."""
+
+    type: Literal["adopt_config"] = "adopt_config"
+    law: SetLaw | None = None
+    changed: frozenset[str] = frozenset()
+    """The signals, and "pump", that no longer read as they did."""
+
+
+class StandBy(Parameters):
+    """Feed nothing new until somebody chooses a mode: the state may not be this pump's."""
+
+    type: Literal["stand_by"] = "stand_by"
+    stop: bool = False
+    """Stop rather than go to shadow. A stopped reactor stays stopped."""
+
+
 Command = Annotated[
     SetMode
     | SetSetpoint
@@ -130,6 +167,10 @@ Command = Annotated[
     | SteerProgramme
     | Acknowledge
     | Shelve
-    | LosePlant,
+    | LosePlant
+    | SetAlarm
+    | NoteAnnounced
+    | AdoptConfig
+    | StandBy,
     Field(discriminator="type"),
 ]

@@ -1,57 +1,29 @@
 """The one controller that the service, the simulator, the verifier and the replay all drive."""
 
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from typing import Any
 
 from controller_service.control.alarms.listing import Event
 from controller_service.control.commands import Command, CommandError
-from controller_service.control.component import Sample
 from controller_service.control.core import operating
-from controller_service.control.core.parts import Parts
-from controller_service.control.core.supervisor import Checks, State
+from controller_service.control.core.loop import Decision, Loop
 from controller_service.control.core.timebase import Time
-from controller_service.control.feeding.doses import DoseOrder
-from controller_service.control.feeding.drive import Limit
-from controller_service.control.feeding.timetable import local_time
-from controller_service.control.signals.readings import FEED, PUMP, Reading
-from controller_service.control.stepping.building import programmed_settings, programmed_value
+from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import Reading
 from controller_service.control.stepping.strategy import Runner, Strategy
-from controller_service.control.stepping.task import Task
+from controller_service.control.view import View
 
 
-class Decision(NamedTuple):
-    """The outcome of one scan."""
-
-    output: float
-    """The feed. In shadow, what would have been written."""
-    write: bool
-    state: State
-    reason: str
-    stepped: bool
-    """Whether the observers and the law have stepped at this scan."""
-    limit: Limit | None
-    """What kept the output from the value asked for."""
-    events: tuple[Event, ...]
-    dose: DoseOrder | None = None
-    """For a pump that we dose: what its tags must hold. `output` is then the mean feed."""
-
-
-def _overruled(limit: Limit | None, guard_cause: str) -> str | None:
-    """Say why the feed is not what the law has asked for, if it is not."""
-    return {
-        "guard": f"The guard cuts the feed back: {guard_cause}",
-        "doubt": "The feed may not rise while a lab result is in doubt",
-        "rate": "The feed moves as fast as its rate limit allows",
-    }.get(limit or "")
-
-
-class Controller(Parts):
+class Controller:
     """Supervisor, observers, law, guard and limits for one reactor.
 
-    It does no I/O and reads no clock.
+    It does no I/O and reads no clock. Only a scan or a command changes it, and `view` shows it.
     """
+
+    def __init__(self, setup: ControllerSetup) -> None:
+        self.setup = setup
+        self._parts = Loop(setup)
+        self.view = View(self._parts)
 
     def step(
         self,
@@ -66,280 +38,7 @@ class Controller(Parts):
         readback). The law steps at the first scan and whenever a period has passed. The service
         gives a `runner` that may answer some scans later; until then the last demand stands.
         """
-        supervisor = self.supervisor
-
-        # Validate the time, the pump's tags and the signals.
-        passed, dt = self.time.advance(dt, time)
-        self.alarms.advance(self.time.now, self._level_alarms)
-        self._follow_pump(readings, passed, dt)
-        if self.lab.results:
-            self.lab.advance(passed, self.time)
-        values = self.signals.update(readings, passed, self.pump.flowing)
-        checks = self._check(values, dt)
-
-        # The observers, then the law.
-        self.programme.let_pass(passed)
-        if self.drive.transfer_left:
-            self.drive.fade(dt)
-        if self.task is None and (self.time.due(dt) or self._law_must_step(checks)):
-            self.task = self._begin_step(values, checks)
-        stepped = self.task is not None and self._finish_step(self.task, runner, checks)
-
-        # The supervisor says who has the pump. Then transfer, guard and limits.
-        state = supervisor.update(checks, self.strategy.fault, dt)
-        if state == "stop":
-            output = self.drive.stop()
-        elif state == "failsafe":
-            output = self.drive.fail_safe(supervisor.tripped, checks)
-        else:
-            output = self.drive.decide(state, checks, self.strategy.law, values, dt)
-
-        # Doses, and alarms.
-        dose = None
-        if self.doser:
-            asked = output if supervisor.rules.writes else None
-            plan = self.planned_feed(output)
-            dose = self.doser.decide(asked, plan, readings, dt, checks.awaits_law)
-        if state == "auto" and (reason := self.strategy.reason()):
-            supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
-        self.annunciator.update(self.strategy, checks, stepped, dt)
-        return Decision(
-            output=output,
-            write=supervisor.rules.writes,
-            state=state,
-            reason=supervisor.reason,
-            stepped=stepped,
-            limit=self.drive.limit,
-            events=self.take_events() if self.alarms.events else (),
-            dose=dose,
-        )
-
-    def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:
-        """Read the pump's tags. If we have not been setting it, go on from where it stands."""
-        supervisor, drive, setup = self.supervisor, self.drive, self.setup
-        written = drive.output if supervisor.we_set_the_pump else None
-        if self.doser:
-            self.doser.advance(readings, passed)
-            readings = {name: value for name, value in readings.items() if name != FEED}
-        if self.doser and setup.dosing and setup.dosing.by != "plant":
-            self.pump.follow_doses(self.doser.rate, drive.output, dt)
-        else:
-            self.pump.update(readings, dt, written)
-            creeping = drive.limit == "rate"
-            drive.moved_to = self.pump.find_other_hand(readings, dt, written, creeping)
-        if supervisor.we_set_the_pump:
-            return
-        setting = self.pump.setting
-        if setting is not None and passed > dt:
-            missed = self.doser and passed > (self.doser.interval or math.inf)
-            fed = 0.0 if missed else setting  # for all we know
-            self.ramp.update(fed, passed - dt, counts=True)
-        if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
-            return
-        if not supervisor.rules.writes:
-            drive.start_from(setting)
-            if not setup.limits.is_running(setting):
-                supervisor.handle("found_idle")
-            return
-        long_outage = passed > setup.hold
-        if drive.rejoin(setting, long_outage) or passed > 2 * setup.context.period:
-            supervisor.handle("interrupted")
-        if long_outage:
-            supervisor.handle("abandoned")
-
-    def _check(self, values: Mapping[str, float], dt: float) -> Checks:
-        checks = Checks()
-        checks.guard_factor = self.guard.factor(values)
-        for name in self.strategy.needs:
-            if name not in values:
-                checks.signal_fault = self.signals.fault(name)
-        if (watched := self.strategy.law.watches) and not self.signals.any_works(watched):
-            checks.signal_fault = "; ".join(map(self.signals.fault, watched))
-        for name, level in self.levels.items():
-            message, severity = level.update(values, dt)
-            self.alarms.set(f"level.{name}", message, severity)
-            if severity == "trip":
-                checks.trip = message
-        if self.lab.results:
-            self._check_lab(checks, values)
-        return checks
-
-    def _check_lab(self, checks: Checks, values: Mapping[str, float]) -> None:
-        """A doubtful result caps the feed. For an expired one, gas and pH may stand in."""
-        checks.doubt = self.lab.uses_doubtful
-        self.drive.note_doubt(checks.doubt, self.supervisor.state in ("manual", "shadow"))
-        faults = {self.signals.states[name].quality for name in self.strategy.needs} - {"good"}
-        if faults != {"expired"}:
-            return
-        fraction, why = self.vitals.judge(values)
-        asked = self.drive.demand if self.drive.demand is not None else self.drive.output
-        feed = min(asked or 0.0, self._usual_feed() or self.ramp.usual or 0.0)
-        if fraction == 0 or (fraction and feed > 0):
-            checks.feed_without_lab = fraction * feed
-            checks.signal_fault = f"{checks.signal_fault}; {why}"
-
-    def _law_must_step(self, checks: Checks) -> bool:
-        """The law does not wait for its period to take over, or to make up for a missed step."""
-        if self.strategy.fault or not self.supervisor.law_may_act(checks):
-            return False
-        missed_a_step = self.drive.demand is None or "law" in self.strategy.skipped
-        return missed_a_step or self.supervisor.rules.transfer
-
-    def _begin_step(self, values: dict[str, float], checks: Checks) -> Task:
-        drive, strategy, rules = self.drive, self.strategy, self.supervisor.rules
-        may_act = self.supervisor.law_may_act(checks)
-        dt, resumed = self.time.take_step()
-        fresh, ages = self.signals.take_news(values)
-        feed = self.pump.mean_feed(dt)
-        overridden = self.pump.disagrees or self.pump.foreign is not None
-        in_control = may_act and rules.integrate and not overridden
-        self._follow_feed(feed, dt, in_control and checks.guard_factor == 1)
-        spread = feed
-        if self.doser:
-            spread = self.doser.take_spread(dt)
-            values = self.means.update(
-                values, fresh - self.signals.manual.keys(), strategy.needs, dt
-            )
-        if self.lab.results:
-            self.vitals.update(values, spread, dt, learn=not checks.signal_fault)
-        if self.setup.feedstock.parts or self.programme.plan:
-            self.loading.update(spread, values.get("methane"), dt)
-        if self.programme.status == "running" and may_act:
-            self._follow_programme(feed, dt if in_control else 0.0)
-        low, high = drive.useful_demands(checks, dt)
-        sample = Sample(
-            values=values,
-            dt=dt,
-            feed=feed,
-            resumed=resumed,
-            fresh=fresh,
-            ages=ages,
-            in_control=in_control,
-            low=low,
-            high=high,
-            plant_time=self.time.plant,
-            calendar_time=self.time.calendar,
-            lowest_ph=self.means.lowest("ph") if self.doser else None,
-            next_dose=self.doser.next_dose() if self.doser else None,
-            setpoints_ahead=self._setpoints_ahead(),
-        )
-        observed = replace(sample, feed=spread) if self.doser or self.loading.batch else sample
-        if checks.signal_fault:
-            strategy.skip_law()
-            return Task(observed, None)
-        align_to = drive.wanted * (may_act and rules.align)
-        if self.doser or self.loading.batch:
-            # A feed that is written in VS or COD is corrected for the batch.
-            scale = self.loading.strength(self.setup.feedstock.basis)
-            sample.feed, sample.low, sample.high = feed * scale, low * scale, high * scale
-            sample.load = spread * self.loading.strength(self.loading.measure)
-            align_to *= scale
-        return Task(observed, sample, align_to, takes_over=may_act and rules.transfer)
-
-    def _finish_step(self, task: Task, runner: Runner, checks: Checks) -> bool:
-        """Ask for the answer, and take it if it is there. Return whether it was."""
-        answer = runner(self.strategy, task)
-        if answer is None:
-            self.task = Task.load(task.save())  # it must not change with the scans to come
-            checks.awaits_law = self._law_must_step(checks)
-            return False
-        self.task, demand = None, answer.demand
-        for kind, warnings in answer.warnings.items():
-            self.alarms.clear_unless(f"{kind}.", warnings)
-            for name, message in warnings.items():
-                self.alarms.set(f"{kind}.{name}", message)
-        if demand and self.loading.batch:
-            demand /= self.loading.strength(self.setup.feedstock.basis)
-        if task.for_law:
-            self.drive.demand = demand
-        if task.takes_over and demand is not None and self.supervisor.law_may_act(checks):
-            self.drive.begin_transfer(demand, self.setup.transfer)
-        else:
-            checks.awaits_law = self._law_must_step(checks)
-        return True
-
-    def _usual_feed(self) -> float | None:
-        usual = self.strategy.law.usual_feed
-        return usual and usual / self.loading.strength(self.setup.feedstock.basis)
-
-    def planned_feed(self, otherwise: float) -> float:
-        """Return the feed that the law's plan gives, if it has one and is in charge."""
-        if self.law.feed_key is None or self.supervisor.mode == "manual":
-            return otherwise
-        plan: float = getattr(self.law.settings, self.law.feed_key)
-        return plan / self.loading.strength(self.setup.feedstock.basis)
-
-    def pilot_figures(self, feed: float | None) -> dict[str, float | None]:
-        """Return the plan, the day's doses and the loading at this feed, where they apply."""
-        figures: dict[str, float | None] = {}
-        has_plan = self.law.keeps_to_plan or self.doser or self.programme.plan
-        if has_plan and self.law.feed_key:
-            figures["plan"] = self.planned_feed(feed or 0.0)
-        if doser := self.doser:
-            figures |= {"fed_today": doser.fed_today, "planned_today": doser.planned_today}
-        return figures | (self.loading.figures(feed) if self.setup.feedstock.parts else {})
-
-    def _follow_programme(self, feed: float, dt: float) -> None:
-        programme, plan = self.programme, self.programme.plan
-        assert plan is not None
-        was, present = (programme.index, programme.status), programmed_value(self.law, plan)
-        if plan.is_weekly:
-            value = programme.follow_week(present, local_time(self.time, self.setup.utc_offset))
-        else:
-            value = programme.advance(present, feed, dt, self.time.date, self.loading.is_steady)
-        if value != present:
-            self.strategy.retune(programmed_settings(self.law, plan, value))
-        if was != (programme.index, programme.status):
-            step, name = plan.steps[programme.index], self.law.signal
-            aim = self.setup.context.describe(PUMP if plan.target == "feed" else name, step.value)
-            text = f"Step {programme.index + 1} of {len(plan.steps)}: {aim}"
-            text += ". The programme is done, and this stays" * (programme.status == "done")
-            self.alarms.events.append(Event("programme", programme.status, text))
-
-    def _setpoints_ahead(self) -> list[list[float]]:
-        plan, law = self.programme.plan, self.law
-        if not plan or self.programme.status != "running" or law.setpoint is None or law.feed_key:
-            return []
-        if plan.is_weekly:
-            return plan.weekly_outline(local_time(self.time, self.setup.utc_offset))
-        return self.programme.ahead(law.setpoint, law.usual_feed or 0.0, self.time.date)
-
-    def _follow_feed(self, feed: float, dt: float, by_law: bool) -> None:
-        """A law's own low feed counts as a cut only if that law knows a usual one."""
-        nominal = self._usual_feed()
-        if self.strategy.law.keeps_to_plan:
-            self.ramp.lead_to(nominal := self.drive.demand)
-        if self.ramp.usual is None:
-            self.ramp.start_from(nominal)
-        if self.pump.known:
-            plan = self.programme.plan if self.programme.status == "running" else None
-            by_timetable = by_law and plan is not None and plan.is_weekly
-            self.ramp.update(feed, dt, not by_law or nominal is not None, by_timetable)
-        if self.supervisor.state in ("manual", "shadow"):
-            self.ramp.allow(feed)
-
-    def exit_feed(self) -> float | None:
-        """Return what to leave the pump at when the service ends; None in shadow."""
-        mode, limits = self.supervisor.mode, self.setup.limits
-        if mode in ("shadow", "stop"):
-            return 0.0 if mode == "stop" else None
-        if self.supervisor.state == "failsafe":
-            return self.drive.output
-        factor = self.guard.factor({})
-        if self.supervisor.tripped:
-            return limits.tripped(min(self.drive.output or 0.0, limits.trip * factor))
-        return limits.fallback(limits.safe * factor)
-
-    def present_feed(self) -> float | None:
-        """Return the feed that a change to manual would keep, if it is known."""
-        if self.supervisor.state == "connecting":
-            return None
-        feed = self.drive.output if self.supervisor.rules.writes else self.pump.setting
-        return feed if feed is None else self.setup.limits.within(feed)
-
-    def take_events(self) -> tuple[Event, ...]:
-        events, self.alarms.events = self.alarms.events, []
-        return tuple(events)
+        return self._parts.scan(readings, dt, time, runner)
 
     def apply(self, command: Command) -> None:
         """Carry out a command, or raise `CommandError` and change nothing."""
@@ -348,6 +47,18 @@ class Controller(Parts):
     def prepare(self, command: Command) -> Callable[[], None]:
         """Check a command now, and return the call that carries it out."""
         try:
-            return operating.prepare(self, command)
+            return operating.prepare(self._parts, command)
         except ValueError as error:
             raise CommandError(str(error)) from None
+
+    def take_events(self) -> tuple[Event, ...]:
+        """Return what commands have caused since the last scan. Else the next scan returns it."""
+        return self._parts.alarms.take_events()
+
+    def save(self) -> dict[str, Any]:
+        """Return the whole state as JSON values. `restore(save())` changes no later decision."""
+        return self._parts.save()
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """Take up a saved state. Raise `ValueError` if its law does not fit this reactor."""
+        self._parts.restore(saved)

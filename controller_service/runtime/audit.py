@@ -8,7 +8,7 @@ from controller_service.store.records import EventRecord, iso
 
 def audit(controller: Controller, command: Command, who: str, note: str | None) -> EventRecord:
     """Return the record of a command that has been checked but not yet carried out."""
-    law, describe = controller.law, controller.setup.context.describe
+    law, describe = controller.view.law, controller.setup.context.describe
     label, setting = controller.setup.context.label, controller.setup.context.describe_setting
     old: object = None
     new: object = None
@@ -19,10 +19,10 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             was = "none" if law.setpoint is None else describe(subject, law.setpoint)
             message = f"Set-point from {was} to {describe(subject, value)}"
         case commands.SetMode(mode=mode, output=output):
-            before = controller.supervisor.mode
+            before = controller.view.mode
             old = {
                 "mode": before,
-                "output": controller.drive.manual if before == "manual" else None,
+                "output": controller.view.manual_feed if before == "manual" else None,
             }
             new, message = {"mode": mode, "output": output}, f"Mode from {before} to {mode}"
             if output is not None:
@@ -47,23 +47,26 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
         case commands.WithdrawSample(signal=signal, id=number):
             subject, old = signal, _value_of(controller, signal, number)
             message = f"{label(signal)} result {number} withdrawn"
-        case commands.ConfirmDose(amount=amount) if controller.doser and controller.setup.dosing:
-            doser = controller.doser
+        case commands.ConfirmDose(amount=amount) if (
+            controller.view.dose and controller.setup.dosing
+        ):
+            doser = controller.view.dose
             old = doser.given if doser.status == "given" else None
             new = fed = doser.amount if amount is None else amount
             verb = "confirmed" if old is None else "amended"
             message = f"Dose {doser.number} {verb}: {controller.setup.dosing.describe(fed)}"
         case commands.SetBatch(part=part):
-            subject, old = part, controller.loading.batch.get(part)
             new = contents = command.model_dump(include={"vs", "cod"}, exclude_none=True)
+            (was_fed,) = (each for each in controller.view.batch if each.name == part)
+            subject, old = part, {key: getattr(was_fed, key) for key in contents}
             given = (f"{key.upper()} {value:.4g} g/kg" for key, value in contents.items())
             message = f"New batch of {part}: {', '.join(given)}"
         case commands.SetProgramme(plan=plan, step=step):
-            old, new = controller.programme.saved_plan, plan.model_dump(mode="json")
+            old, new = controller.view.programme.saved_plan, plan.model_dump(mode="json")
             message = f"Programme {'edited' if old else 'loaded'}: {len(plan.steps)} step(s)"
             message += f"; on to step {step}" if step else ""
         case commands.SteerProgramme(action=action):
-            old, new = controller.programme.status, action
+            old, new = controller.view.programme.status, action
             message = f"Programme: {action}"
         case commands.Acknowledge(alarm=alarm):
             subject, message = alarm, f"Alarm {alarm} acknowledged"
@@ -74,12 +77,12 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             message = f"Alarm {alarm} {f'shelved for {span}' if until else 'taken off the shelf'}"
         case _:
             raise ValueError(f"{command.type} is not an operator's command")
-    record = EventRecord(time.time(), controller.time.now, command.type, message, subject)
+    record = EventRecord(time.time(), controller.view.now, command.type, message, subject)
     return record._replace(who=who, old=old, new=new, note=note, command=command)
 
 
 def _value_of(controller: Controller, signal: str, number: int | None) -> float | None:
     """Return the lab result with this id, or without one the result that is in use."""
     if number is None:
-        return controller.signals.states[signal].entered
-    return next((r.value for r in controller.lab.results[signal] if r.id == number), None)
+        return controller.view.signals[signal].entered
+    return next((r.value for r in controller.view.results(signal) if r.id == number), None)

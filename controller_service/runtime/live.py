@@ -17,6 +17,8 @@ from controller_service.control.commands import (
     ConfirmDose,
     EnterSample,
     LosePlant,
+    NoteAnnounced,
+    SetAlarm,
     SetLaw,
     SetMode,
     SetProgramme,
@@ -69,15 +71,16 @@ class LiveReactor:
         self._report(event for event in self.controller.take_events() if event.kind != "state")
         is_first = resumed.saved.scanned is None and not (resumed.was_commanded or resumed.is_held)
         source = "the config's start_mode" if is_first else "held" if resumed.is_held else "stored"
-        self.log("start", f"Starting in {self.controller.supervisor.mode} ({source})")
+        self.log("start", f"Starting in {self.controller.view.mode} ({source})")
         for message in resumed.messages:
             self.log("config", message, who="config")
         for name in _PER_RUN_ALARMS:
             self.alarm(name, None)
         if resumed.alarm:
-            self.alarm("config", None)  # so that an earlier edit's alarm does not hide this one
-            self.controller.alarms.recent.pop("config", None)  # nor are two edits a rattle
-            self.alarm("config", resumed.alarm, "trip" if resumed.is_held else "warning")
+            severity: Severity = "trip" if resumed.is_held else "warning"
+            self._set(
+                SetAlarm(alarm="config", message=resumed.alarm, severity=severity, is_new=True)
+            )
 
     def scan(
         self, readings: Mapping[str, Reading], clock: float | None, now: float
@@ -98,7 +101,7 @@ class LiveReactor:
         if when is None:
             return None
         saved.clock, saved.scanned, self._scanned = clock, wall, now
-        was_lost = controller.supervisor.state == "connecting"
+        was_lost = controller.view.state == "connecting"
         decision = controller.step(readings, dt, when, self.worker.run)
         self.scans += 1
         self.steps += decision.stepped
@@ -116,26 +119,30 @@ class LiveReactor:
         return decision
 
     def lose_plant(self, alarm: str | None, reason: str) -> None:
-        supervisor = self.controller.supervisor
-        news = supervisor.state != "connecting" or supervisor.reason != reason
+        view = self.controller.view
+        news = view.state != "connecting" or view.reason != reason
         if news:
             self._apply(LosePlant(reason=reason))
             self._report(self.controller.take_events())
             for name in _LINK_ALARMS if alarm else ():
                 self.alarm(name, reason if name == alarm else None, "trip")
-        self.revision += bool(self.controller.lab.results)  # they age meanwhile
+        self.revision += 1  # lab results age meanwhile
         self.recorder.row(time.time(), self.controller, news)
 
     def alarm(self, name: str, message: str | None, severity: Severity = "warning") -> None:
         """Raise or clear one of the service's own alarms. None of them moves the pump."""
-        self.controller.alarms.set(name, message, severity)
+        if message is not None or self.controller.view.is_active(name):
+            self._set(SetAlarm(alarm=name, message=message, severity=severity))
+
+    def _set(self, alarm: SetAlarm) -> None:
+        self.controller.apply(alarm)
         if events := self.controller.take_events():
             self.revision += 1
             self._report(events)
 
     def end_shelving(self) -> None:
         """Bring back the alarms whose time on the shelf is over."""
-        for name, shelf in list(self.controller.alarms.shelved.items()):
+        for name, shelf in self.controller.view.shelved.items():
             if shelf.until <= time.time():
                 self._apply(Shelve(alarm=name))
                 self.log("shelve", f"The time on the shelf is over for the alarm {name}")
@@ -159,12 +166,12 @@ class LiveReactor:
         stops = self._stops
         async with self._in_order():
             command = make() if callable(make) else make
-            if command == SetMode(mode="manual") and self.controller.supervisor.mode != "manual":
+            if command == SetMode(mode="manual") and self.controller.view.mode != "manual":
                 # Stored with its value: after a crash the pump may be at its fallback.
-                command = SetMode(mode="manual", output=self.controller.present_feed())
+                command = SetMode(mode="manual", output=self.controller.view.kept_feed)
             self.check(command)
             if isinstance(command, EnterSample):
-                doubtful = self.controller.lab.is_doubtful(command)
+                doubtful = self.controller.view.is_doubtful(command)
                 command = command.model_copy(update={"doubtful": doubtful})
             event = audit(self.controller, command, who, note)
             number = await self._store.record(self.name, event)
@@ -210,9 +217,9 @@ class LiveReactor:
         model, control = self.reactor.model, self.reactor.control
         try:
             if isinstance(command, SetSetpoint | SetLaw):
-                check_reach(model, control.limits, self.controller.law_after(command))
+                check_reach(model, control.limits, self.controller.view.law_after(command))
             elif isinstance(command, SetProgramme):
-                check_plan_reach(model, control, self.controller.law, command.plan)
+                check_plan_reach(model, control, self.controller.view.law, command.plan)
         except ValueError as error:
             raise CommandError(str(error)) from None
 
@@ -234,7 +241,7 @@ class LiveReactor:
         self.recorder.event(self._event(kind, message)._replace(who=who))
 
     def _event(self, kind: str, message: str) -> EventRecord:
-        return EventRecord(time.time(), self.controller.time.now, kind, message)
+        return EventRecord(time.time(), self.controller.view.now, kind, message)
 
     def _report(self, events: Iterable[Event]) -> None:
         for kind, subject, message, severity in events:
@@ -244,8 +251,8 @@ class LiveReactor:
             label = f"{'alarm' if is_alarm else kind} {subject}"
             level = logging.WARNING if severity else logging.INFO
             logger.log(level, "%s: %s: %s", self.name, label, message)
-            alarms = self.controller.alarms
-            if kind == "alarm" and (alarm := alarms.listed.get(subject)):
-                alarm.raised_at = alarm.raised_at or record.time
-            if is_alarm and alarms.is_to_be_told(subject, active=kind == "alarm"):
-                self._notify(self.reactor, record)
+            if is_alarm:
+                if self.controller.view.is_to_be_told(subject, active=kind == "alarm"):
+                    self._notify(self.reactor, record)
+                raised_at = record.time if kind == "alarm" else None
+                self.controller.apply(NoteAnnounced(alarm=subject, raised_at=raised_at))

@@ -26,7 +26,7 @@ class Lockstep:
         put_off, self._put_off = self._put_off, None
         if put_off and put_off.plant != time.plant:
             self._plant_waits = False
-        if not (self._plant_waits and controller.strategy.slow) or time.plant is None:
+        if not (self._plant_waits and controller.view.slow_parts) or time.plant is None:
             return time
         time = put_off or time
         if not self._worker.is_busy:
@@ -34,7 +34,7 @@ class Lockstep:
             copy = self._reactor.controller()
             copy.restore(controller.save())
             copy.step(readings, dt, time, self._worker.run)
-            if copy.task is None:
+            if not copy.view.awaits_answer:
                 return time
         self._put_off = time
         return None

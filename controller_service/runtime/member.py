@@ -39,11 +39,11 @@ class Member:
 
     @property
     def mode(self) -> str:
-        return self.live.controller.supervisor.mode
+        return self.live.controller.view.mode
 
     @property
     def is_ours(self) -> bool:
-        return not self.out_of_reach and self.live.controller.supervisor.rules.writes
+        return not self.out_of_reach and self.live.controller.view.writes
 
     @property
     def awaits_stop(self) -> bool:
@@ -66,7 +66,7 @@ class Member:
             shared = tags.heartbeat and tags.heartbeat.has_second_writer(now)
             live.alarm("second_writer", _SECOND_WRITER if shared else None, "trip")
             if self.refused is None:
-                output = live.controller.drive.output or 0.0
+                output = live.controller.view.output or 0.0
                 if self.written is not None and not isclose(self.written, output, rel_tol=1e-3):
                     readings[WRITTEN] = Reading(self.written)
                 decision = live.scan(readings, clock, now)
@@ -86,7 +86,7 @@ class Member:
             live.lose_plant(fault.alarm, str(fault))
         except Exception as error:
             reason = f"A fault in the service keeps it from this reactor: {error!r}"
-            if live.controller.supervisor.reason != reason:
+            if live.controller.view.reason != reason:
                 logger.exception("%s: the scan failed", live.name)
             self.out_of_reach = True
             live.lose_plant("link", reason)

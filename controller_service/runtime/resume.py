@@ -1,8 +1,7 @@
 """Brings a reactor's controller back from the store, under a config that may have been edited."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,8 +16,10 @@ from controller_service.control import (
     SetMode,
     SteerProgramme,
 )
+from controller_service.control.commands import AdoptConfig, StandBy
 from controller_service.control.core.upgrade import upgrade
 from controller_service.control.signals.readings import PUMP
+from controller_service.control.stepping.building import check_plan
 from controller_service.runtime.edits import Edit, meaning_of
 from controller_service.runtime.reconcile import configured_law, reconcile
 from controller_service.runtime.roster import Arrival
@@ -59,31 +60,29 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
         try:
             edit = Edit.between(saved.meaning or meaning, meaning, edit.catalogue)
             was = edit.carry_law(saved.configured_law)
-            refusal = _restore(
-                controller, edit.carry_state(upgrade(saved.controller)), config, edit
-            )
+            state = edit.carry_state(upgrade(saved.controller))
+            _name_old_results(state, Archive(store.path), reactor.name)
+            _date_old_alarms(state, Archive(store.path), reactor.name)
+            refusal = _restore(controller, state, config, edit)
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise schema.damaged(store.path, repr(error)) from None
         result.messages += filter(None, [refusal])
-        _name_old_results(controller, Archive(store.path), reactor.name)
-        _date_old_alarms(controller, Archive(store.path), reactor.name)
         if saved.meaning and saved.meaning["clock"] != meaning["clock"]:
             saved.clock = None
     saved = result.saved
     for saved.applied, command in commands:
         try:
             if carried := edit.carry_command(
-                numbered(command, saved.applied), controller.law.signal
+                numbered(command, saved.applied), controller.view.law.signal
             ):
                 controller.apply(carried)
         except CommandError as error:
             result.messages.append(f"A stored {command.type} no longer fits the config: {error}")
             if isinstance(command, SetMode):
                 edit.unsafe = f"the last change of mode no longer fits: {error}"
-    with _programme_set_aside(controller, edit):
-        result.messages += filter(None, [_reconcile(controller, was, config)])
-    if edit.changed:
-        controller.relearn(edit.changed)
+    result.messages += filter(None, [_reconcile(controller, was, config)])
+    controller.apply(AdoptConfig(changed=frozenset(edit.changed)))
+    _pause_unless_it_fits(controller, edit)
     _judge(controller, edit, saved.configured_law, config)
     _announce(controller, edit, arrival, result)
     result.continues = result.restarted and not (commands or result.messages)
@@ -92,18 +91,17 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     return result
 
 
-@contextmanager
-def _programme_set_aside(controller: Controller, edit: Edit) -> Iterator[None]:
-    """Let the law change under a running programme. One that no longer fits stays paused."""
-    was_running = controller.programme.status == "running"
-    if was_running:
-        controller.programme.act("pause")
-    yield
+def _adopt(controller: Controller, law: Mapping[str, Any]) -> None:
+    controller.apply(AdoptConfig(law=SetLaw.model_validate(law)))
+
+
+def _pause_unless_it_fits(controller: Controller, edit: Edit) -> None:
+    view = controller.view
     try:
-        if was_running:
-            controller.prepare(SteerProgramme(action="resume"))
-            controller.programme.act("resume")
-    except CommandError as error:
+        if view.programme.status == "running" and (plan := view.programme.plan):
+            check_plan(controller.setup, view.law, plan)
+    except ValueError as error:
+        controller.apply(SteerProgramme(action="pause"))
         edit.notes.append(f"the programme is paused, as it no longer fits: {error}")
 
 
@@ -116,32 +114,31 @@ def _restore(
         controller.restore(state)
     except ValueError as error:
         controller.restore({**state, "law": {**config, "state": {}}, "fault": None, "display": {}})
-        with _programme_set_aside(controller, edit):
-            controller.apply(SetLaw.model_validate(config))
+        _adopt(controller, config)
         return f"The config wins, as the stored law no longer fits it: {error}"
     return None
 
 
-def _name_old_results(controller: Controller, archive: Archive, name: str) -> None:
+def _name_old_results(state: Mapping[str, Any], archive: Archive, name: str) -> None:
     """Before format 3, a state held one result of each signal, with no id and no sampling time."""
-    nameless = {s: r[0] for s, r in controller.lab.results.items() if r and r[0].id is None}
+    nameless = {s: r[0] for s, r in state["lab"].items() if r and r[0].get("id") is None}
     for record in archive.samples(name).values() if nameless else ():
-        if (result := nameless.get(record.signal)) and result.value == record.value:
-            result.id, result.sampled_at = record.id, record.sampled_at
+        if (result := nameless.get(record.signal)) and result["value"] == record.value:
+            result.update(id=record.id, sampled_at=record.sampled_at)
 
 
-def _date_old_alarms(controller: Controller, archive: Archive, name: str) -> None:
+def _date_old_alarms(state: Mapping[str, Any], archive: Archive, name: str) -> None:
     """Before format 6, only the events said when an alarm was raised."""
-    for subject, alarm in controller.alarms.listed.items():
-        if alarm.raised_at is None and (times := archive.last_raised(name, subject)):
-            alarm.raised_at, alarm.plant_time = times
+    for subject, alarm in state["alarms"].items():
+        if alarm.get("raised_at") is None and (times := archive.last_raised(name, subject)):
+            alarm["raised_at"], alarm["plant_time"] = times
 
 
 def _reconcile(
     controller: Controller, was: Mapping[str, Any], config: Mapping[str, Any]
 ) -> str | None:
     running = controller.save()["law"]
-    programme, key = controller.programme, controller.law.feed_key or "setpoint"
+    programme, key = controller.view.programme, controller.view.law.feed_key or "setpoint"
     under_way = controller.setup.programme or programme.status in ("running", "paused")
     if under_way and programme.started_from is not None and config["kind"] == running["kind"]:
         # That key is the programme's, whatever the config's law says.
@@ -152,9 +149,9 @@ def _reconcile(
     law, message = reconcile(was, config, running, write)
     if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]):
         try:
-            controller.apply(SetLaw.model_validate(law))
+            _adopt(controller, law)
         except CommandError as error:
-            controller.apply(SetLaw.model_validate(config))
+            _adopt(controller, config)
             return f"The config wins, as its edit does not go with the stored tuning: {error}"
     return message
 
@@ -163,7 +160,7 @@ def _judge(
     controller: Controller, edit: Edit, was: Mapping[str, Any], config: Mapping[str, Any]
 ) -> None:
     """Find what would move the pump although the state has been carried over."""
-    mode, manual, setup = controller.supervisor.mode, controller.drive.manual, controller.setup
+    mode, manual, setup = controller.view.mode, controller.view.manual_feed, controller.setup
     carried = edit.carry_law(was)["parameters"]
     for key, value in config["parameters"].items() if mode == "auto" else ():
         if was["parameters"].get(key) == value != carried.get(key, value) and PUMP in edit.factors:
@@ -173,19 +170,17 @@ def _judge(
         if not math.isclose(allowed, manual, rel_tol=1e-6):
             old, new = (setup.context.describe(PUMP, feed) for feed in (manual, allowed))
             edit.notes.append(f"the pump's limits take the manual feed from {old} to {new}")
-            controller.drive.manual = allowed
+            controller.apply(SetMode(mode="manual", output=allowed))
 
 
 def _announce(controller: Controller, edit: Edit, arrival: Arrival, result: Resumed) -> None:
     if arrival.old_name:
         result.messages.append(f"Renamed from {arrival.old_name}, whose state and history it keeps")
     if unsafe := arrival.unsafe or edit.unsafe:
-        stop = arrival.stop or controller.supervisor.mode == "stop"
-        controller.apply(SetMode(mode="stop" if stop else "shadow"))
-        controller.forget_feed()
+        controller.apply(StandBy(stop=arrival.stop))
         result.is_held = True
         result.alarm = (
-            f"The config was edited: {unsafe}. The reactor starts in {controller.supervisor.mode}: "
+            f"The config was edited: {unsafe}. The reactor starts in {controller.view.mode}: "
             "check the pump, then choose a mode"
         )
     elif edit.notes:

@@ -215,7 +215,7 @@ class ScanLoop:
         return list(dict.fromkeys(every))
 
     def _signals(self, endpoint: str) -> list[Address]:
-        laws = [(member.tags, member.live.controller.law) for member in self._members]
+        laws = [(member.tags, member.live.controller.view.law) for member in self._members]
         needed = [
             a for tags, law in laws for a in tags.signals(endpoint, (*law.needs, *law.watches))
         ]
@@ -274,8 +274,8 @@ class ScanLoop:
         link, writes = self.connection.link, []
         for member in self._members:
             controller, pump = member.live.controller, member.live.reactor.pump
-            keep = pump.on_exit == "keep" and controller.supervisor.mode != "stop"
-            feed = 0.0 if member.may_be_on else None if keep else controller.exit_feed()
+            keep = pump.on_exit == "keep" and controller.view.mode != "stop"
+            feed = 0.0 if member.may_be_on else None if keep else controller.view.exit_feed
             if feed is not None and pump.way != "hand":
                 writes.append((member, member.tags.pump.park(feed)))
         written: list[Member] = []

@@ -105,7 +105,7 @@ class Service:
     @property
     def unreached(self) -> list[str]:
         reactors = self.reactors.values()
-        return [r.name for r in reactors if r.controller.supervisor.state == "connecting"]
+        return [r.name for r in reactors if r.controller.view.state == "connecting"]
 
     async def run(self, stop: asyncio.Event) -> None:
         """Control until `stop` is set; then park the pumps, save, and close the sessions.

@@ -93,11 +93,11 @@ class Rig:
         commands = [
             (operator_command(event), "scenario")
             for event in twin.operator_events
-            if event.kind != "setpoint" or live.controller.law.setpoint is not None
+            if event.kind != "setpoint" or live.controller.view.law.setpoint is not None
         ]
         twin.operator_events.clear()
         commands += [(result, "lab") for result in self.labs[station.name].results()]
-        doser = live.controller.doser if live.reactor.pump.way == "hand" else None
+        doser = live.controller.view.dose if live.reactor.pump.way == "hand" else None
         in_real_time = live.reactor.emulator.speed == 1  # then the doses are left to the user
         if doser and doser.status == "due" and doser.amount and not in_real_time:
             commands.append((ConfirmDose(number=doser.number), "scenario"))
@@ -106,6 +106,7 @@ class Rig:
                 await live.command(command, who)
             except (CommandError, StoreError) as error:
                 logger.warning("%s: the %s's %s failed: %s", live.name, who, command.type, error)
+        doser = doser and live.controller.view.dose
         if doser and doser.fed_total > self.by_hand.get(station.name, 0.0):
             twin.dose(doser.fed_total - self.by_hand.get(station.name, 0.0), doser.interval)
             self.by_hand[station.name] = doser.fed_total
@@ -127,7 +128,7 @@ async def rig(
         def upset(name: str, kind: str) -> str:
             event, message = _UPSETS[kind]
             reactor = reactors[name]
-            needs = host.service.reactors[name].controller.law.needs
+            needs = host.service.reactors[name].controller.view.law.needs
             measured = [s for s in (*needs, *reactor.signals) if not reactor.signals[s].manual]
             if kind == "sensor" and not measured:
                 raise CommandError("this reactor has no sensor that could fail")

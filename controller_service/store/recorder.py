@@ -23,22 +23,22 @@ _CHECKPOINT_EVERY = 3600.0
 
 
 def history_row(controller: Controller) -> dict[str, Any]:
-    supervisor, drive = controller.supervisor, controller.drive
-    connected = supervisor.state != "connecting"
+    view = controller.view
+    connected = view.state != "connecting"
     row: dict[str, Any] = {
-        "plant_time": controller.time.now,
-        "mode": supervisor.mode,
-        "state": supervisor.state,
-        "controlled": controller.law.signal,
-        "setpoint": controller.law.setpoint,
-        "output": drive.output if connected else None,
-        "feed": controller.pump.feed if connected and controller.pump.known else None,
-        "limit": drive.limit if connected else None,
+        "plant_time": view.now,
+        "mode": view.mode,
+        "state": view.state,
+        "controlled": view.law.signal,
+        "setpoint": view.law.setpoint,
+        "output": view.output if connected else None,
+        "feed": view.feed,
+        "limit": view.limit if connected else None,
     }
-    row |= controller.pilot_figures(row["output"])
-    for name, signal in controller.signals.states.items():
+    row |= view.pilot_figures(row["output"])
+    for name, signal in view.signals.items():
         row[name] = signal.value if signal.quality == "good" else None
-    for kind, estimates in controller.strategy.estimates.items() if connected else ():
+    for kind, estimates in controller.view.estimates.items() if connected else ():
         for name, (value, _, deviation) in estimates.items():
             row[f"{kind}.{name}"] = value
             if deviation is not None:
@@ -72,14 +72,14 @@ class Recorder:
 
     def row(self, now: float, controller: Controller, notable: bool) -> None:
         """Add a row of history, if the moment is notable or the last row is old."""
-        fed = controller.doser.fed_total if controller.doser else 0.0
+        fed = controller.view.dose.fed_total if controller.view.dose else 0.0
         dose, self._fed = 0.0 if self._fed is None else fed - self._fed, fed
         if notable or dose or not 0 <= now - self._row_at < self._every:
             self._row_at, row = now, history_row(controller)
-            if controller.doser:
+            if controller.view.dose:
                 row["dose"], row[DOSE_NUMBER] = (
                     dose or None,
-                    controller.doser.number if dose else None,
+                    controller.view.dose.number if dose else None,
                 )
             self._rows.append((now, row))
             if row.keys() - self.saved.columns:

@@ -73,7 +73,7 @@ def name_runs(entrants: Sequence[tuple[str, Reactor]]) -> dict[str, Reactor]:
 
 def _aim(reactor: Reactor) -> str | None:
     """Return the signal for which this reactor has a target."""
-    law, score = reactor.controller().law, reactor.emulator.score
+    law, score = reactor.controller().view.law, reactor.emulator.score
     aimless = law.setpoint is None and score.setpoint is None
     return None if aimless else score.signal or law.signal
 
@@ -89,7 +89,7 @@ def _moved_to(host: Reactor, guest: Reactor, signal: str | None, seed: int | Non
     # A signal that the host does not measure gets the guest's instrument, with the host's noise.
     sensors = emulator.scenario(guest.signals, guest.units, {}, None).sensors
     # A set-point event speaks of the target's signal, and means nothing to a law on another.
-    follows = signal in (guest.controller().law.signal, _aim(guest))
+    follows = signal in (guest.controller().view.law.signal, _aim(guest))
     scenario = replace(
         host.scenario,
         sensors={name: host.scenario.sensors.get(name, spec) for name, spec in sensors.items()},
@@ -154,10 +154,10 @@ def _notes(entrants: Mapping[str, Reactor], reference: Run | None) -> list[str]:
     first, host = next(iter(entrants.items()))
     notes = []
     for name, guest in entrants.items():
-        law = guest.controller().law
+        law = guest.controller().view.law
         if reference and law.setpoint is not None:
             other_signal = law.signal != _aim(reference.reactor)
-            aim = reference.reactor.controller().law.setpoint or float(reference.setpoint[0])
+            aim = reference.reactor.controller().view.law.setpoint or float(reference.setpoint[0])
             if other_signal or not np.isclose(law.setpoint, aim):
                 level = law.context.describe(law.signal, law.setpoint)
                 notes.append(f"{name} holds {law.signal} at {level}, not at the target.")

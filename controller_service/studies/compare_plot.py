@@ -30,7 +30,7 @@ def plot_comparison(comparison: Comparison) -> Figure:
         lines += axes[-1].step(
             run.time, feed, dashes, where="post", color=colour, linewidth=1, alpha=0.85
         )
-        law = run.controller.law.kind
+        law = run.controller.view.law.kind
         texts.append((name if name == law else f"{name} ({law})").replace("$", r"\$"))
     if scored and scored in names:
         target = host.setpoint / factors[scored]

@@ -25,7 +25,7 @@ def build_twin(reactor: Reactor, scenario: Scenario | None = None) -> Twin:
             f"{key}: {scenario.plant} is fed in {twin.plant.actuator}, "
             f"but the pump takes {reactor.units.output}"
         )
-    for name in reactor.controller().law.needs:
+    for name in reactor.controller().view.law.needs:
         given = reactor.emulator.sensors.get(name)
         if scenario.sensors[name].source is None and (given is None or given.value is None):
             raise InputError(

@@ -57,7 +57,7 @@ def closed_loop(
 
 def _operate(reactor: Reactor, controller: Controller, twin: Twin) -> None:
     event = twin.operator_events.pop(0)
-    if event.kind == "setpoint" and controller.law.setpoint is None:
+    if event.kind == "setpoint" and controller.view.law.setpoint is None:
         return  # a baseline under the same scenario: the event moves only what it is scored by
     try:
         controller.apply(operator_command(event))

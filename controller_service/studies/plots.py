@@ -65,7 +65,7 @@ def plot_outlines(
 
 def plot_run(run: Run) -> Figure:
     """Draw the controlled signal, the other modelled signals, the estimates and the feed."""
-    reactor, estimates = run.reactor, run.controller.strategy.estimates
+    reactor, estimates = run.reactor, run.controller.view.estimates
     names = [run.signal] if run.signal and controlled(run) is not None else []
     names += [n for n in reactor.signals if n in run.truth and n not in names]
     checked = [
@@ -74,7 +74,7 @@ def plot_run(run: Run) -> Figure:
         for name, estimate in found.items()
         if name in run.truth and name not in names
     ][:3]
-    title = f"{reactor.name}: {run.controller.law.kind} on {reactor.scenario.plant}"
+    title = f"{reactor.name}: {run.controller.view.law.kind} on {reactor.scenario.plant}"
     figure, axes = panels(len(names) + len(checked) + 1, title)
 
     for panel, name in zip(axes, names, strict=False):

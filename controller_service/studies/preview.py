@@ -115,19 +115,21 @@ def preview(
 
     kind = _plant_kind(reactor, live)
     modelled = plant_class(kind).outputs
-    if setpoint is not None and live.law.signal not in modelled:
+    if setpoint is not None and live.view.law.signal not in modelled:
         raise InputError(
-            f"{kind} does not model {live.law.signal}, so a set-point for it cannot be "
+            f"{kind} does not model {live.view.law.signal}, so a set-point for it cannot be "
             "previewed; preview an output instead"
         )
-    is_slow = output is None and live.law.slow
+    is_slow = output is None and live.view.law.slow
     steps, count = _effort(kind, days, reactor.period if output is None else None, is_slow)
     starts, basis = _starts(reactor, live, count)
-    names = [n for n in dict.fromkeys((live.law.signal, "methane", "vfa")) if n and n in modelled]
+    names = [
+        n for n in dict.fromkeys((live.view.law.signal, "methane", "vfa")) if n and n in modelled
+    ]
     names = names or [modelled[0]]
 
     # A plug-in may read any observer.
-    needed = live.strategy.observers if is_users(live.law) else live.law.observers()
+    needed = live.view.observers if is_users(live.view.law) else live.view.law.observers()
     ahead = _with_period(reactor, days / steps, needed)
     scenario = _scenario(reactor, live, kind)
     kept = {*range(0, steps, math.ceil(steps / _POINTS)), steps}
@@ -155,7 +157,7 @@ def preview(
 
 def _ekf(live: Controller) -> Ekf | None:
     """Return the ekf, unless the [model] is of a plant that makes no VFA."""
-    ekf, model = live.strategy.observers.get("ekf"), live.setup.context.model
+    ekf, model = live.view.observers.get("ekf"), live.setup.context.model
     digester = model is None or "vfa" in plant_class(model.kind).outputs
     return ekf if digester and isinstance(ekf, Ekf) else None
 
@@ -193,10 +195,10 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
     generator, ekf = np.random.default_rng(0), _ekf(live)
     readings = {
         name: signal.value
-        for name, signal in live.signals.states.items()
+        for name, signal in live.view.signals.items()
         if signal.quality == "good" and signal.value is not None
     }
-    if live.supervisor.state == "connecting":
+    if live.view.state == "connecting":
         raise InputError("a preview starts from the plant's readings, and it is not connected")
     if ekf:
         if not ekf.state.mean:
@@ -210,7 +212,7 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
     else:
         model = _model(reactor)
         assert model is not None
-        starts = from_readings(model, live.pump.feed, readings, count, generator)
+        starts = from_readings(model, live.view.pump.feed, readings, count, generator)
         used = [name for name in readings if name in plant_class(model.kind).outputs]
         source = (
             f"the {model.kind} model's uncertainty, the current "
@@ -241,8 +243,8 @@ def _with_period(reactor: Reactor, period: float, needed: Container[str]) -> Rea
 
 def _scenario(reactor: Reactor, live: Controller, kind: str) -> Scenario:
     """Return the instruments and pump, as the controller has seen them. [emulator] is not used."""
-    ekf, pump, sensors = _ekf(live), live.pump, {}
-    for name, signal in live.signals.states.items():
+    ekf, pump, sensors = _ekf(live), live.view.pump, {}
+    for name, signal in live.view.signals.items():
         every = float(reactor.signals[name].manual)
         if ekf and ekf.state.sensors.get(name, {}).get("taken", 0) > 2:
             interval = ekf.state.sensors[name]["interval"]
@@ -267,8 +269,7 @@ def _follow(
     days: float,
 ) -> _Path:
     controller = reactor.controller()
-    controller.restore(saved)
-    controller.task = None  # it was made for another period
+    controller.restore({**saved, "task": None})  # a task was made for another period
     for command in commands:
         controller.apply(command)
     twin = Twin(replace(scenario, parameters=start.parameters, start=start.states))

@@ -57,12 +57,12 @@ class Replay:
 
     def scan(self, scan: Scan, keep: bool) -> None:
         """Decide on one recorded scan. Its row is kept if `keep`, or if it is of note."""
-        before = self.controller.time.now
+        before = self.controller.view.now
         time = Time(scan.plant_time, scan.calendar_time)
         runner = scan.runner if self.exact else Strategy.run
         decision = self.controller.step(scan.readings, scan.dt, time, runner)
         self.scans += 1
-        passed = self.controller.time.now - before
+        passed = self.controller.view.now - before
         self.days_in[decision.state] = self.days_in.get(decision.state, 0.0) + passed
         difference = abs(decision.output - scan.output)
         self.differing += difference > 0 or scan.state not in ("", decision.state)
@@ -111,7 +111,7 @@ def replay_log(
     reactor = replace(reactor, control=replace(reactor.control, context=context))
     result = Replay(reactor, _what_if_controller(reactor, shadow))
     result.notes.append("on a log, the set-point is the config's throughout")
-    for name in result.controller.law.needs:
+    for name in result.controller.view.law.needs:
         if name not in log.values or np.isnan(log.values[name]).all():
             raise InputError(f"the law needs {name}, and the log has no value of it")
     signals = {name: values for name, values in log.values.items() if name in reactor.signals}
@@ -229,10 +229,10 @@ def _exported(
 ) -> Iterator[Scan | Command]:
     last = None
     for row in rows:
-        if row["setpoint"] and float(row["setpoint"]) != controller.law.setpoint:
+        if row["setpoint"] and float(row["setpoint"]) != controller.view.law.setpoint:
             yield SetSetpoint(value=float(row["setpoint"]))
         manual = float(row["output"]) if row["state"] == row["mode"] == "manual" else None
-        if row["mode"] != controller.supervisor.mode or manual is not None:
+        if row["mode"] != controller.view.mode or manual is not None:
             yield SetMode.model_validate({"mode": row["mode"], "output": manual})
         time = float(row["plant_time"])
         if not (last or 0.0) <= time < math.inf:

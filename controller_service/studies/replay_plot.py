@@ -12,11 +12,11 @@ _MOST_ESTIMATES = 4
 
 def plot_replay(replay: Replay) -> Figure:
     """Draw the signals, some estimates, and the law's feed against the recorded one."""
-    reactor, law = replay.reactor, replay.controller.law
+    reactor, law = replay.reactor, replay.controller.view.law
     units = {name: reactor.units.canonical(name) for name in reactor.signals}
     estimates = [
         (f"{kind}.{name}", estimate.unit)
-        for kind, found in replay.controller.strategy.estimates.items()
+        for kind, found in replay.controller.view.estimates.items()
         for name, estimate in found.items()
     ]
     units |= dict(estimates[-_MOST_ESTIMATES:])

@@ -49,7 +49,7 @@ LABELS = {each.name: each.metadata["label"] for each in fields(Scores)}
 def report(run: Run) -> dict[str, Any]:
     """Return what was run, and its scores, as the commands print them."""
     return {
-        "law": run.controller.law.kind,
+        "law": run.controller.view.law.kind,
         "plant": run.reactor.scenario.plant,
         "days": round(float(run.time[-1]), 6),
         "signal": run.signal,
@@ -89,7 +89,7 @@ def table(reactor: Reactor, report: Mapping[str, Any]) -> dict[str, object]:
 def pilot_scores(run: Run) -> dict[str, float]:
     """Return those that apply. Rates are means over the run, and the yield is its last week's."""
     feed, plan = float(run.feed.mean()), run.pilot.get("plan")
-    found = run.controller.loading.figures(feed) if run.reactor.feedstock else {}
+    found = run.controller.view.loading(feed) if run.reactor.feedstock else {}
     if plan is not None and plan.any():
         found["of_plan"] = 100 * feed / float(plan.mean())
     return {key: value for key, value in found.items() if value is not None}

@@ -85,7 +85,7 @@ def simulate(
 
     plant, readings, signals = twin.plant, twin.readings, list(reactor.signals)
     control = reactor.control
-    is_pilot = bool(controller.pilot_figures(None))
+    is_pilot = bool(controller.view.pilot_figures(None))
     pilot: dict[str, list[float]] = {}
     derived = {name for name, rules in control.signals.items() if rules.counter or rules.percent}
     table: list[float] = []  # row after row
@@ -93,14 +93,14 @@ def simulate(
     failures: dict[str, str] = {}
     estimated: dict[str, Array] = {}
     for decision in closed_loop(reactor, controller, twin, duration):
-        setpoint = controller.strategy.law.setpoint
-        for kind, estimates in controller.strategy.estimates.items():
+        setpoint = controller.view.law.setpoint
+        for kind, estimates in controller.view.estimates.items():
             for name, estimate in estimates.items():
                 if (key := f"{kind}.{name}") not in estimated:
                     estimated[key] = np.full(round(steps) + 1, np.nan)
                 estimated[key][len(states)] = estimate.value
         if is_pilot:
-            figures, dose = controller.pilot_figures(decision.output), decision.dose
+            figures, dose = controller.view.pilot_figures(decision.output), decision.dose
             figures["dose"] = dose.amount * dose.begins if dose else None
             for key, value in figures.items():
                 pilot.setdefault(key, []).append(math.nan if value is None else value)
@@ -111,9 +111,7 @@ def simulate(
         target = math.nan if setpoint is None else setpoint
         table += twin.time, target, decision.output, twin.delivered
         for name in signals:
-            flow = (
-                controller.signals.states[name].value if name in derived else readings[name].value
-            )
+            flow = controller.view.value(name) if name in derived else readings[name].value
             table.append(math.nan if flow is None else flow)
         table += twin.truth.values()
         table += plant.state
@@ -122,7 +120,7 @@ def simulate(
 
     time, setpoints, output, feed, *rest = np.array(table).reshape(len(states), -1).T
     names = [*twin.truth, *plant.start]
-    signal = reactor.emulator.score.signal or controller.law.signal
+    signal = reactor.emulator.score.signal or controller.view.law.signal
     return Run(
         reactor=reactor,
         signal=signal,

@@ -92,7 +92,7 @@ class Digester:
         live = self._pair.host.service.reactors[self._name(reactor)]
         config, twin = live.reactor, self._pair.stations[live.name].twin
         settings = EventSettings.model_validate({**event, "at": 0}, context=config.conversion())
-        made = settings.event(config.scenario.plant, config.units, live.controller.law.signal)
+        made = settings.event(config.scenario.plant, config.units, live.controller.view.law.signal)
 
         async def inject() -> None:
             twin.inject(made)
@@ -130,7 +130,7 @@ def running(config: str | Path | Config, speed: float | None = None) -> Iterator
         yield digester
     finally:
         if not ended.done():
-            digester._loop.call_soon_threadsafe(stop.set)
+            digester._loop.call_soon_threadsafe(stop.set)  # noqa: SLF001
         ended.result()
 
 

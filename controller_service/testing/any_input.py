@@ -80,13 +80,13 @@ class AnyInput(RuleBasedStateMachine):
     def step(self, dt: float) -> None:
         original = self.original
         decision, repeated = original.step(self.readings, dt), self.copy.step(self.readings, dt)
-        _require(original.strategy.fault is None, str(original.strategy.fault))
-        for kind in original.strategy.slow:
-            if original.alarms.is_active(name := f"{kind}.failed"):
-                raise AssertionError(original.alarms.listed[name].message)
+        _require(original.view.law_fault is None, str(original.view.law_fault))
+        for kind in original.view.slow_parts:
+            if original.view.is_active(name := f"{kind}.failed"):
+                raise AssertionError(original.view.alarms[name].message)
         _require(repeated._replace(events=()) == decision._replace(events=()), _NOT_REPEATED)
-        _require(self.copy.drive.demand == original.drive.demand, _NOT_REPEATED)
-        _require(self.copy.strategy.estimates == original.strategy.estimates, _NOT_REPEATED)
+        _require(self.copy.view.demand == original.view.demand, _NOT_REPEATED)
+        _require(self.copy.view.estimates == original.view.estimates, _NOT_REPEATED)
         self._check_output(decision)
         if decision.dose:
             self.readings["dose_counter"] = Reading(decision.dose.counter or 7)
@@ -94,13 +94,13 @@ class AnyInput(RuleBasedStateMachine):
             self.readings["pump"] = Reading(decision.output)
 
     def _check_output(self, decision: Decision) -> None:
-        supervisor, limits = self.original.supervisor, self.reactor.control.limits
-        is_stopped, output = supervisor.mode == "stop", decision.output
+        view, limits = self.original.view, self.original.view.limits
+        is_stopped, output = view.mode == "stop", decision.output
         _require(math.isfinite(output), f"the output is {output}")
-        _require(decision.write == (supervisor.mode != "shadow"), "only shadow writes nothing")
+        _require(decision.write == (view.mode != "shadow"), "only shadow writes nothing")
         if is_stopped:
             _require(output == 0, f"a stopped pump gets {output}")
-        elif decision.state == "failsafe" and supervisor.tripped:
+        elif decision.state == "failsafe" and view.is_tripped:
             _require(0 <= output <= limits.trip, f"a tripped pump gets {output}")
         else:
             _require(limits.low <= output <= limits.high, f"{output} is past the pump's limits")
@@ -152,7 +152,7 @@ class AnyInput(RuleBasedStateMachine):
 
     @rule(data=st.data())
     def retune(self, data: st.DataObject) -> None:
-        law = self.original.law
+        law = self.original.view.law
         if keys := law.settings.model_dump():
             keys[data.draw(st.sampled_from(list(keys)))] = data.draw(
                 st.sampled_from(self.retunings)
@@ -168,7 +168,7 @@ class AnyInput(RuleBasedStateMachine):
     def enter(self, data: st.DataObject, value: float, age: float, number: int | None) -> None:
         signal = self._signal(data)
         self.command(EnterSample(signal=signal, value=value, age=age, id=number))
-        if signal in self.original.signals.manual:
+        if signal in self.reactor.signals and self.reactor.signals[signal].manual:
             self.readings.pop(signal, None)
 
     @rule(data=st.data(), number=st.integers(1, 3))
@@ -196,7 +196,7 @@ class AnyInput(RuleBasedStateMachine):
             for n in range(len(values))
         ]
         steps = tuple(Step(value=x, **timing) for x, timing in zip(values, timings, strict=True))
-        plan = Plan(target="feed" if self.original.law.feed_key else "setpoint", steps=steps)
+        plan = Plan(target="feed" if self.original.view.law.feed_key else "setpoint", steps=steps)
         self.command(SetProgramme(plan=plan))
         self.command(SteerProgramme(action=action))
 

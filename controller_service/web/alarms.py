@@ -24,7 +24,7 @@ async def acknowledge(
     view: TheReactor, alarm: str, who: Who, change: schemas.Change | None = None
 ) -> Response:
     """Say that an alarm has been seen. It leaves the list once it has cleared as well."""
-    listed = view.live.controller.alarms.listed
+    listed = view.live.controller.view.alarms
     if alarm not in listed:
         raise HTTPException(404, f"no such alarm is listed; {suggest(alarm, listed)}")
     await view.live.command(Acknowledge(alarm=alarm), who, change.note if change else None)
@@ -32,9 +32,9 @@ async def acknowledge(
 
 
 def _shelving(live: LiveReactor, name: str, duration: str) -> Shelve:
-    alarms = live.controller.alarms
-    known = {key: each.severity for key, each in alarms.shelved.items()}
-    known |= {key: each.severity for key, each in alarms.listed.items()}
+    view = live.controller.view
+    known = {key: each.severity for key, each in view.shelved.items()}
+    known |= {key: each.severity for key, each in view.alarms.items()}
     if name not in known:
         raise HTTPException(404, f"no such alarm is listed; {suggest(name, known)}")
     try:
@@ -63,7 +63,7 @@ async def unshelve(
     view: TheReactor, alarm: str, who: Who, change: schemas.Change | None = None
 ) -> Response:
     """Take an alarm off the shelf. If it is active, it is raised anew."""
-    if alarm not in (shelved := view.live.controller.alarms.shelved):
+    if alarm not in (shelved := view.live.controller.view.shelved):
         raise HTTPException(404, f"no such alarm is shelved; {suggest(alarm, shelved)}")
     await view.live.command(Shelve(alarm=alarm), who, change.note if change else None)
     return json_text(view.json())

@@ -33,7 +33,7 @@ router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 404, 
 
 
 def _setpoint(live: LiveReactor, amount: float | str, confirm: bool) -> SetSetpoint:
-    law = live.controller.law
+    law = live.controller.view.law
     if law.signal is None:
         raise CommandError(f"the law {law.kind} has no set-point")
     return SetSetpoint(value=canonical(live, amount, law.signal, "setpoint", confirm))
@@ -58,7 +58,7 @@ async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Respon
 
 
 def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
-    running, laws = live.controller.law, live.reactor.control.catalogue.laws
+    running, laws = live.controller.view.law, live.reactor.control.catalogue.laws
     kind, given = change.kind or running.kind, {**change.parameters, **(change.model_extra or {})}
     if kind not in laws:
         raise CommandError(f"there is no law {kind!r}; {suggest(kind, laws)}")

@@ -31,7 +31,7 @@ _FAR = 1.5
 
 
 def _dose(live: LiveReactor, change: schemas.DoseConfirmation) -> ConfirmDose:
-    doser, amount = live.controller.doser, None
+    doser, amount = live.controller.view.dose, None
     if change.amount is not None and doser:
         unit = unit_in(change.amount)
         if not unit and change.amount not in (0, "0"):
@@ -105,16 +105,16 @@ def _as_written(step: Step) -> dict[str, Any]:
 
 
 def _outline(live: LiveReactor, plan: Plan) -> list[list[float]]:
-    controller, date = live.controller, live.controller.time.date
-    began = date and date - controller.programme.elapsed * 86400
-    return outline_of(plan, controller.law, began, controller.programme.started_from)
+    controller, date = live.controller, live.controller.view.time.date
+    began = date and date - controller.view.programme.elapsed * 86400
+    return outline_of(plan, controller.view.law, began, controller.view.programme.started_from)
 
 
 @router.get("/programme", tags=["Read"])
 async def programme(view: TheReactor) -> schemas.ProgrammeView:
     """The programme's steps, where it stands, and its outline."""
     controller = view.live.controller
-    if (plan := controller.programme.plan) is None:
+    if (plan := controller.view.programme.plan) is None:
         raise HTTPException(404, "this reactor has no programme")
     return schemas.ProgrammeView(
         **view.values()["programme"],
@@ -127,7 +127,7 @@ def _programme(live: LiveReactor, change: schemas.ProgrammeChange) -> SetProgram
     context = conversion(live, lambda _: not change.confirm)
     try:
         settings = ProgrammeSettings.model_validate({"steps": change.steps}, context=context)
-        plan = settings.resolve(live.controller.law, context, live.reactor.zone)
+        plan = settings.resolve(live.controller.view.law, context, live.reactor.zone)
     except ValidationError as error:
         raise _refusal(error, ProgrammeSettings) from None
     except ValueError as error:

@@ -51,7 +51,7 @@ def _logbook(site: Site, live: LiveReactor) -> Logbook:
         reactor=live.reactor,
         unsaved=live.recorder.unsaved_rows(),
         by_plant_time=site.demo is not None and site.demo.speed != 1,
-        began=(live.recorder.saved.scanned or time.time()) - 86400 * live.controller.time.now,
+        began=(live.recorder.saved.scanned or time.time()) - 86400 * live.controller.view.now,
     )
 
 

@@ -103,8 +103,8 @@ async def samples(
         _check_signal(view, signal)
     records = await asyncio.to_thread(site.service.archive.samples, view.live.name)
     chosen = [record for record in records.values() if signal in (None, record.signal)]
-    lab = view.live.controller.lab
-    in_use = {result.id for result in map(lab.in_use, lab.results) if result}
+    results = map(view.live.controller.view.result_in_use, view.live.reactor.signals)
+    in_use = {result.id for result in results if result}
     rows = []
     for record in sorted(chosen, key=lambda record: record.sampled_at)[-limit:]:
         times = {"sampled_at": iso(record.sampled_at), "entered_at": iso(record.entered_at)}

@@ -71,9 +71,9 @@ def conversion(live: LiveReactor, checked: Callable[[str], bool]) -> Conversion:
     controller = live.controller
 
     def check(value: float, name: str, key: str) -> None:
-        present = controller.law.setpoint if name == controller.law.signal else None
+        present = controller.view.law.setpoint if name == controller.view.law.signal else None
         if key == "sample":
-            present = controller.signals.states[name].entered or present
+            present = controller.view.signals[name].entered or present
         try:
             if checked(key):
                 near = present if key in ("setpoint", "sample") else None
@@ -86,7 +86,7 @@ def conversion(live: LiveReactor, checked: Callable[[str], bool]) -> Conversion:
 
 def pump_feed(live: LiveReactor, amount: float | str, confirm: bool) -> float:
     """Return a feed for the pump. One in VS or COD means so much of the present batch."""
-    strength = live.controller.loading.strength(basis_of(str(amount)))
+    strength = live.controller.view.strength(basis_of(str(amount)))
     return canonical(live, amount, "output", "output", confirm) / strength
 
 

@@ -10,7 +10,7 @@ from controller_service.config.dosing import VOLUMES
 from controller_service.config.feedstock import basis_of
 from controller_service.control.alarms.guide import guide_to, rank
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.signals.readings import PUMP
+from controller_service.control.signals.readings import PUMP, SignalState
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
 
@@ -35,7 +35,7 @@ class StatusView:
     """Gives `schemas.Status` as plain values. What it returns is never changed afterwards."""
 
     def __init__(self, live: LiveReactor) -> None:
-        self.live = live
+        self.live, self._view = live, live.controller.view
         reactor = live.reactor
         self._units: dict[str, dict[str, Any]] = {
             name: {
@@ -63,31 +63,33 @@ class StatusView:
             self._text = to_json(values)
         return self._text
 
-    def _age(self, name: str) -> float:
-        """A lab result ages while no scan reaches the plant, too."""
-        controller = self.live.controller
-        result = controller.lab.in_use(name) if name in controller.lab.results else None
+    def _signal(self, name: str, signal: SignalState) -> dict[str, Any]:
+        # A lab result ages while no scan reaches the plant, too.
+        result = self._view.result_in_use(name)
         since = time.time() - result.sampled_at if result and result.sampled_at else 0.0
-        return max(controller.signals.states[name].age, since / 86400)
+        return {
+            "value": signal.value,
+            "quality": signal.quality,
+            "manual": self.live.reactor.signals[name].manual,
+            "age": max(signal.age, since / 86400),
+            "doubtful": any(result.doubtful for result in self._view.results(name)[-1:]),
+            **self._units[name],
+        }
 
     def _dose(self) -> dict[str, Any] | None:
-        doser, dosing = self.live.controller.doser, self.live.reactor.control.dosing
+        doser, dosing = self._view.dose, self.live.reactor.control.dosing
         if not (doser and dosing):
             return None
         units = {"unit": VOLUMES, "plant_unit": dosing.unit, "plant_factor": dosing.factor}
         return {"by": dosing.by, **{key: getattr(doser, key) for key in _OF_A_DOSE}, **units}
 
     def _loading(self) -> dict[str, Any] | None:
-        controller = self.live.controller
-        parts = [
-            {"name": p.name, "vs": p.vs, "cod": p.cod, **controller.loading.batch.get(p.name, {})}
-            for p in controller.setup.feedstock.parts
-        ]
-        figures = controller.loading.figures(controller.drive.output)
-        return {**figures, "parts": parts} if parts else None
+        view = self._view
+        parts = [{"name": part.name, "vs": part.vs, "cod": part.cod} for part in view.batch]
+        return {**view.loading(view.output), "parts": parts} if parts else None
 
     def _programme(self) -> dict[str, Any] | None:
-        programme = self.live.controller.programme
+        programme = self._view.programme
         if programme.plan is None:
             return None
         return {
@@ -101,12 +103,10 @@ class StatusView:
 
     def _alarms(self) -> list[dict[str, Any]]:
         """Return them by rank, and within a rank the latest first."""
-        alarms, found = self.live.controller.alarms, []
-        for name, alarm in sorted(
-            alarms.listed.items(), key=lambda each: -(each[1].raised_at or 0)
-        ):
+        alarms, shelved, found = self._view.alarms, self._view.shelved, []
+        for name, alarm in sorted(alarms.items(), key=lambda each: -(each[1].raised_at or 0)):
             guide = guide_to(name, alarm.severity, self.live.reactor.control.alarms)
-            shelf = alarms.shelved.get(name)
+            shelf = shelved.get(name)
             times = {
                 "raised_at": iso(alarm.raised_at) if alarm.raised_at else None,
                 "shelved_until": iso(shelf.until) if shelf else None,
@@ -117,23 +117,23 @@ class StatusView:
         return sorted(found, key=itemgetter("rank"))
 
     def _build(self) -> dict[str, Any]:
-        reactor, controller = self.live.reactor, self.live.controller
-        law, supervisor, limits = controller.law, controller.supervisor, reactor.control.limits
-        connected, scanned = supervisor.state != "connecting", self.live.recorder.saved.scanned
-        pump, terms = self._units[PUMP], controller.strategy.terms()
-        strength = controller.loading.strength(basis_of(str(pump["plant_unit"])))
+        reactor, view = self.live.reactor, self._view
+        law, limits = view.law, view.limits
+        connected, scanned = view.state != "connecting", self.live.recorder.saved.scanned
+        pump, terms = self._units[PUMP], view.terms
+        strength = view.strength(basis_of(str(pump["plant_unit"])))
         alarms = self._alarms()
         return {
             "name": reactor.name,
             "title": reactor.settings.title or reactor.name,
             "group": reactor.settings.group,
-            "mode": supervisor.mode,
-            "state": supervisor.state,
-            "reason": supervisor.reason,
+            "mode": view.mode,
+            "state": view.state,
+            "reason": view.reason,
             "setpoint": law.setpoint,
-            "output": controller.drive.output,
-            "limit": controller.drive.limit if connected else None,
-            "plan": controller.pilot_figures(controller.drive.output).get("plan"),
+            "output": view.output,
+            "limit": view.limit if connected else None,
+            "plan": view.pilot_figures(view.output).get("plan"),
             "dose": self._dose(),
             "loading": self._loading(),
             "programme": self._programme(),
@@ -142,39 +142,29 @@ class StatusView:
                 "signal": law.signal,
                 "parameters": law.settings.model_dump(mode="json"),
                 "terms": {n: v if math.isfinite(v) else None for n, v in terms.items()},
-                "forecast": controller.strategy.forecast() if connected else {},
+                "forecast": view.forecast if connected else {},
                 "feed_factor": pump["plant_factor"],
                 "feed_key": law.feed_key,
             },
-            "signals": {
-                name: {
-                    "value": signal.value,
-                    "quality": signal.quality,
-                    "manual": reactor.signals[name].manual,
-                    "age": self._age(name),
-                    "doubtful": any(r.doubtful for r in controller.lab.results.get(name, [])[-1:]),
-                    **self._units[name],
-                }
-                for name, signal in controller.signals.states.items()
-            },
+            "signals": {name: self._signal(name, each) for name, each in view.signals.items()},
             "pump": {
                 "min": limits.low,
                 "max": limits.high,
                 "safe": limits.safe,
                 "trip": limits.trip,
-                "feed": controller.pump.feed if connected and controller.pump.known else None,
+                "feed": view.feed,
                 **pump,
                 "plant_factor": pump["plant_factor"] / strength,
             },
             "estimates": {
                 kind: {name: estimate._asdict() for name, estimate in estimates.items()}
-                for kind, estimates in controller.strategy.estimates.items()
+                for kind, estimates in view.estimates.items()
                 if connected
             },
             "alarms": [alarm for alarm in alarms if alarm["active"]],
             "cleared_alarms": [alarm for alarm in alarms if not alarm["active"]],
-            "shelved": {name: iso(s.until) for name, s in controller.alarms.shelved.items()},
-            "plant_time": controller.time.now,
+            "shelved": {name: iso(s.until) for name, s in view.shelved.items()},
+            "plant_time": view.now,
             "scanned_at": iso(scanned) if scanned else None,
             "scan": reactor.settings.scan,
             "period": reactor.period,

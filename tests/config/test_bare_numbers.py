@@ -41,4 +41,4 @@ def test_a_sensible_bare_number_stays_canonical_and_a_unit_gets_anything_through
         guard={"vfa_high": "2000 mmol/L"},
         alarms={"vfa": {"warning": 25, "trip": 120, "hysteresis": 0.5}},
     )
-    assert (reactor.controller().law.setpoint, reactor.control.guard.vfa_high) == (5, 2000)
+    assert (reactor.controller().view.law.setpoint, reactor.control.guard.vfa_high) == (5, 2000)

@@ -64,7 +64,7 @@ def test_generic_parameters_and_postponed_annotations_work(mine):
         *("Creep(Law)", "Creep(Law[CreepSettings, CreepState])"),
         *("from dataclasses", "from __future__ import annotations\nfrom dataclasses"),
     )
-    assert load_config(config).one(None).controller().law.setpoint == approx(480 / 60.052)
+    assert load_config(config).one(None).controller().view.law.setpoint == approx(480 / 60.052)
 
 
 @pytest.mark.parametrize(

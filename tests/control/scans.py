@@ -38,8 +38,8 @@ class Scanner:
 
     @property
     def alarms(self):
-        return {name for name, alarm in self.controller.alarms.listed.items() if alarm.active}
+        return {name for name, alarm in self.controller.view.alarms.items() if alarm.active}
 
     @property
     def terms(self):
-        return self.controller.law.terms()
+        return self.controller.view.law.terms()

@@ -38,6 +38,6 @@ def test_the_output_is_always_safe_and_a_restore_changes_nothing(example, runs):
 
 
 def test_the_examples_hold_every_law_and_observer():
-    strategies = [reactor(example).controller().strategy for example in EXAMPLES]
-    assert {strategy.law.kind for strategy in strategies} == set(LAWS)
-    assert {kind for strategy in strategies for kind in strategy.observers} == set(OBSERVERS)
+    views = [reactor(example).controller().view for example in EXAMPLES]
+    assert {view.law.kind for view in views} == set(LAWS)
+    assert {kind for view in views for kind in view.observers} == set(OBSERVERS)

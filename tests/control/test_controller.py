@@ -54,9 +54,9 @@ def test_time_goes_on_after_a_garbled_clock(garbage):
     rig = Scanner(law={"kind": "balanced", "signal": "bod", "setpoint": 20, "nominal": 0.5})
     rig.scan()
     rig.scan(dt=garbage)
-    before = rig.controller.time.now
+    before = rig.controller.view.now
     assert rig.scan(4)[:3] == (approx(0.5), True, "auto")
-    assert rig.controller.time.now - before == approx(4 * PERIOD)
+    assert rig.controller.view.now - before == approx(4 * PERIOD)
 
 
 def test_a_slow_cadence_that_keeps_up_is_believed():
@@ -74,7 +74,7 @@ def test_an_outage_counts_as_one_period_at_most_and_past_the_hold_as_nothing(hol
     rig = Scanner(law=PI, hold=hold)
     rig.scan(bod=10)
     rig.apply(LosePlant(reason="gone"))
-    assert rig.controller.supervisor.state == "connecting"
+    assert rig.controller.view.state == "connecting"
     assert rig.scan(dt=4 * PERIOD).state == "auto"
     assert rig.terms["integral"] == integral
     assert not rig.alarms
@@ -215,7 +215,7 @@ def test_observers_learn_from_the_feed_that_really_flows(mode):
     rig = Scanner(law=FIXED, observers=observers, start_mode=mode, pump_at=0.2)
     rig.scan(1000, feed=0.22)
     # At steady state the uptake is D (S_in - S).
-    assert rig.controller.strategy.estimates["uptake"]["uptake"].value == approx(0.22 * 75)
+    assert rig.controller.view.estimates["uptake"]["uptake"].value == approx(0.22 * 75)
 
 
 @pytest.mark.parametrize(
@@ -286,7 +286,7 @@ def test_numpy_values_in_a_state_are_saved_as_json():
 
 def test_a_law_is_told_the_plants_clock_and_the_calendar_or_else_the_time_since_the_start():
     rig, told = Scanner(law=PI), []
-    rig.controller.law.step = lambda s: told.append((s.plant_time, s.calendar_time)) or 0.5
+    rig.controller.view.law.step = lambda s: told.append((s.plant_time, s.calendar_time)) or 0.5
     rig.scan(2)
     rig.scan(time=Time(plant=700.25, calendar=1.8e9))
     rig.scan(time=Time(plant=math.nan, calendar=math.inf))

@@ -75,6 +75,6 @@ def test_hours_without_a_count_are_no_flat_sensor_and_a_sample_gives_the_composi
     for total in counts(4, 5):  # 100 NmL every six hours
         readings = {"methane": Reading(tag.to_canonical(100 * total)), "ph": Reading(7.2)}
         controller.step(readings, SCAN)
-        assert "signal.methane" not in controller.alarms.listed
-        found.append(controller.signals.states["methane"].value)
+        assert "signal.methane" not in controller.view.alarms
+        found.append(controller.view.signals["methane"].value)
     assert sum(found[-1440:]) / 1440 == approx(0.6 * 400 / 22.414 / 10, rel=0.01)

@@ -62,14 +62,14 @@ class Plc:
 
     @property
     def alarms(self):
-        return {name for name, alarm in self.controller.alarms.listed.items() if alarm.active}
+        return {name for name, alarm in self.controller.view.alarms.items() if alarm.active}
 
 
 def test_a_dose_covers_the_interval_that_it_opens():
     plc = Plc("amount")
     plc.run(24)
     assert plc.doses == [(0, 62.5), (6, 62.5), (12, 62.5), (18, 62.5)]
-    doser = plc.controller.doser
+    doser = plc.controller.view.dose
     assert (doser.fed_today, doser.planned_today) == approx((250 * ML, 250 * ML))
     assert not plc.alarms
 
@@ -111,7 +111,7 @@ def test_a_missed_dose_is_reported_and_not_piled_on_the_next():
     assert "dose" in plc.alarms
     plc.run(7)
     assert plc.doses == [(0, 62.5), (18, 62.5)]
-    assert plc.controller.doser.doses_missed == 2
+    assert plc.controller.view.dose.doses_missed == 2
     assert "dose" not in plc.alarms
 
 
@@ -163,19 +163,20 @@ def test_the_hour_that_comes_twice_brings_one_dose():
 def test_by_hand_the_operator_confirms_amends_or_misses():
     plc = Plc("hand")
     plc.run(1)
-    doser = plc.controller.doser
+    doser = plc.controller.view.dose
     assert (plc.order, doser.status, doser.amount) == (None, "due", approx(62.5 * ML))
     plc.controller.apply(ConfirmDose())
     plc.controller.apply(ConfirmDose(amount=60 * ML))
+    doser = plc.controller.view.dose
     assert (doser.fed_today, doser.doses_given) == (approx(60 * ML), 1)
     plc.run(12)
     assert "nobody confirmed it" in plc.events[-1]
-    assert doser.amount == approx(62.5 * ML)
+    assert plc.controller.view.dose.amount == approx(62.5 * ML)
     with pytest.raises(CommandError, match="number 3, not 2"):
         plc.controller.apply(ConfirmDose(number=2))
     plc.controller.apply(SetMode(mode="stop"))
     plc.run(1)
-    assert doser.amount == 0
+    assert plc.controller.view.dose.amount == 0
 
 
 def test_a_new_batch_keeps_a_plan_in_vs_true_and_leaves_one_in_litres_alone():
@@ -185,7 +186,7 @@ def test_a_new_batch_keeps_a_plan_in_vs_true_and_leaves_one_in_litres_alone():
         plc.controller.apply(SetBatch(part="cattle_slurry", vs=100))
         plc.run(12)
         assert [dose for _, dose in plc.doses] == [62.5, amount, amount]
-        figures = plc.controller.pilot_figures(plc.controller.drive.output)
+        figures = plc.controller.view.pilot_figures(plc.controller.view.output)
         assert figures["loading_rate"] == approx(4 * amount * 100 / 10_000)
         assert figures["retention_time"] == approx(10_000 / (4 * amount))
 
@@ -194,14 +195,14 @@ def test_a_readback_that_falls_short_of_a_dose_is_alarmed():
     plc = Plc("amount")
     plc.extra = {"feed": 100 * ML}
     plc.run(7)
-    assert "25 mL of a dose of 62.5 mL" in plc.controller.alarms.listed["pump"].message
+    assert "25 mL of a dose of 62.5 mL" in plc.controller.view.alarms["pump"].message
 
 
 @pytest.mark.parametrize("by", ["amount", "switch", "plant", "hand"])
 def test_a_study_doses_in_every_way(by):
     run = simulate(dosed_reactor(by), 2)
     assert run.feed[1:].mean() == approx(0.025, rel=0.03)
-    assert run.controller.doser.fed_total == approx(0.05 + 0.00625 * (by != "plant"))
+    assert run.controller.view.dose.fed_total == approx(0.05 + 0.00625 * (by != "plant"))
     assert run.truth["ch"].max() > 1.01 * run.truth["ch"].min()  # it comes in pulses
 
 

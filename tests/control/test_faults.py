@@ -34,7 +34,7 @@ def test_a_bad_needed_signal_holds_then_fails_safe_then_recovers(reading, qualit
     held = [rig.scan(bod=reading) for _ in range(4)]
     assert {(d.state, d.output) for d in held} == {("hold", last)}
     assert "BOD" in held[0].reason
-    assert rig.controller.signals.states["bod"].quality == quality
+    assert rig.controller.view.signals["bod"].quality == quality
     assert rig.scan()[:3] == (0.1, True, "failsafe")
     assert rig.alarms == {"signal.bod", "failsafe"}
     rig.scan(500)
@@ -119,19 +119,19 @@ def test_a_latched_failsafe_waits_for_the_operator():
 def test_a_failing_law_fails_safe_and_is_tried_again(failure):
     rig = Scanner(law=PI, pump={"safe": 0.1})
     rig.scan()
-    rig.controller.law.step = failure
+    rig.controller.view.law.step = failure
     decision = rig.scan(3)
     assert decision[:3] == (0.1, True, "failsafe")
     assert "the law pi failed" in decision.reason
     assert "law" in rig.alarms
-    del rig.controller.law.step
+    del rig.controller.view.law.step
     assert rig.scan(8)[:3] == (approx(0.5), True, "auto")
 
 
 def test_a_law_whose_state_is_poisoned_starts_afresh():
     rig = Scanner(law=PI)
     rig.scan()
-    rig.controller.law.state.integral = math.nan
+    rig.controller.view.law.state.integral = math.nan
     assert rig.scan().state == "failsafe"
     assert rig.scan(8)[:3] == (approx(0.5), True, "auto")
 
@@ -139,7 +139,7 @@ def test_a_law_whose_state_is_poisoned_starts_afresh():
 def test_a_failing_observer_is_an_alarm_and_nothing_more():
     rig = Scanner(law=FIXED, observers={"uptake": {"signal": "bod", "influent": 95.0}})
     rig.scan(2)
-    rig.controller.strategy.observers["uptake"].state.substrate = math.nan
+    rig.controller.view.observers["uptake"].state.substrate = math.nan
     assert rig.scan().state == "auto"
     assert rig.alarms == {"uptake.failed"}
     rig.scan()
@@ -156,7 +156,7 @@ def test_a_level_alarm_has_a_delay_two_levels_and_hysteresis():
     rig.scan(2, vfa=25)
     assert not rig.alarms
     assert rig.scan().state == "auto"
-    assert rig.controller.alarms.listed["level.vfa"].severity == "warning"
+    assert rig.controller.view.alarms["level.vfa"].severity == "warning"
     assert rig.scan(3, vfa=45).state == "failsafe"
     assert rig.scan(5, vfa=36).state == "failsafe"
     assert rig.scan(5, vfa=BAD).state == "failsafe"
@@ -177,7 +177,7 @@ def test_a_low_alarm_looks_the_other_way():
 
 def test_an_alarm_is_listed_until_it_has_cleared_and_been_seen_and_an_escalation_is_new():
     rig = Scanner(GUARDED, law=FIXED, alarms=LEVELS, start_mode="manual")
-    listed = rig.controller.alarms.listed
+    listed = rig.controller.view.alarms
     rig.scan(3, vfa=25)
     rig.apply(Acknowledge(alarm="level.vfa"))
     assert listed["level.vfa"].acknowledged

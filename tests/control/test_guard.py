@@ -43,7 +43,7 @@ def test_a_cut_back_outlasts_its_sensor_and_acts_in_hold_but_not_in_manual():
 def test_failsafe_and_exit_do_not_feed_a_reactor_that_is_being_cut_back(cause):
     trip = {"vfa": {"trip": 44}}
     rig = Scanner(GUARDED, law=FIXED, guard=GUARD, alarms=trip, pump={"safe": 0.3})
-    assert rig.scan(2, vfa=40).output == rig.controller.exit_feed() == 0
+    assert rig.scan(2, vfa=40).output == rig.controller.view.exit_feed == 0
     assert rig.scan(5, **cause)[:3] == (0, True, "failsafe")
 
 
@@ -94,7 +94,7 @@ def test_with_nothing_to_tell_sour_from_starved_it_tries_three_doses_and_then_as
     rig = Scanner(law=FIXED, signals={"bod": None})
     fed = np.array([rig.scan(methane=0).output for _ in range(round(30 / PERIOD))])
     assert fed.sum() * PERIOD == approx(3 * 0.5 * RESTART, rel=0.03)
-    assert "check the reactor" in rig.controller.alarms.listed["restart"].message
+    assert "check the reactor" in rig.controller.view.alarms["restart"].message
     rig.apply(SetMode(mode="auto"))
     assert rig.scan(12).output == approx(RESTART)
 

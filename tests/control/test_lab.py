@@ -23,7 +23,7 @@ def enter(rig, value, number=None, **details):
 
 
 def vfa(rig):
-    return rig.controller.signals.states["vfa"]
+    return rig.controller.view.signals["vfa"]
 
 
 def test_the_last_one_sampled_counts_whatever_the_order_of_entry():

@@ -110,7 +110,7 @@ def test_a_restore_while_an_answer_is_awaited_changes_no_decision(seed):
         runner = dice.choice([not_yet, Strategy.run])
         decision = original.step(readings, PERIOD / 3, None, runner)
         assert copy.step(readings, PERIOD / 3, None, runner)[:6] == decision[:6]
-        output, waited = decision.output, waited + (original.task is not None)
+        output, waited = decision.output, waited + (original.view.awaits_answer)
         saved, copy = json.dumps(copy.save()), reactor.controller()
         copy.restore(json.loads(saved))
     assert waited > 30

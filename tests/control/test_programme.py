@@ -50,7 +50,7 @@ def test_steps_ramps_days_and_dates():
     assert [plan.run(1) for _ in range(9)] == [1, 1, 1.5, 2, 2.5, 3, 3, 2, 2]
     assert plan.run(22 / 24) == 2
     assert plan.run(1 / 24) == 4  # midnight in Berlin
-    assert plan.controller.programme.status == "done"
+    assert plan.controller.view.programme.status == "done"
 
 
 def test_a_hold_of_retention_times_counts_what_was_fed():

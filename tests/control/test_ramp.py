@@ -17,7 +17,7 @@ def test_a_trip_has_its_own_feed_and_safe_is_for_a_reactor_that_is_not_seen(pump
     rig.scan()
     assert rig.scan(5, methane=BAD)[:3] == (0.5, True, "failsafe")
     assert rig.scan(vfa=50)[:3] == (feed, True, "failsafe")
-    assert rig.controller.exit_feed() == feed
+    assert rig.controller.view.exit_feed == feed
 
 
 def test_a_latched_trip_keeps_the_trips_feed():
@@ -31,7 +31,7 @@ def test_a_latched_trip_keeps_the_trips_feed():
 def test_a_tripped_reactor_in_manual_is_not_left_at_safe():
     rig = Scanner(GUARDED, TRIP, pump={"safe": 0.5}, start_mode="manual", pump_at=0.3)
     rig.scan(vfa=50)
-    assert rig.controller.exit_feed() == 0
+    assert rig.controller.view.exit_feed == 0
 
 
 def stop(rig, days):
@@ -106,7 +106,7 @@ def test_a_stop_that_something_undoes_raises_an_alarm_within_a_minute():
     rig = Scanner(law=FIXED, start_mode="stop")
     for _ in range(60):
         rig.scan(dt=1 / 86400, pump=0.6)
-    assert "second service" in rig.controller.alarms.listed["pump"].message
+    assert "second service" in rig.controller.view.alarms["pump"].message
 
 
 def test_a_tag_that_rounds_what_we_write_is_no_other_hand():

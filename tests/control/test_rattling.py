@@ -35,7 +35,7 @@ def test_a_cause_that_comes_and_goes_is_one_standing_alarm(settings, signal, val
         {"level.vfa"} if "warning" in str(settings) and "trip" in str(settings) else set()
     )
     assert rig.alarms == warning_stays
-    assert all(rig.controller.alarms.listed[name].severity == "warning" for name in rig.alarms)
+    assert all(rig.controller.view.alarms[name].severity == "warning" for name in rig.alarms)
     assert [e.subject for e in rig.events if e.kind == "state"][-1] == "auto"
 
 

@@ -73,7 +73,7 @@ def scan_in(mode, **values):
 
 
 def retune(rig):
-    rig.apply(SetLaw(kind="pi", parameters=rig.controller.law.settings.model_dump()))
+    rig.apply(SetLaw(kind="pi", parameters=rig.controller.view.law.settings.model_dump()))
 
 
 def long_outage(rig):
@@ -101,7 +101,7 @@ def test_the_controller_reaches_every_owner_and_the_law_takes_over(history, owne
     rig = Scanner(law=PI, pump_at=0.3)
     for act in history:
         act(rig)
-    assert rig.controller.supervisor.owner == owner
+    assert rig.controller._parts.supervisor.owner == owner
     rig.apply(SetMode(mode="auto"))
     assert rig.scan(bod=20).output == approx(first_feed)
-    assert rig.controller.supervisor.owner == "law"
+    assert rig.controller._parts.supervisor.owner == "law"

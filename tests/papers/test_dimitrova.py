@@ -21,7 +21,7 @@ def test_both_feedbacks_reach_the_reference_state_in_the_reference_time(example,
     state = {"s1": 3.40058, "x1": 0.778617, "s2": 10.76385, "x2": 0.140355, "methane": 36.8172}
     assert {name: result.truth[name][-1] for name in state} == pytest.approx(state, rel=1e-4)
     assert result.output[-1] == pytest.approx(0.777233, rel=1e-4)
-    assert result.controller.law.terms()["beta"] == pytest.approx(0.0211106, rel=1e-4)
+    assert result.controller.view.law.terms()["beta"] == pytest.approx(0.0211106, rel=1e-4)
     assert score(result).settling_time == pytest.approx(settling, abs=0.1)
 
 

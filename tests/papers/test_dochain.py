@@ -11,7 +11,7 @@ def test_self_tuning_survives_the_pulse_that_washes_out_constant_feed(noise):
     tuned = runs["self_tuning"]
     assert tuned.truth["substrate"][between(tuned, 50)].mean() == pytest.approx(0.4, rel=0.005)
     assert tuned.truth["biomass"].min() > 0.35
-    assert tuned.controller.law.terms()["ratio"] == pytest.approx(27 / 20, rel=0.005)
+    assert tuned.controller.view.law.terms()["ratio"] == pytest.approx(27 / 20, rel=0.005)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.02])

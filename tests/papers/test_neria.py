@@ -14,7 +14,7 @@ def test_linearizing_has_a_lower_itse_than_the_imc_pi(which, noise):
 
 
 def test_the_pi_example_is_tuned_from_the_plants_own_step_test():
-    settings = make_reactor("pi").controller().law.settings
+    settings = make_reactor("pi").controller().view.law.settings
     measured = neria.step_test()
     assert (settings.step_gain, settings.step_time_constant) == pytest.approx(measured, rel=0.005)
 

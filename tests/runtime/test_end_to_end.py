@@ -96,7 +96,7 @@ def test_every_example_runs_live_as_it_simulates(example):
         status = pair.wait_days(201 * reactor.period)
         rows = until(lambda: len(found := pair.request("GET", "/history")) > 300 and found)
     assert status["law"]["terms"] or status["law"]["kind"] == "constant"
-    assert status["estimates"].keys() == run.controller.strategy.observers.keys()
+    assert status["estimates"].keys() == run.controller.view.observers.keys()
     # A command adds a row of its own, at the plant time of the scan before it.
     outputs = {}
     for row in rows:
@@ -171,7 +171,7 @@ def test_several_reactors_share_a_session_and_none_drags_another_down(bench):
     service = bench.service(table, plant.url)
     api = service.api
     api.wait(name="c", state="auto")
-    service.service.reactors["c"].controller.law.step = lambda _: 1 / 0
+    service.service.reactors["c"].controller.view.law.step = lambda _: 1 / 0
     api.wait(name="c", state="failsafe")
     assert "no such node" in api.wait(lambda s: s["alarms"], "typo", state="connecting")["reason"]
     api.change("mode", "b", mode="manual", output=0.25)

@@ -54,7 +54,7 @@ def test_a_law_on_another_signal_keeps_its_set_point_and_gets_the_hosts_noise():
     host = make_reactor(emulator={**STEP, "noise": 0.05})
     comparison = compare({"bod": host, "vfa": make_reactor(**ON_VFA)})
     run = comparison.runs["vfa"]
-    assert (run.controller.law.setpoint, run.signal, run.setpoint[-1]) == (8, "bod", 30)
+    assert (run.controller.view.law.setpoint, run.signal, run.setpoint[-1]) == (8, "bod", 30)
     assert np.std(run.measured["vfa"] / run.truth["vfa"]) == pytest.approx(0.05, rel=0.1)
     assert comparison.notes == ["vfa holds vfa at 8 mmol/L, not at the target."]
 

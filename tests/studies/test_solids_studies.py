@@ -31,10 +31,10 @@ def watched(*events, days):
 def test_the_ekf_tells_a_weak_feed_from_an_inhibition_and_warns_before_the_ph_falls():
     _, weak = watched({"at": 8, "kind": "influent", "factor": 0.6}, days=14)
     assert weak.estimates["ekf.influent"][-1] == approx(0.6, abs=0.05)
-    assert not weak.controller.alarms.listed
+    assert not weak.controller.view.alarms
     _, toxic = watched({"at": 8, "kind": "toxic", "factor": 0.1}, days=11)
     assert toxic.estimates["ekf.activity"][-1] == approx(0.1, abs=0.03)
-    assert toxic.controller.alarms.is_active("ekf.souring")
+    assert toxic.controller.view.is_active("ekf.souring")
     assert toxic.truth["ph"][-1] > 6.8
 
 

@@ -152,12 +152,16 @@ class Alarms:
             self.shelved[name] = Shelf(until, severity, was_told=self.is_active(name))
             self.acknowledge(name)
 
-    def is_to_be_told(self, name: str, active: bool) -> bool:
-        """Tell whether the receivers are to hear that an alarm was raised, or has cleared."""
-        if (shelf := self.shelved.get(name)) is None:
-            return True
-        is_owed, shelf.was_told = shelf.was_told and not active, False
-        return is_owed
+    def note_announced(self, name: str, raised_at: float | None) -> None:
+        """Note that the service has made known that an alarm was raised, or has cleared."""
+        if alarm := self.listed.get(name):
+            alarm.raised_at = alarm.raised_at or raised_at
+        if shelf := self.shelved.get(name):
+            shelf.was_told = False
+
+    def take_events(self) -> tuple[Event, ...]:
+        events, self.events = self.events, []
+        return tuple(events)
 
     def clear_unless(self, prefix: str, standing: Mapping[str, object]) -> None:
         """Clear the alarms named `prefix` + something, where that something no longer stands."""

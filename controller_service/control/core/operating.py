@@ -61,6 +61,15 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             return lambda: parts.alarms.shelve(name, until)
         case commands.LosePlant(reason=reason, restarted=restarted):
             return lambda: _lose_plant(parts, reason, restarted)
+        case commands.SetAlarm():
+            return lambda: _set_alarm(parts, command)
+        case commands.NoteAnnounced(alarm=name, raised_at=moment):
+            return lambda: parts.alarms.note_announced(name, moment)
+        case commands.AdoptConfig(law=law, changed=changed):
+            edited = Strategy(setup, parts.law_after(law)) if law else None
+            return lambda: _adopt_config(parts, edited, changed)
+        case commands.StandBy(stop=stop):
+            return lambda: _stand_by(parts, stop)
 
 
 def _check_against_programme(parts: Parts, law: AnyLaw) -> None:
@@ -144,6 +153,24 @@ def _set_strategy(parts: Parts, strategy: Strategy, retuned: bool) -> None:
         parts.ask_law_again()
         parts.guard.reset_restart()
         parts.supervisor.handle("law_changed")
+
+
+def _set_alarm(parts: Parts, command: commands.SetAlarm) -> None:
+    if command.is_new:
+        parts.alarms.set(command.alarm, None)
+        parts.alarms.recent.pop(command.alarm, None)  # two causes are no rattle
+    parts.alarms.set(command.alarm, command.message, command.severity)
+
+
+def _adopt_config(parts: Parts, strategy: Strategy | None, changed: frozenset[str]) -> None:
+    if strategy:
+        _set_strategy(parts, strategy, retuned=True)
+    parts.relearn(changed)
+
+
+def _stand_by(parts: Parts, stop: bool) -> None:
+    _set_mode(parts, SetMode(mode="stop" if stop or parts.supervisor.mode == "stop" else "shadow"))
+    parts.forget_feed()
 
 
 def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:

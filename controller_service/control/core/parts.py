@@ -77,6 +77,13 @@ class Parts:
     def law(self) -> AnyLaw:
         return self.strategy.law
 
+    def planned_feed(self, otherwise: float) -> float:
+        """Return the feed that the law's plan gives, if it has one and is in charge."""
+        if self.law.feed_key is None or self.supervisor.mode == "manual":
+            return otherwise
+        plan: float = getattr(self.law.settings, self.law.feed_key)
+        return plan / self.loading.strength(self.setup.feedstock.basis)
+
     def ask_law_again(self) -> None:
         """Make the law step at the next scan. A step that has begun is out of date."""
         self.drive.demand = None

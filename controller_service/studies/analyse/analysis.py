@@ -162,7 +162,7 @@ def _optima(branches: Branches) -> dict[str, Point]:
 def _operating_point(
     reactor: Reactor, branches: Branches, optima: Mapping[str, Point]
 ) -> tuple[str, Point | None]:
-    law, outputs = reactor.controller().law, branches.plant.outputs
+    law, outputs = reactor.controller().view.law, branches.plant.outputs
     sensor = reactor.scenario.sensors.get(law.signal or "")
     signal, setpoint = (sensor and sensor.source) or law.signal or "", law.setpoint
     residual: Callable[[Point], float]
@@ -194,7 +194,7 @@ def _greatest_range(model: ModelSettings) -> tuple[float, float]:
 def _reach(
     reactor: Reactor, model: ModelSettings, branches: Branches
 ) -> dict[str, tuple[float, float]]:
-    limits, signal = reactor.control.limits, reactor.controller().law.signal
+    limits, signal = reactor.control.limits, reactor.controller().view.law.signal
     curve = steady_curve(model, limits.low, limits.high)
     if not curve:
         ends = (max(limits.low, branches.grid[0]), min(limits.high, branches.grid[-1]))

@@ -95,7 +95,7 @@ def start_condition(p: Values, bod: float, start: Values, write: Writer) -> Assu
 def _gains(
     reactor: Reactor, model: ModelSettings, bod: float | None, optimum: Point | None
 ) -> Iterator[Assumption]:
-    law = reactor.controller().law
+    law = reactor.controller().view.law
     low, high = (getattr(law.settings, key, math.nan) for key in ("beta_min", "beta_max"))
     if law.kind in ("fixed_gain", "max_methane"):
         beta = law.terms()["beta"] if law.kind == "fixed_gain" else low
@@ -116,7 +116,7 @@ def check_assumptions(
     reactor: Reactor, model: ModelSettings, operating: Point | None, optimum: Point | None
 ) -> list[Assumption]:
     """Check each at the BOD that the law aims at, or would come to rest at."""
-    p, law = model.values, reactor.controller().law
+    p, law = model.values, reactor.controller().view.law
     bod = operating.values["bod"] if operating else None
     if law.signal == "bod" and law.setpoint is not None:
         bod = law.setpoint

@@ -71,7 +71,7 @@ def _without_idle_observers(reactor: Reactor) -> Controller:
 
     They move no pump, and a Kalman filter costs ten times as much as all the rest.
     """
-    control, law = reactor.control, reactor.controller().law
+    control, law = reactor.control, reactor.controller().view.law
     read = control.observers if is_users(law) else law.observers()
     observers = {kind: settings for kind, settings in control.observers.items() if kind in read}
     return Controller(replace(control, observers=observers).for_study())
@@ -92,7 +92,7 @@ def run_case(plan: Plan, case: int) -> Outcome:
         for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
             travel += abs(decision.output - last)
             last = decision.output
-            if decision.events and not errors and (fault := controller.strategy.fault):
+            if decision.events and not errors and (fault := controller.view.law_fault):
                 errors.append(Finding("error", np.inf, f"on day {twin.time:.1f}, {fault}"))
             if not step % stride:
                 biomasses = [plant.state[index] for index in living.values()]
@@ -102,7 +102,7 @@ def run_case(plan: Plan, case: int) -> Outcome:
 
     time, *columns = np.array(rows).T
     series = dict(zip(("feed", *plant.outputs, *living), columns, strict=True))
-    trace = Trace(time, series, parameters, controller.law.setpoint, travel)
+    trace = Trace(time, series, parameters, controller.view.law.setpoint, travel)
     grid = np.linspace(0, days, CURVE_POINTS)
     return Outcome(
         case=case,

@@ -52,7 +52,7 @@ class Finding(NamedTuple):
 
 def controlled_output(plan: Plan) -> str | None:
     """Return the plant's output that the law's set-point refers to."""
-    law = plan.reactor.controller().law
+    law = plan.reactor.controller().view.law
     sensor = plan.base.sensors.get(law.signal or "")
     name = sensor.source if sensor else law.signal
     known = name in plant_class(plan.model.kind).outputs

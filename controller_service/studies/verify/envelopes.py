@@ -44,7 +44,7 @@ def plot_envelope(plan: Plan, group: Group) -> Figure | None:
     names, days = plotted(plan), plan.settings.days
     time, band = np.linspace(0, days, CURVE_POINTS), COLOURS[0]
     sour = {"ph": plan.settings.sour_ph, "vfa": sour_vfa(plan, plan.model.values)}
-    controlled, setpoint = controlled_output(plan), plan.reactor.controller().law.setpoint
+    controlled, setpoint = controlled_output(plan), plan.reactor.controller().view.law.setpoint
 
     # Fixed margins: a layout engine would double the time that a dozen of these take.
     figure = Figure(figsize=(11, 2.7), dpi=150)

@@ -31,7 +31,7 @@ def describe_plant(reactor: Reactor, model: ModelSettings, usual_methane: float 
     A plant that the config names is the user's own word, and is held only to `usual_methane`.
     """
     describe, label = reactor.control.context.describe, reactor.control.context.label
-    law = reactor.controller().law
+    law = reactor.controller().view.law
     what, feed, plant = (
         f"{model.kind}, from {source_of(reactor)}",
         usual_feed(reactor),

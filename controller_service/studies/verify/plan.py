@@ -143,7 +143,7 @@ def _base_scenario(reactor: Reactor, model: ModelSettings, noise: float) -> Scen
 
 def _working_feed(reactor: Reactor, model: ModelSettings) -> float | None:
     """Return a feed at which the plant would be found running."""
-    law, limits = reactor.controller().law, reactor.control.limits
+    law, limits = reactor.controller().view.law, reactor.control.limits
     feed = usual_feed(reactor)
     if feed and model.plant().steady_state(feed):
         return feed

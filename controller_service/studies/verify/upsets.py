@@ -73,7 +73,7 @@ def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
             events = tuple(Event(0.0, "sensor", days, signal=name, fault="bad") for name in labs)
             upsets["lab_closed"] = Upset("lab_closed", f"no lab result for {days:.3g} d", events)
 
-    law = reactor.controller().law
+    law = reactor.controller().view.law
     watched = [
         name for name in (law.signal, *law.needs, "vfa", *law.watches) if name in reactor.signals
     ]
@@ -89,7 +89,7 @@ def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
 
 
 def _custom(reactor: Reactor, settings: VerifySettings, name: str) -> Upset:
-    plant, signal = reactor.scenario.plant, reactor.controller().law.signal
+    plant, signal = reactor.scenario.plant, reactor.controller().view.law.signal
     try:
         events = tuple(e.event(plant, reactor.units, signal) for e in settings.custom[name])
     except ValueError as error:

@@ -26,7 +26,7 @@ def reactor_with(signals=METHANE_AND_VFA, events=(), emulator=None, **changes):
 
 
 def observer(reactor=None):
-    return (reactor or reactor_with()).controller().strategy.observers["ekf"]
+    return (reactor or reactor_with()).controller().view.observers["ekf"]
 
 
 def feed_readings(ekf, values, days, dt=HOUR, fresh=()):
@@ -152,7 +152,7 @@ def test_a_late_lab_result_is_held_against_the_time_at_which_it_was_sampled():
             methane = plant.measure()["methane"] * (1 + 0.01 * (-1) ** (step // 2))
             controller.step({"methane": Reading(methane), "pump": Reading(feed)}, 1 / 96)
         assert plant.measure()["vfa"] > 2 * sampled
-        return abs(controller.strategy.estimates["ekf"]["s2"].value / plant.measure()["vfa"] - 1)
+        return abs(controller.view.estimates["ekf"]["s2"].value / plant.measure()["vfa"] - 1)
 
     assert error(stated_age=16 * HOUR) < 0.1
     assert error(stated_age=0) > 0.2
@@ -192,18 +192,18 @@ def test_the_bands_widen_without_readings_after_a_gap_and_with_a_vaguer_model():
         reactor = reactor_with(period="1 h", **changes)
         controller = reactor.controller()
         list(closed_loop(reactor, controller, build_twin(reactor), 10))
-        return controller, controller.strategy.estimates["ekf"]
+        return controller, controller.view.estimates["ekf"]
 
     controller, usual = settled()
     _, vague = settled(model={"kind": "am2", "uncertainty": 0.3})
     assert vague["x2"].deviation > 2 * usual["x2"].deviation
     for _ in range(48):
         controller.step({"pump": Reading(0.7)}, HOUR)
-    blind = controller.strategy.estimates["ekf"]["s2"].deviation
+    blind = controller.view.estimates["ekf"]["s2"].deviation
     assert blind > 1.3 * usual["s2"].deviation
     controller.apply(LosePlant(reason="cable"))
     controller.step({"pump": Reading(0.7)}, 3.0)
-    assert controller.strategy.estimates["ekf"]["s2"].deviation > 5 * blind
+    assert controller.view.estimates["ekf"]["s2"].deviation > 5 * blind
 
 
 @pytest.mark.parametrize(("period", "days"), [("5 s", 0.5), ("2 h", 10), ("1 d", 30)])
@@ -265,7 +265,7 @@ def test_the_alarm_quotes_the_feed_in_the_plants_own_unit():
     reactor = make_reactor("ekf", period="1 h", **changes)
     controller = reactor.controller()
     list(closed_loop(reactor, controller, build_twin(reactor), 1))
-    assert "it is 13 L/h" in controller.alarms.listed["ekf.souring"].message
+    assert "it is 13 L/h" in controller.view.alarms["ekf.souring"].message
 
 
 def test_a_new_model_starts_it_afresh():

@@ -46,7 +46,7 @@ reactor_of = cache(make_reactor)
 @given(history=st.lists(steps, min_size=12, max_size=40))
 def test_any_history(example, history):
     reactor = reactor_of(example)
-    strategy = reactor.controller().strategy
+    strategy = reactor.controller()._parts.strategy
     law, high = strategy.law, reactor.control.limits.high
     for readings, dt, share, resumed, mode in history:
         estimates, named = {}, dict(zip(reactor.signals, readings, strict=False))

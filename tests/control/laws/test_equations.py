@@ -27,7 +27,7 @@ def test_constant_ignores_the_reactor():
 
 @pytest.mark.parametrize(("bod", "beta"), [(15, 0.0197972), (20, 0.0211106), (30, 0.0243399)])
 def test_fixed_gain_finds_beta_from_the_model(bod, beta):
-    law = make_reactor("fixed_gain", law={"setpoint": bod}).controller().law
+    law = make_reactor("fixed_gain", law={"setpoint": bod}).controller().view.law
     assert law.step(Sample({"methane": 10.0}, 0.0, 0.0)) == pytest.approx(10 * beta, rel=1e-5)
 
 
@@ -128,7 +128,7 @@ def test_normal_form_learns_the_curvature_of_a_true_normal_form():
 
 
 def test_normal_form_takes_the_fold_from_the_model():
-    terms = make_reactor("normal_form").controller().law.terms()
+    terms = make_reactor("normal_form").controller().view.law.terms()
     assert (terms["fold_dilution"], terms["fold_vfa"]) == pytest.approx((1.071851, 48.741), 1e-5)
 
 

@@ -72,7 +72,7 @@ def test_max_methane_finishes_a_probe_when_stepped_every_second():
     law = {"kind": "max_methane", **BETAS, "beta": 0.0233857, "window": "1 h"}
     emulator = {"duration": "6 h", "events": [], "start": {"dilution": 0.897663}}
     result = run("max_methane", period="1 s", law=law, emulator=emulator)
-    assert result.controller.law.terms()["probes"] == 1
+    assert result.controller.view.law.terms()["probes"] == 1
     assert result.truth["methane"] == pytest.approx(38.3852, rel=0.05)
 
 

@@ -75,14 +75,14 @@ def test_a_restart_every_night_does_not_stall_the_search():
     for step, _ in enumerate(closed_loop(reactor, controller, build_twin(reactor), 120)):
         if not step % 96:
             controller.apply(LosePlant(reason="restart", restarted=True))
-    assert controller.law.terms()["stage"] == 3
-    assert controller.law.terms()["beta"] == pytest.approx(0.0233857, rel=0.05)
+    assert controller.view.law.terms()["stage"] == 3
+    assert controller.view.law.terms()["beta"] == pytest.approx(0.0233857, rel=0.05)
 
 
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_it_holds_the_peak_of_a_plant_that_does_not_change(example):
     result = calm(example, 365)
-    law = result.controller.law
+    law = result.controller.view.law
     assert (law.terms()["stage"], law.terms()["searches"]) == (3, 1)
     assert result.truth["methane"][between(result, 120)].mean() > 0.995 * BEST
     assert law.setpoint is None
@@ -99,7 +99,7 @@ def test_the_inner_set_point_keeps_below_its_limit():
 
 def test_it_ends_on_the_limit_when_the_peak_lies_beyond():
     result = calm(law={"beta_min": 0.03})
-    assert result.controller.law.terms()["beta"] == pytest.approx(0.03, rel=0.001)
+    assert result.controller.view.law.terms()["beta"] == pytest.approx(0.03, rel=0.001)
 
 
 def test_it_recovers_from_a_first_gain_that_starves_the_reactor():
@@ -115,7 +115,7 @@ def test_manual_mode_and_a_dead_meter_spoil_no_probe():
     ]
     result = calm(duration=160, events=events)
     assert result.truth["methane"][between(result, 150)].mean() > 0.99 * BEST
-    assert result.controller.law.terms()["searches"] == 1
+    assert result.controller.view.law.terms()["searches"] == 1
 
 
 def test_a_retune_keeps_the_probes_unless_it_moves_their_grid():
@@ -123,11 +123,11 @@ def test_a_retune_keeps_the_probes_unless_it_moves_their_grid():
     controller = reactor.controller()
     loop = closed_loop(reactor, controller, build_twin(reactor), 100)
     list(islice(loop, 12 * 45))
-    before = controller.law.terms()
+    before = controller.view.law.terms()
     for change, probes in (({"change": 0.02}, before["probes"]), ({"beta_max": 0.05}, 0)):
-        parameters = {**controller.law.settings.model_dump(), **change}
+        parameters = {**controller.view.law.settings.model_dump(), **change}
         controller.apply(SetLaw(kind="max_methane", parameters=parameters))
         next(loop)
-        assert controller.law.terms()["probes"] == probes
-        assert controller.law.terms()["beta"] == pytest.approx(before["beta"], rel=0.06)
+        assert controller.view.law.terms()["probes"] == probes
+        assert controller.view.law.terms()["beta"] == pytest.approx(before["beta"], rel=0.06)
     assert before["probes"] >= 2

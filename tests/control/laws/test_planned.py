@@ -54,7 +54,7 @@ def test_missing_methane_counts_only_with_a_falling_ph_and_it_says_so():
         r"and pH has fallen by 0\.1\d",
         digester.last.reason,
     )
-    assert digester.controller.alarms.listed["feed"].active
+    assert digester.controller.view.alarms["feed"].active
     assert digester.run(10, methane=40, ph=7.3) == 1
 
 

@@ -75,7 +75,7 @@ def test_it_keeps_to_the_pumps_range_and_rate_in_its_plans():
     pump = {"min": 0.3, "max": 0.8, "safe": 0.3, "rate_limit": 0.2}
     result = predictive(1.2, [{"at": 1, "kind": "setpoint", "value": 3.5}], pump=pump)
     assert np.abs(np.diff(result.output)).max() <= 0.2 / 24 + 1e-12
-    state = result.controller.law.state
+    state = result.controller.view.law.state
     assert 0.3 <= min(state.feeds) < max(state.feeds) <= 0.8
     assert np.abs(np.diff(state.feeds) / np.diff(state.starts)).max() == approx(0.2, rel=0.1)
 
@@ -86,7 +86,7 @@ def test_a_demand_for_more_gas_than_the_vfa_limit_allows_is_held_back():
     vfa = result.truth["vfa"][between(result, 3)]
     assert 7.5 < vfa.mean() < 8
     assert np.mean(vfa > 8) < 0.05  # two deviations leave one value in forty beyond it
-    assert "limit on VFA" in result.controller.supervisor.reason
+    assert "limit on VFA" in result.controller.view.reason
 
 
 def test_it_leaves_more_room_below_the_limit_when_it_knows_less():
@@ -143,7 +143,7 @@ def test_it_hands_over_while_the_model_does_not_fit_says_so_and_comes_back(law, 
     reactor = make_reactor("predictive", period="1 h", law=law, emulator=emulator)
     controller, twin, said = Controller(reactor.control), build_twin(reactor), {}
     for decision in closed_loop(reactor, controller, twin, 20):
-        said[int(twin.time)] = decision.reason.split(",")[0], controller.alarms.is_active("feed")
+        said[int(twin.time)] = decision.reason.split(",")[0], controller.view.is_active("feed")
         assert (decision.state, twin.truth["vfa"] < 30) == ("auto", True)
     assert said[4] == said[19] == ("Feeding to a plan for the set-point", False)
     assert said[6] == (f"The law {backup} sets the feed", True)
@@ -179,10 +179,8 @@ def test_a_plan_that_cannot_be_found_is_no_failsafe(monkeypatch):
     monkeypatch.setattr(Wishes, "best_plan", lambda self: np.full(len(self._low), math.nan))
     result = predictive(2)
     assert (set(result.states), result.failures) == ({"auto"}, [])
-    assert (
-        "balanced sets the feed, as the model gives no plan" in result.controller.supervisor.reason
-    )
-    assert result.controller.alarms.is_active("feed")
+    assert "balanced sets the feed, as the model gives no plan" in result.controller.view.reason
+    assert result.controller.view.is_active("feed")
 
 
 def test_it_takes_over_from_manual_without_a_bump():
@@ -195,7 +193,7 @@ def test_it_takes_over_from_manual_without_a_bump():
 def test_its_forecast_comes_true_on_its_own_model():
     step = [{"at": 5, "kind": "setpoint", "value": 11}]
     early, late = (predictive(days, step, emulator={"parameters": None}) for days in (5.05, 6))
-    forecast = early.controller.strategy.forecast()
+    forecast = early.controller.view.forecast
     for name in ("vfa", "methane"):
         true = np.interp(early.time[-1] + np.array(forecast["time"]), late.time, late.truth[name])
         assert forecast[name] == approx(true, rel=0.03)
