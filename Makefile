@@ -10,7 +10,7 @@ TEST_TOOLS := aiosmtpd check-jsonschema httpx hypothesis openpyxl playwright psu
 	pytest-timeout pytest-xdist pyyaml
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all test-oldest lint papers upsets planned ekf predictive tracking bench docs constraints
+.PHONY: help demo test test-all test-oldest hunt lint papers upsets planned ekf predictive tracking bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -27,6 +27,9 @@ test-all: test $(PEER) ## Also the slow ones, and those that need Node, libmodbu
 test-oldest: $(OLDEST)/.dev ## Run the quick tests on the lowest versions that pyproject.toml allows
 	$(OLDEST)/bin/python -m pytest -q -n auto --dist worksteal -m "not slow and not external" \
 		--ignore tests/web/test_fuzz.py
+
+hunt: $(VENV)/.dev ## Hunt wrong feeds in the simulated service, for MINUTES=10 or with one SEED=
+	$(BIN)/python -m tests.simulation.hunt $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(ARGS)
 
 lint: $(VENV)/.dev ## Run ruff, mypy and import-linter
 	$(BIN)/ruff check .

@@ -1,0 +1,57 @@
+"""Feeds as they were typed, and what they come to in litres a day."""
+
+from typing import NamedTuple
+
+UNITS = ("L/d", "gVS/L/d", "L/h", "g/d", "kg/d", "kgVS/d", "kgCOD/m3/d", "d", "1/d", "")
+"""With "d" it is a retention time, and with no unit a dilution rate."""
+
+
+class Basis(NamedTuple):
+    """The reactor's litres, and its feed's kg/L, gVS/kg and gCOD/kg."""
+
+    volume: float
+    density: float
+    vs: float
+    cod: float
+
+    def litres_per(self, unit):
+        return {
+            "L/d": 1,
+            "L/h": 24,
+            "g/d": 0.001 / self.density,
+            "kg/d": 1 / self.density,
+            "kgVS/d": 1000 / (self.vs * self.density),
+            "gVS/L/d": self.volume / (self.vs * self.density),
+            "kgCOD/m3/d": self.volume / (self.cod * self.density),
+            "1/d": self.volume,
+            "": self.volume,
+        }[unit]
+
+
+class Amount(NamedTuple):
+    number: float
+    unit: str
+    volume: float | None = None
+    """That of the reactor when a bare number was sent, which keeps its flow from then on."""
+
+    @classmethod
+    def of(cls, litres, unit, basis):
+        """Return so many litres a day in a unit, to the digits that somebody might type."""
+        number = basis.volume / litres if unit == "d" else litres / basis.litres_per(unit)
+        return cls(float(f"{number:.5g}"), unit)
+
+    def litres(self, basis):
+        if self.unit == "d":
+            return basis.volume / self.number
+        return self.number * (self.volume or basis.litres_per(self.unit))
+
+    def sent(self, basis):
+        return self if self.unit else self._replace(volume=basis.volume)
+
+    @property
+    def typed(self):
+        return f"{self.number:g} {self.unit}" if self.unit else self.number
+
+    @property
+    def is_per_litre(self):
+        return not self.volume and self.unit in ("gVS/L/d", "kgCOD/m3/d", "d", "1/d", "")

@@ -1,0 +1,106 @@
+"""What the site has asked for, by its config and by every change that was confirmed."""
+
+from tests.simulation.programme import Programme
+
+
+class Orders:
+    """A backup holds a copy of it."""
+
+    def __init__(self, setup, config, now):
+        self.config, self.basis = config, config.basis
+        self.mode, self.manual = "auto", []
+        self.plan = [config.plan]
+        """The feeds between which the plan lies. Only a programme makes it more than one."""
+        self.lag = setup.period + setup.scan
+        self.programme = Programme(config.steps, self.lag, "running") if config.steps else None
+        self.notes, self.lab_results = [], []
+        self.awaits_decision = False
+        """A backup was restored, and nobody has chosen a mode since."""
+        self.counted_until = now
+
+    @property
+    def max(self):
+        return self.config.max.litres(self.basis)
+
+    @property
+    def programme_status(self):
+        return self.programme.status if self.programme else "none"
+
+    def feeds(self):
+        return {"auto": self.plan, "manual": self.manual}.get(self.mode, [])
+
+    def band(self, others=()):
+        """Return the least and the most L/d that may be fed now."""
+        feeds = [*self.feeds(), *(others if self.mode == "auto" else ())]
+        litres = [min(feed.litres(self.basis), self.max) for feed in feeds] or [0.0]
+        return min(litres), max(litres)
+
+    def count_time(self, now):
+        if self.programme:
+            self.programme.let_pass(now - self.counted_until)
+        self.counted_until = now
+
+    def follow_programme(self, fed_for, earliest_date, latest_date):
+        if self.programme_status == "running":
+            feeds = self.programme.follow(
+                self.plan, self.basis, fed_for, earliest_date, latest_date
+            )
+            # Until the law has the pump, the plan may also have stayed where it was.
+            self.plan = list(dict.fromkeys(feeds if fed_for is not None else self.plan + feeds))
+
+    def set_mode(self, mode, feed=None):
+        self.mode, self.manual, self.awaits_decision = mode, [feed] if feed else [], False
+
+    def set_plan(self, feed):
+        self.plan = [feed]
+
+    def enter_batch(self, **contents):
+        self.basis = self.basis._replace(**contents)
+
+    def load_programme(self, steps):
+        self.programme = Programme(steps, self.lag)
+
+    def steer_programme(self, action, since_scan):
+        """Its days are counted at scans, so those since the last may go either way."""
+        programme = self.programme
+        if action == "end":
+            self.programme = None
+            return
+        if action == "start":
+            programme.rewind()
+        programme.status = "paused" if action == "pause" else "running"
+        programme.blur()
+        if action == "pause":
+            programme.late.elapsed -= since_scan
+        else:
+            programme.early.elapsed += since_scan
+
+    def take_config(self, config):
+        """An edited key wins, and an unedited one undoes nothing."""
+        old, self.config = self.config, config
+        edited = zip(config.basis._fields, old.basis, config.basis, strict=True)
+        self.enter_batch(**{key: new for key, was, new in edited if new != was})
+        if config.plan != old.plan:
+            self.set_plan(config.plan)
+        if config.steps != old.steps:
+            self._take_steps(config.steps)
+
+    def _take_steps(self, steps):
+        programme = self.programme
+        if not (programme and programme.is_under_way):
+            self.load_programme(steps)
+        elif programme.is_weekly or not programme.present:
+            programme.steps = steps
+        elif found := [step for step in steps if _is_same(step, programme.present)]:
+            programme.steps = [
+                found[0] if step is programme.present else step for step in programme.steps
+            ]
+            programme.edit(steps)
+        else:
+            programme.steps, programme.status = steps, "paused"
+            programme.go_to(-1)
+            programme.late.elapsed, programme.has_begun = -self.lag, False
+
+
+def _is_same(step, other):
+    return (step.name and step.name == other.name) or step.typed == other.typed

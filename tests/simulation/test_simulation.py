@@ -1,0 +1,14 @@
+"""The same runs every time. `make hunt` tries fresh ones."""
+
+import pytest
+from hypothesis import Phase, seed, settings
+from hypothesis.stateful import run_state_machine_as_test
+
+from tests.simulation.machine import SETTINGS, Machine
+
+
+@pytest.mark.parametrize("number", range(40))
+def test_what_was_asked_is_what_is_fed(number):
+    """`make hunt SEED=number` shrinks a run that fails."""
+    as_found = settings(SETTINGS, phases=[Phase.generate])
+    run_state_machine_as_test(seed(number)(lambda: Machine()), settings=as_found)
