@@ -53,7 +53,7 @@ def random_entries(reactor: Any, law: Any, usual: dict[str, float], dice: random
     from controller_service.control import Command
 
     signal = dice.choice([n for n, s in reactor.signals.items() if s.manual] or ["vfa"])
-    part = dice.choice(reactor.control.feedstock.parts or [None])
+    part = dice.choice(reactor.feedstock or [None])
     setpoint, days = law["parameters"].get("setpoint"), dice.choice([3, 24]) * reactor.period
     steps = [
         {"value": (setpoint or reactor.pump.max / 2) * dice.uniform(0.5, 1.2), **timing}
@@ -71,8 +71,8 @@ def random_entries(reactor: Any, law: Any, usual: dict[str, float], dice: random
         [{"type": "sample", "signal": signal, "value": value, "age": dice.random(), "id": number}],
         [{"type": "withdraw", "signal": signal, "id": number}],
         [{"type": "dose", "amount": dice.choice([None, None, reactor.pump.max / 4])}],
-        [{"type": "batch", "part": part.name, "vs": part.vs * dice.uniform(0.7, 1.4)}]
-        if part and part.vs
+        [{"type": "batch", "part": part.kind, "vs": part.content("vs") * dice.uniform(0.7, 1.4)}]
+        if part and part.kind
         else [],
         [{"type": "programme", "plan": plan}, {"type": "programme_action", "action": "start"}],
         [{"type": "programme_action", "action": dice.choice(["pause", "resume", "end"])}],

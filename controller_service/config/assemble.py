@@ -17,11 +17,10 @@ from controller_service.config.emulator import (
 )
 from controller_service.config.feedstock import (
     FeedstockSettings,
-    contents_of,
     parts_of,
     solids_feed,
 )
-from controller_service.config.first_look import find_basis, find_units, plant_units, shown_units
+from controller_service.config.first_look import find_units, plant_units, shown_units, typed_feeds
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.problems import M, Problems
@@ -29,18 +28,20 @@ from controller_service.config.programme import ProgrammeSettings, first_value
 from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.reactor import Reactor, ReactorSettings
 from controller_service.config.tags import PumpSettings, SignalSettings, Tag
-from controller_service.config.units import Units
+from controller_service.config.units import Units, unit_in
 from controller_service.config.verify import VerifySettings
 from controller_service.config.wiring import DeviceSettings
 from controller_service.config.zone import Zone
 from controller_service.control.alarms.levels import LevelAlarmSettings
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.component import AnyLaw, Context
+from controller_service.control.feeding.amounts import Amount, Basis
 from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH, Dosing
-from controller_service.control.feeding.feedstock import Feedstock
+from controller_service.control.feeding.feed import Feed
+from controller_service.control.feeding.feedstock import contents_of
 from controller_service.control.feeding.guard import GuardSettings
 from controller_service.control.feeding.programme import Plan
-from controller_service.control.parameters import Parameters
+from controller_service.control.parameters import Parameters, unit_of
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.readings import FEED, PUMP, WRITTEN, SignalRules
 from controller_service.control.spelling import suggest
@@ -109,6 +110,7 @@ class Assembly:
         dosing = self._dosing(settings, pump)
         transfer = 0.0 if dosing else 6 * settings.period
         own_units = plant_units(table, units)
+        shown = shown_units(table, units, own_units)
         control = ControllerSetup(
             catalogue=self._catalogue,
             context=Context(
@@ -121,7 +123,7 @@ class Assembly:
                 plant_units=own_units,
                 dose_window=dosing.timetable.window if dosing else 0.0,
                 rate_limit=pump.limits().rate,
-                shown_units=shown_units(table, units, own_units),
+                shown_units=shown,
                 labels={name: signal.label for name, signal in signals.items() if signal.label},
             ),
             limits=pump.limits(),
@@ -140,12 +142,20 @@ class Assembly:
             readback_delay=pump.readback_delay or 3 * settings.period,
             dosing=dosing,
             utc_offset=Zone(settings.timezone),
-            feedstock=Feedstock(parts_of(self._mix), find_basis(table)),
+            feedstock=parts_of(self._mix),
+            scale=units.scale,
+            typed_law=self._typed_law(*law),
+            typed_limits=self._typed_limits(pump),
+            plan_is_programmes=self._programme_gives(law[0]) is not None,
+            shown_basis=self._basis((shown | own_units).get(PUMP, ("", 1.0))[0]),
         )
         running = None
         with self._problems.at(f"{self._key}.law"):
             running = build_law(control, *law)
             check_reach(model, control.limits, running)
+            if running.feed_key and not control.plan_is_programmes:
+                plan = Amount(number=getattr(running.settings, running.feed_key))
+                Feed(control, None).check_plan(plan, running.feed_key)
         programme = self._programme(control, running, model, Zone(settings.timezone))
         control = replace(control, observers=self._observers(running), programme=programme)
         for kind in {**control.observers, **running.observers()} if running else ():
@@ -234,8 +244,8 @@ class Assembly:
         settings = self._read("programme", ProgrammeSettings, self._table["programme"])
         with self._problems.at(f"{self._key}.programme"):
             if settings and law:
-                plan = settings.resolve(law, self._conversion, zone)
-                check_plan(control, law, plan)
+                plan = settings.resolve(law, self._conversion, zone, self._typed)
+                check_plan(control, law, plan, Feed(control, None))
                 check_plan_reach(model, control, law, plan)
                 return plan
         return None
@@ -280,13 +290,41 @@ class Assembly:
             cause = "is required" if kind is None else f"there is no law {kind!r}"
             self._add("law.kind", f"{cause}; {suggest(kind, laws)}")
             return None
-        # A programme gives the value that it moves.
-        key = laws[kind].feed_key or "setpoint"
-        first = first_value(self._table.get("programme"))
-        if first is not None and laws[kind].requires(key):
-            table.setdefault(key, first)
-        settings = self._read("law", laws[kind].Settings, table)
+        settings = self._read(
+            "law", laws[kind].Settings, table | (self._programme_gives(kind) or {})
+        )
         return (kind, settings) if settings else None
+
+    def _programme_gives(self, kind: str) -> dict[str, object] | None:
+        """Return the first step's value, if the law's table leaves that to the programme."""
+        law, first = self._catalogue.laws[kind], first_value(self._table.get("programme"))
+        key = law.feed_key or "setpoint"
+        is_left_out = law.requires(key) and key not in self._table["law"]
+        return {key: first} if first is not None and is_left_out else None
+
+    def _typed(self, feed: float | str) -> Amount:
+        """In a config, a bare number is written in the canonical unit."""
+        return self._units.amount(str(feed) if unit_in(feed) else f"{feed} {self._units.output}")
+
+    def _typed_law(self, kind: str, settings: Parameters) -> dict[str, Amount]:
+        table = {**self._table["law"], **(self._programme_gives(kind) or {})}
+        fields = type(settings).model_fields
+        return {
+            key: self._typed(value if unit_in(value) else getattr(settings, key))
+            for key, value in table.items()
+            if key in fields
+            and unit_of(fields[key]) == "output"
+            and isinstance(value, str | float | int)
+        }
+
+    def _typed_limits(self, pump: PumpSettings) -> dict[str, Amount]:
+        typed = typed_feeds(self._table.get("pump"), PumpSettings, self._units)
+        safe = "min" if pump.safe is None else "safe"
+        keys = {"low": "min", "high": "max", "safe": safe, "trip": "trip", "rate": "rate_limit"}
+        return {name: typed[key] for name, key in keys.items() if key in typed}
+
+    def _basis(self, unit: str) -> Basis | None:
+        return self._units.amount(f"1 {unit}").basis if unit else None
 
     def _observers(self, law: AnyLaw | None) -> dict[str, Parameters]:
         observers, known = {}, self._catalogue.observers

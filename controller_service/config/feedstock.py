@@ -1,13 +1,12 @@
 """The `feedstock` table, or a list of them for a mix."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from controller_service.config.units import Units, converts, unit_in
-from controller_service.control.feeding.feedstock import Basis, Part
+from controller_service.control.feeding.feedstock import Part, contents_of
 from controller_service.control.parameters import Parameters, Positive, Unit
 from controller_service.control.spelling import suggest
 
@@ -94,13 +93,6 @@ class FeedstockSettings(Parameters):
         return float(KINDS[self.kind].vs) if self.kind and key == "vs" else None
 
 
-def basis_of(feed: str) -> Basis | None:
-    """Return what a feed, or its unit, is written in, if that is VS or COD."""
-    if re.search("VS|oTS|oDM", feed):
-        return "vs"
-    return "cod" if re.search(r"COD.*/\s*[dh]", feed) else None
-
-
 def parts_of(mix: Sequence[FeedstockSettings]) -> tuple[Part, ...]:
     litres = sum(each.share / each.density for each in mix)
     return tuple(
@@ -112,15 +104,6 @@ def parts_of(mix: Sequence[FeedstockSettings]) -> tuple[Part, ...]:
         )
         for number, each in enumerate(mix, 1)
     )
-
-
-def contents_of(parts: Sequence[Part]) -> dict[str, float]:
-    """Return the grams in a litre of the feed: of everything, of VS, and of COD."""
-    contents = {"g": 1000 * sum(part.mass for part in parts)}
-    for unit, key in (("gVS", "vs"), ("gCOD", "cod")):
-        if all(getattr(part, key) is not None for part in parts):
-            contents[unit] = sum(part.mass * getattr(part, key) for part in parts)
-    return {unit: grams for unit, grams in contents.items() if grams > 0}
 
 
 def solids_feed(mix: Sequence[FeedstockSettings]) -> Mapping[str, float]:

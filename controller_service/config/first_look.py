@@ -5,12 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from controller_service.config.feedstock import (
-    basis_of,
-)
-from controller_service.config.programme import first_value
 from controller_service.config.units import SIGNALS, Units, converts, signal_quantity, unit_in
-from controller_service.control.feeding.feedstock import Basis
+from controller_service.control.feeding.amounts import Amount
+from controller_service.control.parameters import Parameters, unit_of
 from controller_service.control.signals.readings import PUMP
 
 
@@ -60,11 +57,15 @@ def shown_unit(name: str, tag: object, units: Units) -> str:
     return units.canonical(name) if unit is None else unit
 
 
-def find_basis(table: Mapping[str, Any]) -> Basis | None:
-    """Return what the law's feed is written in, if that is VS or COD."""
-    law = table.get("law") if isinstance(table.get("law"), Mapping) else {}
-    feeds = [_text(law, key) for key in ("feed", "nominal", "output")]
-    return basis_of(str([first_value(table.get("programme")), *feeds]))
+def typed_feeds(table: object, model: type[Parameters], units: Units) -> dict[str, Amount]:
+    """Return a table's feeds as they are written. A wrong one is reported with its table."""
+    found = {}
+    for key, value in table.items() if isinstance(table, Mapping) else ():
+        name = unit_of(model.model_fields[key]) if key in model.model_fields else ""
+        if name.startswith("output") and unit_in(value):
+            with suppress(ValueError):
+                found[key] = units.amount(value, name)
+    return found
 
 
 def plant_units(table: Mapping[str, Any], units: Units) -> dict[str, tuple[str, float]]:

@@ -1,6 +1,6 @@
 """The `[programme]` table, which REST takes too."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
 from itertools import pairwise
@@ -11,6 +11,7 @@ from pydantic import Field, StrictFloat, field_validator
 from controller_service.config.week import WEEKDAYS, Weekdays, times_in_week
 from controller_service.config.zone import Zone
 from controller_service.control.component import AnyLaw
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Plan, Step
 from controller_service.control.parameters import Conversion, Delay, NonNegative, Parameters
 from controller_service.control.stepping.building import programmed_value
@@ -67,8 +68,14 @@ class ProgrammeSettings(Parameters):
     steps: Annotated[tuple[StepSettings, ...], Field(min_length=1, max_length=MOST_STEPS)]
     """In order. The last value stays."""
 
-    def resolve(self, law: AnyLaw, conversion: Conversion, zone: Zone) -> Plan:
-        """Return it in canonical units, or raise `ValueError`."""
+    def resolve(
+        self,
+        law: AnyLaw,
+        conversion: Conversion,
+        zone: Zone,
+        typed: Callable[[float | str], Amount | None],
+    ) -> Plan:
+        """Return it in canonical units, or raise `ValueError`. `typed` keeps a feed's unit."""
         if law.feed_key is None and law.setpoint is None:
             raise ValueError(f"the law {law.kind} has no feed or set-point for a programme to move")
         target, name = ("feed", "output") if law.feed_key else ("setpoint", law.signal or "")
@@ -79,6 +86,7 @@ class ProgrammeSettings(Parameters):
                 steps.append(
                     Step(
                         value=conversion.read(step.value, name, target),
+                        typed=typed(step.value) if law.feed_key else None,
                         day=conversion.read(at, "d") if isinstance(at, float | str) else None,
                         date=zone.unix(at) if isinstance(at, date) else None,
                         ramp=step.ramp,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
+from controller_service.control.feeding.amounts import Amount, Kind, Scale
 from controller_service.control.feeding.feedstock import MOLAR_VOLUME
 
 if TYPE_CHECKING:
@@ -102,11 +103,15 @@ SIGNALS: Mapping[str, Quantity] = {
 VS_IN = "vs_in"
 """The feed's volatile solids, in g/L. Given by weight, they go by the feedstock's density."""
 
-_FEEDSTOCK = {
-    "vs": 'feedstock = { vs = "80 g/kg" }',
-    "cod": 'feedstock = { cod = "110 g/L" }',
-    "density": 'feedstock = { density = "1 kg/L" }',
+_FEED_KINDS: Mapping[Kind, tuple[str, ...]] = {
+    "L": ("1/L",),
+    "gVS/L": ("L/gVS",),
+    "gVS": ("L/gVS", "1/L"),
+    "gCOD/L": ("L/gCOD",),
+    "gCOD": ("L/gCOD", "1/L"),
+    "g": ("L/g", "1/L"),  # kg/m3/d does not say of what: nobody means fresh mass by it
 }
+"""The ways to write a flow, each with the units that turn it into a dilution rate."""
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.ASCII)
 _SPELLINGS = (
     (r"\bper\b", "/"),
@@ -186,6 +191,21 @@ def unit_in(amount: object) -> str | None:
     return (match[2] or None) if match else None
 
 
+def _split(text: str) -> tuple[float, str]:
+    match = _NUMBER.fullmatch(text[:200])
+    if match is None:
+        raise ValueError(f'{text[:60]!r} is not a number with a unit, such as "10 min"')
+    if re.match(r",\d", match[2]):
+        raise ValueError(f"{text[:60]!r}: write decimals with a point, and no separators")
+    return _finite(float(match[1]), text), match[2]
+
+
+def _finite(value: float, text: str) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"{text[:60]!r} is too large")
+    return value
+
+
 def signal_quantity(name: str, unit: str | None) -> Quantity:
     """Return a signal's quantity. One of the user's own naming goes by its unit."""
     if known := SIGNALS.get(name.removesuffix("_in")):
@@ -212,38 +232,52 @@ class Units:
     feed_contents: Mapping[str, float] = field(default_factory=dict)
     """What a litre of feed holds, by "g", "gVS" and "gCOD", as far as the feedstock tells."""
 
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.volume, self.full_flow, self.feed_contents)
+
     def convert(self, text: str, name: str) -> float:
         """Read a number with its unit, such as "1200 mg/L", as the quantity `name`."""
-        match = _NUMBER.fullmatch(text[:200])
-        if match is None:
-            raise ValueError(f'{text[:60]!r} is not a number with a unit, such as "10 min"')
-        if re.match(r",\d", match[2]):
-            raise ValueError(f"{text[:60]!r}: write decimals with a point, and no separators")
-        value, unit = float(match[1]), match[2]
+        if name.startswith("output"):
+            return self.scale.feed(self.amount(text, name))
+        value, unit = _split(text)
+        return _finite(value * self.factor(unit, name) if unit else value, text)
+
+    def amount(self, text: str, name: str = "output") -> Amount:
+        """Read a feed, or with "output/d" its rate of change, and keep its unit."""
+        number, unit = _split(text)
         if name == "output" and self.output == "1/d" and converts(unit, "d"):
-            days = value * self.factor(unit, "d")  # a retention time
-            value = 1 / days if days > 0 else math.inf
-        elif unit:
-            value *= self.factor(unit, name)
-        if not math.isfinite(value):
-            raise ValueError(f"{text[:60]!r} is too large")
-        return value
+            amount = Amount(number=number, unit=unit, kind="retention", size=self.factor(unit, "d"))
+        else:
+            amount = self._feed(number, unit, name) if unit else Amount(number=number)
+        _finite(self.scale.feed(amount), text)
+        return amount
+
+    def _feed(self, number: float, unit: str, name: str) -> Amount:
+        per_time = name.removeprefix("output")
+        target = self.output + per_time
+        if "%" in unit and (size := _ratio(unit, "%" + per_time)):
+            return Amount(number=number, unit=unit, kind="percent", size=size)
+        if size := 1.0 if unit == target else _ratio(unit, target):
+            return Amount(number=number, unit=unit, size=size)
+        for kind, bridges in _FEED_KINDS.items() if self.output == "1/d" else ():
+            if size := _ratio(unit, target, *bridges):
+                return Amount(number=number, unit=unit, kind=kind, size=size)
+        hint = "; write gVS/L/d or kgCOD/m3/d" * (self.output == "1/d" and converts(unit, "g/L/d"))
+        raise ValueError(f"{unit} does not convert to {target}{hint}")
 
     def factor(self, unit: str, name: str) -> float:
         """Return the canonical value of one `unit`.
 
         `name` is a signal, "output", "output/d", or a canonical unit itself.
         """
+        if name.startswith("output"):
+            return self.scale.factor(self._feed(1.0, unit, name))
         quantity = self._quantity(name)
         if unit == quantity.unit:
             return 1.0
         if name == "" and unit == "%":
             return 0.01
-        if name.startswith("output") and "%" in unit:
-            if self.full_flow is None:
-                raise ValueError('a percentage needs the pump\'s full_flow, such as "50 L/h"')
-            if ratio := _ratio(unit, "%" + name.removeprefix("output")):
-                return ratio / 100 * self.full_flow
         if name == VS_IN and (share := share_by_weight(unit)):
             return share * self.feed_contents.get("g", 1000.0)
         for size, bridge in ((1.0, ""), *quantity.equivalents):
@@ -255,33 +289,9 @@ class Units:
                         f'{unit} needs the reactor\'s volume, such as volume = "948 L"'
                     )
                 return ratio * size / self.volume
-        if name.startswith("output") and quantity.per_volume:
-            return self._loading_factor(unit, quantity.unit)
         raise ValueError(f"{unit} does not convert to {quantity.unit or 'a pure number'}")
 
-    def _loading_factor(self, unit: str, target: str) -> float:
-        """Convert a feed that is given by its mass, its VS or its COD."""
-        for content, key in (("gVS", "vs"), ("gCOD", "cod"), ("g", "density")):
-            # kg/m3/d does not say of what: nobody means fresh mass by it.
-            per_litre = content != "g" and _ratio(unit, target, f"L/{content}")
-            if ratio := per_litre or _ratio(unit, target, f"L/{content}", "1/L"):
-                if content not in self.feed_contents:
-                    raise ValueError(
-                        f"{unit} needs a feedstock with its {key}, such as {_FEEDSTOCK[key]}"
-                    )
-                if not (per_litre or self.volume):
-                    raise ValueError(
-                        f'{unit} needs the reactor\'s volume, such as volume = "948 L"'
-                    )
-                return (
-                    ratio / self.feed_contents[content] / (1.0 if per_litre else self.volume or 1)
-                )
-        hint = "; write gVS/L/d or kgCOD/m3/d" if converts(unit, "g/L/d") else ""
-        raise ValueError(f"{unit} does not convert to {target}{hint}")
-
     def _quantity(self, name: str) -> Quantity:
-        if name.startswith("output"):
-            return Quantity(self.output + name.removeprefix("output"), (), self.output == "1/d")
         if name == VS_IN:
             return signal_quantity(name, None)
         return self.signals.get(name) or SIGNALS.get(name) or Quantity(name)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from controller_service.control.alarms.listing import Severity
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Action, Plan
 from controller_service.control.parameters import Parameters
 
@@ -21,6 +22,8 @@ class SetMode(Parameters):
     type: Literal["mode"] = "mode"
     mode: Mode
     output: float | None = None
+    typed: Amount | None = None
+    """The output as it was typed. It then counts in place of the number."""
 
 
 class SetSetpoint(Parameters):
@@ -36,6 +39,15 @@ class SetLaw(Parameters):
     type: Literal["law"] = "law"
     kind: str
     parameters: dict[str, Any]
+    typed: dict[str, Amount] = Field(default_factory=dict)
+    """Feeds among the parameters, as they were typed. They count in place of the numbers."""
+
+
+class SetPlan(Parameters):
+    """Change the feed of a law that feeds to a plan."""
+
+    type: Literal["plan"] = "plan"
+    plan: Amount
 
 
 class EnterSample(Parameters):
@@ -68,6 +80,10 @@ class ConfirmDose(Parameters):
     """In reactor volumes."""
     number: int | None = None
     """If it is given, any other dose is refused."""
+    typed: Amount | None = None
+    """The amount as it was typed, as if fed in a day. It then counts in place of the number."""
+    asked: float | None = Field(default=None, ge=0)
+    """What was asked for at that moment, which a state from before a crash may not know."""
 
 
 class SetBatch(Parameters):
@@ -159,6 +175,7 @@ Command = Annotated[
     SetMode
     | SetSetpoint
     | SetLaw
+    | SetPlan
     | EnterSample
     | WithdrawSample
     | ConfirmDose

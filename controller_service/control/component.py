@@ -166,8 +166,15 @@ class Law(Component[P, S]):
     """The setting that is its planned feed, which a programme may move."""
     keeps_to_plan: ClassVar[bool] = False
     """It never overfeeds to make up, so after a stop the ramp leads straight back to its demand."""
+    never_above_plan: ClassVar[bool] = False
+    """In auto the pump gets no more than its plan, whatever else holds the feed or fades it."""
     follows_methane: ClassVar[bool] = False
     """No gas means no feed, so it needs the guard's restart feed."""
+
+    @classmethod
+    def main_feed_key(cls) -> str | None:
+        """Return the setting that its feed is reckoned from: its plan, or else its usual feed."""
+        return cls.feed_key or ("nominal" if "nominal" in cls.Settings.model_fields else None)
 
     @classmethod
     def requires(cls, key: str) -> bool:
@@ -180,6 +187,9 @@ class Law(Component[P, S]):
 
     def align(self, sample: Sample, output: float) -> None:
         """Set the state so that `sample` would ask for `output`, as nearly as the law can."""
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the feeds in its state: its plan is now in a unit that counts them otherwise."""
 
     def terms(self) -> dict[str, float]:
         """Return the inner terms, for display."""

@@ -7,8 +7,9 @@ from controller_service.control.alarms.levels import LevelAlarmSettings
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.commands import Mode
 from controller_service.control.component import Context
+from controller_service.control.feeding.amounts import Amount, Basis, Scale
 from controller_service.control.feeding.doses import Dosing
-from controller_service.control.feeding.feedstock import Feedstock
+from controller_service.control.feeding.feedstock import Part
 from controller_service.control.feeding.guard import GuardSettings
 from controller_service.control.feeding.limits import Limits
 from controller_service.control.feeding.programme import Plan
@@ -40,7 +41,16 @@ class ControllerSetup:
     readback_tolerance: float = 0.15
     readback_delay: float = 30 * MINUTE
     dosing: Dosing | None = None
-    feedstock: Feedstock = field(default_factory=Feedstock)
+    feedstock: tuple[Part, ...] = ()
+    scale: Scale = field(default_factory=Scale)
+    """With the config's batch, as all the canonical feeds here are."""
+    typed_law: Mapping[str, Amount] = field(default_factory=dict)
+    typed_limits: Mapping[str, Amount] = field(default_factory=dict)
+    """The feeds of `law_settings` and of `limits`, as the config writes them."""
+    plan_is_programmes: bool = False
+    """The law's table leaves out what the programme moves, and starts with its first step."""
+    shown_basis: Basis | None = None
+    """What the pump's own unit counts, if that is VS or COD."""
     programme: Plan | None = None
     utc_offset: Callable[[float], float] | None = None
     """Takes a Unix time, and returns the site's seconds east of UTC."""

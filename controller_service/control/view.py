@@ -6,19 +6,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller_service.control.alarms.listing import Alarm, Shelf
-from controller_service.control.commands import EnterSample, Mode, SetLaw, SetSetpoint
+from controller_service.control.commands import EnterSample, Mode, SetLaw, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw, AnyObserver, Estimate
 from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import State
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding import doses
+from controller_service.control.feeding.amounts import Amount, Scale
 from controller_service.control.feeding.drive import Limit
-from controller_service.control.feeding.feedstock import Basis, Part
+from controller_service.control.feeding.feedstock import Part
 from controller_service.control.feeding.limits import Limits
 from controller_service.control.feeding.programme import Programme
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.signals.lab import Result
 from controller_service.control.signals.readings import SignalState
+from controller_service.control.wording import Measure
 
 
 class Dose(NamedTuple):
@@ -83,7 +85,7 @@ class View:
     def law(self) -> AnyLaw:
         return self._parts.law
 
-    def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
+    def law_after(self, command: SetSetpoint | SetLaw | SetPlan) -> AnyLaw:
         """Return the law as this command would leave it, or raise `ValueError`."""
         return self._parts.law_after(command)
 
@@ -155,7 +157,7 @@ class View:
 
     @property
     def limits(self) -> Limits:
-        return self._parts.setup.limits
+        return self._parts.feed.limits
 
     @property
     def manual_feed(self) -> float | None:
@@ -201,18 +203,37 @@ class View:
         return copy(self._parts.programme)
 
     @property
-    def batch(self) -> list[Part]:
-        """The feedstock's parts, as they are now."""
-        entered = self._parts.loading.batch
-        parts = self._parts.setup.feedstock.parts
-        return [part._replace(**entered.get(part.name, {})) for part in parts]  # type: ignore[arg-type]
+    def typed_plan(self) -> Amount | None:
+        """The law's planned or usual feed as it was typed, if it came with a unit."""
+        return self._parts.feed.plan
 
-    def strength(self, basis: Basis | None) -> float:
-        return self._parts.loading.strength(basis)
+    @property
+    def typed_manual(self) -> Amount | None:
+        return self._parts.feed.manual
+
+    @property
+    def plan(self) -> float | None:
+        """The feed that the law's plan gives with the present batch, whatever the mode."""
+        return self._parts.plan
+
+    @property
+    def batch(self) -> tuple[Part, ...]:
+        """The feedstock's parts, as they are now."""
+        return self._parts.feed.parts
+
+    @property
+    def scale(self) -> Scale:
+        """What turns an amount into a feed, with the present batch."""
+        return self._parts.feed.scale
+
+    @property
+    def pump_measure(self) -> Measure:
+        """The pump's own unit, with the present batch."""
+        return self._parts.feed.measure
 
     def loading(self, feed: float | None) -> dict[str, float | None]:
         """Return the loading rates and the retention time at this feed, and the yield."""
-        return self._parts.loading.figures(feed)
+        return self._parts.loading.figures(feed, self.scale)
 
     def pilot_figures(self, feed: float | None) -> dict[str, float | None]:
         """Return the plan, the day's doses and the loading at this feed, where they apply."""
@@ -222,7 +243,7 @@ class View:
             figures["plan"] = parts.planned_feed(feed or 0.0)
         if doser := parts.doser:
             figures |= {"fed_today": doser.fed_today, "planned_today": doser.planned_today}
-        return figures | (self.loading(feed) if parts.setup.feedstock.parts else {})
+        return figures | (self.loading(feed) if parts.setup.feedstock else {})
 
     # Alarms
 

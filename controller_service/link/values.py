@@ -73,20 +73,31 @@ class PumpEncoder:
         """Raises `ValueError` if the tag cannot hold the pump's range."""
         if not kind.is_number:
             raise ValueError(f"it is of type {kind.name}, not a number")
-        self._tag, self.type, self._least = tag, kind, limits.low
-        low, high = sorted((tag.to_raw(limits.low), tag.to_raw(limits.high)))
+        self._tag, self.type = tag, kind
+        low, high = self._raw_range(limits)
         if kind.kind == "integer":
-            # The slack keeps a limit of 57 from turning into 56.99999 and then 56.
-            low, high = math.ceil(low - 1e-9), math.floor(high + 1e-9)
             zero = tag.to_raw(0.0)
             if min(low, round(zero)) < kind.low or max(high, zero) > kind.high:
                 raise ValueError(f"its type {kind.name} cannot hold {low} to {high}; set scale")
             if low >= high:
                 raise ValueError(f"its type {kind.name} is too coarse for the limits; set scale")
-        elif kind.kind == "float32":
+        self.keep_within(limits)
+
+    def keep_within(self, limits: Limits) -> None:
+        """Take the limits that a new batch has moved, as far as the tag's type goes."""
+        self._least, (self._low, self._high) = limits.low, self._raw_range(limits)
+        if self.type.kind == "integer":
+            self._low, self._high = max(self._low, self.type.low), min(self._high, self.type.high)
+
+    def _raw_range(self, limits: Limits) -> tuple[float, float]:
+        low, high = sorted((self._tag.to_raw(limits.low), self._tag.to_raw(limits.high)))
+        if self.type.kind == "integer":
+            # The slack keeps a limit of 57 from turning into 56.99999 and then 56.
+            return math.ceil(low - 1e-9), math.floor(high + 1e-9)
+        if self.type.kind == "float32":
             low = _float32(low, (1 if low > 0 else -1) if _float32(low) < low - 1e-12 else 0)
             high = _float32(high, (-1 if high > 0 else 1) if _float32(high) > high + 1e-12 else 0)
-        self._low, self._high = low, high
+        return low, high
 
     def encode(self, output: float) -> float:
         """Return the value to write. Servers accept NaN, so none gets past here."""
@@ -100,15 +111,20 @@ class PumpEncoder:
 
 def pump_encoder(reactor: Reactor, kind: TagType) -> PumpEncoder | None:
     """Return it for a flow or a dose's amount, and None for a switch; or raise `ValueError`."""
-    tag, limits, dosing = reactor.pump_tag, reactor.control.limits, reactor.control.dosing
     if reactor.pump.way == "switch":
         if kind.kind == "other":
             raise ValueError(f"it is of type {kind.name}, not a bit or a number")
         return None
-    if dosing and dosing.by == "amount":
-        carried = max(dosing.step, abs(tag.scale * tag.factor) * (kind.kind == "integer"))
-        limits = Limits(0.0, limits.high * dosing.timetable.longest + carried, 0.0)
-    return PumpEncoder(tag, limits, kind)
+    return PumpEncoder(reactor.pump_tag, tag_limits(reactor, reactor.control.limits, kind), kind)
+
+
+def tag_limits(reactor: Reactor, limits: Limits, kind: TagType, longer: float = 0.0) -> Limits:
+    """Return the range of the pump's tag: that of the feed, or of a dose for so much `longer`."""
+    tag, dosing = reactor.pump_tag, reactor.control.dosing
+    if not (dosing and dosing.by == "amount"):
+        return limits
+    carried = max(dosing.step, abs(tag.scale * tag.factor) * (kind.kind == "integer"))
+    return Limits(0.0, limits.high * (dosing.timetable.longest + longer) + carried, 0.0)
 
 
 def check_start_counter(kind: TagType) -> None:

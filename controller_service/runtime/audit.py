@@ -3,6 +3,8 @@
 import time
 
 from controller_service.control import Command, Controller, commands
+from controller_service.control.feeding.amounts import Amount
+from controller_service.control.view import View
 from controller_service.store.records import EventRecord, iso
 
 
@@ -18,7 +20,11 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             subject, old, new = law.signal, law.setpoint, value
             was = "none" if law.setpoint is None else describe(subject, law.setpoint)
             message = f"Set-point from {was} to {describe(subject, value)}"
-        case commands.SetMode(mode=mode, output=output):
+        case commands.SetPlan(plan=plan):
+            view = controller.view
+            old, new = view.plan, view.scale.feed(plan)
+            message = f"Plan from {_feed(view, view.typed_plan, old)} to {_feed(view, plan, new)}"
+        case commands.SetMode(mode=mode, output=output, typed=typed):
             before = controller.view.mode
             old = {
                 "mode": before,
@@ -26,13 +32,14 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             }
             new, message = {"mode": mode, "output": output}, f"Mode from {before} to {mode}"
             if output is not None:
-                message += f" at {describe('pump', output)}"
-        case commands.SetLaw(kind=kind, parameters=parameters):
+                message += f" at {_feed(controller.view, typed, output)}"
+        case commands.SetLaw(kind=kind, parameters=parameters, typed=as_typed):
             tuning = law.settings.model_dump(mode="json")
             old, new = {"kind": law.kind, **tuning}, {"kind": kind, **parameters}
+            was_typed = {law.main_feed_key(): controller.view.typed_plan}
             changes = [
-                f"{key} from {setting(law.Settings, tuning, key)} "
-                f"to {setting(law.Settings, parameters, key)}"
+                f"{key} from {_text(was_typed.get(key)) or setting(law.Settings, tuning, key)} "
+                f"to {_text(as_typed.get(key)) or setting(law.Settings, parameters, key)}"
                 for key, value in parameters.items()
                 if kind == law.kind and tuning.get(key) != value
             ]
@@ -61,9 +68,9 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             subject, old = part, {key: getattr(was_fed, key) for key in contents}
             given = (f"{key.upper()} {value:.4g} g/kg" for key, value in contents.items())
             message = f"New batch of {part}: {', '.join(given)}"
-        case commands.SetProgramme(plan=plan, step=step):
-            old, new = controller.view.programme.saved_plan, plan.model_dump(mode="json")
-            message = f"Programme {'edited' if old else 'loaded'}: {len(plan.steps)} step(s)"
+        case commands.SetProgramme(plan=loaded, step=step):
+            old, new = controller.view.programme.saved_plan, loaded.model_dump(mode="json")
+            message = f"Programme {'edited' if old else 'loaded'}: {len(loaded.steps)} step(s)"
             message += f"; on to step {step}" if step else ""
         case commands.SteerProgramme(action=action):
             old, new = controller.view.programme.status, action
@@ -79,6 +86,14 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             raise ValueError(f"{command.type} is not an operator's command")
     record = EventRecord(time.time(), controller.view.now, command.type, message, subject)
     return record._replace(who=who, old=old, new=new, note=note, command=command)
+
+
+def _text(typed: Amount | None) -> str | None:
+    return typed.text if typed and typed.unit else None
+
+
+def _feed(view: View, typed: Amount | None, feed: float | None) -> str:
+    return _text(typed) or view.pump_measure.write(feed or 0.0)
 
 
 def _value_of(controller: Controller, signal: str, number: int | None) -> float | None:

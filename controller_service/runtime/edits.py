@@ -1,8 +1,9 @@
 """What an edit of the config means for a stored state, whose numbers are canonical.
 
-A stored feed is a dilution rate, so it means another flow once `volume` has been corrected. Each
-state is therefore saved with the keys that give it its meaning. Where those have changed, it is
-carried over so that the pump's tag keeps its value; where that cannot be known, it starts safe.
+Plans, programmes and manual feeds are kept as typed, and need nothing. Any other stored feed is a
+dilution rate, and means another flow once `volume` has been corrected. Each state is therefore
+saved with the keys that give it its meaning. Where those have changed, it is carried over so that
+the pump's tag keeps its value; where that cannot be known, it starts safe.
 """
 
 import math
@@ -23,6 +24,7 @@ from controller_service.control import (
     SetSetpoint,
 )
 from controller_service.control.catalogue import Catalogue
+from controller_service.control.commands import SetPlan
 from controller_service.control.parameters import unit_of
 from controller_service.control.signals.readings import FEED, PUMP
 
@@ -63,6 +65,9 @@ def meaning_of(reactor: Reactor) -> dict[str, Any]:
     return {
         "host": _host_of(wiring.endpoint),
         "volume": reactor.units.volume,
+        "contents": dict(reactor.units.feed_contents),
+        "full_flow": reactor.units.full_flow,
+        "limits": [reactor.control.limits.low, reactor.control.limits.high],
         "clock": wiring.clock and [str(wiring.clock), wiring.clock_unit],
         "tags": tags,
         "dosing": dosing and [dosing.by, dosing.timetable.every, *dosing.timetable.times],
@@ -96,6 +101,12 @@ class Edit:
     notes: list[str] = field(default_factory=list)
     unsafe: str | None = None
     """Why the reactor may not simply go on."""
+    moves_limits: bool = False
+    """Something has been edited that decides whether a feed lies within the pump's limits."""
+    volume_note: str | None = None
+    """Set if a feed that is written per litre of reactor is now another value in the pump's tag."""
+    contents: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """By "gVS" and "gCOD", where that was edited: the grams in a litre, before and now."""
 
     @classmethod
     def between(cls, old: Meaning, new: Meaning, catalogue: Catalogue) -> "Edit":
@@ -111,7 +122,20 @@ class Edit:
             other = "the pump's flow or the feedstock was edited"
             cause = other if old["volume"] == new["volume"] else volumes
             edit.notes.insert(0, f"{cause}; stored values keep their meaning in the plant's units")
+            if PUMP in edit.factors and cause == volumes:
+                edit.volume_note = volumes
+        edit._compare_scale(old, new)
         return edit
+
+    def _compare_scale(self, old: Meaning, new: Meaning) -> None:
+        """Before format 7, a meaning had only the volume."""
+        keys = ("volume", "contents", "full_flow", "limits")
+        self.moves_limits = any(old.get(key) != new[key] for key in keys)
+        was, now = old.get("contents", {}), new["contents"]
+        self.contents = {k: (was[k], now[k]) for k in was.keys() & now.keys() if was[k] != now[k]}
+        lost = [key for key in ("volume", "full_flow") if old.get(key) and not new[key]]
+        if lost := lost + ["feedstock"] * bool(was.keys() - now.keys()):
+            self.unsafe = f"a feed may be written in a unit that needs the former {lost[0]}"
 
     def _compare(self, name: str, was: Meaning, now: Meaning) -> None:
         if was["unit"] == now["unit"] and not math.isclose(was["factor"], now["factor"]):
@@ -160,8 +184,15 @@ class Edit:
             carried[key] = saved.get(key) and self._carry_plan(saved[key], signal)
         if saved.get("saved_plan"):
             name = PUMP if saved["saved_plan"]["target"] == "feed" else signal
-            carried |= {k: self._scaled(saved[k], name) for k in ("ramps_from", "started_from")}
+            carried["started_from"] = self._scaled(saved["started_from"], name)
+            carried["ramps_from"] = self._carry_amount(saved["ramps_from"], name)
         return carried
+
+    def _carry_amount(self, amount: Mapping[str, Any] | None, name: str) -> Any:
+        """One that has a unit stays as it is."""
+        if amount is None or amount.get("unit"):
+            return amount
+        return {**amount, "number": self._scaled(amount["number"], name)}
 
     def _carry_plan(self, plan: Mapping[str, Any], signal: str | None) -> dict[str, Any]:
         name = PUMP if plan["target"] == "feed" else signal or ""
@@ -176,7 +207,7 @@ class Edit:
         for key in settings.keys() & fields.keys():
             unit = unit_of(fields[key])
             settings[key] = self._scaled(settings[key], names.get(unit, unit))
-        return {"kind": law["kind"], "parameters": settings}
+        return {"kind": law["kind"], "parameters": settings, "typed": law.get("typed", {})}
 
     def carry_command(self, command: Command, controlled: str | None) -> Command | None:
         """Return a command that was given under the old config, as it was meant."""
@@ -184,7 +215,10 @@ class Edit:
             case SetMode():
                 return command.model_copy(update={"output": self._scaled(command.output, PUMP)})
             case ConfirmDose():
-                return command.model_copy(update={"amount": self._scaled(command.amount, PUMP)})
+                amount, asked = (self._scaled(x, PUMP) for x in (command.amount, command.asked))
+                return command.model_copy(update={"amount": amount, "asked": asked})
+            case SetPlan():
+                return SetPlan(plan=self._carry_amount(command.plan.model_dump(), PUMP))
             case SetProgramme():
                 plan = self._carry_plan(command.plan.model_dump(), controlled)
                 return SetProgramme.model_validate({"plan": plan, "step": command.step})

@@ -53,6 +53,7 @@ class Member:
         """Step the controller, if the plant is within reach, and return the write for the pump."""
         live, tags = self.live, self.tags
         mode, self.out_of_reach, self.dose = self.mode, True, None
+        tags.pump.keep_within(live.controller.view.limits)
         if mode != "stop":
             self.stopped = False
         if mode == "shadow":

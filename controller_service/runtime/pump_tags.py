@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from controller_service.config import Reactor
 from controller_service.control import Decision, Reading
 from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH
+from controller_service.control.feeding.limits import Limits
+from controller_service.control.numerics import HOUR
 from controller_service.control.signals.readings import PUMP
 from controller_service.link import TagType, Value, Write
 from controller_service.link.values import (
@@ -14,6 +16,7 @@ from controller_service.link.values import (
     check_start_counter,
     pump_encoder,
     reading_of,
+    tag_limits,
 )
 from plant_tags import Address
 
@@ -30,6 +33,7 @@ class PumpTags:
         self._types: dict[Address, TagType] = {}
         self._encoder: PumpEncoder | None = None
         self._held: float | None = None
+        self._limits = reactor.control.limits
 
     def learn_types(self, types: Mapping[Address, TagType | None]) -> None:
         """Raise `ValueError` if a tag cannot be used. A stop needs only the first."""
@@ -42,10 +46,22 @@ class PumpTags:
                     check_start_counter(kind)
                 else:
                     self._encoder = pump_encoder(self._reactor, kind)
+                    self._fit_encoder()
             except ValueError as error:
                 what = "dose's start counter" if address == self._start else "pump's tag"
                 raise ValueError(f"The {what} {address} cannot be used: {error}") from None
             self._types[address] = kind
+
+    def keep_within(self, limits: Limits) -> None:
+        """Take the present limits, which move with the batch if they are written in VS or COD."""
+        if limits is not self._limits:
+            self._limits = limits
+            self._fit_encoder()
+
+    def _fit_encoder(self) -> None:
+        if encoder := self._encoder:
+            # The dose at the change to summer time also covers the hour that is skipped.
+            encoder.keep_within(tag_limits(self._reactor, self._limits, encoder.type, HOUR))
 
     def readings(self, values: Mapping[Address, Value]) -> dict[str, Reading]:
         tag = self._tag
@@ -77,7 +93,7 @@ class PumpTags:
     def trial(self) -> Write | None:
         """Return a write that feeds nothing more, to see whether the server takes writes again."""
         if self._held is None:
-            return self.park(self._reactor.control.limits.safe)
+            return self.park(self._limits.safe)
         return self._write(self._held)
 
     def park(self, feed: float) -> Write | None:

@@ -5,13 +5,30 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from controller_service.config import Reactor
+from controller_service.control.feeding.amounts import Amount
 
 LawTable = dict[str, Any]
 
 
 def configured_law(reactor: Reactor) -> LawTable:
     control = reactor.control
-    return {"kind": control.law, "parameters": control.law_settings.model_dump(mode="json")}
+    return {
+        "kind": control.law,
+        "parameters": control.law_settings.model_dump(mode="json"),
+        "typed": {key: amount.model_dump() for key, amount in control.typed_law.items()},
+    }
+
+
+def edited_keys(was: Mapping[str, Any], config: Mapping[str, Any]) -> list[str]:
+    """Compare feeds as they were typed. A key that a later release added is no edit."""
+    old, new = was.get("typed", {}), config.get("typed", {})
+
+    def differs(key: str) -> bool:
+        if key in old and key in new:
+            return not Amount.model_validate(old[key]).same_as(Amount.model_validate(new[key]))
+        return _differ(was["parameters"][key], config["parameters"][key])
+
+    return [key for key in config["parameters"] if key in was["parameters"] and differs(key)]
 
 
 def reconcile(
@@ -27,9 +44,8 @@ def reconcile(
     `write` gives one key of a table of the config's law, as people read it.
     """
     kept = {"kind": stored["kind"], "parameters": stored["parameters"]}
-    new, old = config["parameters"], was["parameters"]
-    # A key that a later release added is no edit.
-    edited = {key: value for key, value in new.items() if key in old and _differ(old[key], value)}
+    new = config["parameters"]
+    edited = {key: new[key] for key in edited_keys(was, config)}
     if config["kind"] != was["kind"] or (edited and stored["kind"] != config["kind"]):
         return dict(config), f"The config wins: its law was edited, and {config['kind']} now runs"
     if stored["kind"] != config["kind"]:
@@ -49,6 +65,8 @@ def reconcile(
     if overridden:
         running, config_says = listed(parameters, overridden), listed(new, overridden)
         verdicts.append(f"The store wins: {running} (the config says {config_says})")
+    if typed := {key: each for key, each in config.get("typed", {}).items() if key in edited}:
+        kept["typed"] = typed
     return {**kept, "parameters": parameters}, ". ".join(verdicts) or None
 
 

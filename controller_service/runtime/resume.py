@@ -14,14 +14,15 @@ from controller_service.control import (
     EnterSample,
     SetLaw,
     SetMode,
+    SetProgramme,
     SteerProgramme,
 )
 from controller_service.control.commands import AdoptConfig, StandBy
-from controller_service.control.core.upgrade import upgrade
+from controller_service.control.core.upgrade import AS_CONFIG, upgrade, with_units
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.stepping.building import check_plan
 from controller_service.runtime.edits import Edit, meaning_of
-from controller_service.runtime.reconcile import configured_law, reconcile
+from controller_service.runtime.reconcile import configured_law, edited_keys, reconcile
 from controller_service.runtime.roster import Arrival
 from controller_service.store import schema
 from controller_service.store.archive import Archive
@@ -83,7 +84,7 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     result.messages += filter(None, [_reconcile(controller, was, config)])
     controller.apply(AdoptConfig(changed=frozenset(edit.changed)))
     _pause_unless_it_fits(controller, edit)
-    _judge(controller, edit, saved.configured_law, config)
+    _judge(controller, edit)
     _announce(controller, edit, arrival, result)
     result.continues = result.restarted and not (commands or result.messages)
     saved.controller, saved.configured_law = controller.save(), config
@@ -99,7 +100,9 @@ def _pause_unless_it_fits(controller: Controller, edit: Edit) -> None:
     view = controller.view
     try:
         if view.programme.status == "running" and (plan := view.programme.plan):
-            check_plan(controller.setup, view.law, plan)
+            check_plan(controller.setup, view.law, plan, None)
+            if edit.moves_limits:  # a batch alone pauses nothing: the pump then gives its max
+                controller.prepare(SetProgramme(plan=plan))
     except ValueError as error:
         controller.apply(SteerProgramme(action="pause"))
         edit.notes.append(f"the programme is paused, as it no longer fits: {error}")
@@ -113,7 +116,10 @@ def _restore(
             raise ValueError("its unit has changed")
         controller.restore(state)
     except ValueError as error:
-        controller.restore({**state, "law": {**config, "state": {}}, "fault": None, "display": {}})
+        if state["feed"]["plan"] == AS_CONFIG:
+            state = with_units(state, controller.setup)
+        afresh = {"law": {**config, "state": {}}, "feed": {**state["feed"], "plan": None}}
+        controller.restore({**state, **afresh, "fault": None, "display": {}})
         _adopt(controller, config)
         return f"The config wins, as the stored law no longer fits it: {error}"
     return None
@@ -137,17 +143,23 @@ def _date_old_alarms(state: Mapping[str, Any], archive: Archive, name: str) -> N
 def _reconcile(
     controller: Controller, was: Mapping[str, Any], config: Mapping[str, Any]
 ) -> str | None:
-    running = controller.save()["law"]
-    programme, key = controller.view.programme, controller.view.law.feed_key or "setpoint"
-    under_way = controller.setup.programme or programme.status in ("running", "paused")
-    if under_way and programme.started_from is not None and config["kind"] == running["kind"]:
+    running, setup, programme = (
+        controller.save()["law"],
+        controller.setup,
+        controller.view.programme,
+    )
+    key = controller.view.law.feed_key or "setpoint"
+    is_running, has_begun = programme.status == "running", programme.started_from is not None
+    is_left_to_it = setup.plan_is_programmes or (has_begun and key not in edited_keys(was, config))
+    is_programmes = has_begun if is_running else is_left_to_it
+    if is_programmes and key in running["parameters"] and config["kind"] == running["kind"]:
         # That key is the programme's, whatever the config's law says.
-        moved = {key: running["parameters"][key]} if key in running["parameters"] else {}
-        was, config = ({**law, "parameters": law["parameters"] | moved} for law in (was, config))
-    setup = controller.setup
+        was, config = (_with(law, key, running["parameters"][key]) for law in (was, config))
     write = partial(setup.context.describe_setting, setup.catalogue.laws[config["kind"]].Settings)
     law, message = reconcile(was, config, running, write)
-    if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]):
+    if (law["kind"], law["parameters"]) != (running["kind"], running["parameters"]) or law.get(
+        "typed"
+    ):
         try:
             _adopt(controller, law)
         except CommandError as error:
@@ -156,19 +168,31 @@ def _reconcile(
     return message
 
 
-def _judge(
-    controller: Controller, edit: Edit, was: Mapping[str, Any], config: Mapping[str, Any]
-) -> None:
+def _with(law: Mapping[str, Any], key: str, value: float) -> dict[str, Any]:
+    typed = {name: amount for name, amount in law["typed"].items() if name != key}
+    return {**law, "parameters": law["parameters"] | {key: value}, "typed": typed}
+
+
+def _judge(controller: Controller, edit: Edit) -> None:
     """Find what would move the pump although the state has been carried over."""
-    mode, manual, setup = controller.view.mode, controller.view.manual_feed, controller.setup
-    carried = edit.carry_law(was)["parameters"]
-    for key, value in config["parameters"].items() if mode == "auto" else ():
-        if was["parameters"].get(key) == value != carried.get(key, value) and PUMP in edit.factors:
-            edit.unsafe = f"{edit.notes[0]}, but law.{key} is a dilution rate, and so a new flow"
-    if mode == "manual" and manual is not None:
-        allowed = setup.limits.within(manual)
+    view, programme = controller.view, controller.view.programme
+    in_force = {"auto": [view.typed_plan], "manual": [view.typed_manual]}.get(view.mode, [])
+    if view.mode == "auto" and programme.status == "running" and programme.plan:
+        in_force += [step.typed for step in programme.plan.steps[max(programme.index, 0) :]]
+    for amount in filter(None, in_force):
+        if edit.volume_note and amount.is_per_litre:
+            is_plan = amount is view.typed_plan
+            what = f"law.{view.law.main_feed_key()}" if is_plan else "the feed"
+            edit.unsafe = f"{edit.volume_note}, but {what} is {amount.text}, and so a new flow"
+    if in_force and (present := in_force[0]) and present.basis:
+        name = present.basis.upper()
+        if (grams := edit.contents.get(f"g{name}")) and view.scale.contents[f"g{name}"] == grams[1]:
+            moved = f"the feed's {name} went from {grams[0]:.4g} to {grams[1]:.4g} g/L"
+            edit.notes.append(f"{moved}, and the pump follows to keep {present.text}")
+    if edit.moves_limits and view.mode == "manual" and (manual := view.manual_feed) is not None:
+        allowed = view.limits.within(manual)
         if not math.isclose(allowed, manual, rel_tol=1e-6):
-            old, new = (setup.context.describe(PUMP, feed) for feed in (manual, allowed))
+            old, new = (view.pump_measure.write(feed) for feed in (manual, allowed))
             edit.notes.append(f"the pump's limits take the manual feed from {old} to {new}")
             controller.apply(SetMode(mode="manual", output=allowed))
 

@@ -57,6 +57,14 @@ MIGRATIONS: Sequence[str] = (
         AND end > new.time AND end < new.time + 172800 AND start <= new.time;
     END
     """,
+    # Format 7 also changes the JSON: amounts as they were typed, steps' ids, and clocks.
+    """
+    CREATE TABLE feeds (
+        reactor TEXT NOT NULL, number INTEGER NOT NULL, time REAL NOT NULL, data TEXT NOT NULL,
+        PRIMARY KEY (reactor, number)
+    );
+    CREATE INDEX feeds_by_time ON feeds (reactor, time)
+    """,
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
 

@@ -19,6 +19,7 @@ from controller_service.control.commands import (
     Mode,
     SetLaw,
     SetMode,
+    SetPlan,
     SetProgramme,
     SetSetpoint,
     SteerProgramme,
@@ -171,7 +172,9 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
     saved = archive.saved(reactor.name)
     if saved is None:
         raise InputError(f"{archive.path} knows no reactor named {reactor.name!r}")
-    edited = saved.configured_law != configured_law(reactor)
+    edited = any(
+        saved.configured_law[k] != configured_law(reactor)[k] for k in ("kind", "parameters")
+    )
     exact = not (what_if or edited)
     result = Replay(
         reactor, reactor.controller() if exact else _what_if_controller(reactor, False, True), exact
@@ -181,7 +184,7 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
     following = not exact
     for segment in archive.journal(reactor.name):
         if not exact:
-            unlike = (SetLaw, SetSetpoint, SetMode, SetProgramme, SteerProgramme)
+            unlike = (SetLaw, SetPlan, SetSetpoint, SetMode, SetProgramme, SteerProgramme)
             result.play((e for e in segment.entries if not isinstance(e, unlike)), keep=False)
             continue
         following = following and segment.continues

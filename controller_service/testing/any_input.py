@@ -181,7 +181,7 @@ class AnyInput(RuleBasedStateMachine):
 
     @rule(vs=st.floats(1e-3, 1000))
     def new_batch(self, vs: float) -> None:
-        for part in self.reactor.control.feedstock.parts:
+        for part in self.reactor.control.feedstock:
             self.command(SetBatch(part=part.name, vs=vs))
 
     @rule(

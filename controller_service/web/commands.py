@@ -5,6 +5,7 @@ from functools import partial
 from fastapi import APIRouter, Response
 from pydantic import ValidationError
 
+from controller_service.config.first_look import typed_feeds
 from controller_service.config.problems import describe
 from controller_service.control import CommandError
 from controller_service.control.commands import (
@@ -50,10 +51,12 @@ async def setpoint(view: TheReactor, change: schemas.SetpointChange, who: Who) -
 @router.put("/mode", **CHANGE)
 async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Response:
     """Choose the mode. It takes effect at the next scan, and a stop at once."""
-    output = change.output
-    if output is not None:
-        output = pump_feed(view.live, output, change.confirm)
-    await view.live.command(SetMode(mode=change.mode, output=output), who, change.note)
+    command = SetMode(mode=change.mode)
+    if change.output is not None:
+        amount = pump_feed(view.live, change.output, change.confirm)
+        output = view.live.controller.view.scale.feed(amount)
+        command = SetMode(mode=change.mode, output=output, typed=amount if amount.unit else None)
+    await view.live.command(command, who, change.note)
     return json_text(view.json())
 
 
@@ -77,7 +80,8 @@ def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
     except ValidationError as error:
         causes = (f"{key[1:] or kind}: {cause}" for key, cause in describe(error, model))
         raise CommandError("; ".join(causes)) from None
-    return SetLaw(kind=kind, parameters=settings.model_dump(mode="json"))
+    feeds = typed_feeds(given, model, live.reactor.units)
+    return SetLaw(kind=kind, parameters=settings.model_dump(mode="json"), typed=feeds)
 
 
 @router.put("/law", **CHANGE)
@@ -96,7 +100,7 @@ async def preview(view: TheReactor, question: schemas.PreviewQuestion, site: The
         live.check(command)
         target = command.value
     elif question.output is not None and question.setpoint is None:
-        output = pump_feed(live, question.output, question.confirm)
+        output = live.controller.view.scale.feed(pump_feed(live, question.output, question.confirm))
         if output:
             live.check(SetMode(mode="manual", output=output))
     else:

@@ -17,12 +17,21 @@ from controller_service.control import (
     SetProgramme,
     SteerProgramme,
 )
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Action, Plan, Step
 from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso
 from controller_service.web import schemas
-from controller_service.web.site import CHANGE, TheReactor, Who, conversion, json_text, problems
+from controller_service.web.site import (
+    CHANGE,
+    TheReactor,
+    Who,
+    conversion,
+    json_text,
+    problems,
+    typed_feed,
+)
 
 router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 404, 413, 422))
 
@@ -31,20 +40,21 @@ _FAR = 1.5
 
 
 def _dose(live: LiveReactor, change: schemas.DoseConfirmation) -> ConfirmDose:
-    doser, amount = live.controller.view.dose, None
+    doser, amount, typed = live.controller.view.dose, None, None
     if change.amount is not None and doser:
         unit = unit_in(change.amount)
         if not unit and change.amount not in (0, "0"):
             raise CommandError('amount needs its unit, such as "62 g"')
         try:
-            amount = live.reactor.units.convert(f"{change.amount}/d", "output") if unit else 0.0
+            typed = live.reactor.units.amount(f"{change.amount}/d") if unit else None
         except ValueError:
             raise CommandError('amount must be a mass or a volume, such as "62 g"') from None
+        amount = live.controller.view.scale.feed(typed) if typed else 0.0
         if not 0 <= amount < 1e6:
             raise CommandError("amount must be zero or more, and no more than a reactor holds")
     # With its number, so that a stored confirmation is never taken for a later dose's.
     number = doser.number if doser and change.number is None else change.number
-    return ConfirmDose(amount=amount, number=number)
+    return ConfirmDose(amount=amount, number=number, typed=typed)
 
 
 @router.post("/dose", **CHANGE)
@@ -58,7 +68,7 @@ async def dose(
 
 
 def _batch(live: LiveReactor, entry: schemas.BatchEntry) -> SetBatch:
-    names = [part.name for part in live.reactor.control.feedstock.parts]
+    names = [part.name for part in live.reactor.control.feedstock]
     if not names:
         raise CommandError("this reactor's config has no feedstock")
     name = names[0] if entry.part is None and len(names) == 1 else entry.part or ""
@@ -124,10 +134,21 @@ async def programme(view: TheReactor) -> schemas.ProgrammeView:
 
 
 def _programme(live: LiveReactor, change: schemas.ProgrammeChange) -> SetProgramme:
-    context = conversion(live, lambda _: not change.confirm)
+    context, loaded = (
+        conversion(live, lambda _: not change.confirm),
+        live.controller.view.programme.plan,
+    )
+    # A step that comes back as `GET` has given it keeps its unit.
+    known: dict[object, Amount | None] = {
+        s.value: s.typed for s in (loaded.steps if loaded else ())
+    }
+
+    def typed(feed: float | str) -> Amount | None:
+        return typed_feed(live, feed) or known.get(feed)
+
     try:
         settings = ProgrammeSettings.model_validate({"steps": change.steps}, context=context)
-        plan = settings.resolve(live.controller.view.law, context, live.reactor.zone)
+        plan = settings.resolve(live.controller.view.law, context, live.reactor.zone, typed)
     except ValidationError as error:
         raise _refusal(error, ProgrammeSettings) from None
     except ValueError as error:

@@ -10,7 +10,6 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from controller_service.common.tables import csv_chunks
 from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
-from controller_service.config.feedstock import basis_of
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.spelling import suggest
 from controller_service.control.wording import Measure
@@ -153,7 +152,7 @@ def _cells(reactor: Reactor, day: Mapping[str, Any]) -> Iterator[tuple[str, obje
     if is_flow:
         yield from (cell(key, day[key], *_amounts(reactor)) for key in ("planned", "fed"))
     yield "doses", day["doses"]
-    if not basis_of(context.measure(PUMP).unit):  # which would be the loading rate
+    if not reactor.control.shown_basis:  # which would be the loading rate
         yield cell("mean feed", day["feed"], *context.measure(PUMP))
     yield cell("loading rate", day["loading_rate"], "gVS/L/d")
     yield cell("loading rate", day["cod_loading_rate"], "kgCOD/m3/d")

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Path, Request, Response
 
-from controller_service.config.feedstock import basis_of
+from controller_service.config.units import unit_in
 from controller_service.control import CommandError
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.parameters import Conversion
 from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
@@ -84,10 +85,15 @@ def conversion(live: LiveReactor, checked: Callable[[str], bool]) -> Conversion:
     return Conversion(live.reactor.units.convert, check_bare=check)
 
 
-def pump_feed(live: LiveReactor, amount: float | str, confirm: bool) -> float:
-    """Return a feed for the pump. One in VS or COD means so much of the present batch."""
-    strength = live.controller.view.strength(basis_of(str(amount)))
-    return canonical(live, amount, "output", "output", confirm) / strength
+def typed_feed(live: LiveReactor, feed: float | str) -> Amount | None:
+    """Return a feed as it was typed, if it has a unit. Raise `ValueError` for a wrong one."""
+    return live.reactor.units.amount(str(feed)) if unit_in(feed) else None
+
+
+def pump_feed(live: LiveReactor, feed: float | str, confirm: bool) -> Amount:
+    """Return a request's feed. A bare number is the pump's canonical value."""
+    value = canonical(live, feed, "output", "output", confirm)
+    return typed_feed(live, feed) or Amount(number=value)
 
 
 def canonical(live: LiveReactor, amount: float | str, name: str, key: str, confirm: bool) -> float:

@@ -7,7 +7,6 @@ from operator import itemgetter
 from typing import Any
 
 from controller_service.config.dosing import VOLUMES
-from controller_service.config.feedstock import basis_of
 from controller_service.control.alarms.guide import guide_to, rank
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.readings import PUMP, SignalState
@@ -121,7 +120,6 @@ class StatusView:
         law, limits = view.law, view.limits
         connected, scanned = view.state != "connecting", self.live.recorder.saved.scanned
         pump, terms = self._units[PUMP], view.terms
-        strength = view.strength(basis_of(str(pump["plant_unit"])))
         alarms = self._alarms()
         return {
             "name": reactor.name,
@@ -154,7 +152,9 @@ class StatusView:
                 "trip": limits.trip,
                 "feed": view.feed,
                 **pump,
-                "plant_factor": pump["plant_factor"] / strength,
+                "plant_factor": view.pump_measure.factor
+                if reactor.control.shown_basis
+                else pump["plant_factor"],
             },
             "estimates": {
                 kind: {name: estimate._asdict() for name, estimate in estimates.items()}

@@ -40,8 +40,8 @@ def test_a_feedstock_that_cannot_be_meant_is_refused(feedstock, cause):
 
 
 def test_the_yield_is_a_weeks_methane_over_its_vs():
-    loading = Loading(dosed_reactor("hand").control.feedstock)
+    loading, scale = Loading(), dosed_reactor("hand").control.scale
     for hour in range(7 * 24):
         assert loading.methane_yield() is None
-        loading.update(0.025, 10.0 + 20 * (hour % 2), 1 / 24)
+        loading.update(0.025, scale, 10.0 + 20 * (hour % 2), 1 / 24)
     assert loading.methane_yield() == approx(20 * 22.414 / 2)  # mL of it, for 2 g of VS

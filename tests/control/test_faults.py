@@ -177,16 +177,16 @@ def test_a_low_alarm_looks_the_other_way():
 
 def test_an_alarm_is_listed_until_it_has_cleared_and_been_seen_and_an_escalation_is_new():
     rig = Scanner(GUARDED, law=FIXED, alarms=LEVELS, start_mode="manual")
-    listed = rig.controller.view.alarms
+    view = rig.controller.view
     rig.scan(3, vfa=25)
     rig.apply(Acknowledge(alarm="level.vfa"))
-    assert listed["level.vfa"].acknowledged
+    assert view.alarms["level.vfa"].acknowledged
     rig.scan(3, vfa=45)
-    assert not listed["level.vfa"].acknowledged
+    assert not view.alarms["level.vfa"].acknowledged
     rig.scan(vfa=5)
-    assert not listed["level.vfa"].active
+    assert not view.alarms["level.vfa"].active
     rig.apply(Acknowledge(alarm="level.vfa"))
-    assert not listed
+    assert not view.alarms
 
 
 def lab():

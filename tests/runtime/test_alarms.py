@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 from controller_service.control.alarms.guide import CAUSES, GUIDES, guide_to, rank
-from controller_service.control.alarms.listing import Alarms
+from controller_service.control.commands import NoteAnnounced, SetAlarm, Shelve
+from tests.configs import make_reactor
 from tests.live import NOWHERE, PILOT, ROOT, alarm_names
 from tests.plc import LAB, plc_table
 from tests.waiting import until
@@ -122,8 +123,10 @@ def test_shelving_needs_a_listed_alarm_and_a_time_with_its_unit(bench):
 
 
 def test_receivers_hear_one_clearing_of_a_shelved_alarm_and_nothing_more():
-    alarms = Alarms()
-    alarms.set("guard", "Cut")
-    alarms.shelve("guard", 1e10)
-    heard = [alarms.is_to_be_told("guard", active) for active in (False, True, False)]
+    controller, heard = make_reactor().controller(), []
+    controller.apply(SetAlarm(alarm="guard", message="Cut"))
+    controller.apply(Shelve(alarm="guard", until=1e10))
+    for active in (False, True, False):
+        heard.append(controller.view.is_to_be_told("guard", active))
+        controller.apply(NoteAnnounced(alarm="guard"))
     assert heard == [True, False, False]

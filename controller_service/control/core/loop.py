@@ -10,6 +10,7 @@ from controller_service.control.component import Sample
 from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import Checks, State
 from controller_service.control.core.timebase import Time
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.doses import DoseOrder
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.feeding.timetable import local_time
@@ -123,7 +124,7 @@ class Loop(Parts):
             return
         if not supervisor.rules.writes:
             drive.start_from(setting)
-            if not setup.limits.is_running(setting):
+            if not self.feed.limits.is_running(setting):
                 supervisor.handle("found_idle")
             return
         long_outage = passed > setup.hold
@@ -187,8 +188,8 @@ class Loop(Parts):
             )
         if self.lab.results:
             self.vitals.update(values, spread, dt, learn=not checks.signal_fault)
-        if self.setup.feedstock.parts or self.programme.plan:
-            self.loading.update(spread, values.get("methane"), dt)
+        if self.setup.feedstock or self.programme.plan:
+            self.loading.update(spread, self.feed.scale, values.get("methane"), dt)
         if self.programme.status == "running" and may_act:
             self._follow_programme(feed, dt if in_control else 0.0)
         low, high = drive.useful_demands(checks, dt)
@@ -208,16 +209,15 @@ class Loop(Parts):
             next_dose=self.doser.next_dose() if self.doser else None,
             setpoints_ahead=self._setpoints_ahead(),
         )
-        observed = replace(sample, feed=spread) if self.doser or self.loading.batch else sample
+        observed = replace(sample, feed=spread) if self.doser or self.feed.has_batch else sample
         if checks.signal_fault:
             strategy.skip_law()
             return Task(observed, None)
         align_to = drive.wanted * (may_act and rules.align)
-        if self.doser or self.loading.batch:
-            # A feed that is written in VS or COD is corrected for the batch.
-            scale = self.loading.strength(self.setup.feedstock.basis)
+        if self.doser or self.feed.has_batch:
+            scale = self.feed.law_strength
             sample.feed, sample.low, sample.high = feed * scale, low * scale, high * scale
-            sample.load = spread * self.loading.strength(self.loading.measure)
+            sample.load = spread * self.feed.load_strength
             align_to *= scale
         return Task(observed, sample, align_to, takes_over=may_act and rules.transfer)
 
@@ -233,8 +233,8 @@ class Loop(Parts):
             self.alarms.clear_unless(f"{kind}.", warnings)
             for name, message in warnings.items():
                 self.alarms.set(f"{kind}.{name}", message)
-        if demand and self.loading.batch:
-            demand /= self.loading.strength(self.setup.feedstock.basis)
+        if demand and self.feed.has_batch:
+            demand /= self.feed.law_strength
         if task.for_law:
             self.drive.demand = demand
         if task.takes_over and demand is not None and self.supervisor.law_may_act(checks):
@@ -245,21 +245,29 @@ class Loop(Parts):
 
     def _usual_feed(self) -> float | None:
         usual = self.strategy.law.usual_feed
-        return usual and usual / self.loading.strength(self.setup.feedstock.basis)
+        return usual and usual / self.feed.law_strength
 
     def _follow_programme(self, feed: float, dt: float) -> None:
         programme, plan = self.programme, self.programme.plan
         assert plan is not None
-        was, present = (programme.index, programme.status), programmed_value(self.law, plan)
+        was, scale = (programme.index, programme.status), self.feed.scale
+        typed = self.feed.plan if plan.target == "feed" else None
+        present = typed or Amount(number=programmed_value(self.law, plan))
         if plan.is_weekly:
-            value = programme.follow_week(present, local_time(self.time, self.setup.utc_offset))
+            value = programme.follow_week(
+                present, scale, local_time(self.time, self.setup.utc_offset)
+            )
         else:
-            value = programme.advance(present, feed, dt, self.time.date, self.loading.is_steady)
+            value = programme.advance(
+                present, scale, feed, dt, self.time.date, self.loading.is_steady
+            )
         if value != present:
-            self.strategy.retune(programmed_settings(self.law, plan, value))
+            self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))
+            self.set_plan(value if plan.target == "feed" else self.feed.plan)
         if was != (programme.index, programme.status):
             step, name = plan.steps[programme.index], self.law.signal
             aim = self.setup.context.describe(PUMP if plan.target == "feed" else name, step.value)
+            aim = step.typed.text if step.typed else aim
             text = f"Step {programme.index + 1} of {len(plan.steps)}: {aim}"
             text += ". The programme is done, and this stays" * (programme.status == "done")
             self.alarms.events.append(Event("programme", programme.status, text))

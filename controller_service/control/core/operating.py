@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 from controller_service.control import commands
-from controller_service.control.commands import Command, SetLaw, SetMode, SetSetpoint
+from controller_service.control.commands import Command, SetLaw, SetMode, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw
 from controller_service.control.core.parts import Parts
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.doses import Doser
-from controller_service.control.signals.readings import PUMP, SignalRules
+from controller_service.control.signals.readings import SignalRules
 from controller_service.control.spelling import suggest
 from controller_service.control.stepping.building import check_plan, programmed_value
 from controller_service.control.stepping.strategy import Strategy
@@ -17,43 +18,38 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
     """Return the call that carries a command out, or raise `ValueError` and change nothing."""
     setup = parts.setup
     match command:
-        case SetMode(mode=mode, output=output):
-            if mode == "stop" and not output:
-                return lambda: _set_mode(parts, SetMode(mode="stop"))
-            if output is not None and mode != "manual":
-                raise ValueError("an output goes with the mode manual only")
-            # A limit that was converted from other units may be off in its last digit.
-            low, high = setup.limits.low, setup.limits.high
-            if output is not None and not low * (1 - 1e-9) <= output <= high * (1 + 1e-9):
-                span = setup.context.describe(PUMP, low, high)
-                raise ValueError(f"the output must be from {span}")
-            return lambda: _set_mode(parts, command)
-        case SetSetpoint() | SetLaw():
-            strategy = Strategy(setup, parts.law_after(command))
-            _check_against_programme(parts, strategy.law)
-            return lambda: _set_strategy(parts, strategy, isinstance(command, SetLaw))
+        case SetMode():
+            resolved = _check_mode(parts, command)
+            return lambda: _set_mode(parts, resolved)
+        case SetSetpoint() | SetLaw() | SetPlan():
+            strategy, plan = Strategy(setup, parts.law_after(command)), parts.plan_after(command)
+            _check_law(parts, strategy.law, plan)
+            return lambda: _set_strategy(
+                parts, strategy, plan, not isinstance(command, SetSetpoint)
+            )
         case commands.EnterSample():
             _check_sample(parts, command)
             return lambda: parts.lab.enter(command)
         case commands.WithdrawSample(signal=name, id=number):
             _manual_rules(parts, name)
             return lambda: parts.lab.withdraw(name, number)
-        case commands.ConfirmDose(amount=amount):
-            doser = _check_dose(parts, command)
+        case commands.ConfirmDose(amount=amount, typed=typed):
+            amount = parts.feed.scale.feed(typed) if typed else amount
+            doser = _check_dose(parts, command.number, amount)
             return lambda: doser.confirm(amount)
         case commands.SetBatch(part=part):
             _check_batch(parts, command)
             values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
             return lambda: _set_batch(parts, part, values)
         case commands.SetProgramme(plan=plan, step=step):
-            check_plan(setup, parts.law, plan)
+            check_plan(setup, parts.law, plan, parts.feed)
             if step and (step > len(plan.steps) or parts.programme.status in ("none", "ready")):
                 raise ValueError("step must be one of the steps, of a programme that has started")
             return lambda: _steer(parts, lambda: parts.programme.load(plan, step and step - 1))
         case commands.SteerProgramme(action=action):
             parts.programme.check(action)
             if parts.programme.plan and action in ("start", "resume"):
-                check_plan(setup, parts.law, parts.programme.plan)
+                check_plan(setup, parts.law, parts.programme.plan, parts.feed)
             return lambda: _steer(parts, lambda: parts.programme.act(action))
         case commands.Acknowledge(alarm=name):
             return lambda: parts.alarms.acknowledge(name)
@@ -66,35 +62,58 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
         case commands.NoteAnnounced(alarm=name, raised_at=moment):
             return lambda: parts.alarms.note_announced(name, moment)
         case commands.AdoptConfig(law=law, changed=changed):
-            edited = Strategy(setup, parts.law_after(law)) if law else None
+            edited = (Strategy(setup, parts.law_after(law)), parts.plan_after(law)) if law else None
             return lambda: _adopt_config(parts, edited, changed)
         case commands.StandBy(stop=stop):
             return lambda: _stand_by(parts, stop)
 
 
-def _check_against_programme(parts: Parts, law: AnyLaw) -> None:
-    if (plan := parts.programme.plan) and parts.programme.status == "running":
-        same = (law.kind, law.signal) == (parts.law.kind, parts.law.signal)
-        if not same or programmed_value(law, plan) != programmed_value(parts.law, plan):
-            raise ValueError(f"a programme is moving the {plan.target}: pause or end it first")
-        check_plan(parts.setup, law, plan)
+def _check_mode(parts: Parts, command: SetMode) -> SetMode:
+    """Return it with the output that it comes to with the present batch."""
+    feed = parts.feed
+    output = feed.scale.feed(command.typed) if command.typed else command.output
+    if command.mode == "stop" and not output:
+        return SetMode(mode="stop")
+    if output is not None and command.mode != "manual":
+        raise ValueError("an output goes with the mode manual only")
+    # A limit that was converted from other units may be off in its last digit.
+    low, high = feed.limits.low, feed.limits.high
+    if output is not None and not low * (1 - 1e-9) <= output <= high * (1 + 1e-9):
+        raise ValueError(f"the output must be from {feed.measure.write(low, high)}")
+    return command.model_copy(update={"output": output})
 
 
-def _check_dose(parts: Parts, command: commands.ConfirmDose) -> Doser:
+def _check_law(parts: Parts, law: AnyLaw, typed: Amount | None) -> None:
+    was, key = parts.law, law.feed_key
+    plan = typed or Amount(number=getattr(law.settings, key)) if key else None
+    is_same_plan = key is None or (
+        (key, getattr(law.settings, key), typed)
+        == (was.feed_key, getattr(was.settings, key, None), parts.feed.plan)
+    )
+    if plan and not is_same_plan:
+        parts.feed.check_plan(plan)
+    if (programme := parts.programme.plan) and parts.programme.status == "running":
+        is_same = is_same_plan and (law.kind, law.signal) == (was.kind, was.signal)
+        if not is_same or programmed_value(law, programme) != programmed_value(was, programme):
+            raise ValueError(f"a programme is moving the {programme.target}: pause or end it first")
+        check_plan(parts.setup, law, programme, None)
+
+
+def _check_dose(parts: Parts, number: int | None, amount: float | None) -> Doser:
     doser, dosing = parts.doser, parts.setup.dosing
     if not (doser and dosing and dosing.by == "hand"):
         raise ValueError('this reactor is not fed with dosing.by = "hand"')
     if doser.status not in ("due", "given"):
         raise ValueError("no dose is due")
-    if command.number not in (None, doser.number):
-        raise ValueError(f"the present dose is number {doser.number}, not {command.number}")
-    if (command.amount or 0.0) > (most := 3 * parts.setup.limits.high * doser.interval):
+    if number not in (None, doser.number):
+        raise ValueError(f"the present dose is number {doser.number}, not {number}")
+    if (amount or 0.0) > (most := 3 * parts.feed.limits.high * doser.interval):
         raise ValueError(f"a dose cannot be more than {dosing.describe(most)}")
     return doser
 
 
 def _check_batch(parts: Parts, command: commands.SetBatch) -> None:
-    known = {part.name: part for part in parts.setup.feedstock.parts}
+    known = {part.name: part for part in parts.setup.feedstock}
     if command.part not in known:
         raise ValueError(f"the feedstock has no such part; {suggest(command.part, known)}")
     for key in ("vs", "cod"):
@@ -104,10 +123,12 @@ def _check_batch(parts: Parts, command: commands.SetBatch) -> None:
 
 def _set_batch(parts: Parts, part: str, values: dict[str, float]) -> None:
     """The feed follows at once, and not only from the law's next step."""
-    was = parts.loading.strength(parts.setup.feedstock.basis)
-    parts.loading.enter(part, values)
-    if parts.drive.demand:
-        parts.drive.demand *= was / parts.loading.strength(parts.setup.feedstock.basis)
+    feed, drive, was = parts.feed, parts.drive, parts.feed.law_strength
+    feed.enter_batch(part, values)
+    if drive.demand:
+        drive.demand *= was / feed.law_strength
+    if feed.manual:
+        drive.manual = feed.scale.feed(feed.manual)
 
 
 def _steer(parts: Parts, change: Callable[[], None]) -> None:
@@ -138,16 +159,17 @@ def _check_sample(parts: Parts, command: commands.EnterSample) -> None:
 
 def _set_mode(parts: Parts, command: SetMode) -> None:
     if command.output is not None or parts.supervisor.mode != command.mode:
-        parts.drive.manual = command.output
+        parts.drive.manual, parts.feed.manual = command.output, command.typed
     parts.supervisor.choose(command.mode)
     parts.guard.reset_restart()
 
 
-def _set_strategy(parts: Parts, strategy: Strategy, retuned: bool) -> None:
+def _set_strategy(parts: Parts, strategy: Strategy, plan: Amount | None, retuned: bool) -> None:
     strategy.inherit(parts.strategy.save())
     for kind in parts.strategy.observers.keys() - strategy.observers.keys():
         parts.alarms.clear_unless(f"{kind}.", {})
     parts.strategy = strategy
+    parts.set_plan(plan)
     if retuned:
         strategy.fault = None
         parts.ask_law_again()
@@ -162,9 +184,11 @@ def _set_alarm(parts: Parts, command: commands.SetAlarm) -> None:
     parts.alarms.set(command.alarm, command.message, command.severity)
 
 
-def _adopt_config(parts: Parts, strategy: Strategy | None, changed: frozenset[str]) -> None:
-    if strategy:
-        _set_strategy(parts, strategy, retuned=True)
+def _adopt_config(
+    parts: Parts, law: tuple[Strategy, Amount | None] | None, changed: frozenset[str]
+) -> None:
+    if law:
+        _set_strategy(parts, *law, retuned=True)
     parts.relearn(changed)
 
 

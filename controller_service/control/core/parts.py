@@ -7,13 +7,15 @@ from controller_service.control import snapshot
 from controller_service.control.alarms.annunciator import Annunciator
 from controller_service.control.alarms.levels import LevelAlarm
 from controller_service.control.alarms.listing import Alarm, Alarms, Recent, Shelf
-from controller_service.control.commands import SetLaw, SetSetpoint
+from controller_service.control.commands import SetLaw, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw
 from controller_service.control.core.supervisor import Supervisor
 from controller_service.control.core.timebase import Timebase
-from controller_service.control.core.upgrade import VERSION, upgrade
+from controller_service.control.core.upgrade import AS_CONFIG, VERSION, upgrade, with_units
+from controller_service.control.feeding.amounts import Amount, amount_from
 from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
+from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.feedstock import Loading
 from controller_service.control.feeding.guard import HEALTHY_PH, Guard
 from controller_service.control.feeding.programme import Programme
@@ -44,6 +46,7 @@ class Parts:
             name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
         }
         self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
+        self.feed = Feed(setup, setup.typed_law.get(self.law.main_feed_key() or ""))
         self.task: Task | None = None
         """The step that has begun, and has no answer yet."""
         self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
@@ -51,15 +54,15 @@ class Parts:
         self.ramp = Ramp(
             setup.ramp, max(self.signals.manual.values(), default=0.0), setup.context.dose_window
         )
-        self.drive = Drive(setup.limits, self.guard, self.ramp, setup.context.period)
+        self.drive = Drive(self.feed, self.guard, self.ramp, setup.context.period)
         self.alarms = Alarms()
         self._level_alarms = {f"level.{name}" for name in self.levels}
         dosing, period = setup.dosing, setup.context.period
         self.doser = Doser(dosing, self.alarms, self.time, period) if dosing else None
         self.means = Means(setup.context.dose_window)
-        self.loading = Loading(setup.feedstock)
+        self.loading = Loading()
         self.programme = Programme()
-        self.programme.configure(setup.programme)
+        self.programme.configure(setup.programme, setup.scale)
         self.annunciator = Annunciator(
             _setup=setup,
             _alarms=self.alarms,
@@ -77,12 +80,24 @@ class Parts:
     def law(self) -> AnyLaw:
         return self.strategy.law
 
+    @property
+    def plan(self) -> float | None:
+        """The feed that the law's plan gives with the present batch, if it has one."""
+        law = self.strategy.law
+        if law.feed_key is None:
+            return None
+        return float(getattr(law.settings, law.feed_key)) / self.feed.law_strength
+
     def planned_feed(self, otherwise: float) -> float:
-        """Return the feed that the law's plan gives, if it has one and is in charge."""
-        if self.law.feed_key is None or self.supervisor.mode == "manual":
-            return otherwise
-        plan: float = getattr(self.law.settings, self.law.feed_key)
-        return plan / self.loading.strength(self.setup.feedstock.basis)
+        """Return that feed, if the law has a plan and is in charge."""
+        plan = self.plan
+        return otherwise if plan is None or self.supervisor.mode == "manual" else plan
+
+    def set_plan(self, plan: Amount | None) -> None:
+        """Note what the law's plan was typed as. Another unit may count its feeds otherwise."""
+        was, self.feed.plan = self.feed.law_strength, plan if plan and plan.unit else None
+        if self.feed.law_strength != was:
+            self.law.rescale(self.feed.law_strength / was)
 
     def ask_law_again(self) -> None:
         """Make the law step at the next scan. A step that has begun is out of date."""
@@ -92,11 +107,35 @@ class Parts:
             self.strategy.skip_law()
 
     @blaming_plugins()
-    def law_after(self, command: SetSetpoint | SetLaw) -> AnyLaw:
+    def law_after(self, command: SetSetpoint | SetLaw | SetPlan) -> AnyLaw:
         """Return the law as this command would leave it, or raise `ValueError`."""
+        law, plan = self.law, self.plan_after(command)
+        if isinstance(command, SetSetpoint):
+            return build_law(self.setup, law.kind, law.with_setpoint(command.value))
         if isinstance(command, SetLaw):
-            return build_law(self.setup, command.kind, command.parameters)
-        return build_law(self.setup, self.law.kind, self.law.with_setpoint(command.value))
+            kind, parameters, typed = command.kind, command.parameters, command.typed
+        elif law.feed_key:
+            kind, parameters, typed = (
+                law.kind,
+                law.settings.model_dump(),
+                {law.feed_key: command.plan},
+            )
+        else:
+            raise ValueError(f"the law {law.kind} has no plan: change its set-point")
+        feeds = {key: self.feed.for_law(amount, plan) for key, amount in typed.items()}
+        return build_law(self.setup, kind, parameters | feeds)
+
+    def plan_after(self, command: SetSetpoint | SetLaw | SetPlan) -> Amount | None:
+        """Return the law's plan as typed. One whose number is left as it is keeps its unit."""
+        if isinstance(command, SetPlan):
+            return command.plan
+        if isinstance(command, SetSetpoint):
+            return self.feed.plan
+        known = self.setup.catalogue.laws.get(command.kind)
+        key = (known.main_feed_key() if known else None) or ""
+        present = getattr(self.law.settings, self.law.main_feed_key() or "", None)
+        is_kept = key and command.parameters.get(key) == present
+        return command.typed.get(key) or (self.feed.plan if is_kept else None)
 
     def relearn(self, changed: Set[str]) -> None:
         """Forget what was learned from signals, or a pump, that no longer read as they did."""
@@ -119,6 +158,7 @@ class Parts:
         """Forget the last feed, which may have been another pump's."""
         for part in filter(None, (self.drive, self.ramp, self.pump, self.doser)):
             snapshot.load_into(part, {})
+        self.feed.manual = None
         self.supervisor.handle(self.supervisor.mode)
         self.relearn({PUMP})
 
@@ -142,6 +182,7 @@ class Parts:
         return {
             "version": VERSION,
             **self.strategy.save(),
+            "feed": self.feed.save(),
             "task": self.task and self.task.save(),
             **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
@@ -157,7 +198,14 @@ class Parts:
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Take up a saved state. Raise `ValueError` if its law does not fit this reactor."""
         saved = upgrade(saved)
-        law = build_law(self.setup, saved["law"]["kind"], saved["law"]["parameters"])
+        if saved["feed"]["plan"] == AS_CONFIG:
+            saved = with_units(saved, self.setup)
+        kind, parameters = saved["law"]["kind"], saved["law"]["parameters"]
+        known, plan = self.setup.catalogue.laws.get(kind), amount_from(saved["feed"]["plan"])
+        if plan and known and (key := known.main_feed_key()):
+            parameters = parameters | {key: self.setup.scale.feed(plan)}  # it may have been edited
+        law = build_law(self.setup, kind, parameters)
+        self.feed.restore(saved["feed"])
         self.strategy = Strategy(self.setup, law)
         self.strategy.inherit(saved)
         self.task = saved["task"] and Task.load(saved["task"])
@@ -176,8 +224,9 @@ class Parts:
             snapshot.load_into(self.doser, saved["doser"])
         for name, counter in self.signals.counters.items():
             snapshot.load_into(counter, saved["counters"].get(name, {}))
-        self.loading.check_config()
-        self.programme.configure(self.setup.programme)
+        if self.feed.manual:
+            self.drive.manual = self.feed.scale.feed(self.feed.manual)
+        self.programme.configure(self.setup.programme, self.setup.scale)
         # The config may have lost a signal, an alarm or an observer since.
         self.alarms.clear_unless("signal.", self.signals.states)
         self.alarms.clear_unless("sample.", self.signals.manual)

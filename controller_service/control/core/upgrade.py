@@ -1,9 +1,14 @@
 """Brings a controller's state, as an earlier release saved it, up to date."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
-VERSION = 6
+from controller_service.control.settings import ControllerSetup
+
+VERSION = 7
+AS_CONFIG = "as the config"
+"""In place of a plan from before version 7, which kept no unit."""
 
 _RENAMED_IN_2 = {
     "supervisor": {"blind_for": "signal_fault_for"},
@@ -19,9 +24,9 @@ def upgrade(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     version = saved.get("version", 1)
     if version > VERSION:
         raise ValueError("this state was saved by a newer release")
-    for step in (_from_1, _from_2, _from_3, _from_4, _from_5)[version - 1 :]:
+    for step in (_from_1, _from_2, _from_3, _from_4, _from_5, _from_6)[version - 1 :]:
         saved = step(saved)
-    return saved
+    return {**saved, "version": VERSION}
 
 
 def _from_1(saved: Mapping[str, Any]) -> dict[str, Any]:
@@ -65,3 +70,47 @@ def _from_4(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 def _from_5(saved: Mapping[str, Any]) -> dict[str, Any]:
     return {**saved, "shelved": {}}
+
+
+def _from_6(saved: Mapping[str, Any]) -> dict[str, Any]:
+    law, loading, programme = saved["law"], saved["loading"], {**saved["programme"]}
+    feed = {
+        "plan": AS_CONFIG,
+        "manual": None,
+        "batch": loading.get("batch", {}),
+        "configured": loading.get("configured", []),
+    }
+    if law["kind"] == "planned":
+        law = {**law, "state": {**law["state"], "tolerated_feed": law["state"].get("borne")}}
+    if programme.get("ramps_from") is not None:
+        programme["ramps_from"] = {"number": programme["ramps_from"]}
+    return {**saved, "law": law, "feed": feed, "programme": programme}
+
+
+def with_units(saved: Mapping[str, Any], setup: ControllerSetup) -> dict[str, Any]:
+    """Give units to the plan and the programme of a state from before version 7.
+
+    What equals the config's was typed there. Anything else stayed true in VS or COD if the config's
+    plan was written in these, and so goes on doing that.
+    """
+    law = setup.catalogue.laws.get(saved["law"]["kind"], setup.catalogue.laws[setup.law])
+    own = setup.typed_law.get(setup.catalogue.laws[setup.law].main_feed_key() or "")
+    steps = setup.programme.steps if setup.programme else ()
+    written = list(filter(None, [own, *(step.typed for step in steps)]))
+    example = next((amount for amount in written if amount.basis), None)
+
+    def typed(value: Any) -> dict[str, Any] | None:
+        if not isinstance(value, float):
+            return None
+        equal = (a for a in written if math.isclose(setup.scale.feed(a), value, rel_tol=1e-9))
+        amount = next(equal, example and setup.scale.in_unit_of(example, value))
+        return amount.model_dump() if amount else None
+
+    programme = {**saved["programme"]}
+    if (plan := programme.get("saved_plan")) and plan["target"] == "feed":
+        with_typed = [{**step, "typed": typed(step["value"])} for step in plan["steps"]]
+        programme["saved_plan"] = {**plan, "steps": with_typed}
+        if first := programme["ramps_from"]:
+            programme["ramps_from"] = typed(first["number"]) or first
+    feed = {**saved["feed"], "plan": typed(saved["law"]["parameters"].get(law.main_feed_key()))}
+    return {**saved, "feed": feed, "programme": programme}

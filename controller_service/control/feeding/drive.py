@@ -6,8 +6,8 @@ from typing import Literal
 
 from controller_service.control.component import AnyLaw
 from controller_service.control.core.supervisor import Checks, State
+from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.guard import Guard
-from controller_service.control.feeding.limits import Limits
 from controller_service.control.feeding.ramp import Ramp
 from controller_service.control.numerics import clip
 
@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 class Drive:
     """Computes the output in every state, and keeps each change of owner free of bumps."""
 
-    _limits: Limits
+    _feed: Feed
     _guard: Guard
     _ramp: Ramp
     _period: float
@@ -45,18 +45,18 @@ class Drive:
 
     def rejoin(self, feed: float, long_outage: bool) -> bool:
         """Go on from where the pump stands after an outage. Return whether it has moved."""
-        if self.output is not None and abs(feed - self.output) <= 1e-6 * self._limits.high:
+        if self.output is not None and abs(feed - self.output) <= 1e-6 * self._feed.limits.high:
             return False
         # After a moment at its fallback the pump goes back to our feed, within the rate limit.
         # After longer, or from anywhere else, our feed is out of date.
-        if long_outage or self._limits.is_running(feed):
+        if long_outage or self._feed.limits.is_running(feed):
             self.wanted = feed
         self.output = feed
         return True
 
     def begin_transfer(self, demand: float, days: float) -> None:
         """Bridge the step from the present feed to the demand, by an offset that fades."""
-        self.offset = self.wanted - self._limits.within(demand) if days else 0.0
+        self.offset = self.wanted - self._feed.limits.within(demand) if days else 0.0
         self.transfer_left = days
 
     def fade(self, dt: float) -> None:
@@ -69,9 +69,9 @@ class Drive:
 
     def useful_demands(self, checks: Checks, dt: float) -> tuple[float, float]:
         """Return the least and the greatest demand that the pump would follow by the next step."""
-        low, high = self._limits.reach(self.output or 0.0, max(dt, self._period))
+        low, high = self._feed.limits.reach(self.output or 0.0, max(dt, self._period))
         if checks.guard_factor < 1.0:
-            low, high = self._limits.low, self.wanted
+            low, high = self._feed.limits.low, self.wanted
         for ceiling in (self._ramp.ceiling, self.before_doubt):
             if ceiling is not None:
                 low, high = min(low, ceiling), min(high, ceiling)
@@ -87,7 +87,10 @@ class Drive:
 
     def fail_safe(self, tripped: bool, checks: Checks) -> float:
         """Return the output in failsafe, which passes the rate limit."""
-        limits, last = self._limits, self._limits.safe if self.output is None else self.output
+        limits, last = (
+            self._feed.limits,
+            self._feed.limits.safe if self.output is None else self.output,
+        )
         if tripped:
             feed = limits.tripped(min(last, limits.trip * checks.guard_factor))
         else:
@@ -104,7 +107,7 @@ class Drive:
         self, state: State, checks: Checks, law: AnyLaw, values: Mapping[str, float], dt: float
     ) -> float:
         """Return the output in any other state."""
-        limits, factor = self._limits, checks.guard_factor
+        limits, factor = self._feed.limits, checks.guard_factor
         last = limits.safe if self.output is None else self.output
         self.limit = None
         if state == "manual":
@@ -148,7 +151,7 @@ class Drive:
 
     def _transferred(self, demand: float, state: State) -> float:
         """Return the demand within the pump's range, plus what is left of the transfer."""
-        limits = self._limits
+        limits = self._feed.limits
         # A law that does not wind up rests on the limit itself, give or take a rounding.
         if demand >= limits.high - _ROUNDING:
             demand, self.limit = min(demand, limits.high), "max"

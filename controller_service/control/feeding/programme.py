@@ -1,11 +1,13 @@
 """A timetable of steps and ramps for a law's feed or set-point."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pydantic import Field
 
+from controller_service.control.feeding.amounts import Amount, Scale, amount_from
 from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.parameters import Parameters
 
@@ -25,6 +27,8 @@ class Step(Parameters):
     """It begins once the step before has held long enough, and its own time has come."""
 
     value: float
+    typed: Amount | None = None
+    """A feed as it was typed. `value` is then that with the config's batch."""
     day: float | None = None
     """From the programme's start."""
     date: float | None = None
@@ -35,6 +39,19 @@ class Step(Parameters):
     until_steady: bool = False
     weekly: tuple[float, ...] = ()
     """Or it begins at these times in every week, in days from Monday's midnight."""
+
+    @property
+    def amount(self) -> Amount:
+        return self.typed or Amount(number=self.value)
+
+    def same_as(self, other: "Step") -> bool:
+        """Compare them as typed; or if either has no unit, up to rounding."""
+        if self.typed and other.typed:
+            same_value = self.typed.same_as(other.typed)
+        else:
+            same_value = math.isclose(self.value, other.value, rel_tol=1e-9)
+        others = {"value", "typed"}
+        return same_value and self.model_dump(exclude=others) == other.model_dump(exclude=others)
 
 
 class Plan(Parameters):
@@ -48,6 +65,15 @@ class Plan(Parameters):
     @property
     def is_weekly(self) -> bool:
         return all(step.weekly for step in self.steps)
+
+    def same_as(self, other: "Plan") -> bool:
+        has_shape = (self.target, len(self.steps)) == (other.target, len(other.steps))
+        return has_shape and all(map(Step.same_as, self.steps, other.steps))
+
+    def at_scale(self, scale: Scale) -> "Plan":
+        """Return it with each value worked out anew from what was typed, or raise `ValueError`."""
+        steps = (step.model_copy(update={"value": scale.feed(step.amount)}) for step in self.steps)
+        return self.model_copy(update={"steps": tuple(steps)})
 
     def week_from(self, local: float) -> list[tuple[float, int]]:
         """Return each step's start in the week from this local time, and its index.
@@ -102,7 +128,8 @@ class Programme:
     in_step: float = 0.0
     volumes: float = 0.0
     """Reactor volumes fed since the step's ramp ended."""
-    ramps_from: float | None = None
+    ramps_from: dict[str, Any] | None = None
+    """The amount that the present step found."""
     waits_for: str = ""
     started_from: float | None = None
     """The value when the law first had the pump. Its days count from then."""
@@ -112,14 +139,21 @@ class Programme:
     def plan(self) -> Plan | None:
         return self._plan
 
-    def configure(self, plan: Plan | None) -> None:
+    def configure(self, plan: Plan | None, scale: Scale) -> None:
         """Take up the stored plan; or the config's, and start it, if that has been edited."""
-        self._plan = Plan.model_validate(self.saved_plan) if self.saved_plan else None
-        now = plan and plan.model_dump(mode="json")
-        if _differ(now, self.configured):
+        try:
+            self._plan = (
+                Plan.model_validate(self.saved_plan).at_scale(scale) if self.saved_plan else None
+            )
+            scale.feed(amount_from(self.ramps_from) or Amount(number=0))
+        except ValueError:  # the config has lost what a unit needs
+            self.load(None)
+        self.saved_plan = self._plan.model_dump(mode="json") if self._plan else None
+        was = Plan.model_validate(self.configured) if self.configured else None
+        if not (plan.same_as(was) if plan and was else plan is was):
             self.load(plan)
             self.status = "running" if self.status == "ready" else self.status
-        self.configured = now or None
+        self.configured = plan.model_dump(mode="json") if plan else None
 
     def load(self, plan: Plan | None, index: int | None = None) -> None:
         """Replace the plan. One that is under way keeps its place, or goes to the step `index`."""
@@ -155,20 +189,26 @@ class Programme:
             self.elapsed += days
 
     def advance(
-        self, present: float, feed: float, dt: float, date: float | None, is_steady: bool
-    ) -> float:
+        self,
+        present: Amount,
+        scale: Scale,
+        feed: float,
+        dt: float,
+        date: float | None,
+        is_steady: bool,
+    ) -> Amount:
         """Go on by `dt` days under the law. Return the value, which is now at `present`."""
         assert self._plan is not None
         steps = self._plan.steps
         if self.started_from is None:
-            self.started_from = present
+            self.started_from = scale.feed(present)
         if date is None:
             date = (self._plan.origin or 0.0) + self.elapsed * 86400
         if self.index >= 0:
             self.volumes += feed * dt * (self.in_step >= steps[self.index].ramp - 1e-9)
             self.in_step += dt
         while True:
-            present = self._value(steps, present)
+            present = self._value(steps, present, scale)
             self.waits_for = self._hold(steps, is_steady) or self._wait(steps, date)
             if self.waits_for:
                 return present
@@ -177,14 +217,14 @@ class Programme:
                 return present
             self.index, self.in_step, self.volumes, self.ramps_from = self.index + 1, 0.0, 0.0, None
 
-    def follow_week(self, present: float, local: float) -> float:
+    def follow_week(self, present: Amount, scale: Scale, local: float) -> Amount:
         """Return the value of a weekly plan at this local time."""
         assert self._plan is not None
         if self.started_from is None:
-            self.started_from = present
+            self.started_from = scale.feed(present)
         (_, self.index), (left, following), *_ = self._plan.week_from(local)
         self.waits_for = f"step {following + 1}, which is due in {24 * left:.3g} h"
-        return self._plan.steps[self.index].value
+        return self._plan.steps[self.index].amount
 
     def ahead(self, present: float, feed: float, date: float | None) -> list[list[float]]:
         """Return the outline of what is left of a plan that is not weekly, from now."""
@@ -206,14 +246,15 @@ class Programme:
         rest = self._plan.model_copy(update={"steps": steps})
         return rest.outline(present, feed, date or (rest.origin or 0.0) + self.elapsed * 86400)
 
-    def _value(self, steps: Sequence[Step], present: float) -> float:
+    def _value(self, steps: Sequence[Step], present: Amount, scale: Scale) -> Amount:
         if self.index < 0:
             return present
         step = steps[self.index]
-        first = self.ramps_from = present if self.ramps_from is None else self.ramps_from
+        self.ramps_from = self.ramps_from or present.model_dump()
         if self.in_step >= step.ramp - 1e-9:
-            return step.value
-        return first + (step.value - first) * self.in_step / step.ramp
+            return step.amount
+        first, last = scale.feed(Amount.model_validate(self.ramps_from)), scale.feed(step.amount)
+        return scale.in_unit_of(step.amount, first + (last - first) * self.in_step / step.ramp)
 
     def _hold(self, steps: Sequence[Step], is_steady: bool) -> str:
         if self.index < 0:
@@ -236,14 +277,3 @@ class Programme:
         step = steps[self.index + 1]
         left = max((step.day or 0.0) - self.elapsed, ((step.date or date) - date) / 86400)
         return f"step {self.index + 2}, which is due in {left:.3g} d" if left > 1e-9 else ""
-
-
-def _differ(one: object, other: object) -> bool:
-    """Tell whether two plans differ by more than rounding, as after a change of volume."""
-    if isinstance(one, dict) and isinstance(other, dict):
-        return any(_differ(value, other.get(key, value)) for key, value in one.items())
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) != len(other) or any(map(_differ, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return abs(one - other) > 1e-12 * abs(one)
-    return one != other

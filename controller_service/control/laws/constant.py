@@ -20,6 +20,7 @@ class Constant(Law[ConstantSettings, Stateless]):
     actuators = ("1/d", "g/L")
     needs = ()
     feed_key = "output"
+    never_above_plan = True
 
     def step(self, sample: Sample) -> float:
         return self.settings.output

@@ -20,8 +20,8 @@ _RETURN, _START_UP, _BLIND = 0.2, 0.15, 0.07
 _NO_GROWTH = 1.5
 """The strain at which the feed stops growing."""
 _LEAST_RETURN, _LEAST_START = 0.3, 0.1
-"""Of the plan. A smaller feed grows as fast as this one."""
-_GIVES_WAY = 2.0
+"""Below these fractions of the plan, the feed rises linearly."""
+_CUTBACK_TIME_CONSTANT = 2.0
 """Days in which what the digester is taken to bear comes down to a feed that has been cut."""
 _LAB_LASTS = 7.0
 """Days for which a lab result alone lets the feed grow."""
@@ -39,17 +39,17 @@ class PlannedSettings(Parameters):
 
 @dataclass(slots=True)
 class PlannedState(Acids):
-    borne: float | None = None
+    tolerated_feed: float | None = None
     """The feed that the digester is taken to bear. None: the whole plan."""
     started_from: float | None = None
     demand: float | None = None
 
 
 class Planned(Law[PlannedSettings, PlannedState]):
-    """D = min(plan, borne) * share.
+    """D = min(plan, tolerated) * share.
 
     The share falls from 1 to 0 as the acid goes from one to three times what the digester has room
-    for. `borne` follows a cut downwards, and grows again as biomass does: by a fraction a day.
+    for. `tolerated` follows a cut downwards, and grows again as biomass does: by a fraction a day.
     """
 
     kind = "planned"
@@ -58,6 +58,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
     needs = ()
     feed_key = "feed"
     keeps_to_plan = True
+    never_above_plan = True
 
     @property
     def watches(self) -> tuple[str, ...]:
@@ -66,27 +67,32 @@ class Planned(Law[PlannedSettings, PlannedState]):
     def step(self, sample: Sample) -> float:
         state, plan, start = self.state, self.settings.feed, self.settings.start
         if start is not None and start != state.started_from:
-            state.borne, state.is_starting = start, True
+            state.tolerated_feed, state.is_starting = start, True
         state.started_from = start
         state.take(sample)
         share = self.share()
-        borne = plan if state.borne is None else min(state.borne, plan)
+        tolerated = plan if state.tolerated_feed is None else min(state.tolerated_feed, plan)
         if sample.in_control:
-            borne = follow(borne, borne * share, sample.dt, _GIVES_WAY)
-        if sample.in_control and borne * share <= sample.high * (1 + 1e-9):
+            tolerated = follow(tolerated, tolerated * share, sample.dt, _CUTBACK_TIME_CONSTANT)
+        if sample.in_control and tolerated * share <= sample.high * (1 + 1e-9):
             least = plan * (_LEAST_START if state.is_starting else _LEAST_RETURN)
-            borne += max(borne, least) * math.expm1(self._growth() * sample.dt)
-        if borne < plan:
-            state.borne = borne
+            tolerated += max(tolerated, least) * math.expm1(self._growth() * sample.dt)
+        if tolerated < plan:
+            state.tolerated_feed = tolerated
         elif plan:  # a pause in the plan proves nothing
-            state.borne, state.is_starting = None, False
-        state.demand = min(borne, plan) * share
+            state.tolerated_feed, state.is_starting = None, False
+        state.demand = min(tolerated, plan) * share
         return state.demand
 
     def align(self, sample: Sample, output: float) -> None:
         """Knowing nothing of the digester yet, it goes on from the feed that it finds."""
         if self.state.demand is None:
-            self.state.borne, self.state.started_from = output, self.settings.start
+            self.state.tolerated_feed, self.state.started_from = output, self.settings.start
+
+    def rescale(self, factor: float) -> None:
+        state = self.state
+        state.tolerated_feed = state.tolerated_feed and state.tolerated_feed * factor
+        state.demand = state.demand and state.demand * factor
 
     def share(self) -> float:
         """Return the share of the feed that the signs of souring leave."""
@@ -153,7 +159,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
         if expected and state.gas is not None and abs(off := state.gas / expected - 1) >= 0.1:
             if off < 0:
                 signs.append(f"methane is {-100 * off:.0f} % below what this feed should give")
-            elif not signs and (state.borne or math.inf) > self.settings.feed / 2:
+            elif not signs and (state.tolerated_feed or math.inf) > self.settings.feed / 2:
                 signs.append(f"methane is {100 * off:.0f} % above what this feed should give")
         if state.ph is not None and self._share_by_ph() < 1:
             when = " after a dose" if state.dip >= 0.05 else ""

@@ -6,10 +6,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from controller_service.control.component import AnyLaw, AnyObserver, Component
+from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.programme import Plan
 from controller_service.control.parameters import Parameters
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.signals.readings import PUMP
 from controller_service.control.spelling import suggest
 from controller_service.control.stepping.user_code import blaming_plugins
 
@@ -77,14 +77,13 @@ def programmed_settings(law: AnyLaw, plan: Plan, value: float) -> dict[str, Any]
     return {**law.settings.model_dump(), law.feed_key or "": value}
 
 
-def check_plan(setup: ControllerSetup, law: AnyLaw, plan: Plan) -> None:
-    """Raise `ValueError` unless this law can follow every step."""
+def check_plan(setup: ControllerSetup, law: AnyLaw, plan: Plan, feed: Feed | None) -> None:
+    """Raise `ValueError` unless this law, and the pump of this feed, can follow every step."""
     programmed_value(law, plan)
     for number, step in enumerate(plan.steps, 1):
         try:
-            if plan.target == "feed" and step.value > setup.limits.high * (1 + 1e-9):
-                most = setup.context.describe(PUMP, setup.limits.high)
-                raise ValueError(f"its feed is more than the pump's max, {most}")
+            if plan.target == "feed" and feed:
+                feed.check_plan(step.amount, "its feed")
             if plan.target == "feed" and step.retention_times and not step.value:
                 raise ValueError("with no feed, no retention time ever passes")
             if step.until_steady and "methane" not in setup.signals:

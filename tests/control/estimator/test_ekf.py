@@ -254,9 +254,9 @@ def test_a_restart_from_json_changes_nothing():
         assert "np." not in repr(restarted.save())
         restarted = reactor.controller()
         restarted.restore(saved)
-        for name, estimate in kept.strategy.estimates["ekf"].items():
+        for name, estimate in kept.view.estimates["ekf"].items():
             # The loop's own dt is a difference of sums, and off in its last digit.
-            assert restarted.strategy.estimates["ekf"][name].value == pytest.approx(estimate.value)
+            assert restarted.view.estimates["ekf"][name].value == pytest.approx(estimate.value)
     assert restarted.alarms.listed["ekf.souring"].active
 
 

@@ -1,0 +1,120 @@
+"""One feed of a reactor: what has been asked of it, and what that is with the present batch."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from controller_service.control.feeding.amounts import Amount, Basis, Scale, amount_from
+from controller_service.control.feeding.feedstock import Part, contents_of
+from controller_service.control.feeding.limits import Limits
+from controller_service.control.numerics import clip
+from controller_service.control.settings import ControllerSetup
+from controller_service.control.wording import Measure
+
+
+class Feed:
+    """Keeps the plan and the manual feed as they were typed, and follows the batch.
+
+    A law counts its feeds as they would be with the config's batch. While its plan is in VS or COD,
+    they are `law_strength` times the pump's, so that a new batch leaves all that it has learned.
+    """
+
+    def __init__(self, setup: ControllerSetup, plan: Amount | None) -> None:
+        self._setup = setup
+        self.plan = plan
+        """The law's planned or usual feed. None if it has none, or that came without a unit."""
+        self.manual: Amount | None = None
+        self._entered: dict[str, dict[str, float]] = {}
+        """By part, what has been entered in place of the config's vs or cod."""
+        self.parts: tuple[Part, ...] = setup.feedstock
+        self.scale: Scale = setup.scale
+        self.limits: Limits = setup.limits
+
+    def enter_batch(self, part: str, values: Mapping[str, float]) -> None:
+        self._entered[part] = {**self._entered.get(part, {}), **values}
+        self._follow_batch()
+
+    def _follow_batch(self) -> None:
+        setup = self._setup
+        self.parts = tuple(
+            Part(**{**part._asdict(), **self._entered.get(part.name, {})})
+            for part in setup.feedstock
+        )
+        self.scale = replace(setup.scale, contents=contents_of(self.parts))
+        self.limits = self._limits() if self._entered else setup.limits
+
+    def _limits(self) -> Limits:
+        """A limit in VS or COD moves with the batch, but not past what the pump can deliver."""
+        setup, typed = self._setup, self._setup.typed_limits
+        now = replace(setup.limits, **{key: self.scale.feed(each) for key, each in typed.items()})
+        flow = (setup.dosing and setup.dosing.flow) or setup.scale.full_flow or math.inf
+        high = min(now.high, max(flow, setup.limits.high))
+        low = min(now.low, high)
+        safe, trip = (feed and clip(feed, low, high) for feed in (now.safe, now.trip))
+        return Limits(low, high, safe, now.rate, trip)
+
+    @property
+    def has_batch(self) -> bool:
+        """Whether a batch other than the config's has been entered."""
+        return bool(self._entered)
+
+    def strength(self, basis: Basis | None) -> float:
+        """Return the batch's VS or COD over the config's."""
+        if not (self._entered and basis):
+            return 1.0
+        key = f"g{basis.upper()}"
+        return self.scale.contents.get(key, 1.0) / self._setup.scale.contents.get(key, 1.0)
+
+    @property
+    def law_strength(self) -> float:
+        return self.strength(self.plan.basis) if self.plan else 1.0
+
+    @property
+    def load_strength(self) -> float:
+        """The batch's strength in what the load is counted in: the plan's basis, or else VS."""
+        basis = self.plan.basis if self.plan else None
+        return self.strength(basis or ("vs" if "gVS" in self.scale.contents else "cod"))
+
+    def for_law(self, amount: Amount, plan: Amount | None) -> float:
+        """Return an amount as a law with this plan counts it."""
+        basis = plan.basis if plan else None
+        if amount.basis == basis:
+            return self._setup.scale.feed(amount)
+        return self.scale.feed(amount) * self.strength(basis)
+
+    def check_plan(self, amount: Amount, what: str = "the plan") -> None:
+        """Raise `ValueError` if the pump cannot feed it."""
+        if self.scale.feed(amount) > self.limits.high * (1 + 1e-9):
+            most = self.measure.write(self.limits.high)
+            raise ValueError(f"{what} is more than the pump's max, {most}")
+
+    @property
+    def measure(self) -> Measure:
+        """The pump's own unit. One of VS or COD is another flow with each batch."""
+        unit, factor = self._setup.context.measure("pump")
+        return Measure(unit, factor / self.strength(self._setup.shown_basis))
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "plan": self.plan and self.plan.model_dump(),
+            "manual": self.manual and self.manual.model_dump(),
+            "batch": {part: dict(values) for part, values in self._entered.items()},
+            "configured": [list(part) for part in self._setup.feedstock],
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """A VS or COD that has been edited in the config is the later word, and ends that batch."""
+        was = {part[0]: Part(*part) for part in saved["configured"]}
+        self._entered = {}
+        for part in self._setup.feedstock:
+            for key, value in saved["batch"].get(part.name, {}).items():
+                if getattr(was.get(part.name), key, None) == getattr(part, key):
+                    self._entered.setdefault(part.name, {})[key] = value
+        self._follow_batch()
+        self.plan, self.manual = amount_from(saved["plan"]), None
+        with suppress(ValueError):  # the config has lost what its unit needs
+            if manual := amount_from(saved["manual"]):
+                self.scale.feed(manual)
+                self.manual = manual
