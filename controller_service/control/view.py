@@ -32,6 +32,7 @@ class Dose(NamedTuple):
     given: float
     interval: float
     next_in: float | None
+    next_planned: float | None
     fed_today: float
     planned_today: float
     fed_total: float
@@ -191,12 +192,16 @@ class View:
         limits, factor = self.limits, self._parts.guard.factor({})
         if self.is_tripped:
             return limits.tripped(min(self.output or 0.0, limits.trip * factor))
-        return limits.fallback(limits.safe * factor)
+        return limits.fallback(min(limits.safe * factor, self._parts.most_feed))
 
     @property
     def dose(self) -> Dose | None:
-        doser = self._parts.doser
-        return Dose(*(getattr(doser, name) for name in Dose._fields)) if doser else None
+        if (doser := self._parts.doser) is None:
+            return None
+        feed = self.manual_feed if self.mode == "manual" else self.plan
+        next_planned = feed and self.limits.within(feed) * doser.next_interval
+        kept = {name: getattr(doser, name) for name in Dose._fields if name != "next_planned"}
+        return Dose(**kept, next_planned=next_planned)
 
     @property
     def programme(self) -> Programme:

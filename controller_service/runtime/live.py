@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from contextlib import asynccontextmanager
 
+from controller_service.common.waiting import wait
 from controller_service.config import Reactor
 from controller_service.config.common import seconds
 from controller_service.config.reach import check_plan_reach, check_reach
@@ -36,6 +37,8 @@ from controller_service.store.writer import Store, StoreError
 
 logger = logging.getLogger(__name__)
 
+_SCAN_WAIT = 2.0
+"""Seconds."""
 _LINK_ALARMS = ("link", "plant_heartbeat")
 _PER_RUN_ALARMS = ("heartbeat", "overrun", "disk", "second_writer", "device")
 """A new run finds their causes anew, if they still stand."""
@@ -64,6 +67,7 @@ class LiveReactor:
         self._scanned: float | None = None
         self._commands = asyncio.Lock()
         self._stops = 0
+        self._has_scanned = asyncio.Event()
 
         resumed = resume(self.controller, reactor, store, arrival)
         self.recorder = Recorder(self.name, settings, resumed.saved, resumed.continues)
@@ -104,6 +108,7 @@ class LiveReactor:
         was_lost = controller.view.state == "connecting"
         decision = controller.step(readings, dt, when, self.worker.run)
         self.scans += 1
+        self._has_scanned.set()
         self.steps += decision.stepped
         self.revision += 1
         scan = Scan(wall, dt, readings, output=decision.output, state=decision.state)
@@ -147,6 +152,13 @@ class LiveReactor:
                 self._apply(Shelve(alarm=name))
                 self.log("shelve", f"The time on the shelf is over for the alarm {name}")
                 self._report(self.controller.take_events())
+
+    async def let_due_dose_follow(self) -> None:
+        """If a dose waits to be fed by hand, wait a moment for the scan that works it out anew."""
+        view = self.controller.view
+        if view.state != "connecting" and (dose := view.dose) and dose.status == "due":
+            self._has_scanned.clear()
+            await wait(self._has_scanned, _SCAN_WAIT)
 
     async def note(self, text: str, who: str) -> None:
         """Store an entry for the logbook, or raise `StoreError`."""

@@ -21,6 +21,7 @@ from controller_service.web import (
     logbook,
     metrics,
     page,
+    programme,
     queries,
     samples,
 )
@@ -94,7 +95,7 @@ class _App(FastAPI):
 
 
 def add_routes(app: FastAPI, demo: bool) -> None:
-    for routes in (queries, commands, samples, feeding, history, logbook, alarms):
+    for routes in (queries, commands, samples, feeding, programme, history, logbook, alarms):
         app.include_router(routes.router, prefix="/api/v1")
     if demo:
         app.include_router(commands.demo_router, prefix="/api/v1")

@@ -43,6 +43,13 @@ class SetpointChange(Change, Confirmable):
     value: Amount = Field(examples=[20, "1200 mg/L"])
 
 
+class PlanChange(Change, Confirmable):
+    """A plan that rises by more than half needs `confirm`."""
+
+    value: Amount = Field(examples=["2 gVS/L/d", "60 g/d", "20 d"])
+    """A flow, a mass a day, a loading rate or a retention time. It keeps its unit."""
+
+
 class ModeChange(Change, Confirmable):
     mode: Mode
     output: Amount | None = Field(default=None, examples=[None])
@@ -191,6 +198,8 @@ class DoseStatus(Measured):
     amount: float
     given: float
     next_in: float | None
+    next_planned: float | None
+    """The next dose by the plan, before any cut; in manual, by the manual feed."""
     fed_today: float
     planned_today: float
     """By the doses that have been due since midnight."""
@@ -290,6 +299,9 @@ class Status(Schema):
     """What keeps the output from the value asked for."""
     plan: float | None
     """The planned feed, where there is a plan."""
+    plan_as_typed: str | None
+    """The law's planned or usual feed as it was typed, if it came with a unit."""
+    manual_as_typed: str | None
     dose: DoseStatus | None
     loading: LoadingStatus | None
     programme: ProgrammeStatus | None

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from fastapi import Depends, HTTPException, Path, Request, Response
+from pydantic import BaseModel, ValidationError
 
+from controller_service.config.problems import describe
 from controller_service.config.units import unit_in
 from controller_service.control import CommandError
 from controller_service.control.feeding.amounts import Amount
@@ -102,6 +104,12 @@ def canonical(live: LiveReactor, amount: float | str, name: str, key: str, confi
         return conversion(live, lambda _: not confirm).read(amount, name, key)
     except ValueError as error:
         raise CommandError(str(error)) from None
+
+
+def refusal(error: ValidationError, model: type[BaseModel]) -> CommandError:
+    """Put what is wrong with a request into words."""
+    causes = (f"{key[1:]}: {cause}".removeprefix(": ") for key, cause in describe(error, model))
+    return CommandError("; ".join(causes))
 
 
 _PROBLEMS = {

@@ -14,7 +14,7 @@ from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
 
 _OF_A_DOSE = (
-    *("number", "status", "amount", "given", "next_in"),
+    *("number", "status", "amount", "given", "next_in", "next_planned"),
     *("fed_today", "planned_today", "doses_given", "doses_missed"),
 )
 
@@ -132,6 +132,8 @@ class StatusView:
             "output": view.output,
             "limit": view.limit if connected else None,
             "plan": view.pilot_figures(view.output).get("plan"),
+            "plan_as_typed": view.typed_plan and view.typed_plan.text,
+            "manual_as_typed": view.typed_manual and view.typed_manual.text,
             "dose": self._dose(),
             "loading": self._loading(),
             "programme": self._programme(),

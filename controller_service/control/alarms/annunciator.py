@@ -1,5 +1,6 @@
 """The controller's built-in alarms."""
 
+import math
 from dataclasses import dataclass
 
 from controller_service.control.alarms.listing import Alarms, Event, Severity
@@ -7,6 +8,7 @@ from controller_service.control.core.supervisor import Checks, State, Supervisor
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
+from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.guard import Guard
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.settings import ControllerSetup
@@ -43,6 +45,7 @@ class Annunciator:
     _lab: Lab
     _supervisor: Supervisor
     _guard: Guard
+    _feed: Feed
     _drive: Drive
     _pump: PumpMonitor
     _doser: Doser | None
@@ -76,6 +79,11 @@ class Annunciator:
             standing["saturation"] = (
                 f"The pump has long been at its {limit}imum: is the set-point within reach?"
             )
+        elif limit == "max" and self._feed.limits.high * (1 + 1e-9) < checks.plan < math.inf:
+            plan, most = (
+                self._feed.measure.write(x) for x in (checks.plan, self._feed.limits.high)
+            )
+            standing["saturation"] = f"The plan is now {plan}, and the pump gives at most {most}"
         if pump.has_other_writer:
             standing["pump"] = (
                 "Something else writes the pump's tag: is it in local, or is a second service on?"

@@ -51,7 +51,9 @@ GUIDES: Mapping[str, Guide] = {
         "medium", "process", "Find out why. Do not add what was missed to the next dose."
     ),
     "saturation": Guide(
-        "low", "process", "Check the signal, then move the set-point or the pump's limit."
+        "low",
+        "process",
+        "Check the signal or the batch, then move the set-point, the plan or the pump's limit.",
     ),
     "link": Guide(
         "high",
@@ -119,7 +121,7 @@ CAUSES: Mapping[str, str] = {
     "guard": "The guard cuts the feed back.",
     "restart": "A law that follows methane has stalled for want of gas.",
     "dose": "A dose was missed. It clears with the next that is given.",
-    "saturation": "The law has long asked for the pump's limit.",
+    "saturation": "The law has long asked for the pump's limit, or the plan is past it.",
     "link": "The plant is out of reach, or refuses the pump's value.",
     "plant_heartbeat": "The PLC's heartbeat or clock stands still.",
     "heartbeat": "The PLC refuses our heartbeat.",

@@ -69,6 +69,7 @@ class Loop(Parts):
             self.drive.fade(dt)
         if self.task is None and (self.time.due(dt) or self._law_must_step(checks)):
             self.task = self._begin_step(values, checks)
+        checks.plan = self.most_feed
         stepped = self.task is not None and self._finish_step(self.task, runner, checks)
 
         # The supervisor says who has the pump. Then transfer, guard and limits.
@@ -190,7 +191,9 @@ class Loop(Parts):
             self.vitals.update(values, spread, dt, learn=not checks.signal_fault)
         if self.setup.feedstock or self.programme.plan:
             self.loading.update(spread, self.feed.scale, values.get("methane"), dt)
-        if self.programme.status == "running" and may_act:
+        # Once it has begun, its steps come also while a fault keeps the law from the pump.
+        goes_on = self.supervisor.mode == "auto" and self.programme.started_from is not None
+        if self.programme.status == "running" and (may_act or goes_on):
             self._follow_programme(feed, dt if in_control else 0.0)
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
@@ -238,7 +241,7 @@ class Loop(Parts):
         if task.for_law:
             self.drive.demand = demand
         if task.takes_over and demand is not None and self.supervisor.law_may_act(checks):
-            self.drive.begin_transfer(demand, self.setup.transfer)
+            self.drive.begin_transfer(demand, self.setup.transfer, checks.plan)
         else:
             checks.awaits_law = self._law_must_step(checks)
         return True

@@ -1,5 +1,6 @@
 """The parts of a controller: how they are put together, saved and restored."""
 
+import math
 from collections.abc import Mapping, Set
 from typing import Any
 
@@ -71,6 +72,7 @@ class Parts:
             _lab=self.lab,
             _supervisor=self.supervisor,
             _guard=self.guard,
+            _feed=self.feed,
             _drive=self.drive,
             _pump=self.pump,
             _doser=self.doser,
@@ -87,6 +89,12 @@ class Parts:
         if law.feed_key is None:
             return None
         return float(getattr(law.settings, law.feed_key)) / self.feed.law_strength
+
+    @property
+    def most_feed(self) -> float:
+        """The plan, while that is the most that the pump may get."""
+        is_most = self.strategy.law.never_above_plan and self.supervisor.mode == "auto"
+        return self.plan or 0.0 if is_most else math.inf
 
     def planned_feed(self, otherwise: float) -> float:
         """Return that feed, if the law has a plan and is in charge."""

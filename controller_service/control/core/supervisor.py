@@ -4,6 +4,7 @@ The operator chooses the `mode`. Each scan's checks turn it into the `state` tha
 state, and a few things that happen between scans, are the events that move the `owner`.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Final, Literal, NamedTuple
@@ -93,6 +94,8 @@ class Checks:
     """If that fault is only an expired lab result: the feed that gas and pH justify, if any."""
     doubt: bool = False
     """A lab result that is in use waits for its confirmation."""
+    plan: float = math.inf
+    """In auto: the feed of a law that never gives more than its plan."""
     awaits_law: bool = False
     """The law is to take over, but its answer is not there yet."""
 

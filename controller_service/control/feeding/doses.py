@@ -129,6 +129,12 @@ class Doser:
             return None
         return max(self.start + self.interval - self._dosing.timetable.clock(self._time), 0.0)
 
+    @property
+    def next_interval(self) -> float:
+        """The days that the next dose covers."""
+        timetable = self._dosing.timetable
+        return timetable.interval(timetable.clock(self._time) + (self.next_in or 0.0) + 1e-6)[1]
+
     def next_dose(self) -> tuple[float, float]:
         """Return the days until the feed that is asked for becomes a dose, and what that covers."""
         timetable = self._dosing.timetable

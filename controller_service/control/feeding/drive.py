@@ -54,9 +54,12 @@ class Drive:
         self.output = feed
         return True
 
-    def begin_transfer(self, demand: float, days: float) -> None:
-        """Bridge the step from the present feed to the demand, by an offset that fades."""
-        self.offset = self.wanted - self._feed.limits.within(demand) if days else 0.0
+    def begin_transfer(self, demand: float, days: float, plan: float) -> None:
+        """Bridge the step to the demand by an offset that fades. None leads above the plan."""
+        limits = self._feed.limits
+        self.offset = (
+            min(self.wanted, max(plan, limits.low)) - limits.within(demand) if days else 0.0
+        )
         self.transfer_left = days
 
     def fade(self, dt: float) -> None:
@@ -92,9 +95,9 @@ class Drive:
             self._feed.limits.safe if self.output is None else self.output,
         )
         if tripped:
-            feed = limits.tripped(min(last, limits.trip * checks.guard_factor))
+            feed = limits.tripped(min(last, limits.trip * checks.guard_factor, checks.plan))
         else:
-            most = limits.safe * checks.guard_factor
+            most = min(limits.safe * checks.guard_factor, checks.plan)
             feed = limits.fallback(min(most, self.before_doubt or 0.0) if checks.doubt else most)
         self.output, self.wanted, self.limit = feed, feed, None
         return feed
@@ -133,6 +136,8 @@ class Drive:
             if state == "auto" and (checks.doubt or self._ramp.ceiling is not None):
                 target = self._under_ceilings(target)
 
+        if target > checks.plan:
+            target, self.wanted = checks.plan, min(self.wanted, checks.plan)
         low, high = limits.reach(last if self.moved_to is None else self.moved_to, dt)
         output = self.output = clip(target, low, high)
         if output != target and limits.low < output < limits.high:
