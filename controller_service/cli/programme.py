@@ -21,10 +21,11 @@ def command(
     for chosen in load_config(config).select(reactor):
         if plan := chosen.control.programme:
             weekly += [chosen.name] if plan.is_weekly else []
-            law = chosen.controller().view.law
+            view = chosen.controller().view
+            law = view.law
             name = PUMP if plan.target == "feed" else law.signal or ""
             unit, factor = law.context.plant_units[name]
-            corners = outline_of(plan, law, time.time())
+            corners = outline_of(view.programme, law, time.time())
             outlines[chosen.name] = [[day, value / factor] for day, value in corners]
             units[chosen.name] = "feed" if name == PUMP else law.context.label(name), unit
     if not outlines:

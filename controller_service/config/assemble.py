@@ -244,7 +244,9 @@ class Assembly:
         settings = self._read("programme", ProgrammeSettings, self._table["programme"])
         with self._problems.at(f"{self._key}.programme"):
             if settings and law:
-                plan = settings.resolve(law, self._conversion, zone, self._typed)
+                plan = settings.resolve(
+                    law, self._conversion, zone, lambda step: self._typed(step.value)
+                )
                 check_plan(control, law, plan, Feed(control, None))
                 check_plan_reach(model, control, law, plan)
                 return plan

@@ -25,7 +25,7 @@ class DosingSettings(Parameters):
     at: TimesOfDay = ()
     """Or times of day in the reactor's `timezone`, such as ["08:00", "16:30"]."""
     days: Weekdays = WEEKDAYS
-    """With `at`: the days of the week."""
+    """With `at`: the days of the week, such as ["mon", "thu"] or "mon-fri"."""
     unit: str | None = None
     """What a dose is written and shown in, such as "L" or "kg". By default one that suits."""
     start: NodeOrPlace | None = None

@@ -13,6 +13,7 @@ from controller_service.config.zone import Zone
 from controller_service.control.component import AnyLaw
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Plan, Step
+from controller_service.control.feeding.progress import Programme
 from controller_service.control.parameters import Conversion, Delay, NonNegative, Parameters
 from controller_service.control.stepping.building import programmed_value
 
@@ -24,11 +25,13 @@ class StepSettings(Parameters):
 
     value: StrictFloat | str
     """The feed, or the set-point."""
+    name: str | None = Field(default=None, min_length=1, max_length=100)
+    """Such as "shock load". An edit finds the running step by it, whatever else has changed."""
     at: datetime | date | StrictFloat | str | time | None = None
     """Not before this time from the programme's start, such as "14 d", or this date. With a time
     of day, such as "06:00", in every step, the programme repeats each week."""
     days: Weekdays = WEEKDAYS
-    """With a time of day: the days of the week."""
+    """With a time of day: the days of the week, such as ["mon", "thu"] or "mon-fri"."""
     ramp: Delay = 0.0
     """The time over which it goes from the last value to this one."""
     hold: Delay = 0.0
@@ -73,7 +76,7 @@ class ProgrammeSettings(Parameters):
         law: AnyLaw,
         conversion: Conversion,
         zone: Zone,
-        typed: Callable[[float | str], Amount | None],
+        typed: Callable[[StepSettings], Amount | None],
     ) -> Plan:
         """Return it in canonical units, or raise `ValueError`. `typed` keeps a feed's unit."""
         if law.feed_key is None and law.setpoint is None:
@@ -86,7 +89,9 @@ class ProgrammeSettings(Parameters):
                 steps.append(
                     Step(
                         value=conversion.read(step.value, name, target),
-                        typed=typed(step.value) if law.feed_key else None,
+                        typed=typed(step) if law.feed_key else None,
+                        id=getattr(step, "id", None),
+                        name=step.name,
                         day=conversion.read(at, "d") if isinstance(at, float | str) else None,
                         date=zone.unix(at) if isinstance(at, date) else None,
                         ramp=step.ramp,
@@ -105,16 +110,14 @@ class ProgrammeSettings(Parameters):
         )
 
 
-def outline_of(
-    plan: Plan, law: AnyLaw, began: float | None, first: float | None = None
-) -> list[list[float]]:
-    """Return a plan's corners under this law. It begins at the Unix time `began`."""
-    if first is None:
-        try:
-            first = programmed_value(law, plan)
-        except ValueError:  # the law has been changed while it was paused
-            first = plan.steps[0].value
-    return plan.outline(first, law.usual_feed or 0.0, began)
+def outline_of(programme: Programme, law: AnyLaw, date: float | None) -> list[list[float]]:
+    """Return a programme's corners under this law, at this Unix time."""
+    assert programme.plan is not None
+    try:
+        present = programmed_value(law, programme.plan)
+    except ValueError:  # the law has been changed while it was paused
+        present = programme.plan.steps[0].value
+    return programme.outline(present, law.usual_feed or 0.0, date)
 
 
 def _check_order(steps: list[Step]) -> None:

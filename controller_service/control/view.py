@@ -16,7 +16,7 @@ from controller_service.control.feeding.amounts import Amount, Scale
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.feeding.feedstock import Part
 from controller_service.control.feeding.limits import Limits
-from controller_service.control.feeding.programme import Programme
+from controller_service.control.feeding.progress import Programme
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.signals.lab import Result
 from controller_service.control.signals.readings import SignalState

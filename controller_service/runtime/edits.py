@@ -184,7 +184,7 @@ class Edit:
             carried[key] = saved.get(key) and self._carry_plan(saved[key], signal)
         if saved.get("saved_plan"):
             name = PUMP if saved["saved_plan"]["target"] == "feed" else signal
-            carried["started_from"] = self._scaled(saved["started_from"], name)
+            carried["corners"] = [[day, self._scaled(x, name)] for day, x in saved["corners"]]
             carried["ramps_from"] = self._carry_amount(saved["ramps_from"], name)
         return carried
 

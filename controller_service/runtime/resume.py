@@ -98,6 +98,7 @@ def _adopt(controller: Controller, law: Mapping[str, Any]) -> None:
 
 def _pause_unless_it_fits(controller: Controller, edit: Edit) -> None:
     view = controller.view
+    edit.notes += filter(None, [view.programme.edit_note])
     try:
         if view.programme.status == "running" and (plan := view.programme.plan):
             check_plan(controller.setup, view.law, plan, None)
@@ -149,7 +150,7 @@ def _reconcile(
         controller.view.programme,
     )
     key = controller.view.law.feed_key or "setpoint"
-    is_running, has_begun = programme.status == "running", programme.started_from is not None
+    is_running, has_begun = programme.status == "running", programme.has_begun
     is_left_to_it = setup.plan_is_programmes or (has_begun and key not in edited_keys(was, config))
     is_programmes = has_begun if is_running else is_left_to_it
     if is_programmes and key in running["parameters"] and config["kind"] == running["kind"]:

@@ -1,11 +1,11 @@
 """The routes for programmes."""
 
-from typing import Any
+from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Response
-from pydantic import ValidationError
+from pydantic import Field, StrictInt, ValidationError
 
-from controller_service.config.programme import ProgrammeSettings, outline_of
+from controller_service.config.programme import ProgrammeSettings, StepSettings, outline_of
 from controller_service.config.week import day_and_time
 from controller_service.control import (
     CommandError,
@@ -13,7 +13,8 @@ from controller_service.control import (
     SteerProgramme,
 )
 from controller_service.control.feeding.amounts import Amount
-from controller_service.control.feeding.programme import Action, Plan, Step
+from controller_service.control.feeding.programme import Action, Step
+from controller_service.control.feeding.progress import Programme
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso
 from controller_service.web import schemas
@@ -31,19 +32,27 @@ from controller_service.web.site import (
 router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 404, 413, 422))
 
 
+class _KnownStep(StepSettings):
+    id: StrictInt | None = None
+
+
+class _KnownSteps(ProgrammeSettings):
+    steps: Annotated[tuple[_KnownStep, ...], Field(min_length=1)]
+
+
 def _as_written(step: Step) -> dict[str, Any]:
+    written = step.model_dump(include={"id", "name", "value"})
     if step.weekly:
         days, times = zip(*map(day_and_time, step.weekly), strict=True)
-        return {"value": step.value, "at": times[0], "days": list(days)}
-    written = step.model_dump(include={"value", "ramp", "hold", "retention_times"})
+        return {**written, "at": times[0], "days": list(days)}
+    written |= step.model_dump(include={"ramp", "hold", "retention_times"})
     written["at"] = iso(step.date) if step.date else step.day
     return {**written, "until": "steady_yield" if step.until_steady else None}
 
 
-def _outline(live: LiveReactor, plan: Plan) -> list[list[float]]:
-    controller, date = live.controller, live.controller.view.time.date
-    began = date and date - controller.view.programme.elapsed * 86400
-    return outline_of(plan, controller.view.law, began, controller.view.programme.started_from)
+def _outline(live: LiveReactor, programme: Programme) -> list[list[float]]:
+    view = live.controller.view
+    return outline_of(programme, view.law, view.time.date)
 
 
 @router.get("/programme", tags=["Read"])
@@ -55,28 +64,26 @@ async def programme(view: TheReactor) -> schemas.ProgrammeView:
     return schemas.ProgrammeView(
         **view.values()["programme"],
         steps=list(map(_as_written, plan.steps)),
-        outline=_outline(view.live, plan),
+        as_typed=[step.typed.text if step.typed else None for step in plan.steps],
+        outline=_outline(view.live, controller.view.programme),
     )
 
 
 def _programme(live: LiveReactor, change: schemas.ProgrammeChange) -> SetProgramme:
-    context, loaded = (
-        conversion(live, lambda _: not change.confirm),
-        live.controller.view.programme.plan,
-    )
-    # A step that comes back as `GET` has given it keeps its unit.
-    known: dict[object, Amount | None] = {
-        s.value: s.typed for s in (loaded.steps if loaded else ())
-    }
+    context = conversion(live, lambda _: not change.confirm)
+    loaded = live.controller.view.programme.plan
 
-    def typed(feed: float | str) -> Amount | None:
-        return typed_feed(live, feed) or known.get(feed)
+    def typed(step: StepSettings) -> Amount | None:
+        """A value that comes back as `GET` has given it keeps its unit."""
+        same = [each for each in (loaded.steps if loaded else ()) if each.value == step.value]
+        same.sort(key=lambda each: each.id != getattr(step, "id", None))
+        return same[0].typed if same else typed_feed(live, step.value)
 
     try:
-        settings = ProgrammeSettings.model_validate({"steps": change.steps}, context=context)
+        settings = _KnownSteps.model_validate({"steps": change.steps}, context=context)
         plan = settings.resolve(live.controller.view.law, context, live.reactor.zone, typed)
     except ValidationError as error:
-        raise refusal(error, ProgrammeSettings) from None
+        raise refusal(error, _KnownSteps) from None
     except ValueError as error:
         raise CommandError(str(error)) from None
     return SetProgramme(plan=plan, step=change.step)
@@ -84,7 +91,10 @@ def _programme(live: LiveReactor, change: schemas.ProgrammeChange) -> SetProgram
 
 @router.put("/programme", **CHANGE)
 async def load(view: TheReactor, change: schemas.ProgrammeChange, who: Who) -> Response:
-    """Load a programme, which then waits for `start`; or edit the one that is under way."""
+    """Load a programme, which then waits for `start`; or edit the one that is under way.
+
+    An edit keeps the running step, which it finds by its `id`, its `name` or its content.
+    """
     await view.live.command(lambda: _programme(view.live, change), who, change.note)
     return json_text(view.json())
 
@@ -94,7 +104,9 @@ async def outline(view: TheReactor, change: schemas.ProgrammeChange) -> schemas.
     """Check a programme as a `PUT` would, and return its outline. It changes nothing."""
     command = _programme(view.live, change)
     view.live.check(command)
-    return schemas.Outline(outline=_outline(view.live, command.plan))
+    edited = view.live.controller.view.programme
+    edited.load(command.plan, command.step and command.step - 1)
+    return schemas.Outline(outline=_outline(view.live, edited))
 
 
 @router.post("/programme/{action}", **CHANGE)

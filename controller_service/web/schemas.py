@@ -130,7 +130,7 @@ class ProgrammeChange(Change, Confirmable):
         max_length=MOST_STEPS,
         examples=[[{"value": "2 gVS/L/d", "hold": "14 d"}, {"value": "3 gVS/L/d", "ramp": "7 d"}]],
     )
-    """As in the config's `[programme]`."""
+    """As in the config's `[programme]`. A step may also have the `id` that `GET` has given it."""
     step: int | None = Field(default=None, ge=1, le=MOST_STEPS, examples=[None])
     """For one that is under way: begin this step now, counted from 1. By default it goes on."""
 
@@ -231,6 +231,8 @@ class ProgrammeStatus(Schema):
     target: Literal["feed", "setpoint"]
     step: int
     """The present one, counted from 1; 0 before the first."""
+    name: str | None
+    """That step's."""
     of: int
     day: float
     """Days for which it has run."""
@@ -239,12 +241,14 @@ class ProgrammeStatus(Schema):
 
 class Outline(Schema):
     outline: list[list[float]]
-    """The corners of its line, as [day, value], if every hold is as short as it can be."""
+    """The corners of its line, as [day, value]: as it has gone, then as early as it can go on."""
 
 
 class ProgrammeView(ProgrammeStatus, Outline):
     steps: list[dict[str, Any]]
-    """In canonical units, as a `PUT` takes them."""
+    """In canonical units, as a `PUT` takes them. Each has an `id`, which outlasts every edit."""
+    as_typed: list[str | None]
+    """Each step's feed as it was typed, if it came with a unit."""
 
 
 class LawStatus(Schema):

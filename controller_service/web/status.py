@@ -95,6 +95,7 @@ class StatusView:
             "status": programme.status,
             "target": programme.plan.target,
             "step": programme.index + 1,
+            "name": programme.plan.steps[programme.index].name if programme.index >= 0 else None,
             "of": len(programme.plan.steps),
             "day": programme.elapsed,
             "waits_for": programme.waits_for,

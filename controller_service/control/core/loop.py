@@ -13,11 +13,15 @@ from controller_service.control.core.timebase import Time
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.doses import DoseOrder
 from controller_service.control.feeding.drive import Limit
+from controller_service.control.feeding.progress import Period
 from controller_service.control.feeding.timetable import local_time
 from controller_service.control.signals.readings import FEED, PUMP, Reading
 from controller_service.control.stepping.building import programmed_settings, programmed_value
 from controller_service.control.stepping.strategy import Runner
 from controller_service.control.stepping.task import Task
+
+_STEPS_AHEAD = 48
+"""Of a programme, which a law gets to see."""
 
 
 class Decision(NamedTuple):
@@ -192,7 +196,7 @@ class Loop(Parts):
         if self.setup.feedstock or self.programme.plan:
             self.loading.update(spread, self.feed.scale, values.get("methane"), dt)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
-        goes_on = self.supervisor.mode == "auto" and self.programme.started_from is not None
+        goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.status == "running" and (may_act or goes_on):
             self._follow_programme(feed, dt if in_control else 0.0)
         low, high = drive.useful_demands(checks, dt)
@@ -256,14 +260,13 @@ class Loop(Parts):
         was, scale = (programme.index, programme.status), self.feed.scale
         typed = self.feed.plan if plan.target == "feed" else None
         present = typed or Amount(number=programmed_value(self.law, plan))
+        if not programme.has_begun:
+            programme.begin(present, dt := 0.0)
         if plan.is_weekly:
-            value = programme.follow_week(
-                present, scale, local_time(self.time, self.setup.utc_offset)
-            )
+            value = programme.follow_week(local_time(self.time, self.setup.utc_offset))
         else:
-            value = programme.advance(
-                present, scale, feed, dt, self.time.date, self.loading.is_steady
-            )
+            period = Period(scale, dt, feed, self.loading.is_steady, self.time.date)
+            value = programme.advance(present, period)
         if value != present:
             self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))
             self.set_plan(value if plan.target == "feed" else self.feed.plan)
@@ -271,7 +274,8 @@ class Loop(Parts):
             step, name = plan.steps[programme.index], self.law.signal
             aim = self.setup.context.describe(PUMP if plan.target == "feed" else name, step.value)
             aim = step.typed.text if step.typed else aim
-            text = f"Step {programme.index + 1} of {len(plan.steps)}: {aim}"
+            title = f" ({step.name})" if step.name else ""
+            text = f"Step {programme.index + 1} of {len(plan.steps)}{title}: {aim}"
             text += ". The programme is done, and this stays" * (programme.status == "done")
             self.alarms.events.append(Event("programme", programme.status, text))
 
@@ -281,7 +285,9 @@ class Loop(Parts):
             return []
         if plan.is_weekly:
             return plan.weekly_outline(local_time(self.time, self.setup.utc_offset))
-        return self.programme.ahead(law.setpoint, law.usual_feed or 0.0, self.time.date)
+        return self.programme.ahead(
+            law.setpoint, law.usual_feed or 0.0, self.time.date, _STEPS_AHEAD
+        )
 
     def _follow_feed(self, feed: float, dt: float, by_law: bool) -> None:
         """A law's own low feed counts as a cut only if that law knows a usual one."""

@@ -1,6 +1,7 @@
 """Checks each command, and carries it out."""
 
 from collections.abc import Callable
+from copy import copy
 
 from controller_service.control import commands
 from controller_service.control.commands import Command, SetLaw, SetMode, SetPlan, SetSetpoint
@@ -43,8 +44,7 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             return lambda: _set_batch(parts, part, values)
         case commands.SetProgramme(plan=plan, step=step):
             check_plan(setup, parts.law, plan, parts.feed)
-            if step and (step > len(plan.steps) or parts.programme.status in ("none", "ready")):
-                raise ValueError("step must be one of the steps, of a programme that has started")
+            copy(parts.programme).load(plan, step and step - 1)
             return lambda: _steer(parts, lambda: parts.programme.load(plan, step and step - 1))
         case commands.SteerProgramme(action=action):
             parts.programme.check(action)

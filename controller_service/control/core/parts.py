@@ -19,7 +19,7 @@ from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.feedstock import Loading
 from controller_service.control.feeding.guard import HEALTHY_PH, Guard
-from controller_service.control.feeding.programme import Programme
+from controller_service.control.feeding.progress import Programme
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.feeding.ramp import Ramp
 from controller_service.control.settings import ControllerSetup
@@ -62,8 +62,8 @@ class Parts:
         self.doser = Doser(dosing, self.alarms, self.time, period) if dosing else None
         self.means = Means(setup.context.dose_window)
         self.loading = Loading()
-        self.programme = Programme()
-        self.programme.configure(setup.programme, setup.scale)
+        self.programme = Programme(setup.scale)
+        self.programme.configure(setup.programme)
         self.annunciator = Annunciator(
             _setup=setup,
             _alarms=self.alarms,
@@ -234,7 +234,7 @@ class Parts:
             snapshot.load_into(counter, saved["counters"].get(name, {}))
         if self.feed.manual:
             self.drive.manual = self.feed.scale.feed(self.feed.manual)
-        self.programme.configure(self.setup.programme, self.setup.scale)
+        self.programme.configure(self.setup.programme)
         # The config may have lost a signal, an alarm or an observer since.
         self.alarms.clear_unless("signal.", self.signals.states)
         self.alarms.clear_unless("sample.", self.signals.manual)

@@ -84,6 +84,8 @@ def _from_6(saved: Mapping[str, Any]) -> dict[str, Any]:
         law = {**law, "state": {**law["state"], "tolerated_feed": law["state"].get("borne")}}
     if programme.get("ramps_from") is not None:
         programme["ramps_from"] = {"number": programme["ramps_from"]}
+    first = programme.get("started_from")
+    programme["corners"] = [] if first is None else [[0.0, first]]
     return {**saved, "law": law, "feed": feed, "programme": programme}
 
 

@@ -1,0 +1,298 @@
+"""Where a programme stands, and how it goes on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from controller_service.control.feeding.amounts import Amount, Scale, amount_from
+from controller_service.control.feeding.feedstock import WEEK
+from controller_service.control.feeding.programme import Action, Plan, Status, Step
+from controller_service.control.feeding.step_identity import with_ids
+from controller_service.control.numerics import clip
+
+_FROM: Mapping[Action, tuple[Status, ...]] = {
+    "start": ("ready", "done"),
+    "pause": ("running",),
+    "resume": ("paused",),
+    "end": ("ready", "running", "paused", "done"),
+}
+_MOST_CORNERS = 600
+
+
+@dataclass(slots=True)
+class Period:
+    """What has happened since the programme last went on. Times are in days."""
+
+    scale: Scale
+    dt: float
+    """For how long the law has had the pump."""
+    feed: float
+    is_steady: bool
+    date: float | None
+    """Unix time, if there is a calendar."""
+    early: float = 1e-9
+    """A step that is due within this time begins now."""
+
+
+@dataclass(slots=True)
+class Programme:
+    """Ramps and holds go on only while the law has the pump."""
+
+    _scale: Scale
+    """The config's, in which the line is drawn."""
+    saved_plan: dict[str, Any] | None = None
+    configured: dict[str, Any] | None = None
+    """The config's plan, to tell later whether it has been edited."""
+    last_id: int = 0
+    status: Status = "none"
+    index: int = -1
+    """Of the present step; -1 before the first."""
+    elapsed: float = 0.0
+    in_step: float = 0.0
+    volumes: float = 0.0
+    """Reactor volumes fed since the step's ramp ended."""
+    ramps_from: dict[str, Any] | None = None
+    """The amount that the present step found."""
+    waits_for: str = ""
+    corners: list[list[float]] = field(default_factory=list)
+    """Its line so far, as [day, value]. Its days count from when the law first had the pump."""
+    _plan: Plan | None = field(default=None, repr=False)
+    _edit_note: str | None = None
+
+    @property
+    def plan(self) -> Plan | None:
+        return self._plan
+
+    @property
+    def has_begun(self) -> bool:
+        return bool(self.corners)
+
+    @property
+    def edit_note(self) -> str | None:
+        """What an edit of the config has done to it, if the operator must know."""
+        return self._edit_note
+
+    # Loading and steering
+
+    def configure(self, plan: Plan | None) -> None:
+        """Take up the stored plan, and then the config's if that has been edited."""
+        self._plan = self._edit_note = None
+        try:
+            stored = Plan.model_validate(self.saved_plan) if self.saved_plan else None
+            self._scale.feed(amount_from(self.ramps_from) or Amount(number=0))
+            self._keep(stored.at_scale(self._scale) if stored else None)
+        except ValueError as error:
+            self.act("end")
+            self._edit_note = f"the programme has ended, as {error}"
+        was = Plan.model_validate(self.configured) if self.configured else None
+        if plan and not (was and plan.same_as(was)):
+            self._load_edit(plan, is_first=not (was or self.last_id))
+        elif was and not plan:
+            self.act("end")
+        self.configured = plan.model_dump(mode="json") if plan else None
+
+    def _load_edit(self, plan: Plan, is_first: bool) -> None:
+        try:
+            self.load(plan)
+        except ValueError:
+            self.act("end")
+            self.load(plan)
+            self.status = "paused"
+            self._edit_note = (
+                "the programme is paused, as the step that was running is no longer in it: "
+                "choose a step, or resume at the first"
+            )
+        if self.status == "ready" and is_first:
+            self.status = "running"
+        elif self.status == "ready":
+            self._edit_note = "the new programme waits for Start"
+
+    def load(self, plan: Plan, index: int | None = None) -> None:
+        """Replace the plan. One that is under way keeps its step, or goes to the step `index`.
+
+        Raise `ValueError`, and change nothing, if that step cannot be told.
+        """
+        was, is_under_way = self._plan, self.status in ("running", "paused")
+        goes_on = was and was.target == plan.target and (is_under_way or self.status == "done")
+        if index is not None and not (goes_on and index < len(plan.steps)):
+            raise ValueError("step must be one of the steps, of a programme that has started")
+        plan = with_ids(plan, was, self.last_id)
+        if index is not None:
+            self._enter(index, 0.0)
+            self.status = self.status if is_under_way else "running"
+        elif not (was and goes_on and is_under_way):
+            self._rewind("ready")
+        elif self.index >= 0:
+            self.index = self._place_in(plan, was)
+        self._keep(plan)
+
+    def _place_in(self, plan: Plan, was: Plan) -> int:
+        ids, present = [step.id for step in plan.steps], was.steps[self.index]
+        if plan.is_weekly:
+            return -1  # the time of the week says
+        if was.is_weekly or present.id not in ids:
+            name = f" ({present.name})" if present.name else ""
+            raise ValueError(
+                f"step {self.index + 1}{name} is running, and is not found among the new steps: "
+                "give the step to go to, or end the programme first"
+            )
+        return ids.index(present.id)
+
+    def _keep(self, plan: Plan | None) -> None:
+        if plan and plan.steps[0].id is None:  # it was stored before steps had ids
+            plan = with_ids(plan, None, self.last_id)
+        self._plan, self.saved_plan = plan, plan.model_dump(mode="json") if plan else None
+        self.last_id = max([self.last_id, *(step.id or 0 for step in (plan.steps if plan else ()))])
+
+    def check(self, action: Action) -> None:
+        if self.status not in _FROM[action]:
+            now = "there is none" if self.status == "none" else f"it is {self.status}"
+            raise ValueError(f"the programme cannot {action}: {now}")
+
+    def act(self, action: Action) -> None:
+        if action == "end":
+            self._keep(None)
+            self._rewind("none")
+        elif action == "start":
+            self._rewind("running")
+        else:
+            self.status = "paused" if action == "pause" else "running"
+
+    def _rewind(self, status: Status) -> None:
+        self.status, self.elapsed, self.corners = status, 0.0, []
+        self._enter(-1, 0.0)
+
+    def _enter(self, index: int, in_step: float) -> None:
+        self.index, self.in_step, self.volumes = index, in_step, 0.0
+        self.ramps_from, self.waits_for = None, ""
+
+    # Going on
+
+    def let_pass(self, days: float) -> None:
+        if self.status == "running" and self.has_begun:
+            self.elapsed += days
+
+    def begin(self, present: Amount, ago: float) -> None:
+        """Count its days from so long ago."""
+        self.elapsed, self.corners = ago, [[0.0, self._scale.feed(present)]]
+
+    def advance(self, present: Amount, period: Period) -> Amount:
+        """Go on by a period. Return the value, which is now at `present`."""
+        assert self._plan is not None
+        steps = self._plan.steps
+        if self.index >= 0:
+            is_held = self.in_step >= steps[self.index].ramp - 1e-9
+            self.volumes += period.feed * period.dt * is_held
+            self.in_step += period.dt
+        while True:
+            present = self._value(present, period.scale)
+            self._draw(present)
+            left, self.waits_for = self._wait(period)
+            if left > period.early:
+                return present
+            if self.index == len(steps) - 1:
+                self.status, self.waits_for = "done", ""
+                return steps[-1].amount
+            if self.index >= 0:
+                present = steps[self.index].amount
+            # It counts from when it was due, or each step would come a little later than the last.
+            self._enter(self.index + 1, clip(-left, -period.early, period.dt))
+
+    def follow_week(self, local: float) -> Amount:
+        """Return the value of a weekly plan at this local time."""
+        assert self._plan is not None
+        (_, self.index), (left, following), *_ = self._plan.week_from(local)
+        self.waits_for = f"step {following + 1}, which is due in {24 * left:.3g} h"
+        return self._plan.steps[self.index].amount
+
+    def _value(self, present: Amount, scale: Scale) -> Amount:
+        if self.index < 0 or self._plan is None:
+            return present
+        step = self._plan.steps[self.index]
+        self.ramps_from = self.ramps_from or present.model_dump()
+        if not step.ramp or self.in_step >= step.ramp - 1e-9:
+            return step.amount
+        first, last = scale.feed(Amount.model_validate(self.ramps_from)), scale.feed(step.amount)
+        done = max(self.in_step, 0.0)
+        return scale.in_unit_of(step.amount, first + (last - first) * done / step.ramp)
+
+    def _wait(self, period: Period) -> tuple[float, str]:
+        """Return the days until the next step is due, which may be past, and what it waits for."""
+        assert self._plan is not None
+        steps, left = self._plan.steps, -self.elapsed
+        if self.index >= 0:
+            step = steps[self.index]
+            if (left := step.ramp - self.in_step) > period.early:
+                return left, f"the ramp, for another {left:.3g} d"
+            if (left := left + step.hold) > period.early:
+                return left, f"the hold, for another {left:.3g} d"
+            if self.volumes < step.retention_times - 1e-9:
+                fed = f"of which {self.volumes:.2f} are fed"
+                return math.inf, f"{step.retention_times:g} retention times, {fed}"
+            is_steady = self.in_step - step.ramp + 1e-9 >= 2 * WEEK and period.is_steady
+            if step.until_steady and not is_steady:
+                return math.inf, "a steady methane yield"
+            if step.retention_times or step.until_steady:
+                left = max(left, 0.0)
+        if self.index + 1 < len(steps):
+            left = max(left, self._days_until(steps[self.index + 1], period.date))
+        return left, f"step {self.index + 2}, which is due in {left:.3g} d"
+
+    def _days_until(self, step: Step, date: float | None) -> float:
+        """Return the days until a step's `at`."""
+        if step.date is not None:
+            return (step.date - self._date(date)) / 86400
+        return -math.inf if step.day is None else step.day - self.elapsed
+
+    def _date(self, date: float | None) -> float:
+        origin = self._plan.origin if self._plan else None
+        return (origin or 0.0) + self.elapsed * 86400 if date is None else date
+
+    # Its line
+
+    def _draw(self, present: Amount) -> None:
+        """Lead the line on to the present. A straight piece keeps only its two ends."""
+        day, value, corners = self.elapsed, self._scale.feed(present), self.corners
+        while len(corners) > 1 and corners[-1][0] > day:  # the clock has been put right
+            corners.pop()
+        if len(corners) > 1:
+            (day_0, value_0), (day_1, value_1) = corners[-2:]
+            bend = (day_1 - day_0) * (value - value_0) - (day - day_0) * (value_1 - value_0)
+            if abs(bend) <= 1e-7 * (day - day_0) * abs(value):
+                corners.pop()
+        self.corners = [*corners[-_MOST_CORNERS:], [day, value]]
+
+    def ahead(
+        self, present: float, feed: float, date: float | None, most: int | None = None
+    ) -> list[list[float]]:
+        """Return the outline of so many more steps of a plan that is not weekly, from now."""
+        assert self._plan is not None
+        steps = [
+            step.model_copy(update={"day": step.day and step.day - self.elapsed})
+            for step in self._plan.steps[self.index + 1 :][:most]
+        ]
+        if self.index >= 0:
+            step = self._plan.steps[self.index]
+            ramp = max(step.ramp - self.in_step, 0.0)
+            hold = max(step.hold, 2.0 * WEEK * step.until_steady)
+            left = {
+                "ramp": ramp,
+                "hold": step.ramp + hold - self.in_step - ramp,
+                "retention_times": step.retention_times - self.volumes,
+                "until_steady": False,
+            }
+            steps.insert(0, step.model_copy(update={**left, "day": None, "date": None}))
+        return self._plan.model_copy(update={"steps": steps}).outline(
+            present, feed, self._date(date)
+        )
+
+    def outline(self, present: float, feed: float, date: float | None) -> list[list[float]]:
+        """Return its whole line: as it has gone, and from now on as early as it can go."""
+        assert self._plan is not None
+        if self._plan.is_weekly:
+            return self._plan.weekly_outline(0.0)
+        if self.status == "done":
+            return self.corners
+        now = self.elapsed
+        return self.corners + [[now + day, value] for day, value in self.ahead(present, feed, date)]
