@@ -24,13 +24,18 @@ from controller_service.control.wording import Measure
 
 
 class Dose(NamedTuple):
-    """The present interval's dose, and the totals. Amounts are in reactor volumes."""
+    """The present interval's dose and the totals, as `Doser` has them. In reactor volumes."""
 
     number: int
     status: doses.Status
     amount: float
     given: float
+    planned: float
     interval: float
+    opened: int
+    due_at: float | None
+    due_at_plant_time: float
+    last_given: float
     next_in: float | None
     next_planned: float | None
     fed_today: float
@@ -196,16 +201,22 @@ class View:
 
     @property
     def dose(self) -> Dose | None:
-        if (doser := self._parts.doser) is None:
+        doser, times = self._parts.doser, self._parts.dose_times
+        if not (doser and times):
             return None
         feed = self.manual_feed if self.mode == "manual" else self.plan
-        next_planned = feed and self.limits.within(feed) * doser.next_interval
-        kept = {name: getattr(doser, name) for name in Dose._fields if name != "next_planned"}
-        return Dose(**kept, next_planned=next_planned)
+        next_planned = feed and self.limits.within(feed) * times.next_interval
+        kept = {name: getattr(doser, name) for name in Dose._fields if not name.startswith("next_")}
+        return Dose(**kept, next_in=times.next_in, next_planned=next_planned)
+
+    @property
+    def intervals(self) -> int:
+        """How many dose times there have been."""
+        return self._parts.doser.opened if self._parts.doser else 0
 
     @property
     def programme(self) -> Programme:
-        return copy(self._parts.programme)
+        return self._parts.programme.copy()
 
     @property
     def typed_plan(self) -> Amount | None:

@@ -35,7 +35,7 @@ _FEEDS = {
     "ramp": ("usual", "ceiling"),
     "pump": ("setting", "feed", "fed", "foreign"),
     "doser": (
-        *("wanted", "amount", "given", "carried", "rate", "measured"),
+        *("wanted", "amount", "given", "planned", "last_given", "carried", "rate", "measured"),
         *("fed_total", "fed_today", "planned_today"),
     ),
 }
@@ -185,7 +185,9 @@ class Edit:
         if saved.get("saved_plan"):
             name = PUMP if saved["saved_plan"]["target"] == "feed" else signal
             carried["corners"] = [[day, self._scaled(x, name)] for day, x in saved["corners"]]
-            carried["ramps_from"] = self._carry_amount(saved["ramps_from"], name)
+            for key in ("ramps_from", "first_amount"):
+                carried[key] = self._carry_amount(saved.get(key), name)
+            carried["taken_back"] = None if name in self.factors else saved.get("taken_back")
         return carried
 
     def _carry_amount(self, amount: Mapping[str, Any] | None, name: str) -> Any:

@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
 
 from controller_service.common.waiting import wait
 from controller_service.config import Reactor
@@ -31,6 +31,7 @@ from controller_service.runtime.law_worker import LawWorker
 from controller_service.runtime.lockstep import Lockstep
 from controller_service.runtime.resume import numbered, resume
 from controller_service.runtime.roster import Arrival
+from controller_service.runtime.schedule import Sleep
 from controller_service.store.recorder import Recorder
 from controller_service.store.records import EventRecord, Scan
 from controller_service.store.writer import Store, StoreError
@@ -62,9 +63,12 @@ class LiveReactor:
         self.scans = self.steps = 0
         self.revision = 0
         """Rises with every change, so that a view of the reactor can be cached."""
+        self.save: Callable[[], Coroutine[None, None, None]]
+        """Writes what has been recorded. The service sets it."""
         self.on_stop: Callable[[], None] = lambda: None
         self._store, self._notify = store, notify
         self._scanned: float | None = None
+        self._sleep = Sleep()
         self._commands = asyncio.Lock()
         self._stops = 0
         self._has_scanned = asyncio.Event()
@@ -95,6 +99,7 @@ class LiveReactor:
         """
         saved, controller = self.recorder.saved, self.controller
         wall = round(time.time(), 3)  # more digits would only fill the journal
+        now += self._sleep.seconds()
         if clock is not None and saved.clock is not None:
             dt = clock - saved.clock
         elif clock is None and self._scanned is not None:
@@ -105,7 +110,7 @@ class LiveReactor:
         if when is None:
             return None
         saved.clock, saved.scanned, self._scanned = clock, wall, now
-        was_lost = controller.view.state == "connecting"
+        was_lost, before = controller.view.state == "connecting", controller.view.intervals
         decision = controller.step(readings, dt, when, self.worker.run)
         self.scans += 1
         self._has_scanned.set()
@@ -117,8 +122,8 @@ class LiveReactor:
         )
         self.recorder.row(time.time(), controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
-        if decision.dose and decision.dose.begins:
-            self.recorder.save_soon()
+        if controller.view.intervals != before:
+            self.recorder.save_soon(is_news=True)
         for name in _LINK_ALARMS if was_lost else ():
             self.alarm(name, None)
         return decision
@@ -177,6 +182,7 @@ class LiveReactor:
             return
         stops = self._stops
         async with self._in_order():
+            await self._save_news()
             command = make() if callable(make) else make
             if command == SetMode(mode="manual") and self.controller.view.mode != "manual":
                 # Stored with its value: after a crash the pump may be at its fallback.
@@ -185,6 +191,10 @@ class LiveReactor:
             if isinstance(command, EnterSample):
                 doubtful = self.controller.view.is_doubtful(command)
                 command = command.model_copy(update={"doubtful": doubtful})
+            if isinstance(command, ConfirmDose) and (dose := self.controller.view.dose):
+                if self.recorder.has_news:
+                    raise StoreError("the dose itself is not on the disk yet")
+                command = command.model_copy(update={"asked": dose.amount})
             event = audit(self.controller, command, who, note)
             number = await self._store.record(self.name, event)
             self.recorder.saved.applied = number
@@ -194,6 +204,12 @@ class LiveReactor:
         self._report(
             self.controller.take_events() if isinstance(command, ConfirmDose | Shelve) else ()
         )
+
+    async def _save_news(self) -> None:
+        """After a crash a command is applied to the last saved state, which must know its dose."""
+        if self.recorder.has_news:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(asyncio.shield(self.save()), self._store.timeout)
 
     async def _stop(self, command: SetMode, who: str, note: str | None) -> None:
         event = audit(self.controller, command, who, note)

@@ -1,6 +1,7 @@
 """A fixed schedule: no drift, no overlap, and no catching up on slots that were missed."""
 
 import math
+import time
 
 from prometheus_client import CollectorRegistry, Histogram
 
@@ -21,6 +22,24 @@ class ScanTimings:
                 ("digester_scan_duration_seconds", "How long a scan took, read to heartbeat."),
             )
         )
+
+
+class Sleep:
+    """Counts the time for which this computer has slept, which the monotonic clock leaves out."""
+
+    def __init__(self) -> None:
+        self._at_start = self._known = self._since_boot()
+
+    def seconds(self) -> float:
+        if (slept := self._since_boot()) > self._known + 1:  # less is the time between two reads
+            self._known = slept
+        return self._known - self._at_start
+
+    @staticmethod
+    def _since_boot() -> float:
+        if not hasattr(time, "CLOCK_BOOTTIME"):
+            return 0.0
+        return time.clock_gettime(time.CLOCK_BOOTTIME) - time.clock_gettime(time.CLOCK_MONOTONIC)
 
 
 class Schedule:

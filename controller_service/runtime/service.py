@@ -51,6 +51,8 @@ class Service:
                 for name, reactor in config.reactors.items()
             }
             self.flusher = StoreFlusher(store, [*self.reactors.values()], self.outboxes, settings)
+            for live in self.reactors.values():
+                live.save = self.flusher.flush
             self.flusher.begin(roster.gone)
         except BaseException:
             store.close()

@@ -60,6 +60,7 @@ class Recorder:
         self._entries: list[str] = []
         self._being_written: list[tuple[float, dict[str, Any]]] = []
         self._urgent = False
+        self._news, self._news_taken, self._news_written = 1, 0, 0
         self._fed: float | None = saved.controller.get("doser", {}).get("fed_total")
         self._continues, self._has_gap = continues, False
         self._row_at = self._taken_at = self._checkpoint_at = 0.0
@@ -88,8 +89,14 @@ class Recorder:
     def event(self, event: EventRecord) -> None:
         self._events.append(event)
 
-    def save_soon(self) -> None:
+    def save_soon(self, is_news: bool = False) -> None:
+        """`is_news`: a command may build on what has happened, so it must be on the disk first."""
         self._urgent = True
+        self._news += is_news
+
+    @property
+    def has_news(self) -> bool:
+        return self._news != self._news_written
 
     def unsaved_rows(self) -> list[tuple[float, dict[str, Any]]]:
         """Return the rows that the store may not have yet."""
@@ -97,7 +104,7 @@ class Recorder:
 
     def written(self) -> None:
         """Note that the store has the last batch."""
-        self._being_written = []
+        self._being_written, self._news_written = [], self._news_taken
 
     def due(self, now: float) -> bool:
         full = len(self._rows) >= _MOST_ROWS or len(self._entries) >= _MOST_ENTRIES
@@ -124,7 +131,7 @@ class Recorder:
             events=list(self._events),
             segment=segment,
         )
-        self._entries, self._taken_at = [], now
+        self._entries, self._taken_at, self._news_taken = [], now, self._news
         self._rows.clear()
         self._events.clear()
         return batch

@@ -11,6 +11,7 @@ from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import Checks, State
 from controller_service.control.core.timebase import Time
 from controller_service.control.feeding.amounts import Amount
+from controller_service.control.feeding.dose_times import DoseTime
 from controller_service.control.feeding.doses import DoseOrder
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.feeding.progress import Period
@@ -68,11 +69,15 @@ class Loop(Parts):
         checks = self._check(values, dt)
 
         # The observers, then the law.
-        self.programme.let_pass(passed)
+        self.programme.let_pass(self.time)
+        dose_time = self._programme_before_dose(dt)
         if self.drive.transfer_left:
             self.drive.fade(dt)
-        if self.task is None and (self.time.due(dt) or self._law_must_step(checks)):
-            self.task = self._begin_step(values, checks)
+        is_due = (
+            self.time.due(dt) or dose_time or (self.time.has_leapt and self.programme.follows_clock)
+        )
+        if self.task is None and (is_due or self._law_must_step(checks)):
+            self.task = self._begin_step(values, checks, dose_time)
         checks.plan = self.most_feed
         stepped = self.task is not None and self._finish_step(self.task, runner, checks)
 
@@ -90,7 +95,8 @@ class Loop(Parts):
         if self.doser:
             asked = output if supervisor.rules.writes else None
             plan = self.planned_feed(output)
-            dose = self.doser.decide(asked, plan, readings, dt, checks.awaits_law)
+            waits = checks.awaits_law or bool(dose_time and self.task and state == "auto")
+            dose = self.doser.decide(asked, plan, readings, dt, waits)
         if state == "auto" and (reason := self.strategy.reason()):
             supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
         self.annunciator.update(self.strategy, checks, stepped, dt)
@@ -169,6 +175,12 @@ class Loop(Parts):
             checks.feed_without_lab = fraction * feed
             checks.signal_fault = f"{checks.signal_fault}; {why}"
 
+    def _programme_before_dose(self, dt: float) -> DoseTime | None:
+        """Return the dose time that has come, if the programme must move before its dose."""
+        is_moving = self.programme.status == "running" and self.supervisor.mode == "auto"
+        due = self.dose_times.due(dt) if is_moving and self.dose_times else None
+        return None if due is None or due.is_late else due
+
     def _law_must_step(self, checks: Checks) -> bool:
         """The law does not wait for its period to take over, or to make up for a missed step."""
         if self.strategy.fault or not self.supervisor.law_may_act(checks):
@@ -176,7 +188,9 @@ class Loop(Parts):
         missed_a_step = self.drive.demand is None or "law" in self.strategy.skipped
         return missed_a_step or self.supervisor.rules.transfer
 
-    def _begin_step(self, values: dict[str, float], checks: Checks) -> Task:
+    def _begin_step(
+        self, values: dict[str, float], checks: Checks, dose_time: DoseTime | None
+    ) -> Task:
         drive, strategy, rules = self.drive, self.strategy, self.supervisor.rules
         may_act = self.supervisor.law_may_act(checks)
         dt, resumed = self.time.take_step()
@@ -197,8 +211,8 @@ class Loop(Parts):
             self.loading.update(spread, self.feed.scale, values.get("methane"), dt)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
-        if self.programme.status == "running" and (may_act or goes_on):
-            self._follow_programme(feed, dt if in_control else 0.0)
+        if self.programme.follows_clock and (may_act or goes_on):
+            self._follow_programme(feed, dt if in_control else 0.0, dose_time)
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
@@ -254,23 +268,34 @@ class Loop(Parts):
         usual = self.strategy.law.usual_feed
         return usual and usual / self.feed.law_strength
 
-    def _follow_programme(self, feed: float, dt: float) -> None:
+    def _follow_programme(self, feed: float, dt: float, dose_time: DoseTime | None) -> None:
         programme, plan = self.programme, self.programme.plan
         assert plan is not None
         was, scale = (programme.index, programme.status), self.feed.scale
         typed = self.feed.plan if plan.target == "feed" else None
         present = typed or Amount(number=programmed_value(self.law, plan))
+        # A step that is due with a dose comes first, though the two clocks differ by a little.
+        ago, early = 0.0, 1e-9
+        if dose_time:
+            ago, early = (
+                max(dose_time.ago, 0.0),
+                max(-dose_time.ago, 0.0) + dose_time.interval / 1000,
+            )
         if not programme.has_begun:
-            programme.begin(present, dt := 0.0)
+            programme.begin(present, dt := ago)
         if plan.is_weekly:
-            value = programme.follow_week(local_time(self.time, self.setup.utc_offset))
+            value = programme.follow_week(local_time(self.time, self.setup.utc_offset, early))
         else:
-            period = Period(scale, dt, feed, self.loading.is_steady, self.time.date)
+            period = Period(scale, dt, feed, self.loading.is_steady, self.time.settled_date, early)
             value = programme.advance(present, period)
         if value != present:
             self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))
             self.set_plan(value if plan.target == "feed" else self.feed.plan)
-        if was != (programme.index, programme.status):
+        if programme.index < 0 <= was[0] and not plan.is_weekly:
+            self.alarms.events.append(
+                Event("programme", programme.status, "Back before step 1, as the clock was set")
+            )
+        elif was != (programme.index, programme.status):
             step, name = plan.steps[programme.index], self.law.signal
             aim = self.setup.context.describe(PUMP if plan.target == "feed" else name, step.value)
             aim = step.typed.text if step.typed else aim

@@ -1,7 +1,6 @@
 """Checks each command, and carries it out."""
 
 from collections.abc import Callable
-from copy import copy
 
 from controller_service.control import commands
 from controller_service.control.commands import Command, SetLaw, SetMode, SetPlan, SetSetpoint
@@ -34,17 +33,17 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
         case commands.WithdrawSample(signal=name, id=number):
             _manual_rules(parts, name)
             return lambda: parts.lab.withdraw(name, number)
-        case commands.ConfirmDose(amount=amount, typed=typed):
+        case commands.ConfirmDose(amount=amount, typed=typed, asked=asked):
             amount = parts.feed.scale.feed(typed) if typed else amount
             doser = _check_dose(parts, command.number, amount)
-            return lambda: doser.confirm(amount)
+            return lambda: doser.confirm(amount, asked)
         case commands.SetBatch(part=part):
             _check_batch(parts, command)
             values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
             return lambda: _set_batch(parts, part, values)
         case commands.SetProgramme(plan=plan, step=step):
             check_plan(setup, parts.law, plan, parts.feed)
-            copy(parts.programme).load(plan, step and step - 1)
+            parts.programme.copy().load(plan, step and step - 1)
             return lambda: _steer(parts, lambda: parts.programme.load(plan, step and step - 1))
         case commands.SteerProgramme(action=action):
             parts.programme.check(action)
@@ -103,7 +102,9 @@ def _check_dose(parts: Parts, number: int | None, amount: float | None) -> Doser
     doser, dosing = parts.doser, parts.setup.dosing
     if not (doser and dosing and dosing.by == "hand"):
         raise ValueError('this reactor is not fed with dosing.by = "hand"')
-    if doser.status not in ("due", "given"):
+    if doser.status == "missed" and amount is None:
+        raise ValueError("this dose was missed: if it was fed all the same, give its amount")
+    if doser.status not in ("due", "given", "missed"):
         raise ValueError("no dose is due")
     if number not in (None, doser.number):
         raise ValueError(f"the present dose is number {doser.number}, not {number}")
@@ -168,6 +169,8 @@ def _set_strategy(parts: Parts, strategy: Strategy, plan: Amount | None, retuned
     strategy.inherit(parts.strategy.save())
     for kind in parts.strategy.observers.keys() - strategy.observers.keys():
         parts.alarms.clear_unless(f"{kind}.", {})
+    if parts.programme.status == "done":
+        parts.programme.let_go()
     parts.strategy = strategy
     parts.set_plan(plan)
     if retuned:
@@ -204,6 +207,9 @@ def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:
     parts.supervisor.lose_link(reason)
     parts.annunciator.tell_state(parts.strategy, len(parts.alarms.events))
     parts.time.link_lost = True
+    parts.time.restarted |= restarted
     parts.signals.lose_link()
-    if parts.doser and parts.doser.interrupted != "restart":
+    if parts.doser and parts.doser.interrupted in ("no", "link"):
         parts.doser.interrupted = "restart" if restarted else "link"
+    if parts.dose_times:
+        parts.dose_times.waits_since = None

@@ -10,10 +10,12 @@ from controller_service.control.alarms.levels import LevelAlarm
 from controller_service.control.alarms.listing import Alarm, Alarms, Recent, Shelf
 from controller_service.control.commands import SetLaw, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw
+from controller_service.control.core.stopwatch import Stopwatch
 from controller_service.control.core.supervisor import Supervisor
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.core.upgrade import AS_CONFIG, VERSION, upgrade, with_units
 from controller_service.control.feeding.amounts import Amount, amount_from
+from controller_service.control.feeding.dose_times import DoseTimes
 from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
@@ -59,10 +61,14 @@ class Parts:
         self.alarms = Alarms()
         self._level_alarms = {f"level.{name}" for name in self.levels}
         dosing, period = setup.dosing, setup.context.period
-        self.doser = Doser(dosing, self.alarms, self.time, period) if dosing else None
+        self.dose_watch, self.programme_watch = Stopwatch(), Stopwatch()
+        self.dose_times = self.doser = None
+        if dosing:
+            self.dose_times = DoseTimes(dosing.timetable, self.time, period, self.dose_watch)
+            self.doser = Doser(dosing, self.alarms, self.time, self.dose_times)
         self.means = Means(setup.context.dose_window)
         self.loading = Loading()
-        self.programme = Programme(setup.scale)
+        self.programme = Programme(setup.scale, self.programme_watch)
         self.programme.configure(setup.programme)
         self.annunciator = Annunciator(
             _setup=setup,
@@ -164,8 +170,10 @@ class Parts:
 
     def forget_feed(self) -> None:
         """Forget the last feed, which may have been another pump's."""
-        for part in filter(None, (self.drive, self.ramp, self.pump, self.doser)):
+        for part in (self.drive, self.ramp, self.pump):
             snapshot.load_into(part, {})
+        if self.doser:
+            self.doser.forget()
         self.feed.manual = None
         self.supervisor.handle(self.supervisor.mode)
         self.relearn({PUMP})
@@ -181,6 +189,8 @@ class Parts:
             "means": self.means,
             "loading": self.loading,
             "programme": self.programme,
+            "programme_watch": self.programme_watch,
+            "dose_watch": self.dose_watch,
             "annunciator": self.annunciator,
             "guard": self.guard.state,
         }
@@ -196,6 +206,7 @@ class Parts:
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
             "lab": self.lab.save(),
             "doser": snapshot.dump(self.doser) if self.doser else {},
+            "dose_times": snapshot.dump(self.dose_times) if self.dose_times else {},
             "counters": {name: snapshot.dump(c) for name, c in self.signals.counters.items()},
             "recent": {name: snapshot.dump(r) for name, r in self.alarms.recent.items()},
             "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
@@ -230,8 +241,11 @@ class Parts:
         self.lab.restore(saved["lab"])
         if self.doser:
             snapshot.load_into(self.doser, saved["doser"])
+            snapshot.load_into(self.dose_times, saved["dose_times"])
         for name, counter in self.signals.counters.items():
             snapshot.load_into(counter, saved["counters"].get(name, {}))
+        if self.dose_times and "left" not in saved["dose_times"]:
+            self.dose_times.take_up_old_state(is_fed=bool(self.doser and self.doser.amount))
         if self.feed.manual:
             self.drive.manual = self.feed.scale.feed(self.feed.manual)
         self.programme.configure(self.setup.programme)

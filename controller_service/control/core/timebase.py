@@ -4,12 +4,19 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from controller_service.control.numerics import clip
+
 _JUMP = 5.0
 """A scan this many times longer than both the period and the scans before it is a clock jump."""
 _LONGEST = 3660.0
 """Days. More is a garbled clock tag, and would leave ages and `now` too large to count on from."""
-_STEP = 5 / 1440
-"""Days. A smaller step of the calendar matters to no lab result."""
+SMALL_STEP = 5 / 1440
+"""Days. A smaller step of a clock matters to no lab result, and to no day's feed."""
+_DOUBT = 1 / 24
+"""Days. A clock that leaps by more is doubted for so long."""
+_PACE, _PACE_MEMORY = 3.0, 3
+"""A plant's clock that runs so many times faster than the calendar is an emulator's. Once that has
+been seen either way, it takes up to so many ticks to be convinced of the other."""
 _DATES = (10_000, 50_000)
 """A plant's clock within these days, the years 1997 to 2106, is a date."""
 _ROUNDING = 0.01
@@ -37,7 +44,7 @@ class Timebase:
     calendar: float | None = None
     """Unix time at the last scan, if the driver knew it."""
     date: float | None = None
-    """The same, unless the plant keeps a time of its own that is no date, as an emulator does."""
+    """The same; but the plant's if its clock is a date, and None if it is a fast emulator's."""
     since_step: float = 0.0
     usual_scan: float = 0.0
     started: bool = False
@@ -50,11 +57,43 @@ class Timebase:
     """That jump was one of the plant's own clock."""
     calendar_was_set: bool = False
     """The calendar has stepped since the last scan, as when a computer gets its time late."""
+    restarted: bool = False
+    sure: float = 0.0
+    """The time that has surely passed since the last scan."""
+    leap: float = 0.0
+    """How much further than that the clock has moved: the plant's, or else the calendar."""
+    was_unwatched: bool = False
+    """Nothing counted meanwhile, so the leap may be time that has really passed."""
+    doubted: float = 0.0
+    doubt_left: float = 0.0
+    """The sum of the latest large leaps, and for how much longer that is doubted."""
+    pace: int = 0
+    """Above zero if the plant's clock keeps the calendar's pace, and below if it runs fast."""
+    since_tick: float = 0.0
+    """Calendar time since the plant's clock last moved."""
+
+    @property
+    def has_leapt(self) -> bool:
+        """Whether a clock was set since the last scan."""
+        return self.leap < -SMALL_STEP or (self.leap > SMALL_STEP and not self.was_unwatched)
+
+    @property
+    def settled_date(self) -> float | None:
+        """The date, without a leap forward that may yet be taken back."""
+        date = self.calendar if self.date is None and not self.pace else self.date
+        return date and date - 86400 * max(self.doubted, 0.0)
+
+    def unix_time(self, ago: float) -> float | None:
+        """Return the Unix time of so many days ago. A fast plant's days take no time."""
+        if self.date is None or self.calendar is None:
+            return self.calendar
+        is_near = abs(self.date - self.calendar) < 86400 * _DOUBT
+        return round((self.date if is_near else self.calendar) - 86400 * ago, 3)
 
     def advance(self, dt: float, time: Time | None) -> tuple[float, float]:
         """Begin a scan. Return the time that has passed, and the part that is safe to integrate."""
         was_lost, self.link_lost, self.jumped = self.link_lost, False, False
-        counted = dt
+        counted = told = dt
         if not 0.0 <= dt <= self._period:
             dt, counted = self._count_long_scan(dt, was_lost)
         elif dt and not was_lost:
@@ -67,14 +106,54 @@ class Timebase:
         self.calendar_was_set = False
         if calendar is not None and not math.isfinite(calendar):
             calendar = None
+        moved = None
         if calendar is not None and self.calendar is not None:
             moved = (calendar - self.calendar) / 86400
-            ahead = moved > dt + _STEP and not (was_lost or self.jumped)
-            self.calendar_was_set = ahead or moved < -_STEP
+            ahead = moved > dt + SMALL_STEP and not (was_lost or self.jumped)
+            self.calendar_was_set = ahead or moved < -SMALL_STEP
+        self._compare_clocks(
+            told if math.isfinite(told) else 0.0, moved, plant is not None, was_lost
+        )
         self.calendar = self.date = calendar
-        if plant is not None:
-            self.date = self.plant * 86400 if _DATES[0] < self.plant < _DATES[1] else None
+        if plant is not None and _DATES[0] < self.plant < _DATES[1]:
+            self.date = self.plant * 86400
+        elif plant is not None and self.pace <= 0:
+            self.date = None
         return dt, counted
+
+    def _compare_clocks(
+        self, dt: float, moved: float | None, by_plant: bool, was_lost: bool
+    ) -> None:
+        """Find what has surely passed. `dt` is the driver's word, and `moved` the calendar's."""
+        sure, unwatched, self.restarted = max(dt, 0.0), self.restarted and not by_plant, False
+        if unwatched:
+            sure = 0.0
+        elif by_plant and dt < 0:
+            sure = max(moved or 0.0, 0.0)
+        elif self.jumped:
+            sure = min(sure, max(moved or 0.0, 0.0))
+        elif by_plant and was_lost and self.pace <= 0:
+            sure, unwatched = 0.0, True
+        if by_plant and moved is not None:
+            self.since_tick += moved
+            if dt > 0 and self.since_tick >= 0:
+                if self.pace > 0 and dt > self.since_tick + SMALL_STEP:
+                    sure = self.since_tick
+                if not (was_lost or self.jumped):
+                    self._note_pace(1 if dt <= _PACE * self.since_tick else -1)
+            self.since_tick *= not dt
+        self.sure, self.was_unwatched = min(sure, _LONGEST), unwatched
+        self.leap = (
+            clip(dt if by_plant or moved is None else moved, -_DATES[1], _DATES[1]) - self.sure
+        )
+        if abs(self.leap) > _DOUBT and not unwatched:
+            self.doubted, self.doubt_left = self.doubted + self.leap, _DOUBT
+        elif self.doubt_left:
+            self.doubt_left = max(self.doubt_left - self.sure - max(self.leap, 0.0), 0.0)
+            self.doubted *= self.doubt_left > 0
+
+    def _note_pace(self, vote: int) -> None:
+        self.pace = max(-_PACE_MEMORY, min(self.pace + vote or vote, _PACE_MEMORY))
 
     def _count_long_scan(self, dt: float, was_lost: bool) -> tuple[float, float]:
         """A gap counts as one period, and a step back as no time."""

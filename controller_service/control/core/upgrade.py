@@ -86,7 +86,17 @@ def _from_6(saved: Mapping[str, Any]) -> dict[str, Any]:
         programme["ramps_from"] = {"number": programme["ramps_from"]}
     first = programme.get("started_from")
     programme["corners"] = [] if first is None else [[0.0, first]]
-    return {**saved, "law": law, "feed": feed, "programme": programme}
+    doser, time = saved["doser"], saved["time"]
+    return {
+        **saved,
+        "law": law,
+        "feed": feed,
+        "programme": programme,
+        "programme_watch": {"sure": programme.get("elapsed", 0.0)},
+        "doser": {**doser, "was_asked_for": True, "day_is_date": time.get("date") is not None},
+        "dose_times": {"start": doser.get("start"), "interval": doser.get("interval", 0.0)},
+        "dose_watch": {},
+    }
 
 
 def with_units(saved: Mapping[str, Any], setup: ControllerSetup) -> dict[str, Any]:

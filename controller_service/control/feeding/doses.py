@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 
 from controller_service.control.alarms.listing import Alarms, Event
 from controller_service.control.core.timebase import Timebase
-from controller_service.control.feeding.timetable import Timetable
-from controller_service.control.numerics import HOUR
+from controller_service.control.feeding.dose_times import DoseTime, DoseTimes
+from controller_service.control.feeding.timetable import Timetable, local_time
 from controller_service.control.signals.readings import FEED, Reading
 
 Way = Literal["amount", "switch", "plant", "hand", "study"]
@@ -62,16 +62,26 @@ class Doser:
     _dosing: Dosing
     _alarms: Alarms
     _time: Timebase
-    _period: float
-    start: float | None = None
+    _times: DoseTimes
     interval: float = 0.0
-    """The present interval, on the timetable's clock."""
+    """The time that the present dose covers."""
     number: int = 0
     status: Status = "none"
     wanted: float = 0.0
     amount: float = 0.0
     """The present dose, before and after rounding."""
     given: float = 0.0
+    planned: float = 0.0
+    """What the plan makes of it."""
+    opened: int = 0
+    """How many intervals there have been, also in shadow."""
+    due_at: float | None = None
+    due_at_plant_time: float = 0.0
+    """The present dose's scheduled time: in Unix time, and in days since the very first start."""
+    last_given: float = 0.0
+    """What the interval before has come to."""
+    was_asked_for: bool = False
+    """Some feed has been asked for at its time."""
     carried: float = 0.0
     """What rounding has left over for the next dose."""
     since_given: float | None = None
@@ -86,23 +96,27 @@ class Doser:
     measured: float | None = None
     """The readback's integral in this interval. None unless it covers all of it."""
     day: int | None = None
+    day_is_date: bool = False
+    is_todays: bool = True
+    """A dose belongs to the day of its scheduled time."""
     fed_total: float = 0.0
     """By every dose that has ended."""
     fed_today: float = 0.0
     planned_today: float = 0.0
     doses_given: int = 0
     doses_missed: int = 0
+    told_passed_over: float | None = None
     problem: str | None = None
     """The message of the alarm `dose`."""
     shortfall: str | None = None
     """That of the alarm `pump`, if the readback has differed from the last dose."""
-    waits_since: float | None = None
-    """When the next dose would have begun, but for the law's answer."""
-    interrupted: Literal["no", "link", "restart"] = "no"
+    interrupted: Literal["no", "link", "restart", "unknown"] = "no"
+    """Since the last scan. "unknown": the state is not the latest, and may have missed anything."""
 
     def advance(self, readings: Mapping[str, Reading], passed: float) -> None:
         """Begin a scan: see what has become of the last dose."""
         window, passed = self._dosing.timetable.window, 0.0 if self._time.jumped else passed
+        self._times.advance()
         if self._dosing.by == "plant":
             self.spread += (self.rate or 0.0) * passed
             self.fed_today += (self.rate or 0.0) * passed
@@ -122,26 +136,14 @@ class Doser:
         if self.status == "running":
             self._follow_switch(_good(readings, SWITCH), passed)
 
-    @property
-    def next_in(self) -> float | None:
-        """Days until the next dose time."""
-        if self.start is None:
-            return None
-        return max(self.start + self.interval - self._dosing.timetable.clock(self._time), 0.0)
-
-    @property
-    def next_interval(self) -> float:
-        """The days that the next dose covers."""
-        timetable = self._dosing.timetable
-        return timetable.interval(timetable.clock(self._time) + (self.next_in or 0.0) + 1e-6)[1]
-
     def next_dose(self) -> tuple[float, float]:
         """Return the days until the feed that is asked for becomes a dose, and what that covers."""
-        timetable = self._dosing.timetable
         if self.status == "due" or self._dosing.by == "plant":
-            return 0.0, self.interval or timetable.window
-        wait = self.next_in or 0.0
-        return wait, timetable.interval(timetable.clock(self._time) + wait + 1e-6)[1]
+            return 0.0, self.interval or self._dosing.timetable.window
+        if (wait := self._times.next_in) is None:
+            timetable = self._dosing.timetable
+            return 0.0, timetable.interval(timetable.clock(self._time) + 1e-6)[1]
+        return wait, self._times.next_interval
 
     def take_spread(self, dt: float) -> float:
         """Return the mean of that feed over the last `dt` days, and start the next mean."""
@@ -160,98 +162,129 @@ class Doser:
 
         No dose begins while the law that is to take over has yet to answer.
         """
-        timetable, by = self._dosing.timetable, self._dosing.by
-        slack = min(0.01 * self._period, 0.5 * dt) + 1e-9  # a rounded clock may fall short
-        if (day := math.floor(timetable.local(self._time) + slack)) != self.day:
-            self.day, self.fed_today, self.planned_today = day, 0.0, 0.0
-        clock, begins = timetable.clock(self._time), False
-        start, interval = timetable.interval(clock + slack)
-        # A clock that has gone back a little, as it does each autumn, brings no dose again.
-        is_time = self.start is None or not -1e-9 < self.start - start <= 2 * interval + HOUR
-        waits_since, self.waits_since = self.waits_since, None
-        if waits_since is None or self.interrupted != "no" or waits_since < start - slack:
-            waits_since = clock
-        if is_time and awaits_law:
-            self.waits_since = waits_since
-        elif is_time:
-            late_from = max(min(interval / 4, HOUR), 1.01 * self._time.usual_scan)
-            is_late = waits_since - start > late_from
-            begins = self._open(start, interval, is_late, output, readings)
-            self.planned_today += 0.0 if by == "plant" else plan * interval
+        by, times, begins = self._dosing.by, self._times, False
+        self._follow_day(dt)
+        due, waits_since = times.due(dt), times.waits_since
+        times.waits_since = None
+        if times.passed_over != self.told_passed_over:
+            self.told_passed_over = times.passed_over
+            text = "A dose time is passed over: a clock was set, and the last dose still covers it"
+            self._alarms.events.append(Event("dose", "passed_over", text))
+        if due and awaits_law:
+            times.waits_since = self._time.now if waits_since is None else waits_since
+        elif due:
+            begins = self._open(due, output, plan, readings)
         if by == "plant":
             self.rate, self.planned_today = output or 0.0, self.planned_today + plan * dt
         elif self.status == "due":
-            self.wanted = output * self.interval + self.carried if output else 0.0
-            self.amount = self._rounded(self.wanted, 0.0)
+            self._ask_by_hand(output, plan)
         elif not output:
             self._end_early()
         is_unsure = self.interrupted != "no" and not begins
         counter = None
         if self.status == "sending":
-            counter = self._counter_to_send(_good(readings, COUNTER), clock, is_unsure)
-        if not (is_time and awaits_law):
+            counter = self._counter_to_send(_good(readings, COUNTER), is_unsure)
+        if not (due and awaits_law):
             self.interrupted = "no"
         if output is None or by in ("plant", "hand"):
             return None
         amount = self.amount if output and self.status != "ended" else 0.0
         return DoseOrder(amount, counter, self.status == "running", begins, self.interval)
 
+    def _local(self, ahead: float) -> float:
+        """The time at the site. A clock that is wrong for a moment begins no new day."""
+        time = self._time
+        return local_time(time, self._dosing.timetable.utc_offset, ahead - time.doubted)
+
+    def _follow_day(self, dt: float) -> None:
+        day, is_date = math.floor(self._local(self._times.slack(dt))), self._time.date is not None
+        if day != self.day and is_date == self.day_is_date:
+            self.fed_today, self.planned_today, self.is_todays = 0.0, 0.0, False
+        self.day, self.day_is_date = day, is_date
+
     def _open(
-        self,
-        start: float,
-        interval: float,
-        is_late: bool,
-        output: float | None,
-        readings: Mapping[str, Reading],
+        self, due: DoseTime, output: float | None, plan: float, readings: Mapping[str, Reading]
     ) -> bool:
         """Close the last interval, and open the next. Return whether a dose begins."""
-        by, is_first = self._dosing.by, self.start is None
-        self._close(start, shadow=output is None)
-        self.start, self.interval, self.status, self.given = start, interval, "none", 0.0
-        self.measured = 0.0 if FEED in readings and not is_late else None
+        by, times, time = self._dosing.by, self._times, self._time
+        is_first, is_clock_set = times.start is None, times.is_clock_set
+        self._close(due.skipped, shadow=output is None)
+        times.open(due)
+        self.opened, self.last_given = self.opened + 1, self.given
+        self.interval, self.status, self.was_asked_for = due.covers, "none", False
+        self.amount = self.given = self.planned = 0.0
+        self.due_at, self.due_at_plant_time = time.unix_time(due.ago), time.now - due.ago
+        self.is_todays = math.floor(self._local(1e-7 - due.ago)) >= (self.day or 0)
+        self.measured = 0.0 if FEED in readings and not due.is_late else None
+        if by != "plant" and not (due.is_late and (is_first or is_clock_set)):
+            self._plan(plan)
         if output is None or by == "plant":
             return False
         self.number += 1
-        wanted = self.wanted = output * interval + self.carried
+        wanted = self.wanted = output * due.covers + self.carried
         self.amount = self._rounded(wanted, _good(readings, STEP) or 0.0) if output else 0.0
-        if by == "hand":
-            self.status = "due"
-            return False
         count = _good(readings, COUNTER)
-        if not self.amount:
-            self.rate, self.carried = 0.0, wanted if output else 0.0
-        elif is_late and is_first:
+        cause = self._why_not(due.is_late, is_clock_set, count)
+        if output and not due.is_late:
+            self.was_asked_for = True
+            times.note_fed()
+        if by == "hand" and not cause:
+            self.status = "due"
+        elif not self.amount:
+            self.rate, self.carried = 0.0, wanted if output and not cause else 0.0
+        elif due.is_late and is_first:
             self.amount = 0.0
-        elif cause := self._why_not(is_late, count):
+        elif cause:
             self._miss(cause)
         elif by == "study":
             self.carried = wanted - self.amount
             self._finish("given", self.amount)
         else:
-            self.carried, self.rate = wanted - self.amount, self.amount / interval
+            self.carried, self.rate = wanted - self.amount, self.amount / due.covers
             self.status = "running" if by == "switch" else "sending"
             self.counter = None if count is None else round(count)
         return self.status in ("sending", "running", "given")
 
-    def _why_not(self, is_late: bool, count: float | None) -> str | None:
+    def _plan(self, plan: float) -> None:
+        planned = plan * self.interval
+        if self.is_todays:
+            self.planned_today = max(self.planned_today + planned - self.planned, 0.0)
+        self.planned = planned
+
+    def _why_not(self, is_late: bool, is_clock_set: bool, count: float | None) -> str | None:
+        by = self._dosing.by
         if is_late:
-            return "the plant was out of reach at its time"
-        if self._dosing.by == "amount" and count is None:
+            return "the clock was set" if is_clock_set else "the plant was out of reach at its time"
+        if by == "amount" and count is None:
             return "its start counter cannot be read"
-        if self.interrupted == "restart" and not (count and count == self.counter):
+        if self.interrupted == "unknown":
+            return "it may have been given already"
+        # A dose by hand is stored before it can be confirmed.
+        if self.interrupted == "restart" and by != "hand" and not (count and count == self.counter):
             return "the service restarted at its time, and may have given it already"
-        if self._time.jumped and (self.since_given or math.inf) < self.interval / 2:
-            return "the clock has jumped, and the last dose was only just given"
         return None
 
-    def _close(self, next_start: float, shadow: bool) -> None:
+    def _ask_by_hand(self, output: float | None, plan: float) -> None:
+        """The amount follows the feed. As with a pump, no feed at its time means no dose."""
+        times = self._times
+        if not self.was_asked_for and times.age > times.latest(times.interval):
+            self.status, self.amount, self.rate = "none", 0.0, 0.0
+            return
+        self.wanted = output * self.interval + self.carried if output else 0.0
+        self.amount = self._rounded(self.wanted, 0.0)
+        self._plan(plan)
+        if output and not self.was_asked_for:
+            self.was_asked_for = True
+            times.note_fed()
+
+    def _close(self, skipped: int, shadow: bool) -> None:
         dosing = self._dosing
         if self.status == "running":
             self._finish("ended", self.given, "its interval is over")
         elif self.status in ("due", "sending") and self.amount:
             self._miss("nobody confirmed it" if self.status == "due" else "the PLC did not take it")
         elif self.status == "due":
-            self.rate = 0.0
+            self.rate, self.carried = 0.0, self.wanted  # too little to weigh out
         elif dosing.by == "plant":
             self.fed_total += self.given
         if shadow:
@@ -261,14 +294,17 @@ class Doser:
             differs = abs(self.measured - self.given) > dosing.tolerance * self.given
             found, asked = dosing.describe(self.measured), dosing.describe(self.given)
             self.shortfall = f"The pump delivered {found} of a dose of {asked}" if differs else None
-        if self.start is None or shadow or dosing.by == "plant" or self._time.jumped:
-            return
-        skipped, at = 0, self.start + self.interval
-        while at < next_start - 1e-6 and skipped < 1000:
-            skipped, at = skipped + 1, at + dosing.timetable.interval(at + 1e-6)[1]
-        if skipped:
+        if skipped and not (shadow or dosing.by == "plant"):
             self.doses_missed, self.number = self.doses_missed + skipped, self.number + skipped
             self._report_missed(f"{skipped} dose time(s) passed while the plant was out of reach")
+
+    def forget(self) -> None:
+        """Send and ask for nothing more of the present dose. What has been fed stays on record."""
+        self.status = "none" if self.status in ("due", "sending", "running") else self.status
+        self.amount = self.wanted = self.carried = 0.0
+        self.rate = self.counter = self.measured = self.problem = self.shortfall = None
+        self.interrupted = "unknown"
+        self._times.forget()
 
     def _rounded(self, amount: float, tag_step: float) -> float:
         step = max(self._dosing.step, tag_step)
@@ -280,9 +316,9 @@ class Doser:
     def _next_count(self) -> int:
         return self.counter + 1 if self.counter and 0 < self.counter < LARGEST_COUNT else 1
 
-    def _counter_to_send(self, count: float | None, clock: float, is_unsure: bool) -> int | None:
+    def _counter_to_send(self, count: float | None, is_unsure: bool) -> int | None:
         """The same count, written twice, is one dose. But a PLC that restarts may forget it."""
-        in_time = clock - (self.start or 0.0) <= self.interval / 2
+        in_time = self._times.age <= self._times.interval / 2 + 1e-9
         if count is None:
             return None
         if count == self.counter and in_time and (count or not is_unsure):
@@ -316,19 +352,29 @@ class Doser:
                 "ended", flow * (self.since_given or 0.0), "the feed was stopped", self.given
             )
 
-    def confirm(self, amount: float | None) -> None:
-        """Take an operator's word for what went in. A second one amends the first."""
-        earlier = self.given if self.status == "given" else None
-        if earlier is None:  # only what our own rounding has left over is carried on
-            self.carried = self.wanted - self.amount if amount is None else 0.0
-        self._finish("given", self.amount if amount is None else amount, replaces=earlier)
+    def confirm(self, amount: float | None, asked: float | None) -> None:
+        """Take an operator's word for what went in. A second amount amends the first.
+
+        With none, it is what was `asked` for, by default the present amount.
+        """
+        if self.status == "given":
+            if amount is not None:
+                self._finish("given", amount, replaces=self.given)
+            return
+        self.doses_missed -= self.status == "missed"
+        # Only what our own rounding has left over is carried on.
+        self.carried = self.wanted - self.amount if amount is None else 0.0
+        self._finish("given", next(x for x in (amount, asked, self.amount) if x is not None))
+        if not self.was_asked_for:
+            self._times.note_fed()
 
     def _finish(
         self, status: Status, given: float, cause: str = "", replaces: float | None = None
     ) -> None:
         self.status, self.given, self.rate = status, given, given / self.interval
         self.fed_total += given - (replaces or 0.0)
-        self.fed_today = max(self.fed_today + given - (replaces or 0.0), 0.0)
+        if self.is_todays:
+            self.fed_today = max(self.fed_today + given - (replaces or 0.0), 0.0)
         if replaces is None:
             self.spreading.append([given, self._dosing.timetable.window])
             self.doses_given, self.since_given = self.doses_given + (given > 0), 0.0

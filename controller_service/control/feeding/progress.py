@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from controller_service.control.core.stopwatch import Stopwatch
+from controller_service.control.core.timebase import SMALL_STEP, Timebase
 from controller_service.control.feeding.amounts import Amount, Scale, amount_from
 from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.feeding.programme import Action, Plan, Status, Step
 from controller_service.control.feeding.step_identity import with_ids
-from controller_service.control.numerics import clip
+from controller_service.control.numerics import HOUR, clip
 
 _FROM: Mapping[Action, tuple[Status, ...]] = {
     "start": ("ready", "done"),
@@ -18,6 +20,7 @@ _FROM: Mapping[Action, tuple[Status, ...]] = {
     "end": ("ready", "running", "paused", "done"),
 }
 _MOST_CORNERS = 600
+_PLACE = ("status", "index", "in_step", "volumes", "ramps_from", "by_clock", "corners")
 
 
 @dataclass(slots=True)
@@ -41,6 +44,7 @@ class Programme:
 
     _scale: Scale
     """The config's, in which the line is drawn."""
+    _watch: Stopwatch
     saved_plan: dict[str, Any] | None = None
     configured: dict[str, Any] | None = None
     """The config's plan, to tell later whether it has been edited."""
@@ -57,6 +61,14 @@ class Programme:
     waits_for: str = ""
     corners: list[list[float]] = field(default_factory=list)
     """Its line so far, as [day, value]. Its days count from when the law first had the pump."""
+    by_clock: list[list[float]] = field(default_factory=list)
+    """The steps that began as their `at` had come: each one's index, and the programme's day."""
+    first_amount: dict[str, Any] | None = None
+    """What the first step found."""
+    seen: float = 0.0
+    """The date when it last went on."""
+    taken_back: dict[str, Any] | None = None
+    """Where it stood before the clock was put back, in case that is the wrong time."""
     _plan: Plan | None = field(default=None, repr=False)
     _edit_note: str | None = None
 
@@ -72,6 +84,15 @@ class Programme:
     def edit_note(self) -> str | None:
         """What an edit of the config has done to it, if the operator must know."""
         return self._edit_note
+
+    @property
+    def follows_clock(self) -> bool:
+        """Whether it may still move: a wrong clock may have finished it."""
+        return self.status == "running" or (self.status == "done" and bool(self.by_clock))
+
+    def copy(self) -> "Programme":
+        """Return one on which an edit can be tried."""
+        return replace(self, _watch=replace(self._watch))
 
     # Loading and steering
 
@@ -126,6 +147,11 @@ class Programme:
         elif self.index >= 0:
             self.index = self._place_in(plan, was)
         self._keep(plan)
+        self.let_go()
+
+    def let_go(self) -> None:
+        """Somebody has built on where it stands, so no clock takes it back from there."""
+        self.by_clock, self.taken_back = [], None
 
     def _place_in(self, plan: Plan, was: Plan) -> int:
         ids, present = [step.id for step in plan.steps], was.steps[self.index]
@@ -162,6 +188,7 @@ class Programme:
     def _rewind(self, status: Status) -> None:
         self.status, self.elapsed, self.corners = status, 0.0, []
         self._enter(-1, 0.0)
+        self.let_go()
 
     def _enter(self, index: int, in_step: float) -> None:
         self.index, self.in_step, self.volumes = index, in_step, 0.0
@@ -169,18 +196,23 @@ class Programme:
 
     # Going on
 
-    def let_pass(self, days: float) -> None:
-        if self.status == "running" and self.has_begun:
-            self.elapsed += days
+    def let_pass(self, time: Timebase) -> None:
+        if self.has_begun:
+            self._watch.advance(time, is_running=self.status != "paused")
+            self.elapsed = self._watch.days if self.status == "running" else self.elapsed
 
     def begin(self, present: Amount, ago: float) -> None:
         """Count its days from so long ago."""
         self.elapsed, self.corners = ago, [[0.0, self._scale.feed(present)]]
+        self.first_amount = present.model_dump()
+        self._watch.reset(ago)
 
     def advance(self, present: Amount, period: Period) -> Amount:
         """Go on by a period. Return the value, which is now at `present`."""
         assert self._plan is not None
-        steps = self._plan.steps
+        steps, present = self._plan.steps, self._follow_clock(present, period)
+        if self.status == "done":
+            return present
         if self.index >= 0:
             is_held = self.in_step >= steps[self.index].ramp - 1e-9
             self.volumes += period.feed * period.dt * is_held
@@ -196,8 +228,41 @@ class Programme:
                 return steps[-1].amount
             if self.index >= 0:
                 present = steps[self.index].amount
+            self.taken_back = None
             # It counts from when it was due, or each step would come a little later than the last.
             self._enter(self.index + 1, clip(-left, -period.early, period.dt))
+            if self._days_until(steps[self.index], period.date) > -math.inf:
+                self.by_clock = [*self.by_clock, [self.index, self.elapsed]]
+
+    def _follow_clock(self, present: Amount, period: Period) -> Amount:
+        """Take back the steps whose time turns out not to have come, and return the value."""
+        assert self._plan is not None
+        steps, date, was_seen = self._plan.steps, self._date(period.date), self.seen
+        self.seen, back = date, self.taken_back
+        if back and date >= back["seen"] - 86400 * SMALL_STEP:
+            for name in _PLACE:
+                setattr(self, name, back[name])
+            self.taken_back = None
+            return steps[self.index].amount
+        for place, (index, day) in enumerate(self.by_clock):
+            # A clock that is behind is wrong now, unless it was already when the programme began.
+            is_believed = not self._watch.is_behind or day < SMALL_STEP
+            if is_believed and self._days_until(steps[int(index)], period.date) > HOUR:
+                self.taken_back = {"seen": was_seen, **{n: getattr(self, n) for n in _PLACE}}
+                return self._go_back(int(index) - 1, place)
+        return present
+
+    def _go_back(self, index: int, kept: int) -> Amount:
+        """Return to the end of a step: it had held for long enough."""
+        assert self._plan is not None
+        self.status, self.by_clock, self.elapsed = "running", self.by_clock[:kept], self._watch.days
+        self._enter(index, 0.0)
+        if index < 0:
+            return Amount.model_validate(self.first_amount)
+        step = self._plan.steps[index]
+        self.in_step = step.ramp + max(step.hold, 2.0 * WEEK * step.until_steady)
+        self.volumes = step.retention_times
+        return step.amount
 
     def follow_week(self, local: float) -> Amount:
         """Return the value of a weekly plan at this local time."""
@@ -243,17 +308,17 @@ class Programme:
         """Return the days until a step's `at`."""
         if step.date is not None:
             return (step.date - self._date(date)) / 86400
-        return -math.inf if step.day is None else step.day - self.elapsed
+        return -math.inf if step.day is None else step.day - self._watch.days
 
     def _date(self, date: float | None) -> float:
         origin = self._plan.origin if self._plan else None
-        return (origin or 0.0) + self.elapsed * 86400 if date is None else date
+        return (origin or 0.0) + self._watch.days * 86400 if date is None else date
 
     # Its line
 
     def _draw(self, present: Amount) -> None:
         """Lead the line on to the present. A straight piece keeps only its two ends."""
-        day, value, corners = self.elapsed, self._scale.feed(present), self.corners
+        day, value, corners = self.elapsed, self._scale.feed(present), [*self.corners]
         while len(corners) > 1 and corners[-1][0] > day:  # the clock has been put right
             corners.pop()
         if len(corners) > 1:

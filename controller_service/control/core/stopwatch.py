@@ -1,0 +1,65 @@
+"""Time since some moment, which no wrong clock changes for good."""
+
+from dataclasses import dataclass
+
+from controller_service.control.core.timebase import SMALL_STEP, Timebase
+from controller_service.control.numerics import clip
+
+
+@dataclass(slots=True)
+class Stopwatch:
+    """It counts the time that is sure to have passed, and ignores a clock that leaps meanwhile.
+
+    For the time that the service was down it has only the clock's word. That part is taken back if
+    the clock is later put back. All is in days.
+    """
+
+    sure: float = 0.0
+    assumed: float = 0.0
+    """The time that is counted on the clock's word alone."""
+    lead: float = 0.0
+    """How much more than the sure time the clock has counted."""
+    claimed: float = 0.0
+    """What was assumed at the last start, before any was taken back."""
+    started_behind: bool = False
+    """The clock was behind at that start, so only its correction tells how long we were down."""
+
+    @property
+    def days(self) -> float:
+        return self.sure + self.assumed
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the clock has counted less than has surely passed, and so is or was wrong."""
+        return self.lead < -SMALL_STEP
+
+    @property
+    def saw_leap(self) -> bool:
+        return abs(self.lead - self.assumed) > SMALL_STEP
+
+    def reset(self, days: float = 0.0) -> None:
+        self.sure, self.started_behind = days, False
+        self.assumed = self.lead = self.claimed = 0.0
+
+    def advance(self, time: Timebase, is_running: bool = True) -> None:
+        """Take a scan. One that is not running only notes a clock that is set."""
+        if is_running:
+            self.sure += time.sure
+        if not time.leap or (time.was_unwatched and not is_running):
+            return
+        self.lead += time.leap
+        if time.was_unwatched:
+            self.started_behind = time.leap < -SMALL_STEP or (
+                self.started_behind and self.is_behind
+            )
+            most = self.assumed + max(time.leap, 0.0)
+            self.assumed = self.claimed = most if self.is_behind else clip(self.lead, 0.0, most)
+        elif self.is_behind:
+            return
+        elif self.started_behind and time.leap > SMALL_STEP:
+            self.assumed = self.claimed = max(self.lead, 0.0)
+            self.started_behind = False
+        elif abs(self.lead - self.claimed) < SMALL_STEP:
+            self.assumed = self.claimed
+        else:
+            self.assumed = clip(self.lead, 0.0, self.assumed)
