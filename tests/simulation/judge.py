@@ -31,7 +31,8 @@ class Turn(NamedTuple):
     """The seconds of feed that it asks for."""
     stretch: float
     """True seconds for each of those: not 1 if daylight saving changes."""
-    may_be_short: bool
+    least_share: float
+    """The part of a whole dose that it must get."""
 
 
 class Judge:
@@ -171,6 +172,8 @@ class Judge:
             overrun = self._setup.flow * self._setup.patience / DAY * dose.was_unwatched
             is_cut = dose.was_unwatched or self._steady_since > dose.began
             slack = self._switch_step + overrun
+            if self._clock_events and self._clock_events[-1][0] > dose.began:
+                slack += most * self._setup.longest_interval / DAY  # it may have run into the next
             self.covered_until = self._check_dose(
                 dose.metered, turn, 0 if is_cut else least, most, slack
             )
@@ -236,7 +239,7 @@ class Judge:
 
     def check_table(self, table):
         """The table may lack the flow since the last scan, and at midnight it may be a scan off."""
-        slack = self._highest_rate * self._setup.scan / DAY
+        slack = self._highest_rate * (2 * self._setup.scan + _EARLY) / DAY
         for difference in self.ledger.differences(table, self.orders.basis.volume, slack):
             self.check(False, "the daily table differs", difference)
 
@@ -350,11 +353,12 @@ class Judge:
         now, setup = self._clock.now, self._setup
         self._dosed_at, self.doses_judged = now, self.doses_judged + 1
         decided = self._cut_scan_at or now  # a dose whose scan was cut short is taken up again
-        may_be_short = self._may_feed_less(now) or self._ordered_at >= self.scanned_at
+        share = 0.0 if self._may_feed_less(now) or self._ordered_at >= self.scanned_at else 1.0
         if not setup.at:
             late = max(min(setup.every / 4, HOUR), setup.scan) + _EARLY
             dose.days = self._days_of(decided - late, now + _EARLY)
-            return Turn(decided - late, now + setup.every, setup.every, 1.0, may_be_short)
+            share *= 1 - late / setup.every * (now - late < self._began)
+            return Turn(decided - late, now + setup.every, setup.every, 1.0, share)
         start, end, length = interval_at(self._date + _EARLY, setup.at, setup.days)
         error = self._date - now
         late = decided + error - start
@@ -363,13 +367,14 @@ class Judge:
         dose.days = self._days_of(start - error, start - error)
         if self._law_had_pump and self._ordered_at < self.scanned_at:
             self._follow_programme(0, max(start, self._date - self.orders.lag))
-        return Turn(start - error, end - error, length, (end - start) / length, may_be_short)
+        share *= 1 - max(self._began - start + error, 0) / length  # the past is not fed
+        return Turn(start - error, end - error, length, (end - start) / length, share)
 
     def _check_dose(self, litres, turn, least, most, slack=0.0):
         """Check a dose against the L/d of the plan. Return up to when it feeds the reactor."""
         days = turn.length / DAY
         self._check_above(litres, most * days + slack, "L")
-        is_enough = turn.may_be_short or litres * _ROUNDING + slack >= least * days
+        is_enough = litres * _ROUNDING + slack >= least * days * turn.least_share
         self.check(is_enough, "less than the plan", f"{litres:.5g} L of {least * days:.5g}")
         covers = max(litres - slack, 0) / most * DAY * turn.stretch if most else 0.0
         until = max(self.covered_until, turn.earliest) + covers
@@ -417,7 +422,7 @@ class Judge:
             dose.least -= setup.flow * (setup.patience + setup.unsaved) / DAY
             dose.most = setup.flow * (self._clock.now - dose.began) / DAY + one_scan
         elif setup.dosing == "switch" and self._steady_since > dose.began:
-            dose.most += one_scan  # a stop is booked at the next scan
+            dose.least, dose.most = dose.metered - one_scan, dose.metered + one_scan  # a stop
         elif setup.dosing == "amount" and dose.metered < dose.ordered:
             is_known = setup.states_flow and not dose.was_unwatched
             dose.most = min(dose.metered + one_scan, dose.ordered) if is_known else dose.ordered

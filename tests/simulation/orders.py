@@ -75,23 +75,27 @@ class Orders:
         else:
             programme.early.elapsed += since_scan
 
-    def take_config(self, config):
-        """An edited key wins, and an unedited one undoes nothing."""
+    def take_config(self, config, is_paused):
+        """An edited key wins, and an unedited one undoes nothing.
+
+        A present step with a new value and no name may count as kept or as lost. The service
+        says which, by whether the programme `is_paused` before its first step.
+        """
         old, self.config = self.config, config
         edited = zip(config.basis._fields, old.basis, config.basis, strict=True)
         self.enter_batch(**{key: new for key, was, new in edited if new != was})
         if config.plan != old.plan:
             self.set_plan(config.plan)
         if config.steps != old.steps:
-            self._take_steps(config.steps)
+            self._take_steps(config.steps, is_paused)
 
-    def _take_steps(self, steps):
+    def _take_steps(self, steps, is_paused):
         programme = self.programme
         if not (programme and programme.is_under_way):
             self.load_programme(steps)
         elif programme.is_weekly or not programme.present:
             programme.steps = steps
-        elif found := [step for step in steps if _is_same(step, programme.present)]:
+        elif found := _find(programme.present, steps, by_key=not is_paused):
             programme.steps = [
                 found[0] if step is programme.present else step for step in programme.steps
             ]
@@ -102,5 +106,6 @@ class Orders:
             programme.late.elapsed, programme.has_begun = -self.lag, False
 
 
-def _is_same(step, other):
-    return (step.name and step.name == other.name) or step.typed == other.typed
+def _find(present, steps, by_key):
+    alike = [s for s in steps if (s.name and s.name == present.name) or s.typed == present.typed]
+    return alike or [step for step in steps if by_key and step.key == present.key]

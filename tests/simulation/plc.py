@@ -26,7 +26,7 @@ class Plc(Device):
         self._setup, self._clock = setup, clock
         self.witness = None
         self.tags = {"pump": 0.0, "start": 0, "beat": 0, "ph": 7.2}
-        self.reachable, self.session = True, 0
+        self.reachable, self.session, self._dosed_in = True, 0, 0
         self.clock_error = 0.0
         self.dose = None
         """The one that is running."""
@@ -82,8 +82,9 @@ class Plc(Device):
             self.witness.rate_was_set(value)
         elif name == "pump" and value <= 0:
             self._end_dose()
-        elif name == "pump" and self._setup.dosing == "switch" and not was:
-            self._begin_dose(math.inf)
+        elif name == "pump" and self._setup.dosing == "switch":
+            if not self.dose or self._dosed_in != self.session:  # else it only stays on
+                self._begin_dose(math.inf)
 
     def type_of(self, name):
         if name == "pump":
@@ -92,7 +93,7 @@ class Plc(Device):
 
     def _begin_dose(self, litres):
         self._end_dose()
-        self.dose = Dose(self._clock.now, litres)
+        self.dose, self._dosed_in = Dose(self._clock.now, litres), self.session
         self.witness.dose_began(self.dose)
 
     def _end_dose(self):

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from tests.simulation.amounts import Amount
+from tests.simulation.clock import HOUR
 from tests.simulation.timetable import WEEK, interval_at
 
 
@@ -31,7 +32,7 @@ class Step(NamedTuple):
     def typed(self):
         table = {"value": self.value.typed}
         spans = {"hold": self.hold, "ramp": self.ramp, "at": self.after}
-        table |= {key: f"{seconds / 3600:g} h" for key, seconds in spans.items() if seconds}
+        table |= {key: f"{seconds / HOUR:g} h" for key, seconds in spans.items() if seconds}
         if self.date:
             table["at"] = datetime.fromtimestamp(self.date, UTC).isoformat()
         if self.weekly:
@@ -105,7 +106,8 @@ class Programme:
         `fed_for` is the seconds for which the law has had the pump, or None if it has not now.
         """
         if self.is_weekly:
-            return [self._weekly_value(date) for date in (earliest_date, latest_date)]
+            dates = [*range(int(earliest_date), int(latest_date), HOUR // 2), latest_date]
+            return [self._weekly_value(date) for date in dates]
         self.first_plan = self.first_plan or plan
         self._move(self.early, plan, basis, fed_for or 0, latest_date, self._lag)
         if fed_for is not None:

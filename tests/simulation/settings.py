@@ -45,7 +45,7 @@ class Setup:
     @property
     def flow(self):
         """The L/d of a dosing pump while it runs."""
-        return 120.0 if self.dosing == "switch" else 1200.0
+        return 200.0 if self.dosing == "switch" else 1200.0
 
     @property
     def patience(self):

@@ -118,7 +118,10 @@ class Site:
 
     def _take_config(self, orders):
         old, feeds_before = orders.config, orders.feeds()
-        orders.take_config(self.config)
+        status = self.get()
+        programme = status["programme"] or {}
+        is_paused = (programme.get("status"), programme.get("step")) == ("paused", 0)
+        orders.take_config(self.config, is_paused)
         allowed = {orders.mode, *self.modes_on_disk}
         if old.basis.volume != self.config.basis.volume and orders.mode != "stop":
             steps = orders.programme.steps if orders.programme else ()
@@ -127,7 +130,7 @@ class Site:
                 allowed.add("shadow")
             if all(feed.is_per_litre for feed in orders.feeds()) and old.plan == self.config.plan:
                 allowed = {"shadow"}
-        found = self.get()["mode"]
+        found = status["mode"]
         self.judge.check(found in allowed, "wrong mode at the start", f"{found}, not {allowed}")
         orders.mode, self.modes_on_disk = found, self.modes_on_disk if self.disk.is_full else set()
 
