@@ -108,6 +108,7 @@ class Assembly:
         if not model and (feed := solids_feed(self._mix)):
             believed_model = ModelSettings(kind="solids", parameters=dict(feed))
         dosing = self._dosing(settings, pump)
+        dosing = dosing and replace(dosing, has_watchdog=wiring.heartbeat is not None)
         transfer = 0.0 if dosing else 6 * settings.period
         own_units = plant_units(table, units)
         shown = shown_units(table, units, own_units)

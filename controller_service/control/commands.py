@@ -102,6 +102,8 @@ class SetProgramme(Parameters):
     plan: Plan
     step: int | None = Field(default=None, ge=1)
     """Go to this step, counted from 1."""
+    anew: bool = False
+    """It is no edit, and ends the one that is under way."""
 
 
 class SteerProgramme(Parameters):

@@ -85,6 +85,21 @@ class View:
         """Days of plant time since the very first start."""
         return self._parts.time.now
 
+    @property
+    def plant_clock(self) -> float:
+        """In days; without one, the same as `now`."""
+        return self._parts.time.plant
+
+    @property
+    def passed(self) -> float:
+        """The days that are taken to have passed since the scan before."""
+        return self._parts.time.passed
+
+    @property
+    def keeps_calendar(self) -> bool:
+        """Whether a day of the plant's is one of the calendar, unlike a fast emulator's."""
+        return self._parts.time.date is not None
+
     # The law and the observers
 
     @property
@@ -231,6 +246,11 @@ class View:
     def plan(self) -> float | None:
         """The feed that the law's plan gives with the present batch, whatever the mode."""
         return self._parts.plan
+
+    @property
+    def planned_feed(self) -> float | None:
+        """That feed; in manual, the operator's."""
+        return None if self.plan is None else self._parts.planned_feed(self.output or 0.0)
 
     @property
     def batch(self) -> tuple[Part, ...]:

@@ -70,7 +70,8 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             message = f"New batch of {part}: {', '.join(given)}"
         case commands.SetProgramme(plan=loaded, step=step):
             old, new = controller.view.programme.saved_plan, loaded.model_dump(mode="json")
-            message = f"Programme {'edited' if old else 'loaded'}: {len(loaded.steps)} step(s)"
+            is_edit = controller.view.programme.status in ("running", "paused") and not command.anew
+            message = f"Programme {'edited' if is_edit else 'loaded'}: {len(loaded.steps)} step(s)"
             message += f"; on to step {step}" if step else ""
         case commands.SteerProgramme(action=action):
             old, new = controller.view.programme.status, action

@@ -223,7 +223,7 @@ class Edit:
                 return SetPlan(plan=self._carry_amount(command.plan.model_dump(), PUMP))
             case SetProgramme():
                 plan = self._carry_plan(command.plan.model_dump(), controlled)
-                return SetProgramme.model_validate({"plan": plan, "step": command.step})
+                return SetProgramme.model_validate({**command.model_dump(), "plan": plan})
             case SetLaw():
                 return SetLaw.model_validate(self.carry_law(command.model_dump()))
             case SetSetpoint() | EnterSample():

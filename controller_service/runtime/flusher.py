@@ -99,7 +99,7 @@ class StoreFlusher:
     ) -> None:
         for live, batch in taken.items():
             if written:
-                live.recorder.written()
+                live.recorder.written(batch)
             else:
                 live.recorder.give_back(batch)
         for outbox in self._outboxes:

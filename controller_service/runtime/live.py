@@ -74,7 +74,9 @@ class LiveReactor:
         self._has_scanned = asyncio.Event()
 
         resumed = resume(self.controller, reactor, store, arrival)
-        self.recorder = Recorder(self.name, settings, resumed.saved, resumed.continues)
+        self.recorder = Recorder(
+            self.name, settings, resumed.saved, resumed.continues, resumed.book
+        )
         self._apply(LosePlant(reason="Connecting to the plant", restarted=resumed.restarted))
         self._report(event for event in self.controller.take_events() if event.kind != "state")
         is_first = resumed.saved.scanned is None and not (resumed.was_commanded or resumed.is_held)
@@ -120,6 +122,7 @@ class LiveReactor:
         self.recorder.journal(
             scan._replace(plant_time=clock, calendar_time=when.calendar, law=self.worker.end_scan())
         )
+        self.recorder.book.follow_flow(controller.view, wall, was_lost)
         self.recorder.row(time.time(), controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
         if controller.view.intervals != before:

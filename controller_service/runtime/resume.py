@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -26,6 +26,7 @@ from controller_service.runtime.reconcile import configured_law, edited_keys, re
 from controller_service.runtime.roster import Arrival
 from controller_service.store import schema
 from controller_service.store.archive import Archive
+from controller_service.store.feeds import FeedBook
 from controller_service.store.records import Saved
 from controller_service.store.writer import Store
 
@@ -33,6 +34,7 @@ from controller_service.store.writer import Store
 @dataclass
 class Resumed:
     saved: Saved
+    book: FeedBook
     restarted: bool = False
     continues: bool = False
     """The journal can go on without a new checkpoint."""
@@ -55,8 +57,7 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     """Leave `controller` as it was at its last stored command."""
     config, meaning = configured_law(reactor), meaning_of(reactor)
     saved, commands = store.load(reactor.name)
-    result = Resumed(saved or Saved({}, config), saved is not None, was_commanded=bool(commands))
-    edit, was = Edit(reactor.control.catalogue), config
+    edit, was, refusal = Edit(reactor.control.catalogue), config, None
     if saved is not None:
         try:
             edit = Edit.between(saved.meaning or meaning, meaning, edit.catalogue)
@@ -67,10 +68,14 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
             refusal = _restore(controller, state, config, edit)
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise schema.damaged(store.path, repr(error)) from None
-        result.messages += filter(None, [refusal])
         if saved.meaning and saved.meaning["clock"] != meaning["clock"]:
             saved.clock = None
-    saved = result.saved
+    restarted, saved = saved is not None, saved or Saved({}, config)
+    book = FeedBook(reactor, saved.feeding, controller.view)
+    result = Resumed(saved, book, restarted, was_commanded=bool(commands))
+    result.messages += filter(None, [refusal])
+    volume = (saved.meaning or meaning)["volume"]
+    saved.first_scale = saved.first_scale or asdict(replace(reactor.units.scale, volume=volume))
     for saved.applied, command in commands:
         try:
             if carried := edit.carry_command(

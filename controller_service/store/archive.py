@@ -15,6 +15,7 @@ from controller_service.common.files import drafting
 from controller_service.control import EnterSample, WithdrawSample, snapshot
 from controller_service.errors import InputError
 from controller_service.store import schema
+from controller_service.store.feeds import Feeding
 from controller_service.store.records import JournalSegment, SampleRecord, Saved, command_from, iso
 from controller_service.store.summary import Row
 
@@ -148,6 +149,14 @@ class Archive:
             for key in ("old", "new"):
                 event[key] = event[key] and json.loads(event[key])
         return events
+
+    def feedings(self, reactor: str, start: float, end: float) -> list[Feeding]:
+        """Return the entries of what was fed that begin in the range."""
+        ((text,),) = self._query(
+            "SELECT group_concat(data) FROM feeds WHERE reactor = ? AND time BETWEEN ? AND ?",
+            *(reactor, start, end),
+        )
+        return [Feeding(**each) for each in from_json(f"[{text or ''}]")]
 
     def logbook(self, reactor: str, start: float, end: float) -> list[Any]:
         """Return the time, plant time, kind and text of each alarm and each note."""

@@ -2,38 +2,19 @@
 
 import zlib
 from collections.abc import Iterator
-from datetime import date, timedelta
 from typing import NamedTuple
 
 from pydantic_core import from_json
 
 from controller_service.config.zone import Zone
-from controller_service.control.numerics import clip
 from controller_service.store import summary
 from controller_service.store.archive import Archive
+from controller_service.store.days import LAST_DATE, end_of_day, start_of_day
 from controller_service.store.records import to_json
 from controller_service.store.summary import Summary
 
 MOST_ROWS, PART = 2000, 60
 """The rows of a block, and of each of its parts."""
-EARLY = 60.0
-"""Seconds. A day begins so long before midnight, so that a dose that is a scan early is its own."""
-_FIRST_DATE, _LAST_DATE = 400 * 86400.0, 7e9
-"""A computer that has no clock starts in 1970. All until 1971 counts as one day."""
-
-
-def day_of(zone: Zone, moment: float) -> date:
-    return date(1970, 1, 1) + timedelta((moment + EARLY + zone(moment + EARLY)) // 86400)
-
-
-def start_of_day(zone: Zone, moment: float) -> float:
-    if moment <= _FIRST_DATE:
-        return 0.0
-    return zone.unix(day_of(zone, min(moment, _LAST_DATE))) - EARLY
-
-
-def end_of_day(zone: Zone, moment: float) -> float:
-    return zone.unix(day_of(zone, clip(moment, _FIRST_DATE, _LAST_DATE)) + timedelta(1)) - EARLY
 
 
 class Block(NamedTuple):
@@ -67,7 +48,7 @@ class Blocks:
         self, start: float, end: float, part: int = PART, closed_only: bool = False
     ) -> Iterator[Block]:
         """Sum up the rows from `start` up to `end`. A block is closed once a later row exists."""
-        archive, name, end = self._archive, self._reactor, min(end, _LAST_DATE)
+        archive, name, end = self._archive, self._reactor, min(end, LAST_DATE)
         while start < end and (first := archive.next_row(name, start)) is not None and first < end:
             stop = min(end_of_day(self._zone, first), end)
             if (

@@ -10,35 +10,26 @@ from statistics import fmean
 from typing import Any
 
 from controller_service.config import Reactor
-from controller_service.control.feeding.feedstock import MOLAR_VOLUME
+from controller_service.control.feeding.amounts import Scale
 from controller_service.store import summary
 from controller_service.store.archive import Archive
-from controller_service.store.blocks import EARLY, Blocks, day_of, start_of_day
+from controller_service.store.blocks import Blocks
+from controller_service.store.daily_feed import feeding_of, joined_doses
+from controller_service.store.days import EARLY, day_of, start_of_day
+from controller_service.store.feeds import Feeding
 from controller_service.store.summary import Row, Summary
 
-_WHOLE = 0.9
-"""A day counts as wholly recorded from this fraction on."""
+_ROUNDING = 0.01
+"""Seconds."""
 
 
 @dataclass
 class Day:
     history: Summary = field(default_factory=Summary)
+    feedings: list[Feeding] = field(default_factory=list)
     lab: dict[str, list[float]] = field(default_factory=lambda: defaultdict(list))
     alarms: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-
-def joined_doses(entries: Sequence[Sequence[float]]) -> list[list[float]]:
-    """Return each dose's time, plant time and amount, with its amendments taken in."""
-    doses: list[list[float]] = []
-    last = 0.0
-    for moment, plant_time, amount, number in entries:
-        if doses and (amount < 0 or 0 < number == last):
-            doses[-1][2] += amount
-        else:
-            doses.append([moment, plant_time, amount])
-        last = number
-    return [dose for dose in doses if dose[2] > 1e-15]
 
 
 @dataclass(frozen=True)
@@ -49,12 +40,33 @@ class Logbook:
     reactor: Reactor
     unsaved: Sequence[Row]
     """The latest rows, which the store may not have yet."""
+    unsaved_feedings: Sequence[Feeding]
     by_plant_time: bool
     began: float
     """The Unix time of the very first start."""
+    clock_at_start: float
+    """The plant's clock then, in days."""
+    first_scale: Scale
+    """What history from before format 7 goes by."""
 
     def doses(self, start: float, end: float) -> list[list[float]]:
-        return joined_doses([dose for _, part in self._by_date(start, end) for dose in part.doses])
+        """Return each dose's time, plant time and amount in volumes of the present reactor."""
+        volume, first = self.reactor.units.volume, self.first_scale.volume
+        parts = [part for _, part in self._by_date(start, end)]
+        if self.reactor.pump.way == "rate":  # the PLC's own timer: only the history has them
+            return joined_doses([dose for part in parts for dose in part.doses])
+        old = joined_doses([dose for part in parts for dose in part.unbooked_doses])
+        resized = first / volume if first and volume else 1.0
+        return [[moment, plant_time, amount * resized] for moment, plant_time, amount in old] + [
+            [each.time, each.plant_time, each.in_volumes(each.fed, volume)]
+            for each in self._feedings(start, end)
+            if each.dose and each.fed > 0
+        ]
+
+    def _feedings(self, start: float, end: float) -> list[Feeding]:
+        stored = self.archive.feedings(self.reactor.name, start, end)
+        latest = {each.number: each for each in (*stored, *self.unsaved_feedings)}
+        return [latest[number] for number in sorted(latest) if start <= latest[number].time <= end]
 
     def days(self, start: float, end: float) -> list[dict[str, Any]]:
         """Return a row for each day that has any history, in canonical units."""
@@ -65,6 +77,13 @@ class Logbook:
             start, end
         ):
             days[number].history.add(part)
+        late = 0.0 if self.by_plant_time else EARLY  # these go by midnight itself
+        for each in self._feedings(start + late - _ROUNDING, end + late):
+            moment, plant_time = (
+                each.time + _ROUNDING - EARLY,
+                each.plant_time + (_ROUNDING - EARLY) / 86400,
+            )
+            days[self._number(moment, plant_time)].feedings.append(each)
         for result in self.archive.samples(name).values():
             number = self._number(result.sampled_at, result.plant_time)
             # A sample may be older than the history, if it was taken before the very first start.
@@ -82,7 +101,7 @@ class Logbook:
 
     def _number(self, moment: float, plant_time: float) -> int:
         if self.by_plant_time:
-            return math.floor(plant_time + EARLY / 86400)
+            return math.floor(self.clock_at_start + plant_time + EARLY / 86400)
         return day_of(self.reactor.zone, moment).toordinal()
 
     def _newest(self, start: float, end: float) -> tuple[list[Row], float]:
@@ -124,35 +143,14 @@ class Logbook:
             "date": None if self.by_plant_time else date.fromordinal(number).isoformat(),
             "day": number if self.by_plant_time else number - first,
             "hours": 24 * history.days,
-            **self._feeding(history),
+            **feeding_of(
+                history,
+                day.feedings,
+                self.first_scale,
+                self.reactor.units.volume,
+                self.reactor.pump.way != "rate",
+            ),
             "signals": signals,
             "alarms": list(dict.fromkeys(day.alarms)),
             "notes": day.notes,
-        }
-
-    def _feeding(self, history: Summary) -> dict[str, float | None]:
-        feed, plan, is_whole = history.mean("feed"), history.mean("plan"), history.days >= _WHOLE
-        fed, planned = (history.sums.get(column, [None])[0] for column in ("feed", "plan"))
-        doses = None
-        if self.reactor.pump.way != "rate":
-            fed, planned = max(sum(dose[2] for dose in history.doses), 0.0), history.planned
-            feed, doses = fed if is_whole else feed, len(joined_doses(history.doses))
-        # A row's loading rate over its output is the VS, or the COD, of the batch of that time.
-        output, loads = history.mean("output"), {}
-        for key in ("loading_rate", "cod_loading_rate"):
-            rate = history.mean(key)
-            is_known = rate is not None and feed is not None and (output or not feed)
-            loads[key] = (rate or 0.0) * (feed or 0.0) / (output or 1.0) if is_known else None
-        load, methane = loads["loading_rate"] or loads["cod_loading_rate"], history.mean("methane")
-        has_yield = is_whole and load and methane is not None
-        return {
-            "planned": planned,
-            "fed": fed,
-            "doses": doses,
-            "plan": plan,
-            "feed": feed,
-            **loads,
-            "retention_time": 1 / feed if feed and feed > 1e-9 else None,
-            "methane_yield": MOLAR_VOLUME * (methane or 0.0) / (load or 1.0) if has_yield else None,
-            "weekly_yield": history.mean("methane_yield"),
         }

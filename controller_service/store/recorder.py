@@ -7,9 +7,10 @@ from typing import Any
 
 from controller_service.config.common import seconds
 from controller_service.config.service import ServiceSettings
-from controller_service.control import Command, Controller
+from controller_service.control import Command, Controller, snapshot
+from controller_service.store.feeds import FeedBook
 from controller_service.store.records import Batch, EventRecord, JournalSegment, Saved, Scan
-from controller_service.store.summary import DOSE_NUMBER
+from controller_service.store.summary import BATCH, DOSE_NUMBER, VOLUME
 
 _BACKLOG = 10_000
 """Items of each kind that wait for a failing disk. Beyond it the oldest are lost."""
@@ -49,8 +50,10 @@ def history_row(controller: Controller) -> dict[str, Any]:
 class Recorder:
     """Never waits, and never grows past its bounds."""
 
-    def __init__(self, name: str, settings: ServiceSettings, saved: Saved, continues: bool) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, settings: ServiceSettings, saved: Saved, continues: bool, book: FeedBook
+    ) -> None:
+        self.name, self.book = name, book
         self.saved = saved
         """Kept up to date, but for its `controller`: that is the state at the last `take`."""
         self._every = seconds(settings.history_every)
@@ -61,7 +64,6 @@ class Recorder:
         self._being_written: list[tuple[float, dict[str, Any]]] = []
         self._urgent = False
         self._news, self._news_taken, self._news_written = 1, 0, 0
-        self._fed: float | None = saved.controller.get("doser", {}).get("fed_total")
         self._continues, self._has_gap = continues, False
         self._row_at = self._taken_at = self._checkpoint_at = 0.0
 
@@ -73,15 +75,14 @@ class Recorder:
 
     def row(self, now: float, controller: Controller, notable: bool) -> None:
         """Add a row of history, if the moment is notable or the last row is old."""
-        fed = controller.view.dose.fed_total if controller.view.dose else 0.0
-        dose, self._fed = 0.0 if self._fed is None else fed - self._fed, fed
+        view = controller.view
+        dose = self.book.follow_dose(view, now)
         if notable or dose or not 0 <= now - self._row_at < self._every:
             self._row_at, row = now, history_row(controller)
-            if controller.view.dose:
-                row["dose"], row[DOSE_NUMBER] = (
-                    dose or None,
-                    controller.view.dose.number if dose else None,
-                )
+            if present := view.dose:
+                row["dose"], row[DOSE_NUMBER] = (dose, present.number) if dose else (None, None)
+            row[VOLUME] = view.scale.volume
+            row |= {BATCH[key]: round(grams, 9) for key, grams in view.scale.contents.items()}
             self._rows.append((now, row))
             if row.keys() - self.saved.columns:
                 self.saved.columns = list(dict.fromkeys([*self.saved.columns, *row]))
@@ -102,8 +103,9 @@ class Recorder:
         """Return the rows that the store may not have yet."""
         return [*self._being_written, *self._rows]
 
-    def written(self) -> None:
+    def written(self, batch: Batch) -> None:
         """Note that the store has the last batch."""
+        self.book.note_written(batch.feedings)
         self._being_written, self._news_written = [], self._news_taken
 
     def due(self, now: float) -> bool:
@@ -123,12 +125,14 @@ class Recorder:
         if self._has_gap:
             self._continues = self._has_gap = False
         saved.controller, self._being_written, self._urgent = state, list(self._rows), False
+        saved.feeding = snapshot.dump(self.book.last) if self.book.last else None
         batch = Batch(
             reactor=self.name,
             time=now,
             saved=Saved(**vars(saved)),
             rows=self._being_written,
             events=list(self._events),
+            feedings=self.book.copies(),
             segment=segment,
         )
         self._entries, self._taken_at, self._news_taken = [], now, self._news

@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from controller_service.control import Command, Reading
 from controller_service.control.stepping.strategy import Strategy
 from controller_service.control.stepping.task import Answer, Task
+from controller_service.store.feeds import Feeding
 
 WAITING = "waiting"
 
@@ -149,6 +150,10 @@ class Saved:
     """The config's volume, units and tags, which give the state its meaning. Since format 3."""
     retired: bool = False
     """The config has been run without this reactor since."""
+    feeding: dict[str, Any] | None = None
+    """The last entry of what was fed. Since format 7."""
+    first_scale: dict[str, Any] | None = None
+    """The volume and the feedstock when it was first saved in format 7, for the history before."""
 
 
 @dataclass
@@ -160,5 +165,6 @@ class Batch:
     saved: Saved
     rows: list[tuple[float, dict[str, Any]]]
     events: list[EventRecord]
+    feedings: list[Feeding]
     segment: Callable[[], bytes] | None
     """Packs the journal's new segment, on the writer's thread."""

@@ -4,6 +4,7 @@ reactors    each one's `Saved`, as JSON
 history     a JSON row for each step of the law, each event, and at least each `history_every`
 summaries   what a block of those rows comes to; they can always be made anew
 events      changes with who made them, lab results, notes, alarms and states
+feeds       what was planned and fed, by dose or by day, in litres with their batch
 journal     every scan and command, with hourly checkpoints, as zlib-compressed JSON
 outbox      alarms that a receiver has yet to get
 

@@ -15,7 +15,14 @@ Row = tuple[float, Mapping[str, Any]]
 """A row of history, with its Unix time."""
 
 DOSE_NUMBER = "dose.number"
-_NO_LINES = ("plant_time", "dose", DOSE_NUMBER, "fed_today", "planned_today", "retention_time")
+VOLUME = "reactor.volume"
+"""Every row since format 7 has it. What such a row tells of the feed is booked in `feeds` too."""
+BATCH = {"g": "batch.density", "gVS": "batch.vs", "gCOD": "batch.cod"}
+"""The columns with the grams in a litre of the feed."""
+_NO_LINES = (
+    *("plant_time", "dose", DOSE_NUMBER, "fed_today", "planned_today", "retention_time"),
+    *BATCH.values(),
+)
 _LONGEST_HOLD = 7200.0
 """Seconds. Rows are at most an hour apart, so a longer gap is an outage."""
 
@@ -34,9 +41,21 @@ class Summary:
     states: dict[str, float] = field(default_factory=dict)
     """The time of each state's first row."""
     doses: list[list[float]] = field(default_factory=list)
-    """The time, plant time, amount and number of each dose, or of each amendment to one."""
+    """The time, plant time, amount and number of each dose or amendment; then 1 if it is booked."""
     planned: float | None = None
-    """The last row's `planned_today`."""
+    """The `planned_today` of the last row that is not booked."""
+    booked: dict[str, float] = field(default_factory=dict)
+    """The part of the integrals of `feed` and `plan` that is booked."""
+
+    @property
+    def unbooked_doses(self) -> list[list[float]]:
+        return [dose for dose in self.doses if not any(dose[4:])]
+
+    def unbooked(self, column: str) -> float | None:
+        """Return a column's integral over the rows that are not booked, if it has one."""
+        total, booked = self.sums.get(column, [0.0])[0], self.booked.get(column, 0.0)
+        is_booked = column in self.booked and math.isclose(total, booked, rel_tol=1e-9)
+        return None if is_booked or column not in self.sums else total - booked
 
     def mean(self, column: str) -> float | None:
         total, days = self.sums.get(column, (0.0, 0.0))
@@ -54,6 +73,8 @@ class Summary:
             )
         self.states = later.states | self.states
         self.doses += later.doses
+        for column, total in later.booked.items():
+            self.booked[column] = self.booked.get(column, 0.0) + total
         self.planned = self.planned if later.planned is None else later.planned
 
 
@@ -79,7 +100,15 @@ def calendar_days(rows: Sequence[Row], following: float | None) -> list[float]:
 def summarise(rows: Sequence[Row], days: Sequence[float]) -> Summary:
     """Sum up rows, each of which stands for so many days."""
     times, data = [moment for moment, _ in rows], [row for _, row in rows]
-    summary = Summary(days=sum(days), planned=data[-1].get("planned_today"))
+    summary = Summary(
+        days=sum(days),
+        planned=next(
+            (row.get("planned_today") for row in reversed(data) if VOLUME not in row), None
+        ),
+    )
+    if new := [(row, weight) for row, weight in zip(data, days, strict=True) if VOLUME in row]:
+        for column in ("feed", "plan"):
+            summary.booked[column] = sum((row.get(column) or 0.0) * weight for row, weight in new)
     for column in set().union(*data).difference(_NO_LINES):
         values: list[Any] = [row.get(column) for row in data]
         at, weights = times, days
@@ -95,7 +124,13 @@ def summarise(rows: Sequence[Row], days: Sequence[float]) -> Summary:
             summary.highs[column] = [high, at[values.index(high)]]
     summary.states = {row["state"]: moment for moment, row in reversed(rows) if row.get("state")}
     summary.doses = [
-        [moment, row.get("plant_time", 0.0), row["dose"], row.get(DOSE_NUMBER) or 0]
+        [
+            moment,
+            row.get("plant_time", 0.0),
+            row["dose"],
+            row.get(DOSE_NUMBER) or 0,
+            int(VOLUME in row),
+        ]
         for moment, row in rows
         if row.get("dose")
     ]

@@ -131,7 +131,7 @@ class Store:
         try:
             with self._database as database:
                 database.execute("UPDATE reactors SET name = ? WHERE name = ?", (new, old))
-                for table in ("history", "summaries", "events", "journal"):
+                for table in ("history", "summaries", "events", "feeds", "journal"):
                     sql = f"UPDATE {table} SET reactor = ? WHERE reactor = ?"  # noqa: S608
                     database.execute(sql, (new, old))
         except sqlite3.Error as error:
@@ -230,6 +230,10 @@ class Store:
             [(name, moment, to_json(row)) for moment, row in batch.rows],
         )
         self.rows_written[name] += len(batch.rows)
+        database.executemany(
+            "REPLACE INTO feeds VALUES (?, ?, ?, ?)",
+            [(name, each.number, each.time, to_json(vars(each))) for each in batch.feedings],
+        )
         for event in batch.events:
             self._insert(name, event)
         if batch.segment:

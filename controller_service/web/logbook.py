@@ -10,9 +10,9 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from controller_service.common.tables import csv_chunks
 from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
+from controller_service.control.feeding.amounts import Scale
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.spelling import suggest
-from controller_service.control.wording import Measure
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.daily import Logbook
 from controller_service.store.records import iso, to_json
@@ -45,12 +45,16 @@ async def note(view: TheReactor, entry: schemas.Note, who: Who) -> Response:
 
 def _logbook(site: Site, live: LiveReactor) -> Logbook:
     """Made on the event loop, and before the store is read, so that no row falls between them."""
+    view, saved = live.controller.view, live.recorder.saved
     return Logbook(
         archive=site.service.archive,
         reactor=live.reactor,
         unsaved=live.recorder.unsaved_rows(),
         by_plant_time=site.demo is not None and site.demo.speed != 1,
-        began=(live.recorder.saved.scanned or time.time()) - 86400 * live.controller.view.now,
+        unsaved_feedings=live.recorder.book.copies(),
+        began=(saved.scanned or time.time()) - 86400 * view.now,
+        clock_at_start=view.plant_clock - view.now,
+        first_scale=Scale(**saved.first_scale or {}),
     )
 
 
@@ -131,12 +135,30 @@ def daily(
     return daily_of_many(logbooks, site, csv, start, end, decimal)
 
 
-def _amounts(reactor: Reactor) -> Measure:
-    if dosing := reactor.control.dosing:
-        return Measure(dosing.unit, dosing.factor)
-    if litres := reactor.units.volume:
-        return Measure("m3", 1000 / litres) if litres > 5000 else Measure("L", 1 / litres)
-    return Measure(VOLUMES)
+def _amount(reactor: Reactor, day: Mapping[str, Any], key: str) -> tuple[float | None, str, float]:
+    """Return what was "planned" or "fed", with its unit and that unit's size."""
+    dosing, litres = reactor.control.dosing, reactor.units.volume
+    unit = dosing.unit if dosing else VOLUMES if not litres else "m3" if litres > 5000 else "L"
+    if unit == VOLUMES:
+        return day[key], unit, 1.0
+    one = reactor.units.amount(f"1 {unit}/d")
+    if one.kind == "g" and day[f"{key}_kg"] is not None:
+        return day[f"{key}_kg"], unit, one.size / 1000
+    return day[key], unit, reactor.units.scale.feed(one)
+
+
+def _mean_feed(reactor: Reactor, day: Mapping[str, Any]) -> float | None:
+    """Return it so that the pump's unit shows it as it was, whatever has been edited since."""
+    one = reactor.units.amount(f"1 {reactor.control.context.measure(PUMP).unit}")
+    feed: float | None = day["feed"]
+    if feed and one.kind == "g" and day["fed_kg"]:
+        return (
+            feed
+            * 1000
+            * float(day["fed_kg"] / day["fed_litres"])
+            / reactor.units.feed_contents["g"]
+        )
+    return 1 / day["retention_time"] if one.is_per_litre and day["retention_time"] else feed
 
 
 def _cells(reactor: Reactor, day: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
@@ -150,10 +172,10 @@ def _cells(reactor: Reactor, day: Mapping[str, Any]) -> Iterator[tuple[str, obje
     yield from ((key, day[key]) for key in ("reactor", "date", "day"))
     yield cell("recorded", round(day["hours"], 1), "h")
     if is_flow:
-        yield from (cell(key, day[key], *_amounts(reactor)) for key in ("planned", "fed"))
+        yield from (cell(key, *_amount(reactor, day, key)) for key in ("planned", "fed"))
     yield "doses", day["doses"]
     if not reactor.control.shown_basis:  # which would be the loading rate
-        yield cell("mean feed", day["feed"], *context.measure(PUMP))
+        yield cell("mean feed", _mean_feed(reactor, day), *context.measure(PUMP))
     yield cell("loading rate", day["loading_rate"], "gVS/L/d")
     yield cell("loading rate", day["cod_loading_rate"], "kgCOD/m3/d")
     yield cell("retention time", day["retention_time"] if is_flow else None, "d")

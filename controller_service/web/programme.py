@@ -86,7 +86,7 @@ def _programme(live: LiveReactor, change: schemas.ProgrammeChange) -> SetProgram
         raise refusal(error, _KnownSteps) from None
     except ValueError as error:
         raise CommandError(str(error)) from None
-    return SetProgramme(plan=plan, step=change.step)
+    return SetProgramme(plan=plan, step=change.step, anew=change.anew)
 
 
 @router.put("/programme", **CHANGE)
@@ -105,7 +105,7 @@ async def outline(view: TheReactor, change: schemas.ProgrammeChange) -> schemas.
     command = _programme(view.live, change)
     view.live.check(command)
     edited = view.live.controller.view.programme
-    edited.load(command.plan, command.step and command.step - 1)
+    edited.load(command.plan, command.step and command.step - 1, command.anew)
     return schemas.Outline(outline=_outline(view.live, edited))
 
 

@@ -133,6 +133,8 @@ class ProgrammeChange(Change, Confirmable):
     """As in the config's `[programme]`. A step may also have the `id` that `GET` has given it."""
     step: int | None = Field(default=None, ge=1, le=MOST_STEPS, examples=[None])
     """For one that is under way: begin this step now, counted from 1. By default it goes on."""
+    anew: StrictBool = False
+    """It is no edit: end the one that is under way, and wait for `start`."""
 
 
 class PreviewQuestion(Confirmable):
@@ -158,6 +160,9 @@ class Measured(Schema):
     plant_unit: str
     plant_factor: float
     """Divide a number by this to have it in `plant_unit`."""
+    rests_on: dict[str, tuple[float, float]]
+    """The columns of the history that this factor is inversely proportional to. Each has its value
+    now, and that for old rows which lack the column."""
 
 
 class SignalLimit(Schema):
@@ -336,6 +341,8 @@ class HistoryRow(BaseModel):
 
     Where they apply: `plan`, the `dose` that has ended since the row before, its
     `dose.number`, `fed_today`, `planned_today`, and the figures of the status's `loading`.
+    `reactor.volume` in litres, and `batch.density`, `batch.vs` and `batch.cod` in grams a litre,
+    are those of the row's own time.
     """
 
     model_config = ConfigDict(extra="allow")
@@ -353,6 +360,7 @@ class HistoryRow(BaseModel):
 class DoseRow(Schema):
     time: str
     plant_time: float
+    """Both are those of its schedule."""
     amount: float
     """In reactor volumes."""
 
@@ -369,7 +377,14 @@ class DayRow(Schema):
     """How much of the day was recorded."""
     planned: float | None
     fed: float | None
-    """Both in reactor volumes."""
+    """Both in volumes of the reactor as the config now has it."""
+    planned_litres: float | None
+    fed_litres: float | None
+    planned_kg: float | None
+    fed_kg: float | None
+    fed_vs: float | None
+    fed_cod: float | None
+    """These two in kg. No later batch or edit changes the last six."""
     doses: int | None
     plan: float | None
     feed: float | None

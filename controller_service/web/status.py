@@ -2,16 +2,19 @@
 
 import math
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from operator import itemgetter
 from typing import Any
 
+from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
 from controller_service.control.alarms.guide import guide_to, rank
+from controller_service.control.feeding.amounts import Amount, Scale
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.readings import PUMP, SignalState
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
+from controller_service.store.summary import BATCH, VOLUME
 
 _OF_A_DOSE = (
     *("number", "status", "amount", "given", "next_in", "next_planned"),
@@ -30,12 +33,19 @@ def _limits(control: ControllerSetup, signal: str) -> list[dict[str, Any]]:
     return [{"kind": kind, "value": value} for kind, value in levels if value is not None]
 
 
+def _is_of_whole_reactor(reactor: Reactor, signal: str) -> bool:
+    """Tell whether a signal's unit is one such as NL/d, and not one per litre of reactor."""
+    unit, factor = reactor.control.context.plant_units[signal]
+    larger = replace(reactor.units, volume=2 * (reactor.units.volume or 1.0))
+    return not math.isclose(larger.factor(unit, signal), factor)
+
+
 class StatusView:
     """Gives `schemas.Status` as plain values. What it returns is never changed afterwards."""
 
     def __init__(self, live: LiveReactor) -> None:
         self.live, self._view = live, live.controller.view
-        reactor = live.reactor
+        reactor, self._first = live.reactor, Scale(**live.recorder.saved.first_scale or {})
         self._units: dict[str, dict[str, Any]] = {
             name: {
                 "unit": reactor.units.canonical(name),
@@ -46,7 +56,16 @@ class StatusView:
         }
         for name in reactor.signals:
             label = reactor.control.context.label(name)
-            self._units[name] |= {"label": label, "limits": _limits(reactor.control, name)}
+            rests_on = self._volume() if _is_of_whole_reactor(reactor, name) else {}
+            self._units[name] |= {
+                "rests_on": rests_on,
+                "label": label,
+                "limits": _limits(reactor.control, name),
+            }
+        self._pump_unit = reactor.units.amount(f"1 {self._units[PUMP]['plant_unit']}")
+        dosing = reactor.control.dosing
+        unit = f"{dosing.unit}/d" if dosing and dosing.unit != VOLUMES else "1/d"
+        self._dose_unit = reactor.units.amount(f"1 {unit}") if dosing else self._pump_unit
         self._revision = -1
         self._values: dict[str, Any] = {}
         self._text: str | None = None
@@ -61,6 +80,16 @@ class StatusView:
         if self._text is None:
             self._text = to_json(values)
         return self._text
+
+    def _volume(self) -> dict[str, tuple[float, float]]:
+        volume = self.live.reactor.units.volume
+        return {VOLUME: (volume, self._first.volume or volume)} if volume else {}
+
+    def _rests_on(self, unit: Amount) -> dict[str, tuple[float, float]]:
+        found, content = {} if unit.is_per_litre else self._volume(), unit.kind.partition("/")[0]
+        if now := self._view.scale.contents.get(content):
+            found[BATCH[content]] = now, self._first.contents.get(content, now)
+        return found
 
     def _signal(self, name: str, signal: SignalState) -> dict[str, Any]:
         # A lab result ages while no scan reaches the plant, too.
@@ -79,7 +108,12 @@ class StatusView:
         doser, dosing = self._view.dose, self.live.reactor.control.dosing
         if not (doser and dosing):
             return None
-        units = {"unit": VOLUMES, "plant_unit": dosing.unit, "plant_factor": dosing.factor}
+        units = {
+            "unit": VOLUMES,
+            "plant_unit": dosing.unit,
+            "plant_factor": dosing.factor,
+            "rests_on": self._rests_on(self._dose_unit),
+        }
         return {"by": dosing.by, **{key: getattr(doser, key) for key in _OF_A_DOSE}, **units}
 
     def _loading(self) -> dict[str, Any] | None:
@@ -154,6 +188,7 @@ class StatusView:
                 "safe": limits.safe,
                 "trip": limits.trip,
                 "feed": view.feed,
+                "rests_on": self._rests_on(self._pump_unit),
                 **pump,
                 "plant_factor": view.pump_measure.factor
                 if reactor.control.shown_basis

@@ -116,7 +116,7 @@ class Loop(Parts):
         supervisor, drive, setup = self.supervisor, self.drive, self.setup
         written = drive.output if supervisor.we_set_the_pump else None
         if self.doser:
-            self.doser.advance(readings, passed)
+            self.doser.advance(readings)
             readings = {name: value for name, value in readings.items() if name != FEED}
         if self.doser and setup.dosing and setup.dosing.by != "plant":
             self.pump.follow_doses(self.doser.rate, drive.output, dt)

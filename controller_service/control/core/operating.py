@@ -41,10 +41,12 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             _check_batch(parts, command)
             values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
             return lambda: _set_batch(parts, part, values)
-        case commands.SetProgramme(plan=plan, step=step):
+        case commands.SetProgramme(plan=plan, step=step, anew=anew):
             check_plan(setup, parts.law, plan, parts.feed)
-            parts.programme.copy().load(plan, step and step - 1)
-            return lambda: _steer(parts, lambda: parts.programme.load(plan, step and step - 1))
+            parts.programme.copy().load(plan, step and step - 1, anew)
+            return lambda: _steer(
+                parts, lambda: parts.programme.load(plan, step and step - 1, anew)
+            )
         case commands.SteerProgramme(action=action):
             parts.programme.check(action)
             if parts.programme.plan and action in ("start", "resume"):

@@ -73,6 +73,11 @@ class Timebase:
     """Calendar time since the plant's clock last moved."""
 
     @property
+    def passed(self) -> float:
+        """The time since the last scan, on the clock's word where there is no better."""
+        return self.sure + (max(self.leap, 0.0) if self.was_unwatched else 0.0)
+
+    @property
     def has_leapt(self) -> bool:
         """Whether a clock was set since the last scan."""
         return self.leap < -SMALL_STEP or (self.leap > SMALL_STEP and not self.was_unwatched)
@@ -93,13 +98,12 @@ class Timebase:
     def advance(self, dt: float, time: Time | None) -> tuple[float, float]:
         """Begin a scan. Return the time that has passed, and the part that is safe to integrate."""
         was_lost, self.link_lost, self.jumped = self.link_lost, False, False
-        counted = told = dt
+        counted, told, usual_scan = dt, dt, self.usual_scan
         if not 0.0 <= dt <= self._period:
             dt, counted = self._count_long_scan(dt, was_lost)
         elif dt and not was_lost:
             self.usual_scan = dt
         self.now += dt
-        self.since_step += counted
         plant, calendar = time or (None, None)
         self.plant = plant if plant is not None and math.isfinite(plant) else self.now
         self.plant_clock_was_set = self.jumped and plant is not None
@@ -114,6 +118,9 @@ class Timebase:
         self._compare_clocks(
             told if math.isfinite(told) else 0.0, moved, plant is not None, was_lost
         )
+        if plant is not None and self.has_leapt and self.sure < counted and not self.jumped:
+            counted, self.usual_scan = self.sure, usual_scan  # only the calendar shows this leap
+        self.since_step += counted
         self.calendar = self.date = calendar
         if plant is not None and _DATES[0] < self.plant < _DATES[1]:
             self.date = self.plant * 86400

@@ -56,8 +56,7 @@ class DoseTimes:
     def advance(self) -> None:
         time = self._time
         self._watch.advance(time)
-        passed = time.sure + (max(time.leap, 0.0) if time.was_unwatched else 0.0)
-        self.age, self.left = self.age + passed, self.left - passed
+        self.age, self.left = self.age + time.passed, self.left - time.passed
         self.is_clock_set |= time.has_leapt
 
     def slack(self, dt: float) -> float:

@@ -37,6 +37,8 @@ class Dosing:
     """Doses are rounded to this."""
     tolerance: float = 0.15
     """The fraction by which a readback may differ from a dose."""
+    has_watchdog: bool = False
+    """The PLC gets a heartbeat, and ends a dose when that stops."""
 
     def describe(self, amount: float) -> str:
         return f"{amount / self.factor:.4g} {self.unit}"
@@ -113,9 +115,9 @@ class Doser:
     interrupted: Literal["no", "link", "restart", "unknown"] = "no"
     """Since the last scan. "unknown": the state is not the latest, and may have missed anything."""
 
-    def advance(self, readings: Mapping[str, Reading], passed: float) -> None:
+    def advance(self, readings: Mapping[str, Reading]) -> None:
         """Begin a scan: see what has become of the last dose."""
-        window, passed = self._dosing.timetable.window, 0.0 if self._time.jumped else passed
+        window, passed = self._dosing.timetable.window, self._time.passed
         self._times.advance()
         if self._dosing.by == "plant":
             self.spread += (self.rate or 0.0) * passed
@@ -329,9 +331,10 @@ class Doser:
     def _follow_switch(self, is_on: float | None, passed: float) -> None:
         flow = self._dosing.flow or 0.0
         if self.interrupted != "no":
-            # The pump may have run all the while. It is never started again.
+            # With no watchdog, the pump may have run all the while. It is never started again.
             ran = self.given + flow * passed
-            self._finish("ended", ran if is_on else min(ran, self.amount), "the link was lost")
+            ran = ran if is_on and not self._dosing.has_watchdog else min(ran, self.amount)
+            self._finish("ended", ran, "the link was lost")
         elif is_on == 0 and self.given:
             self._finish("ended", self.given, "the PLC switched the pump off")
         else:

@@ -117,8 +117,7 @@ class Programme:
         try:
             self.load(plan)
         except ValueError:
-            self.act("end")
-            self.load(plan)
+            self.load(plan, anew=True)
             self.status = "paused"
             self._edit_note = (
                 "the programme is paused, as the step that was running is no longer in it: "
@@ -129,12 +128,12 @@ class Programme:
         elif self.status == "ready":
             self._edit_note = "the new programme waits for Start"
 
-    def load(self, plan: Plan, index: int | None = None) -> None:
+    def load(self, plan: Plan, index: int | None = None, anew: bool = False) -> None:
         """Replace the plan. One that is under way keeps its step, or goes to the step `index`.
 
         Raise `ValueError`, and change nothing, if that step cannot be told.
         """
-        was, is_under_way = self._plan, self.status in ("running", "paused")
+        was, is_under_way = None if anew else self._plan, self.status in ("running", "paused")
         goes_on = was and was.target == plan.target and (is_under_way or self.status == "done")
         if index is not None and not (goes_on and index < len(plan.steps)):
             raise ValueError("step must be one of the steps, of a programme that has started")

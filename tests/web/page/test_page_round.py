@@ -128,9 +128,9 @@ def test_a_group_is_stopped_and_replanned_with_one_confirmation_each(lab, visit,
     dialog.get_by_label("Unit").select_option("share")
     expect(dialog).to_contain_text("From 2 gVS/L/d to 1.25 gVS/L/d, and its programme is paused")
     assert confirm("Confirm", "Done for 2 of 3") == [
-        "The plan is 1.25 gVS/L/d",
+        "The plan is 1.25 gVS/L/d, or 39.06 g in the next dose",
         "Its law holds a set-point, and has no plan to change",
-        "The plan is 1.25 gVS/L/d, and its programme is paused",
+        "The plan is 1.25 gVS/L/d, or 39.06 g in the next dose, and its programme is paused",
     ]
     assert lab.all()["r04"]["plan"] == approx(1.25 / 320)
 

@@ -14,9 +14,6 @@ function textOf({ kind, subject, message, old, new: next }, status) {
     const what = / result \d+ is now/.exec(message)?.[0] ?? " entered";
     return `${signalLabel(status, subject)}${what}: ${setting(next, measureOf(signal))}${when}`;
   }
-  if (kind === "mode" && next?.output != null) {
-    return `Mode from ${old.mode} to ${next.mode} at ${setting(next.output, measureOf(status.pump))}`;
-  }
   if (kind === "state") return `${capital(subject)}. ${capital(message)}`;
   return kind === "note" ? message : capital(message);
 }

@@ -5,6 +5,22 @@ import { exact, NOTHING, number } from "./format.js";
 export const plain = (unit = "") => ({ unit, factor: 1 });
 export const measureOf = (tag) =>
   tag ? { unit: tag.plant_unit, factor: tag.plant_factor } : plain();
+
+/** The grams in a litre of a row's batch, if it is from before the history had a column for that. */
+function oldContent(row, column) {
+  const rate = row[{ "batch.vs": "loading_rate", "batch.cod": "cod_loading_rate" }[column]];
+  return Number(rate) && Number(row.output) ? rate / row.output : null;
+}
+
+/** What turns a value in a row of history into one that today's measure shows as it was then. */
+export function sinceThen(tag, row) {
+  return Object.entries(tag?.rests_on ?? {}).reduce(
+    (factor, [column, [now, first]]) =>
+      (factor * (row[column] ?? oldContent(row, column) ?? (row.time ? first : now))) / now,
+    1,
+  );
+}
+
 export const inUnit = (value, measure) => (value == null ? null : value / measure.factor);
 
 export function amount(value, measure, write = number) {
@@ -35,6 +51,21 @@ export const planMeasure = (status) => ({
   unit: status.pump.plant_unit,
   factor: status.law.feed_factor,
 });
+
+/** An amount as the service has kept it, such as "20 d", or else its value in a measure. */
+export function asTyped(text, value, measure) {
+  const [, digits, unit] = TYPED.exec(text ?? "") ?? [];
+  return digits
+    ? { number: Number(digits), unit }
+    : { number: value / measure.factor, unit: measure.unit };
+}
+
+export const planOf = (status) =>
+  asTyped(status.plan_as_typed, status.law.parameters[status.law.feed_key], planMeasure(status));
+
+/** What to show of an amount in a field whose bare numbers are in `unit`. */
+export const inField = ({ number, unit: own }, unit) =>
+  own === unit ? exact(number) : `${exact(number)} ${own}`;
 
 /** The key of the loading rate that a feed's unit stands for, if it is written in VS or COD. */
 export const loadingKey = (unit) =>

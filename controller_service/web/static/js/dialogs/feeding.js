@@ -18,7 +18,8 @@ export function doseDialog(status) {
     path: ["dose"],
     body: () => ({
       number: dose.number,
-      amount: entry.value === value && !amends ? null : typedAmount(entry.value, unit),
+      amount:
+        entry.value === value && dose.status === "due" ? null : typedAmount(entry.value, unit),
     }),
     done: () => `Dose ${dose.number} is ${amends ? "amended" : "confirmed"}.`,
   });

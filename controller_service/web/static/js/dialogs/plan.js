@@ -4,39 +4,44 @@ import { change, route } from "../api.js";
 import { h } from "../dom.js";
 import { exact } from "../format.js";
 import { statusOf } from "../service.js";
-import { planMeasure, setting, typedAmount } from "../units.js";
+import { measureOf, plain, planOf, setting, typedAmount } from "../units.js";
 import { field, input, select } from "./form.js";
 import { groupDialog } from "./group.js";
 
 const NO_PLAN = "Its law holds a set-point, and has no plan to change";
-const planOf = ({ law }) => law.parameters[law.feed_key];
+const TIME = /^(d|days?|h|hr|hours?|wk|weeks?|yr|years?|min|minutes?)$/;
+const ASKS = /: check it, or add "confirm": true$/;
 const isRunning = (status) => status.programme?.status === "running";
+const inWords = ({ number, unit }) => setting(number, plain(unit));
 
 export function planDialog(statuses) {
-  const { unit } = planMeasure(statuses.find((status) => status.law.feed_key) ?? statuses[0]);
+  const planned = statuses.filter((status) => status.law.feed_key);
+  const units = planned.flatMap((status) => [planOf(status).unit, status.pump.plant_unit]);
   const entry = input({ inputmode: "decimal", required: true });
-  const kind = select([
-    ["feed", unit],
+  const unit = select([
+    ...[...new Set(units)].map((each) => [each, each]),
     ["share", "% of the present plan"],
   ]);
-  kind.ariaLabel = "Unit";
+  unit.ariaLabel = "Unit";
   const amount = field("New plan", entry, { hint: "It takes effect with the next dose." });
-  entry.after(kind);
+  entry.after(unit);
+  const sure = h("input", { type: "checkbox" });
+  const check = h("label.check", { hidden: true }, sure, "It rises steeply, and I have checked it");
 
   /** With its unit, as it is sent. */
   function feedFor(status) {
-    if (kind.value === "feed") return typedAmount(entry.value, unit);
-    const [share, measure] = [
-      typedAmount(entry.value.replace(/\s*%$/, ""), ""),
-      planMeasure(status),
-    ];
+    if (unit.value !== "share") return typedAmount(entry.value, unit.value);
+    const share = typedAmount(entry.value.replace(/\s*%$/, ""), "") / 100;
     if (!(share >= 0)) throw new Error("A share is a plain number, such as 50");
-    return `${exact(((share / 100) * planOf(status)) / measure.factor)} ${measure.unit}`;
+    const plan = planOf(status);
+    // Half the feed is twice the retention time.
+    if (!TIME.test(plan.unit)) return `${exact(share * plan.number)} ${plan.unit}`;
+    return share ? `${exact(plan.number / share)} ${plan.unit}` : "0 1/d";
   }
 
   function intent(status) {
     if (!status.law.feed_key) return NO_PLAN;
-    const from = setting(planOf(status), planMeasure(status));
+    const from = inWords(planOf(status));
     const pause = isRunning(status) ? ", and its programme is paused" : "";
     try {
       return `From ${from} to ${feedFor(status)}${pause}`;
@@ -51,21 +56,27 @@ export function planDialog(statuses) {
     const pauses = isRunning(statusOf(status.name));
     if (pauses) await steer("pause");
     try {
-      const parameters = { [status.law.feed_key]: feedFor(status) };
-      const after = await change("PUT", route(status.name, "law"), { parameters, note });
-      const plan = setting(planOf(after), planMeasure(after));
-      return `The plan is ${plan}${pauses ? ", and its programme is paused" : ""}`;
+      const body = { value: feedFor(status), confirm: sure.checked, note };
+      const after = await change("PUT", route(status.name, "plan"), body);
+      const dose = after.mode !== "manual" && after.dose?.next_planned;
+      return [
+        `The plan is ${inWords(planOf(after))}`,
+        dose ? `, or ${setting(dose, measureOf(after.dose))} in the next dose` : "",
+        pauses ? ", and its programme is paused" : "",
+      ].join("");
     } catch (error) {
       if (pauses && error.status) await steer("resume"); // refused, so nothing is to change
-      throw error;
+      if (!ASKS.test(error.message)) throw error;
+      check.hidden = false;
+      throw new Error(error.message.replace(ASKS, ": check it, and tick the box to confirm"));
     }
   }
 
   groupDialog(statuses, {
     title: "Change the plan",
-    fields: [h("div.plan-entry", {}, amount)],
+    fields: [h("div.plan-entry", {}, amount), check],
     verb: "Confirm",
-    check: () => statuses.filter((status) => status.law.feed_key).forEach(feedFor),
+    check: () => planned.forEach(feedFor),
     intent,
     act,
   });

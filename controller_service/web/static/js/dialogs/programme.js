@@ -4,7 +4,7 @@ import { call, change, route } from "../api.js";
 import { button, h, setText } from "../dom.js";
 import { capital, count, exact, unix } from "../format.js";
 import { outlineChart, targetOf } from "../trends/outline.js";
-import { typedAmount } from "../units.js";
+import { asTyped, inField, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input, select } from "./form.js";
 import { groupDialog } from "./group.js";
@@ -24,11 +24,13 @@ function stepRow(step, measure, remove) {
   const value = input({
     inputmode: "decimal",
     required: true,
-    value: exact(step.value / measure.factor),
+    value: inField(asTyped(step.typed, step.value, measure), measure.unit),
   });
+  const shown = value.value;
+  const name = input({ value: step.name ?? "", maxlength: 100 });
   const [at, days] = [
     input({ value: timeText(step.at) }),
-    input({ value: step.days?.join(" "), placeholder: "all" }),
+    input({ value: step.days?.join(" "), placeholder: "all, or mon-fri" }),
   ];
   const [ramp, hold, turns] = [step.ramp, step.hold, step.retention_times].map(number);
   const steady = h("input", { type: "checkbox", checked: Boolean(step.until) });
@@ -44,6 +46,7 @@ function stepRow(step, measure, remove) {
     {},
     title,
     field(`Value (${measure.unit})`.replace(" ()", ""), value),
+    field("Name", name),
     field("Not before", at),
     weekdays,
     lasting,
@@ -53,16 +56,17 @@ function stepRow(step, measure, remove) {
     control.value.trim() ? typedAmount(control.value, unit) : undefined;
 
   function read() {
-    const [time, level] = [at.value.trim(), typedAmount(value.value, measure.unit)];
-    if (isTimeOfDay(time))
-      return {
-        value: level,
-        at: time,
-        days: days.value.toLowerCase().match(/[a-z]+/g) ?? undefined,
-      };
+    // A value that is left alone goes back as it came, and so keeps its unit and every digit.
+    const isKept = step.id != null && value.value === shown;
+    const [time, level] = [
+      at.value.trim(),
+      isKept ? step.value : typedAmount(value.value, measure.unit),
+    ];
+    const known = { id: step.id, name: name.value.trim() || undefined, value: level };
+    if (isTimeOfDay(time)) return { ...known, at: time, days: days.value.trim() || undefined };
     const isDate = /^\d{4}-/.test(time);
     return {
-      value: level,
+      ...known,
       // A date that is left alone keeps its time zone, which need not be this browser's.
       at: isDate ? (time === timeText(step.at) ? step.at : time) : typed(at, "d"),
       ramp: typed(ramp, "d"),
@@ -81,7 +85,8 @@ function stepRow(step, measure, remove) {
   return { node, read, show };
 }
 
-function editor(status, steps) {
+/** `more()` gives what else is sent with the steps. */
+function editor(status, steps, more) {
   const { measure } = targetOf(status);
   const [list, verdict, drawing] = [
     h("div.steps"),
@@ -94,10 +99,11 @@ function editor(status, steps) {
   async function draw() {
     const asked = ++edition;
     try {
-      const body = { steps: read() };
+      const body = { steps: read(), ...more() };
       const { outline } = await call(route(status.name, "outline"), { method: "POST", body });
       if (asked !== edition) return;
-      drawing.draw(outline, "days" in body.steps[0], status.programme?.day);
+      const today = status.programme?.status === "done" && !body.step ? 0 : status.programme?.day;
+      drawing.draw(outline, "days" in body.steps[0], today);
       setText(verdict, "Each step is drawn at the earliest that it can come.");
       drawing.node.classList.remove("stale");
     } catch (error) {
@@ -127,8 +133,8 @@ function editor(status, steps) {
 
   steps.forEach(add);
   list.addEventListener("input", changed);
-  const more = button("Add a step", () =>
-    add({ value: steps.at(-1).value })
+  const adder = button("Add a step", () =>
+    add({ value: steps.at(-1).value, typed: steps.at(-1).typed })
       .node.querySelector("input")
       .select(),
   );
@@ -136,9 +142,10 @@ function editor(status, steps) {
     fields: [
       h("div.outline", {}, drawing.node, verdict),
       list,
-      h("div", {}, more, h("p.hint", {}, HELP)),
+      h("div", {}, adder, h("p.hint", {}, HELP)),
     ],
     read,
+    redraw: changed,
     close() {
       clearTimeout(timer);
       edition += 1;
@@ -148,26 +155,33 @@ function editor(status, steps) {
 }
 
 async function stepsOf(status) {
-  if (status.programme) return (await call(route(status.name, "programme"))).steps;
-  return [{ value: status.law.parameters[status.law.feed_key] ?? status.setpoint ?? 0 }];
+  if (status.programme) {
+    const { steps, as_typed } = await call(route(status.name, "programme"));
+    return steps.map((step, i) => ({ ...step, typed: as_typed[i] }));
+  }
+  const { parameters, feed_key } = status.law;
+  const typed = feed_key && status.plan_as_typed;
+  return [{ value: parameters[feed_key] ?? status.setpoint ?? 0, typed }];
 }
 
 /** For one reactor. A programme that is under way goes on from where it is. */
 export async function programmeDialog(status) {
-  const steps = editor(status, await stepsOf(status));
   const isUnderWay = status.programme && status.programme.status !== "ready";
   const from = input({
     inputmode: "numeric",
-    placeholder: `It goes on in step ${status.programme?.step || 1}`,
+    placeholder:
+      status.programme?.status === "done"
+        ? "It waits for Start, at step 1"
+        : "It goes on in the running step",
   });
+  const goTo = () => ({ step: from.value.trim() ? typedAmount(from.value, "") : null });
+  const steps = editor(status, await stepsOf(status), goTo);
+  from.addEventListener("input", steps.redraw);
   changeDialog(status, {
     title: "Programme",
     fields: [...steps.fields, isUnderWay && field("Go to step", from)],
     path: ["programme"],
-    body: () => ({
-      steps: steps.read(),
-      step: from.value.trim() ? typedAmount(from.value, "") : null,
-    }),
+    body: () => ({ steps: steps.read(), ...goTo() }),
     done: ({ programme }) =>
       programme.status === "ready"
         ? "The programme is loaded, and waits for Start."
@@ -179,7 +193,8 @@ export async function programmeDialog(status) {
 /** For several. Each begins it anew, so that replicates keep in step. */
 export async function groupProgrammeDialog(statuses) {
   const [first] = statuses;
-  const steps = editor({ ...first, programme: null }, await stepsOf(first));
+  const anew = (await stepsOf(first)).map((step) => ({ ...step, id: undefined }));
+  const steps = editor({ ...first, programme: null }, anew, () => ({ anew: true }));
   const start = select([
     ["now", "Now"],
     ["later", "When I press Start"],
@@ -193,12 +208,8 @@ export async function groupProgrammeDialog(statuses) {
       programme
         ? `It replaces a programme of ${count(programme.of, "step")}`
         : "It has no programme yet",
-    async act({ name, programme }, note) {
-      const body = { steps: steps.read(), note };
-      // Checked first: a refused programme must not end the one that runs.
-      await call(route(name, "outline"), { method: "POST", body });
-      if (programme) await change("POST", route(name, "programme", "end"), { note });
-      await change("PUT", route(name, "programme"), body);
+    async act({ name }, note) {
+      await change("PUT", route(name, "programme"), { steps: steps.read(), anew: true, note });
       if (start.value === "later") return "The programme waits for Start";
       await change("POST", route(name, "programme", "start"), { note });
       return "The programme runs";

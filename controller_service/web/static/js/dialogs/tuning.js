@@ -3,7 +3,7 @@
 import { call } from "../api.js";
 import { h, setText } from "../dom.js";
 import { exact, label, timeUnit } from "../format.js";
-import { measureOf, plain, planMeasure, typedAmount } from "../units.js";
+import { asTyped, inField, measureOf, plain, planMeasure, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input, select } from "./form.js";
 
@@ -55,9 +55,12 @@ function keyField(status, key, schema, { value, required, signal }) {
   } else {
     const declared = forms.find((form) => "x-unit" in form)?.["x-unit"];
     const measure = keyMeasure(status, declared, signal, value ?? schema.default);
-    const write = (x) => (typeof x === "number" ? exact(x / measure.factor) : (x ?? ""));
+    const write = (x, typed) =>
+      typeof x === "number" ? inField(asTyped(typed, x, measure), measure.unit) : (x ?? "");
+    const isPlan = declared === "output" && key === (status.law.feed_key ?? "nominal");
     const numeric = takes("number") || takes("integer");
-    control = input({ required, value: write(value), placeholder: write(schema.default) });
+    const shown = write(value, isPlan ? status.plan_as_typed : null);
+    control = input({ required, value: shown, placeholder: write(schema.default) });
     unit = measure.unit;
     parse = (text) =>
       numeric && !(takes("string") && /^\p{L}/u.test(text)) ? typedAmount(text, unit) : text;

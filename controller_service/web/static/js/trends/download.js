@@ -7,22 +7,40 @@ import { capital, exact } from "../format.js";
 import { icon } from "../icons.js";
 import { statusOf } from "../service.js";
 import { toast } from "../toast.js";
-import { measureOf, plain } from "../units.js";
+import { measureOf, plain, sinceThen } from "../units.js";
 import { setpointIn } from "./panels.js";
+
+const FIXED_UNITS = {
+  plant_time: "d",
+  loading_rate: "gVS/L/d",
+  cod_loading_rate: "kgCOD/m3/d",
+  retention_time: "d",
+  "reactor.volume": "L",
+  "batch.density": "g/L",
+  "batch.vs": "g/L",
+  "batch.cod": "g/L",
+};
 
 /** The service's history in the plant's units, which the headings name. Its cells hold no commas. */
 export function inPlantUnits(csv, status) {
-  const { pump, signals, law } = status;
+  const { pump, dose, signals, law } = status;
+  const tags = new Map([
+    ...Object.entries(signals),
+    ["setpoint", signals[law.signal]],
+    ...["output", "feed", "plan"].map((name) => [name, pump]),
+    ...["dose", "fed_today", "planned_today"].map((name) => [name, dose]),
+  ]);
+  const perKg = `NL/kg ${status.loading?.loading_rate == null ? "COD" : "VS"}`;
   const measures = new Map([
-    ...Object.entries(signals).map(([name, tag]) => [name, measureOf(tag)]),
+    ...Object.entries({ ...FIXED_UNITS, methane_yield: perKg }).map(([n, unit]) => [
+      n,
+      plain(unit),
+    ]),
     ...estimatesOf(status).flatMap(({ key, measure }) => [
       [key, measure],
       [`${key}.deviation`, measure],
     ]),
-    ["plant_time", plain("d")],
-    ["setpoint", measureOf(signals[law.signal])],
-    ["output", measureOf(pump)],
-    ["feed", measureOf(pump)],
+    ...[...tags].map(([name, tag]) => [name, measureOf(tag)]),
   ]);
   const [names, ...rows] = csv
     .trimEnd()
@@ -32,15 +50,14 @@ export function inPlantUnits(csv, status) {
   const headings = names.map((name, i) =>
     units[i]?.unit ? `"${name} [${units[i].unit.replaceAll('"', '""')}]"` : name,
   );
-  const [setpoint, controlled] = [names.indexOf("setpoint"), names.indexOf("controlled")];
   const lines = rows.map((cells) => {
-    if (setpoint >= 0)
-      cells[setpoint] =
-        setpointIn(
-          { setpoint: cells[setpoint], controlled: cells[controlled] || null },
-          law.signal,
-        ) ?? "";
-    return cells.map((cell, i) => (cell && units[i] ? exact(cell / units[i].factor, 10) : cell));
+    const row = Object.fromEntries(names.map((name, i) => [name, cells[i] || null]));
+    row.setpoint = setpointIn(row, law.signal);
+    return names.map((name, i) =>
+      row[name] && units[i]
+        ? exact((row[name] * sinceThen(tags.get(name), row)) / units[i].factor, 10)
+        : (row[name] ?? ""),
+    );
   });
   // The byte order mark makes a spreadsheet read a unit such as m³/d as UTF-8.
   return `\ufeff${[headings, ...lines].join("\r\n")}\r\n`;

@@ -2,7 +2,7 @@
 
 import { estimatesOf, SPREAD } from "../estimates.js";
 import { count, signalLabel } from "../format.js";
-import { loadingKey, measureOf, plain } from "../units.js";
+import { measureOf, plain, sinceThen } from "../units.js";
 
 /** The signal that is controlled, or else the one that tells most about the reactor. */
 export function leadSignal(status) {
@@ -63,16 +63,8 @@ function signalPanel(status, name) {
   };
 }
 
-/** A feed that is shown in VS or COD goes by the batch of its own time, not by today's. */
-function byBatch({ pump, loading, output }, read) {
-  const key = loadingKey(pump.plant_unit);
-  const content = (row) => (row?.[key] && row.output ? row[key] / row.output : null);
-  const today = content({ ...loading, output });
-  return (row) => {
-    const feed = read(row);
-    return feed && today && content(row) ? (feed * content(row)) / today : feed;
-  };
-}
+/** A past value goes by the batch and the volume of its own time, not by today's. */
+const asItWas = (tag, read) => (row) => read(row) && read(row) * sinceThen(tag, row);
 
 function feedPanel(status) {
   const { pump, plan, dose } = status;
@@ -98,7 +90,7 @@ function feedPanel(status) {
   return {
     title: "Feed",
     measure: measureOf(pump),
-    lines: lines.filter(Boolean).map((line) => ({ ...line, value: byBatch(status, line.value) })),
+    lines: lines.filter(Boolean).map((line) => ({ ...line, value: asItWas(pump, line.value) })),
     limits: limits.filter(({ value }) => value),
     fromZero: true,
   };

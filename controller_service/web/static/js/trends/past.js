@@ -54,7 +54,8 @@ export function past(name, axis, shown, onnews) {
     const more = whole && rows.at(-1)?.x >= from && rows.length < 2 * POINTS;
     // A little more than is shown, so that the lines reach the edges.
     const margin = 0.03 * axis.seconds(to - from) + (axis.dates ? 60 : 0.3);
-    const start = more ? rows.at(-1).time : iso(Math.max(axis.toUnix(from, status) - margin, 0));
+    const first = iso(Math.max(axis.toUnix(from, status) - margin, 0));
+    const start = more ? rows.at(-1).time : first;
     const end = following ? null : iso(axis.toUnix(to, status) + margin);
     const points = more
       ? Math.min(POINTS, 2 + Math.ceil(Math.max(service.time - unix(start), 1) / step()))
@@ -64,7 +65,7 @@ export function past(name, axis, shown, onnews) {
       const hasLab = Object.values(status.signals).some(({ manual }) => manual);
       const ask = (what, query) => call(route(name, what), { query });
       // A dose may be amended, so the last one is fetched again.
-      const dosesFrom = more && doses.length ? doses.at(-1).time : start;
+      const dosesFrom = more && doses.length ? doses.at(-1).time : first;
       found = await Promise.all([
         ask("history", { start, end, points }),
         ask("events", { start, end, routine: false }),

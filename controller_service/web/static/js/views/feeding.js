@@ -7,7 +7,7 @@ import { card, h, setText } from "../dom.js";
 import { duration, label, NOTHING } from "../format.js";
 import { statusOf } from "../service.js";
 import { plausibleYield } from "../trends/panels.js";
-import { amount, measureOf, plain, planMeasure, setting } from "../units.js";
+import { amount, measureOf, plain, planOf, setting } from "../units.js";
 
 const DOSES = {
   none: "None in this interval",
@@ -50,8 +50,13 @@ function todayLine({ dose }) {
 }
 
 function planLine(status) {
-  const { feed_key, parameters } = status.law;
-  return feed_key && [setting(parameters[feed_key], planMeasure(status))];
+  if (!status.law.feed_key) return null;
+  const { number, unit } = planOf(status);
+  const atPump = status.plan != null && unit !== status.pump.plant_unit;
+  return [
+    setting(number, plain(unit)),
+    atPump && `Now ${setting(status.plan, measureOf(status.pump))}`,
+  ];
 }
 
 const loading =
@@ -94,8 +99,8 @@ export function feedingCard(first) {
     update(status, live) {
       const { dose } = status;
       node.hidden = !(dose || status.plan != null || status.loading);
-      confirm.hidden = !(dose?.by === "hand" && ["due", "given"].includes(dose.status));
-      setText(confirm, dose?.status === "given" ? "Amend" : "Confirm");
+      confirm.hidden = !(dose?.by === "hand" && ["due", "given", "missed"].includes(dose.status));
+      setText(confirm, { given: "Amend", missed: "It was fed" }[dose?.status] ?? "Confirm");
       for (const line of lines) line.update(status, live);
     },
   };

@@ -12,8 +12,10 @@ import { outlineChart } from "../trends/outline.js";
 
 const STEERING = { ready: "start", running: "pause", paused: "resume" };
 
-function standing({ status, step, of, waits_for }) {
-  const place = step ? `Step ${step} of ${of}` : `${of} ${of === 1 ? "step" : "steps"}`;
+function standing({ status, step, name, of, waits_for }) {
+  const place = step
+    ? `Step ${step} of ${of}${name ? `: ${name}` : ""}`
+    : `${of} ${of === 1 ? "step" : "steps"}`;
   return `${place}. ${status === "running" && waits_for ? `Waits for ${waits_for}` : capital(status)}.`;
 }
 

@@ -1,0 +1,103 @@
+"""A day's feed, from its entries and from history that is older than those."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from controller_service.control.feeding.amounts import Scale
+from controller_service.control.feeding.feedstock import MOLAR_VOLUME
+from controller_service.store.feeds import Feeding
+from controller_service.store.summary import Summary
+
+_WHOLE = 0.9
+"""A day counts as wholly recorded from this fraction on."""
+_LOADS = {"loading_rate": "gVS", "cod_loading_rate": "gCOD"}
+
+
+def joined_doses(entries: Sequence[Sequence[float]]) -> list[list[float]]:
+    """Return each dose's time, plant time and amount, with its amendments taken in."""
+    doses: list[list[float]] = []
+    last = 0.0
+    for moment, plant_time, amount, number, *_ in entries:
+        if doses and (amount < 0 or 0 < number == last):
+            doses[-1][2] += amount
+        else:
+            doses.append([moment, plant_time, amount])
+        last = number
+    return [dose for dose in doses if dose[2] > 1e-15]
+
+
+def _recorded_contents(history: Summary) -> dict[str, float]:
+    """A row's loading rate over its output is the VS, or the COD, of the batch of that time."""
+    output = history.mean("output")
+    rates = {content: history.mean(key) for key, content in _LOADS.items()}
+    return {
+        key: rate / output if output else 0.0 for key, rate in rates.items() if rate is not None
+    }
+
+
+def _from_old_rows(history: Summary, scale: Scale, has_doses: bool) -> Feeding | None:
+    """Before format 7, only the history said what was fed. `scale` is the one of that time."""
+    if has_doses:
+        fed, planned = sum(dose[2] for dose in history.unbooked_doses), history.planned
+    else:
+        fed, planned = history.unbooked("feed") or 0.0, history.unbooked("plan")
+    if not fed and planned is None:
+        return None
+    litres, contents = scale.volume or 1.0, {**scale.contents, **_recorded_contents(history)}
+    planned = planned and planned * litres
+    return Feeding(0, 0.0, 0.0, scale.volume, contents, planned, max(fed, 0.0) * litres)
+
+
+def _total(values: Sequence[float | None], divisor: float = 1.0) -> float | None:
+    known = [value for value in values if value is not None]
+    return sum(known) / divisor if known else None
+
+
+def feeding_of(
+    history: Summary, booked: list[Feeding], first: Scale, volume: float | None, has_doses: bool
+) -> dict[str, Any]:
+    """Return a day's figures. Amounts and feeds in reactor volumes go by the present `volume`."""
+    old, is_whole = _from_old_rows(history, first, has_doses), history.days >= _WHOLE
+    entries = [old, *booked] if old else booked
+    fed = _total([each.in_volumes(each.fed, volume) for each in entries])
+    planned = _total([e.planned and e.in_volumes(e.planned, volume) for e in entries])
+    weights = [each.in_volumes(each.fed, None) for each in entries]
+    # Loading rate and retention time go by the volume of that day.
+    feed, doses = history.mean("feed"), None
+    if has_doses:
+        fed, planned, feed = fed or 0.0, planned or 0.0, sum(weights) if is_whole else feed
+        doses = len(joined_doses(history.unbooked_doses)) + sum(each.fed > 0 for each in booked)
+    elif fed is None and feed is not None:
+        fed = 0.0
+    contents = _recorded_contents(history)
+    for key in _LOADS.values():
+        if sum(weights) > 0 and all(key in each.contents for each in entries):
+            grams = (w * each.contents[key] for w, each in zip(weights, entries, strict=True))
+            contents[key] = sum(grams) / sum(weights)
+    loads = {
+        key: None if feed is None or content not in contents else feed * contents[content]
+        for key, content in _LOADS.items()
+    }
+    load, methane = loads["loading_rate"] or loads["cod_loading_rate"], history.mean("methane")
+    has_yield = is_whole and load and methane is not None
+    then = history.mean("reactor.volume") or first.volume
+    resized, plan = then / volume if then and volume else 1.0, history.mean("plan")
+    return {
+        "planned": planned,
+        "fed": fed,
+        "planned_litres": _total([each.planned for each in entries if each.volume]),
+        "fed_litres": _total([each.fed for each in entries if each.volume]),
+        "planned_kg": _total(
+            [e.planned and e.grams("g", e.planned) for e in entries if "g" in e.contents], 1000
+        ),
+        "fed_kg": _total([each.grams("g", each.fed) for each in entries], 1000),
+        "fed_vs": _total([each.grams("gVS", each.fed) for each in entries], 1000),
+        "fed_cod": _total([each.grams("gCOD", each.fed) for each in entries], 1000),
+        "doses": doses,
+        "plan": plan and plan * resized,
+        "feed": fed if has_doses and is_whole else feed and feed * resized,
+        **loads,
+        "retention_time": 1 / feed if feed and feed > 1e-9 else None,
+        "methane_yield": MOLAR_VOLUME * (methane or 0.0) / (load or 1.0) if has_yield else None,
+        "weekly_yield": history.mean("methane_yield"),
+    }

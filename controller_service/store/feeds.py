@@ -1,0 +1,146 @@
+"""What was planned and what was fed, as facts that no later batch or edit changes."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from controller_service.config import Reactor
+from controller_service.control import snapshot
+from controller_service.control.feeding.amounts import Scale
+from controller_service.control.view import Dose, View
+from controller_service.store.days import midnights
+
+_LONGEST_GAP = 2 / 24
+"""Days. What a pump has done during a longer outage is not guessed."""
+_BACKLOG = 10_000
+
+
+@dataclass
+class Feeding:
+    """One dose; or what a pump that runs all the time has fed within one day, of one batch."""
+
+    number: int
+    time: float
+    plant_time: float
+    """When the dose was scheduled, or the stretch began."""
+    volume: float | None
+    """The reactor's litres. Without them, `planned` and `fed` are in reactor volumes."""
+    contents: dict[str, float]
+    """The grams in a litre of the batch, by "g", "gVS" and "gCOD"."""
+    planned: float | None = None
+    fed: float = 0.0
+    """Both in litres."""
+    dose: int | None = None
+    """The controller's count of dose times."""
+    rates: list[float | None] | None = None
+    """For a pump that runs: the feed and the plan at the last scan, in litres a day."""
+
+    def in_volumes(self, litres: float, volume: float | None) -> float:
+        """Return one of its amounts in volumes of a reactor of this size."""
+        return litres / (volume or self.volume) if self.volume else litres
+
+    def grams(self, of: str, litres: float) -> float | None:
+        return litres * self.contents[of] if self.volume and of in self.contents else None
+
+
+class FeedBook:
+    """Follows one reactor. Its last entry is still open, and is saved with the controller."""
+
+    def __init__(self, reactor: Reactor, last: dict[str, Any] | None, view: View) -> None:
+        """`view` shows the controller as it was saved with the entry `last`."""
+        self._zone, self._has_doses = reactor.zone, reactor.pump.way != "rate"
+        self.last = snapshot.load(Feeding, last) if last else None
+        self.unsaved: dict[int, Feeding] = {}
+        """By number. The store may not have them as they are now."""
+        dose = view.dose
+        self._seen = (dose.opened, dose.planned, dose.given) if dose else (0, 0.0, 0.0)
+        self._total = dose.fed_total if dose else 0.0
+        self._in_old_history = dose.given if dose and not last and dose.status != "running" else 0.0
+        """Of the present dose, what a release before format 7 has booked."""
+        self._day: tuple[float, float, int] | None = None
+
+    def follow_dose(self, view: View, now: float) -> float:
+        """Take the controller's doses, and return what they have added since the last call."""
+        if (dose := view.dose) is None:
+            return 0.0
+        added, self._total = dose.fed_total - self._total, dose.fed_total
+        if self._has_doses and self._seen != (dose.opened, dose.planned, dose.given):
+            self._book_dose(dose, view, now)
+        return added
+
+    def _book_dose(self, dose: Dose, view: View, now: float) -> None:
+        (opened, _, given), entry = self._seen, self.last
+        self._seen = dose.opened, dose.planned, dose.given
+        if dose.opened != opened:
+            if entry and entry.dose == opened and dose.last_given != given:
+                self._book(entry, dose.last_given, view.scale)
+            entry, self._in_old_history = None, 0.0
+        if entry is None or entry.dose != dose.opened:
+            entry = self._open(dose.due_at or now, dose.due_at_plant_time, view.scale)
+            entry.dose = dose.opened
+        if not entry.fed:
+            entry.volume, entry.contents = view.scale.volume, dict(view.scale.contents)
+            entry.planned = dose.planned * (entry.volume or 1.0)
+        self._book(entry, dose.given, view.scale)
+
+    def _book(self, entry: Feeding, given: float, scale: Scale) -> None:
+        entry.fed = (given - self._in_old_history) * ((entry.volume and scale.volume) or 1.0)
+        self.unsaved[entry.number] = entry
+
+    def follow_flow(self, view: View, now: float, was_lost: bool) -> None:
+        """Take a scan of a pump that runs all the time, or by the PLC's own timer."""
+        if self._has_doses:
+            return
+        scale, days, entry = view.scale, view.passed, self.last
+        litres, feed = scale.volume or 1.0, view.feed
+        before, plan = entry.rates if entry and entry.rates else (None, None)
+        flow = (feed or 0.0) * litres
+        if was_lost:  # only what has flowed both before and after is taken to have flowed meanwhile
+            flow, days = min(flow, before or 0.0), days * (days <= _LONGEST_GAP)
+        today = self._since_midnight(view, now)
+        if entry is None or entry.dose or today is not None or not _is_of(entry, scale):
+            rest = 0.0 if today is None else min(today, days)
+            if entry and not entry.dose:
+                self._add(entry, flow, plan, days - rest)
+            ago = rest if view.keeps_calendar else 0.0
+            entry, days = self._open(now - 86400 * ago, view.now - rest, scale), rest
+        self._add(entry, flow, plan, days)
+        asked, planned = view.output if view.writes else feed, view.planned_feed
+        entry.rates = [asked and asked * litres, planned and planned * litres]
+
+    def _add(self, entry: Feeding, flow: float, plan: float | None, days: float) -> None:
+        entry.fed += flow * days
+        if plan is not None:
+            entry.planned = (entry.planned or 0.0) + plan * days
+        self.unsaved[entry.number] = entry
+
+    def _since_midnight(self, view: View, now: float) -> float | None:
+        """Return the days since a new day began, the site's or the plant's; None if none has."""
+        day, plant_day = self._day, math.floor(view.plant_clock + 1e-9)
+        if day and day[0] <= now < day[1] and day[2] == plant_day:
+            return None
+        first, last = midnights(self._zone, now)
+        self._day = first, last, plant_day
+        began = day[0] if day else self.last.time if self.last else now
+        if not first <= began < last:
+            return (now - first) / 86400
+        return max(view.plant_clock - plant_day, 0.0) if day else None
+
+    def _open(self, time: float, plant_time: float, scale: Scale) -> Feeding:
+        number = self.last.number + 1 if self.last else 1
+        self.last = Feeding(number, time, plant_time, scale.volume, dict(scale.contents))
+        if len(self.unsaved) >= _BACKLOG:
+            del self.unsaved[min(self.unsaved)]
+        return self.last
+
+    def copies(self) -> list[Feeding]:
+        return [replace(entry) for entry in self.unsaved.values()]
+
+    def note_written(self, entries: list[Feeding]) -> None:
+        for entry in entries:
+            if self.unsaved.get(entry.number) == entry:
+                del self.unsaved[entry.number]
+
+
+def _is_of(entry: Feeding, scale: Scale) -> bool:
+    return entry.volume == scale.volume and entry.contents == scale.contents
