@@ -16,6 +16,11 @@ def label_of(name: str) -> str:
     return " ".join(_SPELLINGS.get(word, word) for word in words)
 
 
+def printable(text: str) -> str:
+    """Return a text that UTF-8 can hold. The name of a file, as Python reads it, may not be."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+
+
 def number(value: float) -> str:
     """Return four significant digits, with no exponent where a plant would have none."""
     rounded = float(f"{value:.4g}")

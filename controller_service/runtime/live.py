@@ -14,7 +14,6 @@ from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, CommandError, Decision, Reading, Time
 from controller_service.control.alarms.listing import Event, Severity
 from controller_service.control.commands import (
-    Acknowledge,
     ConfirmDose,
     EnterSample,
     LosePlant,
@@ -26,6 +25,7 @@ from controller_service.control.commands import (
     SetSetpoint,
     Shelve,
 )
+from controller_service.control.wording import printable
 from controller_service.runtime.audit import audit
 from controller_service.runtime.law_worker import LawWorker
 from controller_service.runtime.lockstep import Lockstep
@@ -79,13 +79,25 @@ class LiveReactor:
         )
         self._apply(LosePlant(reason="Connecting to the plant", restarted=resumed.restarted))
         self._report(event for event in self.controller.take_events() if event.kind != "state")
-        is_first = resumed.saved.scanned is None and not (resumed.was_commanded or resumed.is_held)
-        source = "the config's start_mode" if is_first else "held" if resumed.is_held else "stored"
+        is_first = resumed.saved.scanned is None and not (
+            resumed.was_commanded or resumed.is_held or resumed.restored
+        )
+        source = (
+            "the config's start_mode"
+            if is_first
+            else "held"
+            if resumed.is_held or resumed.restored
+            else "stored"
+        )
         self.log("start", f"Starting in {self.controller.view.mode} ({source})")
         for message in resumed.messages:
             self.log("config", message, who="config")
         for name in _PER_RUN_ALARMS:
             self.alarm(name, None)
+        if resumed.restored:
+            self._set(
+                SetAlarm(alarm="restored", message=resumed.restored, severity="trip", is_new=True)
+            )
         if resumed.alarm:
             severity: Severity = "trip" if resumed.is_held else "warning"
             self._set(
@@ -132,7 +144,7 @@ class LiveReactor:
         return decision
 
     def lose_plant(self, alarm: str | None, reason: str) -> None:
-        view = self.controller.view
+        view, reason = self.controller.view, printable(reason)
         news = view.state != "connecting" or view.reason != reason
         if news:
             self._apply(LosePlant(reason=reason))
@@ -145,7 +157,9 @@ class LiveReactor:
     def alarm(self, name: str, message: str | None, severity: Severity = "warning") -> None:
         """Raise or clear one of the service's own alarms. None of them moves the pump."""
         if message is not None or self.controller.view.is_active(name):
-            self._set(SetAlarm(alarm=name, message=message, severity=severity))
+            self._set(
+                SetAlarm(alarm=name, message=message and printable(message), severity=severity)
+            )
 
     def _set(self, alarm: SetAlarm) -> None:
         self.controller.apply(alarm)
@@ -204,9 +218,6 @@ class LiveReactor:
             if stops == self._stops or not isinstance(command, SetMode):
                 self._apply(numbered(command, number))  # else a stop has overtaken it
         self._announce(event)
-        self._report(
-            self.controller.take_events() if isinstance(command, ConfirmDose | Shelve) else ()
-        )
 
     async def _save_news(self) -> None:
         """After a crash a command is applied to the last saved state, which must know its dose."""
@@ -225,9 +236,9 @@ class LiveReactor:
                 self.recorder.saved.applied = await self._store.record(self.name, event)
         except StoreError as error:
             self.recorder.event(event._replace(command=None))
-            raise StoreError(
-                f"{error}. The feed HAS been stopped, but a restart might not remember it"
-            ) from None
+            is_kept = await self._store.remember_stop(self.name)
+            doubt = "" if is_kept else ", but a restart might not remember it"
+            raise StoreError(f"{error}. The feed HAS been stopped{doubt}") from None
 
     @asynccontextmanager
     async def _in_order(self) -> AsyncIterator[None]:
@@ -258,13 +269,12 @@ class LiveReactor:
         self.controller.apply(command)
         self.recorder.journal(command)
         self.revision += 1
-        if isinstance(command, SetMode) or command == Acknowledge(alarm="config"):
-            self.alarm("config", None)
 
     def _announce(self, event: EventRecord) -> None:
         logger.info("%s: %s (by %s)", self.name, event.message, event.who)
         self.recorder.row(time.time(), self.controller, True)
         self.recorder.save_soon()
+        self._report(self.controller.take_events())
 
     def log(self, kind: str, message: str, who: str | None = None) -> None:
         """Put a message of the service's own in the log and among the events."""

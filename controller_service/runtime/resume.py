@@ -14,11 +14,11 @@ from controller_service.control import (
     EnterSample,
     SetLaw,
     SetMode,
-    SetProgramme,
     SteerProgramme,
 )
 from controller_service.control.commands import AdoptConfig, StandBy
 from controller_service.control.core.upgrade import AS_CONFIG, upgrade, with_units
+from controller_service.control.feeding.feed import Feed
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.stepping.building import check_plan
 from controller_service.runtime.edits import Edit, meaning_of
@@ -27,7 +27,7 @@ from controller_service.runtime.roster import Arrival
 from controller_service.store import schema
 from controller_service.store.archive import Archive
 from controller_service.store.feeds import FeedBook
-from controller_service.store.records import Saved
+from controller_service.store.records import Saved, iso
 from controller_service.store.writer import Store
 
 
@@ -43,6 +43,8 @@ class Resumed:
     """For the audit trail."""
     alarm: str | None = None
     """What an edit has done that the operator must see."""
+    restored: str | None = None
+    """The message of the alarm about a restored backup."""
     is_held: bool = False
     """It starts in shadow or stop because of that."""
 
@@ -91,6 +93,8 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     _pause_unless_it_fits(controller, edit)
     _judge(controller, edit)
     _announce(controller, edit, arrival, result)
+    if store.is_restored:
+        _hold_restored(controller, result)
     result.continues = result.restarted and not (commands or result.messages)
     saved.controller, saved.configured_law = controller.save(), config
     saved.meaning, saved.retired = meaning, False
@@ -107,8 +111,10 @@ def _pause_unless_it_fits(controller: Controller, edit: Edit) -> None:
     try:
         if view.programme.status == "running" and (plan := view.programme.plan):
             check_plan(controller.setup, view.law, plan, None)
-            if edit.moves_limits:  # a batch alone pauses nothing: the pump then gives its max
-                controller.prepare(SetProgramme(plan=plan))
+            # What only a batch puts above the max pauses nothing: the pump then gives its max.
+            highest = max(view.scale.feed(step.amount) for step in plan.steps)
+            if edit.moves_limits and highest > view.limits.high:
+                check_plan(controller.setup, view.law, plan, Feed(controller.setup, None))
     except ValueError as error:
         controller.apply(SteerProgramme(action="pause"))
         edit.notes.append(f"the programme is paused, as it no longer fits: {error}")
@@ -201,6 +207,17 @@ def _judge(controller: Controller, edit: Edit) -> None:
             old, new = (view.pump_measure.write(feed) for feed in (manual, allowed))
             edit.notes.append(f"the pump's limits take the manual feed from {old} to {new}")
             controller.apply(SetMode(mode="manual", output=allowed))
+
+
+def _hold_restored(controller: Controller, result: Resumed) -> None:
+    controller.apply(StandBy())
+    scanned = result.saved.scanned
+    since = f" from {iso(scanned)[:16].replace('T', ' ')} UTC" if scanned else ""
+    result.restored = (
+        f"A backup{since} was restored, and cannot know what has happened since. The reactor is in "
+        f"{controller.view.mode}: check its plan, batch and programme, then choose a mode"
+    )
+    result.messages.append(result.restored)
 
 
 def _announce(controller: Controller, edit: Edit, arrival: Arrival, result: Resumed) -> None:

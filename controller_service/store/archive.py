@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -220,10 +221,13 @@ class Archive:
         return records
 
     def copy_to(self, target: Path) -> None:
-        """Write a consistent copy. It gets its name only once it is whole, and has been checked."""
+        """Write a backup, marked as one. It gets its name only once it is found whole."""
         try:
             with drafting(target) as draft:
                 self._query("VACUUM INTO ?", str(draft))
+                with closing(sqlite3.connect(draft)) as copy, copy:
+                    copy.execute("CREATE TABLE IF NOT EXISTS backup (time REAL NOT NULL)")
+                    copy.execute("INSERT INTO backup VALUES (?)", (time.time(),))
                 schema.check(draft, whole=True)
         except (sqlite3.Error, OSError, InputError) as error:
             cause = "the copy is not sound" if isinstance(error, InputError) else error

@@ -7,10 +7,12 @@ events      changes with who made them, lab results, notes, alarms and states
 feeds       what was planned and fed, by dose or by day, in litres with their batch
 journal     every scan and command, with hourly checkpoints, as zlib-compressed JSON
 outbox      alarms that a receiver has yet to get
+backup      only in a backup, until a service has started on it: when it was made
 
 The format's version is SQLite's `user_version`.
 """
 
+import errno
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
@@ -73,8 +75,31 @@ _CHECKED_WHOLE = 200 << 20
 """Bytes. In a larger store only what control depends on is checked, so that a start is quick."""
 
 
+class NoRoomError(InputError):
+    """The store is sound, but the disk takes no write."""
+
+
+def lacks_room(error: BaseException) -> bool:
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
+
 def connect_read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, timeout=5)
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    database = sqlite3.connect(uri, uri=True, timeout=5)
+    try:
+        database.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        database.close()
+        if not lacks_room(error):
+            raise
+        # Even a reader needs room for SQLite's shared index, unless it keeps that to itself. With
+        # no such index there is no writer, and so no need for locks.
+        database = sqlite3.connect(f"{uri}&vfs=unix-none", uri=True)
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return database
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -125,8 +150,11 @@ def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqli
     version = check(path, migrations)
     if not version:
         # Made under another name, so that an empty file is always one that has lost its content.
-        with drafting(path) as draft:
-            _migrate(draft, 0, migrations).close()
+        try:
+            with drafting(path) as draft:
+                _migrate(draft, 0, migrations).close()
+        except OSError as error:
+            raise _unprepared(path, error) from None
         version = len(migrations)
     return _migrate(path, version, migrations)
 
@@ -147,5 +175,10 @@ def _migrate(path: Path, version: int, migrations: Sequence[str]) -> sqlite3.Con
             )
     except sqlite3.Error as error:
         database.close()
-        raise InputError(f"the store {path} cannot be prepared: {error}") from None
+        raise _unprepared(path, error) from None
     return database
+
+
+def _unprepared(path: Path, error: Exception) -> InputError:
+    kind = NoRoomError if lacks_room(error) else InputError
+    return kind(f"the store {path} cannot be prepared: {error}")

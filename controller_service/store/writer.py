@@ -2,21 +2,32 @@
 
 import asyncio
 import json
+import logging
 import shutil
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from controller_service.control import Command, snapshot
+from controller_service.control import Command, SetMode, snapshot
+from controller_service.control.wording import printable
 from controller_service.errors import InputError
 from controller_service.store import schema
 from controller_service.store.blocks import Block
+from controller_service.store.marker import Marker
 from controller_service.store.records import Batch, EventRecord, Saved, command_from, to_json
 
+logger = logging.getLogger(__name__)
+
 T = TypeVar("T")
+
+_BAD_RECORD = (
+    *(ValueError, TypeError, OverflowError, RecursionError),
+    *(sqlite3.DataError, sqlite3.IntegrityError, sqlite3.InterfaceError, sqlite3.ProgrammingError),
+)
 
 _PRUNED_AT_ONCE = 2000
 """Rows for each table and reactor, beyond as many as were added.
@@ -59,83 +70,158 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.path = folder / schema.FILE_NAME
         self._lock = _lock_folder(folder)
+        self._connection: sqlite3.Connection | None = None
+        """None while the disk is too full to open it for writing."""
+        self._marker = Marker(folder)
+        self._renamed: dict[str, str] = {}
+        """From the new name to the old, until the disk has taken that."""
         try:
-            self._database = schema.open_for_writing(self.path)
+            is_new = not self.path.exists()
+            with suppress(schema.NoRoomError):
+                self._connection = schema.open_for_writing(self.path)
+            last = self._read("SELECT seq FROM sqlite_sequence WHERE name = 'events'")
+            is_older = not is_new and (last[0][0] if last else 0) < self._marker.last_change
+            self.is_restored = is_older or self._has_table("backup")
+            """It is a backup or another older copy, and knows nothing of what happened since."""
         except BaseException:
             self._lock.close()
             raise
+        self._marker.last_change *= not is_new
+        self._marker.write()  # now, while there may be room
         self.rows_written: Counter[str] = Counter()
         """Of each reactor's history, in this run."""
         self._pruned_at: Counter[str] = Counter()
         self._thread = ThreadPoolExecutor(1, "store")
 
+    @property
+    def _database(self) -> sqlite3.Connection:
+        if self._connection is None:
+            self._connection = schema.open_for_writing(self.path)
+        return self._connection
+
+    def _read(self, sql: str, *values: object) -> list[Any]:
+        """Read at the start, which a full disk must not hinder."""
+        try:
+            if self._connection:
+                return self._connection.execute(sql, values).fetchall()
+            if not self.path.exists():
+                return []
+            with closing(schema.connect_read_only(self.path)) as database:
+                return database.execute(sql, values).fetchall()
+        except sqlite3.Error as error:
+            raise schema.damaged(self.path, error) from None
+
+    def _has_table(self, name: str) -> bool:
+        return bool(self._read("SELECT 1 FROM sqlite_master WHERE name = ?", name))
+
     def names(self) -> list[str]:
         """Return the reactors that have a saved state."""
-        return [name for (name,) in self._database.execute("SELECT name FROM reactors")]
+        return [name for (name,) in self._read("SELECT name FROM reactors")]
 
     def outboxes(self) -> dict[str, list[Any]]:
         """Return, by receiver, the notices that it has yet to get."""
+        # On a full disk, a store keeps its older format for now.
+        rows = self._read("SELECT * FROM outbox") if self._has_table("outbox") else []
         try:
-            rows = self._database.execute("SELECT receiver, notices FROM outbox")
             return {receiver: json.loads(notices) for receiver, notices in rows}
-        except (sqlite3.Error, ValueError) as error:
+        except ValueError as error:
             raise schema.damaged(self.path, error) from None
 
     def load(self, reactor: str) -> tuple[Saved | None, list[tuple[int, Command]]]:
-        """Return a reactor's last saved state, and the commands that were stored after it."""
-        execute = self._database.execute
+        """Return a reactor's last saved state, and the commands that were given after it."""
+        name = self._renamed.get(reactor, reactor)
         try:
-            row = execute("SELECT saved FROM reactors WHERE name = ?", (reactor,)).fetchone()
-            saved = snapshot.load(Saved, json.loads(row[0])) if row else None
-            rows = execute(
+            states = self._read("SELECT saved FROM reactors WHERE name = ?", name)
+            saved = snapshot.load(Saved, json.loads(states[0][0])) if states else None
+            applied = saved.applied if saved else 0
+            rows = self._read(
                 "SELECT id, command FROM events "
                 "WHERE reactor = ? AND id > ? AND command IS NOT NULL ORDER BY id",
-                (reactor, saved.applied if saved else 0),
+                *(name, applied),
             )
-            return saved, [(number, command_from(json.loads(text))) for number, text in rows]
-        except (sqlite3.Error, ValueError, TypeError, AttributeError) as error:
+            commands = [(number, command_from(json.loads(text))) for number, text in rows]
+        except (ValueError, TypeError, AttributeError) as error:
             raise schema.damaged(self.path, error) from None
+        if self._marker.stopped & {name, reactor}:
+            commands.append((commands[-1][0] if commands else applied, SetMode(mode="stop")))
+        return saved, commands
 
     async def record(self, reactor: str, event: EventRecord) -> int:
         """Write one event, and return its id once it is on the disk."""
-        return await self._transact(lambda: self._insert(reactor, event), self.timeout)
 
-    async def write(self, batches: Iterable[Batch], outboxes: Mapping[str, object]) -> None:
+        def mark(number: int) -> None:
+            self._marker.last_change = number
+            if isinstance(event.command, SetMode):
+                self._marker.stopped.discard(reactor)
+            self._marker.write()
+
+        return await self._transact(lambda: self._insert(reactor, event), self.timeout, mark)
+
+    async def remember_stop(self, reactor: str) -> bool:
+        """Note a stop that could not be recorded. Return whether a restart will know of it."""
+
+        def mark() -> bool:
+            self._marker.stopped.add(reactor)
+            return self._marker.write()
+
+        marking = asyncio.wrap_future(self._thread.submit(mark))
+        await asyncio.wait([marking], timeout=min(self.timeout, 1.0))
+        return marking.done() and marking.result()
+
+    async def write(self, batches: Collection[Batch], outboxes: Mapping[str, object]) -> None:
         """Write the reactors' news, and the notices that wait, in one transaction."""
-        await self._transact(lambda: self._write_all(batches, outboxes))
+        await self._transact(
+            lambda: self._write_all(batches, outboxes), then=lambda _: self._note_written(batches)
+        )
 
-    def _write_all(self, batches: Iterable[Batch], outboxes: Mapping[str, object]) -> None:
+    def _write_all(self, batches: Collection[Batch], outboxes: Mapping[str, object]) -> None:
         for batch in batches:
             self._write(batch)
         rows = [(receiver, to_json(notices)) for receiver, notices in outboxes.items()]
         self._database.executemany("REPLACE INTO outbox VALUES (?, ?)", rows)
+        if self.is_restored and batches:  # the states now say themselves that they are held
+            self._database.execute("DROP TABLE IF EXISTS backup")
+
+    def _note_written(self, batches: Collection[Batch]) -> None:
+        marker = self._marker
+        stopped = {b.reactor for b in batches if b.saved.controller["supervisor"]["mode"] == "stop"}
+        if (self.is_restored and batches) or marker.stopped & stopped:
+            marker.last_change *= not self.is_restored
+            marker.stopped -= stopped
+            self.is_restored = False
+            marker.write()
 
     def begin(
-        self, batches: Iterable[Batch], outboxes: Mapping[str, object], retired: Iterable[str]
+        self, batches: Collection[Batch], outboxes: Mapping[str, object], retired: Iterable[str]
     ) -> None:
         """Write the states that a run starts from, before any command can build on them."""
-        try:
-            with self._database as database:
-                database.execute("DELETE FROM outbox")  # a receiver may have left the config
-                self._write_all(batches, outboxes)
-                database.executemany(
-                    "UPDATE reactors SET saved = json_set(saved, '$.retired', json('true')) "
-                    "WHERE name = ?",
-                    [(name,) for name in retired],
-                )
-        except sqlite3.Error as error:
-            raise StoreError(str(error)) from None
+
+        def work() -> None:
+            self._database.execute("DELETE FROM outbox")  # a receiver may have left the config
+            self._write_all(batches, outboxes)
+            self._database.executemany(
+                "UPDATE reactors SET saved = json_set(saved, '$.retired', json('true')) "
+                "WHERE name = ?",
+                [(name,) for name in retired],
+            )
+
+        self._in_transaction(work, lambda _: self._note_written(batches))
 
     def rename(self, old: str, new: str) -> None:
-        """Give a reactor's state, history, events and journal another name."""
-        try:
-            with self._database as database:
-                database.execute("UPDATE reactors SET name = ? WHERE name = ?", (new, old))
-                for table in ("history", "summaries", "events", "feeds", "journal"):
-                    sql = f"UPDATE {table} SET reactor = ? WHERE reactor = ?"  # noqa: S608
-                    database.execute(sql, (new, old))
-        except sqlite3.Error as error:
-            raise InputError(f"the store cannot rename {old} to {new}: {error}") from None
+        """Give all that is stored of a reactor another name, now or with the next write."""
+        self._renamed[new] = old
+        if old in self._marker.stopped:
+            self._marker.stopped = self._marker.stopped - {old} | {new}
+            self._marker.write()
+        with suppress(StoreError):
+            self._in_transaction(lambda: None)
+
+    def _rename_all(self) -> None:
+        for new, old in self._renamed.items():
+            self._database.execute("UPDATE reactors SET name = ? WHERE name = ?", (new, old))
+            for table in ("history", "summaries", "events", "feeds", "journal"):
+                sql = f"UPDATE {table} SET reactor = ? WHERE reactor = ?"  # noqa: S608
+                self._database.execute(sql, (new, old))
 
     def add_summaries(self, reactor: str, blocks: Iterable[Block]) -> int:
         """Store each block's summary, unless its rows have changed. Return how many were.
@@ -194,18 +280,29 @@ class Store:
 
     def close(self) -> None:
         self._thread.shutdown()
-        self._database.close()
+        if self._connection:
+            self._connection.close()
         self._lock.close()
 
-    def _in_transaction(self, work: Callable[[], T]) -> T:
+    def _in_transaction(self, work: Callable[[], T], then: Callable[[T], None] | None = None) -> T:
         try:
             with self._database:
-                return work()
+                self._rename_all()
+                result = work()
         except Exception as error:  # whatever keeps a record from the disk, control goes on
             raise StoreError(str(error)) from None
+        self._renamed = {}
+        if then:
+            then(result)
+        return result
 
-    async def _transact(self, work: Callable[[], T], timeout: float | None = None) -> T:
-        job = self._thread.submit(self._in_transaction, work)
+    async def _transact(
+        self,
+        work: Callable[[], T],
+        timeout: float | None = None,
+        then: Callable[[T], None] | None = None,
+    ) -> T:
+        job = self._thread.submit(self._in_transaction, work, then)
         outcome = asyncio.wrap_future(job)
         await asyncio.wait([outcome], timeout=timeout)
         # Only what has not begun can be called off: a write that is under way may yet land.
@@ -216,28 +313,40 @@ class Store:
     def _insert(self, reactor: str, event: EventRecord) -> int:
         old, new = (None if value is None else to_json(value) for value in (event.old, event.new))
         command = event.command.model_dump_json() if event.command else None
+        values = (reactor, *event[:7], old, new, event.note, command)
         cursor = self._database.execute(
             "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (reactor, *event[:7], old, new, event.note, command),
+            [printable(value) if isinstance(value, str) else value for value in values],
         )
         return cursor.lastrowid or 0
 
     def _write(self, batch: Batch) -> None:
         database, name = self._database, batch.reactor
-        database.execute("REPLACE INTO reactors VALUES (?, ?)", (name, to_json(vars(batch.saved))))
-        database.executemany(
-            "INSERT INTO history VALUES (?, ?, ?)",
-            [(name, moment, to_json(row)) for moment, row in batch.rows],
-        )
+        with _passing_over(name, "its state"):
+            state = to_json(vars(batch.saved))
+            database.execute("REPLACE INTO reactors VALUES (?, ?)", (name, state))
+        for moment, row in batch.rows:
+            with _passing_over(name, "a row of history"):
+                sql = "INSERT INTO history VALUES (?, ?, ?)"
+                database.execute(sql, (name, moment, to_json(row)))
         self.rows_written[name] += len(batch.rows)
-        database.executemany(
-            "REPLACE INTO feeds VALUES (?, ?, ?, ?)",
-            [(name, each.number, each.time, to_json(vars(each))) for each in batch.feedings],
-        )
+        for each in batch.feedings:
+            with _passing_over(name, "an entry of what was fed"):
+                values = name, each.number, each.time, to_json(vars(each))
+                database.execute("REPLACE INTO feeds VALUES (?, ?, ?, ?)", values)
         for event in batch.events:
-            self._insert(name, event)
+            with _passing_over(name, "an event"):
+                self._insert(name, event)
         if batch.segment:
-            database.execute(
-                "INSERT INTO journal VALUES (NULL, ?, ?, ?)",
-                (name, batch.time, batch.segment()),
-            )
+            with _passing_over(name, "a stretch of the journal"):
+                sql = "INSERT INTO journal VALUES (NULL, ?, ?, ?)"
+                database.execute(sql, (name, batch.time, batch.segment()))
+
+
+@contextmanager
+def _passing_over(reactor: str, what: str) -> Iterator[None]:
+    """A record that no disk would take must not hold up all the others for good."""
+    try:
+        yield
+    except _BAD_RECORD as error:
+        logger.error("%s: %s cannot be stored, and is left out: %a", reactor, what, error)

@@ -11,6 +11,7 @@ from controller_service.common.files import write_private
 from controller_service.config.service import ServiceSettings
 from controller_service.config.text import read_secret
 from controller_service.errors import InputError
+from controller_service.store.schema import lacks_room
 
 logger = logging.getLogger(__name__)
 
@@ -55,7 +56,12 @@ class Tokens:
             for name, token in settings.tokens.items()
         }
         if OPERATOR not in settings.tokens:
-            named[Caller(OPERATOR, "operate")] = self._operator or operator_token(settings)
+            try:
+                named[Caller(OPERATOR, "operate")] = self._operator or operator_token(settings)
+            except OSError as error:
+                if not lacks_room(error):
+                    raise
+                logger.error("No token can be made, as the disk is full: free it, then send SIGHUP")
         callers: dict[bytes, Caller] = {}
         for caller, secret in named.items():
             if not (secret.isascii() and secret.isprintable()):

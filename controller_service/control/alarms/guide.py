@@ -91,6 +91,11 @@ GUIDES: Mapping[str, Guide] = {
     "config": Guide(
         "medium", "equipment", "Check that the feed is what you meant, then choose a mode."
     ),
+    "restored": Guide(
+        "high",
+        "equipment",
+        "Nothing new is fed. Enter again what has changed since the backup, then choose a mode.",
+    ),
     "ekf.mismatch": Guide(
         "low", "equipment", "Check that sensor. If it is right, fit the model again."
     ),
@@ -132,6 +137,7 @@ CAUSES: Mapping[str, str] = {
     "device": "A further device is out of reach, or an OPC UA server is not Running.",
     "doubt.NAME": "A lab result is far from the last ones.",
     "config": "An edit of the config has changed what the stored state means.",
+    "restored": "The store is a backup, or another older copy.",
     "ekf.mismatch": "A sample or a signal is far from the model.",
     "OBSERVER.NAME": "An observer has failed, or warns.",
     "disk": "The store cannot be written, or has under 200 MB left.",

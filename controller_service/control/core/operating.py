@@ -53,7 +53,7 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
                 check_plan(setup, parts.law, parts.programme.plan, parts.feed)
             return lambda: _steer(parts, lambda: parts.programme.act(action))
         case commands.Acknowledge(alarm=name):
-            return lambda: parts.alarms.acknowledge(name)
+            return lambda: _acknowledge(parts, name)
         case commands.Shelve(alarm=name, until=until):
             return lambda: parts.alarms.shelve(name, until)
         case commands.LosePlant(reason=reason, restarted=restarted):
@@ -165,6 +165,14 @@ def _set_mode(parts: Parts, command: SetMode) -> None:
         parts.drive.manual, parts.feed.manual = command.output, command.typed
     parts.supervisor.choose(command.mode)
     parts.guard.reset_restart()
+    for name in ("config", "restored"):  # both ask for a mode to be chosen
+        parts.alarms.set(name, None)
+
+
+def _acknowledge(parts: Parts, name: str) -> None:
+    parts.alarms.acknowledge(name)
+    if name == "config":
+        parts.alarms.set(name, None)
 
 
 def _set_strategy(parts: Parts, strategy: Strategy, plan: Amount | None, retuned: bool) -> None:
@@ -198,7 +206,7 @@ def _adopt_config(
 
 
 def _stand_by(parts: Parts, stop: bool) -> None:
-    _set_mode(parts, SetMode(mode="stop" if stop or parts.supervisor.mode == "stop" else "shadow"))
+    parts.supervisor.choose("stop" if stop or parts.supervisor.mode == "stop" else "shadow")
     parts.forget_feed()
 
 

@@ -47,6 +47,8 @@ class Timebase:
     """The same; but the plant's if its clock is a date, and None if it is a fast emulator's."""
     since_step: float = 0.0
     usual_scan: float = 0.0
+    scan: float = 0.0
+    """The same, but a jump at this very scan is no part of it."""
     started: bool = False
     link_lost: bool = False
     has_gap: bool = True
@@ -118,9 +120,10 @@ class Timebase:
         self._compare_clocks(
             told if math.isfinite(told) else 0.0, moved, plant is not None, was_lost
         )
-        if plant is not None and self.has_leapt and self.sure < counted and not self.jumped:
-            counted, self.usual_scan = self.sure, usual_scan  # only the calendar shows this leap
+        if plant is not None and self.has_leapt and self.sure < counted and self.pace > 0:
+            counted, self.usual_scan = self.sure, usual_scan  # the calendar shows it to be a leap
         self.since_step += counted
+        self.scan = usual_scan if self.jumped else self.usual_scan
         self.calendar = self.date = calendar
         if plant is not None and _DATES[0] < self.plant < _DATES[1]:
             self.date = self.plant * 86400

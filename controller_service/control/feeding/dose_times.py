@@ -65,7 +65,7 @@ class DoseTimes:
 
     def latest(self, interval: float) -> float:
         """Return by how much a dose may be late."""
-        return max(min(interval / 4, HOUR), 1.01 * self._time.usual_scan)
+        return max(min(interval / 4, HOUR), 1.01 * self._time.scan)
 
     def due(self, dt: float) -> DoseTime | None:
         """Return the dose time that is to be opened at this scan, if any."""

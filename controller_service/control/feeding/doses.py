@@ -311,7 +311,7 @@ class Doser:
     def _rounded(self, amount: float, tag_step: float) -> float:
         step = max(self._dosing.step, tag_step)
         if self._dosing.by == "switch":  # it can be on only for whole scans
-            step = max(step, (self._dosing.flow or 0.0) * self._time.usual_scan)
+            step = max(step, (self._dosing.flow or 0.0) * self._time.scan)
         return max(round(amount / step) * step if step else amount, 0.0)
 
     @property

@@ -13,6 +13,7 @@ from controller_service.control.stepping.user_code import (
     mistake_in,
     users_line,
 )
+from controller_service.control.wording import printable
 
 
 @dataclass(slots=True)
@@ -27,16 +28,16 @@ class Display:
     @classmethod
     def of(cls, law: AnyLaw) -> "Display":
         try:
-            terms = {str(name): float(value) for name, value in law.terms().items()}
+            terms = {_text(name): float(value) for name, value in law.terms().items()}
         except (AttributeError, TypeError, ValueError) as error:
             raise _wrong_result(law.terms, error, "a dict of numbers") from None
         try:
-            forecast = {str(name): list(map(float, x)) for name, x in law.forecast().items()}
+            forecast = {_text(name): list(map(float, x)) for name, x in law.forecast().items()}
             if forecast and {len(x) for x in forecast.values()} != {len(forecast["time"])}:
                 raise ValueError
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise _wrong_result(law.forecast, error, "lists as long as its `time`") from None
-        reason, warning = (str(text) if text else None for text in (law.reason(), law.warning()))
+        reason, warning = (_text(text) if text else None for text in (law.reason(), law.warning()))
         return cls(
             terms={name: value for name, value in terms.items() if math.isfinite(value)},
             reason=reason,
@@ -55,11 +56,15 @@ def checked_demand(law: AnyLaw, demand: Any) -> float:
 def checked_estimates(observer: AnyObserver, found: Any) -> dict[str, Estimate]:
     try:
         return {
-            str(name): Estimate(float(e.value), str(e.unit), e.deviation and float(e.deviation))
+            _text(name): Estimate(float(e.value), _text(e.unit), e.deviation and float(e.deviation))
             for name, e in found.items()
         }
     except (AttributeError, TypeError, ValueError) as error:
         raise _wrong_result(observer.step, error, "a dict of Estimate(value, unit)") from None
+
+
+def _text(value: object) -> str:
+    return printable(str(value))
 
 
 def _wrong_result(method: Any, error: Exception, wanted: str) -> PluginError:

@@ -21,6 +21,7 @@ from controller_service.control.stepping.user_code import (
     mistake_in,
     reload_state,
 )
+from controller_service.control.wording import printable
 
 
 def _is_slow(component: Component[Any, Any]) -> bool:
@@ -97,7 +98,10 @@ class Strategy:
             if not math.isfinite(sum(e.value + (e.deviation or 0) for e in estimates.values())):
                 raise mistake_in(observer.step, "an estimate is not a finite number")
             self.estimates[kind] = estimates
-            return {name: str(message) for name, message in observer.warnings().items()}
+            return {
+                printable(str(name)): printable(str(text))
+                for name, text in observer.warnings().items()
+            }
         except (Exception, SystemExit) as error:
             observer.state = observer.State()
             self._skip(kind)

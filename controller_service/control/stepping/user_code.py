@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from controller_service.control import snapshot
+from controller_service.control.wording import printable
 
 PLUGIN_PACKAGES: set[str] = set()
 """The top-level names of the modules that have been loaded as plug-ins."""
@@ -41,11 +42,13 @@ class PluginError(ValueError):
 def explain(error: BaseException) -> str:
     """Put an error into words, after the plug-in's line if there is one."""
     if isinstance(error, PluginError):
-        return str(error)
+        return printable(str(error))
     line = users_line(error)
     if line is None:
-        return repr(error)
-    return f"{line}: {type(error).__name__}: {error}".removesuffix(": ")[:_LONGEST_MESSAGE]
+        return printable(repr(error))
+    return printable(f"{line}: {type(error).__name__}: {error}").removesuffix(": ")[
+        :_LONGEST_MESSAGE
+    ]
 
 
 @contextmanager
