@@ -216,11 +216,11 @@ def test_the_python_example_prints_what_the_page_says(capsys):
 
 
 @pytest.mark.external
-def test_the_api_pages_curl_moves_the_setpoint(bench, shell):
-    url = bench.spawn("demo", "--listen", "127.0.0.1:0").find(r"Listening on (\S+)")
+def test_the_api_pages_curl_changes_the_plan(bench, shell):
+    url = bench.spawn("demo", "sludge", "--listen", "127.0.0.1:0").find(r"Listening on (\S+)")
     shell(blocks("docs/api.md", "sh")[0].replace("http://127.0.0.1:8000", url))
     with Api(url) as api:
-        assert api.status()["setpoint"] == pytest.approx(450 / 60.052)
+        assert api.status("digester")["plan"] == pytest.approx(1.5 / 32)
 
 
 @pytest.mark.slow
