@@ -245,12 +245,15 @@ class Machine(RuleBasedStateMachine):
         one_of(*range(1, 8)),
         flags,
     )
-    config = happening(
+    feedstock = happening("edit_config", one_of("vs", "vs", "cod"), places, draft, flags)
+    config = happening("edit_config", one_of("volume", "plan", "max"), places, draft, flags)
+    config_steps = happening(
         "edit_config",
-        one_of("vs", "cod", "volume", "plan", "max", "delete", "insert", "change"),
+        one_of("delete", "insert", "change"),
         places,
         draft,
         flags,
+        where=lambda site: site.config.steps,
     )
     restart = happening("restart", flags, gaps, st.one_of(st.none(), st.none(), st.just(0), errors))
     upset = happening("upset_a_dose", turns, one_of("kill", "kill", "outage", "PLC", "stop"), gaps)

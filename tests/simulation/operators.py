@@ -123,9 +123,7 @@ class Operators:
         if answer.code == 200:
             self._apply(request)
         elif answer.code == 507 and request.body.get("mode") == "stop":
-            site.modes_on_disk.add(site.orders.mode)
-            judge.change(lambda orders: setattr(orders, "mode", "stop"))
-            site.orders.awaits_decision = False
+            judge.change(request.apply)
         site.raise_fault()
 
     def _apply(self, request):

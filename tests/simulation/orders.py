@@ -26,6 +26,15 @@ class Orders:
     def programme_status(self):
         return self.programme.status if self.programme else "none"
 
+    @property
+    def has_step_above_max(self):
+        """With the batch and with the config's feedstock. An edit may then pause the programme."""
+        steps = self.programme.steps if self.programme_status == "running" else ()
+        return all(
+            any(step.value.litres(basis) > self.config.max.litres(basis) for step in steps)
+            for basis in (self.basis, self.config.basis)
+        )
+
     def feeds(self):
         return {"auto": self.plan, "manual": self.manual}.get(self.mode, [])
 

@@ -21,6 +21,8 @@ from controller_service.web.site import Site
 from tests.simulation.clock import Loop
 from tests.simulation.settings import TOKENS
 
+_ROOM_ON_A_FULL_DISK = 1024
+"""Bytes at the start of each file, for what is rewritten in place. Any other write fails."""
 _connect = sqlite3.connect
 _apps = []
 """The one app of all runs: it is slow to build."""
@@ -134,8 +136,9 @@ class Process:
         try:
             for owner, name, value in stand_ins:
                 setattr(owner, name, value)
-            if self._disk.is_full or self._killed:  # the system then refuses every write to a file
-                resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+            if self._disk.is_full or self._killed:
+                room = 0 if self._killed else _ROOM_ON_A_FULL_DISK
+                resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
             yield
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -35,8 +35,6 @@ class Site:
         (self.folder / "colleague.token").write_text(TOKENS["colleague"])
         self.process = self.backup = None
         self.when_due = lambda: None
-        self.modes_on_disk = set()
-        """The mode before a stop that a full disk did not take."""
         self._saved_until = self.clock.now
         self.tell(f"{setup}\n{config_text(setup, config)}")
 
@@ -122,7 +120,9 @@ class Site:
         programme = status["programme"] or {}
         is_paused = (programme.get("status"), programme.get("step")) == ("paused", 0)
         orders.take_config(self.config, is_paused)
-        allowed = {orders.mode, *self.modes_on_disk}
+        if programme.get("status") == "paused" and old != self.config and orders.has_step_above_max:
+            orders.steer_programme("pause", self.clock.now - self.judge.scanned_at)
+        allowed = {orders.mode}
         if old.basis.volume != self.config.basis.volume and orders.mode != "stop":
             steps = orders.programme.steps if orders.programme else ()
             others = [*feeds_before, self.config.max, *(step.value for step in steps)]
@@ -132,7 +132,7 @@ class Site:
                 allowed = {"shadow"}
         found = status["mode"]
         self.judge.check(found in allowed, "wrong mode at the start", f"{found}, not {allowed}")
-        orders.mode, self.modes_on_disk = found, self.modes_on_disk if self.disk.is_full else set()
+        orders.mode = found
 
     def end(self, kill):
         now, process = self.clock.now, self.process
@@ -185,7 +185,7 @@ class Site:
             self.disk.is_full = False
             self.process.loop.stir(70)
             self.wait(70)
-            self.disk.since, self.modes_on_disk = None, set()
+            self.disk.since = None
 
     def back_up(self):
         self.free_disk()
