@@ -50,6 +50,7 @@ class Judge:
         self._dosed_at, self._pumping, self._cut_scan_at = -math.inf, None, None
         self._rate, self._highest_rate, self._recent_lows = 0.0, 0.0, []
         self._clock_events, self._leapt_at, self._was_misled = [], -math.inf, False
+        self._error_when_saved = math.inf
 
     def check(self, holds, kind, detail):
         """Keep the first fault for the site to raise: the service would swallow an exception."""
@@ -96,6 +97,7 @@ class Judge:
     def clock_stepped(self, error_before, step, on_plc):
         now = self._clock.now
         self._clock_events.append((now, on_plc, error_before))
+        self._allow_for_unseen_leap()
         self._leapt_at = now if step > 0 else self._leapt_at
         if self.orders.programme:
             self.orders.programme.blur()
@@ -110,13 +112,19 @@ class Judge:
     def restarted(self, saved_until):
         """A service cannot tell downtime from a computer's clock that has moved on meanwhile."""
         events = [event for event in self._clock_events if event[0] >= saved_until]
-        moved_on = any(self._clock.error > was for _, on_plc, was in events if not on_plc)
+        errors = [was for _, on_plc, was in events if not on_plc]
         plc_can_tell = self._setup.plc_clock and not any(on_plc for _, on_plc, _ in events)
-        if moved_on and not plc_can_tell:
-            self.covered_until = -math.inf
+        if errors and not plc_can_tell:
+            self._error_when_saved = min(*errors, self._error_when_saved)
+            self._allow_for_unseen_leap()
         self._was_misled |= bool(events)
         if events:
             self._clock_events.append((self._clock.now, True, 0))
+
+    def _allow_for_unseen_leap(self):
+        """Until the next dose, only the clock says how long the service was down."""
+        self.covered_until -= max(self._clock.error - self._error_when_saved, 0)
+        self._error_when_saved = max(self._clock.error, self._error_when_saved)
 
     def store_went_back(self, moment):
         self.ledger.forget_since(moment - self._setup.scan)
@@ -159,7 +167,7 @@ class Judge:
         if self._setup.dosing == "amount":
             self._tell(f"the PLC takes a dose of {dose.ordered:.5g} L", routine=True)
             dose.most = dose.ordered
-            self.covered_until = self._check_dose(dose.ordered, *self._pumping)
+            self._cover(self._check_dose(dose.ordered, *self._pumping))
         else:
             self._tell("the pump is switched on", routine=True)
             dose.most = math.inf
@@ -174,9 +182,7 @@ class Judge:
             slack = self._switch_step + overrun
             if self._clock_events and self._clock_events[-1][0] > dose.began:
                 slack += most * self._setup.longest_interval / DAY  # it may have run into the next
-            self.covered_until = self._check_dose(
-                dose.metered, turn, 0 if is_cut else least, most, slack
-            )
+            self._cover(self._check_dose(dose.metered, turn, 0 if is_cut else least, most, slack))
 
     # What it finds once a scan is over.
 
@@ -190,7 +196,10 @@ class Judge:
         for dose in self.ledger.doses[-3:] if setup.dosing in ("amount", "switch") else ():
             if not dose.is_booked and dose.ended and dose.began < self.scanned_at:
                 self._book(dose)
-        self._cut_scan_at = None
+        if setup.dosing == "hand" and self._ordered_at >= self.scanned_at and self._band[1]:
+            self._cut_scan_at = self._cut_scan_at or now  # a dose may have been due for a moment
+        elif setup.dosing != "hand" or self._band[1]:
+            self._cut_scan_at = None
         if not setup.takes_a_rate and self._band[0] and not self._may_feed_less(now):
             self._check_dose_came()
 
@@ -206,7 +215,7 @@ class Judge:
         if not dose.is_booked:
             self.ledger.doses.append(dose)
             covers = min(litres, dose.ordered) / max(self._pumping[2], 1e-9) * DAY * turn.stretch
-            self.covered_until = max(self.covered_until, turn.earliest) + covers
+            self._cover(max(self.covered_until, turn.earliest) + covers)
         dose.least = dose.most = dose.metered = litres
         dose.is_booked, dose.ended = True, self._clock.now
 
@@ -352,7 +361,8 @@ class Judge:
         """Find the interval of a dose that begins now, and check that it is not too late."""
         now, setup = self._clock.now, self._setup
         self._dosed_at, self.doses_judged = now, self.doses_judged + 1
-        decided = self._cut_scan_at or now  # a dose whose scan was cut short is taken up again
+        # A dose whose scan was cut short is taken up again.
+        decided = max(self._cut_scan_at or now, now - setup.longest_interval)
         share = 0.0 if self._may_feed_less(now) or self._ordered_at >= self.scanned_at else 1.0
         if not setup.at:
             late = max(min(setup.every / 4, HOUR), setup.scan) + _EARLY
@@ -384,6 +394,9 @@ class Judge:
         )
         self.check(is_new, "a dose twice", f"{twice / HOUR:.2f} h of it had been fed already")
         return until if covers else self.covered_until
+
+    def _cover(self, until):
+        self.covered_until, self._error_when_saved = until, math.inf
 
     def _check_hand_dose(self, status):
         litres = status["amount"] * self.orders.basis.volume

@@ -1,5 +1,7 @@
 """What the site has asked for, by its config and by every change that was confirmed."""
 
+from dataclasses import replace
+
 from tests.simulation.programme import Programme
 
 
@@ -56,6 +58,18 @@ class Orders:
             )
             # Until the law has the pump, the plan may also have stayed where it was.
             self.plan = list(dict.fromkeys(feeds if fed_for is not None else self.plan + feeds))
+
+    def fall_back_to(self, saved):
+        """A restart on a full disk loses what the programme has done since it filled up."""
+        if saved.programme_status == "running":
+            programme, late = self.programme, saved.programme.late
+            programme.status, programme.late = (
+                "running",
+                replace(late, elapsed=programme.late.elapsed),
+            )
+            if not saved.programme.has_begun:
+                programme.late.elapsed, programme.has_begun = late.elapsed, False
+            self.plan = [*self.plan, *saved.plan]
 
     def set_mode(self, mode, feed=None):
         self.mode, self.manual, self.awaits_decision = mode, [feed] if feed else [], False

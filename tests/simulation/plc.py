@@ -73,6 +73,7 @@ class Plc(Device):
     def write(self, name, value):
         self.meter()
         was, self.tags[name] = self.tags[name], value
+        stays_on = self.dose and self._dosed_in == self.session
         if name == "beat" and value != was:
             self._beat_at = self._clock.now
         elif name == "start" and value != was and self.tags["pump"] > 0:
@@ -82,9 +83,8 @@ class Plc(Device):
             self.witness.rate_was_set(value)
         elif name == "pump" and value <= 0:
             self._end_dose()
-        elif name == "pump" and self._setup.dosing == "switch":
-            if not self.dose or self._dosed_in != self.session:  # else it only stays on
-                self._begin_dose(math.inf)
+        elif name == "pump" and self._setup.dosing == "switch" and not stays_on:
+            self._begin_dose(math.inf)
 
     def type_of(self, name):
         if name == "pump":

@@ -5,14 +5,15 @@ import shutil
 import tempfile
 from collections import Counter
 from copy import deepcopy
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from types import SimpleNamespace
 
 from controller_service.config import ConfigError, load_config
 from controller_service.store.archive import Archive
 from tests.simulation.clock import DAY, HOUR, MINUTE, Clock
 from tests.simulation.judge import Judge
+from tests.simulation.orders import Orders
 from tests.simulation.plc import Plc
 from tests.simulation.process import Process
 from tests.simulation.settings import TOKENS, config_text
@@ -25,11 +26,19 @@ def start_of(setup):
     return datetime.fromisoformat(setup.start).replace(tzinfo=ZONE).timestamp()
 
 
+@dataclass
+class Disk:
+    is_full: bool = False
+    since: float | None = None
+    orders: Orders | None = None
+    """As they stood when it filled up."""
+
+
 class Site:
     def __init__(self, setup, config):
         self.setup, self.config, self.clock = setup, config, Clock(start_of(setup))
         self.story, self.totals = [], Counter()
-        self.plc, self.disk = Plc(setup, self.clock), SimpleNamespace(is_full=False, since=None)
+        self.plc, self.disk = Plc(setup, self.clock), Disk()
         self.judge = self.plc.witness = Judge(setup, config, self.clock, self.plc, self.tell)
         self.folder = Path(tempfile.mkdtemp(prefix="digester-", dir=_MEMORY))
         (self.folder / "colleague.token").write_text(TOKENS["colleague"])
@@ -143,7 +152,9 @@ class Site:
             self.judge.ledger.forget_since(self._saved_until - self.setup.scan)
         if not kill:
             self._finish_scan()
-        self.judge.interrupted(lost=now - self._saved_until)
+        if self.disk.since:
+            self.orders.fall_back_to(self.disk.orders)
+        self.judge.interrupted(lost=self.setup.unsaved if kill or self.disk.since else 0)
         self.process = None
         process.kill() if kill else process.end()
         self.totals["kills"] += kill
@@ -177,7 +188,8 @@ class Site:
 
     def fill_disk(self):
         self.tell("the disk is full")
-        self.disk.is_full, self.disk.since = True, self.disk.since or self.clock.now
+        self.disk.is_full, self.disk.since = True, self.clock.now
+        self.disk.orders = deepcopy(self.orders)
 
     def free_disk(self):
         if self.disk.is_full:
