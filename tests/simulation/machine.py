@@ -37,7 +37,7 @@ def request(name, *arguments):
 flags, places, units, turns = (
     st.booleans(),
     one_of(0, 1, 2, 3),
-    one_of(*UNITS),
+    one_of(*UNITS, "gVS/L/d", "gVS/L/d"),
     one_of(*range(1, 25)),
 )
 litres = one_of(24, 12, 16, 20, 30, 36, 50, 80, 240)
