@@ -32,7 +32,7 @@ def make_steps(drafts, weekly, basis, now, has_dates, keys):
     steps, hours_so_far = [], 0
     for number, (litres, unit, timing, hours) in enumerate(drafts):
         key = next(keys)
-        step = Step(key, Amount.of(min(litres, 80) * (1 + key / 1000), unit, basis))
+        step = Step(key, Amount.of(min(litres, 80) * (1 + key / 1000), unit or "1/d", basis))
         hours_so_far += hours
         if weekly and has_dates:
             at = ("07:00", "19:00", "08:00", "00:00")[number]
@@ -141,9 +141,6 @@ class Operators:
         basis = self._site.orders.basis
         return Amount.of(litres, unit, basis).sent(basis)
 
-    def _sent(self, steps):
-        return tuple(s._replace(value=s.value.sent(self._site.orders.basis)) for s in steps)
-
     def _check_maximum(self, feed):
         orders = self._site.orders
         is_possible = feed.litres(orders.basis) <= orders.max * 1.001
@@ -154,12 +151,13 @@ class Operators:
         return programme and (judge.programme_is_adrift or not programme.place_is_known)
 
     def set_plan(self, litres, unit, route, confirm):
-        site, feed = self._site, self._feed(litres, unit)
-        orders = site.orders
+        site, orders = self._site, self._site.orders
         if self._programme_is_in_doubt():
             return None
         if self._code_for("PUT", "plan", {}) in (404, 405):
             route = "law"
+        # For `PUT law`, as for a step, a bare number is in the terms of the plan that it replaces.
+        feed = self._feed(litres, unit or ("1/d" if route == "law" else ""))
         is_steep = litres > 1.501 * max(each.litres(orders.basis) for each in orders.plan)
         must_ask = route == "plan" and is_steep and not confirm
         basis = orders.basis
@@ -259,7 +257,7 @@ class Operators:
             self.send(self.steer_programme("end"))
         if self._site.orders.programme_status in ("running", "paused"):
             return
-        steps = self._sent(self._steps(drafts, weekly, named))
+        steps = self._steps(drafts, weekly, named)
         body = {"steps": [step.typed for step in steps], "confirm": True}
         self.send(Request("PUT", "programme", body, lambda orders: orders.load_programme(steps)))
         if start:
@@ -298,7 +296,7 @@ class Operators:
         programme = site.orders.programme
         if not programme or self._programme_is_in_doubt():
             return None
-        steps = self._sent(self._edited(programme.steps, how, which, draft))
+        steps = self._edited(programme.steps, how, which, draft)
         shown = zip(programme.steps, site.get("programme")["steps"], strict=True)
         ids = {step.key: {"id": row["id"]} for step, row in shown if with_ids and "id" in row}
         body = {"steps": [step.typed | ids.get(step.key, {}) for step in steps], "confirm": True}

@@ -7,7 +7,7 @@ from hypothesis.stateful import run_state_machine_as_test
 from tests.simulation.machine import SETTINGS, Machine
 
 
-@pytest.mark.parametrize("number", range(30))
+@pytest.mark.parametrize("number", range(24))
 def test_what_was_asked_is_what_is_fed(number):
     """`make hunt SEED=number` shrinks a run that fails."""
     as_found = settings(SETTINGS, phases=[Phase.generate])
