@@ -4,7 +4,6 @@ import time
 
 from controller_service.cli import common
 from controller_service.config import load_config
-from controller_service.config.programme import outline_of
 from controller_service.config.week import day_and_time
 from controller_service.control.signals.readings import PUMP
 from controller_service.errors import InputError
@@ -25,7 +24,7 @@ def command(
             law = view.law
             name = PUMP if plan.target == "feed" else law.signal or ""
             unit, factor = law.context.plant_units[name]
-            corners = outline_of(view.programme, law, time.time())
+            corners = view.outline(time.time())
             outlines[chosen.name] = [[day, value / factor] for day, value in corners]
             units[chosen.name] = "feed" if name == PUMP else law.context.label(name), unit
     if not outlines:

@@ -156,7 +156,7 @@ class Assembly:
             check_reach(model, control.limits, running)
             if running.feed_key and not control.plan_is_programmes:
                 plan = Amount(number=getattr(running.settings, running.feed_key))
-                Feed(control, None).check_plan(plan, running.feed_key)
+                Feed(control).check_plan(plan, running.feed_key)
         programme = self._programme(control, running, model, Zone(settings.timezone))
         control = replace(control, observers=self._observers(running), programme=programme)
         for kind in {**control.observers, **running.observers()} if running else ():
@@ -245,10 +245,8 @@ class Assembly:
         settings = self._read("programme", ProgrammeSettings, self._table["programme"])
         with self._problems.at(f"{self._key}.programme"):
             if settings and law:
-                plan = settings.resolve(
-                    law, self._conversion, zone, lambda step: self._typed(step.value)
-                )
-                check_plan(control, law, plan, Feed(control, None))
+                plan = settings.resolve(law, self._conversion, zone, self._typed)
+                check_plan(control, law, plan, Feed(control))
                 check_plan_reach(model, control, law, plan)
                 return plan
         return None

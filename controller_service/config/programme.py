@@ -13,9 +13,7 @@ from controller_service.config.zone import Zone
 from controller_service.control.component import AnyLaw
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Plan, Step
-from controller_service.control.feeding.progress import Programme
 from controller_service.control.parameters import Conversion, Delay, NonNegative, Parameters
-from controller_service.control.stepping.building import programmed_value
 
 MOST_STEPS = 200
 
@@ -76,7 +74,7 @@ class ProgrammeSettings(Parameters):
         law: AnyLaw,
         conversion: Conversion,
         zone: Zone,
-        typed: Callable[[StepSettings], Amount | None],
+        typed: Callable[[float | str], Amount | None],
     ) -> Plan:
         """Return it in canonical units, or raise `ValueError`. `typed` keeps a feed's unit."""
         if law.feed_key is None and law.setpoint is None:
@@ -89,7 +87,7 @@ class ProgrammeSettings(Parameters):
                 steps.append(
                     Step(
                         value=conversion.read(step.value, name, target),
-                        typed=typed(step) if law.feed_key else None,
+                        typed=typed(step.value) if law.feed_key else None,
                         id=getattr(step, "id", None),
                         name=step.name,
                         day=conversion.read(at, "d") if isinstance(at, float | str) else None,
@@ -108,16 +106,6 @@ class ProgrammeSettings(Parameters):
         return Plan.model_validate(
             {"target": target, "steps": steps, "origin": min(dates, default=None)}
         )
-
-
-def outline_of(programme: Programme, law: AnyLaw, date: float | None) -> list[list[float]]:
-    """Return a programme's corners under this law, at this Unix time."""
-    assert programme.plan is not None
-    try:
-        present = programmed_value(law, programme.plan)
-    except ValueError:  # the law has been changed while it was paused
-        present = programme.plan.steps[0].value
-    return programme.outline(present, law.usual_feed or 0.0, date)
 
 
 def _check_order(steps: list[Step]) -> None:

@@ -137,6 +137,13 @@ class LosePlant(Parameters):
     """The controller comes from a saved state, which may be behind what was last written."""
 
 
+class NoteOutage(Parameters):
+    """The plant is back after so many days, which the driver has counted itself."""
+
+    type: Literal["outage"] = "outage"
+    days: float = Field(ge=0)
+
+
 class SetAlarm(Parameters):
     """Raise one of the service's own alarms, or with no message clear it. None moves the pump."""
 
@@ -157,12 +164,14 @@ class NoteAnnounced(Parameters):
 
 
 class AdoptConfig(Parameters):
-    """Take up an edit of the config: its law, whatever the programme does, and its tags."""
+    """Take up an edit of the config: its law, whatever the programme does; or else its tags."""
 
     type: Literal["adopt_config"] = "adopt_config"
     law: SetLaw | None = None
     changed: frozenset[str] = frozenset()
     """The signals, and "pump", that no longer read as they did."""
+    feeds: float = 1.0
+    """The same flow is now so many times the dilution rate that it was."""
 
 
 class StandBy(Parameters):
@@ -171,6 +180,8 @@ class StandBy(Parameters):
     type: Literal["stand_by"] = "stand_by"
     stop: bool = False
     """Stop rather than go to shadow. A stopped reactor stays stopped."""
+    is_same_pump: bool = False
+    """The state is only out of date, so what it has learned still holds."""
 
 
 Command = Annotated[
@@ -187,6 +198,7 @@ Command = Annotated[
     | Acknowledge
     | Shelve
     | LosePlant
+    | NoteOutage
     | SetAlarm
     | NoteAnnounced
     | AdoptConfig

@@ -188,8 +188,12 @@ class Law(Component[P, S]):
     def align(self, sample: Sample, output: float) -> None:
         """Set the state so that `sample` would ask for `output`, as nearly as the law can."""
 
-    def rescale(self, factor: float) -> None:
-        """Multiply the feeds in its state: its plan is now in a unit that counts them otherwise."""
+    def rescale(self, feeds: float, loads: float) -> None:
+        """Multiply the feeds and the loads in its state: they are now counted otherwise."""
+
+    def forget_signals(self, feeds: float) -> None:
+        """Start afresh, as the signals read otherwise now, and a flow as `feeds` times as much."""
+        self.state = self.State()
 
     def terms(self) -> dict[str, float]:
         """Return the inner terms, for display."""

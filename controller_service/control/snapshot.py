@@ -44,6 +44,13 @@ def load_into(state: Any, saved: Mapping[str, Any]) -> None:
             setattr(state, field.name, field.default)
 
 
+def multiply(state: Any, factor: float, *names: str) -> None:
+    """Multiply those of a state's fields that have a value."""
+    for name in names:
+        if (value := getattr(state, name)) is not None:
+            setattr(state, name, value * factor)
+
+
 def is_finite(value: object) -> bool:
     """Tell whether a dumped state holds no NaN and no infinity."""
     if isinstance(value, dict):

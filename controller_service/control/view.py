@@ -233,6 +233,26 @@ class View:
     def programme(self) -> Programme:
         return self._parts.programme.copy()
 
+    def outline(self, date: float | None = None) -> list[list[float]]:
+        """Return the programme's corners as [day, value], with feeds as the law counts them."""
+        parts, law = self._parts, self.law
+        programme, feed = parts.programme, parts.feed
+        assert programme.plan is not None
+        factor, present = 1.0, law.setpoint
+        if programme.plan.target == "feed":
+            factor = feed.law_strength / feed.strength(parts.setup.shown_basis)
+            present = None if self.plan is None else feed.as_shown(Amount(number=self.plan))
+        if present is None:  # the law has been changed while it was paused
+            present = programme.plan.steps[0].value
+        corners = programme.outline(present, law.usual_feed or 0.0, date or parts.time.date)
+        return [[day, value * factor] for day, value in corners]
+
+    @property
+    def law_measure(self) -> Measure:
+        """The pump's own unit, for feeds as the law counts them."""
+        unit, factor = self.pump_measure
+        return Measure(unit, factor * self._parts.feed.law_strength)
+
     @property
     def typed_plan(self) -> Amount | None:
         """The law's planned or usual feed as it was typed, if it came with a unit."""

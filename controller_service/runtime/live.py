@@ -18,6 +18,7 @@ from controller_service.control.commands import (
     EnterSample,
     LosePlant,
     NoteAnnounced,
+    NoteOutage,
     SetAlarm,
     SetLaw,
     SetMode,
@@ -123,6 +124,12 @@ class LiveReactor:
         when = self._lockstep.time_of_scan(controller, readings, dt, Time(clock, wall))
         if when is None:
             return None
+        if (
+            clock is not None
+            and self._scanned is not None
+            and controller.view.state == "connecting"
+        ):
+            self._apply(NoteOutage(days=round(max(now - self._scanned, 0.0), 6) / 86400))
         saved.clock, saved.scanned, self._scanned = clock, wall, now
         was_lost, before = controller.view.state == "connecting", controller.view.intervals
         decision = controller.step(readings, dt, when, self.worker.run)

@@ -89,7 +89,9 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
             if isinstance(command, SetMode):
                 edit.unsafe = f"the last change of mode no longer fits: {error}"
     result.messages += filter(None, [_reconcile(controller, was, config)])
-    controller.apply(AdoptConfig(changed=frozenset(edit.changed)))
+    controller.apply(
+        AdoptConfig(changed=frozenset(edit.changed), feeds=edit.factors.get(PUMP, 1.0))
+    )
     _pause_unless_it_fits(controller, edit)
     _judge(controller, edit)
     _announce(controller, edit, arrival, result)
@@ -114,7 +116,7 @@ def _pause_unless_it_fits(controller: Controller, edit: Edit) -> None:
             # What only a batch puts above the max pauses nothing: the pump then gives its max.
             highest = max(view.scale.feed(step.amount) for step in plan.steps)
             if edit.moves_limits and highest > view.limits.high:
-                check_plan(controller.setup, view.law, plan, Feed(controller.setup, None))
+                check_plan(controller.setup, view.law, plan, Feed(controller.setup))
     except ValueError as error:
         controller.apply(SteerProgramme(action="pause"))
         edit.notes.append(f"the programme is paused, as it no longer fits: {error}")
@@ -130,7 +132,10 @@ def _restore(
     except ValueError as error:
         if state["feed"]["plan"] == AS_CONFIG:
             state = with_units(state, controller.setup)
-        afresh = {"law": {**config, "state": {}}, "feed": {**state["feed"], "plan": None}}
+        afresh = {
+            "law": {**config, "state": {}},
+            "feed": {**state["feed"], "plan": None, "others": {}},
+        }
         controller.restore({**state, **afresh, "fault": None, "display": {}})
         _adopt(controller, config)
         return f"The config wins, as the stored law no longer fits it: {error}"
@@ -210,7 +215,7 @@ def _judge(controller: Controller, edit: Edit) -> None:
 
 
 def _hold_restored(controller: Controller, result: Resumed) -> None:
-    controller.apply(StandBy())
+    controller.apply(StandBy(is_same_pump=True))
     scanned = result.saved.scanned
     since = f" from {iso(scanned)[:16].replace('T', ' ')} UTC" if scanned else ""
     result.restored = (

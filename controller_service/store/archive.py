@@ -153,6 +153,8 @@ class Archive:
 
     def feedings(self, reactor: str, start: float, end: float) -> list[Feeding]:
         """Return the entries of what was fed that begin in the range."""
+        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'feeds'"):
+            return []  # a full disk keeps a store in its older format
         ((text,),) = self._query(
             "SELECT group_concat(data) FROM feeds WHERE reactor = ? AND time BETWEEN ? AND ?",
             *(reactor, start, end),

@@ -57,11 +57,13 @@ class Logbook:
             return joined_doses([dose for part in parts for dose in part.doses])
         old = joined_doses([dose for part in parts for dose in part.unbooked_doses])
         resized = first / volume if first and volume else 1.0
-        return [[moment, plant_time, amount * resized] for moment, plant_time, amount in old] + [
-            [each.time, each.plant_time, each.in_volumes(each.fed, volume)]
-            for each in self._feedings(start, end)
-            if each.dose and each.fed > 0
-        ]
+        doses = [[moment, plant_time, amount * resized] for moment, plant_time, amount in old]
+        for each in self._feedings(start, end):
+            if each.in_old_history and doses:  # an amendment to the last of those
+                doses[-1][2] += each.in_volumes(each.fed, volume)
+            elif each.dose and each.fed > 0:
+                doses.append([each.time, each.plant_time, each.in_volumes(each.fed, volume)])
+        return doses
 
     def _feedings(self, start: float, end: float) -> list[Feeding]:
         stored = self.archive.feedings(self.reactor.name, start, end)
@@ -83,7 +85,8 @@ class Logbook:
                 each.time + _ROUNDING - EARLY,
                 each.plant_time + (_ROUNDING - EARLY) / 86400,
             )
-            days[self._number(moment, plant_time)].feedings.append(each)
+            if (number := self._number(moment, plant_time)) in days or each.planned or each.fed:
+                days[number].feedings.append(each)
         for result in self.archive.samples(name).values():
             number = self._number(result.sampled_at, result.plant_time)
             # A sample may be older than the history, if it was taken before the very first start.

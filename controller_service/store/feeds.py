@@ -32,6 +32,8 @@ class Feeding:
     """Both in litres."""
     dose: int | None = None
     """The controller's count of dose times."""
+    in_old_history: float | None = None
+    """Of a dose from before format 7: the litres that the history has, and `fed` leaves out."""
     rates: list[float | None] | None = None
     """For a pump that runs: the feed and the plan at the last scan, in litres a day."""
 
@@ -55,8 +57,12 @@ class FeedBook:
         dose = view.dose
         self._seen = (dose.opened, dose.planned, dose.given) if dose else (0, 0.0, 0.0)
         self._total = dose.fed_total if dose else 0.0
-        self._in_old_history = dose.given if dose and not last and dose.status != "running" else 0.0
-        """Of the present dose, what a release before format 7 has booked."""
+        self._in_old_history: float | None = None
+        """If the present dose is from before format 7: what the history has of it."""
+        if dose and dose.opened and dose.due_at is None and not last:
+            self._in_old_history = (
+                dose.given * (dose.status != "running") * (view.scale.volume or 1)
+            )
         self._day: tuple[float, float, int] | None = None
 
     def follow_dose(self, view: View, now: float) -> float:
@@ -74,17 +80,18 @@ class FeedBook:
         if dose.opened != opened:
             if entry and entry.dose == opened and dose.last_given != given:
                 self._book(entry, dose.last_given, view.scale)
-            entry, self._in_old_history = None, 0.0
+            entry, self._in_old_history = None, None
         if entry is None or entry.dose != dose.opened:
             entry = self._open(dose.due_at or now, dose.due_at_plant_time, view.scale)
-            entry.dose = dose.opened
+            entry.dose, entry.in_old_history = dose.opened, self._in_old_history
         if not entry.fed:
             entry.volume, entry.contents = view.scale.volume, dict(view.scale.contents)
-            entry.planned = dose.planned * (entry.volume or 1.0)
+            if entry.in_old_history is None:
+                entry.planned = dose.planned * (entry.volume or 1.0)
         self._book(entry, dose.given, view.scale)
 
     def _book(self, entry: Feeding, given: float, scale: Scale) -> None:
-        entry.fed = (given - self._in_old_history) * ((entry.volume and scale.volume) or 1.0)
+        entry.fed = given * ((entry.volume and scale.volume) or 1.0) - (entry.in_old_history or 0.0)
         self.unsaved[entry.number] = entry
 
     def follow_flow(self, view: View, now: float, was_lost: bool) -> None:

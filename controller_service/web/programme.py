@@ -1,20 +1,19 @@
 """The routes for programmes."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field, StrictInt, ValidationError
 
-from controller_service.config.programme import ProgrammeSettings, StepSettings, outline_of
+from controller_service.config.programme import ProgrammeSettings, StepSettings
 from controller_service.config.week import day_and_time
 from controller_service.control import (
     CommandError,
     SetProgramme,
     SteerProgramme,
 )
-from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Action, Step
-from controller_service.control.feeding.progress import Programme
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso
 from controller_service.web import schemas
@@ -50,11 +49,6 @@ def _as_written(step: Step) -> dict[str, Any]:
     return {**written, "until": "steady_yield" if step.until_steady else None}
 
 
-def _outline(live: LiveReactor, programme: Programme) -> list[list[float]]:
-    view = live.controller.view
-    return outline_of(programme, view.law, view.time.date)
-
-
 @router.get("/programme", tags=["Read"])
 async def programme(view: TheReactor) -> schemas.ProgrammeView:
     """The programme's steps, where it stands, and its outline."""
@@ -65,23 +59,17 @@ async def programme(view: TheReactor) -> schemas.ProgrammeView:
         **view.values()["programme"],
         steps=list(map(_as_written, plan.steps)),
         as_typed=[step.typed.text if step.typed else None for step in plan.steps],
-        outline=_outline(view.live, controller.view.programme),
+        outline=controller.view.outline(),
     )
 
 
 def _programme(live: LiveReactor, change: schemas.ProgrammeChange) -> SetProgramme:
     context = conversion(live, lambda _: not change.confirm)
-    loaded = live.controller.view.programme.plan
-
-    def typed(step: StepSettings) -> Amount | None:
-        """A value that comes back as `GET` has given it keeps its unit."""
-        same = [each for each in (loaded.steps if loaded else ()) if each.value == step.value]
-        same.sort(key=lambda each: each.id != getattr(step, "id", None))
-        return same[0].typed if same else typed_feed(live, step.value)
-
     try:
         settings = _KnownSteps.model_validate({"steps": change.steps}, context=context)
-        plan = settings.resolve(live.controller.view.law, context, live.reactor.zone, typed)
+        plan = settings.resolve(
+            live.controller.view.law, context, live.reactor.zone, partial(typed_feed, live)
+        )
     except ValidationError as error:
         raise refusal(error, _KnownSteps) from None
     except ValueError as error:
@@ -104,9 +92,10 @@ async def outline(view: TheReactor, change: schemas.ProgrammeChange) -> schemas.
     """Check a programme as a `PUT` would, and return its outline. It changes nothing."""
     command = _programme(view.live, change)
     view.live.check(command)
-    edited = view.live.controller.view.programme
-    edited.load(command.plan, command.step and command.step - 1, command.anew)
-    return schemas.Outline(outline=_outline(view.live, edited))
+    trial = view.live.reactor.controller()
+    trial.restore(view.live.controller.save())
+    trial.apply(command)
+    return schemas.Outline(outline=trial.view.outline())
 
 
 @router.post("/programme/{action}", **CHANGE)

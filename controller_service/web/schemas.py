@@ -264,7 +264,8 @@ class LawStatus(Schema):
     forecast: dict[str, list[float]]
     """The law's plan, if it makes one: `time` in days from its last step, `output`, and signals."""
     feed_factor: float
-    """The pump's `plant_factor` for the law's own feeds, which a new batch does not change."""
+    """The pump's `plant_factor` for the law's own feeds. While its plan is in VS or COD, those are
+    as they would be with the config's batch."""
     feed_key: str | None
     """The parameter that is its plan, if it feeds to one."""
 

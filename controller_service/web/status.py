@@ -155,7 +155,7 @@ class StatusView:
         law, limits = view.law, view.limits
         connected, scanned = view.state != "connecting", self.live.recorder.saved.scanned
         pump, terms = self._units[PUMP], view.terms
-        alarms = self._alarms()
+        alarms, configured = self._alarms(), reactor.control.context.measure(PUMP)
         return {
             "name": reactor.name,
             "title": reactor.settings.title or reactor.name,
@@ -178,7 +178,7 @@ class StatusView:
                 "parameters": law.settings.model_dump(mode="json"),
                 "terms": {n: v if math.isfinite(v) else None for n, v in terms.items()},
                 "forecast": view.forecast if connected else {},
-                "feed_factor": pump["plant_factor"],
+                "feed_factor": pump["plant_factor"] * (view.law_measure.factor / configured.factor),
                 "feed_key": law.feed_key,
             },
             "signals": {name: self._signal(name, each) for name, each in view.signals.items()},

@@ -79,11 +79,8 @@ class Annunciator:
             standing["saturation"] = (
                 f"The pump has long been at its {limit}imum: is the set-point within reach?"
             )
-        elif limit == "max" and self._feed.limits.high * (1 + 1e-9) < checks.plan < math.inf:
-            plan, most = (
-                self._feed.measure.write(x) for x in (checks.plan, self._feed.limits.high)
-            )
-            standing["saturation"] = f"The plan is now {plan}, and the pump gives at most {most}"
+        elif checks.plan < math.inf and (message := self._plan_past_limit(checks.plan)):
+            standing["saturation"] = message
         if pump.has_other_writer:
             standing["pump"] = (
                 "Something else writes the pump's tag: is it in local, or is a second service on?"
@@ -115,6 +112,14 @@ class Annunciator:
                 self._alarms.set(name, standing.get(name), severity)
         if state != self.told_state:
             self.tell_state(strategy, first_event)
+
+    def _plan_past_limit(self, plan: float) -> str | None:
+        low, high = self._feed.limits.low, self._feed.limits.high
+        if low * (1 - 1e-9) <= plan <= high * (1 + 1e-9):
+            return None
+        write = self._feed.measure.write
+        limit = f"at most {write(high)}" if plan > high else f"at least {write(low)}"
+        return f"The plan is now {write(plan)}, and the pump gives {limit}"
 
     def tell_state(self, strategy: Strategy, position: int) -> None:
         """Log a new state, unless it is only one more turn of an alarm that rattles."""

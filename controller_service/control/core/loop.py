@@ -271,22 +271,21 @@ class Loop(Parts):
     def _follow_programme(self, feed: float, dt: float, dose_time: DoseTime | None) -> None:
         programme, plan = self.programme, self.programme.plan
         assert plan is not None
-        was, scale = (programme.index, programme.status), self.feed.scale
+        was = programme.index, programme.status
         typed = self.feed.plan if plan.target == "feed" else None
         present = typed or Amount(number=programmed_value(self.law, plan))
-        # A step that is due with a dose comes first, though the two clocks differ by a little.
-        ago, early = 0.0, 1e-9
-        if dose_time:
-            ago, early = (
-                max(dose_time.ago, 0.0),
-                max(-dose_time.ago, 0.0) + dose_time.interval / 1000,
-            )
         if not programme.has_begun:
-            programme.begin(present, dt := ago)
+            programme.begin(present, max(dose_time.ago, 0.0) if dose_time else 0.0)
+            dt = 0.0
+        # A step that is due with a dose comes first, though the two clocks differ by a little.
+        early = slack = 1e-9
+        if dose_time:
+            slack = max(-dose_time.ago, 0.0) + dose_time.interval / 1000
+            early = max(programme.head_start - max(dose_time.ago, 0.0), 0.0) + slack
         if plan.is_weekly:
-            value = programme.follow_week(local_time(self.time, self.setup.utc_offset, early))
+            value = programme.follow_week(local_time(self.time, self.setup.utc_offset, slack))
         else:
-            period = Period(scale, dt, feed, self.loading.is_steady, self.time.settled_date, early)
+            period = Period(dt, feed, self.loading.is_steady, self.time.settled_date, early)
             value = programme.advance(present, period)
         if value != present:
             self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))

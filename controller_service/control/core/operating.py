@@ -8,6 +8,7 @@ from controller_service.control.component import AnyLaw
 from controller_service.control.core.parts import Parts
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.doses import Doser
+from controller_service.control.feeding.programme import Plan, Step
 from controller_service.control.signals.readings import SignalRules
 from controller_service.control.spelling import suggest
 from controller_service.control.stepping.building import check_plan, programmed_value
@@ -22,11 +23,9 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             resolved = _check_mode(parts, command)
             return lambda: _set_mode(parts, resolved)
         case SetSetpoint() | SetLaw() | SetPlan():
-            strategy, plan = Strategy(setup, parts.law_after(command)), parts.plan_after(command)
-            _check_law(parts, strategy.law, plan)
-            return lambda: _set_strategy(
-                parts, strategy, plan, not isinstance(command, SetSetpoint)
-            )
+            strategy, typed = Strategy(setup, parts.law_after(command)), parts.plan_after(command)
+            _check_law(parts, strategy.law, typed)
+            return lambda: _set_strategy(parts, strategy, typed, command)
         case commands.EnterSample():
             _check_sample(parts, command)
             return lambda: parts.lab.enter(command)
@@ -41,8 +40,8 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             _check_batch(parts, command)
             values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
             return lambda: _set_batch(parts, part, values)
-        case commands.SetProgramme(plan=plan, step=step, anew=anew):
-            check_plan(setup, parts.law, plan, parts.feed)
+        case commands.SetProgramme(step=step, anew=anew):
+            plan = _check_programme(parts, command.plan)
             parts.programme.copy().load(plan, step and step - 1, anew)
             return lambda: _steer(
                 parts, lambda: parts.programme.load(plan, step and step - 1, anew)
@@ -50,7 +49,7 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
         case commands.SteerProgramme(action=action):
             parts.programme.check(action)
             if parts.programme.plan and action in ("start", "resume"):
-                check_plan(setup, parts.law, parts.programme.plan, parts.feed)
+                check_plan(setup, parts.law, parts.programme.plan, None)
             return lambda: _steer(parts, lambda: parts.programme.act(action))
         case commands.Acknowledge(alarm=name):
             return lambda: _acknowledge(parts, name)
@@ -58,15 +57,19 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             return lambda: parts.alarms.shelve(name, until)
         case commands.LosePlant(reason=reason, restarted=restarted):
             return lambda: _lose_plant(parts, reason, restarted)
+        case commands.NoteOutage(days=days):
+            return lambda: setattr(parts.time, "outage", days)
         case commands.SetAlarm():
             return lambda: _set_alarm(parts, command)
         case commands.NoteAnnounced(alarm=name, raised_at=moment):
             return lambda: parts.alarms.note_announced(name, moment)
-        case commands.AdoptConfig(law=law, changed=changed):
-            edited = (Strategy(setup, parts.law_after(law)), parts.plan_after(law)) if law else None
-            return lambda: _adopt_config(parts, edited, changed)
-        case commands.StandBy(stop=stop):
-            return lambda: _stand_by(parts, stop)
+        case commands.AdoptConfig(law=SetLaw() as law):
+            edited, kept = Strategy(setup, parts.law_after(law)), parts.plan_after(law)
+            return lambda: _set_strategy(parts, edited, kept, law)
+        case commands.AdoptConfig():
+            return lambda: parts.relearn(command.changed, command.feeds)
+        case commands.StandBy():
+            return lambda: _stand_by(parts, command)
 
 
 def _check_mode(parts: Parts, command: SetMode) -> SetMode:
@@ -98,6 +101,25 @@ def _check_law(parts: Parts, law: AnyLaw, typed: Amount | None) -> None:
         if not is_same or programmed_value(law, programme) != programmed_value(was, programme):
             raise ValueError(f"a programme is moving the {programme.target}: pause or end it first")
         check_plan(parts.setup, law, programme, None)
+
+
+def _check_programme(parts: Parts, plan: Plan) -> Plan:
+    """Return it with a unit for each bare feed that stands for one which had a unit."""
+    loaded, feed = parts.programme.plan, parts.feed
+    before = loaded.steps if loaded and loaded.target == "feed" else ()
+
+    def with_unit(step: Step) -> Step:
+        same = [each for each in before if each.id == step.id]
+        same = same or [each for each in before if each.value == step.value]
+        was = same[0].typed if same else feed.plan
+        typed = was if same and same[0].value == step.value else feed.in_place_of(was, step.value)
+        return step if step.typed else step.model_copy(update={"typed": typed})
+
+    if plan.target == "feed":
+        plan = plan.model_copy(update={"steps": tuple(map(with_unit, plan.steps))})
+    # A step that only a later batch has put above the max hinders no edit of the others.
+    check_plan(parts.setup, parts.law, plan, feed, accepted=[each.amount for each in before])
+    return plan
 
 
 def _check_dose(parts: Parts, number: int | None, amount: float | None) -> Doser:
@@ -164,6 +186,8 @@ def _set_mode(parts: Parts, command: SetMode) -> None:
     if command.output is not None or parts.supervisor.mode != command.mode:
         parts.drive.manual, parts.feed.manual = command.output, command.typed
     parts.supervisor.choose(command.mode)
+    if parts.doser and command.mode == "stop":
+        parts.doser.was_stopped = True
     parts.guard.reset_restart()
     for name in ("config", "restored"):  # both ask for a mode to be chosen
         parts.alarms.set(name, None)
@@ -175,7 +199,14 @@ def _acknowledge(parts: Parts, name: str) -> None:
         parts.alarms.set(name, None)
 
 
-def _set_strategy(parts: Parts, strategy: Strategy, plan: Amount | None, retuned: bool) -> None:
+def _set_strategy(
+    parts: Parts, strategy: Strategy, plan: Amount | None, command: SetSetpoint | SetLaw | SetPlan
+) -> None:
+    if isinstance(command, SetLaw):
+        old, new = parts.law.settings, strategy.law.settings
+        others = parts.feed.others.items()
+        parts.feed.others = {k: x for k, x in others if getattr(old, k, 0) == getattr(new, k, None)}
+        parts.feed.note_typed(command.typed, strategy.law.main_feed_key())
     strategy.inherit(parts.strategy.save())
     for kind in parts.strategy.observers.keys() - strategy.observers.keys():
         parts.alarms.clear_unless(f"{kind}.", {})
@@ -183,7 +214,7 @@ def _set_strategy(parts: Parts, strategy: Strategy, plan: Amount | None, retuned
         parts.programme.let_go()
     parts.strategy = strategy
     parts.set_plan(plan)
-    if retuned:
+    if not isinstance(command, SetSetpoint):
         strategy.fault = None
         parts.ask_law_again()
         parts.guard.reset_restart()
@@ -197,17 +228,12 @@ def _set_alarm(parts: Parts, command: commands.SetAlarm) -> None:
     parts.alarms.set(command.alarm, command.message, command.severity)
 
 
-def _adopt_config(
-    parts: Parts, law: tuple[Strategy, Amount | None] | None, changed: frozenset[str]
-) -> None:
-    if law:
-        _set_strategy(parts, *law, retuned=True)
-    parts.relearn(changed)
-
-
-def _stand_by(parts: Parts, stop: bool) -> None:
-    parts.supervisor.choose("stop" if stop or parts.supervisor.mode == "stop" else "shadow")
-    parts.forget_feed()
+def _stand_by(parts: Parts, command: commands.StandBy) -> None:
+    parts.supervisor.choose("stop" if command.stop or parts.supervisor.mode == "stop" else "shadow")
+    if parts.doser:
+        parts.doser.forget()
+    if not command.is_same_pump:
+        parts.forget_feed()
 
 
 def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:
@@ -216,7 +242,7 @@ def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:
         parts.task = None  # the config may have been edited since
     parts.supervisor.lose_link(reason)
     parts.annunciator.tell_state(parts.strategy, len(parts.alarms.events))
-    parts.time.link_lost = True
+    parts.time.link_lost, parts.time.outage = True, None
     parts.time.restarted |= restarted
     parts.signals.lose_link()
     if parts.doser and parts.doser.interrupted in ("no", "link"):

@@ -1,7 +1,7 @@
 """The parts of a controller: how they are put together, saved and restored."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 from controller_service.control import snapshot
@@ -49,7 +49,9 @@ class Parts:
             name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
         }
         self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
-        self.feed = Feed(setup, setup.typed_law.get(self.law.main_feed_key() or ""))
+        self.feed = Feed(setup)
+        self.feed.plan = setup.typed_law.get(self.law.main_feed_key() or "")
+        self.feed.note_typed(setup.typed_law, self.law.main_feed_key())
         self.task: Task | None = None
         """The step that has begun, and has no answer yet."""
         self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
@@ -68,7 +70,7 @@ class Parts:
             self.doser = Doser(dosing, self.alarms, self.time, self.dose_times)
         self.means = Means(setup.context.dose_window)
         self.loading = Loading()
-        self.programme = Programme(setup.scale, self.programme_watch)
+        self.programme = Programme(self.feed, self.programme_watch)
         self.programme.configure(setup.programme)
         self.annunciator = Annunciator(
             _setup=setup,
@@ -108,10 +110,15 @@ class Parts:
         return otherwise if plan is None or self.supervisor.mode == "manual" else plan
 
     def set_plan(self, plan: Amount | None) -> None:
-        """Note what the law's plan was typed as. Another unit may count its feeds otherwise."""
-        was, self.feed.plan = self.feed.law_strength, plan if plan and plan.unit else None
-        if self.feed.law_strength != was:
-            self.law.rescale(self.feed.law_strength / was)
+        """Note what the law's plan was typed as."""
+        before, self.feed.plan = self.feed.strengths, plan if plan and plan.unit else None
+        self._rescale_law(before)
+
+    def _rescale_law(self, before: Sequence[float]) -> None:
+        """Another unit, or an edit of the config's feedstock, counts the same flow otherwise."""
+        feeds, loads = (now / was for now, was in zip(self.feed.strengths, before, strict=True))
+        if (feeds, loads) != (1, 1):
+            self.law.rescale(feeds, loads)
 
     def ask_law_again(self) -> None:
         """Make the law step at the next scan. A step that has begun is out of date."""
@@ -137,25 +144,37 @@ class Parts:
         else:
             raise ValueError(f"the law {law.kind} has no plan: change its set-point")
         feeds = {key: self.feed.for_law(amount, plan) for key, amount in typed.items()}
+        if plan and (main_key := self._main_feed_key(kind)):
+            feeds[main_key] = self.feed.for_law(plan, plan)
+        for key, amount in typed.items() if kind == law.kind else ():
+            if (before := self.feed.others.get(key)) and before.same_as(amount):
+                feeds[key] = getattr(law.settings, key)  # typed again, which is no change
         return build_law(self.setup, kind, parameters | feeds)
 
     def plan_after(self, command: SetSetpoint | SetLaw | SetPlan) -> Amount | None:
-        """Return the law's plan as typed. One whose number is left as it is keeps its unit."""
+        """Return the law's plan as typed. A bare number is in the terms of the present one."""
         if isinstance(command, SetPlan):
             return command.plan
         if isinstance(command, SetSetpoint):
             return self.feed.plan
-        known = self.setup.catalogue.laws.get(command.kind)
-        key = (known.main_feed_key() if known else None) or ""
+        key = self._main_feed_key(command.kind) or ""
         present = getattr(self.law.settings, self.law.main_feed_key() or "", None)
-        is_kept = key and command.parameters.get(key) == present
-        return command.typed.get(key) or (self.feed.plan if is_kept else None)
+        if key in command.typed or not isinstance(
+            value := command.parameters.get(key), int | float
+        ):
+            return command.typed.get(key)
+        return self.feed.plan if value == present else self.feed.in_place_of(self.feed.plan, value)
 
-    def relearn(self, changed: Set[str]) -> None:
+    def _main_feed_key(self, kind: str) -> str | None:
+        law = self.setup.catalogue.laws.get(kind)
+        return law.main_feed_key() if law else None
+
+    def relearn(self, changed: Set[str], feeds: float = 1.0) -> None:
         """Forget what was learned from signals, or a pump, that no longer read as they did."""
         strategy = self.strategy
         if changed & {PUMP, "methane", *strategy.needs, *strategy.law.watches}:
-            strategy.law.state, strategy.fault, self.drive.demand = strategy.law.State(), None, None
+            strategy.law.forget_signals(feeds)
+            strategy.fault, self.drive.demand = None, None
             self.guard.reset_restart()
             self.supervisor.handle("law_changed")
         for kind, observer in strategy.observers.items():
@@ -172,9 +191,7 @@ class Parts:
         """Forget the last feed, which may have been another pump's."""
         for part in (self.drive, self.ramp, self.pump):
             snapshot.load_into(part, {})
-        if self.doser:
-            self.doser.forget()
-        self.feed.manual = None
+        self.feed.manual, self.law.state = None, self.law.State()
         self.supervisor.handle(self.supervisor.mode)
         self.relearn({PUMP})
 
@@ -220,13 +237,13 @@ class Parts:
         if saved["feed"]["plan"] == AS_CONFIG:
             saved = with_units(saved, self.setup)
         kind, parameters = saved["law"]["kind"], saved["law"]["parameters"]
-        known, plan = self.setup.catalogue.laws.get(kind), amount_from(saved["feed"]["plan"])
-        if plan and known and (key := known.main_feed_key()):
+        if (plan := amount_from(saved["feed"]["plan"])) and (key := self._main_feed_key(kind)):
             parameters = parameters | {key: self.setup.scale.feed(plan)}  # it may have been edited
         law = build_law(self.setup, kind, parameters)
         self.feed.restore(saved["feed"])
         self.strategy = Strategy(self.setup, law)
         self.strategy.inherit(saved)
+        self._rescale_law(saved["feed"].get("strengths") or self.feed.strengths)
         self.task = saved["task"] and Task.load(saved["task"])
         for name, part in self._saved_parts().items():
             snapshot.load_into(part, saved[name])

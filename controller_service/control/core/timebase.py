@@ -60,6 +60,8 @@ class Timebase:
     calendar_was_set: bool = False
     """The calendar has stepped since the last scan, as when a computer gets its time late."""
     restarted: bool = False
+    outage: float | None = None
+    """How long the plant was out of reach, if the driver has counted that."""
     sure: float = 0.0
     """The time that has surely passed since the last scan."""
     leap: float = 0.0
@@ -152,6 +154,9 @@ class Timebase:
                 if not (was_lost or self.jumped):
                     self._note_pace(1 if dt <= _PACE * self.since_tick else -1)
             self.since_tick *= not dt
+        if by_plant and self.outage is not None and (self.pace > 0 or dt < 0):
+            sure = self.outage
+        self.outage = None
         self.sure, self.was_unwatched = min(sure, _LONGEST), unwatched
         self.leap = (
             clip(dt if by_plant or moved is None else moved, -_DATES[1], _DATES[1]) - self.sure

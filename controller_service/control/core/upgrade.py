@@ -93,7 +93,13 @@ def _from_6(saved: Mapping[str, Any]) -> dict[str, Any]:
         "feed": feed,
         "programme": programme,
         "programme_watch": {"sure": programme.get("elapsed", 0.0)},
-        "doser": {**doser, "was_asked_for": True, "day_is_date": time.get("date") is not None},
+        "doser": {
+            **doser,
+            "opened": int(doser.get("start") is not None),
+            "planned": doser.get("amount", 0.0),
+            "was_asked_for": True,
+            "day_is_date": time.get("date") is not None,
+        },
         "dose_times": {"start": doser.get("start"), "interval": doser.get("interval", 0.0)},
         "dose_watch": {},
     }
@@ -109,7 +115,8 @@ def with_units(saved: Mapping[str, Any], setup: ControllerSetup) -> dict[str, An
     own = setup.typed_law.get(setup.catalogue.laws[setup.law].main_feed_key() or "")
     steps = setup.programme.steps if setup.programme else ()
     written = list(filter(None, [own, *(step.typed for step in steps)]))
-    example = next((amount for amount in written if amount.basis), None)
+    first_ones = [own, *(step.typed for step in steps[:1])]
+    example = next((amount for amount in first_ones if amount and amount.basis), None)
 
     def typed(value: Any) -> dict[str, Any] | None:
         if not isinstance(value, float):
@@ -123,6 +130,7 @@ def with_units(saved: Mapping[str, Any], setup: ControllerSetup) -> dict[str, An
         with_typed = [{**step, "typed": typed(step["value"])} for step in plan["steps"]]
         programme["saved_plan"] = {**plan, "steps": with_typed}
         if first := programme["ramps_from"]:
-            programme["ramps_from"] = typed(first["number"]) or first
+            fed = example and setup.scale.in_unit_of(example, first["number"]).model_dump()
+            programme["ramps_from"] = fed or first
     feed = {**saved["feed"], "plan": typed(saved["law"]["parameters"].get(law.main_feed_key()))}
     return {**saved, "feed": feed, "programme": programme}

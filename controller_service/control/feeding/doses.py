@@ -107,6 +107,8 @@ class Doser:
     planned_today: float = 0.0
     doses_given: int = 0
     doses_missed: int = 0
+    was_stopped: bool = False
+    """A stop has been given since the last scan."""
     told_passed_over: float | None = None
     problem: str | None = None
     """The message of the alarm `dose`."""
@@ -166,6 +168,9 @@ class Doser:
         """
         by, times, begins = self._dosing.by, self._times, False
         self._follow_day(dt)
+        if self.was_stopped:  # its zero may have gone out, whatever the mode is now
+            self._end_early()
+            self.was_stopped = False
         due, waits_since = times.due(dt), times.waits_since
         times.waits_since = None
         if times.passed_over != self.told_passed_over:
@@ -350,6 +355,8 @@ class Doser:
             self._finish("ended", self.given, "the feed was stopped")
         elif self.status == "sending":
             self._finish("ended", 0.0, "the feed was stopped")
+        elif self._dosing.by in ("switch", "hand"):
+            return  # such a dose counts as given only once it is over
         elif self.status == "given" and flow and flow * (self.since_given or 0.0) < self.given:
             self._finish(
                 "ended", flow * (self.since_given or 0.0), "the feed was stopped", self.given

@@ -21,10 +21,12 @@ class Feed:
     they are `law_strength` times the pump's, so that a new batch leaves all that it has learned.
     """
 
-    def __init__(self, setup: ControllerSetup, plan: Amount | None) -> None:
+    def __init__(self, setup: ControllerSetup) -> None:
         self._setup = setup
-        self.plan = plan
+        self.plan: Amount | None = None
         """The law's planned or usual feed. None if it has none, or that came without a unit."""
+        self.others: dict[str, Amount] = {}
+        """The law's other feeds, such as the first of a start-up."""
         self.manual: Amount | None = None
         self._entered: dict[str, dict[str, float]] = {}
         """By part, what has been entered in place of the config's vs or cod."""
@@ -77,6 +79,27 @@ class Feed:
         basis = self.plan.basis if self.plan else None
         return self.strength(basis or ("vs" if "gVS" in self.scale.contents else "cod"))
 
+    @property
+    def strengths(self) -> tuple[float, float]:
+        return self.law_strength, self.load_strength
+
+    def note_typed(self, typed: Mapping[str, Amount], main_key: str | None) -> None:
+        self.others |= {key: amount for key, amount in typed.items() if key != main_key}
+
+    def in_place_of(self, before: Amount | None, value: float) -> Amount | None:
+        """Return a bare number that replaces an amount in VS or COD, and so is in its terms."""
+        if before and before.basis and math.isfinite(value):
+            return self._setup.scale.in_unit_of(before, value)
+        return None
+
+    def as_configured(self, amount: Amount) -> float:
+        """Return the feed that an amount is with the config's batch."""
+        return self._setup.scale.feed(amount)
+
+    def as_shown(self, amount: Amount) -> float:
+        """Return the feed that reads, with the config's batch, as the amount does with this one."""
+        return self.scale.feed(amount) * self.strength(self._setup.shown_basis)
+
     def for_law(self, amount: Amount, plan: Amount | None) -> float:
         """Return an amount as a law with this plan counts it."""
         basis = plan.basis if plan else None
@@ -100,6 +123,8 @@ class Feed:
         return {
             "plan": self.plan and self.plan.model_dump(),
             "manual": self.manual and self.manual.model_dump(),
+            "others": {key: amount.model_dump() for key, amount in self.others.items()},
+            "strengths": list(self.strengths),
             "batch": {part: dict(values) for part, values in self._entered.items()},
             "configured": [list(part) for part in self._setup.feedstock],
         }
@@ -114,6 +139,8 @@ class Feed:
                     self._entered.setdefault(part.name, {})[key] = value
         self._follow_batch()
         self.plan, self.manual = amount_from(saved["plan"]), None
+        if "others" in saved:
+            self.others = {key: Amount.model_validate(x) for key, x in saved["others"].items()}
         with suppress(ValueError):  # the config has lost what its unit needs
             if manual := amount_from(saved["manual"]):
                 self.scale.feed(manual)

@@ -1,11 +1,12 @@
 """A timetable of steps and ramps for a law's feed or set-point."""
 
 import math
+from collections.abc import Callable
 from typing import Literal
 
 from pydantic import Field
 
-from controller_service.control.feeding.amounts import Amount, Scale
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.parameters import Parameters
 
@@ -63,9 +64,9 @@ class Plan(Parameters):
         has_shape = (self.target, len(self.steps)) == (other.target, len(other.steps))
         return has_shape and all(map(Step.same_as, self.steps, other.steps))
 
-    def at_scale(self, scale: Scale) -> "Plan":
+    def with_values(self, value_of: Callable[[Amount], float]) -> "Plan":
         """Return it with each value worked out anew from what was typed, or raise `ValueError`."""
-        steps = (step.model_copy(update={"value": scale.feed(step.amount)}) for step in self.steps)
+        steps = (step.model_copy(update={"value": value_of(step.amount)}) for step in self.steps)
         return self.model_copy(update={"steps": tuple(steps)})
 
     def week_from(self, local: float) -> list[tuple[float, int]]:

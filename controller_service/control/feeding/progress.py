@@ -8,6 +8,7 @@ from typing import Any
 from controller_service.control.core.stopwatch import Stopwatch
 from controller_service.control.core.timebase import SMALL_STEP, Timebase
 from controller_service.control.feeding.amounts import Amount, Scale, amount_from
+from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.feeding.programme import Action, Plan, Status, Step
 from controller_service.control.feeding.step_identity import with_ids
@@ -27,7 +28,6 @@ _PLACE = ("status", "index", "in_step", "volumes", "ramps_from", "by_clock", "co
 class Period:
     """What has happened since the programme last went on. Times are in days."""
 
-    scale: Scale
     dt: float
     """For how long the law has had the pump."""
     feed: float
@@ -42,8 +42,7 @@ class Period:
 class Programme:
     """Ramps and holds go on only while the law has the pump."""
 
-    _scale: Scale
-    """The config's, in which the line is drawn."""
+    _feed: Feed
     _watch: Stopwatch
     saved_plan: dict[str, Any] | None = None
     configured: dict[str, Any] | None = None
@@ -63,6 +62,8 @@ class Programme:
     """Its line so far, as [day, value]. Its days count from when the law first had the pump."""
     by_clock: list[list[float]] = field(default_factory=list)
     """The steps that began as their `at` had come: each one's index, and the programme's day."""
+    head_start: float = 0.0
+    """It began so long after a dose time. A step that is due as long after one goes with that."""
     first_amount: dict[str, Any] | None = None
     """What the first step found."""
     seen: float = 0.0
@@ -101,8 +102,8 @@ class Programme:
         self._plan = self._edit_note = None
         try:
             stored = Plan.model_validate(self.saved_plan) if self.saved_plan else None
-            self._scale.feed(amount_from(self.ramps_from) or Amount(number=0))
-            self._keep(stored.at_scale(self._scale) if stored else None)
+            self._feed.as_configured(amount_from(self.ramps_from) or Amount(number=0))
+            self._keep(stored.with_values(self._feed.as_configured) if stored else None)
         except ValueError as error:
             self.act("end")
             self._edit_note = f"the programme has ended, as {error}"
@@ -201,10 +202,10 @@ class Programme:
             self.elapsed = self._watch.days if self.status == "running" else self.elapsed
 
     def begin(self, present: Amount, ago: float) -> None:
-        """Count its days from so long ago."""
-        self.elapsed, self.corners = ago, [[0.0, self._scale.feed(present)]]
+        """Count its days from now, which is so long after a dose time."""
+        self.head_start, self.corners = ago, [[0.0, self._drawn(present)]]
         self.first_amount = present.model_dump()
-        self._watch.reset(ago)
+        self._watch.reset()
 
     def advance(self, present: Amount, period: Period) -> Amount:
         """Go on by a period. Return the value, which is now at `present`."""
@@ -217,7 +218,7 @@ class Programme:
             self.volumes += period.feed * period.dt * is_held
             self.in_step += period.dt
         while True:
-            present = self._value(present, period.scale)
+            present = self._value(present, self._feed.scale)
             self._draw(present)
             left, self.waits_for = self._wait(period)
             if left > period.early:
@@ -315,9 +316,13 @@ class Programme:
 
     # Its line
 
+    def _drawn(self, amount: Amount) -> float:
+        is_feed = self._plan is not None and self._plan.target == "feed"
+        return self._feed.as_shown(amount) if is_feed else amount.number
+
     def _draw(self, present: Amount) -> None:
         """Lead the line on to the present. A straight piece keeps only its two ends."""
-        day, value, corners = self.elapsed, self._scale.feed(present), [*self.corners]
+        day, value, corners = self.elapsed, self._drawn(present), [*self.corners]
         while len(corners) > 1 and corners[-1][0] > day:  # the clock has been put right
             corners.pop()
         if len(corners) > 1:
@@ -332,12 +337,13 @@ class Programme:
     ) -> list[list[float]]:
         """Return the outline of so many more steps of a plan that is not weekly, from now."""
         assert self._plan is not None
+        drawn = self._plan.with_values(self._drawn) if self._plan.target == "feed" else self._plan
         steps = [
             step.model_copy(update={"day": step.day and step.day - self.elapsed})
-            for step in self._plan.steps[self.index + 1 :][:most]
+            for step in drawn.steps[self.index + 1 :][:most]
         ]
         if self.index >= 0:
-            step = self._plan.steps[self.index]
+            step = drawn.steps[self.index]
             ramp = max(step.ramp - self.in_step, 0.0)
             hold = max(step.hold, 2.0 * WEEK * step.until_steady)
             left = {
@@ -355,7 +361,7 @@ class Programme:
         """Return its whole line: as it has gone, and from now on as early as it can go."""
         assert self._plan is not None
         if self._plan.is_weekly:
-            return self._plan.weekly_outline(0.0)
+            return self._plan.with_values(self._drawn).weekly_outline(0.0)
         if self.status == "done":
             return self.corners
         now = self.elapsed

@@ -18,6 +18,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from controller_service.control import snapshot
 from controller_service.control.component import Context, Law, Sample
 from controller_service.control.numerics import HOUR, MINUTE, clip, integrate_within
 from controller_service.control.parameters import Delay, Level, Parameters, Positive, Unit
@@ -256,6 +257,9 @@ class Balanced(Law[BalancedSettings, BalancedState]):
         base = state.base = min(base, self.context.high)
         demand = base + self._proportional(base)
         state.brake = 1 - output / demand if demand > output else 0.0
+
+    def rescale(self, feeds: float, loads: float) -> None:
+        snapshot.multiply(self.state, feeds, "base", "feed_now", "feed_recent")
 
     def terms(self) -> dict[str, float]:
         state = self.state

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from controller_service.control import snapshot
 from controller_service.control.component import Law, Sample
 from controller_service.control.laws.acids import Acids
 from controller_service.control.numerics import clip, follow
@@ -89,10 +90,18 @@ class Planned(Law[PlannedSettings, PlannedState]):
         if self.state.demand is None:
             self.state.tolerated_feed, self.state.started_from = output, self.settings.start
 
-    def rescale(self, factor: float) -> None:
-        state = self.state
-        state.tolerated_feed = state.tolerated_feed and state.tolerated_feed * factor
-        state.demand = state.demand and state.demand * factor
+    def rescale(self, feeds: float, loads: float) -> None:
+        snapshot.multiply(self.state, feeds, "tolerated_feed", "demand")
+        snapshot.multiply(self.state, loads, "soon", "late", "load", "usual_load")
+
+    def forget_signals(self, feeds: float) -> None:
+        """What the digester tolerates stays: neither a cut nor a start-up begins anew, or ends."""
+        was, start, self.state = self.state, self.settings.start, PlannedState()
+        snapshot.multiply(was, feeds, "tolerated_feed", "demand", "started_from")
+        self.state.tolerated_feed, self.state.demand = was.tolerated_feed, was.demand
+        self.state.is_starting = was.is_starting
+        if start and was.started_from and math.isclose(start, was.started_from):
+            self.state.started_from = start
 
     def share(self) -> float:
         """Return the share of the feed that the signs of souring leave."""

@@ -92,6 +92,12 @@ class Predictive(Law[PredictiveSettings, PredictiveState]):
         with self._backup_law() as backup:
             backup.align(sample, output)
 
+    def rescale(self, feeds: float, loads: float) -> None:
+        snapshot.multiply(self.state, feeds, "demand", "recent_feed")
+        self.state.feeds = []
+        with self._backup_law() as backup:
+            backup.rescale(feeds, loads)
+
     def step(self, sample: Sample) -> float:
         """The backup law steps too, so that it knows the plant when it is needed."""
         state, was_planning = self.state, self._is_planning

@@ -1,11 +1,12 @@
 """Makes laws and observers from their settings, and checks that they fit the reactor."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
 
 from controller_service.control.component import AnyLaw, AnyObserver, Component
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.programme import Plan
 from controller_service.control.parameters import Parameters
@@ -77,12 +78,18 @@ def programmed_settings(law: AnyLaw, plan: Plan, value: float) -> dict[str, Any]
     return {**law.settings.model_dump(), law.feed_key or "": value}
 
 
-def check_plan(setup: ControllerSetup, law: AnyLaw, plan: Plan, feed: Feed | None) -> None:
+def check_plan(
+    setup: ControllerSetup,
+    law: AnyLaw,
+    plan: Plan,
+    feed: Feed | None,
+    accepted: Sequence[Amount] = (),
+) -> None:
     """Raise `ValueError` unless this law, and the pump of this feed, can follow every step."""
     programmed_value(law, plan)
     for number, step in enumerate(plan.steps, 1):
         try:
-            if plan.target == "feed" and feed:
+            if plan.target == "feed" and feed and not any(map(step.amount.same_as, accepted)):
                 feed.check_plan(step.amount, "its feed")
             if plan.target == "feed" and step.retention_times and not step.value:
                 raise ValueError("with no feed, no retention time ever passes")

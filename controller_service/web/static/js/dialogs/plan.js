@@ -26,7 +26,7 @@ export function planDialog(statuses) {
   const amount = field("New plan", entry, { hint: "It takes effect with the next dose." });
   entry.after(unit);
   const sure = h("input", { type: "checkbox" });
-  const check = h("label.check", { hidden: true }, sure, "It rises steeply, and I have checked it");
+  const check = h("label.check", {}, sure, "It may rise by more than half");
 
   /** With its unit, as it is sent. */
   function feedFor(status) {
@@ -67,8 +67,12 @@ export function planDialog(statuses) {
     } catch (error) {
       if (pauses && error.status) await steer("resume"); // refused, so nothing is to change
       if (!ASKS.test(error.message)) throw error;
-      check.hidden = false;
-      throw new Error(error.message.replace(ASKS, ": check it, and tick the box to confirm"));
+      throw new Error(
+        error.message.replace(
+          ASKS,
+          ". If that is right, enter it again and tick “It may rise by more than half”",
+        ),
+      );
     }
   }
 

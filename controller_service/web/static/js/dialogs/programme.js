@@ -56,11 +56,11 @@ function stepRow(step, measure, remove) {
     control.value.trim() ? typedAmount(control.value, unit) : undefined;
 
   function read() {
-    // A value that is left alone goes back as it came, and so keeps its unit and every digit.
-    const isKept = step.id != null && value.value === shown;
+    // A value that is left alone goes back as it was typed, with every digit.
+    const isKept = step.typed && value.value === shown;
     const [time, level] = [
       at.value.trim(),
-      isKept ? step.value : typedAmount(value.value, measure.unit),
+      isKept ? step.typed : typedAmount(value.value, measure.unit),
     ];
     const known = { id: step.id, name: name.value.trim() || undefined, value: level };
     if (isTimeOfDay(time)) return { ...known, at: time, days: days.value.trim() || undefined };

@@ -1,0 +1,214 @@
+"""Wrong clocks, PLCs that restart, and daylight saving. The plan is 240 mL a day."""
+
+import json
+from datetime import UTC, datetime
+
+import pytest
+from pytest import approx
+
+from controller_service.control import (
+    CommandError,
+    ConfirmDose,
+    LosePlant,
+    Reading,
+    SetMode,
+    Time,
+)
+from tests.configs import dosed_reactor
+
+ML, HOUR, DAY, YEAR = 1e-4, 3600, 86400, 365 * 86400
+MONDAY = "2027-01-11T06:50"
+"""In UTC: ten minutes before the dose of 08:00 in Berlin."""
+
+
+class Site:
+    """Scans every ten minutes. `error` is that of the computer's clock, in seconds."""
+
+    def __init__(self, by="amount", dosing=None, start=MONDAY, run_time=None, **changes):
+        changes = {"law": {"kind": "constant", "output": "240 mL/d"}, **changes}
+        dosing = dosing or {"at": ["08:00"]}
+        self.reactor = dosed_reactor(by, dosing, pump={"ramp": 0}, **changes)
+        self.controller, self.error, self.count, self.doses = self.reactor.controller(), 0, 0, []
+        self.now = self.start = datetime.fromisoformat(start).replace(tzinfo=UTC).timestamp()
+        self.plc_started = None if run_time is None else self.now - run_time
+        self._last, self._restarted = None, False
+        self._scan()
+
+    def _scan(self):
+        plant = None if self.plc_started is None else (self.now - self.plc_started) / DAY
+        clocks = {"real": self.now / DAY, "computer": (self.now + self.error) / DAY, "plc": plant}
+        by = "plc" if plant is not None else "computer" if self._restarted else "real"
+        dt = clocks[by] - self._last[by] if self._last else 0.0
+        self._last, self._restarted = clocks, False
+        readings = {"ph": Reading(7.2), "dose_counter": Reading(self.count)}
+        order = self.controller.step(readings, dt, Time(plant, self.now + self.error)).dose
+        if order and order.counter not in (None, self.count):
+            self.count = order.counter
+            self.doses.append((round((self.now - self.start) / HOUR, 1), round(order.amount / ML)))
+
+    def run(self, hours):
+        for _ in range(round(6 * hours)):
+            self.now += 600
+            self._scan()
+        return self
+
+    def outage(self, hours):
+        self.controller.apply(LosePlant(reason="lost"))
+        self.now += hours * HOUR
+
+    def restart(self, hours=0):
+        saved, self.controller = json.dumps(self.controller.save()), self.reactor.controller()
+        self.controller.restore(json.loads(saved))
+        self.controller.apply(LosePlant(reason="starting", restarted=True))
+        self.now, self._restarted = self.now + hours * HOUR, True
+
+    @property
+    def plan(self):
+        return round(self.controller.view.plan / ML)
+
+    @property
+    def dose(self):
+        return self.controller.view.dose
+
+
+DAILY = [(0.2, 240), (24.2, 240), (48.2, 240), (72.2, 240)]
+ERRORS = [-57 * YEAR, -YEAR / 2, -DAY, -HOUR, 5 * HOUR, DAY - 1200, DAY, 3 * DAY, 9 * YEAR]
+
+
+@pytest.mark.parametrize("error", ERRORS)
+@pytest.mark.parametrize("hours", [1 / 6, 0.5, 5])
+def test_a_clock_that_is_wrong_for_a_while_changes_no_dose(error, hours):
+    site = Site().run(1 / 3)
+    site.error = error
+    site.run(hours).error = 0
+    assert site.run(74 - hours).doses == DAILY
+
+
+@pytest.mark.parametrize("error", [*ERRORS, -13 * HOUR, 11 * HOUR, 13 * HOUR])
+@pytest.mark.parametrize("after", [1, 9, 20])
+def test_a_clock_that_stays_wrong_loses_a_dose_at_most_and_gains_none(error, after):
+    site = Site().run(after)
+    site.error = error
+    site.run(24 * 5)
+    for number, (hours, _) in enumerate(site.doses):
+        assert sum(amount for _, amount in site.doses[: number + 1]) <= 10 * hours + 240
+    assert sum(amount for _, amount in site.doses) >= 10 * (after + 24 * 5) - 240
+
+
+@pytest.mark.parametrize("error", ERRORS)
+def test_a_start_under_a_wrong_clock_gives_no_dose_twice(error):
+    site = Site().run(1 / 3)
+    site.error = error
+    site.restart()
+    site.run(1 / 3).error = 0
+    site.run(74)
+    is_far_ahead = error > 4 * DAY and len(site.doses) == 5  # nothing tells that from downtime
+    assert sum(amount for _, amount in site.doses) == 4 * 240 or is_far_ahead
+
+
+def test_real_downtime_counts_also_if_the_clock_comes_late():
+    site = Site().run(1)
+    site.error = -57 * YEAR
+    site.restart(hours=20)
+    site.run(1).error = 0
+    assert site.run(52).doses == DAILY
+
+
+@pytest.mark.parametrize(("after", "second"), [(1, (25.7, 240)), (18, (18.7, 180))])
+def test_a_plc_whose_run_time_begins_anew_gives_only_what_is_not_covered(after, second):
+    site = Site(dosing={"every": "1 d"}, run_time=30 * DAY - 600).run(after)
+    site.outage(0.5)
+    site.plc_started = site.now + 600
+    assert site.run(25).doses[:2] == [(0.2, 240), (second[0], approx(second[1], abs=6))]
+
+
+def test_times_of_day_go_by_the_calendar_if_the_plcs_clock_is_its_run_time():
+    site = Site(run_time=1234 * HOUR).run(30)
+    site.outage(1)
+    site.plc_started = site.now
+    assert site.run(43).doses == DAILY
+
+
+def test_a_plcs_clock_that_leaps_by_less_than_a_jump_is_no_time():
+    site = Site(dosing={"every": "2 h"}, run_time=10 * DAY).run(2.5)
+    site.plc_started -= 2 * HOUR
+    assert site.run(4).doses == [(0, 20), (2, 20), (4, 20), (6, 20)]
+
+
+@pytest.mark.parametrize(
+    "times", [["02:00"], ["02:30"], ["01:50", "02:10", "02:50", "03:00"], ["02:00", "14:00"]]
+)
+@pytest.mark.parametrize("start", ["2027-03-26T23:00", "2027-10-29T22:00"])
+def test_a_change_of_daylight_saving_loses_no_dose_and_gains_none(times, start):
+    site = Site(dosing={"at": times}, start=start).run(3 * 24 - 2)
+    assert sum(amount for _, amount in site.doses) == approx(3 * 240, abs=3)
+    assert site.dose.doses_missed == 0
+
+
+def test_by_hand_nothing_is_due_for_an_interval_that_began_before_the_first_start():
+    site = Site("hand", {"at": ["08:00"], "days": "mon-fri"})
+    assert (site.dose.status, site.dose.planned_today) == ("none", 0)
+    assert (site.run(1).dose.status, site.dose.amount) == ("due", approx(240 * ML))
+
+
+def test_by_hand_a_dose_that_is_late_or_was_stopped_at_its_time_is_not_made_up_for():
+    site = Site("hand")
+    site.controller.apply(SetMode(mode="stop"))
+    site.run(3).controller.apply(SetMode(mode="auto"))
+    assert site.run(20).dose.status == "none"
+    site.outage(4)
+    assert site.run(1).dose.status == "missed"
+    with pytest.raises(CommandError, match="give its amount"):
+        site.controller.apply(ConfirmDose())
+    site.controller.apply(ConfirmDose(amount=200 * ML))
+    site.controller.apply(ConfirmDose())
+    assert (site.dose.fed_today, site.dose.doses_missed) == (approx(200 * ML), 0)
+
+
+def test_by_hand_a_dose_stays_due_through_a_wrong_clock_and_belongs_to_its_own_day():
+    site = Site("hand").run(2)
+    site.error = -YEAR / 2
+    site.run(0.5).error = 0
+    site.run(20).controller.apply(ConfirmDose(number=site.dose.number))
+    assert (site.dose.given, site.dose.fed_today) == (approx(240 * ML), 0)
+
+
+def with_programme(*steps):
+    law = {"kind": "constant"}
+    steps = [{**step, "value": f"{step['value']} mL/d"} for step in steps]
+    return Site(law=law, programme={"steps": steps}).run(1)
+
+
+BY_CLOCK = [{"at": "3 d"}, {"at": "2027-01-14T07:50"}]
+
+
+@pytest.mark.parametrize("at", BY_CLOCK)
+@pytest.mark.parametrize("error", ERRORS)
+@pytest.mark.parametrize(("hours", "restarts"), [(0.5, False), (5, False), (5, True)])
+def test_no_wrong_clock_moves_a_programme_for_good(at, error, hours, restarts):
+    site = with_programme({"value": 100}, {"value": 200, "hold": "1 h", **at}, {"value": 300})
+    site.error = error
+    if restarts:
+        site.restart()
+    site.run(hours).error = 0
+    assert restarts or hours > 1 or site.plan == 100
+    assert site.run(70 - hours).plan == 100
+    assert (site.run(1.5).plan, site.run(2).plan) == (200, 300)
+
+
+@pytest.mark.parametrize("at", BY_CLOCK)
+def test_a_clock_that_falls_back_after_real_downtime_loses_nothing_of_a_programme(at):
+    site = with_programme({"value": 100}, {"value": 200, "hold": "1 d", **at}, {"value": 300})
+    site.restart(hours=4 * 24)
+    assert site.run(12).plan == 200
+    site.error = -2 * DAY
+    site.run(1 / 6).error = 0
+    assert (site.run(10).plan, site.run(4).plan) == (200, 300)
+
+
+@pytest.mark.parametrize("timing", [{"hold": "1 d"}, {}])
+def test_a_step_that_is_due_at_a_dose_time_comes_before_that_dose(timing):
+    steps = [{"value": f"{n}00 mL/d", **(timing or {"at": f"{n - 1} d"})} for n in range(1, 5)]
+    changes = {"law": {"kind": "constant"}, "programme": {"steps": steps}, "period": "50 min"}
+    site = Site(start="2027-01-11T07:04", **changes).run(73)
+    assert site.doses == [(0, 100), (24, 200), (48, 300), (72, 400)]
