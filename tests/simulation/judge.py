@@ -144,6 +144,8 @@ class Judge:
         self._was_misled &= self._clocks_are_wrong
         if self._clocks_are_wrong:
             self.ledger.unsettled |= self._days_of(now - self._setup.longest_interval, now)
+        if orders.programme and not orders.programme.has_begun:
+            orders.programme.leeway = self._lateness()
         orders.count_time(now)
         self._follow_programme(fed_for, self._date - orders.lag)
 
@@ -284,6 +286,14 @@ class Judge:
     def _switch_step(self):
         """A switch is on for whole scans, and what that leaves over is carried on."""
         return self._setup.flow * (self._setup.scan + 1) / DAY * (self._setup.dosing == "switch")
+
+    def _lateness(self):
+        """Return how late a dose may be that begins now."""
+        setup = self._setup
+        if not setup.at:
+            return 0 if setup.takes_a_rate else min(setup.every / 4, HOUR)
+        late = self._date - interval_at(self._date, setup.at, setup.days).start
+        return late if late <= HOUR else 0
 
     def _days_of(self, start, end):
         errors = {0, self._clock.error, self._date - self._clock.now}

@@ -59,6 +59,8 @@ class Programme:
     def rewind(self):
         self.early, self.late = Place(elapsed=self._lag), Place(elapsed=-self._lag)
         self.has_begun, self.first_plan = False, []
+        self.leeway = 0
+        """If it began with a late dose, a step may come as much sooner, to be before its dose."""
 
     def go_to(self, index):
         for place, head_start in ((self.early, self._lag), (self.late, -self._lag)):
@@ -125,14 +127,17 @@ class Programme:
     def _move(self, place, plan, basis, seconds, date, head_start):
         steps = self.steps
         place.in_step += seconds
+        leeway = self.leeway if place is self.early else 0
         while place.index < len(steps):
             step = steps[place.index] if place.index >= 0 else None
             if step and place.ramps_from is None:
                 place.ramps_from = _also_in(step.value.unit, plan, basis)
-            if step and (step.ramp or step.hold) and place.in_step < step.ramp + step.hold:
+            if step and (step.ramp or step.hold) and place.in_step + leeway < step.ramp + step.hold:
                 return
             following = steps[place.index + 1] if place.index + 1 < len(steps) else None
-            if following and (date < following.date or max(place.elapsed, 0) < following.after):
+            if following and (
+                date < following.date or max(place.elapsed, 0) + leeway < following.after
+            ):
                 return
             plan = [step.value] if step else plan
             place.index, place.in_step, place.ramps_from = place.index + 1, head_start, None
