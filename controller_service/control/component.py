@@ -191,6 +191,9 @@ class Law(Component[P, S]):
     def rescale(self, feeds: float, loads: float) -> None:
         """Multiply the feeds and the loads in its state: they are now counted otherwise."""
 
+    def note_recalculated(self, before: Any) -> None:
+        """Its settings differ from those `before`, but only as their feeds were worked out anew."""
+
     def forget_signals(self, feeds: float) -> None:
         """Start afresh, as the signals read otherwise now, and a flow as `feeds` times as much."""
         self.state = self.State()

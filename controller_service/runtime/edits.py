@@ -101,6 +101,7 @@ class Edit:
     notes: list[str] = field(default_factory=list)
     unsafe: str | None = None
     """Why the reactor may not simply go on."""
+    is_same_pump: bool = True
     moves_limits: bool = False
     """Something has been edited that decides whether a feed lies within the pump's limits."""
     volume_note: str | None = None
@@ -112,6 +113,7 @@ class Edit:
     def between(cls, old: Meaning, new: Meaning, catalogue: Catalogue) -> "Edit":
         edit = cls(catalogue)
         if old["host"] != new["host"]:
+            edit.is_same_pump = False
             edit.unsafe = f"the endpoint's host went from {old['host']} to {new['host']}"
         for name in new["tags"].keys() & old["tags"].keys():
             edit._compare(name, old["tags"][name], new["tags"][name])
@@ -153,13 +155,17 @@ class Edit:
         if was["canonical"] != now["canonical"]:
             self.lost.add(name)
         if name == PUMP:
-            self.unsafe = what.replace("canonical", "kind of unit")
+            self.unsafe, self.is_same_pump = what.replace("canonical", "kind of unit"), False
         else:
             self.notes.append(what.replace("canonical", "kind of unit"))
 
     def carry_state(self, saved: Mapping[str, Any]) -> dict[str, Any]:
         """Return a controller's state in the new meaning."""
-        state = {**saved, "law": {**saved["law"], **self.carry_law(saved["law"])}}
+        law = self.carry_law(saved["law"])
+        law["parameters"] |= {
+            k: saved["law"]["parameters"][k] for k in saved["feed"].get("others", ())
+        }
+        state = {**saved, "law": {**saved["law"], **law}}
         for part, keys in _FEEDS.items():
             state[part] = {
                 k: self._scaled(v, PUMP) if k in keys else v for k, v in saved[part].items()

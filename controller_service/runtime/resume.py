@@ -229,7 +229,9 @@ def _announce(controller: Controller, edit: Edit, arrival: Arrival, result: Resu
     if arrival.old_name:
         result.messages.append(f"Renamed from {arrival.old_name}, whose state and history it keeps")
     if unsafe := arrival.unsafe or edit.unsafe:
-        controller.apply(StandBy(stop=arrival.stop))
+        controller.apply(
+            StandBy(stop=arrival.stop, is_same_pump=edit.is_same_pump and not arrival.unsafe)
+        )
         result.is_held = True
         result.alarm = (
             f"The config was edited: {unsafe}. The reactor starts in {controller.view.mode}: "

@@ -82,8 +82,9 @@ class ScanLoop:
             helpers = [group.create_task(job) for job in jobs]
             await self._scan_until_end()
             await self._park()
-            for task in helpers:
-                task.cancel()
+            # A library may turn one cancellation into an error of its own, which is then retried.
+            while helpers := [task for task in helpers if task.cancel()]:
+                await asyncio.wait(helpers, timeout=_STOP_WAIT)
             await asyncio.gather(*(live.worker.close() for live in self.reactors))
 
     async def _scan_until_end(self) -> None:

@@ -67,7 +67,7 @@ def feeding_of(
     if has_doses:
         fed, planned, feed = fed or 0.0, planned or 0.0, sum(weights) if is_whole else feed
         doses = len(joined_doses(history.unbooked_doses)) + sum(
-            each.fed > 0 and not each.in_old_history for each in booked
+            bool(each.dose and each.fed > 0 and not each.in_old_history) for each in booked
         )
     elif fed is None and feed is not None:
         fed = 0.0

@@ -14,17 +14,17 @@ class Marker:
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / "latest.json"
-        self.last_change = 0
-        """The id of the last change that was stored. A store that lacks it is an older copy."""
+        self.last_event = 0
+        """The id of the last event that was stored. A store that lacks it is an older copy."""
         self.stopped: set[str] = set()
         """The reactors with a stop that the store did not take."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             kept = json.loads(self._path.read_bytes())
-            self.last_change, self.stopped = int(kept["last_change"]), set(kept["stopped"])
+            self.last_event, self.stopped = int(kept["last_event"]), set(kept["stopped"])
 
     def write(self) -> bool:
         """Return whether it is on the disk."""
-        text = json.dumps({"last_change": self.last_change, "stopped": sorted(self.stopped)})
+        text = json.dumps({"last_event": self.last_event, "stopped": sorted(self.stopped)})
         try:
             descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o644)
             with os.fdopen(descriptor, "r+b") as file:

@@ -80,13 +80,14 @@ class Store:
             with suppress(schema.NoRoomError):
                 self._connection = schema.open_for_writing(self.path)
             last = self._read("SELECT seq FROM sqlite_sequence WHERE name = 'events'")
-            is_older = not is_new and (last[0][0] if last else 0) < self._marker.last_change
+            self._last_event: int = last[0][0] if last else 0
+            is_older = not is_new and self._last_event < self._marker.last_event
             self.is_restored = is_older or self._has_table("backup")
             """It is a backup or another older copy, and knows nothing of what happened since."""
         except BaseException:
             self._lock.close()
             raise
-        self._marker.last_change *= not is_new
+        self._marker.last_event *= not is_new
         self._marker.write()  # now, while there may be room
         self.rows_written: Counter[str] = Counter()
         """Of each reactor's history, in this run."""
@@ -150,7 +151,7 @@ class Store:
         """Write one event, and return its id once it is on the disk."""
 
         def mark(number: int) -> None:
-            self._marker.last_change = number
+            self._marker.last_event = number
             if isinstance(event.command, SetMode):
                 self._marker.stopped.discard(reactor)
             self._marker.write()
@@ -185,9 +186,8 @@ class Store:
     def _note_written(self, batches: Collection[Batch]) -> None:
         marker = self._marker
         stopped = {b.reactor for b in batches if b.saved.controller["supervisor"]["mode"] == "stop"}
-        if (self.is_restored and batches) or marker.stopped & stopped:
-            marker.last_change *= not self.is_restored
-            marker.stopped -= stopped
+        if any(batch.events for batch in batches) or marker.stopped & stopped:
+            marker.last_event, marker.stopped = self._last_event, marker.stopped - stopped
             self.is_restored = False
             marker.write()
 
@@ -318,7 +318,8 @@ class Store:
             "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             [printable(value) if isinstance(value, str) else value for value in values],
         )
-        return cursor.lastrowid or 0
+        self._last_event = cursor.lastrowid or 0
+        return self._last_event
 
     def _write(self, batch: Batch) -> None:
         database, name = self._database, batch.reactor

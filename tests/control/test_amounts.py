@@ -16,7 +16,7 @@ from controller_service.control import (
     SteerProgramme,
     Time,
 )
-from controller_service.control.commands import SetPlan
+from controller_service.control.commands import AdoptConfig, SetPlan, StandBy
 from controller_service.control.feeding.programme import Plan, Step
 from controller_service.errors import InputError
 from tests.configs import dosed_reactor
@@ -37,7 +37,7 @@ class Pump:
     def run(self, hours=8, ph=7.2):
         """Return the flow in mL/d."""
         for _ in range(hours):
-            readings = {"ph": Reading(ph), "pump": Reading(self.feed)}
+            readings = {"ph": Reading(ph), "vfa": Reading(7.2), "pump": Reading(self.feed)}
             dt, time = bool(self.hours) / 24, Time(self.hours / 24)
             self.feed, self.hours = self.controller.step(readings, dt, time).output, self.hours + 1
         return approx(self.feed / ML)
@@ -158,3 +158,76 @@ def test_an_edited_vs_ends_only_that_parts_batch():
     pump.batch(220, "food_waste")
     pump.restart(feedstock=mix("150 g/kg"))
     assert pump.run(1) == 20_000 / ((100 + 150) / 2)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        {"start": "0.5 gVS/L/d"},
+        {"start": "50 mL/d"},
+        {"kind": "balanced", "signal": "vfa", "setpoint": 7.2, "nominal": "2 gVS/L/d"},
+    ],
+)
+def test_copying_the_batchs_vs_into_the_config_changes_no_flow(law):
+    signals = {"vfa": {"node": "nsu=urn:plant;s=VFA"}}
+    edited, kept = pumps = [Pump(law=law, signals=signals, transfer=0) for _ in range(2)]
+    for pump in pumps:
+        pump.batch(115)
+        pump.run(72)
+    edited.restart(feedstock={"vs": "115 g/kg"})
+    assert edited.run(5) == kept.run(5).expected
+
+
+def test_a_first_feed_keeps_its_own_unit_and_no_batch_begins_a_start_up_anew():
+    reactor = dosed_reactor("plant", pump={"dosing": None}, law={"start": "50 mL/d"})
+    controller = reactor.controller()
+    controller.apply(SetBatch(part="cattle_slurry", vs=55))
+    assert controller.step({"ph": Reading(7.2)}, 0.0).output == approx(50 * ML)
+    pump = Pump(law={"start": "50 mL/d"})
+    assert pump.run(24 * 20) == 250
+    pump.batch(100)
+    again = {"start": pump.typed("50 mL/d"), "feed": pump.typed("190 mL/d")}
+    pump.controller.apply(SetLaw(kind="planned", parameters={}, typed=again))
+    assert pump.run(2) == 190
+
+
+def test_a_bare_number_for_a_feed_in_vs_is_in_the_terms_that_were_read():
+    pump = Pump()
+    pump.batch(100)
+    pump.controller.apply(SetLaw(kind="planned", parameters={"feed": 0.95 * 0.025}))
+    assert pump.run() == 0.95 * 200
+    pump.controller.apply(SetProgramme(plan=Plan(target="feed", steps=[Step(value=0.0125)])))
+    pump.controller.apply(SteerProgramme(action="start"))
+    assert pump.run() == 100
+
+
+def test_a_step_that_a_batch_has_put_above_the_max_hinders_no_edit_and_no_resume():
+    steps = [{"value": "3 gVS/L/d", "hold": "1 h"}, {"value": "1 gVS/L/d", "hold": "9 d"}]
+    pump = Pump({"max": "400 mL/d"}, programme={"steps": steps})
+    pump.batch(60)
+    pump.controller.apply(SteerProgramme(action="pause"))
+    pump.controller.apply(SetProgramme(plan=pump.reactor.control.programme))
+    pump.controller.apply(SteerProgramme(action="resume"))
+    assert pump.run() == 10_000 / 60
+
+
+def test_a_plan_or_a_manual_feed_that_the_pump_cannot_give_is_alarmed():
+    pump = Pump({"min": "100 mL/d", "max": "3 gVS/L/d"})
+    pump.plan("50 mL/d")
+    assert pump.run() == 100
+    assert "gives at least 100 mL/d" in pump.controller.view.alarms["saturation"].message
+    pump.controller.apply(SetMode(mode="manual", output=350 * ML))
+    pump.batch(100)
+    assert pump.run() == 300
+    assert "manual feed is now 350 mL/d" in pump.controller.view.alarms["saturation"].message
+
+
+@pytest.mark.parametrize("command", [StandBy(is_same_pump=True), AdoptConfig(changed={"pump"})])
+def test_neither_a_restored_backup_nor_a_corrected_volume_ends_a_cut(command):
+    pump = Pump(transfer=0, pump={"ramp": 0})
+    pump.run(48)
+    pump.run(96, ph=6.55)
+    pump.controller.apply(command)
+    pump.run(1)
+    pump.controller.apply(SetMode(mode="auto"))
+    assert pump.run(1).expected < 125

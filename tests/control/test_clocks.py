@@ -14,6 +14,7 @@ from controller_service.control import (
     SetMode,
     Time,
 )
+from controller_service.control.commands import NoteOutage, StandBy
 from tests.configs import dosed_reactor
 
 ML, HOUR, DAY, YEAR = 1e-4, 3600, 86400, 365 * 86400
@@ -212,3 +213,21 @@ def test_a_step_that_is_due_at_a_dose_time_comes_before_that_dose(timing):
     changes = {"law": {"kind": "constant"}, "programme": {"steps": steps}, "period": "50 min"}
     site = Site(start="2027-01-11T07:04", **changes).run(73)
     assert site.doses == [(0, 100), (24, 200), (48, 300), (72, 400)]
+
+
+def test_a_dose_time_that_is_moved_later_gives_no_second_dose_and_misses_none():
+    site = Site().run(1)
+    site.reactor = Site(dosing={"at": ["10:00"]}).reactor
+    site.restart()
+    site.controller.apply(StandBy(is_same_pump=True))
+    site.controller.apply(SetMode(mode="auto"))
+    assert (site.run(8).dose.planned_today, site.dose.doses_missed) == (approx(240 * ML), 0)
+    assert site.run(20).doses == [(0.2, 240), (26.2, 240)]
+
+
+def test_an_outage_in_which_the_plcs_clock_is_put_back_counts_as_long_as_it_was():
+    site = Site(run_time=20 * DAY, programme={"steps": [{"value": "100 mL/d", "hold": "9 d"}]})
+    site.run(1).outage(30)
+    site.plc_started += DAY
+    site.controller.apply(NoteOutage(days=(30 + 1 / 6) / 24))
+    assert site.run(5).controller.view.programme.elapsed == approx(1.5)

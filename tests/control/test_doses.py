@@ -221,3 +221,28 @@ def test_a_study_doses_in_every_way(by):
 def test_a_dosing_that_cannot_work_is_refused(by, dosing, cause):
     with pytest.raises(InputError, match=cause):
         dosed_reactor(by, dosing)
+
+
+def test_a_stop_just_after_a_switchs_dose_does_not_rebook_it():
+    plc = Plc("switch")
+    plc.run(1 + 1 / 6)
+    plc.controller.apply(SetMode(mode="stop"))
+    plc.run(1)
+    assert plc.controller.view.dose.fed_today == approx(62.5 * ML)
+
+
+def test_a_stop_that_is_taken_back_before_the_next_scan_has_ended_the_dose_all_the_same():
+    plc = Plc("amount", {"flow": "1500 mL/d"})
+    plc.run(2 / 6)
+    for mode in ("stop", "auto"):
+        plc.controller.apply(SetMode(mode=mode))
+    plc.run(1)
+    assert (plc.order.amount, plc.controller.view.dose.given) == (0, approx(62.5 / 3 * ML))
+
+
+def test_behind_a_watchdog_an_outage_adds_no_more_than_the_dose_to_a_switchs_record():
+    plc = Plc("switch")
+    plc.run(0.5)
+    plc.run(5, connected=False)
+    plc.run(1 / 6)
+    assert plc.controller.view.dose.fed_total == approx(62.5 * ML)

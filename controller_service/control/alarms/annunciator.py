@@ -79,8 +79,10 @@ class Annunciator:
             standing["saturation"] = (
                 f"The pump has long been at its {limit}imum: is the set-point within reach?"
             )
-        elif checks.plan < math.inf and (message := self._plan_past_limit(checks.plan)):
-            standing["saturation"] = message
+        elif checks.plan < math.inf:
+            standing |= self._past_limit("plan", checks.plan)
+        elif state == "manual" and self._drive.manual is not None:
+            standing |= self._past_limit("manual feed", self._drive.manual)
         if pump.has_other_writer:
             standing["pump"] = (
                 "Something else writes the pump's tag: is it in local, or is a second service on?"
@@ -113,13 +115,13 @@ class Annunciator:
         if state != self.told_state:
             self.tell_state(strategy, first_event)
 
-    def _plan_past_limit(self, plan: float) -> str | None:
+    def _past_limit(self, what: str, feed: float) -> dict[str, str]:
         low, high = self._feed.limits.low, self._feed.limits.high
-        if low * (1 - 1e-9) <= plan <= high * (1 + 1e-9):
-            return None
+        if low * (1 - 1e-9) <= feed <= high * (1 + 1e-9):
+            return {}
         write = self._feed.measure.write
-        limit = f"at most {write(high)}" if plan > high else f"at least {write(low)}"
-        return f"The plan is now {write(plan)}, and the pump gives {limit}"
+        limit = f"at most {write(high)}" if feed > high else f"at least {write(low)}"
+        return {"saturation": f"The {what} is now {write(feed)}, and the pump gives {limit}"}
 
     def tell_state(self, strategy: Strategy, position: int) -> None:
         """Log a new state, unless it is only one more turn of an alarm that rattles."""

@@ -126,7 +126,7 @@ CAUSES: Mapping[str, str] = {
     "guard": "The guard cuts the feed back.",
     "restart": "A law that follows methane has stalled for want of gas.",
     "dose": "A dose was missed. It clears with the next that is given.",
-    "saturation": "The law has long asked for the pump's limit, or the plan is past it.",
+    "saturation": "A law has long asked for the pump's limit, or a typed feed lies past it.",
     "link": "The plant is out of reach, or refuses the pump's value.",
     "plant_heartbeat": "The PLC's heartbeat or clock stands still.",
     "heartbeat": "The PLC refuses our heartbeat.",

@@ -150,6 +150,7 @@ def _set_batch(parts: Parts, part: str, values: dict[str, float]) -> None:
     """The feed follows at once, and not only from the law's next step."""
     feed, drive, was = parts.feed, parts.drive, parts.feed.law_strength
     feed.enter_batch(part, values)
+    parts.recalculate_law()
     if drive.demand:
         drive.demand *= was / feed.law_strength
     if feed.manual:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence, Set
+from contextlib import suppress
 from typing import Any
 
 from controller_service.control import snapshot
@@ -119,6 +120,16 @@ class Parts:
         feeds, loads = (now / was for now, was in zip(self.feed.strengths, before, strict=True))
         if (feeds, loads) != (1, 1):
             self.law.rescale(feeds, loads)
+        self.recalculate_law()
+
+    def recalculate_law(self) -> None:
+        """Keep the law's other feeds, such as the first of a start-up, as they were typed."""
+        before, feed = self.law.settings, self.feed
+        with suppress(Exception):  # a law that refuses them goes on as it is
+            feeds = {key: feed.for_law(amount, feed.plan) for key, amount in feed.others.items()}
+            if any(getattr(before, key) != value for key, value in feeds.items()):
+                self.strategy.retune(before.model_dump() | feeds)
+                self.law.note_recalculated(before)
 
     def ask_law_again(self) -> None:
         """Make the law step at the next scan. A step that has begun is out of date."""

@@ -133,4 +133,10 @@ def with_units(saved: Mapping[str, Any], setup: ControllerSetup) -> dict[str, An
             fed = example and setup.scale.in_unit_of(example, first["number"]).model_dump()
             programme["ramps_from"] = fed or first
     feed = {**saved["feed"], "plan": typed(saved["law"]["parameters"].get(law.main_feed_key()))}
+    parameters = saved["law"]["parameters"]
+    feed["others"] = {
+        key: amount.model_dump()
+        for key, amount in setup.typed_law.items()
+        if key != law.main_feed_key() and parameters.get(key) == setup.scale.feed(amount)
+    }
     return {**saved, "feed": feed, "programme": programme}

@@ -81,7 +81,7 @@ class DoseTimes:
         covers = start + interval - first
         overlap = self.covered - self._watch.days + ago
         if is_late:
-            if self.left > slack:  # the clock is in another interval, though this one is not over
+            if self.left > slack or overlap > covers / 2:  # another clock, or another timetable
                 return None
         elif overlap > covers / 2 or start == self.fed_on_trust:
             self.passed_over = start if self.is_clock_set else self.passed_over

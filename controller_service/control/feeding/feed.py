@@ -139,8 +139,7 @@ class Feed:
                     self._entered.setdefault(part.name, {})[key] = value
         self._follow_batch()
         self.plan, self.manual = amount_from(saved["plan"]), None
-        if "others" in saved:
-            self.others = {key: Amount.model_validate(x) for key, x in saved["others"].items()}
+        self.others = {key: Amount.model_validate(x) for key, x in saved["others"].items()}
         with suppress(ValueError):  # the config has lost what its unit needs
             if manual := amount_from(saved["manual"]):
                 self.scale.feed(manual)

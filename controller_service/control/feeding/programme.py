@@ -8,7 +8,7 @@ from pydantic import Field
 
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.feedstock import WEEK
-from controller_service.control.parameters import Parameters
+from controller_service.control.parameters import LARGEST, Parameters
 
 Status = Literal["none", "ready", "running", "paused", "done"]
 Action = Literal["start", "pause", "resume", "end"]
@@ -103,6 +103,6 @@ class Plan(Parameters):
             day = max(day, step.day or 0.0, by_date)
             corners += [[day, value], [day + step.ramp, step.value]]
             value, rate = step.value, step.value if self.target == "feed" else feed
-            retention = step.retention_times / rate if rate else 0.0
+            retention = min(step.retention_times / rate, LARGEST) if rate else 0.0
             day += step.ramp + max(step.hold, retention, 2.0 * WEEK * step.until_steady)
         return [[0.0, first], *corners, [day, value]]

@@ -94,13 +94,18 @@ class Planned(Law[PlannedSettings, PlannedState]):
         snapshot.multiply(self.state, feeds, "tolerated_feed", "demand")
         snapshot.multiply(self.state, loads, "soon", "late", "load", "usual_load")
 
+    def note_recalculated(self, before: PlannedSettings) -> None:
+        if self.state.started_from == before.start:
+            self.state.started_from = self.settings.start
+
     def forget_signals(self, feeds: float) -> None:
         """What the digester tolerates stays: neither a cut nor a start-up begins anew, or ends."""
         was, start, self.state = self.state, self.settings.start, PlannedState()
-        snapshot.multiply(was, feeds, "tolerated_feed", "demand", "started_from")
+        snapshot.multiply(was, feeds, "tolerated_feed", "demand")
         self.state.tolerated_feed, self.state.demand = was.tolerated_feed, was.demand
         self.state.is_starting = was.is_starting
-        if start and was.started_from and math.isclose(start, was.started_from):
+        first = was.started_from
+        if start and first and (start == first or math.isclose(start, first * feeds)):
             self.state.started_from = start
 
     def share(self) -> float:

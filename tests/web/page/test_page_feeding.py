@@ -104,3 +104,62 @@ def test_the_trends_show_doses_samples_limits_and_notes_under_the_configs_labels
     lines = download.value.path().read_text("utf-8-sig").splitlines()
     days = list(csv.DictReader(lines, delimiter=";"))
     assert [day["fed [g]"] for day in days if day["doses"] == "1"] == ["55,0"]
+
+
+def test_a_plan_and_a_step_keep_their_unit_and_a_steep_rise_is_questioned(bench, visit):
+    service = bench.service(TABLE, bench.plant(TABLE).url)
+    api, page = service.api, visit(service, allow="422")
+    api.change("feedstock", vs="100 g/kg")
+    card, dialog = page.get_by_role("region", name="Feeding"), page.get_by_role("dialog")
+    button(card, "Change the plan").click()
+    dialog.get_by_label("New plan").fill("320 g/d")
+    button(dialog, "Confirm").click()
+    expect(dialog).to_contain_text("rise by more than half, from 2 gVS/L/d to 3.2 gVS/L/d")
+    button(dialog, "Back").click()
+    dialog.get_by_label("It may rise by more than half").check()
+    button(dialog, "Confirm").click()
+    expect(dialog).to_contain_text("The plan is 320 g/d, or 80 g in the next dose")
+    button(dialog, "Close").click()
+    expect(card).to_contain_text("320 g/d")
+
+    steps = [{"value": "100 g/d", "hold": "1 d"}, {"value": "2 gVS/L/d", "hold": "1 d"}]
+    api.change("programme", steps=steps)
+    api.post(f"{PILOT}/programme/start").raise_for_status()
+    button(page.get_by_role("region", name="Programme"), "Edit").click()
+    first, second = (dialog.get_by_role("group", name=f"Step {n}") for n in (1, 2))
+    expect(first.get_by_label("Value")).to_have_value("100 g/d")
+    api.change("programme", steps=[steps[0], {"value": "1.9 gVS/L/d"}])  # a colleague's
+    first.get_by_label("Name").fill("low")
+    second.get_by_label("Hold").fill("2")
+    button(dialog, "Confirm").click()
+    expect(page.get_by_role("region", name="Programme")).to_contain_text("Step 1 of 2: low")
+    assert api.get(f"{PILOT}/programme").json()["as_typed"] == ["100 g/d", "2 gVS/L/d"]
+
+
+def test_weekdays_may_be_typed_as_a_range(bench, visit):
+    service = bench.service(TABLE, bench.plant(TABLE).url)
+    page = visit(service)
+    button(page, "Write one").click()
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_label("Not before").fill("07:00")
+    dialog.get_by_label("On weekdays").fill("mon-fri")
+    button(dialog, "Confirm").click()
+    expect(dialog).to_be_hidden()
+    (step,) = service.api.get(f"{PILOT}/programme").json()["steps"]
+    assert step["days"] == ["mon", "tue", "wed", "thu", "fri"]
+
+
+def test_the_historys_csv_has_each_feed_with_its_unit_and_the_batch_of_its_time(bench, visit):
+    service = bench.service(TABLE, bench.plant(TABLE).url)
+    service.api.wait(state="auto")
+    service.api.post(f"{PILOT}/dose").raise_for_status()
+    service.api.change("feedstock", vs="100 g/kg")
+    service.api.wait(output=approx(0.02))
+    page = visit(service)
+    with page.expect_download() as download:
+        button(page, "Download history as CSV").click()
+    rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+    assert {row["plan [gVS/L/d]"] for row in rows} == {"2"}
+    assert {row["batch.vs [g/L]"] for row in rows} == {"80", "100"}
+    assert [row["dose [g]"] for row in rows if row["dose [g]"]] == ["62.5"]
+    assert rows[-1]["fed_today [g]"] == "62.5"
