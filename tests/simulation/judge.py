@@ -67,6 +67,9 @@ class Judge:
         self._ordered_at = self._clock.now
         if self.orders.mode != mode:
             self._unsettle()
+        if self.orders.mode == "stop" and self.is_in_scan:  # it may overtake a switch's dose
+            days = self._days_of(self._ordered_at - HOUR, self._ordered_at)
+            self.ledger.add_doubt(self._ordered_at, days, self._switch_step)
         if self.orders.mode == "shadow" and mode != "shadow":
             self._lose_sight_of_doses()
 
