@@ -101,7 +101,7 @@ def mpc(sees_truth: bool) -> Prepare:
         future["_tvp", :, "target"] = target
         if not sees_truth:
             watcher.step(_readings(plant, feed), PERIOD)
-            ekf = watcher.strategy.observers["ekf"]
+            ekf = watcher.view.observers["ekf"]
             plant = ekf.model.plant(np.array(ekf.state.mean))
             parameters["_p", 0] = np.array([plant.parameters[name] for name in given])
         state = np.array(plant.state)

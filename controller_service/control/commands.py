@@ -137,10 +137,10 @@ class LosePlant(Parameters):
     """The controller comes from a saved state, which may be behind what was last written."""
 
 
-class NoteOutage(Parameters):
-    """The plant is back after so many days, which the driver has counted itself."""
+class NoteRealTime(Parameters):
+    """The days since the plant's clock last moved, by the driver's own count, for the next scan."""
 
-    type: Literal["outage"] = "outage"
+    type: Literal["real_time"] = "real_time"
     days: float = Field(ge=0)
 
 
@@ -198,7 +198,7 @@ Command = Annotated[
     | Acknowledge
     | Shelve
     | LosePlant
-    | NoteOutage
+    | NoteRealTime
     | SetAlarm
     | NoteAnnounced
     | AdoptConfig

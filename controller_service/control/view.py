@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller_service.control.alarms.listing import Alarm, Shelf
-from controller_service.control.commands import EnterSample, Mode, SetLaw, SetPlan, SetSetpoint
+from controller_service.control.commands import EnterSample, Mode
 from controller_service.control.component import AnyLaw, AnyObserver, Estimate
+from controller_service.control.core import retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import State
 from controller_service.control.core.timebase import Timebase
@@ -98,7 +99,7 @@ class View:
     @property
     def keeps_calendar(self) -> bool:
         """Whether a day of the plant's is one of the calendar, unlike a fast emulator's."""
-        return self._parts.time.date is not None
+        return self._parts.time.keeps_calendar
 
     # The law and the observers
 
@@ -106,9 +107,9 @@ class View:
     def law(self) -> AnyLaw:
         return self._parts.law
 
-    def law_after(self, command: SetSetpoint | SetLaw | SetPlan) -> AnyLaw:
+    def law_after(self, command: retuning.Retuning) -> AnyLaw:
         """Return the law as this command would leave it, or raise `ValueError`."""
-        return self._parts.law_after(command)
+        return retuning.law_after(self._parts.setup, self._parts.feed, self.law, command)
 
     @property
     def observers(self) -> Mapping[str, AnyObserver]:

@@ -18,7 +18,7 @@ from controller_service.control.commands import (
     EnterSample,
     LosePlant,
     NoteAnnounced,
-    NoteOutage,
+    NoteRealTime,
     SetAlarm,
     SetLaw,
     SetMode,
@@ -26,6 +26,7 @@ from controller_service.control.commands import (
     SetSetpoint,
     Shelve,
 )
+from controller_service.control.core.timebase import SMALL_STEP
 from controller_service.control.wording import printable
 from controller_service.runtime.audit import audit
 from controller_service.runtime.law_worker import LawWorker
@@ -69,6 +70,8 @@ class LiveReactor:
         self.on_stop: Callable[[], None] = lambda: None
         self._store, self._notify = store, notify
         self._scanned: float | None = None
+        self._ticked: float | None = None
+        """In monotonic seconds: the last scan, and the last that saw the plant's clock move."""
         self._sleep = Sleep()
         self._commands = asyncio.Lock()
         self._stops = 0
@@ -124,12 +127,8 @@ class LiveReactor:
         when = self._lockstep.time_of_scan(controller, readings, dt, Time(clock, wall))
         if when is None:
             return None
-        if (
-            clock is not None
-            and self._scanned is not None
-            and controller.view.state == "connecting"
-        ):
-            self._apply(NoteOutage(days=round(max(now - self._scanned, 0.0), 6) / 86400))
+        if clock is not None and (dt or self._ticked is None):
+            self._witness_plant_clock(dt, now)
         saved.clock, saved.scanned, self._scanned = clock, wall, now
         was_lost, before = controller.view.state == "connecting", controller.view.intervals
         decision = controller.step(readings, dt, when, self.worker.run)
@@ -149,6 +148,14 @@ class LiveReactor:
         for name in _LINK_ALARMS if was_lost else ():
             self.alarm(name, None)
         return decision
+
+    def _witness_plant_clock(self, dt: float, now: float) -> None:
+        """Tell the controller the real time, if a clock that should keep it has moved otherwise."""
+        ticked, self._ticked = self._ticked, now
+        if ticked is not None and (dt < 0 or self.controller.view.keeps_calendar):
+            real = round(max(now - ticked, 0.0), 6) / 86400
+            if dt < 0 or abs(dt - real) > SMALL_STEP:
+                self._apply(NoteRealTime(days=real))
 
     def lose_plant(self, alarm: str | None, reason: str) -> None:
         view, reason = self.controller.view, printable(reason)

@@ -81,6 +81,8 @@ class Recorder:
             self._row_at, row = now, history_row(controller)
             if present := view.dose:
                 row["dose"], row[DOSE_NUMBER] = (dose, present.number) if dose else (None, None)
+            if view.law.feed_key:
+                row["plan"] = row.get("plan", view.planned_feed)
             row[VOLUME] = view.scale.volume
             row |= {BATCH[key]: round(grams, 9) for key, grams in view.scale.contents.items()}
             self._rows.append((now, row))

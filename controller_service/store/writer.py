@@ -2,32 +2,24 @@
 
 import asyncio
 import json
-import logging
 import shutil
 import sqlite3
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 from controller_service.control import Command, SetMode, snapshot
-from controller_service.control.wording import printable
 from controller_service.errors import InputError
 from controller_service.store import schema
 from controller_service.store.blocks import Block
 from controller_service.store.marker import Marker
 from controller_service.store.records import Batch, EventRecord, Saved, command_from, to_json
-
-logger = logging.getLogger(__name__)
+from controller_service.store.statements import insert_event, write_batch
 
 T = TypeVar("T")
-
-_BAD_RECORD = (
-    *(ValueError, TypeError, OverflowError, RecursionError),
-    *(sqlite3.DataError, sqlite3.IntegrityError, sqlite3.InterfaceError, sqlite3.ProgrammingError),
-)
 
 _PRUNED_AT_ONCE = 2000
 """Rows for each table and reactor, beyond as many as were added.
@@ -79,9 +71,7 @@ class Store:
             is_new = not self.path.exists()
             with suppress(schema.NoRoomError):
                 self._connection = schema.open_for_writing(self.path)
-            last = self._read("SELECT seq FROM sqlite_sequence WHERE name = 'events'")
-            self._last_event: int = last[0][0] if last else 0
-            is_older = not is_new and self._last_event < self._marker.last_event
+            is_older = not is_new and self._last_event() < self._marker.last_event
             self.is_restored = is_older or self._has_table("backup")
             """It is a backup or another older copy, and knows nothing of what happened since."""
         except BaseException:
@@ -111,6 +101,10 @@ class Store:
                 return database.execute(sql, values).fetchall()
         except sqlite3.Error as error:
             raise schema.damaged(self.path, error) from None
+
+    def _last_event(self) -> int:
+        found = self._read("SELECT seq FROM sqlite_sequence WHERE name = 'events'")
+        return int(found[0][0]) if found else 0
 
     def _has_table(self, name: str) -> bool:
         return bool(self._read("SELECT 1 FROM sqlite_master WHERE name = ?", name))
@@ -156,7 +150,9 @@ class Store:
                 self._marker.stopped.discard(reactor)
             self._marker.write()
 
-        return await self._transact(lambda: self._insert(reactor, event), self.timeout, mark)
+        return await self._transact(
+            lambda: insert_event(self._database, reactor, event), self.timeout, mark
+        )
 
     async def remember_stop(self, reactor: str) -> bool:
         """Note a stop that could not be recorded. Return whether a restart will know of it."""
@@ -187,7 +183,7 @@ class Store:
         marker = self._marker
         stopped = {b.reactor for b in batches if b.saved.controller["supervisor"]["mode"] == "stop"}
         if any(batch.events for batch in batches) or marker.stopped & stopped:
-            marker.last_event, marker.stopped = self._last_event, marker.stopped - stopped
+            marker.last_event, marker.stopped = self._last_event(), marker.stopped - stopped
             self.is_restored = False
             marker.write()
 
@@ -293,7 +289,8 @@ class Store:
             raise StoreError(str(error)) from None
         self._renamed = {}
         if then:
-            then(result)
+            with suppress(InputError):  # the marker may lag
+                then(result)
         return result
 
     async def _transact(
@@ -310,44 +307,6 @@ class Store:
             raise StoreError("the disk does not answer")
         return await outcome
 
-    def _insert(self, reactor: str, event: EventRecord) -> int:
-        old, new = (None if value is None else to_json(value) for value in (event.old, event.new))
-        command = event.command.model_dump_json() if event.command else None
-        values = (reactor, *event[:7], old, new, event.note, command)
-        cursor = self._database.execute(
-            "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            [printable(value) if isinstance(value, str) else value for value in values],
-        )
-        self._last_event = cursor.lastrowid or 0
-        return self._last_event
-
     def _write(self, batch: Batch) -> None:
-        database, name = self._database, batch.reactor
-        with _passing_over(name, "its state"):
-            state = to_json(vars(batch.saved))
-            database.execute("REPLACE INTO reactors VALUES (?, ?)", (name, state))
-        for moment, row in batch.rows:
-            with _passing_over(name, "a row of history"):
-                sql = "INSERT INTO history VALUES (?, ?, ?)"
-                database.execute(sql, (name, moment, to_json(row)))
-        self.rows_written[name] += len(batch.rows)
-        for each in batch.feedings:
-            with _passing_over(name, "an entry of what was fed"):
-                values = name, each.number, each.time, to_json(vars(each))
-                database.execute("REPLACE INTO feeds VALUES (?, ?, ?, ?)", values)
-        for event in batch.events:
-            with _passing_over(name, "an event"):
-                self._insert(name, event)
-        if batch.segment:
-            with _passing_over(name, "a stretch of the journal"):
-                sql = "INSERT INTO journal VALUES (NULL, ?, ?, ?)"
-                database.execute(sql, (name, batch.time, batch.segment()))
-
-
-@contextmanager
-def _passing_over(reactor: str, what: str) -> Iterator[None]:
-    """A record that no disk would take must not hold up all the others for good."""
-    try:
-        yield
-    except _BAD_RECORD as error:
-        logger.error("%s: %s cannot be stored, and is left out: %a", reactor, what, error)
+        write_batch(self._database, batch)
+        self.rows_written[batch.reactor] += len(batch.rows)

@@ -166,7 +166,7 @@ class StatusView:
             "setpoint": law.setpoint,
             "output": view.output,
             "limit": view.limit if connected else None,
-            "plan": view.pilot_figures(view.output).get("plan"),
+            "plan": view.planned_feed,
             "plan_as_typed": view.typed_plan and view.typed_plan.text,
             "manual_as_typed": view.typed_manual and view.typed_manual.text,
             "dose": self._dose(),

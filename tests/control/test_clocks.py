@@ -14,7 +14,7 @@ from controller_service.control import (
     SetMode,
     Time,
 )
-from controller_service.control.commands import NoteOutage, StandBy
+from controller_service.control.commands import NoteRealTime, StandBy
 from tests.configs import dosed_reactor
 
 ML, HOUR, DAY, YEAR = 1e-4, 3600, 86400, 365 * 86400
@@ -229,5 +229,5 @@ def test_an_outage_in_which_the_plcs_clock_is_put_back_counts_as_long_as_it_was(
     site = Site(run_time=20 * DAY, programme={"steps": [{"value": "100 mL/d", "hold": "9 d"}]})
     site.run(1).outage(30)
     site.plc_started += DAY
-    site.controller.apply(NoteOutage(days=(30 + 1 / 6) / 24))
+    site.controller.apply(NoteRealTime(days=(30 + 1 / 6) / 24))
     assert site.run(5).controller.view.programme.elapsed == approx(1.5)

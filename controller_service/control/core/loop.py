@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller_service.control.alarms.listing import Event
 from controller_service.control.component import Sample
+from controller_service.control.core import retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import Checks, State
 from controller_service.control.core.timebase import Time
@@ -69,13 +70,13 @@ class Loop(Parts):
         checks = self._check(values, dt)
 
         # The observers, then the law.
-        self.programme.let_pass(self.time)
-        dose_time = self._programme_before_dose(dt)
+        dose_time, is_due = None, self.time.due(dt)
+        if self.programme.status != "none":
+            self.programme.let_pass(self.time)
+            dose_time = self._programme_before_dose(dt)
+            is_due |= bool(dose_time) or (self.time.has_leapt and self.programme.follows_clock)
         if self.drive.transfer_left:
             self.drive.fade(dt)
-        is_due = (
-            self.time.due(dt) or dose_time or (self.time.has_leapt and self.programme.follows_clock)
-        )
         if self.task is None and (is_due or self._law_must_step(checks)):
             self.task = self._begin_step(values, checks, dose_time)
         checks.plan = self.most_feed
@@ -289,7 +290,8 @@ class Loop(Parts):
             value = programme.advance(present, period)
         if value != present:
             self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))
-            self.set_plan(value if plan.target == "feed" else self.feed.plan)
+            if plan.target == "feed":
+                retuning.set_plan(self.feed, self.strategy, value)
         if programme.index < 0 <= was[0] and not plan.is_weekly:
             self.alarms.events.append(
                 Event("programme", programme.status, "Back before step 1, as the clock was set")

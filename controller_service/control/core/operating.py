@@ -5,6 +5,7 @@ from collections.abc import Callable
 from controller_service.control import commands
 from controller_service.control.commands import Command, SetLaw, SetMode, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw
+from controller_service.control.core import retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.doses import Doser
@@ -23,9 +24,7 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             resolved = _check_mode(parts, command)
             return lambda: _set_mode(parts, resolved)
         case SetSetpoint() | SetLaw() | SetPlan():
-            strategy, typed = Strategy(setup, parts.law_after(command)), parts.plan_after(command)
-            _check_law(parts, strategy.law, typed)
-            return lambda: _set_strategy(parts, strategy, typed, command)
+            return _prepare_law(parts, command)
         case commands.EnterSample():
             _check_sample(parts, command)
             return lambda: parts.lab.enter(command)
@@ -57,15 +56,14 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             return lambda: parts.alarms.shelve(name, until)
         case commands.LosePlant(reason=reason, restarted=restarted):
             return lambda: _lose_plant(parts, reason, restarted)
-        case commands.NoteOutage(days=days):
-            return lambda: setattr(parts.time, "outage", days)
+        case commands.NoteRealTime(days=days):
+            return lambda: setattr(parts.time, "counted", days)
         case commands.SetAlarm():
             return lambda: _set_alarm(parts, command)
         case commands.NoteAnnounced(alarm=name, raised_at=moment):
             return lambda: parts.alarms.note_announced(name, moment)
         case commands.AdoptConfig(law=SetLaw() as law):
-            edited, kept = Strategy(setup, parts.law_after(law)), parts.plan_after(law)
-            return lambda: _set_strategy(parts, edited, kept, law)
+            return _prepare_law(parts, law, is_checked=False)
         case commands.AdoptConfig():
             return lambda: parts.relearn(command.changed, command.feeds)
         case commands.StandBy():
@@ -85,6 +83,17 @@ def _check_mode(parts: Parts, command: SetMode) -> SetMode:
     if output is not None and not low * (1 - 1e-9) <= output <= high * (1 + 1e-9):
         raise ValueError(f"the output must be from {feed.measure.write(low, high)}")
     return command.model_copy(update={"output": output})
+
+
+def _prepare_law(
+    parts: Parts, command: retuning.Retuning, is_checked: bool = True
+) -> Callable[[], None]:
+    present = parts.setup, parts.feed, parts.law
+    strategy = Strategy(parts.setup, retuning.law_after(*present, command))
+    plan = retuning.plan_after(*present, command)
+    if is_checked:
+        _check_law(parts, strategy.law, plan)
+    return lambda: _set_strategy(parts, strategy, plan, command)
 
 
 def _check_law(parts: Parts, law: AnyLaw, typed: Amount | None) -> None:
@@ -150,7 +159,7 @@ def _set_batch(parts: Parts, part: str, values: dict[str, float]) -> None:
     """The feed follows at once, and not only from the law's next step."""
     feed, drive, was = parts.feed, parts.drive, parts.feed.law_strength
     feed.enter_batch(part, values)
-    parts.recalculate_law()
+    retuning.recalculate(feed, parts.strategy)
     if drive.demand:
         drive.demand *= was / feed.law_strength
     if feed.manual:
@@ -201,7 +210,7 @@ def _acknowledge(parts: Parts, name: str) -> None:
 
 
 def _set_strategy(
-    parts: Parts, strategy: Strategy, plan: Amount | None, command: SetSetpoint | SetLaw | SetPlan
+    parts: Parts, strategy: Strategy, plan: Amount | None, command: retuning.Retuning
 ) -> None:
     if isinstance(command, SetLaw):
         old, new = parts.law.settings, strategy.law.settings
@@ -214,7 +223,7 @@ def _set_strategy(
     if parts.programme.status == "done":
         parts.programme.let_go()
     parts.strategy = strategy
-    parts.set_plan(plan)
+    retuning.set_plan(parts.feed, strategy, plan)
     if not isinstance(command, SetSetpoint):
         strategy.fault = None
         parts.ask_law_again()
@@ -243,7 +252,7 @@ def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:
         parts.task = None  # the config may have been edited since
     parts.supervisor.lose_link(reason)
     parts.annunciator.tell_state(parts.strategy, len(parts.alarms.events))
-    parts.time.link_lost, parts.time.outage = True, None
+    parts.time.link_lost, parts.time.counted = True, None
     parts.time.restarted |= restarted
     parts.signals.lose_link()
     if parts.doser and parts.doser.interrupted in ("no", "link"):

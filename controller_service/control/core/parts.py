@@ -1,21 +1,20 @@
 """The parts of a controller: how they are put together, saved and restored."""
 
 import math
-from collections.abc import Mapping, Sequence, Set
-from contextlib import suppress
+from collections.abc import Mapping, Set
 from typing import Any
 
 from controller_service.control import snapshot
 from controller_service.control.alarms.annunciator import Annunciator
 from controller_service.control.alarms.levels import LevelAlarm
 from controller_service.control.alarms.listing import Alarm, Alarms, Recent, Shelf
-from controller_service.control.commands import SetLaw, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw
+from controller_service.control.core import retuning
 from controller_service.control.core.stopwatch import Stopwatch
 from controller_service.control.core.supervisor import Supervisor
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.core.upgrade import AS_CONFIG, VERSION, upgrade, with_units
-from controller_service.control.feeding.amounts import Amount, amount_from
+from controller_service.control.feeding.amounts import amount_from
 from controller_service.control.feeding.dose_times import DoseTimes
 from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
@@ -33,7 +32,6 @@ from controller_service.control.signals.vitals import Vitals
 from controller_service.control.stepping.building import build_law
 from controller_service.control.stepping.strategy import Strategy
 from controller_service.control.stepping.task import Task
-from controller_service.control.stepping.user_code import blaming_plugins
 
 
 class Parts:
@@ -110,75 +108,12 @@ class Parts:
         plan = self.plan
         return otherwise if plan is None or self.supervisor.mode == "manual" else plan
 
-    def set_plan(self, plan: Amount | None) -> None:
-        """Note what the law's plan was typed as."""
-        before, self.feed.plan = self.feed.strengths, plan if plan and plan.unit else None
-        self._rescale_law(before)
-
-    def _rescale_law(self, before: Sequence[float]) -> None:
-        """Another unit, or an edit of the config's feedstock, counts the same flow otherwise."""
-        feeds, loads = (now / was for now, was in zip(self.feed.strengths, before, strict=True))
-        if (feeds, loads) != (1, 1):
-            self.law.rescale(feeds, loads)
-        self.recalculate_law()
-
-    def recalculate_law(self) -> None:
-        """Keep the law's other feeds, such as the first of a start-up, as they were typed."""
-        before, feed = self.law.settings, self.feed
-        with suppress(Exception):  # a law that refuses them goes on as it is
-            feeds = {key: feed.for_law(amount, feed.plan) for key, amount in feed.others.items()}
-            if any(getattr(before, key) != value for key, value in feeds.items()):
-                self.strategy.retune(before.model_dump() | feeds)
-                self.law.note_recalculated(before)
-
     def ask_law_again(self) -> None:
         """Make the law step at the next scan. A step that has begun is out of date."""
         self.drive.demand = None
         if self.task and self.task.for_law:
             self.task.for_law = None
             self.strategy.skip_law()
-
-    @blaming_plugins()
-    def law_after(self, command: SetSetpoint | SetLaw | SetPlan) -> AnyLaw:
-        """Return the law as this command would leave it, or raise `ValueError`."""
-        law, plan = self.law, self.plan_after(command)
-        if isinstance(command, SetSetpoint):
-            return build_law(self.setup, law.kind, law.with_setpoint(command.value))
-        if isinstance(command, SetLaw):
-            kind, parameters, typed = command.kind, command.parameters, command.typed
-        elif law.feed_key:
-            kind, parameters, typed = (
-                law.kind,
-                law.settings.model_dump(),
-                {law.feed_key: command.plan},
-            )
-        else:
-            raise ValueError(f"the law {law.kind} has no plan: change its set-point")
-        feeds = {key: self.feed.for_law(amount, plan) for key, amount in typed.items()}
-        if plan and (main_key := self._main_feed_key(kind)):
-            feeds[main_key] = self.feed.for_law(plan, plan)
-        for key, amount in typed.items() if kind == law.kind else ():
-            if (before := self.feed.others.get(key)) and before.same_as(amount):
-                feeds[key] = getattr(law.settings, key)  # typed again, which is no change
-        return build_law(self.setup, kind, parameters | feeds)
-
-    def plan_after(self, command: SetSetpoint | SetLaw | SetPlan) -> Amount | None:
-        """Return the law's plan as typed. A bare number is in the terms of the present one."""
-        if isinstance(command, SetPlan):
-            return command.plan
-        if isinstance(command, SetSetpoint):
-            return self.feed.plan
-        key = self._main_feed_key(command.kind) or ""
-        present = getattr(self.law.settings, self.law.main_feed_key() or "", None)
-        if key in command.typed or not isinstance(
-            value := command.parameters.get(key), int | float
-        ):
-            return command.typed.get(key)
-        return self.feed.plan if value == present else self.feed.in_place_of(self.feed.plan, value)
-
-    def _main_feed_key(self, kind: str) -> str | None:
-        law = self.setup.catalogue.laws.get(kind)
-        return law.main_feed_key() if law else None
 
     def relearn(self, changed: Set[str], feeds: float = 1.0) -> None:
         """Forget what was learned from signals, or a pump, that no longer read as they did."""
@@ -248,13 +183,16 @@ class Parts:
         if saved["feed"]["plan"] == AS_CONFIG:
             saved = with_units(saved, self.setup)
         kind, parameters = saved["law"]["kind"], saved["law"]["parameters"]
-        if (plan := amount_from(saved["feed"]["plan"])) and (key := self._main_feed_key(kind)):
+        if (plan := amount_from(saved["feed"]["plan"])) and (
+            key := retuning.main_feed_key(self.setup, kind)
+        ):
             parameters = parameters | {key: self.setup.scale.feed(plan)}  # it may have been edited
         law = build_law(self.setup, kind, parameters)
         self.feed.restore(saved["feed"])
         self.strategy = Strategy(self.setup, law)
         self.strategy.inherit(saved)
-        self._rescale_law(saved["feed"].get("strengths") or self.feed.strengths)
+        strengths = saved["feed"].get("strengths") or self.feed.strengths
+        retuning.rescale(self.feed, self.strategy, strengths)
         self.task = saved["task"] and Task.load(saved["task"])
         for name, part in self._saved_parts().items():
             snapshot.load_into(part, saved[name])

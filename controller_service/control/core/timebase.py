@@ -60,8 +60,8 @@ class Timebase:
     calendar_was_set: bool = False
     """The calendar has stepped since the last scan, as when a computer gets its time late."""
     restarted: bool = False
-    outage: float | None = None
-    """How long the plant was out of reach, if the driver has counted that."""
+    counted: float | None = None
+    """The real time since the plant's clock last moved, if the driver has counted that."""
     sure: float = 0.0
     """The time that has surely passed since the last scan."""
     leap: float = 0.0
@@ -82,6 +82,10 @@ class Timebase:
         return self.sure + (max(self.leap, 0.0) if self.was_unwatched else 0.0)
 
     @property
+    def keeps_calendar(self) -> bool:
+        return self.date is not None and self.pace >= 0
+
+    @property
     def has_leapt(self) -> bool:
         """Whether a clock was set since the last scan."""
         return self.leap < -SMALL_STEP or (self.leap > SMALL_STEP and not self.was_unwatched)
@@ -94,7 +98,7 @@ class Timebase:
 
     def unix_time(self, ago: float) -> float | None:
         """Return the Unix time of so many days ago. A fast plant's days take no time."""
-        if self.date is None or self.calendar is None:
+        if not self.keeps_calendar or self.date is None or self.calendar is None:
             return self.calendar
         is_near = abs(self.date - self.calendar) < 86400 * _DOUBT
         return round((self.date if is_near else self.calendar) - 86400 * ago, 3)
@@ -119,10 +123,12 @@ class Timebase:
             moved = (calendar - self.calendar) / 86400
             ahead = moved > dt + SMALL_STEP and not (was_lost or self.jumped)
             self.calendar_was_set = ahead or moved < -SMALL_STEP
-        self._compare_clocks(
-            told if math.isfinite(told) else 0.0, moved, plant is not None, was_lost
-        )
-        if plant is not None and self.has_leapt and self.sure < counted and self.pace > 0:
+        if moved is None and not (was_lost or self.jumped or self.doubt_left):
+            self.sure, self.leap, self.was_unwatched = dt, 0.0, False  # one clock, as in a study
+        else:
+            told = told if math.isfinite(told) else 0.0
+            self._compare_clocks(told, moved, plant is not None, was_lost)
+        if self.pace > 0 and plant is not None and self.has_leapt and self.sure < counted:
             counted, self.usual_scan = self.sure, usual_scan  # the calendar shows it to be a leap
         self.since_step += counted
         self.scan = usual_scan if self.jumped else self.usual_scan
@@ -154,9 +160,9 @@ class Timebase:
                 if not (was_lost or self.jumped):
                     self._note_pace(1 if dt <= _PACE * self.since_tick else -1)
             self.since_tick *= not dt
-        if by_plant and self.outage is not None and (self.pace > 0 or dt < 0):
-            sure = self.outage
-        self.outage = None
+        if by_plant and self.counted is not None and (self.pace > 0 or dt < 0):
+            sure = self.counted
+        self.counted = None
         self.sure, self.was_unwatched = min(sure, _LONGEST), unwatched
         self.leap = (
             clip(dt if by_plant or moved is None else moved, -_DATES[1], _DATES[1]) - self.sure

@@ -85,6 +85,7 @@ def _from_6(saved: Mapping[str, Any]) -> dict[str, Any]:
     if programme.get("ramps_from") is not None:
         programme["ramps_from"] = {"number": programme["ramps_from"]}
     first = programme.get("started_from")
+    programme["first_amount"] = None if first is None else {"number": first}
     programme["corners"] = [] if first is None else [[0.0, first]]
     doser, time = saved["doser"], saved["time"]
     return {

@@ -257,7 +257,7 @@ def test_a_restart_from_json_changes_nothing():
         for name, estimate in kept.view.estimates["ekf"].items():
             # The loop's own dt is a difference of sums, and off in its last digit.
             assert restarted.view.estimates["ekf"][name].value == pytest.approx(estimate.value)
-    assert restarted.alarms.listed["ekf.souring"].active
+    assert restarted.view.alarms["ekf.souring"].active
 
 
 def test_the_alarm_quotes_the_feed_in_the_plants_own_unit():
