@@ -59,7 +59,7 @@ class FeedBook:
         self._total = dose.fed_total if dose else 0.0
         self._in_old_history: float | None = None
         """If the present dose is from before format 7: what the history has of it."""
-        if dose and dose.opened and dose.due_at is None and not last:
+        if dose and dose.opened and not last:
             self._in_old_history = (
                 dose.given * (dose.status != "running") * (view.scale.volume or 1)
             )

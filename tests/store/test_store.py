@@ -20,10 +20,12 @@ from controller_service.store import schema
 from controller_service.store.archive import Archive
 from controller_service.store.records import Scan
 from controller_service.store.writer import Store
+from tests.configs import dosed_table
 from tests.live import DIGESTER, NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
 from tests.plugins import CREEP
 from tests.waiting import exit_status, until
 
+KEPT = {"listen": "127.0.0.1:0", "history_retention": "99 yr"}
 EMPTY = '{"controller": {}, "configured_law": {}}'
 
 
@@ -314,6 +316,67 @@ def test_a_format_6_store_has_its_shelf_its_note_and_its_summary(bench):
     span = {"start": "2026-12-01T00:00:00Z", "end": "2026-12-25T00:00:00Z"}
     first, second = bench.service(table, NOWHERE).api.get(f"{PILOT}/daily", params=span).json()[:2]
     assert (first["signals"]["bod"]["max"], second["notes"]) == (22, ["Foam"])
+
+
+def test_a_format_6_store_goes_on_feeding_as_it_did(bench):
+    """The figures are those that the release of format 6 showed."""
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/feeding-in-format-6.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    steps = [{"value": "3 gVS/L/d", "ramp": "1 d", "hold": "9 d"}, {"value": "1 gVS/L/d"}]
+    reactor = {
+        "volume": "1000 L",
+        "timezone": "UTC",
+        "opcua": {"endpoint": NOWHERE},
+        "signals": {"ph": {"node": "ns=2;s=ph"}},
+        "feedstock": {"vs": "80 g/kg"},
+        "pump": {"max": "80 L/d", "dosing": {"by": "hand", "at": ["08:00"], "unit": "L"}},
+        "law": {"kind": "planned", "feed": "2 gVS/L/d", "start": "1.5 gVS/L/d"},
+        "programme": {"steps": steps},
+    }
+    span = {"start": "2026-03-01T00:00:00Z", "end": "2026-03-03T00:00:00Z"}
+    for volume, amended in ((1000, 20), (1000, 22), (2000, 22)):
+        table = {"service": KEPT, "reactors": {"r": {**reactor, "volume": f"{volume} L"}}}
+        service, route = bench.service(table), "/api/v1/reactors/r"
+        status = service.api.status("r")
+        if amended == 20:
+            assert (status["mode"], status["plan_as_typed"]) == ("auto", "2.125 gVS/L/d")
+            assert (status["plan"], status["dose"]["given"]) == approx((2.125 / 60, 0.024))
+            assert (status["programme"]["step"], status["programme"]["day"]) == (1, approx(0.125))
+            state = service.service.reactors["r"].controller.view.law.state
+            assert state.tolerated_feed == approx(1.5 / 80)
+            assert service.api.get(f"{route}/programme").json()["as_typed"][0] == "3 gVS/L/d"
+        service.api.post(f"{route}/dose", json={"amount": f"{amended} L"}).raise_for_status()
+        (day,) = service.api.get(f"{route}/daily", params=span).json()
+        assert (day["fed_litres"], day["doses"]) == (approx(amended), 1)
+        assert day["planned_litres"] == approx(59.7222222)
+        # Old rows give the mean VS of the day, whose first seconds were of the batch before.
+        assert day["fed_vs"] == approx(0.06 * amended, rel=1e-3)
+        (dose,) = service.api.get(f"{route}/doses", params=span).json()
+        assert dose["amount"] == approx(amended / volume)
+        service.close()
+
+
+def format_7_table():
+    """Beside the usual reactor, one that is fed by hand."""
+    table = config_table("am2", STEADY, service=KEPT)
+    fed = json.dumps(dosed_table("hand") | {"emulator": {"speed": 1}})
+    table["reactors"]["fed"] = json.loads(fed.replace("urn:plant", "urn:fed"))
+    table["reactors"]["fed"]["opcua"]["endpoint"] = table["reactors"]["pilot"]["opcua"]["endpoint"]
+    return table
+
+
+def test_a_format_7_store_has_its_typed_amounts_and_what_was_fed(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-7.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    api, route = bench.service(format_7_table(), NOWHERE).api, "/api/v1/reactors/fed"
+    status = api.status("fed")
+    assert (status["plan_as_typed"], status["programme"]["name"]) == ("100 g/d", "low")
+    assert api.get(f"{route}/programme").json()["as_typed"] == ["100 g/d", "3 gVS/L/d"]
+    span = {"start": "2026-12-24T00:00:00Z", "end": "2026-12-25T12:00:00Z"}
+    (day,) = (day for day in api.get(f"{route}/daily", params=span).json() if day["doses"])
+    assert (day["planned_kg"], day["fed_kg"], day["fed_vs"]) == approx((0.04, 0.042, 0.0042))
 
 
 def test_an_alarm_from_before_format_6_gets_its_time_from_the_events(bench):

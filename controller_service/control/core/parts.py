@@ -210,8 +210,8 @@ class Parts:
             snapshot.load_into(self.dose_times, saved["dose_times"])
         for name, counter in self.signals.counters.items():
             snapshot.load_into(counter, saved["counters"].get(name, {}))
-        if self.dose_times and "left" not in saved["dose_times"]:
-            self.dose_times.take_up_old_state(is_fed=bool(self.doser and self.doser.amount))
+        if self.doser and "left" not in saved["dose_times"]:
+            self.doser.take_up_old_state()
         if self.feed.manual:
             self.drive.manual = self.feed.scale.feed(self.feed.manual)
         self.programme.configure(self.setup.programme)

@@ -305,6 +305,12 @@ class Doser:
             self.doses_missed, self.number = self.doses_missed + skipped, self.number + skipped
             self._report_missed(f"{skipped} dose time(s) passed while the plant was out of reach")
 
+    def take_up_old_state(self) -> None:
+        """Before version 7, a state did not say when its dose was due."""
+        self._times.take_up_old_state(is_fed=self.amount > 0)
+        ago = self._times.age
+        self.due_at, self.due_at_plant_time = self._time.unix_time(ago), self._time.now - ago
+
     def forget(self) -> None:
         """Send and ask for nothing more of the present dose. What has been fed stays on record."""
         self.status = "none" if self.status in ("due", "sending", "running") else self.status
