@@ -17,7 +17,7 @@ from controller_service.store.blocks import Blocks
 from controller_service.store.daily_feed import feeding_of, joined_doses
 from controller_service.store.days import EARLY, day_of, start_of_day
 from controller_service.store.feeds import Feeding
-from controller_service.store.summary import Row, Summary
+from controller_service.store.summary import LONGEST_HOLD, Row, Summary
 
 _ROUNDING = 0.01
 """Seconds."""
@@ -107,24 +107,32 @@ class Logbook:
             return math.floor(self.clock_at_start + plant_time + EARLY / 86400)
         return day_of(self.reactor.zone, moment).toordinal()
 
-    def _newest(self, start: float, end: float) -> tuple[list[Row], float]:
-        """Return the unsaved rows in the range, and up to when the store is to be read."""
+    def _pieces(self, start: float, end: float) -> Iterator[tuple[float, float, list[Row]]]:
+        """Yield each stretch to read from the store, with the unsaved rows that follow it.
+
+        Once the clock has been put back, the store has rows that are later than those.
+        """
         rows = sorted((row for row in self.unsaved if start <= row[0] <= end), key=lambda r: r[0])
-        return rows, rows[0][0] if rows else end
+        gaps = [i + 1 for i, (a, b) in enumerate(pairwise(rows)) if b[0] - a[0] > LONGEST_HOLD]
+        for first, last in pairwise([0, *gaps, len(rows)] if rows else []):
+            yield start, rows[first][0], rows[first:last]
+            start = rows[last - 1][0] + _ROUNDING
+        yield start, end, []
 
     def _by_date(self, start: float, end: float) -> Iterator[tuple[int, Summary]]:
-        (newest, end), zone = self._newest(start, end), self.reactor.zone
-        for moment, part in Blocks(self.archive, self.reactor.name, zone).summaries(start, end):
-            yield day_of(zone, moment).toordinal(), part
-        for row, days in zip(newest, summary.calendar_days(newest, None), strict=True):
-            yield day_of(zone, row[0]).toordinal(), summary.summarise([row], [days])
+        zone = self.reactor.zone
+        blocks = Blocks(self.archive, self.reactor.name, zone)
+        for first, last, newest in self._pieces(start, end):
+            for moment, part in blocks.summaries(first, last):
+                yield day_of(zone, moment).toordinal(), part
+            for row, days in zip(newest, summary.calendar_days(newest, None), strict=True):
+                yield day_of(zone, row[0]).toordinal(), summary.summarise([row], [days])
 
     def _by_plant_day(self, start: float, end: float) -> Iterator[tuple[int, Summary]]:
-        newest, end = self._newest(start, end)
-        stored = [
-            row for row in self.archive.history(self.reactor.name, start, end) if row[0] < end
-        ]
-        rows = [*summary.decoded(stored), *newest]
+        rows: list[Row] = []
+        for first, last, newest in self._pieces(start, end):
+            stored = self.archive.history(self.reactor.name, first, last)
+            rows += [*summary.decoded([row for row in stored if row[0] < last]), *newest]
         times = [row["plant_time"] for _, row in rows]
         spans = [later - earlier for earlier, later in pairwise([*times, *times[-1:]])]
         for number, group in groupby(range(len(rows)), lambda i: self._number(0.0, times[i])):

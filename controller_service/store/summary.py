@@ -23,7 +23,7 @@ _NO_LINES = (
     *("plant_time", "dose", DOSE_NUMBER, "fed_today", "planned_today", "retention_time"),
     *BATCH.values(),
 )
-_LONGEST_HOLD = 7200.0
+LONGEST_HOLD = 7200.0
 """Seconds. Rows are at most an hour apart, so a longer gap is an outage."""
 
 
@@ -94,7 +94,7 @@ def calendar_days(rows: Sequence[Row], following: float | None) -> list[float]:
     """Return how long each row stands: until the next, whose time is `following` for the last."""
     times = [moment for moment, _ in rows]
     gaps = map(sub, [*times[1:], *([following] if following else times[-1:])], times)
-    return [gap / 86400 if gap <= _LONGEST_HOLD else 0.0 for gap in gaps]
+    return [gap / 86400 if gap <= LONGEST_HOLD else 0.0 for gap in gaps]
 
 
 def summarise(rows: Sequence[Row], days: Sequence[float]) -> Summary:

@@ -92,6 +92,16 @@ def test_an_edit_of_the_config_goes_by_the_same_rules(days, after, status, feed)
     assert (follower.run(0.5), follower.controller.view.programme.status) == (feed, status)
 
 
+def test_an_edit_of_the_config_does_not_run_on_in_a_programme_that_the_operator_loaded():
+    follower = Follower(*steps_of(1, 2))
+    load(follower, 1.5, 2.5)
+    assert follower.run(0.5) == 1.5
+    saved = json.loads(json.dumps(follower.controller.save()))
+    follower.controller = Follower(*steps_of(4, 2)).reactor.controller()
+    follower.controller.restore(saved)
+    assert (follower.run(0.5), follower.controller.view.programme.status) == (1.5, "paused")
+
+
 def line(follower):
     corners = follower.controller.view.outline()
     return list(dict.fromkeys((round(day, 6), round(80 * feed, 6)) for day, feed in corners))

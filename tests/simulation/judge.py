@@ -183,7 +183,8 @@ class Judge:
             self._tell(f"the pump is off after {dose.metered:.5g} L", routine=True)
             turn, least, most = self._pumping
             overrun = self._setup.flow * self._setup.patience / DAY * dose.was_unwatched
-            is_cut = dose.was_unwatched or self._steady_since > dose.began
+            is_stopped = self._steady_since > dose.began or self.orders.mode == "stop"
+            is_cut = dose.was_unwatched or is_stopped
             slack = self._switch_step + overrun
             if self._clock_events and self._clock_events[-1][0] > dose.began:
                 slack += most * self._setup.longest_interval / DAY  # it may have run into the next

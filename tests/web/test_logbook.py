@@ -12,7 +12,10 @@ from zoneinfo import ZoneInfo
 import pytest
 from pytest import approx
 
+from controller_service.control.feeding.amounts import Scale
 from controller_service.runtime.summariser import Summariser
+from controller_service.store.archive import Archive
+from controller_service.store.daily import Logbook
 from controller_service.store.writer import Store, StoreError
 from tests.configs import dosed_reactor
 from tests.live import NOWHERE, PILOT
@@ -124,6 +127,24 @@ def test_an_outage_is_not_recorded_time_and_has_no_yield(prepare):
     api = prepare(minutes=[m for m in range(MINUTES) if not 1440 + 600 <= m < 1440 + 1200])
     second = api.get(f"{PILOT}/daily", params=SPAN).json()[1]
     assert (second["hours"], second["methane_yield"]) == (approx(14, abs=0.02), None)
+
+
+@pytest.mark.parametrize("unsaved", [[-9000], [-9000, -8999, MINUTES + 9000]])
+def test_a_clock_that_was_put_back_hides_no_day_that_is_stored(tmp_path, unsaved):
+    seed(tmp_path)
+    logbook = Logbook(
+        archive=Archive.find(tmp_path / "data"),
+        reactor=dosed_reactor("hand"),
+        unsaved=[(START + 60 * minute, {"plant_time": 0.0, "ph": 7.0}) for minute in unsaved],
+        unsaved_feedings=[],
+        by_plant_time=False,
+        began=START,
+        clock_at_start=0.0,
+        first_scale=Scale(),
+    )
+    days = logbook.days(START - 1e6, START + 2e6)
+    assert sum(day["doses"] for day in days) == 4
+    assert sum(day["hours"] for day in days) == approx(MINUTES / 60, abs=0.02)
 
 
 def test_a_pump_that_runs_all_the_time_is_summed_up(bench):

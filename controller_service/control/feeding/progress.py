@@ -109,14 +109,16 @@ class Programme:
             self._edit_note = f"the programme has ended, as {error}"
         was = Plan.model_validate(self.configured) if self.configured else None
         if plan and not (was and plan.same_as(was)):
-            self._load_edit(plan, is_first=not (was or self.last_id))
+            is_configs = bool(was and self._plan and self._plan.has_part_of(was))
+            self._load_edit(plan, is_configs, is_first=not (was or self.last_id))
         elif was and not plan:
             self.act("end")
         self.configured = plan.model_dump(mode="json") if plan else None
 
-    def _load_edit(self, plan: Plan, is_first: bool) -> None:
+    def _load_edit(self, plan: Plan, is_configs: bool, is_first: bool) -> None:
+        """If the operator has loaded another programme, the config's is no edit of that one."""
         try:
-            self.load(plan)
+            self.load(plan, by_place=is_configs)
         except ValueError:
             self.load(plan, anew=True)
             self.status = "paused"
@@ -129,7 +131,9 @@ class Programme:
         elif self.status == "ready":
             self._edit_note = "the new programme waits for Start"
 
-    def load(self, plan: Plan, index: int | None = None, anew: bool = False) -> None:
+    def load(
+        self, plan: Plan, index: int | None = None, anew: bool = False, by_place: bool = True
+    ) -> None:
         """Replace the plan. One that is under way keeps its step, or goes to the step `index`.
 
         Raise `ValueError`, and change nothing, if that step cannot be told.
@@ -138,7 +142,7 @@ class Programme:
         goes_on = was and was.target == plan.target and (is_under_way or self.status == "done")
         if index is not None and not (goes_on and index < len(plan.steps)):
             raise ValueError("step must be one of the steps, of a programme that has started")
-        plan = with_ids(plan, was, self.last_id)
+        plan = with_ids(plan, was, self.last_id, by_place)
         if index is not None:
             self._enter(index, 0.0)
             self.status = self.status if is_under_way else "running"

@@ -8,7 +8,7 @@ from itertools import count
 from controller_service.control.feeding.programme import Plan, Step
 
 
-def with_ids(plan: Plan, before: Plan | None, last_id: int) -> Plan:
+def with_ids(plan: Plan, before: Plan | None, last_id: int, by_place: bool = True) -> Plan:
     """Give each step the id that it had `before`, or else a new one, above `last_id`.
 
     A step is known by its id, its name, its content, or its place between known ones.
@@ -21,7 +21,7 @@ def with_ids(plan: Plan, before: Plan | None, last_id: int) -> Plan:
     alike, changed = _align(old, new, known)
     _add(known, alike)
     _match_unique(old, new, known, _content)
-    if not has_ids:  # whoever sends ids means a new step where there is none
+    if by_place and not has_ids:  # whoever sends ids means a new step where there is none
         _add(known, [(n, o) for n, o in changed if not (new[n].name and old[o].name)])
     fresh = count(last_id + 1)
     steps = (
