@@ -103,6 +103,15 @@ def test_stop_ends_a_running_dose_and_auto_does_not_start_it_again():
     assert plc.events == ["Dose 1: 31.25 mL of 62.5 mL, as the feed was stopped"]
 
 
+@pytest.mark.parametrize(("mode", "fed"), [("stop", 31.25), ("shadow", 62.5)])
+def test_a_stop_ends_a_dose_that_the_plc_meters_and_shadow_does_not(mode, fed):
+    plc = Plc("amount", {"flow": "1500 mL/d"})
+    plc.run(0.5)
+    plc.controller.apply(SetMode(mode=mode))
+    plc.run(2)
+    assert plc.controller.view.dose.given / ML == approx(fed)
+
+
 def test_a_missed_dose_is_reported_and_not_piled_on_the_next():
     plc = Plc("amount")
     plc.run(5)

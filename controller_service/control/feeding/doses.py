@@ -186,7 +186,7 @@ class Doser:
         elif self.status == "due":
             self._ask_by_hand(output, plan)
         elif not output:
-            self._end_early()
+            self._end_early(tells_plc=output is not None)
         is_unsure = self.interrupted != "no" and not begins
         counter = None
         if self.status == "sending":
@@ -354,7 +354,7 @@ class Doser:
                 self.carried += max(self.amount - self.given, -self.amount)
                 self._finish("given", self.given)
 
-    def _end_early(self) -> None:
+    def _end_early(self, tells_plc: bool = True) -> None:
         """End a dose that may still be running, as no feed is asked for any more."""
         flow, self.carried = self._dosing.flow, 0.0
         if self.status == "running":
@@ -363,6 +363,8 @@ class Doser:
             self._finish("ended", 0.0, "the feed was stopped")
         elif self._dosing.by in ("switch", "hand"):
             return  # such a dose counts as given only once it is over
+        elif not tells_plc:
+            return  # in shadow, the PLC pumps the rest
         elif self.status == "given" and flow and flow * (self.since_given or 0.0) < self.given:
             self._finish(
                 "ended", flow * (self.since_given or 0.0), "the feed was stopped", self.given
