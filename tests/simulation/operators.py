@@ -164,7 +164,9 @@ class Operators:
 
         def apply(orders):
             if orders.programme_status == "running":
-                return site.judge.check(route == "law", "a plan is taken beside a programme", "")
+                # The plan that is in force may be sent again. That changes nothing.
+                is_idle = route == "law" or feed.typed in [each.typed for each in orders.plan]
+                return site.judge.check(is_idle, "a plan is taken beside a programme", "")
             if orders.basis == basis:  # a colleague's batch may have come between
                 self._check_maximum(feed)
                 is_asked = not must_ask or orders.plan != plan
