@@ -197,6 +197,17 @@ def test_no_wrong_clock_moves_a_programme_for_good(at, error, hours, restarts):
     assert (site.run(1.5).plan, site.run(2).plan) == (200, 300)
 
 
+@pytest.mark.parametrize("hours", [3.5, 6])
+def test_a_hold_counts_from_its_date_if_the_clock_is_put_right_around_then(hours):
+    dated = {"value": 200, "hold": "8 h", "at": "2027-01-11T12:50"}  # in four hours
+    site = with_programme({"value": 100}, dated, {"value": 300})
+    site.error = DAY
+    site.run(hours).error = 0
+    assert site.run(1 / 3).plan == (100 if hours < 4 else 200)
+    assert site.run(11.5 - hours - 1 / 3).plan == 200
+    assert site.run(1.5).plan == 300  # the law steps once an hour
+
+
 @pytest.mark.parametrize("at", BY_CLOCK)
 def test_a_clock_that_falls_back_after_real_downtime_loses_nothing_of_a_programme(at):
     site = with_programme({"value": 100}, {"value": 200, "hold": "1 d", **at}, {"value": 300})

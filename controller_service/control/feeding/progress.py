@@ -250,10 +250,15 @@ class Programme:
             return steps[self.index].amount
         for place, (index, day) in enumerate(self.by_clock):
             # A clock that is behind is wrong now, unless it was already when the programme began.
-            is_believed = not self._watch.is_behind or day < SMALL_STEP
-            if is_believed and self._days_until(steps[int(index)], period.date) > HOUR:
+            if self._watch.is_behind and day >= SMALL_STEP:
+                continue
+            until = self._days_until(steps[int(index)], period.date)
+            is_put_back = date < was_seen - 86400 * SMALL_STEP
+            if until > (period.early if is_put_back else HOUR):
                 self.taken_back = {"seen": was_seen, **{n: getattr(self, n) for n in _PLACE}}
                 return self._go_back(int(index) - 1, place)
+            if is_put_back and index == self.index:  # its time has come meanwhile
+                self.in_step = min(self.in_step, -until - period.dt)
         return present
 
     def _go_back(self, index: int, kept: int) -> Amount:
