@@ -208,6 +208,17 @@ def test_a_hold_counts_from_its_date_if_the_clock_is_put_right_around_then(hours
     assert site.run(1.5).plan == 300  # the law steps once an hour
 
 
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_clock_that_was_behind_takes_no_step_back_as_it_is_put_right(restarts):
+    dated = {"value": 200, "hold": "9 d", "at": "2027-01-11T12:50"}
+    site = with_programme({"value": 100}, dated).run(6)
+    site.error = -2 * DAY
+    if restarts:
+        site.restart()
+    site.run(3).error = 0
+    assert {site.run(1 / 6).plan for _ in range(18)} == {200}
+
+
 @pytest.mark.parametrize("at", BY_CLOCK)
 def test_a_clock_that_falls_back_after_real_downtime_loses_nothing_of_a_programme(at):
     site = with_programme({"value": 100}, {"value": 200, "hold": "1 d", **at}, {"value": 300})

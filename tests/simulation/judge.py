@@ -101,7 +101,8 @@ class Judge:
         now = self._clock.now
         self._clock_events.append((now, on_plc, error_before))
         self._allow_for_unseen_leap()
-        self._leapt_at = now if step > 0 else self._leapt_at
+        if step > 0 or now - self._leapt_at < HOUR + self._setup.scan:  # the doubt begins anew
+            self._leapt_at = now
         if self.orders.programme:
             self.orders.programme.blur()
         if self._setup.takes_a_rate and step:

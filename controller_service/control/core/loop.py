@@ -10,7 +10,7 @@ from controller_service.control.component import Sample
 from controller_service.control.core import retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import Checks, State
-from controller_service.control.core.timebase import Time
+from controller_service.control.core.timebase import SMALL_STEP, Time
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.dose_times import DoseTime
 from controller_service.control.feeding.doses import DoseOrder
@@ -286,7 +286,8 @@ class Loop(Parts):
         if plan.is_weekly:
             value = programme.follow_week(local_time(self.time, self.setup.utc_offset, slack))
         else:
-            period = Period(dt, feed, self.loading.is_steady, self.time.settled_date, early)
+            date, is_doubted = self.time.settled_date, self.time.doubted > SMALL_STEP
+            period = Period(dt, feed, self.loading.is_steady, date, early, is_doubted)
             value = programme.advance(present, period)
         if value != present:
             self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))

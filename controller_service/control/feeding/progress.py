@@ -36,6 +36,8 @@ class Period:
     """Unix time, if there is a calendar."""
     early: float = 1e-9
     """A step that is due within this time begins now."""
+    is_doubted: bool = False
+    """The clock has just leapt forward, and `date` leaves that out. Either may be the wrong one."""
 
 
 @dataclass(slots=True)
@@ -250,7 +252,7 @@ class Programme:
             return steps[self.index].amount
         for place, (index, day) in enumerate(self.by_clock):
             # A clock that is behind is wrong now, unless it was already when the programme began.
-            if self._watch.is_behind and day >= SMALL_STEP:
+            if period.is_doubted or (self._watch.is_behind and day >= SMALL_STEP):
                 continue
             until = self._days_until(steps[int(index)], period.date)
             is_put_back = date < was_seen - 86400 * SMALL_STEP
