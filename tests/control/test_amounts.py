@@ -140,6 +140,16 @@ def test_a_lower_plan_is_fed_at_once_and_a_higher_one_fades_in(law):
     assert [pump.run(1) for _ in range(3)] == [100, 110, 120]
 
 
+def test_a_plan_that_falls_while_it_fades_in_does_not_starve():
+    pump = Pump()
+    pump.plan("100 mL/d")
+    pump.run(1)
+    pump.plan("3.2 gVS/L/d")  # 400 mL/d
+    assert [pump.run(1) for _ in range(2)] == [100, 150]
+    pump.batch(vs=160)
+    assert [pump.run(1) for _ in range(5)] == [150, 150, 150, 150, 200]
+
+
 def test_neither_a_hold_nor_the_safe_value_feeds_above_the_plan():
     pump = Pump({"safe": "200 mL/d"}, hold="3 h")
     pump.run(1, ph=math.nan)

@@ -1,5 +1,6 @@
 """The path from the law's demand to the pump: transfer, guard and limits."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -126,7 +127,7 @@ class Drive:
                 return 0.0
             target = min(last, self.wanted * factor) if factor < 1 or self.moved_to else last
         else:
-            target = self.wanted = self._transferred(self.demand, state)
+            target = self.wanted = self._transferred(self.demand, state, checks.plan)
             if factor < 1.0:
                 target, self.limit = target * factor, "guard"
             if law.follows_methane and state == "auto":
@@ -154,7 +155,7 @@ class Drive:
         self.wanted = min(self.wanted, target) if self.limit in ("ramp", "doubt") else self.wanted
         return target
 
-    def _transferred(self, demand: float, state: State) -> float:
+    def _transferred(self, demand: float, state: State, plan: float) -> float:
         """Return the demand within the pump's range, plus what is left of the transfer."""
         limits = self._feed.limits
         # A law that does not wind up rests on the limit itself, give or take a rounding.
@@ -163,5 +164,8 @@ class Drive:
         elif demand <= limits.low + _ROUNDING:
             demand, self.limit = max(demand, limits.low), "min"
         if self.transfer_left and state == "auto":
-            return limits.within(demand + self.offset)
+            # If the plan falls while it fades in, the old offset must not take the feed below it.
+            is_whole_plan = plan < math.inf and demand >= min(plan, limits.high) - _ROUNDING
+            least = min(self.wanted, demand) if is_whole_plan else 0.0
+            return limits.within(max(demand + self.offset, least))
         return demand
