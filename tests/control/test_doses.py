@@ -10,6 +10,7 @@ from pytest import approx
 from controller_service.control import (
     CommandError,
     ConfirmDose,
+    Controller,
     LosePlant,
     Reading,
     SetBatch,
@@ -110,6 +111,13 @@ def test_a_stop_ends_a_dose_that_the_plc_meters_and_shadow_does_not(mode, fed):
     plc.controller.apply(SetMode(mode=mode))
     plc.run(2)
     assert plc.controller.view.dose.given / ML == approx(fed)
+
+
+def test_a_study_may_begin_long_after_a_dose_time():
+    reactor = dosed_reactor("hand", {"every": None, "at": ["08:00"]})
+    controller = Controller(reactor.control.for_study())
+    order = controller.step({"ph": Reading(7.2)}, 0.0, Time(0.0)).dose
+    assert (order.amount, order.interval) == (0, 1)
 
 
 def test_a_missed_dose_is_reported_and_not_piled_on_the_next():

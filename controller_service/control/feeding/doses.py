@@ -196,7 +196,8 @@ class Doser:
         if output is None or by in ("plant", "hand"):
             return None
         amount = self.amount if output and self.status != "ended" else 0.0
-        return DoseOrder(amount, counter, self.status == "running", begins, self.interval)
+        interval = self.interval or self._dosing.timetable.window  # none has begun yet
+        return DoseOrder(amount, counter, self.status == "running", begins, interval)
 
     def _local(self, ahead: float) -> float:
         """The time at the site. A clock that is wrong for a moment begins no new day."""
