@@ -274,8 +274,12 @@ class Judge:
     # The rules.
 
     def _wrong_since(self):
-        """Return when the clocks were last right."""
-        return max((at for at, _, was in self._clock_events if not was), default=self._began)
+        """Return when the clocks were last right, for long enough that the law has seen it."""
+        since, last = self._began, -math.inf
+        for at, _, was in self._clock_events:
+            is_seen = at - last > self.orders.lag or at == last
+            since, last = at if is_seen and not was else since, at
+        return since
 
     @property
     def _date(self):
