@@ -135,6 +135,8 @@ class LosePlant(Parameters):
     reason: str
     restarted: bool = False
     """The controller comes from a saved state, which may be behind what was last written."""
+    dosed_until: float | None = None
+    """A dose that this state knows nothing of covers up to this Unix time."""
 
 
 class NoteRealTime(Parameters):

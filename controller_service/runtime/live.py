@@ -81,7 +81,10 @@ class LiveReactor:
         self.recorder = Recorder(
             self.name, settings, resumed.saved, resumed.continues, resumed.book
         )
-        self._apply(LosePlant(reason="Connecting to the plant", restarted=resumed.restarted))
+        restarted, until = resumed.restarted, store.unsaved_dose_until(self.name)
+        self._apply(
+            LosePlant(reason="Connecting to the plant", restarted=restarted, dosed_until=until)
+        )
         self._report(event for event in self.controller.take_events() if event.kind != "state")
         is_first = resumed.saved.scanned is None and not (
             resumed.was_commanded or resumed.is_held or resumed.restored
@@ -156,6 +159,12 @@ class LiveReactor:
             real = round(max(now - ticked, 0.0), 6) / 86400
             if dt < 0 or abs(dt - real) > SMALL_STEP:
                 self._apply(NoteRealTime(days=real))
+
+    async def remember_dose(self) -> None:
+        """If the store has not taken the dose that begins now, let a restart know of it."""
+        if self.recorder.has_news and (dose := self.controller.view.dose) and dose.next_in:
+            now = round(time.time())
+            await self._store.remember_dose(self.name, [now, now + round(86400 * dose.next_in)])
 
     def lose_plant(self, alarm: str | None, reason: str) -> None:
         view, reason = self.controller.view, printable(reason)

@@ -198,6 +198,10 @@ class ScanLoop:
         if self._saving is None or self._saving.done():
             self._saving = asyncio.create_task(self._save())
             await asyncio.wait([self._saving], timeout=_SAVE_WAIT)
+        if self._saving.done():  # else the disk hangs, and takes no note either
+            for member in self._members:
+                if member.dose and member.dose.begins:
+                    await member.live.remember_dose()
         return [(m, m.tags.pump.stop() if m.mode == "stop" else write) for m, write in pumps]
 
     async def _start_doses(self, link: Link, written: list[Member]) -> list[Member]:

@@ -1,4 +1,4 @@
-"""A small file beside the store, for two facts that the store itself cannot keep."""
+"""A small file beside the store, for the facts that the store itself cannot keep."""
 
 import json
 import os
@@ -18,13 +18,19 @@ class Marker:
         """The id of the last event that was stored. A store that lacks it is an older copy."""
         self.stopped: set[str] = set()
         """The reactors with a stop that the store did not take."""
+        self.dosed: dict[str, list[float]] = {}
+        """By reactor: the Unix times that its last dose covers, if the store did not take it."""
         with suppress(OSError, ValueError, TypeError, KeyError):
             kept = json.loads(self._path.read_bytes())
             self.last_event, self.stopped = int(kept["last_event"]), set(kept["stopped"])
+            self.dosed = {
+                name: [float(a), float(b)] for name, (a, b) in dict(kept["dosed"]).items()
+            }
 
     def write(self) -> bool:
         """Return whether it is on the disk."""
-        text = json.dumps({"last_event": self.last_event, "stopped": sorted(self.stopped)})
+        facts = {"last_event": self.last_event, "stopped": sorted(self.stopped)}
+        text = json.dumps({**facts, "dosed": self.dosed})
         try:
             descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o644)
             with os.fdopen(descriptor, "r+b") as file:

@@ -4,6 +4,7 @@ import asyncio
 import json
 import shutil
 import sqlite3
+import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -156,9 +157,21 @@ class Store:
 
     async def remember_stop(self, reactor: str) -> bool:
         """Note a stop that could not be recorded. Return whether a restart will know of it."""
+        return await self._remember(lambda: self._marker.stopped.add(reactor))
 
+    async def remember_dose(self, reactor: str, span: list[float]) -> None:
+        """Note a dose that begins although it could not be stored, with the time that it covers."""
+        await self._remember(lambda: self._marker.dosed.update({reactor: span}))
+
+    def unsaved_dose_until(self, reactor: str) -> float | None:
+        """Return until when such a dose lasts. No clock that is behind makes it last longer."""
+        if span := self._marker.dosed.get(self._renamed.get(reactor, reactor)):
+            return span[1] - max(span[0] - time.time(), 0.0)
+        return None
+
+    async def _remember(self, change: Callable[[], None]) -> bool:
         def mark() -> bool:
-            self._marker.stopped.add(reactor)
+            change()
             return self._marker.write()
 
         marking = asyncio.wrap_future(self._thread.submit(mark))
@@ -182,7 +195,8 @@ class Store:
     def _note_written(self, batches: Collection[Batch]) -> None:
         marker = self._marker
         stopped = {b.reactor for b in batches if b.saved.controller["supervisor"]["mode"] == "stop"}
-        if any(batch.events for batch in batches) or marker.stopped & stopped:
+        dosed = [marker.dosed.pop(batch.reactor, None) for batch in batches]
+        if any(batch.events for batch in batches) or marker.stopped & stopped or any(dosed):
             marker.last_event, marker.stopped = self._last_event(), marker.stopped - stopped
             self.is_restored = False
             marker.write()

@@ -107,6 +107,17 @@ def test_a_start_under_a_wrong_clock_gives_no_dose_twice(error):
     assert sum(amount for _, amount in site.doses) == 4 * 240 or is_far_ahead
 
 
+def test_a_dose_that_a_full_disk_kept_out_of_the_state_is_not_given_again():
+    site = Site().run(23.5)
+    saved = site.controller.save()
+    site.run(1).controller.restore(json.loads(json.dumps(saved)))
+    site.error = -HOUR  # so it is 07:20 again
+    site.restart()
+    until = site.now + site.error + DAY
+    site.controller.apply(LosePlant(reason="starting", restarted=True, dosed_until=until))
+    assert site.run(30).doses == [(0.2, 240), (24.2, 240), (49.2, 240)]
+
+
 def test_real_downtime_counts_also_if_the_clock_comes_late():
     site = Site().run(1)
     site.error = -57 * YEAR

@@ -1,14 +1,18 @@
 """Restored backups, a disk that is full at the start, and records that cannot be stored."""
 
+import asyncio
 import math
 import shutil
 import sqlite3
+import time
+from contextlib import closing
 
 import pytest
 
 from controller_service.store import schema
 from controller_service.store.archive import Archive
 from controller_service.store.records import EventRecord
+from controller_service.store.writer import Store
 from tests.live import NOWHERE, PILOT, STEADY, alarm_names, config_table
 from tests.runtime.test_dosing import REAL_TIME, table_of
 from tests.waiting import until
@@ -117,6 +121,16 @@ def test_a_stop_that_a_full_disk_refuses_outlasts_restarts_until_a_mode_is_chose
     assert bench.service(config_table(), NOWHERE).api.status()["mode"] == "auto"
 
 
+@pytest.mark.parametrize(("error", "left"), [(0, 500), (-100_000, 600)])
+def test_a_dose_that_was_not_stored_is_known_after_a_restart(tmp_path, error, left):
+    began = time.time() - 100 - error
+    with closing(Store(tmp_path)) as store:
+        asyncio.run(store.remember_dose("pilot", [began, began + 600]))
+    with closing(Store(tmp_path)) as store:
+        assert store.unsaved_dose_until("pilot") - time.time() == pytest.approx(left, abs=30)
+        assert store.unsaved_dose_until("another") is None
+
+
 def test_a_reader_needs_no_room_and_sees_what_a_kill_has_left_in_the_log(bench, monkeypatch):
     service = bench.service(config_table(), NOWHERE)
     service.api.change("setpoint", value=18)
@@ -133,8 +147,8 @@ def test_a_reader_needs_no_room_and_sees_what_a_kill_has_left_in_the_log(bench, 
 def test_a_record_that_cannot_be_stored_holds_up_no_other(bench):
     service = bench.service(config_table(), NOWHERE)
     recorder = service.service.reactors["pilot"].recorder
-    for time, text in ((1e9, "m\udce4rz.csv"), (math.nan, "no time"), (1e9, "after it")):
-        bench.call(recorder.event, EventRecord(time, 0.0, "note", text, who="anna"))
+    for moment, text in ((1e9, "m\udce4rz.csv"), (math.nan, "no time"), (1e9, "after it")):
+        bench.call(recorder.event, EventRecord(moment, 0.0, "note", text, who="anna"))
     archive = service.service.archive
     stored = until(lambda: (found := archive.events("pilot", 0, 1e9, 10, True))[1:] and found)
     assert [event["message"] for event in stored] == ["m\\udce4rz.csv", "after it"]

@@ -54,8 +54,8 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             return lambda: _acknowledge(parts, name)
         case commands.Shelve(alarm=name, until=until):
             return lambda: parts.alarms.shelve(name, until)
-        case commands.LosePlant(reason=reason, restarted=restarted):
-            return lambda: _lose_plant(parts, reason, restarted)
+        case commands.LosePlant(reason=reason, restarted=restarted, dosed_until=until):
+            return lambda: _lose_plant(parts, reason, restarted, until)
         case commands.NoteRealTime(days=days):
             return lambda: setattr(parts.time, "counted", days)
         case commands.SetAlarm():
@@ -246,7 +246,7 @@ def _stand_by(parts: Parts, command: commands.StandBy) -> None:
         parts.forget_feed()
 
 
-def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:
+def _lose_plant(parts: Parts, reason: str, restarted: bool, dosed_until: float | None) -> None:
     if restarted:
         parts.supervisor.handle("interrupted")
         parts.task = None  # the config may have been edited since
@@ -259,3 +259,4 @@ def _lose_plant(parts: Parts, reason: str, restarted: bool) -> None:
         parts.doser.interrupted = "restart" if restarted else "link"
     if parts.dose_times:
         parts.dose_times.waits_since = None
+        parts.dose_times.unsaved_until = dosed_until or parts.dose_times.unsaved_until

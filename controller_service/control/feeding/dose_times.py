@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from controller_service.control.core.stopwatch import Stopwatch
 from controller_service.control.core.timebase import SMALL_STEP, Timebase
+from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.feeding.timetable import Timetable
 from controller_service.control.numerics import HOUR
 
@@ -52,12 +53,18 @@ class DoseTimes:
     """When the next dose would have begun, but for the law's answer."""
     is_clock_set: bool = False
     """A clock has leapt since the present interval began."""
+    unsaved_until: float | None = None
+    """Unix time. A dose that a full disk has kept out of this state covers up to then."""
 
     def advance(self) -> None:
         time = self._time
         self._watch.advance(time)
         self.age, self.left = self.age + time.passed, self.left - time.passed
         self.is_clock_set |= time.has_leapt
+        until, self.unsaved_until = self.unsaved_until, None
+        if until and time.calendar and until > time.calendar and time.keeps_calendar:
+            self.covered = min((until - time.calendar) / 86400, self._timetable.every or WEEK)
+            self._watch.reset()
 
     def slack(self, dt: float) -> float:
         """Return by how much a rounded clock may fall short of a dose time."""
