@@ -55,7 +55,8 @@ export function groupDialog(statuses, { title, fields = [], verb, intent, check,
       }
     });
     const done = `Done for ${rows.length - failed} of ${count(rows.length, "reactor")}.`;
-    setText(summary, failed ? `${done} See to the ${failed === 1 ? "other" : "others"}.` : done);
+    const rest = failed ? ` See to the ${failed === 1 ? "other" : "others"}.` : "";
+    setText(summary, failed === rows.length ? "Not done." : done + rest);
     if (failed === rows.length) buttons.prepend(button("Back", () => back(results)));
     refresh();
   }
