@@ -122,8 +122,9 @@ class Judge:
             self._error_when_saved = min(*errors, self._error_when_saved)
             self._allow_for_unseen_leap()
         self._was_misled |= bool(events)
-        if events:
+        if events:  # if one clock has fallen back, the other seems to have leapt
             self._clock_events.append((self._clock.now, True, 0))
+            self._leapt_at = self._clock.now
 
     def _allow_for_unseen_leap(self):
         """Until the next dose, only the clock says how long the service was down."""
