@@ -115,7 +115,8 @@ class Judge:
 
     def restarted(self, saved_until):
         """A service cannot tell downtime from a computer's clock that has moved on meanwhile."""
-        events = [event for event in self._clock_events if event[0] >= saved_until]
+        known_until = min(saved_until, self.scanned_at)  # only a scan looks at the clocks
+        events = [event for event in self._clock_events if event[0] >= known_until]
         errors = [was for _, on_plc, was in events if not on_plc]
         plc_can_tell = self._setup.plc_clock and not any(on_plc for _, on_plc, _ in events)
         if errors and not plc_can_tell:
