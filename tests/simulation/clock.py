@@ -39,7 +39,8 @@ class Loop(asyncio.BaseEventLoop):
 
     def call_at(self, when, callback, *args, context=None):
         delay = when - self.time()
-        if self.time() <= self._busy_until or not 0.04 <= delay <= 5.001:
+        # The first attempt to reconnect comes within 0.05 s, and must not rest.
+        if self.time() <= self._busy_until or not 0.051 <= delay <= 5.001:
             return super().call_at(when, callback, *args, context=context)
         timer = asyncio.TimerHandle(when, callback, args, self, context)
         self._resting.append((delay, timer, callback, args, context))

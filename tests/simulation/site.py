@@ -44,7 +44,7 @@ class Site:
         (self.folder / "colleague.token").write_text(TOKENS["colleague"])
         self.process = self.backup = None
         self.when_due = lambda: None
-        self._saved_until = self.clock.now
+        self._saved_until = self._out_of_reach_at = self.clock.now
         self.tell(f"{setup}\n{config_text(setup, config)}")
 
     @property
@@ -98,6 +98,11 @@ class Site:
                 self.process.loop.stir(0)
         else:
             self.clock.elapsed += seconds
+        if not (self.process and self.plc.reachable):
+            self._out_of_reach_at = self.clock.now
+        silence = self.clock.now - max(self._out_of_reach_at, self.judge.scanned_at)
+        is_awake = silence < 2 * self.setup.scan + 2 * MINUTE
+        self.judge.check(is_awake, "no scan", f"for {silence / MINUTE:.0f} min")
         self.raise_fault()
 
     def _finish_scan(self):
