@@ -33,10 +33,6 @@ class Stopwatch:
         """Whether the clock has counted less than has surely passed, and so is or was wrong."""
         return self.lead < -SMALL_STEP
 
-    @property
-    def saw_leap(self) -> bool:
-        return abs(self.lead - self.assumed) > SMALL_STEP
-
     def reset(self, days: float = 0.0) -> None:
         self.sure, self.started_behind = days, False
         self.assumed = self.lead = self.claimed = 0.0
