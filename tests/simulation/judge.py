@@ -152,6 +152,7 @@ class Judge:
             self.ledger.unsettled |= self._days_of(now - self._setup.longest_interval, now)
         if orders.programme and not orders.programme.has_begun:
             orders.programme.leeway = self._lateness()
+            orders.programme.began_ahead = self._date > now + _EARLY
         orders.count_time(now)
         self._follow_programme(fed_for, self._date - orders.lag)
 
@@ -263,7 +264,10 @@ class Judge:
 
     @property
     def programme_is_adrift(self):
-        """Whether a wrong clock may have moved it, until that is put right."""
+        """Whether a wrong clock may have moved it, until that is put right.
+
+        To one that began while the clock was ahead, the correction looks like the fault.
+        """
         programme = self.orders.programme
         if not (programme and programme.status == "running" and programme.goes_by_the_clock):
             return False
@@ -271,7 +275,8 @@ class Judge:
         steps = [at for at, *_ in self._clock_events]
         is_old = steps and self._wrong_since() < self._clock.now - HOUR + self._setup.scan
         was_wrong = steps and steps[-1] >= self.scanned_at - self.orders.lag
-        return self._was_misled or (has_dates and is_old and (self._clocks_are_wrong or was_wrong))
+        is_off = programme.began_ahead or (is_old and (self._clocks_are_wrong or was_wrong))
+        return self._was_misled or (has_dates and is_off)
 
     # The rules.
 
@@ -308,7 +313,8 @@ class Judge:
 
     def _days_of(self, start, end):
         errors = {0, self._clock.error, self._date - self._clock.now}
-        return {day_of(moment + error) for moment in (start, end) for error in errors}
+        moments = [start, *range(math.ceil(start), math.floor(end), 12 * HOUR), end]
+        return {day_of(moment + error) for moment in moments for error in errors}
 
     def _unsettle(self, lost=0):
         self._steady_since, self._law_had_pump = self._clock.now, False

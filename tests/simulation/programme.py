@@ -58,7 +58,7 @@ class Programme:
 
     def rewind(self):
         self.early, self.late = Place(elapsed=self._lag), Place(elapsed=-self._lag)
-        self.has_begun, self.first_plan = False, []
+        self.has_begun, self.began_ahead, self.first_plan = False, False, []
         self.leeway = 0
         """If it began with a late dose, a step may come as much sooner, to be before its dose."""
 
