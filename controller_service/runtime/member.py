@@ -32,6 +32,8 @@ class Member:
     """The feed that the pump's tag has last taken from us, after rounding."""
     stopped: bool = False
     """It has taken a stop on this link."""
+    must_end_dose: bool = False
+    """A stop has just been given. It ends a running dose, even if another mode follows at once."""
     dose: DoseOrder | None = None
     """What this scan has decided, for a pump that we dose."""
     may_be_on: bool = False
@@ -47,7 +49,8 @@ class Member:
 
     @property
     def awaits_stop(self) -> bool:
-        return self.mode == "stop" and not self.stopped and self.tags.pump.way != "hand"
+        is_due = self.must_end_dose or (self.mode == "stop" and not self.stopped)
+        return is_due and self.tags.pump.way != "hand"
 
     def decide(self, values: Mapping[Address, Value], now: float) -> Write | None:
         """Step the controller, if the plant is within reach, and return the write for the pump."""
@@ -76,6 +79,7 @@ class Member:
                     return tags.pump.stop() if self.awaits_stop else None
                 self.out_of_reach, self.dose = False, decision.dose
                 self.may_be_on |= bool(decision.dose and decision.dose.on)
+                self.must_end_dose &= not (decision.dose and decision.dose.begins)
                 if decision.write:
                     return tags.pump.order(decision)
             else:

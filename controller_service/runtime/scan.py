@@ -227,7 +227,8 @@ class ScanLoop:
         return needed + [a for member in self._members for a in member.tags.signals(endpoint)]
 
     def _note_stop(self, live: LiveReactor) -> None:
-        self._members[self.reactors.index(live)].stopped = False
+        member = self._members[self.reactors.index(live)]
+        member.stopped, member.must_end_dose = False, member.tags.pump.way != "rate"
         self._stop_given.set()
 
     async def _hurry_stops(self) -> None:
@@ -236,15 +237,19 @@ class ScanLoop:
             await self._stop_given.wait()
             self._stop_given.clear()
             await asyncio.sleep(_STOP_WAIT)
-            with suppress(LinkError, TimeoutError):
-                if link := self.connection.link:
-                    async with asyncio.timeout(_STOP_WAIT):
-                        await self._send_stops(link)
-                    continue
-            with suppress(LinkError):
-                if any(member.awaits_stop for member in self._members):
-                    async with self.connection.second_link() as second:
-                        await self._send_stops(second)
+            await self._send_stops_by_any_link()
+            for member in () if self._stop_given.is_set() else self._members:
+                member.must_end_dose = False
+
+    async def _send_stops_by_any_link(self) -> None:
+        with suppress(LinkError, TimeoutError):
+            if link := self.connection.link:
+                async with asyncio.timeout(_STOP_WAIT):
+                    return await self._send_stops(link)
+        with suppress(LinkError):
+            if any(member.awaits_stop for member in self._members):
+                async with self.connection.second_link() as second:
+                    await self._send_stops(second)
 
     async def _send_stops(self, link: Link) -> None:
         if stops := [(m, m.tags.pump.stop()) for m in self._members if m.awaits_stop]:
@@ -267,6 +272,7 @@ class ScanLoop:
         for (member, refusal), (write, mode) in zip(results, sent, strict=True):
             member.refused = refusal and f"The server refuses writes to the pump's tag: {refusal}"
             if not refusal:
+                member.must_end_dose &= write.raw > 0
                 if member.tags.pump.way == "rate":
                     member.written = member.live.reactor.tags[PUMP].to_canonical(write.raw)
                 member.stopped, member.may_be_on = (

@@ -6,6 +6,7 @@ import math
 import pytest
 from pytest import approx
 
+from controller_service.control import SetMode
 from controller_service.testing import running
 from tests.configs import dosed_table, merged
 from tests.live import PILOT, alarm_names, cut_connections, digester, over
@@ -67,6 +68,20 @@ def test_stop_ends_a_running_dose_at_once(bench, by, link):
     api.change("mode", mode="stop")
     until(lambda: plant.twin.flow == 0)
     assert 0 < plant.twin.fed < DOSE / 4
+
+
+def test_a_stop_ends_a_running_dose_even_if_shadow_follows_before_the_next_scan(bench):
+    plant = bench.plant(table := table_of("amount", REAL_TIME, {"scan": "1 h"}))
+    service = bench.service(table, plant.url)
+    until(lambda: plant.twin.flow > 0)
+
+    async def stop_and_shadow():
+        for mode in ("stop", "shadow"):
+            await service.service.reactors["pilot"].command(SetMode(mode=mode), "operator")
+
+    bench.call(stop_and_shadow)
+    until(lambda: plant.twin.flow == 0)
+    assert plant.twin.fed < DOSE / 4
 
 
 @pytest.mark.parametrize("how", ["shadow", "exit"])

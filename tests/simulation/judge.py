@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tests.simulation.clock import DAY, HOUR, MINUTE
 from tests.simulation.ledger import Dose, Ledger
 from tests.simulation.orders import Orders
-from tests.simulation.timetable import day_of, interval_at
+from tests.simulation.timetable import day_of, interval_at, is_repeated
 
 _ROUNDING = 1.001
 _EARLY = MINUTE
@@ -396,7 +396,10 @@ class Judge:
             dose.days = self._days_of(decided - late, now + _EARLY)
             share *= 1 - late / setup.every * (now - late < self._began)
             return Turn(decided - late, now + setup.every, setup.every, 1.0, share)
-        start, end, length = interval_at(self._date + _EARLY, setup.at, setup.days)
+        # In the hour that comes twice, a dose that was not given in the first pass may be now.
+        again = HOUR * is_repeated(self._date + _EARLY)
+        start, end, length = interval_at(self._date + _EARLY - again, setup.at, setup.days)
+        start, end = (at + HOUR * bool(again and is_repeated(at + HOUR)) for at in (start, end))
         error = self._date - now
         late = decided + error - start
         allowed = max(min(length / 4, HOUR), setup.scan) + _EARLY
@@ -461,6 +464,8 @@ class Judge:
         if setup.dosing == "switch" and dose.was_unwatched:
             dose.least -= setup.flow * (setup.patience + setup.unsaved) / DAY
             dose.most = setup.flow * (self._clock.now - dose.began) / DAY + one_scan
+            if self._clock_events and self._clock_events[-1][0] > dose.began:
+                dose.most += self._pumping[2] * setup.longest_interval / DAY  # it seemed longer
         elif setup.dosing == "switch" and self._steady_since > dose.began:
             dose.least, dose.most = dose.metered - one_scan, dose.metered + one_scan  # a stop
         elif setup.dosing == "amount" and dose.metered < dose.ordered:

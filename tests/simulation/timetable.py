@@ -25,6 +25,11 @@ def midnight_after(moment):
     return datetime.combine(day_of(moment) + timedelta(1), time(), ZONE).timestamp()
 
 
+def is_repeated(moment):
+    """Whether it lies in the second pass of the hour that comes twice in autumn."""
+    return bool(datetime.fromtimestamp(moment, ZONE).fold)
+
+
 def written(moment):
     return datetime.fromtimestamp(moment, ZONE).strftime("%a %Y-%m-%d %H:%M:%S")
 
