@@ -264,3 +264,17 @@ def test_an_outage_in_which_the_plcs_clock_is_put_back_counts_as_long_as_it_was(
     site.plc_started += DAY
     site.controller.apply(NoteRealTime(days=(30 + 1 / 6) / 24))
     assert site.run(5).controller.view.programme.elapsed == approx(1.5)
+
+
+@pytest.mark.parametrize("who_is_right", ["PLC", "computer"])
+def test_downtime_on_which_the_clocks_differ_counts_once_they_agree(who_is_right):
+    steps = [{"value": "240 mL/d"}, {"at": "9 d", "value": "480 mL/d"}]
+    site = Site(run_time=20 * DAY, programme={"steps": steps}).run(12)
+    site.restart(hours=36)
+    if who_is_right == "PLC":
+        site.error = -DAY
+        site.run(3).error = 0
+    else:
+        site.plc_started -= DAY
+        site.run(3).plc_started += DAY
+    assert site.run(21).controller.view.programme.elapsed == approx(3, abs=0.01)

@@ -62,9 +62,11 @@ class Judge:
     def change(self, apply):
         """Take a change that the service has confirmed."""
         self.orders.count_time(self._clock.now)
-        mode = self.orders.mode
+        mode, plan = self.orders.mode, self.orders.plan
         apply(self.orders)
         self._ordered_at = self._clock.now
+        if self.orders.plan is not plan and self._setup.fades:  # a fade begins anew from here
+            self._recent_lows.append((self._ordered_at, self._rate))
         if self.orders.mode != mode:
             self._unsettle()
         if self.orders.mode == "stop" and self.is_in_scan:  # it may overtake a switch's dose
@@ -269,8 +271,10 @@ class Judge:
         To one that began while the clock was ahead, the correction looks like the fault.
         """
         programme = self.orders.programme
-        if not (programme and programme.status == "running" and programme.goes_by_the_clock):
+        if not (programme and programme.goes_by_the_clock):
             return False
+        if programme.status != "running":
+            return programme.status == "done" and self._was_misled
         has_dates = any(step.date for step in programme.steps)
         steps = [at for at, *_ in self._clock_events]
         is_old = steps and self._wrong_since() < self._clock.now - HOUR + self._setup.scan

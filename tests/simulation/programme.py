@@ -93,7 +93,7 @@ class Programme:
         self.steps = tuple(steps)
 
     def let_pass(self, seconds):
-        if self.status == "running":
+        if self.status in ("running", "done"):
             self.early.elapsed += seconds
             self.late.elapsed += seconds if self.has_begun else 0
 

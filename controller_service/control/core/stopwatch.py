@@ -23,6 +23,8 @@ class Stopwatch:
     """What was assumed at the last start, before any was taken back."""
     started_behind: bool = False
     """The clock was behind at that start, so only its correction tells how long we were down."""
+    disputed: float = 0.0
+    """Downtime that the plant's clock has counted. It counts once the calendar agrees."""
 
     @property
     def days(self) -> float:
@@ -35,12 +37,14 @@ class Stopwatch:
 
     def reset(self, days: float = 0.0) -> None:
         self.sure, self.started_behind = days, False
-        self.assumed = self.lead = self.claimed = 0.0
+        self.assumed = self.lead = self.claimed = self.disputed = 0.0
 
     def advance(self, time: Timebase, is_running: bool = True) -> None:
         """Take a scan. One that is not running only notes a clock that is set."""
         if is_running:
-            self.sure += time.sure
+            self.sure, self.disputed = self.sure + time.sure, self.disputed + time.disputed
+        if self.disputed:
+            self._settle_dispute(time)
         if not time.leap or (time.was_unwatched and not is_running):
             return
         self.lead += time.leap
@@ -59,3 +63,11 @@ class Stopwatch:
             self.assumed = self.claimed
         else:
             self.assumed = clip(self.lead, 0.0, self.assumed)
+
+    def _settle_dispute(self, time: Timebase) -> None:
+        if time.leap < -SMALL_STEP:  # the plant's clock gives way
+            self.disputed = max(self.disputed + time.leap, 0.0)
+        elif time.calendar_gain > SMALL_STEP:
+            agreed = min(self.disputed, time.calendar_gain)
+            self.sure, self.lead = self.sure + agreed, self.lead - agreed
+            self.disputed -= agreed

@@ -68,6 +68,10 @@ class Timebase:
     """How much further than that the clock has moved: the plant's, or else the calendar."""
     was_unwatched: bool = False
     """Nothing counted meanwhile, so the leap may be time that has really passed."""
+    disputed: float = 0.0
+    """Of that leap: downtime that the plant's clock has counted, and the calendar has not."""
+    calendar_gain: float = 0.0
+    """How much further the calendar has moved than the plant's clock."""
     doubted: float = 0.0
     doubt_left: float = 0.0
     """The sum of the latest large leaps, and for how much longer that is doubted."""
@@ -118,7 +122,7 @@ class Timebase:
         self.calendar_was_set = False
         if calendar is not None and not math.isfinite(calendar):
             calendar = None
-        moved = None
+        moved, self.disputed, self.calendar_gain = None, 0.0, 0.0
         if calendar is not None and self.calendar is not None:
             moved = (calendar - self.calendar) / 86400
             ahead = moved > dt + SMALL_STEP and not (was_lost or self.jumped)
@@ -143,7 +147,8 @@ class Timebase:
         self, dt: float, moved: float | None, by_plant: bool, was_lost: bool
     ) -> None:
         """Find what has surely passed. `dt` is the driver's word, and `moved` the calendar's."""
-        sure, unwatched, self.restarted = max(dt, 0.0), self.restarted and not by_plant, False
+        restarted, self.restarted = self.restarted, False
+        sure, unwatched = max(dt, 0.0), restarted and not by_plant
         if unwatched:
             sure = 0.0
         elif by_plant and dt < 0:
@@ -153,10 +158,10 @@ class Timebase:
         elif by_plant and was_lost and self.pace <= 0:
             sure, unwatched = 0.0, True
         if by_plant and moved is not None:
-            self.since_tick += moved
+            self.since_tick, self.calendar_gain = self.since_tick + moved, moved - max(dt, 0.0)
             if dt > 0 and self.since_tick >= 0:
                 if self.pace > 0 and dt > self.since_tick + SMALL_STEP:
-                    sure = self.since_tick
+                    sure, self.disputed = self.since_tick, (dt - self.since_tick) * restarted
                 if not (was_lost or self.jumped):
                     self._note_pace(1 if dt <= _PACE * self.since_tick else -1)
             self.since_tick *= not dt
