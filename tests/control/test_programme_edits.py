@@ -102,6 +102,16 @@ def test_an_edit_of_the_config_does_not_run_on_in_a_programme_that_the_operator_
     assert (follower.run(0.5), follower.controller.view.programme.status) == (1.5, "paused")
 
 
+def test_the_configs_other_step_does_not_take_the_place_of_one_that_the_operator_has_kept():
+    follower = Follower(*steps_of(1, 4))
+    load(follower, 1)
+    assert follower.run(0.5) == 1
+    saved = json.loads(json.dumps(follower.controller.save()))
+    follower.controller = Follower(*steps_of(4)).reactor.controller()
+    follower.controller.restore(saved)
+    assert (follower.run(0.5), follower.controller.view.programme.status) == (1, "paused")
+
+
 def line(follower):
     corners = follower.controller.view.outline()
     return list(dict.fromkeys((round(day, 6), round(80 * feed, 6)) for day, feed in corners))

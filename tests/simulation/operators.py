@@ -167,7 +167,8 @@ class Operators:
                 # The plan that is in force may be sent again. That changes nothing.
                 is_idle = route == "law" or feed.typed in [each.typed for each in orders.plan]
                 return site.judge.check(is_idle, "a plan is taken beside a programme", "")
-            if orders.basis == basis:  # a colleague's batch may have come between
+            is_new = feed.typed not in [each.typed for each in orders.plan]
+            if is_new and orders.basis == basis:  # a colleague's batch may have come between
                 self._check_maximum(feed)
                 is_asked = not must_ask or orders.plan != plan
                 site.judge.check(is_asked, "a steep rise is taken unconfirmed", feed.typed)

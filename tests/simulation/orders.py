@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from tests.simulation.amounts import Amount
 from tests.simulation.programme import Programme
 
 
@@ -107,6 +108,8 @@ class Orders:
         old, self.config = self.config, config
         edited = zip(config.basis._fields, old.basis, config.basis, strict=True)
         self.enter_batch(**{key: new for key, was, new in edited if new != was})
+        if config != old and any(feed.litres(self.basis) > self.max for feed in self.manual):
+            self.manual = [*self.manual, Amount(self.max, "L/d")]  # it may be lowered for good
         if config.plan != old.plan:
             self.set_plan(config.plan)
         if config.steps != old.steps:

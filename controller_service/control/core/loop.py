@@ -17,6 +17,7 @@ from controller_service.control.feeding.doses import DoseOrder
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.feeding.progress import Period
 from controller_service.control.feeding.timetable import local_time
+from controller_service.control.numerics import MINUTE
 from controller_service.control.signals.readings import FEED, PUMP, Reading
 from controller_service.control.stepping.building import programmed_settings, programmed_value
 from controller_service.control.stepping.strategy import Runner
@@ -281,7 +282,7 @@ class Loop(Parts):
         # A step that is due with a dose comes first, though the two clocks differ by a little.
         early = slack = 1e-9
         if dose_time:
-            slack = max(-dose_time.ago, 0.0) + dose_time.interval / 1000
+            slack = max(-dose_time.ago, 0.0) + min(dose_time.interval / 1000, MINUTE)
             early = max(programme.head_start - max(dose_time.ago, 0.0), 0.0) + slack
         if plan.is_weekly:
             value = programme.follow_week(local_time(self.time, self.setup.utc_offset, slack))

@@ -64,9 +64,6 @@ class Plan(Parameters):
         has_shape = (self.target, len(self.steps)) == (other.target, len(other.steps))
         return has_shape and all(map(Step.same_as, self.steps, other.steps))
 
-    def has_part_of(self, other: "Plan") -> bool:
-        return any(step.same_as(each) for step in self.steps for each in other.steps)
-
     def with_values(self, value_of: Callable[[Amount], float]) -> "Plan":
         """Return it with each value worked out anew from what was typed, or raise `ValueError`."""
         steps = (step.model_copy(update={"value": value_of(step.amount)}) for step in self.steps)

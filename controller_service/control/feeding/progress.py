@@ -111,14 +111,14 @@ class Programme:
             self._edit_note = f"the programme has ended, as {error}"
         was = Plan.model_validate(self.configured) if self.configured else None
         if plan and not (was and plan.same_as(was)):
-            is_configs = bool(was and self._plan and self._plan.has_part_of(was))
+            is_configs = bool(was and self._plan and self._plan.same_as(was))
             self._load_edit(plan, is_configs, is_first=not (was or self.last_id))
         elif was and not plan:
             self.act("end")
         self.configured = plan.model_dump(mode="json") if plan else None
 
     def _load_edit(self, plan: Plan, is_configs: bool, is_first: bool) -> None:
-        """If the operator has loaded another programme, the config's is no edit of that one."""
+        """If the operator has changed the programme, a step's place says nothing of which it is."""
         try:
             self.load(plan, by_place=is_configs)
         except ValueError:
