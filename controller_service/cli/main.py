@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Container
 from importlib import import_module
+from keyword import iskeyword
 from typing import Annotated
 
 import typer
@@ -34,6 +35,8 @@ COMMANDS = {
         "analyse": "Find the model's equilibria, stability, bifurcations and best feed.",
     },
     "A plant's records": {
+        "import": "Put a spreadsheet's past into the logbook, whether the service runs or not.",
+        "export": "Write the whole logbook as CSV, which can be imported again.",
         "read-log": "Print a plant's log as clean CSV, in days and canonical units.",
         "fit": "Calibrate the model on a plant's log, test it on the log's tail, and write it.",
         "replay": "Run the controller over recorded data, and show what it would have done.",
@@ -71,7 +74,7 @@ def make_app(words: Container[str]) -> typer.Typer:
     )
     for panel, commands in COMMANDS.items():
         for name, summary in commands.items():
-            module = f"{__package__}.{name.replace('-', '_')}"
+            module = f"{__package__}.{name.replace('-', '_')}{'_' * iskeyword(name)}"
             command = import_module(module).command if name in words else lambda: None
             app.command(name, cls=PlainCommand, help=summary, rich_help_panel=panel)(command)
     return app

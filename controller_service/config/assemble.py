@@ -43,6 +43,7 @@ from controller_service.control.feeding.guard import GuardSettings
 from controller_service.control.feeding.programme import Plan
 from controller_service.control.parameters import Parameters, unit_of
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.gas import GasMeter
 from controller_service.control.signals.readings import FEED, PUMP, WRITTEN, SignalRules
 from controller_service.control.spelling import suggest
 from controller_service.control.stepping.building import build_law, build_observer, check_plan
@@ -91,7 +92,7 @@ class Assembly:
         signals = self._signals()
         pump = self._read("pump", PumpSettings, table.get("pump", {}))
         self._check_bare_numbers(pump.max if pump else None)
-        tags = plant.tags(signals, pump)
+        tags, meter = plant.tags(signals, pump), self._meter(signals)
         wiring = plant.wiring(tags, pump)
         law = self._law()
         guard = self._guard()
@@ -108,7 +109,10 @@ class Assembly:
         if not model and (feed := solids_feed(self._mix)):
             believed_model = ModelSettings(kind="solids", parameters=dict(feed))
         dosing = self._dosing(settings, pump)
-        dosing = dosing and replace(dosing, has_watchdog=wiring.heartbeat is not None)
+        readback_delay = pump.readback_delay or 3 * settings.period
+        dosing = dosing and replace(
+            dosing, readback_delay=readback_delay, has_watchdog=wiring.heartbeat is not None
+        )
         transfer = 0.0 if dosing else 6 * settings.period
         own_units = plant_units(table, units)
         shown = shown_units(table, units, own_units)
@@ -128,7 +132,8 @@ class Assembly:
                 labels={name: signal.label for name, signal in signals.items() if signal.label},
             ),
             limits=pump.limits(),
-            signals={name: self._rules(name, signals, tags) for name in signals},
+            signals={name: self._rules(name, signals, tags.get(name), meter) for name in signals},
+            gas_meter=meter,
             law=law[0],
             law_settings=law[1],
             guard=guard or GuardSettings(),
@@ -140,7 +145,7 @@ class Assembly:
             ramp=pump.ramp if units.output == "1/d" else 0.0,
             saturation_delay=pump.saturation_delay,
             readback_tolerance=pump.readback_tolerance,
-            readback_delay=pump.readback_delay or 3 * settings.period,
+            readback_delay=readback_delay,
             dosing=dosing,
             utc_offset=Zone(settings.timezone),
             feedstock=parts_of(self._mix),
@@ -252,21 +257,31 @@ class Assembly:
         return None
 
     def _rules(
-        self, name: str, signals: Mapping[str, SignalSettings], tags: Mapping[str, Tag]
+        self, name: str, signals: Mapping[str, SignalSettings], tag: Tag | None, meter: GasMeter
     ) -> SignalRules:
         signal = signals[name]
-        rules, percent = signal.rules(name, self._units.signals[name].unit), signal.methane_percent
-        if signal.counter and name in tags:
-            rules = replace(
-                rules, counter=True, rollover=tags[name].to_canonical(signal.rollover or 0)
-            )
-        if (
-            isinstance(percent, str)
-            and percent in signals
-            and (signal.counter or signals[percent].manual)
-        ):
-            rules = replace(rules, percent=percent)
-        return rules
+        rules = signal.rules(name, self._units.signals[name].unit)
+        if signal.counter and tag:
+            rollover = (signal.rollover or 0) * tag.scale * tag.factor
+            if signal.manual:  # its total is entered as the meter shows it
+                rollover = (
+                    (signal.rollover or 0) * tag.scale * self._units.factor(f"{tag.unit}/d", name)
+                )
+            rules = replace(rules, counter=True, rollover=rollover)
+        if name != "methane":
+            return rules
+        # A tag's factor has a fixed percentage, and the scan pairs two tags itself.
+        percent = signal.methane_percent
+        source = signals.get(percent) if isinstance(percent, str) else None
+        if not (signal.manual or (source and (signal.counter or source.manual))):
+            meter = replace(meter, percent=100.0)
+        return replace(rules, meter=None if meter == GasMeter() else meter)
+
+    def _meter(self, signals: Mapping[str, SignalSettings]) -> GasMeter:
+        with self._problems.at(f"{self._key}.signals.methane"):
+            if "methane" in signals:
+                return signals["methane"].meter({name: s.unit for name, s in signals.items()})
+        return GasMeter()
 
     def _signals(self) -> dict[str, SignalSettings]:
         signals = {}
@@ -276,8 +291,9 @@ class Assembly:
                 self._add(key, "this name is taken, or is not made of letters, digits and '_'")
             elif signal := self._read(key, SignalSettings, table, name):
                 signals[name] = signal
-                if signal.methane_percent is not None and name != "methane":
-                    self._add(f"{key}.methane_percent", "goes with the signal methane only")
+                of_gas = [k for k in ("methane_percent", "temperature") if getattr(signal, k)]
+                if of_gas and name != "methane":
+                    self._add(f"{key}.{of_gas[0]}", "goes with the signal methane only")
                 elif isinstance(percent := signal.methane_percent, str):
                     self._need_signal(f"{key}.methane_percent", percent)
                     if percent in self._units.signals and self._units.signals[percent].unit != "%":

@@ -9,6 +9,7 @@ from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_
 
 from controller_service.config import plants
 from controller_service.config.common import ConfigPath, WallTime
+from controller_service.config.gas import usual_conditions
 from controller_service.config.tags import SignalSettings
 from controller_service.config.units import Units
 from controller_service.control.commands import Mode
@@ -32,6 +33,8 @@ TagType = Literal["Double", "Float", "Int16", "UInt16", "Int32", "UInt32"]
 
 SLOW_FEED = 0.125
 """In 1/d. A digester that is fed less is taken to be limited by hydrolysis."""
+_USUAL = {"%": 60.0, **usual_conditions()}
+"""By unit: what a signal shows that the plant does not model."""
 _DOSE_TIME = 10 * MINUTE
 """What the largest dose takes, where the pump's flow is not given."""
 _EVENT_KEYS: Mapping[str, tuple[set[str], set[str]]] = {
@@ -225,10 +228,11 @@ class EmulatorSettings(Parameters):
         modelled = plants.is_modelled(self.plant, name, units.signals[name].unit)
         source = sensor.source or (name if modelled and constant is None else None)
         if constant is None:
-            usual = 7.0 if name == "ph" else 60.0 if units.signals[name].unit == "%" else 1.0
+            usual = 7.0 if name == "ph" else _USUAL.get(units.signals[name].unit, 1.0)
             low, high = signal.range or (usual, usual)
             constant = usual if low <= usual <= high else (low + high) / 2
-        percent = signal.methane_percent / 100 if isinstance(signal.methane_percent, float) else 1.0
+        share = None if signal.manual else signal.methane_percent
+        percent = share / 100 if isinstance(share, float) else 1.0
         return SensorSpec(
             source=source,
             constant=constant,
@@ -251,8 +255,8 @@ def fit_to_pilot(scenario: Scenario, control: ControllerSetup, law: AnyLaw) -> S
     """Give a scenario the reactor's doses, its meters of biogas, and a start at the law's feed."""
     sensors = dict(scenario.sensors)
     for name, rules in control.signals.items():
-        percent = sensors[rules.percent].constant if rules.percent else 100.0
-        gain = sensors[name].gain * (100 / percent if percent else 1.0)
+        factor = rules.meter and rules.meter.factor(lambda source: sensors[source].constant)
+        gain = sensors[name].gain / (factor or 1.0)
         sensors[name] = replace(sensors[name], gain=gain, rollover=rules.rollover)
     scenario = replace(scenario, sensors=sensors)
     feed = getattr(law.settings, "start", None) or usual_feed_of(law.settings)

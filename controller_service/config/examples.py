@@ -7,7 +7,7 @@ FOLDER = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE
 """A wheel carries them inside the package; a checkout has them in `config/`."""
 
 DEFAULT = "balanced"
-_FIRST = ("bench", "sludge", "uasb")
+_FIRST = ("bench", "no_plc", "sludge", "uasb")
 """The set-ups that most pilots are like."""
 
 

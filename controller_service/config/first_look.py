@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from controller_service.config.gas import as_normal
 from controller_service.config.units import SIGNALS, Units, converts, signal_quantity, unit_in
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.parameters import Parameters, unit_of
@@ -44,6 +45,8 @@ def find_units(table: Mapping[str, Any], feed_contents: Mapping[str, float]) -> 
 def shown_unit(name: str, tag: object, units: Units) -> str:
     """Return the unit that people read a tag in. That of a counter, or a dose, is no rate."""
     unit = _text(tag, "unit")
+    if unit is not None and _text(tag, "temperature"):
+        unit = as_normal(unit)
     if unit is not None and _text(tag, "counter"):
         return f"{unit}/d"
     dosing = tag.get("dosing") if isinstance(tag, Mapping) else None

@@ -150,7 +150,8 @@ class Reactor:
     def methane_percent_signal(self) -> str | None:
         """The signal that measures methane's percentage of a flow of biogas, if a tag does."""
         percent = self.signals["methane"].methane_percent if "methane" in self.signals else None
-        in_controller = percent and self.control.signals["methane"].percent
+        meter = self.control.signals["methane"].meter if percent else None
+        in_controller = meter and percent in meter.signals
         return percent if isinstance(percent, str) and not in_controller else None
 
     @property
@@ -171,9 +172,9 @@ def require_nodes(reactors: Iterable[Reactor]) -> None:
     missing = []
     for reactor in reactors:
         key = f"reactors.{reactor.name}"
-        if {reactor.wiring.main, *(a.device for a in reactor.addresses)} - {
-            *reactor.wiring.devices
-        }:
+        needed = {address.device for address in reactor.addresses}
+        needed |= set() if reactor.pump.way == "hand" else {reactor.wiring.main}
+        if needed - reactor.wiring.devices.keys():
             missing.append(f"{key}.opcua.endpoint")
         for name, tag in reactor.tags.items():
             if name in reactor.signals and not (tag.address or reactor.signals[name].manual):
@@ -181,7 +182,10 @@ def require_nodes(reactors: Iterable[Reactor]) -> None:
             elif name not in reactor.signals and not tag.address and reactor.pump.way != "hand":
                 missing.append(f"{key}.pump.{'' if name == PUMP else 'readback.'}node")
     if missing:
-        instead = "(over Modbus: a table under [devices], and device and a register for each tag)"
+        instead = (
+            "(over Modbus: a table under [devices], and device and a register for each tag. "
+            'With no PLC: manual = true for each signal, and dosing.by = "hand")'
+        )
         raise InputError(
             "\n  ".join(["to reach a plant, the config also needs:", *missing, instead])
         )

@@ -1,6 +1,7 @@
 """The `[signals]` and `[pump]` tables: where each value is, and in what unit."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
@@ -8,6 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from controller_service.config.common import Ascending
 from controller_service.config.dosing import DosingSettings
+from controller_service.config.gas import condition, is_as_metered
 from controller_service.config.place import Given, Place, ValiditySettings, node_as_table
 from controller_service.config.units import SIGNALS
 from controller_service.control.feeding.limits import Limits
@@ -21,6 +23,7 @@ from controller_service.control.parameters import (
     SignalValue,
     Unit,
 )
+from controller_service.control.signals.gas import GasMeter, Source
 from controller_service.control.signals.readings import SignalRules
 from plant_tags import Address
 
@@ -109,11 +112,17 @@ class SignalSettings(TagSettings):
     expires: Duration = 3.0
     """How long after its sampling a result entered by hand still counts."""
     counter: Literal["total"] | None = None
-    """The tag holds a running total, and `unit` is that of an amount, such as "NmL"."""
+    """It is a running total, and `unit` is that of an amount, such as "NmL"."""
     rollover: Positive | None = None
     """The raw total at which a counter starts from zero again. Any other drop is a reset."""
     methane_percent: float | str | None = None
     """For a meter that reads biogas: its methane percentage, or the signal that measures it."""
+    temperature: str | None = None
+    """Of the gas in that meter, such as "37 °C", or the signal that measures it."""
+    pressure: str | None = None
+    """Its absolute pressure, such as "990 hPa", or that signal. By default 1013.25 hPa."""
+    wet: bool = False
+    """The gas in the meter is saturated with water. It needs `temperature`."""
 
     @field_validator("methane_percent")
     @classmethod
@@ -128,15 +137,35 @@ class SignalSettings(TagSettings):
     def _one_source(self) -> Self:
         if self.manual and self.is_given:
             raise ValueError("a signal has a node or a register, or is manual, not both")
-        if self.manual and isinstance(self.methane_percent, str):
-            raise ValueError("a manual signal takes methane_percent as a number only")
-        if self.counter and (self.manual or not self.unit or self.offset or self.scale < 0):
-            raise ValueError('a counter is a tag with a unit such as "NL", and has no offset')
+        if self.counter and (not self.unit or self.offset or self.scale < 0):
+            raise ValueError('a counter has a unit such as "NL", and no offset')
+        if (self.wet or self.pressure) and not self.temperature:
+            raise ValueError('wet and pressure need the temperature at the meter, such as "37 °C"')
+        if self.temperature and not (self.wet or is_as_metered(self.unit or "")):
+            raise ValueError(
+                'temperature goes with wet = true, or with a unit such as "L": '
+                "NL is corrected already"
+            )
         if self.rollover and not self.counter:
             raise ValueError('rollover goes with counter = "total"')
         if "expires" in self.model_fields_set and not self.manual:
             raise ValueError("expires goes with manual = true; for a node, use flat_for")
         return self
+
+    def meter(self, units: Mapping[str, str | None]) -> GasMeter:
+        """Return it as a gas meter, or raise `ValueError`. `units` has each signal's."""
+        percent = self.methane_percent or 100.0
+        meter = GasMeter(Source(percent) if isinstance(percent, str) else percent)
+        if self.temperature is None:
+            return meter
+        conditions = {}
+        for key in ("temperature", "pressure"):
+            try:
+                conditions[key] = condition(key, getattr(self, key) or "1 atm", units)
+            except ValueError as error:
+                raise ValueError(f"{key}: {error}") from None
+        is_normal = not is_as_metered(self.unit or "")
+        return GasMeter(meter.percent, **conditions, is_wet=self.wet, is_normal=is_normal)
 
     def rules(self, name: str, unit: str) -> SignalRules:
         """Return the checks for this signal, whose canonical unit is `unit`."""

@@ -33,7 +33,8 @@ class Wiring:
 
     @property
     def endpoint(self) -> str:
-        return self.devices[self.main].endpoint
+        """That of the main device; "" for a reactor that has none."""
+        return self.devices[self.main].endpoint if self.main in self.devices else ""
 
     def endpoint_of(self, address: Address) -> str:
         return self.devices[address.device].endpoint

@@ -8,6 +8,7 @@ from controller_service.control.alarms.listing import Severity
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Action, Plan
 from controller_service.control.parameters import Parameters
+from controller_service.control.record.facts import Fact
 
 Mode = Literal["shadow", "manual", "auto", "stop"]
 
@@ -51,7 +52,7 @@ class SetPlan(Parameters):
 
 
 class EnterSample(Parameters):
-    """Enter a lab result that was sampled `age` days ago, or correct the one with this `id`."""
+    """Enter a lab result or a meter's total from `age` days ago, or correct the one with `id`."""
 
     type: Literal["sample"] = "sample"
     signal: str
@@ -93,6 +94,13 @@ class SetBatch(Parameters):
     part: str
     vs: float | None = Field(default=None, gt=0, le=1000)
     cod: float | None = Field(default=None, gt=0, le=3000)
+
+
+class SetRecord(Parameters):
+    """Take the logbook's latest entries, in place of all that were known."""
+
+    type: Literal["record"] = "record"
+    facts: tuple[Fact, ...]
 
 
 class SetProgramme(Parameters):
@@ -195,6 +203,7 @@ Command = Annotated[
     | WithdrawSample
     | ConfirmDose
     | SetBatch
+    | SetRecord
     | SetProgramme
     | SteerProgramme
     | Acknowledge

@@ -117,6 +117,8 @@ class Sample:
     """With doses: the days until the next one is fixed, and the days that it covers."""
     setpoints_ahead: Sequence[Sequence[float]] = ()
     """Under a programme: the corners of the set-point's line, as [days from now, value]."""
+    downtime: float = 0.0
+    """Days before `dt` in which the service was off, and the reactor was fed by hand."""
     observers: Mapping[str, Any] = field(default_factory=dict)
     """The observers themselves, for a law that needs more of one than its estimates."""
 

@@ -15,6 +15,7 @@ from controller_service.control.feeding.limits import Limits
 from controller_service.control.feeding.programme import Plan
 from controller_service.control.numerics import MINUTE
 from controller_service.control.parameters import Parameters
+from controller_service.control.signals.gas import GasMeter
 from controller_service.control.signals.readings import SignalRules
 
 
@@ -55,6 +56,18 @@ class ControllerSetup:
     utc_offset: Callable[[float], float] | None = None
     """Takes a Unix time, and returns the site's seconds east of UTC."""
 
+    gas_meter: GasMeter = field(default_factory=GasMeter)
+    """What turns an entry of the signal methane, which is as its meter shows it, into methane."""
+
+    def check_result(self, name: str, value: float) -> None:
+        """Raise `ValueError` if a signal cannot have this value, or a meter this total."""
+        rules, label = self.signals[name], self.context.label(name)
+        low = rules.low if rules.signed else max(rules.low, 0.0)
+        if rules.counter and not 0 <= value <= 1e15:
+            raise ValueError(f"a meter's total of {label} cannot be below zero, or so large")
+        if not (rules.counter or low <= value <= rules.high):
+            raise ValueError(f"{label} must be from {self.context.describe(name, low, rules.high)}")
+
     def for_study(self) -> "ControllerSetup":
         """Return it for a plant with no tags: each dose is taken as given."""
         if self.dosing is None or self.dosing.by == "plant":
@@ -63,5 +76,5 @@ class ControllerSetup:
 
     def for_flows(self) -> "ControllerSetup":
         """Return it for readings that are flows of methane already, as those of a log are."""
-        signals = {n: replace(r, counter=False, percent=None) for n, r in self.signals.items()}
-        return replace(self, signals=signals)
+        signals = {n: replace(r, counter=False, meter=None) for n, r in self.signals.items()}
+        return replace(self, signals=signals, gas_meter=GasMeter())

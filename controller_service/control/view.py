@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller_service.control.alarms.listing import Alarm, Shelf
-from controller_service.control.commands import EnterSample, Mode
+from controller_service.control.commands import Mode
 from controller_service.control.component import AnyLaw, AnyObserver, Estimate
 from controller_service.control.core import retuning
 from controller_service.control.core.parts import Parts
@@ -19,6 +19,7 @@ from controller_service.control.feeding.feedstock import Part
 from controller_service.control.feeding.limits import Limits
 from controller_service.control.feeding.progress import Programme
 from controller_service.control.feeding.pump import PumpMonitor
+from controller_service.control.record.facts import Fact
 from controller_service.control.signals.lab import Result
 from controller_service.control.signals.readings import SignalState
 from controller_service.control.wording import Measure
@@ -37,6 +38,7 @@ class Dose(NamedTuple):
     due_at: float | None
     due_at_plant_time: float
     last_given: float
+    unseen: list[list[float]]
     next_in: float | None
     next_planned: float | None
     fed_today: float
@@ -158,8 +160,10 @@ class View:
         lab = self._parts.lab
         return copy(lab.in_use(signal)) if signal in lab.results else None
 
-    def is_doubtful(self, entry: EnterSample) -> bool:
-        return self._parts.lab.is_doubtful(entry)
+    @property
+    def facts(self) -> list[Fact]:
+        """What it knows of the logbook."""
+        return self._parts.record.facts
 
     # The feed
 
@@ -223,7 +227,14 @@ class View:
         feed = self.manual_feed if self.mode == "manual" else self.plan
         next_planned = feed and self.limits.within(feed) * times.next_interval
         kept = {name: getattr(doser, name) for name in Dose._fields if not name.startswith("next_")}
+        kept["fed_today"] = doser.all_fed_today
         return Dose(**kept, next_in=times.next_in, next_planned=next_planned)
+
+    @property
+    def dose_entries(self) -> list[int]:
+        """The ids of the logbook's entries that make up the present dose by hand."""
+        doser = self._parts.doser
+        return [fact.id for fact in doser.entries if fact.id] if doser else []
 
     @property
     def intervals(self) -> int:
@@ -299,7 +310,7 @@ class View:
         if parts.law.feed_key and (parts.law.keeps_to_plan or parts.doser or parts.programme.plan):
             figures["plan"] = parts.planned_feed(feed or 0.0)
         if doser := parts.doser:
-            figures |= {"fed_today": doser.fed_today, "planned_today": doser.planned_today}
+            figures |= {"fed_today": doser.all_fed_today, "planned_today": doser.planned_today}
         return figures | (self.loading(feed) if parts.setup.feedstock else {})
 
     # Alarms

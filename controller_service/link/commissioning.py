@@ -195,7 +195,7 @@ class _Inspection:
                     facts.problems.append(f"it needs a good percentage from {percent}")
                     return
         rules = reactor.control.signals.get(name)
-        if _is_amount(reactor, name) or (rules and rules.percent):
+        if _is_amount(reactor, name) or (rules and rules.meter):
             rules = row.canonical = None  # the controller has yet to make a flow of it
         if reading.quality == "not_finite":
             facts.problems.append("it does not hold one finite number")

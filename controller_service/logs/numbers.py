@@ -11,7 +11,7 @@ from controller_service.config.log import FileSettings
 from controller_service.logs.messages import counted, on_lines, option, shown
 from controller_service.logs.types import Floats, Integers, LogError
 
-_BLANKS = (
+BLANKS = (
     *("", "-", "--", "---", "\u2014", ".", "?", "na", "n/a", "n.a.", "n.a", "nan", "null", "none"),
     *("nd", "n.m.", "n.b.", "n.d.", "n.d", "#n/a", "#nv", "<na>", "missing", "no data", "bad"),
 )
@@ -76,7 +76,7 @@ class Numbers:
         values[(suffix != "").to_numpy()] = np.nan
         missing = [text.strip().lower() for text in self.options.missing]
         codes = pl.Series(missing, dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-        marked = cells.str.to_lowercase().is_in([*_BLANKS, *missing]).to_numpy()
+        marked = cells.str.to_lowercase().is_in([*BLANKS, *missing]).to_numpy()
         marked = marked | np.isin(values, [*_SENTINELS, *codes])
         values[marked] = np.nan
         unreadable = np.isnan(values) & ~marked

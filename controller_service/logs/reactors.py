@@ -16,7 +16,9 @@ _WORDS = (
     "(bio)?rea[ck]tor|r[eé]acteur|digest[eo]r|digesteur|ferment[eo]r|faulturm|vessel|tank|bottle"
 )
 _HEADING = re.compile(rf"({_WORDS}|plant|site|anlage)(id|no|nr|num|number|name|code|label)?")
-NAME_OF_A_REACTOR = re.compile(rf"(?i)\b(({_WORDS})[\s_#-]*(\d+|[A-Z])|(R|AD|D|F)[_-]?\d\d?)\b")
+NAME_OF_A_REACTOR = re.compile(
+    rf"(?i)\b(({_WORDS})[\s_#-]*(\d+|[A-Z])|(R|AD|PD|Dig|D|F)[_-]?\d\d?)\b"
+)
 """Such as 'Digester 2' or 'R1'."""
 _OF_THE_FEED = re.compile("substrat|feed|material|stream")
 """The heading of a column that tells apart the doses of one reactor."""

@@ -18,7 +18,14 @@ from controller_service.logs.ordering import put_in_order
 from controller_service.logs.pieces import Piece
 from controller_service.logs.reactors import RowChoice
 from controller_service.logs.selection import report_absent
-from controller_service.logs.types import Column, Floats, Log, LogError, usual_step
+from controller_service.logs.types import (
+    Column,
+    Floats,
+    Log,
+    LogError,
+    NothingToReadError,
+    usual_step,
+)
 
 
 def read_log(
@@ -42,7 +49,8 @@ def read_log(
     try:
         log = _read(gathering, pieces, options, notes)
     except LogError as error:
-        raise LogError(f"{paths[0]}: {gathering.with_names(str(error))}") from None
+        error.args = (f"{paths[0]}: {gathering.with_names(str(error))}",)
+        raise
     return replace(log, notes=tuple(map(gathering.with_names, notes)))
 
 
@@ -51,7 +59,7 @@ def _read(gathering: Gathering, pieces: list[Piece], options: LogSettings, notes
     rule = "last" if gathering.own_history else options.duplicates
     rows = join_pieces(pieces, gathering.name_of, rule != "refuse", notes)
     if all(np.isnan(column).all() for column in rows.values.values()):
-        raise LogError(f"there is no number in the columns for {', '.join(rows.values)}")
+        raise NothingToReadError(f"there is no number in the columns for {', '.join(rows.values)}")
     by_day = {name for name in rows.values if _is_by_day(rows, name)}
     doses = [column.name for column in columns if column.counter == "dose"]
     for name in doses:
@@ -88,6 +96,9 @@ def _read(gathering: Gathering, pieces: list[Piece], options: LogSettings, notes
         daily=frozenset(daily),
         doses=frozenset(doses),
         by_day=frozenset(by_day),
+        as_written={column.name: (column, raw[column.name]) for column in columns},
+        lines=lines,
+        first_day=float(seconds[0]) / DAY,
     )
 
 

@@ -10,14 +10,18 @@ import numpy as np
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
 from controller_service.config.units import VS_IN
+from controller_service.control.signals.gas import PRESSURES, TEMPERATURES, GasMeter, Source
 from controller_service.control.signals.readings import FEED, PUMP
 from controller_service.control.spelling import suggest
 from controller_service.logs.columns import Wanted, is_gas_flow
 from controller_service.logs.doses import as_pulses
 from controller_service.logs.messages import counted
 from controller_service.logs.reader import read_log
-from controller_service.logs.streams import Keys, add_up, find_streams
+from controller_service.logs.streams import Keys, Stream, add_up, find_streams
 from controller_service.logs.types import Column, Floats, Log, LogError, Mask, hold_forward
+
+NEVER_ZERO = ("ph", "vfa", "fos_tac", "cod", "bod", "cod_in", "vfa_in", VS_IN)
+"""A lab finds some of each. People write a zero where they have not measured."""
 
 
 def read_records(
@@ -30,14 +34,7 @@ def read_records(
     settings, keys = settings or reactor.log, keys or {}
     first = path if isinstance(path, Path) else path[0]
     notes: list[str] = []
-    streams = find_streams(reactor, settings, keys, notes)
-    columns = [_signal_column(reactor, name, settings, keys, notes) for name in reactor.signals]
-    columns += [column for stream in streams for column in stream.columns]
-    names = list(dict.fromkeys([*(column.name for column in columns), FEED]))
-    for what, given in (("counter", settings.counters), ("unit", settings.units), ("column", keys)):
-        for name in given:
-            if name not in names:
-                raise LogError(f"a {what} is given for {name!r}; {suggest(name, names)}")
+    streams, columns = wanted_columns(reactor, settings, keys, notes)
     log = read_log(path, columns, settings, reactor.name)
     if log.own_history:
         return _with_range_notes(reactor, log)
@@ -46,15 +43,37 @@ def read_records(
     for column in columns:
         is_share = column.holds_forward or column.content_of or column.name == percent
         if column.name in log.values and is_share:
-            _check_percent(column, log.values[column.name], first)
+            check_percent(column, log.values[column.name], first)
     if isinstance(percent, str):
         fraction = _methane_fraction(reactor, percent, log, first, notes)
         log = replace(log, values=log.values | {"methane": log.values["methane"] * fraction})
     elif percent is not None:
         log = replace(log, values=log.values | {"methane": log.values["methane"] * percent / 100})
+    if "methane" in log.values and reactor.signals["methane"].temperature:
+        to_normal = _to_dry_normal(reactor.control.gas_meter, log, first)
+        log = replace(log, values=log.values | {"methane": log.values["methane"] * to_normal})
+    return _with_range_notes(reactor, finish_records(streams, log, notes))
+
+
+def wanted_columns(
+    reactor: Reactor, settings: LogSettings, keys: Keys, notes: list[str]
+) -> tuple[list[Stream], list[Column]]:
+    streams = find_streams(reactor, settings, keys, notes)
+    columns = [_signal_column(reactor, name, settings, keys, notes) for name in reactor.signals]
+    columns += [column for stream in streams for column in stream.columns]
+    names = list(dict.fromkeys([*(column.name for column in columns), FEED]))
+    for what, given in (("counter", settings.counters), ("unit", settings.units), ("column", keys)):
+        for name in given:
+            if name not in names:
+                raise LogError(f"a {what} is given for {name!r}; {suggest(name, names)}")
+    return streams, columns
+
+
+def finish_records(streams: Sequence[Stream], log: Log, notes: list[str]) -> Log:
+    """Turn doses into flows, and add the streams up."""
     log = as_pulses(log)
     values = add_up(streams, log, notes)
-    return _with_range_notes(reactor, replace(log, values=values, notes=(*log.notes, *notes)))
+    return replace(log, values=values, notes=(*log.notes, *notes))
 
 
 def read_canonical(reactor: Reactor, path: Path) -> Log:
@@ -98,7 +117,7 @@ def _signal_column(
     return replace(column, content_of=FEED) if name == VS_IN else column
 
 
-def _check_percent(column: Column, values: Floats, path: Path) -> None:
+def check_percent(column: Column, values: Floats, path: Path) -> None:
     """A spreadsheet shows 62 % and stores 0.62."""
     if column.unit != "%" or column.unit_is_settled:
         return
@@ -124,12 +143,33 @@ def _methane_fraction(
     return hold_forward(np.where(good, percent, np.nan)) / 100
 
 
+def _to_dry_normal(meter: GasMeter, log: Log, path: Path) -> Floats:
+    """Each logged temperature and pressure stands until the next."""
+    conditions = []
+    for given, (low, high) in ((meter.temperature, TEMPERATURES), (meter.pressure, PRESSURES)):
+        values = np.full(len(log.time), np.nan if isinstance(given, Source) else given)
+        if isinstance(given, Source):
+            values = log.values.get(given.signal, values) * given.scale + given.offset
+            values = np.where((low <= values) & (values <= high), values, np.nan)
+            if np.isnan(values).all():
+                raise LogError(
+                    f"{path}: the gas needs {given.signal}, and the log has no good value"
+                )
+        conditions.append(hold_forward(values))
+    return np.asarray(meter.to_dry_normal(*conditions))
+
+
 def _with_range_notes(reactor: Reactor, log: Log) -> Log:
     notes = []
     for name, values in log.values.items():
         odd, what = ~is_plausible(reactor, name, values), "outside the signal's range"
         if name == FEED:
             odd, what = odd | _too_much(reactor, log), "far outside the pump's limits"
+        if name in NEVER_ZERO and (zeros := values == 0).any():
+            notes.append(
+                f"{name}: {counted(int(zeros.sum()), 'value')} of exactly 0, the first on day "
+                f"{log.time[zeros][0]:.6g}: if that means no result, give --missing 0"
+            )
         odd &= ~np.isnan(values)
         if odd.any():
             example = reactor.control.context.describe(

@@ -52,7 +52,8 @@ def report_absent(
     """Refuse a log that lacks a column which a key names. One sought by name may be absent."""
     what, pick = "tag" if layout.of_tags else "column", _placeholder(layout)
     for column in absent:
-        if column.key is not None and column.key != column.name:
+        is_optional = column.may_be_absent and not none_found
+        if column.key is not None and column.key != column.name and not is_optional:
             raise NothingToReadError(
                 f"no {what} {column.key!r} for {column.name}{_hint(layout, column.key)}. "
                 f"{_contents(layout)}. Correct its `column` key, or give "
@@ -66,8 +67,9 @@ def report_absent(
             f"`column` key, or --column {names[0]}={pick}{other}"
         )
     notes.extend(
-        f"no {what} for {name}{_hint(layout, name)}: left out. If it is there, set its `column` key"
-        for name in names
+        f"no {what} for {column.name}{_hint(layout, column.key or column.name)}: left out. "
+        "If it is there, set its `column` key"
+        for column in absent
     )
 
 

@@ -75,9 +75,10 @@ def _spellings(text: str) -> list[str]:
     """As typed; without the substance, as in 'mg Ac/L'; and in the usual letter case."""
     text = text.replace("\u2212", "-")
     text = re.sub(r"(?i)^(vol\.?[ -]*%|% ?(vol|v/v|w/w|FM|ww)\.?|percent|pct)$", "%", text)
-    text = re.sub(r"^(m?g)L$", r"\1/L", text)
+    text = re.sub(r"^(m?g)([Ll]|kg)$", r"\1/\2", text)
+    text = re.sub(r"^cf(day|hr|min)$", r"cf/\1", text)
     text = re.sub(r"(?i)(?<=/)(tag|jour|d[ií]a)$", "d", text)
-    text = re.sub(r"(?<=/kg) ?(FM|ww)$", "", text)
+    text = re.sub(r"(/kg|^k?g|^t) ?(FM|ww)$", r"\1", text)
     text = re.sub(r"(?i)g(/\w+) as (COD|O2)$", r"gCOD\1", text)
     text = re.sub(r"(?<=[A-Za-z3])\.(?=[A-Za-z])", " ", text)
     bare = re.sub(r"(?i)\s+(as|at|@)\s.*|(?<=[gl3])[\s-]+[A-Za-z]\w*(?=\s*/)", "", text)

@@ -1,7 +1,7 @@
 """What the reader is asked for and what it returns."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -56,6 +56,8 @@ class Column:
     """For a flow: the column as it is read if the file states this unit, such as kg for kg/d."""
     content_of: str | None = None
     """For a concentration in the feed: the name of that feed's column."""
+    may_be_absent: bool = False
+    """A log may lack it, though a key names it."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,11 @@ class Log:
     """The feeds that the log gives as amounts. `read_records` turns these into flows."""
     by_day: frozenset[str] = frozenset()
     """Every quantity whose rows carry no time of day."""
+    as_written: Mapping[str, tuple[Column, Floats]] = field(default_factory=dict)
+    lines: Sequence[int] | Integers = ()
+    """Each quantity's numbers as they stand in the file, and each row's line."""
+    first_day: float = 0.0
+    """What a log of elapsed time calls its first row."""
 
 
 def hold_forward(values: Floats) -> Floats:

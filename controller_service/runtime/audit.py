@@ -5,13 +5,15 @@ import time
 from controller_service.control import Command, Controller, commands
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.view import View
+from controller_service.store.entries import Entry
+from controller_service.store.interpreter import Interpreter
 from controller_service.store.records import EventRecord, iso
 
 
 def audit(controller: Controller, command: Command, who: str, note: str | None) -> EventRecord:
     """Return the record of a command that has been checked but not yet carried out."""
     law, describe = controller.view.law, controller.setup.context.describe
-    label, setting = controller.setup.context.label, controller.setup.context.describe_setting
+    setting = controller.setup.context.describe_setting
     old: object = None
     new: object = None
     subject = None
@@ -45,29 +47,6 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             ]
             retuned = f"Tuning of {kind}: {', '.join(changes) or 'no change'}"
             message = retuned if kind == law.kind else f"Law from {law.kind} to {kind}"
-        case commands.EnterSample(signal=signal, value=value, age=age, id=number):
-            subject, new = signal, value
-            old = _value_of(controller, signal, number)
-            what = f"{describe(signal, value)}, sampled {age * 24:.1f} h before"
-            verb = "entered" if number is None else f"result {number} is now"
-            message = f"{label(signal)} {verb}: {what}{'; doubtful' if command.doubtful else ''}"
-        case commands.WithdrawSample(signal=signal, id=number):
-            subject, old = signal, _value_of(controller, signal, number)
-            message = f"{label(signal)} result {number} withdrawn"
-        case commands.ConfirmDose(amount=amount) if (
-            controller.view.dose and controller.setup.dosing
-        ):
-            doser = controller.view.dose
-            old = doser.given if doser.status == "given" else None
-            new = fed = doser.amount if amount is None else amount
-            verb = "confirmed" if old is None else "amended"
-            message = f"Dose {doser.number} {verb}: {controller.setup.dosing.describe(fed)}"
-        case commands.SetBatch(part=part):
-            new = contents = command.model_dump(include={"vs", "cod"}, exclude_none=True)
-            (was_fed,) = (each for each in controller.view.batch if each.name == part)
-            subject, old = part, {key: getattr(was_fed, key) for key in contents}
-            given = (f"{key.upper()} {value:.4g} g/kg" for key, value in contents.items())
-            message = f"New batch of {part}: {', '.join(given)}"
         case commands.SetProgramme(plan=loaded, step=step):
             old, new = controller.view.programme.saved_plan, loaded.model_dump(mode="json")
             is_edit = controller.view.programme.status in ("running", "paused") and not command.anew
@@ -89,16 +68,39 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
     return record._replace(who=who, old=old, new=new, note=note, command=command)
 
 
+def audit_entry(
+    interpreter: Interpreter, entry: Entry, was: Entry | None, plant_time: float
+) -> EventRecord:
+    """Return the record of a new entry in the logbook, or of a new version of one."""
+    now, text = entry.changed_at or entry.entered_at, interpreter.describe(entry)
+    kind, note = {"result": "sample"}.get(entry.kind, entry.kind), entry.note
+    if entry.kind == "note":
+        text, note = note or "", None
+    if entry.dose:
+        text = f"Dose {entry.dose} {'amended' if was else 'confirmed'}: {entry.typed}"
+    elif (hours := (entry.entered_at - entry.at) / 3600) >= 0.1:
+        text += f", {hours:.1f} h before" if hours < 48 else f", {hours / 24:.1f} d before"
+    if entry.is_withdrawn:
+        kind, text, note = "withdraw", f"Entry {entry.id} withdrawn: {text}", entry.reason
+    elif was and not entry.dose:
+        text = f"Entry {entry.id} is now: {text}"
+    old, new = (_value_of(interpreter, each) for each in (was, entry))
+    record = EventRecord(now, plant_time, kind, text, entry.subject or None)
+    return record._replace(who=entry.changed_by or entry.who, old=old, new=new, note=note)
+
+
+def _value_of(interpreter: Interpreter, entry: Entry | None) -> object:
+    if entry is None or entry.is_withdrawn:
+        return None
+    if entry.kind == "dose":
+        fed = interpreter.feeding(entry)
+        return fed.in_volumes(fed.fed, interpreter.reactor.units.volume)
+    return interpreter.value(entry) if entry.kind == "result" else entry.contents
+
+
 def _text(typed: Amount | None) -> str | None:
     return typed.text if typed and typed.unit else None
 
 
 def _feed(view: View, typed: Amount | None, feed: float | None) -> str:
     return _text(typed) or view.pump_measure.write(feed or 0.0)
-
-
-def _value_of(controller: Controller, signal: str, number: int | None) -> float | None:
-    """Return the lab result with this id, or without one the result that is in use."""
-    if number is None:
-        return controller.view.signals[signal].entered
-    return next((r.value for r in controller.view.results(signal) if r.id == number), None)

@@ -36,7 +36,7 @@ _FEEDS = {
     "pump": ("setting", "feed", "fed", "foreign"),
     "doser": (
         *("wanted", "amount", "given", "planned", "last_given", "carried", "rate", "measured"),
-        *("fed_total", "fed_today", "planned_today"),
+        *("fed_total", "fed_today", "entered_today", "planned_today", "sent"),
     ),
 }
 """Where a saved state holds feeds, beside the law's own."""
@@ -112,7 +112,7 @@ class Edit:
     @classmethod
     def between(cls, old: Meaning, new: Meaning, catalogue: Catalogue) -> "Edit":
         edit = cls(catalogue)
-        if old["host"] != new["host"]:
+        if old["host"] != new["host"] and pump_of(new):
             edit.is_same_pump = False
             edit.unsafe = f"the endpoint's host went from {old['host']} to {new['host']}"
         for name in new["tags"].keys() & old["tags"].keys():

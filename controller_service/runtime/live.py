@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
+from typing import cast
 
 from controller_service.common.waiting import wait
 from controller_service.config import Reactor
@@ -14,8 +15,6 @@ from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, CommandError, Decision, Reading, Time
 from controller_service.control.alarms.listing import Event, Severity
 from controller_service.control.commands import (
-    ConfirmDose,
-    EnterSample,
     LosePlant,
     NoteAnnounced,
     NoteRealTime,
@@ -31,7 +30,7 @@ from controller_service.control.wording import printable
 from controller_service.runtime.audit import audit
 from controller_service.runtime.law_worker import LawWorker
 from controller_service.runtime.lockstep import Lockstep
-from controller_service.runtime.resume import numbered, resume
+from controller_service.runtime.resume import resume
 from controller_service.runtime.roster import Arrival
 from controller_service.runtime.schedule import Sleep
 from controller_service.store.recorder import Recorder
@@ -68,6 +67,12 @@ class LiveReactor:
         self.save: Callable[[], Coroutine[None, None, None]]
         """Writes what has been recorded. The service sets it."""
         self.on_stop: Callable[[], None] = lambda: None
+        self.on_news: Callable[[], None] = lambda: None
+        """Asks for a scan at once, where that takes no link."""
+        self.logbook_revision, self.recorded_since = 0, cast("float | None", None)
+        """The first rises with each change of the logbook. The second is its earliest time."""
+        self.is_alone = False
+        """It is fed by hand, and is scanned without its link."""
         self._store, self._notify = store, notify
         self._scanned: float | None = None
         self._ticked: float | None = None
@@ -77,12 +82,12 @@ class LiveReactor:
         self._stops = 0
         self._has_scanned = asyncio.Event()
 
-        resumed = resume(self.controller, reactor, store, arrival)
+        self.resumed = resumed = resume(self.controller, reactor, store, arrival)
         self.recorder = Recorder(
             self.name, settings, resumed.saved, resumed.continues, resumed.book
         )
         restarted, until = resumed.restarted, store.unsaved_dose_until(self.name)
-        self._apply(
+        self.apply(
             LosePlant(reason="Connecting to the plant", restarted=restarted, dosed_until=until)
         )
         self._report(event for event in self.controller.take_events() if event.kind != "state")
@@ -118,6 +123,27 @@ class LiveReactor:
 
         Return None if the scan is put off, which happens only with a plant that waits for us.
         """
+        was_lost = self.is_alone or self.controller.view.state == "connecting"
+        if decision := self._step(readings, clock, now):
+            self.is_alone = False
+            for name in _LINK_ALARMS if was_lost else ():
+                self.alarm(name, None)
+        return decision
+
+    def scan_alone(self, readings: Mapping[str, Reading], now: float) -> None:
+        """Step it with no link. A plant's clock is taken to keep our pace meanwhile."""
+        saved, clock = self.recorder.saved, None
+        if self.reactor.wiring.clock and saved.clock is not None and saved.scanned:
+            ours = self._scanned and now + self._sleep.seconds() - self._scanned
+            clock = saved.clock + (time.time() - saved.scanned if ours is None else ours) / 86400
+        self._step(readings, clock, now)
+        self.is_alone = bool(self.reactor.wiring.endpoint)
+        if not self.is_alone:
+            self.alarm("link", None)  # from a fault of ours, or from a PLC that it once had
+
+    def _step(
+        self, readings: Mapping[str, Reading], clock: float | None, now: float
+    ) -> Decision | None:
         saved, controller = self.recorder.saved, self.controller
         wall = round(time.time(), 3)  # more digits would only fill the journal
         now += self._sleep.seconds()
@@ -148,8 +174,6 @@ class LiveReactor:
         self._report(decision.events)
         if controller.view.intervals != before:
             self.recorder.save_soon(is_news=True)
-        for name in _LINK_ALARMS if was_lost else ():
-            self.alarm(name, None)
         return decision
 
     def _witness_plant_clock(self, dt: float, now: float) -> None:
@@ -158,7 +182,7 @@ class LiveReactor:
         if ticked is not None and (dt < 0 or self.controller.view.keeps_calendar):
             real = round(max(now - ticked, 0.0), 6) / 86400
             if dt < 0 or abs(dt - real) > SMALL_STEP:
-                self._apply(NoteRealTime(days=real))
+                self.apply(NoteRealTime(days=real))
 
     async def remember_dose(self) -> None:
         """If the store has not taken the dose that begins now, let a restart know of it."""
@@ -170,12 +194,22 @@ class LiveReactor:
         view, reason = self.controller.view, printable(reason)
         news = view.state != "connecting" or view.reason != reason
         if news:
-            self._apply(LosePlant(reason=reason))
+            self.apply(LosePlant(reason=reason))
             self._report(self.controller.take_events())
-            for name in _LINK_ALARMS if alarm else ():
-                self.alarm(name, reason if name == alarm else None, "trip")
+            self.tell_of_link(alarm, reason)
         self.revision += 1  # lab results age meanwhile
         self.recorder.row(time.time(), self.controller, news)
+
+    def tell_of_link(self, alarm: str | None, reason: str) -> None:
+        for name in _LINK_ALARMS if alarm else ():
+            self.alarm(name, reason if name == alarm else None, "trip")
+
+    def fail(self, error: Exception) -> None:
+        """Take a fault of our own in a scan. Call it while that is being handled."""
+        reason = f"A fault in the service keeps it from this reactor: {error!r}"
+        if self.controller.view.reason != reason:
+            logger.exception("%s: the scan failed", self.name)
+        self.lose_plant("link", reason)
 
     def alarm(self, name: str, message: str | None, severity: Severity = "warning") -> None:
         """Raise or clear one of the service's own alarms. None of them moves the pump."""
@@ -194,7 +228,7 @@ class LiveReactor:
         """Bring back the alarms whose time on the shelf is over."""
         for name, shelf in self.controller.view.shelved.items():
             if shelf.until <= time.time():
-                self._apply(Shelve(alarm=name))
+                self.apply(Shelve(alarm=name))
                 self.log("shelve", f"The time on the shelf is over for the alarm {name}")
                 self._report(self.controller.take_events())
 
@@ -204,10 +238,6 @@ class LiveReactor:
         if view.state != "connecting" and (dose := view.dose) and dose.status == "due":
             self._has_scanned.clear()
             await wait(self._has_scanned, _SCAN_WAIT)
-
-    async def note(self, text: str, who: str) -> None:
-        """Store an entry for the logbook, or raise `StoreError`."""
-        await self._store.record(self.name, self._event("note", text)._replace(who=who))
 
     async def command(
         self, make: Command | Callable[[], Command], who: str, note: str | None = None
@@ -221,28 +251,21 @@ class LiveReactor:
             await self._stop(make, who, note)
             return
         stops = self._stops
-        async with self._in_order():
-            await self._save_news()
+        async with self.in_order():
+            await self.save_news()
             command = make() if callable(make) else make
             if command == SetMode(mode="manual") and self.controller.view.mode != "manual":
                 # Stored with its value: after a crash the pump may be at its fallback.
                 command = SetMode(mode="manual", output=self.controller.view.kept_feed)
             self.check(command)
-            if isinstance(command, EnterSample):
-                doubtful = self.controller.view.is_doubtful(command)
-                command = command.model_copy(update={"doubtful": doubtful})
-            if isinstance(command, ConfirmDose) and (dose := self.controller.view.dose):
-                if self.recorder.has_news:
-                    raise StoreError("the dose itself is not on the disk yet")
-                command = command.model_copy(update={"asked": dose.amount})
             event = audit(self.controller, command, who, note)
             number = await self._store.record(self.name, event)
             self.recorder.saved.applied = number
             if stops == self._stops or not isinstance(command, SetMode):
-                self._apply(numbered(command, number))  # else a stop has overtaken it
-        self._announce(event)
+                self.apply(command)  # else a stop has overtaken it
+        self.announce(event)
 
-    async def _save_news(self) -> None:
+    async def save_news(self) -> None:
         """After a crash a command is applied to the last saved state, which must know its dose."""
         if self.recorder.has_news:
             with suppress(TimeoutError):
@@ -250,12 +273,12 @@ class LiveReactor:
 
     async def _stop(self, command: SetMode, who: str, note: str | None) -> None:
         event = audit(self.controller, command, who, note)
-        self._apply(command)
+        self.apply(command)
         self.on_stop()
-        self._announce(event)
+        self.announce(event)
         self._stops += 1
         try:
-            async with self._in_order():
+            async with self.in_order():
                 self.recorder.saved.applied = await self._store.record(self.name, event)
         except StoreError as error:
             self.recorder.event(event._replace(command=None))
@@ -264,7 +287,7 @@ class LiveReactor:
             raise StoreError(f"{error}. The feed HAS been stopped{doubt}") from None
 
     @asynccontextmanager
-    async def _in_order(self) -> AsyncIterator[None]:
+    async def in_order(self) -> AsyncIterator[None]:
         """Let commands reach the disk one by one, in the order in which they came."""
         try:
             async with asyncio.timeout(self._store.timeout):
@@ -288,13 +311,18 @@ class LiveReactor:
         except ValueError as error:
             raise CommandError(str(error)) from None
 
-    def _apply(self, command: Command) -> None:
+    def apply(self, command: Command) -> None:
         self.controller.apply(command)
         self.recorder.journal(command)
         self.revision += 1
 
-    def _announce(self, event: EventRecord) -> None:
-        logger.info("%s: %s (by %s)", self.name, event.message, event.who)
+    def logbook_changed(self) -> None:
+        self.revision, self.logbook_revision = self.revision + 1, self.logbook_revision + 1
+
+    def announce(self, event: EventRecord | None) -> None:
+        if event:
+            logger.info("%s: %s (by %s)", self.name, event.message, event.who)
+        self.on_news()
         self.recorder.row(time.time(), self.controller, True)
         self.recorder.save_soon()
         self._report(self.controller.take_events())

@@ -1,6 +1,5 @@
 """One reactor in a scan loop: from what was read to what its pump is to get."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import isclose
@@ -9,10 +8,9 @@ from controller_service.control.feeding.doses import DoseOrder
 from controller_service.control.signals.readings import WRITTEN, Reading
 from controller_service.link import Value, Write
 from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.round import Round
 from controller_service.runtime.tags import PlantFaultError, ReactorTags
 from plant_tags import Address
-
-logger = logging.getLogger(__name__)
 
 RETRY_EVERY = 3.0
 """Seconds between fresh look-ups of the tags, and trial writes, while a tag is in trouble."""
@@ -23,6 +21,8 @@ _SECOND_WRITER = "Another service writes this reactor's heartbeat, and so its pu
 class Member:
     live: LiveReactor
     tags: ReactorTags
+    round: Round | None
+    """For a reactor that is fed by hand."""
     refused: str | None = None
     """Why the device would not take the last write of the pump."""
     retried_at: float = 0.0
@@ -52,6 +52,13 @@ class Member:
         is_due = self.must_end_dose or (self.mode == "stop" and not self.stopped)
         return is_due and self.tags.pump.way != "hand"
 
+    def lose_plant(self, alarm: str | None, reason: str) -> None:
+        if self.round and self.round.is_possible:
+            self.live.tell_of_link(alarm, reason)
+            self.round.cut_off()
+        else:
+            self.live.lose_plant(alarm, reason)
+
     def decide(self, values: Mapping[Address, Value], now: float) -> Write | None:
         """Step the controller, if the plant is within reach, and return the write for the pump."""
         live, tags = self.live, self.tags
@@ -78,6 +85,8 @@ class Member:
                     tags.reset_stall_timer()
                     return tags.pump.stop() if self.awaits_stop else None
                 self.out_of_reach, self.dose = False, decision.dose
+                if self.round:
+                    self.round.is_cut_off = False
                 self.may_be_on |= bool(decision.dose and decision.dose.on)
                 self.must_end_dose &= not (decision.dose and decision.dose.begins)
                 if decision.write:
@@ -88,13 +97,10 @@ class Member:
                     self.retried_at = now
                     return tags.pump.trial()
         except PlantFaultError as fault:
-            live.lose_plant(fault.alarm, str(fault))
+            self.lose_plant(fault.alarm, str(fault))
         except Exception as error:
-            reason = f"A fault in the service keeps it from this reactor: {error!r}"
-            if live.controller.view.reason != reason:
-                logger.exception("%s: the scan failed", live.name)
             self.out_of_reach = True
-            live.lose_plant("link", reason)
+            live.fail(error)
         # Stop goes out whenever there is a way, however doubtful the rest looks. And a pump that
         # we have switched on is never left to run.
         return tags.pump.stop() if mode == "stop" or self.may_be_on else None

@@ -19,6 +19,7 @@ from controller_service.control import (
 from controller_service.control.commands import AdoptConfig, StandBy
 from controller_service.control.core.upgrade import AS_CONFIG, upgrade, with_units
 from controller_service.control.feeding.feed import Feed
+from controller_service.control.feeding.feedstock import Part
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.stepping.building import check_plan
 from controller_service.runtime.edits import Edit, meaning_of
@@ -47,10 +48,14 @@ class Resumed:
     """The message of the alarm about a restored backup."""
     is_held: bool = False
     """It starts in shadow or stop because of that."""
+    feedstock: dict[str, Part] = field(default_factory=dict)
+    """By name: its parts, as the config had them at the last run."""
+    is_older: bool = False
+    """Its state is from before there was a logbook."""
 
 
-def numbered(command: Command, number: int) -> Command:
-    """A new lab result's id is that of its event in the audit trail."""
+def _numbered(command: Command, number: int) -> Command:
+    """Before format 8, a new lab result was a command, with the id of its event."""
     is_new = isinstance(command, EnterSample) and command.id is None
     return command.model_copy(update={"id": number}) if is_new else command
 
@@ -59,12 +64,13 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     """Leave `controller` as it was at its last stored command."""
     config, meaning = configured_law(reactor), meaning_of(reactor)
     saved, commands = store.load(reactor.name)
-    edit, was, refusal = Edit(reactor.control.catalogue), config, None
+    edit, was, refusal, parts = Edit(reactor.control.catalogue), config, None, []
     if saved is not None:
         try:
             edit = Edit.between(saved.meaning or meaning, meaning, edit.catalogue)
             was = edit.carry_law(saved.configured_law)
             state = edit.carry_state(upgrade(saved.controller))
+            parts = [Part(*part) for part in state["feed"]["configured"]]
             _name_old_results(state, Archive(store.path), reactor.name)
             _date_old_alarms(state, Archive(store.path), reactor.name)
             refusal = _restore(controller, state, config, edit)
@@ -75,13 +81,15 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     restarted, saved = saved is not None, saved or Saved({}, config)
     book = FeedBook(reactor, saved.feeding, controller.view)
     result = Resumed(saved, book, restarted, was_commanded=bool(commands))
+    result.feedstock = {part.name: part for part in parts}
+    result.is_older = restarted and saved.controller.get("version", 1) < 8
     result.messages += filter(None, [refusal])
     volume = (saved.meaning or meaning)["volume"]
     saved.first_scale = saved.first_scale or asdict(replace(reactor.units.scale, volume=volume))
     for saved.applied, command in commands:
         try:
             if carried := edit.carry_command(
-                numbered(command, saved.applied), controller.view.law.signal
+                _numbered(command, saved.applied), controller.view.law.signal
             ):
                 controller.apply(carried)
         except CommandError as error:
@@ -145,9 +153,12 @@ def _restore(
 def _name_old_results(state: Mapping[str, Any], archive: Archive, name: str) -> None:
     """Before format 3, a state held one result of each signal, with no id and no sampling time."""
     nameless = {s: r[0] for s, r in state["lab"].items() if r and r[0].get("id") is None}
-    for record in archive.samples(name).values() if nameless else ():
-        if (result := nameless.get(record.signal)) and result["value"] == record.value:
-            result.update(id=record.id, sampled_at=record.sampled_at)
+    if not nameless:
+        return
+    with archive.logbook(name) as logbook:
+        for entry in logbook.between(kinds=["result"]):
+            if (result := nameless.get(entry.subject)) and result["value"] == entry.value:
+                result.update(id=entry.id, sampled_at=entry.at)
 
 
 def _date_old_alarms(state: Mapping[str, Any], archive: Archive, name: str) -> None:

@@ -14,6 +14,7 @@ from controller_service.link.connection import Connection
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.member import RETRY_EVERY, Member
 from controller_service.runtime.reader import SlowReadError, TagReader
+from controller_service.runtime.round import Round
 from controller_service.runtime.schedule import ScanTimings, Schedule
 from controller_service.runtime.side_device import SideDevice
 from controller_service.runtime.tags import ReactorTags
@@ -25,6 +26,10 @@ _STOP_WAIT = 0.25
 """Seconds that a stop waits for the scan to write it, and then for the scan's link to take it."""
 _SAVE_WAIT = 1.0
 """Seconds that a dose waits to be stored. A failing disk must not starve the digester."""
+
+
+def _is_by_hand(live: LiveReactor) -> bool:
+    return live.reactor.pump.way == "hand"
 
 
 class ScanLoop:
@@ -39,11 +44,16 @@ class ScanLoop:
     ) -> None:
         self._save = save
         self._saving: asyncio.Task[None] | None = None
-        self._endpoint = reactors[0].reactor.wiring.endpoint
-        self.connection, self.reactors = connections[self._endpoint], reactors
+        self.endpoint = reactors[0].reactor.wiring.endpoint
+        self.connection, self.reactors = connections[self.endpoint], reactors
         self.schedule = Schedule(seconds(reactors[0].reactor.settings.scan))
-        self._members = [Member(live, ReactorTags(live.reactor)) for live in reactors]
-        interval, own = self.schedule.interval, self._endpoint
+        self._members = [
+            Member(
+                live, ReactorTags(live.reactor), Round(live, False) if _is_by_hand(live) else None
+            )
+            for live in reactors
+        ]
+        interval, own = self.schedule.interval, self.endpoint
         self._reader = TagReader(
             self.connection, self._to_read(own), partial(self._signals, own), interval / 2
         )
@@ -77,6 +87,7 @@ class ScanLoop:
             jobs = [
                 self._reader.run(),
                 self._hurry_stops(),
+                *(member.round.run() for member in self._members if member.round),
                 *(s.run() for s in self._sides.values()),
             ]
             helpers = [group.create_task(job) for job in jobs]
@@ -94,8 +105,8 @@ class ScanLoop:
             if (link := connection.link) is None:
                 if connection.problem:
                     self._reader.forget()
-                    for live in self.reactors:
-                        live.lose_plant("link", connection.problem)
+                    for member in self._members:
+                        member.lose_plant("link", connection.problem)
                 await wait(connection.connected, _IDLE)
                 schedule.restart()
                 continue
@@ -105,8 +116,8 @@ class ScanLoop:
             except Exception as error:
                 is_a_tag = isinstance(error, SlowReadError)
                 connection.failed(link, error, quietly=is_a_tag)
-                for live in self.reactors if is_a_tag else ():
-                    live.lose_plant(None, f"A read got {error}: looking for a slow tag")
+                for member in self._members if is_a_tag else ():
+                    member.lose_plant(None, f"A read got {error}: looking for a slow tag")
                 continue
             connection.worked()
             ended = time.monotonic()

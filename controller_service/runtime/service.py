@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 
 from prometheus_client import CollectorRegistry
 
@@ -16,17 +17,19 @@ from controller_service.link.connection import Connection
 from controller_service.notify.formats import Notice
 from controller_service.notify.outbox import Outbox
 from controller_service.notify.receivers import receivers_of
+from controller_service.runtime.clerk import Clerk
 from controller_service.runtime.flusher import StoreFlusher
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.roster import Roster, match_names
+from controller_service.runtime.round import RoundLoop
 from controller_service.runtime.scan import ScanLoop
 from controller_service.runtime.schedule import ScanTimings
 from controller_service.runtime.summariser import Summariser
 from controller_service.store.archive import Archive
 from controller_service.store.records import EventRecord
-from controller_service.store.writer import Store
+from controller_service.store.writer import Store, StoreError
 
-_HOUSEKEEPING, _LAST_CALL = 2.0, 1.5
+_HOUSEKEEPING, _IMPORTS_EVERY, _LAST_CALL = 2.0, 1.0, 1.5
 """Seconds."""
 
 
@@ -41,6 +44,7 @@ class Service:
         receivers = receivers_of(settings)
         self._store = store = Store(settings.data_dir)
         try:
+            self._last_import = len(Archive(store.path).imports()) if store.path.exists() else 0
             self.connections = {d.endpoint: Connection(d) for d in find_devices(config)}
             waiting = store.outboxes()
             self.outboxes = [Outbox(each, waiting.get(each.name, ())) for each in receivers]
@@ -50,6 +54,7 @@ class Service:
                 name: LiveReactor(reactor, settings, store, self._notify, roster.arrivals[name])
                 for name, reactor in config.reactors.items()
             }
+            self.clerks = {name: Clerk(live, store) for name, live in self.reactors.items()}
             self.flusher = StoreFlusher(store, [*self.reactors.values()], self.outboxes, settings)
             for live in self.reactors.values():
                 live.save = self.flusher.flush
@@ -72,14 +77,16 @@ class Service:
                         Notice(new, name, True, alarm["severity"], alarm["message"], time.time())
                     )
 
-    def _make_loops(self) -> list[ScanLoop]:
+    def _make_loops(self) -> list[ScanLoop | RoundLoop]:
         groups: dict[tuple[str, float], list[LiveReactor]] = defaultdict(list)
         for live in self.reactors.values():
             groups[live.reactor.wiring.endpoint, live.reactor.settings.scan].append(live)
         timings = ScanTimings(self.registry)
         return [
             ScanLoop(self.connections, group, timings, self.flusher.flush)
-            for group in groups.values()
+            if endpoint
+            else RoundLoop(group)
+            for (endpoint, _), group in groups.items()
         ]
 
     def _notify(self, reactor: Reactor, event: EventRecord) -> None:
@@ -107,7 +114,7 @@ class Service:
     @property
     def unreached(self) -> list[str]:
         reactors = self.reactors.values()
-        return [r.name for r in reactors if r.controller.view.state == "connecting"]
+        return [r.name for r in reactors if r.is_alone or r.controller.view.state == "connecting"]
 
     async def run(self, stop: asyncio.Event) -> None:
         """Control until `stop` is set; then park the pumps, save, and close the sessions.
@@ -120,7 +127,8 @@ class Service:
         flusher = asyncio.create_task(self.flusher.run())
         senders = [asyncio.create_task(outbox.run()) for outbox in self.outboxes]
         summariser = asyncio.create_task(self.summariser.run(self.config.reactors.values()))
-        tasks = [*links, *loops, flusher, summariser, *senders]
+        imports = asyncio.create_task(self._watch_imports())
+        tasks = [*links, *loops, flusher, summariser, imports, *senders]
         try:
             while not stop.is_set() and not any(task.done() for task in tasks):
                 self._check_certificates()
@@ -129,6 +137,7 @@ class Service:
                 await wait(stop, _HOUSEKEEPING)
         finally:
             summariser.cancel()
+            imports.cancel()
             for loop in self.loops:
                 loop.end()
             await asyncio.wait(loops)
@@ -140,10 +149,25 @@ class Service:
             _, connecting = await asyncio.wait(links, timeout=1.5)
             for task in connecting:
                 task.cancel()
-            await asyncio.wait([*links, summariser, *senders])
+            await asyncio.wait([*links, summariser, imports, *senders])
         for task in tasks:
             if not task.cancelled():
                 task.result()
+
+    async def _watch_imports(self) -> None:
+        while True:
+            await self.follow_imports()
+            await asyncio.sleep(_IMPORTS_EVERY)
+
+    async def follow_imports(self) -> None:
+        """Let each controller take up what another process has put into the logbook."""
+        with suppress(StoreError):
+            last = await self._store.last_import()
+            is_new, self._last_import = last != self._last_import, last
+            for clerk in self.clerks.values():
+                clerk.is_behind |= is_new
+        for clerk in self.clerks.values():
+            await clerk.catch_up()
 
     async def _finish_sending(self, senders: list[asyncio.Task[None]]) -> None:
         """Give what is waiting a moment to go out. The rest is stored for the next start."""

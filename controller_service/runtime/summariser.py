@@ -1,4 +1,4 @@
-"""Stores the summaries of the history. Nothing but speed depends on them."""
+"""Stores the summaries of the history, which outlast it."""
 
 import asyncio
 import logging

@@ -26,7 +26,7 @@ class Host:
     """A service that has its port and its data folder, and is ready to run."""
 
     def __init__(self, site: Site, http: HttpServer, listener: socket, tokens: Tokens) -> None:
-        self._tokens, self._forecaster = tokens, site.forecaster
+        self._tokens, self._site = tokens, site
         self.service, self._http, self._listener = site.service, http, listener
         settings = self.service.config.service
         address = Address(settings.address.host, listener.getsockname()[1])
@@ -61,7 +61,7 @@ class Host:
         finally:
             stop.set()
             self._http.should_exit = True
-            self._forecaster.close()  # so that no request is left waiting for a preview
+            self._site.close()  # so that no request is left waiting for a preview or an import
             await asyncio.wait([http, control])
         control.result()
         http.result()
@@ -89,6 +89,6 @@ def open_host(config: Config, token: str | None = None, demo: Demo | None = None
         stack.callback(service.close)
         listener = stack.enter_context(bind(config.service.address))
         site = Site(service, demo)
-        stack.callback(site.forecaster.close)
+        stack.callback(site.close)
         tokens = Tokens(config.service, token)
         yield Host(site, HttpServer(create_app(site, tokens), config.service), listener, tokens)

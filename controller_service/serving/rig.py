@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from controller_service.config import Config, Reactor
@@ -13,7 +14,7 @@ from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.overrides import with_endpoint
 from controller_service.config.service import Address, ServiceSettings
 from controller_service.config.wiring import OWN, Wiring
-from controller_service.control import CommandError, ConfirmDose
+from controller_service.control import CommandError
 from controller_service.control.numerics import HOUR, SECOND, clip
 from controller_service.control.signals.readings import PUMP
 from controller_service.serving.host import Host, open_host
@@ -90,22 +91,25 @@ class Rig:
     async def operate(self, station: Station) -> None:
         """Play the scenario's operator, who also feeds by hand, and the lab."""
         live, twin = self.host.service.reactors[station.name], station.twin
-        commands = [
-            (operator_command(event), "scenario")
+        clerk = self.host.service.clerks[station.name]
+        tasks: list[Callable[[], Awaitable[None]]] = [
+            partial(live.command, operator_command(event), "scenario")
             for event in twin.operator_events
             if event.kind != "setpoint" or live.controller.view.law.setpoint is not None
         ]
         twin.operator_events.clear()
-        commands += [(result, "lab") for result in self.labs[station.name].results()]
+        tasks += [
+            partial(clerk.enter_emulated, r, "lab") for r in self.labs[station.name].results()
+        ]
         doser = live.controller.view.dose if live.reactor.pump.way == "hand" else None
         in_real_time = live.reactor.emulator.speed == 1  # then the doses are left to the user
         if doser and doser.status == "due" and doser.amount and not in_real_time:
-            commands.append((ConfirmDose(number=doser.number), "scenario"))
-        for command, who in commands:
+            tasks.append(partial(clerk.confirm_dose, None, doser.number, "scenario"))
+        for task in tasks:
             try:
-                await live.command(command, who)
+                await task()
             except (CommandError, StoreError) as error:
-                logger.warning("%s: the %s's %s failed: %s", live.name, who, command.type, error)
+                logger.warning("%s: the scenario could not do its part: %s", live.name, error)
         doser = doser and live.controller.view.dose
         if doser and doser.fed_total > self.by_hand.get(station.name, 0.0):
             twin.dose(doser.fed_total - self.by_hand.get(station.name, 0.0), doser.interval)

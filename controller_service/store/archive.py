@@ -5,7 +5,8 @@ import sqlite3
 import time
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
+from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,16 @@ from typing import Any
 from pydantic_core import from_json
 
 from controller_service.common.files import drafting
-from controller_service.control import EnterSample, WithdrawSample, snapshot
+from controller_service.config import Reactor
+from controller_service.control import snapshot
+from controller_service.control.feeding.amounts import Scale
 from controller_service.errors import InputError
 from controller_service.store import schema
+from controller_service.store.entries import Entry
 from controller_service.store.feeds import Feeding
-from controller_service.store.records import JournalSegment, SampleRecord, Saved, command_from, iso
+from controller_service.store.logbook import TABLE, Import, Logbook
+from controller_service.store.old_entries import fill_logbook
+from controller_service.store.records import ENTRY_EVENTS, JournalSegment, Saved, iso
 from controller_service.store.summary import Row
 
 _PAGE = 2000
@@ -99,9 +105,9 @@ class Archive:
         return found
 
     def summaries(self, reactor: str, start: float, end: float, column: str) -> list[Any]:
-        """Return the start, the end and one column of each stored summary within the range."""
+        """Return each stored summary's start, end, one column, and whether its rows are there."""
         return self._query(
-            f"SELECT start, end, {column} FROM summaries "  # noqa: S608
+            f"SELECT start, end, {column}, length(parts) > 0 FROM summaries "  # noqa: S608
             "WHERE reactor = ?1 AND end BETWEEN ?2 AND ?3 AND start >= ?2 ORDER BY end",
             *(reactor, start, end),
         )
@@ -161,15 +167,53 @@ class Archive:
         )
         return [Feeding(**each) for each in from_json(f"[{text or ''}]")]
 
-    def logbook(self, reactor: str, start: float, end: float) -> list[Any]:
-        """Return the time, plant time, kind and text of each alarm and each note."""
+    def remarks(self, reactor: str, start: float, end: float) -> list[Any]:
+        """Return the time, plant time, kind and text of each alarm, and of each change's note."""
         return self._query(
             "SELECT time, plant_time, kind, CASE kind WHEN 'alarm' THEN subject "
-            "WHEN 'note' THEN message ELSE message || ': ' || note END FROM events "
-            "WHERE reactor = ? AND time BETWEEN ? AND ? "
-            "AND (kind IN ('alarm', 'note') OR note IS NOT NULL) ORDER BY time, id",
-            *(reactor, start, end),
+            "ELSE message || ': ' || note END FROM events WHERE reactor = ? "
+            "AND time BETWEEN ? AND ? AND (kind = 'alarm' OR note IS NOT NULL "
+            "AND kind NOT IN (SELECT value FROM json_each(?))) ORDER BY time, id",
+            *(reactor, start, end, json.dumps(ENTRY_EVENTS)),
         )
+
+    @contextmanager
+    def logbook(self, reactor: str) -> Iterator[Logbook]:
+        """Open a reactor's logbook. In a store of an older format, it is made in memory."""
+        with closing(schema.connect_read_only(self.path, any_thread=True)) as database:
+            if not database.execute(
+                "SELECT 1 FROM sqlite_master WHERE name = 'logbook'"
+            ).fetchall():
+                database.execute("PRAGMA temp_store = MEMORY")
+                database.execute(f"CREATE TEMP TABLE {TABLE}")
+                fill_logbook(database)
+            yield Logbook(database, reactor)
+
+    def imports(self) -> list[Import]:
+        if not self._query("SELECT 1 FROM sqlite_master WHERE name = 'imports'"):
+            return []
+        return [Import(*row) for row in self._query("SELECT * FROM imports ORDER BY id")]
+
+    def import_rows(self) -> list[dict[str, Any]]:
+        imports = self.imports()
+        undone = {each.undoes for each in imports}
+        return [{**i._asdict(), "time": iso(i.time), "is_undone": i.id in undone} for i in imports]
+
+    def imported_by(self, number: int) -> Iterator[tuple[str, list[Entry]]]:
+        """Yield each entry of which an import has made a version: its reactor, and all versions."""
+        with closing(schema.connect_read_only(self.path)) as database:
+            rows = database.execute(
+                "SELECT reactor, id, data FROM logbook WHERE id IN "
+                "(SELECT id FROM logbook WHERE import = ?) ORDER BY id, version",
+                (number,),
+            )
+            for (reactor, own), group in groupby(rows, itemgetter(0, 1)):
+                yield reactor, [Entry.from_stored(from_json(r[2]) | {"id": own}) for r in group]
+
+    def first_scale(self, reactor: Reactor) -> Scale:
+        """Return the volume and the feedstock that its records from before format 7 go by."""
+        saved = self.saved(reactor.name)
+        return Scale(**saved.first_scale) if saved and saved.first_scale else reactor.units.scale
 
     def last_raised(self, reactor: str, alarm: str) -> tuple[float, float] | None:
         """Return the time and the plant time at which an alarm was last raised."""
@@ -193,34 +237,6 @@ class Archive:
                 last = rows[-1][0]
         except (sqlite3.Error, zlib.error) as error:
             raise schema.damaged(self.path, error) from None
-
-    def samples(self, reactor: str) -> dict[int, SampleRecord]:
-        """Return every lab result as it now stands, by its id: that of the event of its entry."""
-        records: dict[int, SampleRecord] = {}
-        for number, moment, plant_time, who, note, text in self._query(
-            "SELECT id, time, plant_time, who, note, command FROM events WHERE reactor = ? "
-            "AND kind IN ('sample', 'withdraw') AND command IS NOT NULL ORDER BY id",
-            reactor,
-        ):
-            command = command_from(json.loads(text))
-            if isinstance(command, WithdrawSample) and command.id in records:
-                records[command.id] = records[command.id]._replace(withdrawn=True)
-            elif isinstance(command, EnterSample):
-                first = records.get(command.id or number)
-                sampled_at = command.sampled_at or moment - command.age * 86400
-                is_kept = first and first.sampled_at == sampled_at
-                records[command.id or number] = SampleRecord(
-                    id=command.id or number,
-                    signal=command.signal,
-                    value=command.value,
-                    sampled_at=sampled_at,
-                    plant_time=first.plant_time if first and is_kept else plant_time - command.age,
-                    entered_at=first.entered_at if first else moment,
-                    who=first.who if first else who,
-                    note=note or (first.note if first else None),
-                    doubtful=bool(command.doubtful),
-                )
-        return records
 
     def copy_to(self, target: Path) -> None:
         """Write a backup, marked as one. It gets its name only once it is found whole."""

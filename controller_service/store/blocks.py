@@ -85,6 +85,6 @@ class Blocks:
             start = last
 
     def _stored(self, start: float, end: float, column: str) -> list[tuple[float, float, bytes]]:
-        """One that spans midnight was made for another time zone, and does not count."""
+        """One that spans midnight was made for another time zone, and is made anew if it can be."""
         found = self._archive.summaries(self._reactor, start, end, column)
-        return [row for row in found if row[1] <= end_of_day(self._zone, row[0])]
+        return [row[:3] for row in found if not row[3] or row[1] <= end_of_day(self._zone, row[0])]

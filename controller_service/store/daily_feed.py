@@ -1,15 +1,14 @@
 """A day's feed, from its entries and from history that is older than those."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+from controller_service.config import Reactor
 from controller_service.control.feeding.amounts import Scale
-from controller_service.control.feeding.feedstock import MOLAR_VOLUME
+from controller_service.control.feeding.feedstock import MOLAR_VOLUME, WEEK
 from controller_service.store.feeds import Feeding
 from controller_service.store.summary import Summary
 
-_WHOLE = 0.9
-"""A day counts as wholly recorded from this fraction on."""
 _LOADS = {"loading_rate": "gVS", "cod_loading_rate": "gCOD"}
 
 
@@ -35,7 +34,7 @@ def _recorded_contents(history: Summary) -> dict[str, float]:
     }
 
 
-def _from_old_rows(history: Summary, scale: Scale, has_doses: bool) -> Feeding | None:
+def from_old_rows(history: Summary, scale: Scale, has_doses: bool) -> Feeding | None:
     """Before format 7, only the history said what was fed. `scale` is the one of that time."""
     if has_doses:
         fed, planned = sum(dose[2] for dose in history.unbooked_doses), history.planned
@@ -53,25 +52,44 @@ def _total(values: Sequence[float | None], divisor: float = 1.0) -> float | None
     return sum(known) / divisor if known else None
 
 
+class DayFeed(NamedTuple):
+    history: Summary
+    entries: list[Feeding]
+    is_whole: bool
+    """All that was fed on that day is known."""
+
+
+def weekly_yield(days: Sequence[tuple[int, float, float]], today: int) -> float | None:
+    """Return that of the last seven of these days, each with its number, load and methane."""
+    week = [day for day in days[-WEEK:] if day[0] >= today - 2 * WEEK]
+    load, methane = sum(day[1] for day in week), sum(day[2] for day in week)
+    return MOLAR_VOLUME * methane / load if len(week) == WEEK and load > 1e-9 else None
+
+
 def feeding_of(
-    history: Summary, booked: list[Feeding], first: Scale, volume: float | None, has_doses: bool
+    day: DayFeed, methane: float | None, first: Scale, reactor: Reactor
 ) -> dict[str, Any]:
-    """Return a day's figures. Amounts and feeds in reactor volumes go by the present `volume`."""
-    old, is_whole = _from_old_rows(history, first, has_doses), history.days >= _WHOLE
-    entries = [old, *booked] if old else booked
+    """Return a day's figures. Amounts and feeds in reactor volumes go by the present volume."""
+    (history, entries, is_whole), volume = day, reactor.units.volume
+    has_doses = reactor.pump.way != "rate"
     fed = _total([each.in_volumes(each.fed, volume) for each in entries])
     planned = _total([e.planned and e.in_volumes(e.planned, volume) for e in entries])
     weights = [each.in_volumes(each.fed, None) for each in entries]
     # Loading rate and retention time go by the volume of that day.
     feed, doses = history.mean("feed"), None
     if has_doses:
-        fed, planned, feed = fed or 0.0, planned or 0.0, sum(weights) if is_whole else feed
+        fed, feed = fed or 0.0, sum(weights) if is_whole else feed
+        planned = planned or (0.0 if history.days else planned)
         doses = len(joined_doses(history.unbooked_doses)) + sum(
-            bool(each.dose and each.fed > 0 and not each.in_old_history) for each in booked
+            (each.fed > 0) - (each.fed < 0)
+            for each in entries
+            if each.dose and not each.in_old_history
         )
+    elif by_hand := [w for w, each in zip(weights, entries, strict=True) if each.dose]:
+        feed = (feed or 0.0) + sum(by_hand)
     elif fed is None and feed is not None:
         fed = 0.0
-    contents = _recorded_contents(history)
+    contents = {**first.contents, **_recorded_contents(history)}
     for key in _LOADS.values():
         if sum(weights) > 0 and all(key in each.contents for each in entries):
             grams = (w * each.contents[key] for w, each in zip(weights, entries, strict=True))
@@ -80,7 +98,7 @@ def feeding_of(
         key: None if feed is None or content not in contents else feed * contents[content]
         for key, content in _LOADS.items()
     }
-    load, methane = loads["loading_rate"] or loads["cod_loading_rate"], history.mean("methane")
+    load = loads["loading_rate"] or loads["cod_loading_rate"]
     has_yield = is_whole and load and methane is not None
     then = history.mean("reactor.volume") or first.volume
     resized, plan = then / volume if then and volume else 1.0, history.mean("plan")

@@ -51,6 +51,8 @@ class FeedBook:
     def __init__(self, reactor: Reactor, last: dict[str, Any] | None, view: View) -> None:
         """`view` shows the controller as it was saved with the entry `last`."""
         self._zone, self._has_doses = reactor.zone, reactor.pump.way != "rate"
+        self._is_by_hand = reactor.pump.way == "hand"
+        """Then only the plan is booked here, and what was fed in the logbook."""
         self.last = snapshot.load(Feeding, last) if last else None
         self.unsaved: dict[int, Feeding] = {}
         """By number. The store may not have them as they are now."""
@@ -81,6 +83,10 @@ class FeedBook:
             if entry and entry.dose == opened and dose.last_given != given:
                 self._book(entry, dose.last_given, view.scale)
             entry, self._in_old_history = None, None
+            for before, planned in dose.unseen:
+                time = (dose.due_at or now) - 86400 * before
+                unseen = self._open(time, dose.due_at_plant_time - before, view.scale)
+                unseen.planned, self.unsaved[unseen.number] = planned * (unseen.volume or 1), unseen
         if entry is None or entry.dose != dose.opened:
             entry = self._open(dose.due_at or now, dose.due_at_plant_time, view.scale)
             entry.dose, entry.in_old_history = dose.opened, self._in_old_history
@@ -91,7 +97,9 @@ class FeedBook:
         self._book(entry, dose.given, view.scale)
 
     def _book(self, entry: Feeding, given: float, scale: Scale) -> None:
-        entry.fed = given * ((entry.volume and scale.volume) or 1.0) - (entry.in_old_history or 0.0)
+        if not self._is_by_hand:
+            litres = given * ((entry.volume and scale.volume) or 1.0)
+            entry.fed = litres - (entry.in_old_history or 0.0)
         self.unsaved[entry.number] = entry
 
     def follow_flow(self, view: View, now: float, was_lost: bool) -> None:

@@ -17,6 +17,17 @@ from controller_service.control.stepping.task import Answer, Task
 from controller_service.store.feeds import Feeding
 
 WAITING = "waiting"
+ENTRY_EVENTS = (
+    "sample",
+    "dose",
+    "batch",
+    "addition",
+    "signal_fault",
+    "reseeded",
+    "note",
+    "withdraw",
+)
+"""The kinds of event that tell of an entry in the logbook, if they say who made it."""
 
 
 def to_json(value: object) -> str:
@@ -52,22 +63,6 @@ class EventRecord(NamedTuple):
     new: Any = None
     note: str | None = None
     command: Command | None = None
-
-
-class SampleRecord(NamedTuple):
-    """A lab result as it stands after its corrections. Times are Unix times."""
-
-    id: int
-    signal: str
-    value: float
-    sampled_at: float
-    plant_time: float
-    """Of its sampling, in days."""
-    entered_at: float
-    who: str
-    note: str | None
-    doubtful: bool
-    withdrawn: bool = False
 
 
 class Scan(NamedTuple):

@@ -2,9 +2,11 @@
 
 reactors    each one's `Saved`, as JSON
 history     a JSON row for each step of the law, each event, and at least each `history_every`
-summaries   what a block of those rows comes to; they can always be made anew
-events      changes with who made them, lab results, notes, alarms and states
-feeds       what was planned and fed, by dose or by day, in litres with their batch
+summaries   what a block of those rows comes to; they outlast the rows
+events      changes with who made them, alarms and states
+logbook     every version of every entry; an entry's id is that of an event, or is taken from them
+imports     each import, and each withdrawal of one
+feeds       what was planned and pumped, by dose or by day, in litres with their batch
 journal     every scan and command, with hourly checkpoints, as zlib-compressed JSON
 outbox      alarms that a receiver has yet to get
 backup      only in a backup, until a service has started on it: when it was made
@@ -20,6 +22,8 @@ from pathlib import Path
 
 from controller_service.common.files import drafting
 from controller_service.errors import InputError
+from controller_service.store import logbook
+from controller_service.store.old_entries import fill_logbook
 
 FILE_NAME = "digester.db"
 APPLICATION_ID = 0x44494753  # "DIGS"
@@ -68,9 +72,30 @@ MIGRATIONS: Sequence[str] = (
     );
     CREATE INDEX feeds_by_time ON feeds (reactor, time)
     """,
+    # Format 8 also changes the JSON: the controller's record. A summary with no parts is all that
+    # is left of its rows, and stays.
+    f"""
+    CREATE TABLE {logbook.TABLE};
+    CREATE INDEX logbook_by_kind ON logbook (reactor, kind, subject, time, state);
+    CREATE INDEX logbook_by_key ON logbook (reactor, key) WHERE key IS NOT NULL;
+    CREATE TABLE imports (
+        id INTEGER PRIMARY KEY, time REAL NOT NULL, who TEXT NOT NULL, name TEXT NOT NULL,
+        added INTEGER NOT NULL, corrected INTEGER NOT NULL, withdrawn INTEGER NOT NULL,
+        undoes INTEGER
+    );
+    DROP TRIGGER summary_is_outdated;
+    CREATE TRIGGER summary_is_outdated AFTER INSERT ON history BEGIN
+        DELETE FROM summaries WHERE reactor = new.reactor AND length(parts) > 0
+        AND end > new.time AND end < new.time + 172800 AND start <= new.time;
+    END
+    """,  # noqa: S608
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
+_THEN = {8: fill_logbook}
+"""By version: what follows its script, in the same transaction."""
 
+_BUSY = 30.0
+"""Seconds that a writer waits for the other: the service, or an import."""
 _CHECKED_WHOLE = 200 << 20
 """Bytes. In a larger store only what control depends on is checked, so that a start is quick."""
 
@@ -86,9 +111,9 @@ def lacks_room(error: BaseException) -> bool:
     return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 
 
-def connect_read_only(path: Path) -> sqlite3.Connection:
+def connect_read_only(path: Path, any_thread: bool = False) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?mode=ro"
-    database = sqlite3.connect(uri, uri=True, timeout=5)
+    database = sqlite3.connect(uri, uri=True, timeout=5, check_same_thread=not any_thread)
     try:
         database.execute("PRAGMA user_version")
     except sqlite3.Error as error:
@@ -97,7 +122,9 @@ def connect_read_only(path: Path) -> sqlite3.Connection:
             raise
         # Even a reader needs room for SQLite's shared index, unless it keeps that to itself. With
         # no such index there is no writer, and so no need for locks.
-        database = sqlite3.connect(f"{uri}&vfs=unix-none", uri=True)
+        database = sqlite3.connect(
+            f"{uri}&vfs=unix-none", uri=True, check_same_thread=not any_thread
+        )
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
     return database
 
@@ -159,8 +186,8 @@ def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqli
     return _migrate(path, version, migrations)
 
 
-def _migrate(path: Path, version: int, migrations: Sequence[str]) -> sqlite3.Connection:
-    database = sqlite3.connect(path, timeout=5, check_same_thread=False)
+def connect_for_writing(path: Path) -> sqlite3.Connection:
+    database = sqlite3.connect(path, timeout=_BUSY, check_same_thread=False)
     try:
         database.execute("PRAGMA journal_mode = WAL")
         # With NORMAL, a power cut could take back a change that has had its 200.
@@ -168,12 +195,27 @@ def _migrate(path: Path, version: int, migrations: Sequence[str]) -> sqlite3.Con
         # Some builds overwrite what is deleted, which would double the wear of the disk.
         database.execute("PRAGMA secure_delete = OFF")
         database.execute("PRAGMA journal_size_limit = 16777216")
+    except sqlite3.Error:
+        database.close()
+        raise
+    return database
+
+
+def _migrate(path: Path, version: int, migrations: Sequence[str]) -> sqlite3.Connection:
+    try:
+        database = connect_for_writing(path)
+    except sqlite3.Error as error:
+        raise _unprepared(path, error) from None
+    try:
         for number, script in enumerate(migrations[version:], version + 1):
             database.executescript(
                 f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID}; "
-                f"PRAGMA user_version = {number}; COMMIT;"
+                f"PRAGMA user_version = {number};"
             )
-    except sqlite3.Error as error:
+            if number in _THEN:
+                _THEN[number](database)
+            database.commit()
+    except (sqlite3.Error, ValueError, LookupError, TypeError) as error:
         database.close()
         raise _unprepared(path, error) from None
     return database

@@ -61,6 +61,16 @@ class Summary:
         total, days = self.sums.get(column, (0.0, 0.0))
         return total / days if days else None
 
+    def take_column(self, column: str, other: "Summary") -> None:
+        """Have of one column only what another summary has."""
+        for own, its in (
+            (self.sums, other.sums),
+            (self.lows, other.lows),
+            (self.highs, other.highs),
+        ):
+            own.pop(column, None)
+            own |= {column: its[column]} if column in its else {}
+
     def add(self, later: "Summary") -> None:
         self.days += later.days
         for column, (total, days) in later.sums.items():

@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
@@ -14,8 +14,9 @@ from typing import Any, TypeVar
 
 from controller_service.control import Command, SetMode, snapshot
 from controller_service.errors import InputError
-from controller_service.store import schema
+from controller_service.store import logbook, schema
 from controller_service.store.blocks import Block
+from controller_service.store.entries import Entry
 from controller_service.store.marker import Marker
 from controller_service.store.records import Batch, EventRecord, Saved, command_from, to_json
 from controller_service.store.statements import insert_event, write_batch
@@ -27,6 +28,11 @@ _PRUNED_AT_ONCE = 2000
 
 So a clock that is wrong for a while cannot wipe the past.
 """
+_IS_SUMMED_UP = """
+    EXISTS (SELECT 1 FROM summaries WHERE summaries.reactor = history.reactor AND length(parts) = 0
+    AND end > time AND end < max(time + 172800, 35e6) AND start <= time)
+"""
+"""A summary covers a day, or all the time before 1971."""
 
 
 class StoreError(Exception):
@@ -52,6 +58,12 @@ def _lock_folder(folder: Path) -> sqlite3.Connection:
             ) from None
         raise InputError(f"{folder / 'lock'} cannot be locked: {error}") from None
     return lock
+
+
+def prepare_for_import(folder: Path) -> None:
+    """Make the store, or bring it to the present format. That needs the folder to itself."""
+    if schema.check(folder / schema.FILE_NAME) != len(schema.MIGRATIONS):
+        Store(folder).close()
 
 
 class Store:
@@ -142,8 +154,15 @@ class Store:
             commands.append((commands[-1][0] if commands else applied, SetMode(mode="stop")))
         return saved, commands
 
-    async def record(self, reactor: str, event: EventRecord) -> int:
-        """Write one event, and return its id once it is on the disk."""
+    async def record(self, reactor: str, event: EventRecord, entry: Entry | None = None) -> int:
+        """Write one event, and return its id once it is on the disk. A new entry gets the same."""
+
+        def work() -> int:
+            number = insert_event(self._database, reactor, event)
+            if entry:
+                rows = [logbook.row_of(reactor, entry._replace(id=entry.id or number))]
+                logbook.insert(self._database, rows)
+            return number
 
         def mark(number: int) -> None:
             self._marker.last_event = number
@@ -151,9 +170,26 @@ class Store:
                 self._marker.stopped.discard(reactor)
             self._marker.write()
 
-        return await self._transact(
-            lambda: insert_event(self._database, reactor, event), self.timeout, mark
-        )
+        return await self._transact(work, self.timeout, mark)
+
+    async def enter(self, reactor: str, entries: Sequence[Entry]) -> None:
+        """Write new entries that have no event."""
+        await self._transact(lambda: self._enter(reactor, entries), self.timeout)
+
+    def enter_now(self, reactor: str, entries: Sequence[Entry]) -> None:
+        """Do the same before the service runs."""
+        if entries:
+            self._in_transaction(lambda: self._enter(reactor, entries))
+
+    def _enter(self, reactor: str, entries: Sequence[Entry]) -> None:
+        numbered = enumerate(entries, logbook.take_ids(self._database, len(entries)))
+        rows = [logbook.row_of(reactor, entry._replace(id=number)) for number, entry in numbered]
+        logbook.insert(self._database, rows)
+
+    async def last_import(self) -> int:
+        """Return the number of the last import, which another process may have written."""
+        sql = "SELECT coalesce(max(id), 0) FROM imports"
+        return await self._transact(lambda: int(self._database.execute(sql).fetchone()[0]))
 
     async def remember_stop(self, reactor: str) -> bool:
         """Note a stop that could not be recorded. Return whether a restart will know of it."""
@@ -229,7 +265,7 @@ class Store:
     def _rename_all(self) -> None:
         for new, old in self._renamed.items():
             self._database.execute("UPDATE reactors SET name = ? WHERE name = ?", (new, old))
-            for table in ("history", "summaries", "events", "feeds", "journal"):
+            for table in ("history", "summaries", "events", "feeds", "journal", "logbook"):
                 sql = f"UPDATE {table} SET reactor = ? WHERE reactor = ?"  # noqa: S608
                 self._database.execute(sql, (new, old))
 
@@ -269,9 +305,16 @@ class Store:
         def work() -> None:
             names = self._database.execute("SELECT name FROM reactors").fetchall()
             added = self.rows_written - self._pruned_at
+            # A summary loses its parts with its first row, and is all that stays of its day.
+            self._database.executemany(
+                "UPDATE summaries SET parts = x'' WHERE reactor = ?1 AND length(parts) > 0 "
+                "AND start <= (SELECT max(time) FROM (SELECT time FROM history "
+                "WHERE reactor = ?1 AND time < ?2 ORDER BY time LIMIT ?3))",
+                [(name, history_before, _PRUNED_AT_ONCE + added[name]) for (name,) in names],
+            )
             for table, before, spared in (
-                ("history", history_before, ""),
-                ("events", history_before, "AND who IS NULL"),
+                ("history", history_before, f"AND {_IS_SUMMED_UP}"),
+                ("events", history_before, "AND who IS NULL AND kind != 'alarm'"),
                 ("journal", journal_before, ""),
             ):
                 self._database.executemany(
@@ -279,11 +322,6 @@ class Store:
                     f"WHERE reactor = ? AND time < ? {spared} ORDER BY time LIMIT ?)",
                     [(name, before, _PRUNED_AT_ONCE + added[name]) for (name,) in names],
                 )
-            self._database.executemany(
-                "DELETE FROM summaries WHERE reactor = ?1 "
-                "AND end <= (SELECT min(time) FROM history WHERE reactor = ?1)",
-                names,
-            )
             self._pruned_at = self.rows_written.copy()
 
         await self._transact(work)

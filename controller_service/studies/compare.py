@@ -106,8 +106,8 @@ def _fit_to_guest(scenario: Scenario, host: Reactor, guest: Reactor) -> Scenario
     sensors = dict(scenario.sensors)
     for name, rules in guest.control.signals.items():
         other = host.control.signals.get(name)
-        if other is None or (rules.counter, rules.percent) != (other.counter, other.percent):
-            derived = rules.counter or rules.percent or (other and (other.counter or other.percent))
+        if other is None or (rules.counter, rules.meter) != (other.counter, other.meter):
+            derived = rules.counter or rules.meter or (other and (other.counter or other.meter))
             if derived:
                 sensors[name] = replace(guest.scenario.sensors[name], noise=sensors[name].noise)
     dosing, feed = guest.scenario.dosing, scenario.feed or scenario.start.get("dilution", 0.0)

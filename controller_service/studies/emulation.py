@@ -69,8 +69,11 @@ class Lab:
                 value, quality = twin.readings[name]
                 period = max(twin.time - spec.delay + EPSILON, 0) // self._period
                 turn = twin.results_of(name) if spec.every else period
+                if spec.counts:  # a total is there at any time, and is read at the round
+                    turn = (twin.time + EPSILON) // (spec.every or self._period)
                 if quality == "good" and 0 <= value < math.inf and self._entered.get(name) != turn:
                     self._entered[name] = turn
-                    ask = None if twin.has_fault(name) else False
-                    due.append(EnterSample(signal=name, value=value, age=spec.delay, doubtful=ask))
+                    ask = None if twin.has_fault(name) or spec.counts else False
+                    age = 0.0 if spec.counts else spec.delay
+                    due.append(EnterSample(signal=name, value=value, age=age, doubtful=ask))
         return due

@@ -87,7 +87,7 @@ def simulate(
     control = reactor.control
     is_pilot = bool(controller.view.pilot_figures(None))
     pilot: dict[str, list[float]] = {}
-    derived = {name for name, rules in control.signals.items() if rules.counter or rules.percent}
+    derived = {name for name, rules in control.signals.items() if rules.counter or rules.meter}
     table: list[float] = []  # row after row
     states: list[str] = []
     failures: dict[str, str] = {}

@@ -11,13 +11,16 @@ from fastapi.exceptions import RequestValidationError
 from controller_service import __version__
 from controller_service.control import CommandError
 from controller_service.errors import InputError
+from controller_service.runtime.clerk import NoSuchEntryError
 from controller_service.store.records import to_json
 from controller_service.store.writer import StoreError
 from controller_service.web import (
     alarms,
     commands,
+    daily,
     feeding,
     history,
+    imports,
     logbook,
     metrics,
     page,
@@ -95,7 +98,8 @@ class _App(FastAPI):
 
 
 def add_routes(app: FastAPI, demo: bool) -> None:
-    for routes in (queries, commands, samples, feeding, programme, history, logbook, alarms):
+    changes = commands, samples, feeding, programme, logbook, imports
+    for routes in (queries, *changes, history, daily, alarms):
         app.include_router(routes.router, prefix="/api/v1")
     if demo:
         app.include_router(commands.demo_router, prefix="/api/v1")
@@ -117,6 +121,7 @@ def create_app(site: Site, tokens: Tokens) -> FastAPI:
             RequestValidationError: _invalid,
             CommandError: _answer(422),
             InputError: _answer(422),
+            NoSuchEntryError: _answer(404),
             StoreError: _answer(507, "the change could not be stored: "),
             sqlite3.Error: _answer(503, "the store cannot be read: "),
         },

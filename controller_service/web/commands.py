@@ -17,6 +17,7 @@ from controller_service.control.spelling import suggest
 from controller_service.control.stepping.user_code import PluginError, blaming_plugins
 from controller_service.runtime.live import LiveReactor
 from controller_service.studies.preview import Forecast
+from controller_service.studies.preview import preview as forecast
 from controller_service.web import schemas
 from controller_service.web.site import (
     CHANGE,
@@ -105,9 +106,8 @@ async def preview(view: TheReactor, question: schemas.PreviewQuestion, site: The
             live.check(SetMode(mode="manual", output=output))
     else:
         raise CommandError("give either setpoint or output")
-    return await site.forecaster.ask(
-        live.reactor, live.controller.save(), setpoint=target, output=output, days=question.days
-    )
+    asked = partial(forecast, setpoint=target, output=output, days=question.days)
+    return await site.forecaster.run(partial(asked, live.reactor, live.controller.save()))
 
 
 demo_router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 403, 404, 422))

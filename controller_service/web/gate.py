@@ -13,6 +13,7 @@ from controller_service.web.auth import Caller, Tokens
 
 LARGEST_BODY = 64 * 1024
 _BODY_TIMEOUT = 10.0
+LARGEST_UPLOAD, _UPLOAD_TIMEOUT = 20_000_000, 120.0
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+?)\.?)(?::\d{1,5})?")
 _PREVIEW = re.compile(r"/api/v1/reactors/[^/]+/preview")
@@ -57,7 +58,9 @@ class Gate:
             self._check_host(headers.get(b"host", b"").decode("latin-1").lower())
             scope["caller"] = self._authorize(scope, headers.get(b"authorization"))
             if scope["method"] not in ("GET", "HEAD"):
-                receive = await _buffered(receive)
+                receive = await _buffered(
+                    receive, scope["path"], headers.get(b"content-length", b"")
+                )
                 # `curl -d` calls its body a form. With bearer tokens the label guards nothing.
                 scope["headers"] = list({**headers, b"content-type": b"application/json"}.items())
         except _RefusedError as refused:
@@ -92,21 +95,32 @@ class Gate:
         return caller
 
 
-async def _buffered(receive: Receive) -> Receive:
+async def _buffered(receive: Receive, path: str, length: bytes) -> Receive:
     """Read the whole body, within its limits, and return a channel that gives it again."""
-    body, more = b"", True
+    largest, timeout, limit = (
+        LARGEST_BODY,
+        _BODY_TIMEOUT,
+        f"a body may have up to {LARGEST_BODY} bytes",
+    )
+    if path == "/api/v1/imports":
+        largest, timeout = LARGEST_UPLOAD, _UPLOAD_TIMEOUT
+        limit = f"an upload may have up to {largest / 1e6:g} MB; `digester import` takes more"
+        if length.isdigit() and int(length[:20]) > largest:
+            raise _RefusedError(413, limit)
+    body, more = bytearray(), True
     try:
-        async with asyncio.timeout(_BODY_TIMEOUT):
+        async with asyncio.timeout(timeout):
             while more:
                 message = await receive()
                 if message["type"] != "http.request":
                     raise _RefusedError(400, "the request was cut off")
-                body, more = body + message.get("body", b""), message.get("more_body", False)
-                if len(body) > LARGEST_BODY:
-                    raise _RefusedError(413, f"a body may have up to {LARGEST_BODY} bytes")
+                body += message.get("body", b"")
+                more = message.get("more_body", False)
+                if len(body) > largest:
+                    raise _RefusedError(413, limit)
     except TimeoutError:
-        raise _RefusedError(408, f"the body did not arrive within {_BODY_TIMEOUT:g} s") from None
-    unread: list[Message] = [{"type": "http.request", "body": body}]
+        raise _RefusedError(408, f"the body did not arrive within {timeout:g} s") from None
+    unread: list[Message] = [{"type": "http.request", "body": bytes(body)}]
 
     async def again() -> Message:
         return unread.pop() if unread else await receive()

@@ -26,16 +26,20 @@ _PARAMETERS = {
     "history": ["points"],
     "events": ["limit", "audit", "routine"],
     "doses": [],
+    "logbook": ["kind", "signal", "limit", "decimal"],
     "daily": ["reactor", "decimal"],
 }
 
 
-async def _no_stray_parameters(request: Request) -> None:
-    """A misspelt parameter would silently give another range than was meant."""
-    known = ["start", "end", "format"]
-    known += _PARAMETERS[request.url.path.rpartition("/")[2]]
+def no_other_parameters(request: Request, known: list[str]) -> None:
+    """A misspelt parameter would silently give something else than was meant."""
     for name in request.query_params.keys() - known:
         raise HTTPException(422, f"there is no parameter {name[:100]!r}; {suggest(name, known)}")
+
+
+async def _no_stray_parameters(request: Request) -> None:
+    own = _PARAMETERS[request.url.path.rpartition("/")[2]]
+    no_other_parameters(request, ["start", "end", "format", *own])
 
 
 OF_THE_PAST: dict[str, Any] = {
@@ -50,8 +54,8 @@ Moment = Annotated[
 
 
 def time_range(start: datetime | None, end: datetime | None, days: float) -> tuple[float, float]:
-    last = time.time() if end is None else _unix(end)
-    first = last - days * 86400 if start is None else _unix(start)
+    last = time.time() if end is None else unix_of(end)
+    first = last - days * 86400 if start is None else unix_of(start)
     if first > last:
         raise HTTPException(422, "start must not lie after end")
     if last - first > LONGEST_RANGE * 86400 + 1:
@@ -59,7 +63,7 @@ def time_range(start: datetime | None, end: datetime | None, days: float) -> tup
     return first - 1e-6, last + 1e-6  # a row is within the range that its rounded time names
 
 
-def _unix(moment: datetime) -> float:
+def unix_of(moment: datetime) -> float:
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
@@ -71,6 +75,9 @@ async def _wants_csv(
 
 
 Csv = Annotated[bool, Depends(_wants_csv)]
+Decimal = Annotated[
+    Literal["point", "comma"], Query(description="With a comma, the CSV has semicolons.")
+]
 
 
 def download(what: str, chunks: Iterable[str]) -> StreamingResponse:

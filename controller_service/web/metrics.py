@@ -175,7 +175,7 @@ def _service_samples(service: Service) -> Iterator[_Sample]:
         stalled = loop.stalled
         for live in loop.reactors:
             reactor, title = (live.name,), live.reactor.settings.title or live.name
-            yield "digester_reactor_info", (live.name, title, loop.connection.device.endpoint), 1
+            yield "digester_reactor_info", (live.name, title, loop.endpoint), 1
             yield "digester_last_scan_timestamp_seconds", reactor, live.recorder.saved.scanned
             yield "digester_scans_total", reactor, live.scans
             yield "digester_law_steps_total", reactor, live.steps

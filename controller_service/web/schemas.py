@@ -174,6 +174,8 @@ class SignalLimit(Schema):
 class SignalStatus(Measured):
     label: str
     limits: list[SignalLimit]
+    meter_unit: str | None
+    """For a running total: the unit in which it is entered."""
     value: float | None
     quality: Quality
     manual: bool
@@ -330,6 +332,10 @@ class Status(Schema):
     """Days of plant time since the very first start."""
     scanned_at: str | None
     """When the plant was last read."""
+    logbook_revision: int
+    """It changes whenever the logbook has, and with it perhaps the past."""
+    logbook_since: str | None
+    """The time of the earliest entry."""
     scan: float
     period: float
     """Both in days."""
@@ -376,6 +382,8 @@ class DayRow(Schema):
     """Since the very first start."""
     hours: float
     """How much of the day was recorded."""
+    is_whole: bool
+    """All of its feed is known: it was recorded, or its doses are in the logbook."""
     planned: float | None
     fed: float | None
     """Both in volumes of the reactor as the config now has it."""
@@ -385,7 +393,7 @@ class DayRow(Schema):
     fed_kg: float | None
     fed_vs: float | None
     fed_cod: float | None
-    """These two in kg. No later batch or edit changes the last six."""
+    """These two in kg. Only an entry about that day changes the last six."""
     doses: int | None
     plan: float | None
     feed: float | None
@@ -396,7 +404,7 @@ class DayRow(Schema):
     methane_yield: float | None
     """This day's methane over this day's feed."""
     weekly_yield: float | None
-    """That of the seven days before."""
+    """That of the last seven whole days before it."""
     signals: dict[str, dict[str, float]]
     """The `mean`, `min` and `max` of each; for a lab signal, of that day's samples."""
     alarms: list[str]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from fastapi import Depends, HTTPException, Path, Request, Response
+from fastapi import Depends, HTTPException, Path, Query, Request, Response
 from pydantic import BaseModel, ValidationError
 
 from controller_service.config.problems import describe
@@ -13,11 +13,12 @@ from controller_service.control import CommandError
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.parameters import Conversion
 from controller_service.control.spelling import suggest
+from controller_service.runtime.clerk import Clerk
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.service import Service
-from controller_service.web.forecaster import Forecaster
 from controller_service.web.schemas import Problem, Status
 from controller_service.web.status import StatusView
+from controller_service.web.worker import Worker
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,16 @@ class Site:
 
     service: Service
     demo: Demo | None = None
-    forecaster: Forecaster = field(default_factory=Forecaster)
+    forecaster: Worker = field(default_factory=lambda: Worker("preview", 120.0))
+    importer: Worker = field(default_factory=lambda: Worker("import", 600.0))
     views: dict[str, StatusView] = field(init=False)
 
     def __post_init__(self) -> None:
         self.views = {name: StatusView(live) for name, live in self.service.reactors.items()}
+
+    def close(self) -> None:
+        self.forecaster.close()
+        self.importer.close()
 
 
 async def _site(request: Request) -> Site:
@@ -63,6 +69,26 @@ async def _who(request: Request) -> str:
 TheSite = Annotated[Site, Depends(_site)]
 TheReactor = Annotated[StatusView, Depends(_view)]
 Who = Annotated[str, Depends(_who)]
+
+
+async def _clerk(site: TheSite, view: TheReactor) -> Clerk:
+    return site.service.clerks[view.live.name]
+
+
+async def _chosen(
+    site: TheSite,
+    reactor: Annotated[
+        list[str] | None, Query(description="Once for each that is wanted. By default all.")
+    ] = None,
+) -> list[str]:
+    known = site.service.reactors
+    for name in set(reactor or ()) - known.keys():
+        raise HTTPException(404, f"there is no reactor {name[:100]!r}; {suggest(name, known)}")
+    return list(dict.fromkeys(reactor or known))
+
+
+TheClerk = Annotated[Clerk, Depends(_clerk)]
+Chosen = Annotated[list[str], Depends(_chosen)]
 
 
 def json_text(text: str) -> Response:
@@ -116,7 +142,7 @@ _PROBLEMS = {
     400: "The Host is not allowed, or the body is not JSON.",
     401: "No token, or an unknown one.",
     403: "The token may only read.",
-    404: "There is no such reactor, signal, lab result, alarm or programme.",
+    404: "There is no such reactor, signal, entry, alarm or programme.",
     413: "The body is too large.",
     422: "A bad value. Nothing has changed.",
     429: "Too many at once: try again shortly.",

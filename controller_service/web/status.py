@@ -33,6 +33,10 @@ def _limits(control: ControllerSetup, signal: str) -> list[dict[str, Any]]:
     return [{"kind": kind, "value": value} for kind, value in levels if value is not None]
 
 
+def _meter_unit(reactor: Reactor, signal: str) -> str | None:
+    return reactor.tags[signal].unit if reactor.signals[signal].counter else None
+
+
 def _is_of_whole_reactor(reactor: Reactor, signal: str) -> bool:
     """Tell whether a signal's unit is one such as NL/d, and not one per litre of reactor."""
     unit, factor = reactor.control.context.plant_units[signal]
@@ -61,6 +65,7 @@ class StatusView:
                 "rests_on": rests_on,
                 "label": label,
                 "limits": _limits(reactor.control, name),
+                "meter_unit": _meter_unit(reactor, name),
             }
         self._pump_unit = reactor.units.amount(f"1 {self._units[PUMP]['plant_unit']}")
         dosing = reactor.control.dosing
@@ -204,6 +209,8 @@ class StatusView:
             "shelved": {name: iso(s.until) for name, s in view.shelved.items()},
             "plant_time": view.now,
             "scanned_at": iso(scanned) if scanned else None,
+            "logbook_revision": self.live.logbook_revision,
+            "logbook_since": (since := self.live.recorded_since) and iso(since),
             "scan": reactor.settings.scan,
             "period": reactor.period,
             "model": reactor.model.kind if reactor.model else None,

@@ -3,7 +3,6 @@
 import pytest
 from pytest import approx
 
-from controller_service.control.feeding.feedstock import Loading
 from controller_service.errors import InputError
 from tests.configs import dosed_reactor
 
@@ -37,11 +36,3 @@ def test_a_mix_counts_by_fresh_mass():
 def test_a_feedstock_that_cannot_be_meant_is_refused(feedstock, cause):
     with pytest.raises(InputError, match=cause):
         dosed_reactor("hand", feedstock=feedstock)
-
-
-def test_the_yield_is_a_weeks_methane_over_its_vs():
-    loading, scale = Loading(), dosed_reactor("hand").control.scale
-    for hour in range(7 * 24):
-        assert loading.methane_yield() is None
-        loading.update(0.025, scale, 10.0 + 20 * (hour % 2), 1 / 24)
-    assert loading.methane_yield() == approx(20 * 22.414 / 2)  # mL of it, for 2 g of VS

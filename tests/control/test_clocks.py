@@ -168,7 +168,7 @@ def test_by_hand_a_dose_that_is_late_or_was_stopped_at_its_time_is_not_made_up_f
     site.controller.apply(SetMode(mode="stop"))
     site.run(3).controller.apply(SetMode(mode="auto"))
     assert site.run(20).dose.status == "none"
-    site.outage(4)
+    site.outage(16)  # over half of its interval has passed
     assert site.run(1).dose.status == "missed"
     with pytest.raises(CommandError, match="give its amount"):
         site.controller.apply(ConfirmDose())

@@ -226,7 +226,6 @@ def test_a_lab_result_ages_while_the_service_is_away():
     [
         ({"signal": "methane", "value": 1}, "manual = true"),
         ({"signal": "bod", "value": -1}, "must be from 0"),
-        ({"signal": "bod", "value": 1, "age": 2}, "already expired"),
     ],
 )
 def test_a_lab_result_that_cannot_count_is_refused(entry, cause):

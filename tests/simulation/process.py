@@ -104,7 +104,7 @@ class Process:
                     task.cancel()
                 self.loop.run_for(0)
         self._clock.elapsed, self._plc.reachable = elapsed, reachable
-        self._site.forecaster.close()
+        self._site.close()
         self.loop.close()
 
     def _submit(self, work, *args, **keywords):

@@ -470,7 +470,9 @@ def test_manual_is_stored_with_the_feed_that_it_keeps(bench):
     assert stored["new"] == {"mode": "manual", "output": approx(0.777233, rel=1e-4)}
 
 
-def test_retention_drops_old_history_and_keeps_the_audit_trail(bench):
+def test_retention_drops_old_history_and_keeps_the_audit_trail_and_the_days(bench, monkeypatch):
+    monkeypatch.setattr("controller_service.runtime.flusher.PRUNE_EVERY", 0.0)
+    monkeypatch.setattr("controller_service.runtime.summariser._LOOK_EVERY", 0.1)
     path, now = made_store(bench.folder / "data"), time.time()
     saved = bench.service(config_table(), NOWHERE)
     saved.close()
@@ -479,13 +481,15 @@ def test_retention_drops_old_history_and_keeps_the_audit_trail(bench):
         f"""DELETE FROM history; INSERT INTO history VALUES ('pilot', 5, '{{}}');
         INSERT INTO history VALUES ('pilot', {now - 86400}, '{{}}');
         INSERT INTO events (reactor, time, plant_time, kind, message, who) VALUES
-        ('pilot', 1, 0, 'alarm', 'old', NULL), ('pilot', 1, 0, 'mode', 'kept', 'anna');""",
+        ('pilot', 1, 0, 'link', 'old', NULL), ('pilot', 1, 0, 'mode', 'kept', 'anna'),
+        ('pilot', 2, 0, 'alarm', 'in the daily table', NULL);""",
     )
     bench.service(config_table(service={"history_retention": "2 d"}), NOWHERE)
     archive = Archive(path)
     until(lambda: not list(archive.history("pilot", 0, 1000)))
     assert len(list(archive.history("pilot", 0, now - 1000))) == 1
-    assert [event["message"] for event in archive.events("pilot", 0, 10, 10, False)] == ["kept"]
+    kept = {event["message"] for event in archive.events("pilot", 0, 10, 10, False)}
+    assert kept == {"kept", "in the daily table"}
 
 
 def test_history_pages_through_equal_times_and_thins_evenly(tmp_path):

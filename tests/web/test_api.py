@@ -105,7 +105,11 @@ def test_the_law_is_retuned_key_by_key_or_switched(api):
         ("law", '{"kind": "pi"}', "gain"),
         ("signals/bod", '{"value": 3}', "manual = true"),
         ("signals/vfa", '{"value": 3, "sampled_at": "2999-01-01T00:00:00Z"}', "future"),
-        ("signals/vfa", '{"value": 3, "sampled_at": "0001-01-01T00:00:00+14:00"}', "expired"),
+        (
+            "signals/vfa",
+            '{"value": 3, "sampled_at": "0001-01-01T00:00:00+14:00"}',
+            "is the year right?",
+        ),
         ("signals/vfa", '{"value": 3, "sampled_at": "2026-01-01T00:00:00"}', "timezone"),
     ],
 )
@@ -122,6 +126,10 @@ def test_a_bad_value_is_422_with_its_cause_and_changes_nothing(api, route, body,
 
 
 def test_a_lab_result_is_entered_with_its_sampling_time_and_its_alarm_acknowledged(api):
+    assert "signal.vfa" not in {alarm["name"] for alarm in api.status()["alarms"]}
+    taken = datetime.now(UTC) - timedelta(days=400)
+    api.change("signals/vfa", value="300 mg/L", sampled_at=taken.isoformat())
+    api.wait(lambda s: "signal.vfa" in {alarm["name"] for alarm in s["alarms"]})
     taken = datetime.now(UTC) - timedelta(hours=6)
     api.change("signals/vfa", value="600.52 mg/L", sampled_at=taken.isoformat())
     status = api.wait(lambda s: "signal.vfa" not in {alarm["name"] for alarm in s["alarms"]})

@@ -15,7 +15,7 @@ from pytest import approx
 from controller_service.control.feeding.amounts import Scale
 from controller_service.runtime.summariser import Summariser
 from controller_service.store.archive import Archive
-from controller_service.store.daily import Logbook
+from controller_service.store.daily import DailyTable
 from controller_service.store.writer import Store, StoreError
 from tests.configs import dosed_reactor
 from tests.live import NOWHERE, PILOT
@@ -132,7 +132,7 @@ def test_an_outage_is_not_recorded_time_and_has_no_yield(prepare):
 @pytest.mark.parametrize("unsaved", [[-9000], [-9000, -8999, MINUTES + 9000]])
 def test_a_clock_that_was_put_back_hides_no_day_that_is_stored(tmp_path, unsaved):
     seed(tmp_path)
-    logbook = Logbook(
+    logbook = DailyTable(
         archive=Archive.find(tmp_path / "data"),
         reactor=dosed_reactor("hand"),
         unsaved=[(START + 60 * minute, {"plant_time": 0.0, "ph": 7.0}) for minute in unsaved],
@@ -141,6 +141,7 @@ def test_a_clock_that_was_put_back_hides_no_day_that_is_stored(tmp_path, unsaved
         began=START,
         clock_at_start=0.0,
         first_scale=Scale(),
+        now=(START + 2e6, 0.0),
     )
     days = logbook.days(START - 1e6, START + 2e6)
     assert sum(day["doses"] for day in days) == 4

@@ -11,6 +11,7 @@ from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.guard import Guard
 from controller_service.control.feeding.pump import PumpMonitor
+from controller_service.control.record.facts import Record
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.lab import Lab
 from controller_service.control.signals.readings import Signals
@@ -43,6 +44,7 @@ class Annunciator:
     _time: Timebase
     _signals: Signals
     _lab: Lab
+    _record: Record
     _supervisor: Supervisor
     _guard: Guard
     _feed: Feed
@@ -138,7 +140,13 @@ class Annunciator:
     def _signal_alarms(self) -> dict[str, str]:
         signals, label, standing = self._signals, self._setup.context.label, {}
         for name, signal in signals.states.items():
-            if signal.quality not in ("good", "starting"):
+            if signal.quality == "missing" and name in signals.manual:
+                if signal.age > signals.manual[name] or self._lab.results[name]:
+                    standing[f"sample.{name}"] = self._lack_of(name)
+            elif signal.quality == "excluded":
+                if any(fault.end == math.inf for fault in self._record.faults(name)):
+                    standing[f"signal.{name}"] = f"{signals.fault(name)}: give that fault an end"
+            elif signal.quality not in ("good", "starting", "unreached"):
                 standing[f"signal.{name}"] = signals.fault(name)
             elif name in signals.manual and signal.age > _SAMPLE_DUE * signals.manual[name]:
                 standing[f"sample.{name}"] = (
@@ -146,9 +154,24 @@ class Annunciator:
                 )
         for name, results in self._lab.results.items():
             if results and results[-1].doubtful:
-                value = self._setup.context.describe(name, results[-1].value)
-                standing[f"doubt.{name}"] = (
-                    f"The result {value} is far from the last ones of {label(name)}, and cannot "
-                    "raise the feed: confirm, correct or withdraw it"
-                )
+                standing[f"doubt.{name}"] = self._doubt_of(name, results[-1].value)
         return standing
+
+    def _lack_of(self, name: str) -> str:
+        label, meter = self._setup.context.label, self._signals.rules[name].meter
+        if meter and self._lab.results[name]:
+            return f"{label(name)} needs a value of {' and '.join(map(label, meter.signals))}"
+        return f"No result of {label(name)} has been entered yet"
+
+    def _doubt_of(self, name: str, value: float) -> str:
+        context = self._setup.context
+        if self._signals.rules[name].counter:
+            total = context.measure(name).over_days().write(value)
+            return (
+                f"The total {total} does not follow from the meter's readings before it: correct "
+                "it, or say that the meter was reset"
+            )
+        return (
+            f"The result {context.describe(name, value)} is far from the last ones of "
+            f"{context.label(name)}, and cannot raise the feed: confirm, correct or withdraw it"
+        )

@@ -141,7 +141,7 @@ CAUSES: Mapping[str, str] = {
     "ekf.mismatch": "A sample or a signal is far from the model.",
     "OBSERVER.NAME": "An observer has failed, or warns.",
     "disk": "The store cannot be written, or has under 200 MB left.",
-    "sample.NAME": "Three quarters of a lab result's life have passed.",
+    "sample.NAME": "Three quarters of a lab result's life have passed, or none was ever entered.",
     "clock": "Plant time has jumped, or this computer's clock was set.",
     "overrun": "A quarter of the recent scans were skipped.",
     "certificate": "An OPC UA certificate ends within 30 days.",

@@ -64,10 +64,12 @@ class Loop(Parts):
         # Validate the time, the pump's tags and the signals.
         passed, dt = self.time.advance(dt, time)
         self.alarms.advance(self.time.now, self._level_alarms)
+        if self.time.leap and self.is_fed_by_hand:
+            self.downtime.advance(self.time, dt, is_fed=supervisor.mode == "auto")
         self._follow_pump(readings, passed, dt)
         if self.lab.results:
             self.lab.advance(passed, self.time)
-        values = self.signals.update(readings, passed, self.pump.flowing)
+        values = self.signals.update(readings, passed, self.pump.flowing, self._excluded())
         checks = self._check(values, dt)
 
         # The observers, then the law.
@@ -98,7 +100,7 @@ class Loop(Parts):
             asked = output if supervisor.rules.writes else None
             plan = self.planned_feed(output)
             waits = checks.awaits_law or bool(dose_time and self.task and state == "auto")
-            dose = self.doser.decide(asked, plan, readings, dt, waits)
+            dose = self.doser.decide(asked, plan, readings, dt, waits, state == "stop")
         if state == "auto" and (reason := self.strategy.reason()):
             supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
         self.annunciator.update(self.strategy, checks, stepped, dt)
@@ -133,6 +135,7 @@ class Loop(Parts):
             missed = self.doser and passed > (self.doser.interval or math.inf)
             fed = 0.0 if missed else setting  # for all we know
             self.ramp.update(fed, passed - dt, counts=True)
+            self.reconsider_ramp()
         if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
             return
         if not supervisor.rules.writes:
@@ -145,6 +148,15 @@ class Loop(Parts):
             supervisor.handle("interrupted")
         if long_outage:
             supervisor.handle("abandoned")
+
+    def _excluded(self) -> list[str]:
+        """Return the signals that the logbook says are not to be believed now."""
+        record = self.record
+        return [
+            name
+            for name in (self.signals.states if record.has_faults else ())
+            if any(start <= SMALL_STEP and end > 0 for start, end, _ in record.faults(name))
+        ]
 
     def _check(self, values: Mapping[str, float], dt: float) -> Checks:
         checks = Checks()
@@ -210,11 +222,17 @@ class Loop(Parts):
         if self.lab.results:
             self.vitals.update(values, spread, dt, learn=not checks.signal_fault)
         if self.setup.feedstock or self.programme.plan:
-            self.loading.update(spread, self.feed.scale, values.get("methane"), dt)
+            measured = None if "methane" in self.signals.manual else values.get("methane")
+            self.loading.update(0.0 if self.is_fed_by_hand else spread, measured, dt)
+        # People feed by hand while the computer is off, too.
+        lived = dt
+        if self.downtime.days and (may_act or self.supervisor.mode != "auto"):
+            lived = self.downtime.added_to(dt)
+            in_control |= may_act and lived > dt
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.follows_clock and (may_act or goes_on):
-            self._follow_programme(feed, dt if in_control else 0.0, dose_time)
+            self._follow_programme(feed, lived if in_control else 0.0, dose_time)
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
@@ -231,6 +249,7 @@ class Loop(Parts):
             lowest_ph=self.means.lowest("ph") if self.doser else None,
             next_dose=self.doser.next_dose() if self.doser else None,
             setpoints_ahead=self._setpoints_ahead(),
+            downtime=max(lived - dt, 0.0),
         )
         observed = replace(sample, feed=spread) if self.doser or self.feed.has_batch else sample
         if checks.signal_fault:

@@ -5,13 +5,10 @@ from collections.abc import Callable
 from controller_service.control import commands
 from controller_service.control.commands import Command, SetLaw, SetMode, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw
-from controller_service.control.core import retuning
+from controller_service.control.core import entries, retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.feeding.amounts import Amount
-from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.programme import Plan, Step
-from controller_service.control.signals.readings import SignalRules
-from controller_service.control.spelling import suggest
 from controller_service.control.stepping.building import check_plan, programmed_value
 from controller_service.control.stepping.strategy import Strategy
 
@@ -25,20 +22,22 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             return lambda: _set_mode(parts, resolved)
         case SetSetpoint() | SetLaw() | SetPlan():
             return _prepare_law(parts, command)
-        case commands.EnterSample():
-            _check_sample(parts, command)
-            return lambda: parts.lab.enter(command)
-        case commands.WithdrawSample(signal=name, id=number):
-            _manual_rules(parts, name)
-            return lambda: parts.lab.withdraw(name, number)
+        case commands.EnterSample(signal=name):
+            entries.manual_rules(parts, name)
+            setup.check_result(name, command.value)
+            return lambda: entries.enter_sample(parts, command)
+        case commands.WithdrawSample(signal=name):
+            entries.manual_rules(parts, name)
+            return lambda: entries.withdraw_sample(parts, command)
         case commands.ConfirmDose(amount=amount, typed=typed, asked=asked):
             amount = parts.feed.scale.feed(typed) if typed else amount
-            doser = _check_dose(parts, command.number, amount)
-            return lambda: doser.confirm(amount, asked)
-        case commands.SetBatch(part=part):
-            _check_batch(parts, command)
-            values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
-            return lambda: _set_batch(parts, part, values)
+            doser = entries.check_dose(parts, command.number, amount)
+            return lambda: entries.confirm_dose(parts, doser, amount, asked)
+        case commands.SetBatch():
+            entries.check_batch(parts, command)
+            return lambda: entries.set_batch(parts, command)
+        case commands.SetRecord(facts=facts):
+            return lambda: entries.set_record(parts, facts)
         case commands.SetProgramme(step=step, anew=anew):
             plan = _check_programme(parts, command.plan)
             parts.programme.copy().load(plan, step and step - 1, anew)
@@ -131,65 +130,11 @@ def _check_programme(parts: Parts, plan: Plan) -> Plan:
     return plan
 
 
-def _check_dose(parts: Parts, number: int | None, amount: float | None) -> Doser:
-    doser, dosing = parts.doser, parts.setup.dosing
-    if not (doser and dosing and dosing.by == "hand"):
-        raise ValueError('this reactor is not fed with dosing.by = "hand"')
-    if doser.status == "missed" and amount is None:
-        raise ValueError("this dose was missed: if it was fed all the same, give its amount")
-    if doser.status not in ("due", "given", "missed"):
-        raise ValueError("no dose is due")
-    if number not in (None, doser.number):
-        raise ValueError(f"the present dose is number {doser.number}, not {number}")
-    if (amount or 0.0) > (most := 3 * parts.feed.limits.high * doser.interval):
-        raise ValueError(f"a dose cannot be more than {dosing.describe(most)}")
-    return doser
-
-
-def _check_batch(parts: Parts, command: commands.SetBatch) -> None:
-    known = {part.name: part for part in parts.setup.feedstock}
-    if command.part not in known:
-        raise ValueError(f"the feedstock has no such part; {suggest(command.part, known)}")
-    for key in ("vs", "cod"):
-        if getattr(command, key) and not getattr(known[command.part], key):
-            raise ValueError(f"the config gives no {key} for {command.part}")
-
-
-def _set_batch(parts: Parts, part: str, values: dict[str, float]) -> None:
-    """The feed follows at once, and not only from the law's next step."""
-    feed, drive, was = parts.feed, parts.drive, parts.feed.law_strength
-    feed.enter_batch(part, values)
-    retuning.recalculate(feed, parts.strategy)
-    if drive.demand:
-        drive.demand *= was / feed.law_strength
-    if feed.manual:
-        drive.manual = feed.scale.feed(feed.manual)
-
-
 def _steer(parts: Parts, change: Callable[[], None]) -> None:
     """Change the programme. The law follows at the next scan, and not only at its next step."""
     change()
     if parts.programme.status == "running":
         parts.ask_law_again()
-
-
-def _manual_rules(parts: Parts, name: str) -> SignalRules:
-    if name not in parts.signals.manual:
-        raise ValueError(f"{name!r} is not a signal with manual = true")
-    return parts.setup.signals[name]
-
-
-def _check_sample(parts: Parts, command: commands.EnterSample) -> None:
-    name = command.signal
-    rules = _manual_rules(parts, name)
-    expires = parts.signals.manual[name]
-    low = rules.low if rules.signed else max(rules.low, 0.0)
-    label = parts.setup.context.label(name)
-    if not low <= command.value <= rules.high:
-        span = parts.setup.context.describe(name, low, rules.high)
-        raise ValueError(f"{label} must be from {span}")
-    if command.age > expires and command.id is None:
-        raise ValueError(f"this sample has already expired: {label} lasts {expires:g} d")
 
 
 def _set_mode(parts: Parts, command: SetMode) -> None:

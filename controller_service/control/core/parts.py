@@ -10,7 +10,7 @@ from controller_service.control.alarms.levels import LevelAlarm
 from controller_service.control.alarms.listing import Alarm, Alarms, Recent, Shelf
 from controller_service.control.component import AnyLaw
 from controller_service.control.core import retuning
-from controller_service.control.core.stopwatch import Stopwatch
+from controller_service.control.core.stopwatch import Downtime, Stopwatch
 from controller_service.control.core.supervisor import Supervisor
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.core.upgrade import AS_CONFIG, VERSION, upgrade, with_units
@@ -19,11 +19,13 @@ from controller_service.control.feeding.dose_times import DoseTimes
 from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
-from controller_service.control.feeding.feedstock import Loading
 from controller_service.control.feeding.guard import HEALTHY_PH, Guard
+from controller_service.control.feeding.hand_doses import HandDoses
 from controller_service.control.feeding.progress import Programme
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.feeding.ramp import Ramp
+from controller_service.control.record.facts import Record
+from controller_service.control.record.loading import Loading, load_in
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.lab import Lab
 from controller_service.control.signals.means import Means
@@ -41,7 +43,8 @@ class Parts:
         self.setup = setup
         self.time = Timebase(setup.context.period)
         self.signals = Signals(setup.signals)
-        self.lab = Lab(self.signals, setup.context.period)
+        self.record = Record(self.time)
+        self.lab = Lab(self.signals, self.record, setup.context.period)
         self.vitals = Vitals(setup.guard.ph_low or HEALTHY_PH)
         self.pump = PumpMonitor(setup)
         self.levels = {
@@ -62,13 +65,17 @@ class Parts:
         self.alarms = Alarms()
         self._level_alarms = {f"level.{name}" for name in self.levels}
         dosing, period = setup.dosing, setup.context.period
-        self.dose_watch, self.programme_watch = Stopwatch(), Stopwatch()
-        self.dose_times = self.doser = None
+        self.dose_watch, self.programme_watch, self.run_watch = (Stopwatch() for _ in range(3))
+        self.downtime = Downtime(self.run_watch)
+        self.dose_times = self.doser = self.hand_doses = None
         if dosing:
-            self.dose_times = DoseTimes(dosing.timetable, self.time, period, self.dose_watch)
-            self.doser = Doser(dosing, self.alarms, self.time, self.dose_times)
+            self.dose_times = DoseTimes(
+                dosing.timetable, self.time, period, self.dose_watch, self.is_fed_by_hand
+            )
+            self.hand_doses = HandDoses(self.record, dosing.timetable, self.dose_times, self.time)
+            self.doser = Doser(dosing, self.alarms, self.time, self.dose_times, self.hand_doses)
         self.means = Means(setup.context.dose_window)
-        self.loading = Loading()
+        self.loading = Loading(setup, self.record, self.time)
         self.programme = Programme(self.feed, self.programme_watch)
         self.programme.configure(setup.programme)
         self.annunciator = Annunciator(
@@ -77,6 +84,7 @@ class Parts:
             _time=self.time,
             _signals=self.signals,
             _lab=self.lab,
+            _record=self.record,
             _supervisor=self.supervisor,
             _guard=self.guard,
             _feed=self.feed,
@@ -115,6 +123,15 @@ class Parts:
             self.task.for_law = None
             self.strategy.skip_law()
 
+    @property
+    def is_fed_by_hand(self) -> bool:
+        return self.setup.dosing is not None and self.setup.dosing.by == "hand"
+
+    def reconsider_ramp(self) -> None:
+        """Doses that seemed to be missed may have been fed, and only entered late."""
+        if self.hand_doses and self.is_fed_by_hand and self.ramp.missed:
+            self.ramp.reconsider(self.hand_doses.past_feeds())
+
     def relearn(self, changed: Set[str], feeds: float = 1.0) -> None:
         """Forget what was learned from signals, or a pump, that no longer read as they did."""
         strategy = self.strategy
@@ -131,6 +148,7 @@ class Parts:
             snapshot.load_into(self.signals.counters[name], {})
         if changed & {PUMP, "methane", "ph"}:
             self.means.bins, self.loading.days = {}, []
+            self.loading.work_out()
             snapshot.load_into(self.vitals, {})
 
     def forget_feed(self) -> None:
@@ -154,6 +172,8 @@ class Parts:
             "programme": self.programme,
             "programme_watch": self.programme_watch,
             "dose_watch": self.dose_watch,
+            "run_watch": self.run_watch,
+            "downtime": self.downtime,
             "annunciator": self.annunciator,
             "guard": self.guard.state,
         }
@@ -168,6 +188,7 @@ class Parts:
             **{name: snapshot.dump(part) for name, part in self._saved_parts().items()},
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
             "lab": self.lab.save(),
+            "record": self.record.save(),
             "doser": snapshot.dump(self.doser) if self.doser else {},
             "dose_times": snapshot.dump(self.dose_times) if self.dose_times else {},
             "counters": {name: snapshot.dump(c) for name, c in self.signals.counters.items()},
@@ -204,7 +225,12 @@ class Parts:
         self.alarms.recent = {name: snapshot.load(Recent, r) for name, r in saved["recent"].items()}
         self.alarms.shelved = {n: snapshot.load(Shelf, s) for n, s in saved["shelved"].items()}
         self.alarms.now = self.time.now
+        self.record.restore(saved["record"])
         self.lab.restore(saved["lab"])
+        if saved["loading"].get("holds_loads"):
+            for day in self.loading.days:
+                day[3] /= load_in(self.setup.scale)
+            self.loading.work_out()
         if self.doser:
             snapshot.load_into(self.doser, saved["doser"])
             snapshot.load_into(self.dose_times, saved["dose_times"])

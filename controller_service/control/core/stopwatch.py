@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from controller_service.control.core.timebase import SMALL_STEP, Timebase
 from controller_service.control.numerics import clip
 
+_LONG_WEEKEND = 4.0
+"""Days. No more of one downtime is believed."""
+
 
 @dataclass(slots=True)
 class Stopwatch:
@@ -71,3 +74,27 @@ class Stopwatch:
             agreed = min(self.disputed, time.calendar_gain)
             self.sure, self.lead = self.sure + agreed, self.lead - agreed
             self.disputed -= agreed
+
+
+@dataclass(slots=True)
+class Downtime:
+    """The days for which the service was off, while people went on feeding by hand.
+
+    What a wrong clock has added is taken off the time that follows its correction.
+    """
+
+    _watch: Stopwatch
+    days: float = 0.0
+
+    def advance(self, time: Timebase, counted: float, is_fed: bool) -> None:
+        """Take a scan, of which `counted` days are in the present period anyway."""
+        before = self._watch.assumed
+        self._watch.advance(time)
+        change = self._watch.assumed - before - counted * time.was_unwatched
+        if abs(change) > SMALL_STEP and (is_fed or change < 0 or self.days < 0):
+            self.days += clip(change, -_LONG_WEEKEND, _LONG_WEEKEND)
+
+    def added_to(self, dt: float) -> float:
+        """Return a period with the downtime before it."""
+        days, self.days = max(dt + self.days, 0.0), min(dt + self.days, 0.0)
+        return days

@@ -50,6 +50,8 @@ class Timebase:
     scan: float = 0.0
     """The same, but a jump at this very scan is no part of it."""
     started: bool = False
+    must_step: bool = False
+    """There is a new result, so the law does not wait for its period."""
     link_lost: bool = False
     has_gap: bool = True
     """A gap lies between the last step and now."""
@@ -199,10 +201,12 @@ class Timebase:
     def due(self, dt: float) -> bool:
         """Tell whether the law should step now, rather than after another scan of `dt`."""
         short = self._period - self.since_step
-        return (short <= _ROUNDING * self._period and short <= 0.5 * dt) or not self.started
+        is_over = short <= _ROUNDING * self._period and short <= 0.5 * dt
+        return is_over or self.must_step or not self.started
 
     def take_step(self) -> tuple[float, bool]:
         """Start the next period. Return the length of the last, and whether it had a gap."""
         step = (self.since_step if self.started else 0.0), self.has_gap
         self.since_step, self.has_gap, self.started = 0.0, False, True
+        self.must_step = False
         return step

@@ -6,7 +6,7 @@ from typing import Any
 
 from controller_service.control.settings import ControllerSetup
 
-VERSION = 7
+VERSION = 8
 AS_CONFIG = "as the config"
 """In place of a plan from before version 7, which kept no unit."""
 
@@ -24,7 +24,7 @@ def upgrade(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     version = saved.get("version", 1)
     if version > VERSION:
         raise ValueError("this state was saved by a newer release")
-    for step in (_from_1, _from_2, _from_3, _from_4, _from_5, _from_6)[version - 1 :]:
+    for step in (_from_1, _from_2, _from_3, _from_4, _from_5, _from_6, _from_7)[version - 1 :]:
         saved = step(saved)
     return {**saved, "version": VERSION}
 
@@ -103,6 +103,33 @@ def _from_6(saved: Mapping[str, Any]) -> dict[str, Any]:
         },
         "dose_times": {"start": doser.get("start"), "interval": doser.get("interval", 0.0)},
         "dose_watch": {},
+    }
+
+
+def _from_7(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """Each day's load was kept with the VS of its time, which only the config can undo."""
+    now, lab = saved["time"].get("now", 0.0), saved["lab"]
+    record = [
+        ["result", name, now - r["age"], r["value"], r.get("sampled_at"), r.get("id"), is_trusted]
+        for name, results in lab.items()
+        for r in results
+        for is_trusted in [not r.get("doubtful")]
+    ]
+    stated = {
+        name: [{**r, "stated": None if r.get("doubtful") else False} for r in results]
+        for name, results in lab.items()
+    }
+    days, start = [], now
+    for length, load, methane in reversed(saved["loading"].get("days", [])):
+        days.append([start := start - length, 0.0, length, load, length, methane])
+    loading = {"days": days[::-1], "holds_loads": True}
+    return {
+        **saved,
+        "lab": stated,
+        "record": record,
+        "loading": loading,
+        "run_watch": {},
+        "downtime": {},
     }
 
 

@@ -24,8 +24,8 @@ class DoseTime(NamedTuple):
     """The time that its dose is for. Only a change of clock makes it differ from the interval."""
     ago: float
     is_late: bool
-    skipped: int
-    """How many dose times have passed unseen before it."""
+    skipped: list[tuple[float, float]]
+    """The dose times that have passed unseen before it, each with its interval."""
 
 
 @dataclass(slots=True)
@@ -37,6 +37,8 @@ class DoseTimes:
     _period: float
     _watch: Stopwatch
     """Since the last dose."""
+    _is_by_hand: bool = False
+    """Then a dose waits for half its interval, as the computer may be switched on late."""
     start: float | None = None
     interval: float = 0.0
     """The present interval, on the timetable's clock."""
@@ -84,7 +86,9 @@ class DoseTimes:
         first, came = timetable.skipped(time, slack, start) or (start, start)
         ago = clock - slack - came
         waited = 0.0 if self.waits_since is None else time.now - self.waits_since
-        is_late = ago - (waited if waited <= ago + slack else 0.0) > self.latest(interval)
+        is_regular = self.start is not None and not self.is_clock_set
+        latest = max(self.latest(interval), interval / 2 * (self._is_by_hand and is_regular))
+        is_late = ago - (waited if waited <= ago + slack else 0.0) > latest
         covers = start + interval - first
         overlap = self.covered - self._watch.days + ago
         if is_late:
@@ -97,12 +101,13 @@ class DoseTimes:
             covers -= overlap
         return DoseTime(start, interval, covers, ago, is_late, self._skipped_before(first))
 
-    def _skipped_before(self, start: float) -> int:
+    def _skipped_before(self, start: float) -> list[tuple[float, float]]:
         if self.start is None or self.is_clock_set:
-            return 0
-        skipped, at = 0, self.start + self.interval
-        while at < start - 1e-6 and skipped < 1000:
-            skipped, at = skipped + 1, at + self._timetable.interval(at + 1e-6)[1]
+            return []
+        skipped, at = list[tuple[float, float]](), self.start + self.interval
+        while at < start - 1e-6 and len(skipped) < 1000:
+            skipped.append((at, self._timetable.interval(at + 1e-6)[1]))
+            at += skipped[-1][1]
         return skipped
 
     def open(self, due: DoseTime) -> None:

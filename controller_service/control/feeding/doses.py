@@ -5,14 +5,16 @@ as after a crash, it is left out and reported. Amounts are in reactor volumes.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from controller_service.control.alarms.listing import Alarms, Event
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.dose_times import DoseTime, DoseTimes
+from controller_service.control.feeding.hand_doses import HandDoses
 from controller_service.control.feeding.timetable import Timetable, local_time
+from controller_service.control.record.facts import Fact
 from controller_service.control.signals.readings import FEED, Reading
 
 Way = Literal["amount", "switch", "plant", "hand", "study"]
@@ -22,6 +24,8 @@ Status = Literal["none", "due", "sending", "running", "given", "ended", "missed"
 COUNTER, SWITCH, STEP = "dose_counter", "dose_switch", "dose_step"
 """The readings of the start counter, of the switch, and of what one count of an integer tag is."""
 LARGEST_COUNT = 32_767
+_LONGEST_ABSENCE = 31.0
+"""Days. A longer one is rather a wrong clock."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Dosing:
     """Doses are rounded to this."""
     tolerance: float = 0.15
     """The fraction by which a readback may differ from a dose."""
+    readback_delay: float = 0.0
+    """After so long, a dose that the readback has not shown is not on its way either."""
     has_watchdog: bool = False
     """The PLC gets a heartbeat, and ends a dose when that stops."""
 
@@ -65,6 +71,7 @@ class Doser:
     _alarms: Alarms
     _time: Timebase
     _times: DoseTimes
+    _by_hand: HandDoses
     interval: float = 0.0
     """The time that the present dose covers."""
     number: int = 0
@@ -82,6 +89,9 @@ class Doser:
     """The present dose's scheduled time: in Unix time, and in days since the very first start."""
     last_given: float = 0.0
     """What the interval before has come to."""
+    unseen: list[list[float]] = field(default_factory=list)
+    """The dose times by hand that passed before it while the service was off: how many days before
+    it each was, and what the plan made of it."""
     was_asked_for: bool = False
     """Some feed has been asked for at its time."""
     carried: float = 0.0
@@ -97,6 +107,8 @@ class Doser:
     """The feed since the law's last step, with each dose spread over that window."""
     measured: float | None = None
     """The readback's integral in this interval. None unless it covers all of it."""
+    sent: float | None = None
+    """What the pump was to deliver, once the readback has put another amount in its place."""
     day: int | None = None
     day_is_date: bool = False
     is_todays: bool = True
@@ -104,6 +116,8 @@ class Doser:
     fed_total: float = 0.0
     """By every dose that has ended."""
     fed_today: float = 0.0
+    entered_today: float = 0.0
+    """By the logbook."""
     planned_today: float = 0.0
     doses_given: int = 0
     doses_missed: int = 0
@@ -139,6 +153,31 @@ class Doser:
             self.measured = None if flow is None else self.measured + flow * passed
         if self.status == "running":
             self._follow_switch(_good(readings, SWITCH), passed)
+        elif self.measured is not None and self.sent is None and self._is_over(readings):
+            self._book_readback()
+
+    def _is_over(self, readings: Mapping[str, Reading]) -> bool:
+        """Tell whether the pump has had the time to deliver its dose, and is at rest."""
+        dosing = self._dosing
+        takes = self.given / dosing.flow if dosing.flow else 0.0
+        is_at_rest = (_good(readings, FEED) or 0.0) * self.interval <= dosing.tolerance * self.given
+        return is_at_rest and (self.since_given or 0.0) > takes + dosing.readback_delay
+
+    def _book_readback(self) -> None:
+        """What the readback shows not to have gone in has not been fed."""
+        dosing, sent = self._dosing, self.given if self.sent is None else self.sent
+        if self.measured is None or not sent:
+            return
+        measured, self.sent = max(self.measured, 0.0), sent
+        found, asked = dosing.describe(measured), dosing.describe(sent)
+        differs = abs(measured - sent) > dosing.tolerance * sent
+        self.shortfall = f"The pump delivered {found} of a dose of {asked}" if differs else None
+        # The readback is seen only at scans, and a shorter dose may fall between two.
+        is_seen = not dosing.flow or sent / dosing.flow >= 0.9 * self._time.scan
+        is_ours = dosing.by in ("amount", "switch")
+        fed = measured if differs and measured < sent and is_seen and is_ours else sent
+        if fed != self.given:
+            self._finish("ended", fed, "the readback shows no more", replaces=self.given)
 
     def next_dose(self) -> tuple[float, float]:
         """Return the days until the feed that is asked for becomes a dose, and what that covers."""
@@ -161,6 +200,7 @@ class Doser:
         readings: Mapping[str, Reading],
         dt: float,
         awaits_law: bool = False,
+        is_stopped: bool = False,
     ) -> DoseOrder | None:
         """End a scan at which the mean feed `output` is asked for; None in shadow.
 
@@ -184,7 +224,7 @@ class Doser:
         if by == "plant":
             self.rate, self.planned_today = output or 0.0, self.planned_today + plan * dt
         elif self.status == "due":
-            self._ask_by_hand(output, plan)
+            self._ask_by_hand(output, plan, is_held=is_stopped or output is None)
         elif not output:
             self._end_early(tells_plc=output is not None)
         is_unsure = self.interrupted != "no" and not begins
@@ -208,7 +248,9 @@ class Doser:
         day, is_date = math.floor(self._local(self._times.slack(dt))), self._time.date is not None
         if day != self.day and is_date == self.day_is_date:
             self.fed_today, self.planned_today, self.is_todays = 0.0, 0.0, False
-        self.day, self.day_is_date = day, is_date
+        is_new, self.day, self.day_is_date = day != self.day, day, is_date
+        if is_new:
+            self.count_entries()
 
     def _open(
         self, due: DoseTime, output: float | None, plan: float, readings: Mapping[str, Reading]
@@ -216,7 +258,10 @@ class Doser:
         """Close the last interval, and open the next. Return whether a dose begins."""
         by, times, time = self._dosing.by, self._times, self._time
         is_first, is_clock_set = times.start is None, times.is_clock_set
-        self._close(due.skipped, shadow=output is None)
+        self._close(len(due.skipped), shadow=output is None)
+        has_gap = by == "hand" and sum(days for _, days in due.skipped) <= _LONGEST_ABSENCE
+        self.unseen = [[due.start - at, plan * days] for at, days in due.skipped if has_gap]
+        self.sent = None
         times.open(due)
         self.opened, self.last_given = self.opened + 1, self.given
         self.interval, self.status, self.was_asked_for = due.covers, "none", False
@@ -226,9 +271,11 @@ class Doser:
         self.measured = 0.0 if FEED in readings and not due.is_late else None
         if by != "plant" and not (due.is_late and (is_first or is_clock_set)):
             self._plan(plan)
-        if output is None or by == "plant":
+        self.number += output is not None and by != "plant"
+        if entries := self.entries:  # it was fed a little early, or while the service was off
+            self._take_entries(entries)
+        if output is None or by == "plant" or entries:
             return False
-        self.number += 1
         wanted = self.wanted = output * due.covers + self.carried
         self.amount = self._rounded(wanted, _good(readings, STEP) or 0.0) if output else 0.0
         count = _good(readings, COUNTER)
@@ -262,7 +309,7 @@ class Doser:
     def _why_not(self, is_late: bool, is_clock_set: bool, count: float | None) -> str | None:
         by = self._dosing.by
         if is_late:
-            return "the clock was set" if is_clock_set else "the plant was out of reach at its time"
+            return "the clock was set" if is_clock_set else f"{self._absence} at its time"
         if by == "amount" and count is None:
             return "its start counter cannot be read"
         if self.interrupted == "unknown":
@@ -272,10 +319,14 @@ class Doser:
             return "the service restarted at its time, and may have given it already"
         return None
 
-    def _ask_by_hand(self, output: float | None, plan: float) -> None:
-        """The amount follows the feed. As with a pump, no feed at its time means no dose."""
+    def _ask_by_hand(self, output: float | None, plan: float, is_held: bool) -> None:
+        """The amount follows the feed. As with a pump, a stop at its time means no dose.
+
+        One that the law holds back waits for half its interval, as the round's results may free it.
+        """
         times = self._times
-        if not self.was_asked_for and times.age > times.latest(times.interval):
+        patience = times.latest(times.interval) if is_held else times.interval / 2
+        if not self.was_asked_for and times.age > patience:
             self.status, self.amount, self.rate = "none", 0.0, 0.0
             return
         self.wanted = output * self.interval + self.carried if output else 0.0
@@ -298,13 +349,15 @@ class Doser:
         if shadow:
             self.rate = None if self.measured is None else self.measured / self.interval
             self.spreading += [[self.measured, dosing.timetable.window]] if self.measured else []
-        elif self.measured is not None and self.given:
-            differs = abs(self.measured - self.given) > dosing.tolerance * self.given
-            found, asked = dosing.describe(self.measured), dosing.describe(self.given)
-            self.shortfall = f"The pump delivered {found} of a dose of {asked}" if differs else None
+        else:
+            self._book_readback()
         if skipped and not (shadow or dosing.by == "plant"):
             self.doses_missed, self.number = self.doses_missed + skipped, self.number + skipped
-            self._report_missed(f"{skipped} dose time(s) passed while the plant was out of reach")
+            self._report_missed(f"{skipped} dose time(s) passed while {self._absence}")
+
+    @property
+    def _absence(self) -> str:
+        return "the service was off" if self._dosing.by == "hand" else "the plant was out of reach"
 
     def take_up_old_state(self) -> None:
         """Before version 7, a state did not say when its dose was due."""
@@ -370,6 +423,37 @@ class Doser:
             self._finish(
                 "ended", flow * (self.since_given or 0.0), "the feed was stopped", self.given
             )
+
+    @property
+    def entries(self) -> list[Fact]:
+        """The logbook's doses that make up the present one."""
+        if self._dosing.by != "hand":
+            return []
+        return self._by_hand.of_present(self.number, self.due_at_plant_time, self.interval)
+
+    @property
+    def all_fed_today(self) -> float:
+        """With the logbook's doses. Of a reactor that is fed by hand, those are all."""
+        return self.entered_today + self.fed_today * (self._dosing.by != "hand")
+
+    def count_entries(self) -> None:
+        self.entered_today = self._by_hand.fed_since((self.day or 0) - self._local(0.0) - 1e-4)
+
+    def follow_logbook(self, had_entries: bool) -> None:
+        """Any dose in its interval settles the present one, and it is never asked for again."""
+        if had_entries or self.entries:
+            self._take_entries(self.entries)
+        if self._dosing.by == "hand" and self.status != "missed":
+            self.problem = None  # somebody has seen to the past
+        self.count_entries()
+
+    def _take_entries(self, entries: Sequence[Fact]) -> None:
+        total = sum(fact.value for fact in entries)
+        if not entries:
+            self._finish("missed", 0.0, "its entry was taken back", replaces=self.given)
+            self.doses_missed += 1
+        elif self.status != "given" or not math.isclose(total, self.given, rel_tol=1e-6):
+            self.confirm(total, None)
 
     def confirm(self, amount: float | None, asked: float | None) -> None:
         """Take an operator's word for what went in. A second amount amends the first.

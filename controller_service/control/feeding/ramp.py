@@ -1,6 +1,7 @@
 """The way back after a stop, or a cut, of days."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from controller_service.control.numerics import clip
@@ -62,6 +63,16 @@ class Ramp:
                 self.averaged += dt
             mean = feed if usual is None else usual
             self.usual = mean + (feed - mean) * dt / (self.averaged + dt)
+
+    def reconsider(self, feeds: Iterable[tuple[float, float]]) -> None:
+        """Go through each past feed and its days again. That can only shorten the way back."""
+        again = Ramp(self._longest, self._lab_life, self._dose_window)
+        for feed, days in feeds:
+            again.usual = self.usual
+            again.update(feed, days, counts=True)
+        if again.missed < self.missed:
+            lifted = again.ceiling and self.ceiling and max(again.ceiling, self.ceiling)
+            self.missed, self.ceiling = again.missed, lifted
 
     def _raised(self, usual: float, dt: float) -> float:
         ceiling = math.inf if self.ceiling is None else self.ceiling

@@ -77,7 +77,8 @@ class Planned(Law[PlannedSettings, PlannedState]):
             tolerated = follow(tolerated, tolerated * share, sample.dt, _CUTBACK_TIME_CONSTANT)
         if sample.in_control and tolerated * share <= sample.high * (1 + 1e-9):
             least = plan * (_LEAST_START if state.is_starting else _LEAST_RETURN)
-            tolerated += max(tolerated, least) * math.expm1(self._growth() * sample.dt)
+            days = sample.dt + min(sample.downtime, self.context.dose_window)
+            tolerated += max(tolerated, least) * math.expm1(self._growth() * days)
         if tolerated < plan:
             state.tolerated_feed = tolerated
         elif plan:  # a pause in the plan proves nothing

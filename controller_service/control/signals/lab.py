@@ -1,14 +1,16 @@
 """Lab results: records with a sampling time, and which of them the controller goes by."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from controller_service.control import snapshot
-from controller_service.control.commands import EnterSample
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.numerics import HOUR
-from controller_service.control.signals.readings import Signals
+from controller_service.control.record.facts import Fact, Record
+from controller_service.control.record.loading import totals_of
+from controller_service.control.signals.gas import intervals_of
+from controller_service.control.signals.readings import SignalRules, Signals
 
 _KEPT = 12
 """Results for each signal, to fall back on when later ones are withdrawn."""
@@ -17,6 +19,8 @@ _FAR = 2.5
 """A result is doubtful if it differs by this factor from each of the last `_COMPARED`."""
 _FAR_PH = 0.7
 _WORSE_IF_HIGHER = ("vfa", "fos_tac", "bod", "cod", "substrate", "sulphate")
+_SHORTEST_MEAN = 0.75
+"""Days. A meter's flow is that of at least so long, as gas peaks after each dose."""
 
 
 @dataclass(slots=True)
@@ -30,11 +34,31 @@ class Result:
     doubtful: bool = False
     is_new: bool = True
     """No scan has seen it yet."""
+    stated: bool | None = None
+    """Whether it is doubtful, if somebody has said so. Otherwise the ones before it tell."""
 
     def days_after(self, other: "Result") -> float:
         if self.sampled_at is None or other.sampled_at is None:
             return other.age - self.age
         return (self.sampled_at - other.sampled_at) / 86400
+
+
+def judge(results: Sequence[Result], signal: str, rules: SignalRules) -> None:
+    """Mark those that are far from the ones before. Two samples that agree are believed."""
+
+    def is_far(one: Result, other: Result) -> bool:
+        if signal == "ph":
+            return abs(one.value - other.value) > _FAR_PH
+        low, high = sorted((abs(one.value), abs(other.value)))
+        return high > _FAR * (low + 5 * rules.rest)
+
+    trusted: list[Result] = []
+    for place, result in enumerate(results):
+        last = [r for r in results[place - 1 : place] if abs(result.days_after(r)) > HOUR]
+        others = (*trusted[-_COMPARED:], *last)
+        is_odd = bool(trusted) and not rules.counter and all(is_far(result, r) for r in others)
+        result.doubtful = is_odd if result.stated is None else result.stated
+        trusted += [] if result.doubtful else [result]
 
 
 class Lab:
@@ -44,51 +68,82 @@ class Lab:
     trusted one, and then the feed may not rise until somebody has confirmed it.
     """
 
-    def __init__(self, signals: Signals, period: float) -> None:
-        self._signals, self._period = signals, period
+    def __init__(self, signals: Signals, record: Record, period: float) -> None:
+        self._signals, self._record, self._period = signals, record, period
         self.results: dict[str, list[Result]] = {name: [] for name in signals.manual}
         """By signal, in the order of their sampling."""
         self.uses_doubtful = False
 
-    def is_doubtful(self, entry: EnterSample) -> bool:
-        """Tell whether a result is far from the last ones. Two samples that agree are believed."""
-        if entry.doubtful is not None:
-            return entry.doubtful
-        new = Result(entry.value, entry.age, sampled_at=entry.sampled_at)
-        others = [r for r in self.results[entry.signal] if r.id is None or r.id != entry.id]
-        trusted = [r for r in others if not r.doubtful][-_COMPARED:]
-        agreeing = [r for r in others[-1:] if abs(new.days_after(r)) > HOUR]
-        return bool(trusted) and all(
-            self._is_far(entry.signal, entry.value, r.value) for r in (*trusted, *agreeing)
-        )
-
-    def _is_far(self, signal: str, one: float, other: float) -> bool:
-        if signal == "ph":
-            return abs(one - other) > _FAR_PH
-        low, high = sorted((abs(one), abs(other)))
-        return high > _FAR * (low + 5 * self._signals.rules[signal].rest)
-
-    def enter(self, entry: EnterSample) -> None:
+    def enter(self, signal: str, new: Result) -> None:
         """Take a result. It replaces one with the same id."""
-        new = Result(entry.value, entry.age, entry.id, entry.sampled_at, self.is_doubtful(entry))
-        results = [r for r in self.results[entry.signal] if r.id is None or r.id != entry.id]
-        # Of two results with about the same sampling time, the one entered later counts.
+        results = [r for r in self.results[signal] if r.id is None or r.id != new.id]
+        self._replace(signal, self._with(results, new))
+
+    def _with(self, results: list[Result], new: Result) -> list[Result]:
+        """Of two results with about the same sampling time, the one entered later counts."""
         earlier = sum(new.days_after(r) >= -self._period for r in results)
-        results.insert(earlier, new)
-        self._replace(entry.signal, results[-_KEPT:])
+        return [*results[:earlier], new, *results[earlier:]][-_KEPT:]
 
     def withdraw(self, signal: str, number: int) -> None:
         self._replace(signal, [r for r in self.results[signal] if r.id != number])
 
+    def follow_record(self, now: float) -> None:
+        """Hold the record's latest results. One that is there already keeps its age."""
+        for signal, held in self.results.items():
+            known, results = {result.id: result for result in held}, list[Result]()
+            latest = self._record.results(signal)[-_KEPT:]
+            for fact in sorted(latest, key=lambda fact: fact.id or 0):
+                result = known.get(fact.id) if fact.id else None
+                if result is None or (result.value, result.sampled_at) != (fact.value, fact.at):
+                    result = self._result_of(fact, now)
+                result.stated = False if fact.is_confirmed else None
+                results = self._with(results, result)
+            self._replace(signal, results)
+
+    def _result_of(self, fact: Fact, now: float) -> Result:
+        age = max(-self._record.day(fact), 0.0 if fact.at else now - fact.time)
+        return Result(fact.value, age, fact.id, fact.at)
+
     def _replace(self, signal: str, results: list[Result]) -> None:
         before, self.results[signal] = self.in_use(signal), results
-        if (result := self.in_use(signal)) is not before:
+        judge(results, signal, self._signals.rules[signal])
+        if self._signals.rules[signal].counter:
+            self._show_flow(signal, is_new=self.in_use(signal) is not before)
+        elif (result := self.in_use(signal)) is not before:
             value, age = (result.value, result.age) if result else (None, 0.0)
             self._signals.enter(signal, value, age)
-        self.uses_doubtful = any(r and r.doubtful for r in map(self.in_use, self.results))
+        self._note_doubt()
+
+    def _show_flow(self, signal: str, is_new: bool) -> None:
+        """A meter's value is the flow up to its last reading, where the ones before it tell."""
+        record, last = self._record, self.in_use(signal)
+        totals = [total for total in totals_of(record, signal) if total.day >= record.seeded]
+        intervals = intervals_of(totals, self._signals.rules[signal].rollover)
+        days = amount = 0.0
+        for start, end, flow in reversed(intervals):
+            is_faulty = any(fault.shared_with(start, end) for fault in record.faults(signal))
+            if flow is None or is_faulty or days >= _SHORTEST_MEAN:
+                break
+            days, amount = days + end - start, amount + flow * (end - start)
+        mean, shown = (
+            amount / days if days >= _SHORTEST_MEAN else None,
+            self._signals.states[signal],
+        )
+        if last and intervals and intervals[-1].flow is None:
+            last.doubtful = not (totals[-1].is_confirmed or totals[-1].is_reset)
+        if is_new or mean is None or abs(mean - (shown.entered or 0.0)) > 1e-9 * mean:
+            age = last.age if last else 0.0
+            self._signals.enter(signal, mean, age, is_starting=bool(last) and mean is None)
+
+    def _note_doubt(self) -> None:
+        """A meter's doubtful total gives no flow, so nothing rests on it."""
+        used = (self.in_use(name) for name in self.results if not self._signals.rules[name].counter)
+        self.uses_doubtful = any(result and result.doubtful for result in used)
 
     def in_use(self, signal: str) -> Result | None:
         results = self.results[signal]
+        if self._signals.rules[signal].counter:
+            return results[-1] if results else None
         trusted = next((r for r in reversed(results) if not r.doubtful), None)
         sign = 1 if signal in _WORSE_IF_HIGHER else -1 if signal == "ph" else 0
         for result in reversed(results):
@@ -118,6 +173,7 @@ class Lab:
         for name, state in self._signals.states.items():
             if name not in self.results or not saved.get(name):
                 state.entered = None  # the config may have given it a sensor since
+                state.is_starting = False
         for name in self.results:
             self.results[name] = [snapshot.load(Result, result) for result in saved.get(name, ())]
-        self.uses_doubtful = any(r and r.doubtful for r in map(self.in_use, self.results))
+        self._note_doubt()

@@ -1,11 +1,12 @@
 """Readings, and the checks that stand between them and a law."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from controller_service.control.signals.counter import Counter
+from controller_service.control.signals.gas import GasMeter
 from controller_service.control.wording import label_of
 
 Quality = Literal[
@@ -18,6 +19,8 @@ Quality = Literal[
     "expired",
     "missing",
     "starting",
+    "unreached",
+    "excluded",
 ]
 
 FEED = "feed"
@@ -40,6 +43,8 @@ FAULTS: Mapping[str, str] = {
     "expired": "has expired: enter a new sample",
     "missing": "has no value yet",
     "starting": "has not counted twice yet",
+    "unreached": "cannot be read while the link is down",
+    "excluded": "is not to be believed, says the logbook",
 }
 
 
@@ -48,6 +53,9 @@ class Reading(NamedTuple):
 
     value: float
     quality: Quality = "good"
+
+
+_MISSING, _EXCLUDED = Reading(math.nan, "missing"), Reading(math.nan, "excluded")
 
 
 @dataclass(frozen=True)
@@ -68,8 +76,8 @@ class SignalRules:
     counter: bool = False
     """Its readings are a running total, in the signal's unit times days."""
     rollover: float = 0.0
-    percent: str | None = None
-    """Its readings are of biogas, and this signal is the methane's percentage."""
+    meter: GasMeter | None = None
+    """What turns its readings into dry, normal methane, where its tag's factor cannot."""
     label: str | None = None
 
 
@@ -86,6 +94,8 @@ class SignalState:
     """Days since the value was sampled, or last changed."""
     flat: float = 0.0
     fresh: bool = False
+    is_starting: bool = False
+    """A meter that is read by hand has a reading, but no flow yet."""
 
 
 class Signals:
@@ -97,28 +107,36 @@ class Signals:
         self.counters = {
             name: Counter(r.rollover, min(r.high, _MOST_GAS if name == "methane" else math.inf))
             for name, r in rules.items()
-            if r.counter
+            if r.counter and r.expires is None
         }
-        self._derived = [name for name, r in rules.items() if r.counter or r.percent]
         self.manual = {name: r.expires for name, r in rules.items() if r.expires is not None}
         """For how long a value lasts, of each signal that is entered by hand."""
+        self._derived = [
+            name for name, r in rules.items() if (r.counter or r.meter) and name not in self.manual
+        ]
 
-    def update(self, readings: Mapping[str, Reading], dt: float, feeding: bool) -> dict[str, float]:
-        """Take one scan's readings, `dt` days after the last; return the good values."""
+    def update(
+        self,
+        readings: Mapping[str, Reading],
+        dt: float,
+        feeding: bool,
+        excluded: Container[str] = (),
+    ) -> dict[str, float]:
+        """Take one scan's readings, `dt` days after the last; return the good values.
+
+        Tags that are `excluded` have a fault that only people know of.
+        """
         good = {}
+        if excluded:
+            readings = {n: _EXCLUDED if n in excluded else each for n, each in readings.items()}
         if self._derived:
             readings = {**readings, **{n: self._derive(n, readings, dt) for n in self._derived}}
         for name, rules in self.rules.items():
             state = self.states[name]
             reading = readings.get(name)
-            if state.entered is None:
+            if state.entered is None and not state.is_starting:
                 state.age += dt  # that of a lab result is the lab's to keep
-            if reading is not None:
-                value, quality = reading
-            elif state.entered is not None and rules.expires is not None:
-                value, quality = state.entered, "expired" if state.age > rules.expires else "good"
-            else:
-                value, quality = math.nan, "missing"
+            value, quality = self._entered(name, readings) if reading is None else reading
 
             if quality == "good":
                 if not rules.low <= value <= rules.high:
@@ -157,16 +175,32 @@ class Signals:
                 return Reading(math.nan, "starting")
             else:
                 value = flow
-        if source := self.rules[name].percent:
-            # Composition moves slowly, so the last one stands in while its own alarm is raised.
-            state, (shown, verdict) = self.states[source], readings.get(source, (0.0, "missing"))
-            percent = (
-                shown if verdict == "good" and 0 < shown <= 100 else state.entered or state.raw
-            )
-            if not percent:
-                return Reading(math.nan, "missing")
-            value *= percent / 100
-        return Reading(value, quality)
+        return self._as_methane(name, Reading(value, quality), readings)
+
+    def _entered(self, name: str, readings: Mapping[str, Reading]) -> Reading:
+        state, expires = self.states[name], self.rules[name].expires
+        if expires is None or (state.entered is None and not state.is_starting):
+            return _MISSING
+        if state.entered is None:
+            return Reading(math.nan, "expired" if state.age > expires else "starting")
+        reading = Reading(state.entered, "expired" if state.age > expires else "good")
+        return self._as_methane(name, reading, readings)
+
+    def _as_methane(self, name: str, reading: Reading, readings: Mapping[str, Reading]) -> Reading:
+        """A meter's conditions move slowly, so the last one stands in while its alarm is raised."""
+        if (meter := self.rules[name].meter) is None:
+            return reading
+
+        def last(source: str) -> float | None:
+            state = self.states[source]
+            return state.raw if state.entered is None else state.entered
+
+        def latest(source: str) -> float | None:
+            value, quality = readings.get(source, _MISSING)
+            return value if quality == "good" else last(source)
+
+        factor = meter.factor(latest) or meter.factor(last)
+        return Reading(reading.value * factor, reading.quality) if factor else _MISSING
 
     def take_news(self, names: Iterable[str]) -> tuple[set[str], dict[str, float]]:
         """Return which of these signals have changed since the last call, and each one's age."""
@@ -179,22 +213,21 @@ class Signals:
                 state.fresh = False
         return fresh, ages
 
-    def enter(self, name: str, value: float | None, age: float) -> None:
+    def enter(self, name: str, value: float | None, age: float, is_starting: bool = False) -> None:
         """Show a lab result that was sampled `age` days ago, or none, from now on."""
         state = self.states[name]
         state.entered, state.age, state.flat, state.fresh = value, age, 0.0, True
+        state.is_starting = is_starting
         if value is None or state.quality != "good" or not self.rules[name].filter:
-            state.value = value
-            state.quality = "expired" if age > self.manual[name] else "good"
-        if value is None:
-            state.quality = "missing"
+            shown, state.quality = self._entered(name, {})
+            state.value = shown if math.isfinite(shown) else None
 
     def lose_link(self) -> None:
         """Show no measured value as live while the plant is out of reach."""
         for counter in self.counters.values():
             counter.skip(1e-12)
         for state in self.states.values():
-            if state.entered is None:
+            if state.entered is None and not state.is_starting:
                 state.quality, state.value = "missing", None
 
     def any_works(self, names: Iterable[str]) -> bool:

@@ -12,10 +12,11 @@ from typing import Any
 from controller_service.config.loader import ConfigError, parse_config
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
+from controller_service.control.signals.readings import FEED
 from controller_service.logs.cells import fold
 from controller_service.logs.proposal.headings import Heading, find_headings
 from controller_service.logs.proposal.plant import Plant, guess_plant
-from controller_service.logs.proposal.survey import Survey, choose_columns, measure
+from controller_service.logs.proposal.survey import Chosen, Survey, choose_columns, measure
 from controller_service.logs.proposal.text import GUESS, ReactorText, comment, laws_to_try
 from controller_service.logs.reactors import SeveralReactorsError
 from controller_service.logs.records import read_records
@@ -124,9 +125,47 @@ def _reactor(
 
     draft = ReactorText(name, survey, Plant(request.volume or 1.0), log).text({"kind": "planned"})
     plant = guess_plant(survey, read_records(load(draft), request.path), request.volume)
+    warnings = _warnings(request, survey, plant)
     *preferred, text = map(ReactorText(name, survey, plant, log).text, laws_to_try(survey, plant))
     for each in reversed(preferred):
         with suppress(ConfigError):
             load(each)
             text = each
-    return text, read_records(load(text), request.path).notes
+    return text, [*read_records(load(text), request.path).notes, *warnings]
+
+
+def _warnings(request: Request, survey: Survey, plant: Plant) -> list[str]:
+    """Say where several columns fit. Raise `LogError` if a guess gives what no digester does."""
+
+    def listed(headings: Sequence[Heading]) -> str:
+        return ", ".join(repr(each.text) for each in headings)
+
+    def taken(chosen: Chosen) -> str:
+        return listed(
+            [each.heading for each in (survey.feeds if chosen.role == FEED else [chosen])]
+        )
+
+    found = [
+        f"several columns fit {each.role}: took {taken(each)}, and not "
+        f"{listed(each.rivals)}. To choose, give --column {each.role}=HEADER"
+        for each in survey.columns
+        if each.rivals
+    ]
+    if not plant.doubts:
+        return found
+    gas = [each for role, each in survey.signals.items() if role in ("methane", "biogas")]
+    flows = [*survey.feeds, *gas]
+    read = "; ".join(
+        f"{each.role} is {each.heading.text!r} in {each.unit}"
+        + " (a guess)" * each.is_unit_guessed
+        + f" (left out: {listed(each.rivals)})" * bool(each.rivals)
+        for each in flows
+    )
+    text = f"these columns give {' and '.join(plant.doubts)}, which is not plausible: {read}"
+    is_sum = len(survey.feeds) > 1 and FEED not in request.keys
+    if is_sum or any(each.is_unit_guessed or each.rivals for each in flows):
+        raise LogError(
+            f"{request.path}: {text}. Check --volume, name the columns with --column NAME=HEADER, "
+            "and give their units with --unit NAME=UNIT"
+        )
+    return [*found, f"{text}. Check the volume and the units"]

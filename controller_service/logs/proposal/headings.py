@@ -11,6 +11,7 @@ from controller_service.logs.cells import is_moment, tidy, unit_candidates
 from controller_service.logs.gathering import list_files
 from controller_service.logs.headers import names_a_time, part_of_time
 from controller_service.logs.layout import Layout, find_layouts, layout_of
+from controller_service.logs.numbers import BLANKS
 from controller_service.logs.reactors import NAME_OF_A_REACTOR
 from controller_service.logs.sections import find_sections
 from controller_service.logs.selection import stated_units
@@ -29,13 +30,17 @@ FEEDSTOCK_WORDS = {
     "sewage_sludge": r"sludge|schlamm|primary|thickened|\b(t?ps|t?was)\b",
 }
 """By kind of feedstock, the words that a heading has for it."""
+LAB_ROLES = ("cod", "vfa", "ph", "fos_tac")
 _FEED = r"\bfe?ed|\bdos(e|ing|is)|influent|inflow|substrat|zulauf|f(ü|ue)tterung|\bq ?in\b|input"
 _INLET = rf"{_FEED}|\b(in|inf|inlet|raw)\b"
 _OUTLET = r"\b(out|eff|outlet|effluent|digestate|digested|ablauf)\b"
 _OTHER = (
     r"temp|press|druck|level|\b(h2s?|co2|o2|n2|sp|hrt|srt)\b|set ?point|target|yield|specific|"
-    r"reduc|destr|remov|recirc|flare|natural|storage|power|energy|speed|status"
+    r"reduc|destr|remov|recirc|flare|natural|storage|power|energy|speed|status|"
+    r"\b(hours|hrs|time|duration|start|stop|dauer|7dayavg)\b"
 )
+_OF_A_FEEDSTOCK = "|".join([*FEEDSTOCK_WORDS.values(), r"\bwaste\b"]).replace("sludge|schlamm|", "")
+"""Plain sludge may well be the digester's."""
 _ROLES = {
     "fos_tac": r"\b(fos|vfa|va|voa|ia|acids?) ?(to )?(tac|tic|alk\w*|ta|pa)\b|ripley",
     "ph": r"\bph\b",
@@ -78,6 +83,16 @@ class Heading:
         return match[0] if match else None
 
     @property
+    def names_a_feedstock(self) -> bool:
+        return any(re.search(words, self.words) for words in FEEDSTOCK_WORDS.values())
+
+    @property
+    def is_weighed(self) -> bool:
+        """Whether only its unit, such as kg or t, tells what it may be."""
+        is_mass = self.unit is not None and any(converts(self.unit, each) for each in ("g", "g/d"))
+        return is_mass and not (self.role or re.search(f"{_OTHER}|{_OUTLET}", self.words))
+
+    @property
     def is_of_the_feed(self) -> bool:
         return bool(re.search(f"{_INLET}|{_ROLES['feed']}", self.words))
 
@@ -98,9 +113,12 @@ class Heading:
             return None
         if re.search(_OUTLET, words):
             return None if role in ("feed", "loading", "vs", "ts") else role
-        if role in ("cod", "vfa", "ph", "fos_tac") and re.search(_INLET, words):
+        if role in LAB_ROLES and re.search(_INLET, words):
             return f"{role}_in" if role in ("cod", "vfa") else None
-        if role in ("vs", "ts") and re.search(r"digester|reactor|fermenter", words):
+        is_inside = self.reactor or re.search(r"digester|reactor|fermenter", words)
+        if role in LAB_ROLES and re.search(_OF_A_FEEDSTOCK, words) and not is_inside:
+            return None
+        if role in ("vs", "ts") and is_inside:
             return role if re.search(_INLET, words) else None
         return role
 
@@ -143,6 +161,7 @@ def _headings(layout: Layout) -> list[Heading]:
     headings, texts = [], [cell.strip() for cell in layout.header]
     for index, text in enumerate(texts):
         cells = [] if layout.of_tags else [tidy(cell) for cell in layout.cells(index)]
+        cells = [cell for cell in cells if cell.lower() not in BLANKS]
         numbers = [c for c in cells if re.match(r"[-+<>]?\s*[.,]?\d", c) and not is_moment(c)]
         if not text or names_a_time([text]) or part_of_time(text) or 4 * len(numbers) < len(cells):
             continue

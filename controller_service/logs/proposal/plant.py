@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller_service.config.feedstock import KINDS
 from controller_service.config.units import VS_IN, converts
 from controller_service.control.feeding.feedstock import MOLAR_VOLUME
 from controller_service.control.signals.readings import FEED
@@ -28,6 +29,10 @@ _BY_SOLIDS = {45: "sewage_sludge", 130: "cattle_slurry", 260: "food_waste"}
 """The same for its VS in g/L."""
 _FAST = 5.0
 """Days of retention below which solids cannot digest."""
+_SHORTEST, _LONGEST = 2 / 24, 1000.0
+"""Days of retention, beyond which a column or a unit is wrong."""
+_YIELDS = (30.0, 1100.0)
+"""The same in NL of methane per kg of VS. Pure fat gives about 1,000."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Plant:
     usual_feed: float = 0.05
     most_feed: float = 0.1
     """Both in 1/d."""
+    doubts: tuple[str, ...] = ()
+    """What the chosen columns come to, and no digester does."""
 
 
 def guess_plant(survey: Survey, log: Log, volume: float | None) -> Plant:
@@ -55,10 +62,22 @@ def guess_plant(survey: Survey, log: Log, volume: float | None) -> Plant:
     gas = survey.signals.get("methane") or survey.signals.get("biogas")
     feed_is_whole = bool(feed) and not _is_per_volume(survey.feeds[0].unit)
     gas_is_whole = bool(gas and methane > 0 and not _is_per_volume(gas.unit))
-    retention = 1 / feed if feed and (volume or not feed_is_whole) else None
+    # A feed that is logged as VS or COD tells the load, and nothing of the litres.
+    basis = next((b for b in ("VS", "COD") if feed and b in survey.feeds[0].unit), None)
+    retention = 1 / feed if feed and (volume or not feed_is_whole) and not basis else None
     comparable = feed and methane > 0 and (volume or feed_is_whole == gas_is_whole)
-    vs = _mean_vs(log)
-    kind, why = _kind(survey, retention, vs, methane / feed if comparable else None)
+    vs, gas_by_feed = _mean_vs(log), methane / feed if comparable else None
+    kind, why = _kind(survey, retention, vs, None if basis else gas_by_feed)
+    if basis == "VS":  # it has been read as a feed of the draft's kind
+        thicker = (vs or KINDS[kind or "sewage_sludge"].vs) / KINDS[Plant.kind or ""].vs
+        feed, most, gas_by_feed = (
+            feed / thicker,
+            most / thicker,
+            gas_by_feed and gas_by_feed * thicker,
+        )
+    known_vs = vs or (KINDS[kind or "sewage_sludge"].vs if basis == "VS" else None)
+    has_solids = bool(vs) or any(each.heading.names_a_feedstock for each in survey.feeds)
+    doubts = _doubts(retention, has_solids, None if basis == "COD" else gas_by_feed, known_vs)
     size, reason = volume or 1.0, ""
     if volume is None and feed_is_whole:
         size = float(f"{feed * _RETENTION[kind]:.2g}")
@@ -69,7 +88,21 @@ def guess_plant(survey: Survey, log: Log, volume: float | None) -> Plant:
     elif volume is None:
         reason = "no value in the log depends on it"
     feed = feed or 1 / _RETENTION[kind]
-    return Plant(size, reason, kind, why, vs, feed, max(2 * feed, 1.2 * most))
+    return Plant(size, reason, kind, why, vs, feed, max(2 * feed, 1.2 * most), doubts)
+
+
+def _doubts(
+    retention: float | None, has_solids: bool, methane: float | None, vs: float | None
+) -> tuple[str, ...]:
+    """Return what no digester does. `methane` is in litres from a litre of feed."""
+    found = []
+    if retention is not None and not (_FAST if has_solids else _SHORTEST) <= retention <= _LONGEST:
+        found.append(f"a retention time of {retention:.3g} d")
+    if methane and vs and not _YIELDS[0] <= 1000 * methane / vs <= _YIELDS[1]:
+        found.append(f"a yield of {1000 * methane / vs:,.0f} NL of methane per kg of VS")
+    elif methane and not (_YIELDS[0] * has_solids / 100 <= methane <= _YIELDS[1]):
+        found.append(f"{methane:.3g} L of methane from a litre of feed")
+    return tuple(found)
 
 
 def _is_per_volume(unit: str) -> bool:

@@ -19,6 +19,7 @@ from controller_service.logs.stated_units import is_amount
 from controller_service.logs.types import Column, Counter, Floats, Log, LogError
 
 SIGNALS = ("methane", "biogas", "ch4", "ph", "vfa", "fos_tac", "cod", "cod_in", "vfa_in")
+_SEWAGE = r"influent|inflow|zulauf"
 _USUAL_FEED, _USUAL_GAS = 0.05, 1.0
 """In litres a day for each litre of reactor."""
 
@@ -32,6 +33,9 @@ class Chosen:
     unit: str = ""
     counter: Counter | None = None
     guesses: list[str] = field(default_factory=list)
+    rivals: list[Heading] = field(default_factory=list)
+    """The other columns that fit."""
+    is_unit_guessed: bool = False
     step: float = 0.0
     """The usual days between its values."""
     median: float = 0.0
@@ -74,12 +78,31 @@ def choose_columns(headings: Sequence[Heading], keys: Mapping[str, Sequence[str]
         del signals["biogas" if is_flow else "methane"]
     if "biogas" not in signals:
         signals.pop("ch4", None)
-    streams = having(FEED) or having("loading")[:1]
-    totals = [h for h in streams if re.search(r"total|\bsum\b|gesamt|^feed$", h.words)]
-    feeds = [Chosen(h, FEED) for h in named.get(FEED) or totals[:1] or streams]
+    feeds = _feeds(having(FEED) or having("loading"), is_named=FEED in named)
+    # What is weighed at a digester is mostly fed to it, whatever it is called.
+    weighed = [h for h in free if h.is_weighed and FEED not in named]
+    for feed in feeds[:1]:
+        feed.rivals += weighed
+    feeds = feeds or [Chosen(h, FEED, guesses=["it is a feed, as it is weighed"]) for h in weighed]
     for role in ("vs", "ts"):
         _pair(feeds, having(role), role, is_named=role == "vs" and VS_IN in named)
     return Survey(signals, feeds)
+
+
+def _feeds(fitting: list[Heading], is_named: bool) -> list[Chosen]:
+    """A total, or one loading rate, or else the streams that add up to the feed."""
+    totals = [h for h in fitting if re.search(r"total|\bsum\b|gesamt|^feed$", h.words)]
+    totals.sort(key=lambda heading: not re.search(r"\bfeed", heading.words))
+    # Beside sludges, an influent is the wastewater of the whole works.
+    streams = [h for h in fitting if h.names_a_feedstock or not re.search(_SEWAGE, h.words)]
+    if is_named or not any(h.names_a_feedstock for h in fitting):
+        streams = fitting
+    if not is_named and (totals or any(h.role == "loading" for h in fitting)):
+        streams = (totals or fitting)[:1]
+    feeds = [Chosen(h, FEED) for h in streams]
+    for feed in feeds[:1]:
+        feed.rivals = [h for h in fitting if h not in streams]
+    return feeds
 
 
 def _named(headings: Sequence[Heading], key: str) -> Heading:
@@ -90,10 +113,11 @@ def _named(headings: Sequence[Heading], key: str) -> Heading:
 def _one_of(headings: Sequence[Heading], role: str) -> Chosen:
     """Prefer a column with a unit, then a flow to an amount, then the plainest heading."""
     first, *others = sorted(
-        headings, key=lambda h: (not h.unit, is_amount(h.unit or ""), len(h.words.split()))
+        headings,
+        key=lambda h: (not h.unit, is_amount(h.unit or ""), h.reactor or "", len(h.words.split())),
     )
     rivals = " or ".join(repr(other.text) for other in others[:3])
-    return Chosen(first, role, guesses=[f"it could also be {rivals}"] if others else [])
+    return Chosen(first, role, guesses=[f"it could also be {rivals}"] * bool(others), rivals=others)
 
 
 def _pair(feeds: list[Chosen], contents: Sequence[Heading], role: str, is_named: bool) -> None:
@@ -162,6 +186,7 @@ def _settle(chosen: Chosen, log: Log, name: str, stated: str | None, volume: flo
         unknown = chosen.heading.unknown_unit
         why = f"{unknown!r} is not known here" if unknown else "the file states none"
         chosen.guesses.append(f"the unit, as {why}")
+        chosen.is_unit_guessed = True
 
 
 def _content_unit(role: str, median: float) -> str:

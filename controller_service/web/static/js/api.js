@@ -14,6 +14,9 @@ export function route(name, ...parts) {
   return ["reactors", name, ...parts].map(encodeURIComponent).join("/");
 }
 
+/** A name for one entry, so that sending it again after a lost answer makes no second one. */
+export const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
+
 function causeOf(response, text) {
   try {
     return String(JSON.parse(text).detail ?? response.statusText);
@@ -38,7 +41,7 @@ export async function request(path, options = {}) {
         ...(token && { Authorization: `Bearer ${token}` }),
         ...(body && { "Content-Type": "application/json" }),
       },
-      body: body && JSON.stringify(body),
+      body: body instanceof Blob ? body : body && JSON.stringify(body),
       cache: "no-store",
       signal: AbortSignal.timeout(seconds * 1000),
     });

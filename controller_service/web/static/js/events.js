@@ -1,6 +1,6 @@
 // An event in words, with its amounts in the plant's units.
 
-import { capital, label, signalLabel } from "./format.js";
+import { capital, label } from "./format.js";
 import { lookOf } from "./health.js";
 import { measureOf, setting } from "./units.js";
 
@@ -9,11 +9,6 @@ function textOf({ kind, subject, message, old, new: next }, status) {
   if (kind === "setpoint" && signal && old != null) {
     return `Set-point from ${setting(old, measureOf(signal))} to ${setting(next, measureOf(signal))}`;
   }
-  if (kind === "sample" && signal) {
-    const when = /, sampled .*/.exec(message)?.[0] ?? "";
-    const what = / result \d+ is now/.exec(message)?.[0] ?? " entered";
-    return `${signalLabel(status, subject)}${what}: ${setting(next, measureOf(signal))}${when}`;
-  }
   if (kind === "state") return `${capital(subject)}. ${capital(message)}`;
   return kind === "note" ? message : capital(message);
 }
@@ -21,7 +16,8 @@ function textOf({ kind, subject, message, old, new: next }, status) {
 function lookOfEvent({ kind, subject, severity, who, new: next }) {
   if (kind === "alarm")
     return { icon: severity, level: severity, short: "Alarm", weight: severity === "trip" ? 3 : 2 };
-  if (kind === "note") return { icon: "note", weight: 2.5 };
+  if (["note", "addition", "signal_fault", "reseeded"].includes(kind))
+    return { icon: "note", weight: 2.5 };
   if (kind === "upset") return { icon: "upset", weight: 4 };
   if (kind === "alarm_cleared") return { icon: "cleared" };
   if (kind === "state") return { icon: lookOf(subject).icon, level: lookOf(subject).level };

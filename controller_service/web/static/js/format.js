@@ -42,6 +42,9 @@ export const longDate = formatter({ dateStyle: "medium" });
 export const unix = (iso) => Date.parse(iso) / 1000;
 export const iso = (seconds) => new Date(seconds * 1000).toISOString();
 
+/** As a datetime-local field holds it, but for the T. */
+export const localTime = (text) => new Date(text).toLocaleString("sv").slice(0, 16);
+
 export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 export const capital = (text) =>
   text.startsWith("pH") ? text : text.charAt(0).toUpperCase() + text.slice(1);
@@ -73,3 +76,7 @@ export function label(key) {
 
 /** What the config calls a signal. */
 export const signalLabel = (status, name) => capital(status.signals[name].label);
+
+/** What is entered for it. */
+export const entryLabel = (status, name) =>
+  status.signals[name].meter_unit && name === "methane" ? "Gas meter" : signalLabel(status, name);

@@ -8,6 +8,7 @@ import { toasts } from "./toast.js";
 import { keepToken } from "./token.js";
 import { alarmsView } from "./views/alarms.js";
 import { frame } from "./views/frame.js";
+import { logbookView } from "./views/logbook.js";
 import { overlayView } from "./views/overlay.js";
 import { overview } from "./views/overview.js";
 import { reactorView } from "./views/reactor.js";
@@ -15,6 +16,7 @@ import { roundView } from "./views/round.js";
 
 const VIEWS = {
   "#/round": { title: "Round", make: roundView },
+  "#/logbook": { title: "Logbook", make: logbookView },
   "#/trends": { title: "Trends", make: overlayView },
   "#/alarms": { title: "Alarms", make: alarmsView },
 };

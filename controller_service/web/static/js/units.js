@@ -6,6 +6,9 @@ export const plain = (unit = "") => ({ unit, factor: 1 });
 export const measureOf = (tag) =>
   tag ? { unit: tag.plant_unit, factor: tag.plant_factor } : plain();
 
+/** A meter is read as a total, though its signal is a flow. */
+export const entryUnit = (signal) => signal?.meter_unit ?? signal?.plant_unit;
+
 /** The grams in a litre of a row's batch, if it is from before the history had a column for that. */
 function oldContent(row, column) {
   const rate = row[{ "batch.vs": "loading_rate", "batch.cod": "cod_loading_rate" }[column]];

@@ -3,21 +3,20 @@
 import { actionButton } from "../actions.js";
 import { call, change, route } from "../api.js";
 import { button, h } from "../dom.js";
-import { exact, unix, signalLabel } from "../format.js";
+import { entryLabel, exact, localTime, signalLabel } from "../format.js";
 import { toast } from "../toast.js";
-import { measureOf, setting, typedAmount } from "../units.js";
+import { amount as inWords, entryUnit, measureOf, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input, openDialog } from "./form.js";
 
 const SHOWN = 10;
 
-/** As a datetime-local field holds it. */
-const localTime = (text) => new Date(unix(text) * 1000).toLocaleString("sv").slice(0, 16);
+const entryMeasure = (signal) => ({ ...measureOf(signal), unit: entryUnit(signal) });
 
 /** With a `record`, it corrects that one. Only what was edited is sent. */
 export function labDialog(status, signal, record) {
-  const { unit, factor } = measureOf(status.signals[signal]);
-  const value = record && exact(record.value / factor, 6);
+  const { unit, factor } = entryMeasure(status.signals[signal]);
+  const value = record && exact(record.value / factor, 9);
   const time = record && localTime(record.sampled_at).replace(" ", "T");
   const inParts = signal === "fos_tac" && !record;
   const entry = input({ inputmode: "decimal", required: !inParts, value });
@@ -29,7 +28,7 @@ export function labDialog(status, signal, record) {
   changeDialog(status, {
     title: record ? "Correct a lab result" : "Lab result",
     fields: [
-      field(signalLabel(status, signal), entry, { unit }),
+      field(entryLabel(status, signal), entry, { unit }),
       ...(inParts ? parts : []),
       field("Sampled at", taken, { hint }),
     ],
@@ -46,10 +45,11 @@ export function labDialog(status, signal, record) {
 
 export async function resultsDialog(status, signal) {
   const records = await call(route(status.name, "samples"), { query: { signal, limit: SHOWN } });
-  const measure = measureOf(status.signals[signal]);
+  const measure = entryMeasure(status.signals[signal]);
 
   function row(record) {
-    const amount = setting(record.value, measure);
+    const digits = status.signals[signal].meter_unit ? 9 : 4;
+    const amount = inWords(record.value, measure, (shown) => exact(shown, digits));
     const act = (text, action) =>
       actionButton(text, () => (dialog.close(), action()), { "aria-label": `${text} ${amount}` });
     const send = (method, parts, body, outcome) => async () => {
@@ -82,7 +82,9 @@ export async function resultsDialog(status, signal) {
       h(
         "p",
         {},
-        "A result is far from the last ones. Until you confirm it, it cannot raise the feed.",
+        status.signals[signal].meter_unit
+          ? "A reading does not follow from the ones before it. If the meter was reset, confirm it."
+          : "A result is far from the last ones. Until you confirm it, it cannot raise the feed.",
       ),
     records.length ? h("ul.results", {}, records.reverse().map(row)) : h("p", {}, "None yet."),
     h(

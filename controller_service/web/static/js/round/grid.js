@@ -5,9 +5,9 @@ import { change, inTurns, route } from "../api.js";
 import { field, input } from "../dialogs/form.js";
 import { resultsDialog } from "../dialogs/lab.js";
 import { card, h, setText } from "../dom.js";
-import { capital, count, duration, signalLabel } from "../format.js";
+import { capital, count, duration, entryLabel, signalLabel } from "../format.js";
 import { statusOf } from "../service.js";
-import { amount, measureOf } from "../units.js";
+import { amount, entryUnit, measureOf } from "../units.js";
 import { cellAmount, place } from "./paste.js";
 
 /** What was typed and is not yet saved, by cell. It outlasts the view, and a change of the choice. */
@@ -29,7 +29,7 @@ function columnsOf(status) {
     ...(name === "fos_tac" ? ["fos", "tac"] : []).map((part) =>
       column(name, part, part.toUpperCase(), "mg/L"),
     ),
-    column(name, "value", signalLabel(status, name), status.signals[name].plant_unit),
+    column(name, "value", entryLabel(status, name), entryUnit(status.signals[name])),
   ]);
 }
 

@@ -95,11 +95,21 @@ export function downloadButton(name, what, query, convert = (text) => text) {
 }
 
 /** Where people write decimal commas, their spreadsheets expect them too. */
+const decimalMark = () => ((0.5).toLocaleString().includes(",") ? "comma" : "point");
+
 export function dailyButton(names, query) {
-  const decimal = (0.5).toLocaleString().includes(",") ? "comma" : "point";
   return fileButton("Daily table", "Download the daily table", async () => [
     names().length === 1 ? `${names()[0]}-daily.csv` : "daily.csv",
     // Reading the answer as text has dropped its byte order mark.
-    `\ufeff${await csvOf("daily", { ...query(), reactor: names(), decimal })}`,
+    `\ufeff${await csvOf("daily", { ...query(), reactor: names(), decimal: decimalMark() })}`,
   ]);
+}
+
+export function logbookButton(names) {
+  return fileButton("CSV", "Download the logbook as CSV", async () => {
+    if (!names().length) throw new Error("no reactor is chosen");
+    const query = { reactor: names(), decimal: decimalMark() };
+    const { text } = await request("logbook.csv", { query, seconds: 300 });
+    return ["logbook.csv", `\ufeff${text}`];
+  });
 }

@@ -47,9 +47,14 @@ function limitsOf({ limits, value }) {
 
 function signalPanel(status, name) {
   const [signal, controlled] = [status.signals[name], name === status.law.signal];
-  const title = signal.manual ? "In use" : controlled ? "Measured" : null;
+  const isMeter = signal.manual && signal.meter_unit;
+  const title = isMeter ? null : signal.manual ? "In use" : controlled ? "Measured" : null;
   const lines = [
-    { label: title, style: signal.manual ? "second" : "value", value: (row) => row[name] },
+    {
+      label: title,
+      style: signal.manual && !isMeter ? "second" : "value",
+      value: (row) => row[name],
+    },
   ];
   if (controlled)
     lines.push({ label: "Set-point", style: "target", value: (row) => setpointIn(row, name) });
@@ -59,7 +64,8 @@ function signalPanel(status, name) {
     measure: measureOf(signal),
     lines,
     limits: limitsOf(signal),
-    samples: signal.manual && name,
+    samples: signal.manual && !signal.meter_unit && name,
+    byDay: isMeter,
   };
 }
 
@@ -146,7 +152,7 @@ export const figureIn = (row, key) =>
 
 function figurePanel({ key, title, unit }) {
   const value = (row) => figureIn(row, key);
-  return { key, title, measure: plain(unit), lines: [{ value }], fromZero: true };
+  return { key, title, measure: plain(unit), lines: [{ value }], fromZero: true, byDay: true };
 }
 
 function estimatePanel({ key, title, measure, deviation }) {

@@ -4,8 +4,41 @@ import { call, route } from "../api.js";
 import { iso, unix } from "../format.js";
 import { repeat } from "../repeat.js";
 import { service, statusOf } from "../service.js";
+import { DAILY_FROM } from "./series.js";
 
 const POINTS = 700;
+/** These are marked at the time at which they happened, and not when they were entered. */
+const MARKED = ["note", "addition", "signal_fault", "reseeded", "batch"];
+const DAYS_EVERY = 60;
+
+const asEvent = (entry) => ({
+  ...entry,
+  id: `entry ${entry.id} ${entry.version}`,
+  message: entry.kind === "note" ? entry.note : entry.summary,
+  note: entry.kind === "note" ? null : entry.note,
+});
+
+/** A day of the table as a row of history. */
+function dayRow(day, axis) {
+  const figures = day.is_whole ? day : { loading_rate: null, cod_loading_rate: null };
+  const methane = day.signals.methane?.mean;
+  return {
+    ...figures,
+    x: axis.ofDay(day),
+    feed: 1,
+    output: 1,
+    methane,
+    methane_yield: day.weekly_yield,
+  };
+}
+
+function withoutFaults(rows, faults) {
+  return rows.map((row) =>
+    faults
+      .filter(({ x, last }) => x <= row.x && row.x <= last)
+      .reduce((believed, { signal }) => ({ ...believed, [signal]: null }), row),
+  );
+}
 
 /** A status as a row of history, so that the lines reach the present. */
 function rowOf(status, x) {
@@ -41,6 +74,9 @@ export function past(name, axis, shown, onnews) {
     events = [],
     doses = [],
     samples = [],
+    entries = [],
+    days = null,
+    daysAt = 0,
     whole = false,
     problem = null,
     edition = 0;
@@ -60,28 +96,39 @@ export function past(name, axis, shown, onnews) {
     const points = more
       ? Math.min(POINTS, 2 + Math.ceil(Math.max(service.time - unix(start), 1) / step()))
       : POINTS;
-    let found;
+    const wantsDays = axis.dates && to - from >= DAILY_FROM * axis.day && status.loading;
+    const hasDays = more && service.time - daysAt < DAYS_EVERY;
+    let found, table;
     try {
       const hasLab = Object.values(status.signals).some(({ manual }) => manual);
       const ask = (what, query) => call(route(name, what), { query });
       // A dose may be amended, so the last one is fetched again.
       const dosesFrom = more && doses.length ? doses.at(-1).time : first;
-      found = await Promise.all([
+      [table, ...found] = await Promise.all([
+        wantsDays && !hasDays ? ask("daily", { start: first, end }) : null,
         ask("history", { start, end, points }),
         ask("events", { start, end, routine: false }),
         status.dose ? ask("doses", { start: dosesFrom, end }) : [],
-        hasLab ? ask("samples") : [],
+        hasLab || status.logbook_since ? ask("samples", { limit: more ? 200 : 10_000 }) : [],
+        status.logbook_since ? ask("logbook", { kind: MARKED, end }) : [],
       ]);
     } catch (error) {
       [whole, problem] = [false, error.message];
       throw error;
     }
     if (asked !== edition) return;
-    const [newRows, newEvents, newDoses, results] = found.map((records) =>
-      records.map((record) => ({ ...record, x: axis.of({ time: record.sampled_at, ...record }) })),
+    const [newRows, newEvents, newDoses, results, marked] = found.map((records) =>
+      records.map((record) => ({
+        ...record,
+        x: axis.of({ time: record.sampled_at ?? record.at, ...record }),
+      })),
     );
+    entries = marked.filter(({ withdrawn }) => !withdrawn);
+    if (table) [days, daysAt] = [table.map((day) => dayRow(day, axis)), service.time];
+    if (!wantsDays) days = null;
     doses = [...(more ? doses.slice(0, -1).filter(({ x }) => x >= from) : []), ...newDoses];
-    samples = results.filter(({ withdrawn }) => !withdrawn);
+    const older = more ? samples.filter(({ x }) => x < results[0]?.x) : [];
+    samples = [...older, ...results.filter(({ withdrawn }) => !withdrawn)];
     rows = more
       ? [
           ...rows.filter((row, i) => (rows[i + 1] ?? row).x >= from || i === rows.length - 1),
@@ -115,11 +162,25 @@ export function past(name, axis, shown, onnews) {
       const longest = Math.max(5 * step(), 3 * period, 3 * status.scan * 86400, 180);
       const isShown = ({ x }) => from <= x && x <= to;
       const restarts = events.filter((event) => event.kind === "start").map((event) => event.x);
+      const faults = entries
+        .filter(({ kind }) => kind === "signal_fault")
+        .map((fault) => {
+          const seconds = fault.until ? unix(fault.until) - unix(fault.at) : Infinity;
+          return { ...fault, last: fault.x + (seconds / 86400) * axis.day };
+        });
+      const isBelieved = (sample) =>
+        withoutFaults([{ ...sample, [sample.signal]: 1 }], faults)[0][sample.signal];
+      const others = events.filter(({ kind }) => ![...MARKED, "withdraw"].includes(kind));
       return {
-        rows: withGaps(near, restarts, (span) => axis.seconds(span) > longest),
-        events: events.filter(isShown),
+        rows: withGaps(
+          withoutFaults(near, faults),
+          restarts,
+          (span) => axis.seconds(span) > longest,
+        ),
+        days: days && withGaps(days.filter(isShown), [], (span) => span > 1.5 * axis.day),
+        events: [...others, ...entries.map(asEvent)].filter(isShown).sort((a, b) => a.x - b.x),
         doses: doses.filter(isShown),
-        samples: samples.filter(isShown),
+        samples: samples.filter(isShown).filter(isBelieved),
         loaded: whole,
         problem,
       };

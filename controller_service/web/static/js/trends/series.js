@@ -4,7 +4,7 @@ import { call, inTurns, route } from "../api.js";
 import { figureIn, plausibleYield } from "./panels.js";
 
 /** From so many days on, a point is a day's mean. Doses make anything finer a thicket. */
-const DAILY_FROM = 5;
+export const DAILY_FROM = 5;
 const CELLS = 200;
 /** The mean of a day with fewer hours than this says more about the hour than about the day. */
 const LEAST_HOURS = 18;
@@ -18,10 +18,11 @@ async function daily(statuses, axis, query) {
   });
   const manual = new Map(statuses.map(({ name, signals }) => [name, signals]));
   return days.map((day) => {
-    const isWhole = day.hours >= LEAST_HOURS;
+    const isWhole = day.is_whole || day.hours >= LEAST_HOURS;
     const values = isWhole ? { ...day, methane_yield: plausibleYield(day.weekly_yield) } : {};
     for (const [name, { mean }] of Object.entries(day.signals)) {
-      if (isWhole || manual.get(day.reactor)[name]?.manual) values[name] = mean;
+      const isEntered = manual.get(day.reactor)[name]?.manual || !day.hours;
+      if (day.hours >= LEAST_HOURS || isEntered) values[name] = mean;
     }
     return { x: axis.ofDay(day), reactor: day.reactor, values };
   });

@@ -29,6 +29,7 @@ const wall = {
   shortest: 10,
   of: (record) => unix(record.time),
   scanned: (status) => unix(status.scanned_at),
+  firstEntry: (status) => unix(status.logbook_since) || Infinity,
   now: (status) => Math.max(service.time, unix(status.scanned_at) || 0),
   toUnix: (x) => x,
   seconds: (span) => span,
@@ -60,6 +61,7 @@ function plant(speed) {
     shortest: 1 / 24,
     of: (record) => record.plant_time,
     scanned: (status) => status.plant_time,
+    firstEntry: () => Infinity,
     now: (status) => status.plant_time,
     toUnix: (x, status) =>
       (unix(status.scanned_at) || service.time) - seconds(status.plant_time - x),

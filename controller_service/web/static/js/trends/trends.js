@@ -72,6 +72,7 @@ export function trends(first) {
           over,
           include: fromZero ? [0, ...include] : include,
           description: told.join(", "),
+          ...(panel.byDay && scene.days && { rows: scene.days }),
           ...barsOf?.(scene.doses, axis),
         });
       },
@@ -101,8 +102,10 @@ export function trends(first) {
 
   function draw() {
     const { live } = healthOf(status);
-    const { rows, events, doses, samples, loaded, problem } = record.read(status, live);
-    const { from, to, following } = view.shown(rows[0]?.x);
+    const { rows, days, events, doses, samples, loaded, problem } = record.read(status, live);
+    const { from, to, following } = view.shown(
+      rows.length ? Math.min(rows[0].x, axis.firstEntry(status)) : undefined,
+    );
     const [stretches, marked] = [stretchesOf(rows), events.filter(isMarked)];
     const under = (pen) => {
       for (const each of stretches) {
@@ -112,6 +115,7 @@ export function trends(first) {
     };
     scene = {
       rows,
+      days,
       doses,
       samples,
       from,
@@ -136,7 +140,7 @@ export function trends(first) {
       remark,
       problem && live
         ? `The history is not up to date: ${problem}`
-        : loaded && !rows.length
+        : loaded && !rows.length && !days?.length
           ? "Nothing was recorded in this range."
           : "",
     );
@@ -163,6 +167,7 @@ export function trends(first) {
     update(next) {
       // Another demo has taken this one's place.
       if (next.plant_time < status.plant_time) record.reload();
+      if (axis.dates && next.logbook_revision !== status.logbook_revision) record.reload();
       status = next;
       draw();
     },

@@ -7,7 +7,13 @@ import { healthOf, levelOf, worst } from "../health.js";
 import { icon } from "../icons.js";
 import { readOnly, service, signOut, silence } from "../service.js";
 
-const VIEWS = { "#/": "Reactors", "#/round": "Round", "#/trends": "Trends", "#/alarms": "Alarms" };
+const VIEWS = {
+  "#/": "Reactors",
+  "#/round": "Round",
+  "#/logbook": "Logbook",
+  "#/trends": "Trends",
+  "#/alarms": "Alarms",
+};
 
 function navigation() {
   const links = Object.entries(VIEWS).map(([href, text]) => h("a", { href }, text));

@@ -140,7 +140,9 @@ export function overlayView() {
     if (service.lost || document.hidden) return;
     const [asked, statuses] = [edition, chosen()];
     const age = Math.max(...service.reactors.map((status) => status.plant_time));
-    const { from, to } = view.shown(axis.now(first()) - age * axis.day);
+    const { from, to } = view.shown(
+      Math.min(axis.now(first()) - age * axis.day, ...statuses.map(axis.firstEntry)),
+    );
     try {
       const found = statuses.length
         ? await seriesOf(statuses, axis, view.query(first(), 0.05), { from, to })

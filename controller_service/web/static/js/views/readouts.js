@@ -16,20 +16,25 @@ const LIMITS = {
   doubt: "Held by a doubtful result",
 };
 
+const WAITING = { missing: "No result yet", starting: "Known after the next reading" };
+const FAULTS = { unreached: "No link", excluded: "Not believed, by the logbook" };
+
 export function signalReadout(status, name) {
   const signal = status.signals[name];
   const measure = measureOf(signal);
   const good = signal.quality === "good";
   const sampled = signal.manual ? `Sampled ${duration(signal.age)} ago` : "";
   const result = signal.doubtful ? "In doubt" : sampled;
-  const condition = good ? result : `Signal ${signal.quality.replaceAll("_", " ")}`;
+  const waits = signal.manual && !signal.doubtful && WAITING[signal.quality];
+  const fault = FAULTS[signal.quality] ?? `Signal ${signal.quality.replaceAll("_", " ")}`;
+  const condition = good || signal.doubtful ? result : waits || fault;
   const controlled = name === status.law.signal && status.setpoint != null;
   return {
     key: `signal ${name}`,
     title: signalLabel(status, name),
     measure,
     value: good ? signal.value : null,
-    level: good && !signal.doubtful ? "normal" : "warning",
+    level: (good || waits) && !signal.doubtful ? "normal" : "warning",
     condition,
     remark: [controlled && `Set-point ${setting(status.setpoint, measure)}`, condition]
       .filter(Boolean)

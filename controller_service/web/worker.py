@@ -1,69 +1,74 @@
-"""Runs previews in a process of their own, where they cannot hold up a scan."""
+"""Runs previews and imports in a process of their own, where they cannot hold up a scan."""
 
 import asyncio
 import faulthandler
 import multiprocessing
 import os
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from functools import partial
-from typing import Any
+from typing import TypeVar
 
 from fastapi import HTTPException
 
-from controller_service.config import Reactor
-from controller_service.studies.preview import Forecast, preview
 from controller_service.studies.workers import follow_parent
 
+T = TypeVar("T")
+
 _MOST_WAITING = 3
-_LONGEST = 120.0
-"""Seconds for one preview."""
 
 
-def _prepare_worker() -> None:
+def _prepare() -> None:
     follow_parent()
     if hasattr(os, "nice"):
         os.nice(10)
 
 
-def _preview_in_time(reactor: Reactor, saved: dict[str, Any], **question: Any) -> Forecast:
-    """A user's law that hangs ends this process, and the next preview gets a new one."""
-    faulthandler.dump_traceback_later(_LONGEST, exit=True)
+def _in_time(work: Callable[[], T], longest: float) -> T:
+    """Work that hangs, as a user's law may, ends this process. The next gets a new one."""
+    faulthandler.dump_traceback_later(longest, exit=True)
     try:
-        return preview(reactor, saved, **question)
+        return work()
     finally:
         faulthandler.cancel_dump_traceback_later()
 
 
-class Forecaster:
-    """Starts its one worker at the first question."""
+class Worker:
+    """Starts its one process at the first job."""
 
-    def __init__(self) -> None:
+    def __init__(self, job: str, longest: float) -> None:
+        """`job` is what messages call one, and `longest` the seconds that it may take."""
+        self._job, self._longest = job, longest
         self._pool: ProcessPoolExecutor | None = None
         self._worker: Future[int] | None = None
         self._waiting = 0
 
-    async def ask(self, reactor: Reactor, saved: dict[str, Any], **question: Any) -> Forecast:
+    async def run(self, work: Callable[[], T]) -> T:
         if self._waiting >= _MOST_WAITING:
-            raise HTTPException(429, "other previews are running; try again shortly")
+            raise HTTPException(429, f"other {self._job}s are running; try again shortly")
         if self._pool is None:
             context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(1, context, _prepare_worker)
+            self._pool = ProcessPoolExecutor(1, context, _prepare)
             self._worker = self._pool.submit(os.getpid)
         self._waiting += 1
         try:
-            work = partial(_preview_in_time, reactor, saved, **question)
-            return await asyncio.get_running_loop().run_in_executor(self._pool, work)
+            loop = asyncio.get_running_loop()
+            return await loop.run_in_executor(self._pool, _in_time, work, self._longest)
         except BrokenExecutor:
             self._worker = None
             self.close()
             raise HTTPException(
-                429, "the preview took too long, or its process was ended"
+                429, f"the {self._job} took too long, or its process was ended"
             ) from None
         finally:
             self._waiting -= 1
 
+    def close_if_idle(self) -> None:
+        """Give its memory back."""
+        if not self._waiting:
+            self.close()
+
     def close(self) -> None:
-        """End the worker, even in the middle of a preview."""
+        """End the process, even in the middle of a job."""
         worker, self._worker = self._worker, None
         for child in multiprocessing.active_children():
             if worker and worker.done() and not worker.exception() and worker.result() == child.pid:

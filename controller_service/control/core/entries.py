@@ -1,0 +1,103 @@
+"""What the logbook's entries do to a controller."""
+
+from controller_service.control import commands
+from controller_service.control.core import retuning
+from controller_service.control.core.parts import Parts
+from controller_service.control.feeding.doses import Doser
+from controller_service.control.feeding.feedstock import WEEK
+from controller_service.control.record.facts import Fact
+from controller_service.control.record.loading import load_in
+from controller_service.control.signals.lab import Result
+from controller_service.control.signals.readings import SignalRules
+from controller_service.control.spelling import suggest
+
+
+def manual_rules(parts: Parts, name: str) -> SignalRules:
+    if name not in parts.signals.manual:
+        raise ValueError(f"{name!r} is not a signal with manual = true")
+    return parts.setup.signals[name]
+
+
+def enter_sample(parts: Parts, command: commands.EnterSample) -> None:
+    signal, value, number, at = command.signal, command.value, command.id, command.sampled_at
+    time = parts.time.now - command.age
+    parts.record.add(Fact("result", signal, time, value, at, number, command.doubtful is False))
+    parts.lab.enter(signal, Result(value, command.age, number, at, stated=command.doubtful))
+    _note_news(parts, is_result=True, moves_yield=signal == "methane")
+
+
+def withdraw_sample(parts: Parts, command: commands.WithdrawSample) -> None:
+    parts.record.withdraw(command.id)
+    parts.lab.withdraw(command.signal, command.id)
+    _note_news(parts, is_result=True, moves_yield=command.signal == "methane")
+
+
+def check_dose(parts: Parts, number: int | None, amount: float | None) -> Doser:
+    doser, dosing = parts.doser, parts.setup.dosing
+    if not (doser and dosing and dosing.by == "hand"):
+        raise ValueError('this reactor is not fed with dosing.by = "hand"')
+    if doser.status == "missed" and amount is None:
+        raise ValueError("this dose was missed: if it was fed all the same, give its amount")
+    if doser.status not in ("due", "given", "missed"):
+        raise ValueError("no dose is due")
+    if number not in (None, doser.number):
+        raise ValueError(f"the present dose is number {doser.number}, not {number}")
+    if (amount or 0.0) > (most := 3 * parts.feed.limits.high * doser.interval):
+        raise ValueError(f"a dose cannot be more than {dosing.describe(most)}")
+    return doser
+
+
+def confirm_dose(parts: Parts, doser: Doser, amount: float | None, asked: float | None) -> None:
+    doser.confirm(amount, asked)
+    if not any(fact.dose is None for fact in doser.entries):  # else the logbook has it
+        at = doser.due_at if parts.time.keeps_calendar else None
+        load = doser.given * load_in(parts.feed.scale)
+        parts.record.add(
+            Fact("dose", "", doser.due_at_plant_time, doser.given, at, load=load, dose=doser.number)
+        )
+        doser.count_entries()
+
+
+def check_batch(parts: Parts, command: commands.SetBatch) -> None:
+    known = {part.name: part for part in parts.setup.feedstock}
+    if command.part not in known:
+        raise ValueError(f"the feedstock has no such part; {suggest(command.part, known)}")
+    for key in ("vs", "cod"):
+        if getattr(command, key) and not getattr(known[command.part], key):
+            raise ValueError(f"the config gives no {key} for {command.part}")
+
+
+def set_batch(parts: Parts, command: commands.SetBatch) -> None:
+    """The feed follows at once, and not only from the law's next step."""
+    feed, drive, was = parts.feed, parts.drive, parts.feed.law_strength
+    feed.enter_batch(command.part, command.model_dump(include={"vs", "cod"}, exclude_none=True))
+    retuning.recalculate(feed, parts.strategy)
+    if drive.demand:
+        drive.demand *= was / feed.law_strength
+    if feed.manual:
+        drive.manual = feed.scale.feed(feed.manual)
+    at = parts.time.calendar if parts.time.keeps_calendar else None
+    parts.record.add(Fact("batch", "", parts.time.now, load_in(feed.scale), at))
+
+
+def set_record(parts: Parts, facts: tuple[Fact, ...]) -> None:
+    """Take the logbook as it now stands. Nothing here makes a dose due."""
+    record, doser = parts.record, parts.doser
+    before, seeded = set(record.facts), record.seeded
+    had_entries = bool(doser and doser.entries)
+    record.replace(facts)
+    changed = {(fact.kind, fact.subject) for fact in before.symmetric_difference(record.facts)}
+    kinds = {kind for kind, _ in changed}
+    parts.lab.follow_record(parts.time.now)
+    if doser and "dose" in kinds:
+        doser.follow_logbook(had_entries)
+        parts.reconsider_ramp()
+    if record.seeded > max(seeded, -2.0 * WEEK):
+        parts.relearn(parts.signals.states.keys())
+    _note_news(parts, bool(kinds - {"dose", "batch"}), moves_yield=bool(changed))
+
+
+def _note_news(parts: Parts, is_result: bool, moves_yield: bool) -> None:
+    parts.time.must_step |= is_result
+    if moves_yield:
+        parts.loading.work_out()

@@ -1,0 +1,57 @@
+"""Which of the logbook's doses are those of the schedule, and what the others mean for it."""
+
+from controller_service.control.core.timebase import Timebase
+from controller_service.control.feeding.dose_times import DoseTimes
+from controller_service.control.feeding.timetable import Timetable
+from controller_service.control.numerics import HOUR
+from controller_service.control.record.facts import Fact, Record
+
+_EARLIEST = 6 * HOUR
+"""A dose may be fed so long before its time, or a quarter of its interval if that is less."""
+_LOOK_BACK = 28.0
+"""Days."""
+
+
+def _early(interval: float) -> float:
+    return min(interval / 4, _EARLIEST)
+
+
+class HandDoses:
+    def __init__(self, record: Record, timetable: Timetable, times: DoseTimes, time: Timebase):
+        self._record, self._timetable, self._times, self._time = record, timetable, times, time
+
+    def of_present(self, number: int, due: float, interval: float) -> list[Fact]:
+        """Return those that make up the present dose, which has this number and plant time."""
+        times = self._times
+        if times.start is None:  # none has begun, or an edit of the config has ended it
+            first = due - _early(interval)
+            return [f for f in self._record.of("dose") if first <= f.time < first + interval]
+        before = self._timetable.interval(times.start - 1e-6)[1]
+        first = -times.age - _early(before)
+        last = -times.age + times.interval - _early(times.interval)
+        return [
+            fact
+            for fact in self._record.of("dose")
+            if (
+                first <= self._record.day(fact) < last
+                if fact.dose is None
+                else fact.dose == number and fact.time >= due - _early(before)
+            )
+        ]
+
+    def fed_since(self, day: float) -> float:
+        return sum(fact.value for fact in self._record.of("dose") if self._record.day(fact) >= day)
+
+    def past_feeds(self) -> list[tuple[float, float]]:
+        """Return the mean feed and the length of each interval that is over, oldest first."""
+        timetable, found = self._timetable, list[tuple[float, float]]()
+        clock = timetable.clock(self._time)
+        doses = [(clock + self._record.day(f), f.value) for f in self._record.of("dose")]
+        oldest = clock - min(_LOOK_BACK, self._time.now)
+        end = timetable.interval(clock)[0]
+        while end > oldest and len(found) < 400:
+            start, interval = timetable.interval(end - 1e-6)
+            fed = sum(amount for day, amount in doses if start <= day + _early(interval) < end)
+            found.append((fed / interval, interval))
+            end = start
+        return found[::-1]

@@ -1,0 +1,157 @@
+"""Holds a sheet's cells against the logbook: what is new, what has changed, and what is there."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from controller_service.importing.changes import Changes
+from controller_service.importing.sheet import Cell, Sheet
+from controller_service.logs.records import NEVER_ZERO
+from controller_service.logs.types import LogError
+from controller_service.store.batches import Batches
+from controller_service.store.days import date_of
+from controller_service.store.entries import Entry
+from controller_service.store.interpreter import Interpreter
+
+_NEAR = {"result": 3600.0, "dose": 6 * 3600.0, "batch": 3600.0}
+"""Seconds. An entry that somebody has typed so close to a row's time is taken to be that row."""
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """Who imports what, and when."""
+
+    name: str
+    who: str
+    now: float
+    number: int
+    plant_time: float
+    """That of `now`."""
+
+    def on(self, entry: Entry) -> Entry:
+        plant_time = round(self.plant_time + (entry.time - self.now) / 86400, 6)
+        return entry._replace(plant_time=plant_time, import_id=self.number, is_dated=True)
+
+
+class Comparison:
+    """For one reactor."""
+
+    def __init__(
+        self,
+        interpreter: Interpreter,
+        entries: Iterable[Entry],
+        pumped: Collection[date],
+        stamp: Stamp,
+    ) -> None:
+        """`pumped` are the days for which the service has booked the pump's feed itself."""
+        self._interpreter, self._pumped, self._stamp = interpreter, pumped, stamp
+        self.changes = Changes(interpreter.reactor)
+        self._imported: dict[tuple[str, str, str], Entry] = {}
+        self._typed: dict[tuple[str, str], list[float]] = defaultdict(list)
+        for entry in sorted(entries, key=lambda entry: (not entry.is_withdrawn, entry.id)):
+            if entry.cell:
+                self._imported[entry.kind, entry.subject, entry.cell[1]] = entry
+            elif not entry.is_withdrawn:
+                self._typed[entry.kind, entry.subject].append(entry.time)
+        for times in self._typed.values():
+            times.sort()
+        self._seen: set[tuple[str, str, str]] = set()
+
+    def take(self, sheet: Sheet, batches: Sequence[Entry]) -> None:
+        """`batches` are the versions of those that the logbook has."""
+        self.changes.notes, self.changes.problems = sheet.notes, sheet.unread
+        new = [
+            entry._replace(id=entry.id or 10**15 + place)
+            for place, cell in enumerate(sheet.batches())
+            if (entry := self._take(cell))
+        ]
+        parts = sheet.reactor.control.feedstock
+        self._interpreter.batches = Batches(parts, [*batches, *new])
+        taken, refused = defaultdict[str, int](int), defaultdict[str, list[str]](list)
+        for cell in sheet.cells():
+            self._take(cell, refused[self._what(cell.entry)])
+            taken[self._what(cell.entry)] += 1
+        for what, causes in refused.items():
+            if len(causes) > max(2, taken[what] / 2):
+                raise LogError(
+                    f"most values of {what} cannot be right (is the unit?), such as {causes[0]}"
+                )
+        self._withdraw_what_has_gone(sheet)
+
+    def _what(self, entry: Entry) -> str:
+        label = self._interpreter.reactor.control.context.label(entry.subject)
+        return {"dose": "the feed", "batch": "the batch"}.get(entry.kind, label)
+
+    def _take(self, cell: Cell, refused: list[str] | None = None) -> Entry | None:
+        """Return the version that it makes, if any."""
+        entry, key, line = cell
+        stamp, changes, place = self._stamp, self.changes, (entry.kind, entry.subject, key)
+        value = entry.vs if entry.kind == "batch" else f"{entry.typed} {entry.vs or ''}".strip()
+        was = self._imported.get(place)
+        if was and was.is_withdrawn and was.import_id:  # it has gone with its import, or its cell
+            was = None
+        if was and was.cell and was.cell[2] == value:
+            self._seen.add(place)
+            changes.unchanged += 1
+            return None
+        if not was and (why := self._why_not(entry, is_by_day=len(key) == 10)):
+            changes.leave_out(self._what(entry), why, line)
+            return None
+        try:
+            entry = self._worked_out(
+                entry._replace(cell=(stamp.name, key, value or ""), is_dated=True)
+            )
+        except ValueError as error:
+            cause = str(error).partition(": check it")[0]
+            changes.leave_out(self._what(entry), f"{value!r}: {cause}", line)
+            if refused is not None:
+                refused.append(f"{value!r} on line {line}: {cause}")
+            return None
+        self._seen.add(place)
+        if was is None:
+            changes.add(entry := stamp.on(entry)._replace(entered_at=stamp.now, who=stamp.who))
+            return entry
+        kept = {
+            name: getattr(was, name)
+            for name in ("at", "note", "id", "version", "entered_at", "who")
+        }
+        changes.change(entry := stamp.on(entry._replace(**kept).next_version(stamp.now, stamp.who)))
+        return entry
+
+    def _worked_out(self, entry: Entry) -> Entry:
+        interpreter = self._interpreter
+        if entry.kind == "result":
+            return interpreter.with_result(entry, entry.value)
+        if entry.kind == "dose":  # the past may have had other limits
+            return interpreter.with_dose(entry._replace(is_confirmed=True), entry.value)
+        return interpreter.typed(entry)
+
+    def _why_not(self, entry: Entry, is_by_day: bool) -> str | None:
+        zone, now = self._interpreter.reactor.zone, self._stamp.now
+        if entry.at > now + 300 and not (
+            is_by_day and date_of(zone, entry.at) == date_of(zone, now)
+        ):
+            return "in the future"
+        if entry.kind == "result" and entry.subject in NEVER_ZERO and not entry.value:
+            return "an exact zero, which is rather no result"
+        if entry.kind == "dose" and self._pumped and date_of(zone, entry.at) in self._pumped:
+            return "the service has booked that day's feed itself"
+        times = self._typed.get((entry.kind, entry.subject), [])
+        place = bisect_left(times, entry.at)
+        for time in times[max(place - 1, 0) : place + 1]:
+            is_same_day = date_of(zone, time) == date_of(zone, entry.at)
+            if is_same_day if is_by_day else abs(time - entry.at) <= _NEAR[entry.kind]:
+                return "somebody has entered one for that time, which stands"
+        return None
+
+    def _withdraw_what_has_gone(self, sheet: Sheet) -> None:
+        """A cell that this very sheet had, and has no more, is a correction too."""
+        (first, last), subjects, stamp = sheet.span, sheet.subjects, self._stamp
+        for place, entry in self._imported.items():
+            is_its_own = entry.cell and entry.cell[0] == stamp.name and place[:2] in subjects
+            is_within = first <= entry.at <= last
+            if is_its_own and is_within and place not in self._seen and not entry.is_withdrawn:
+                gone = {"is_withdrawn": True, "reason": f"It is no longer in {stamp.name}"}
+                self.changes.change(stamp.on(entry.next_version(stamp.now, stamp.who, **gone)))
