@@ -191,12 +191,14 @@ def withdraw_import(data_dir: Path, number: int, who: str) -> dict[str, Any]:
         raise InputError(f"import {number} has been withdrawn already")
     rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     counts: dict[str, dict[str, Any]] = defaultdict(lambda: dict.fromkeys(_COUNTS, 0))
+    cancelled = {n for place, e in enumerate(imports, 1) if e.undoes for n in (place, e.undoes)}
     for reactor, versions in archive.imported_by(number):
         last, own = versions[-1], {"import_id": len(imports) + 1}
+        standing = [each for each in versions if each.import_id not in cancelled]
         if versions[0].import_id == number and not last.is_withdrawn:
             new = last.next_version(now, who, is_withdrawn=True, reason=UNDONE, **own)
-        elif versions[0].import_id != number and last.import_id == number:
-            new = versions[-2]._replace(version=last.version).next_version(now, who, **own)
+        elif versions[0].import_id not in (number, *cancelled) and standing[-1].import_id == number:
+            new = standing[-2]._replace(version=last.version).next_version(now, who, **own)
         else:
             continue
         rows[reactor].append(logbook.row_of(reactor, new))

@@ -50,7 +50,7 @@ class Judge:
         self._dosed_at, self._pumping, self._cut_scan_at = -math.inf, None, None
         self._rate, self._highest_rate, self._recent_lows = 0.0, 0.0, []
         self._clock_events, self._leapt_at, self._was_misled = [], -math.inf, False
-        self._error_when_saved = math.inf
+        self._error_when_saved, self._blind_at = math.inf, -math.inf
 
     def check(self, holds, kind, detail):
         """Keep the first fault for the site to raise: the service would swallow an exception."""
@@ -134,6 +134,9 @@ class Judge:
         self.covered_until -= max(self._clock.error - self._error_when_saved, 0)
         self._error_when_saved = max(self._clock.error, self._error_when_saved)
 
+    def past_changed(self, start, end):
+        self.ledger.unsettled |= self._days_of(start - HOUR, end + HOUR)
+
     def store_went_back(self, moment):
         self.ledger.forget_since(moment - self._setup.scan)
         self.due = None
@@ -141,16 +144,22 @@ class Judge:
 
     # What the PLC tells it.
 
-    def scan_began(self):
+    def scan_began(self, is_blind=False):
+        """With no pH, `planned` may have nothing to go by, and give up the pump."""
         now, orders = self._clock.now, self.orders
-        has_pump = orders.mode == "auto"
+        if is_unsure := is_blind and self._setup.law == "planned":
+            self._unsettle()
+            self._blind_at = now
+        has_pump = orders.mode == "auto" and not is_unsure
         fed_for = (now - self.scanned_at) * self._law_had_pump if has_pump else None
+        if self._setup.dosing == "hand" and orders.programme and not self._law_had_pump:
+            orders.programme.early.in_step += now - self.scanned_at  # people may have fed on
         if not self._is_watching:
             self._steady_since = now
         self.scanned_at, self.is_in_scan = now, True
         self._is_watching, self._law_had_pump = True, has_pump
-        self._was_misled &= self._clocks_are_wrong
-        if self._clocks_are_wrong:
+        self._was_misled &= self.clocks_are_wrong
+        if self.clocks_are_wrong:
             self.ledger.unsettled |= self._days_of(now - self._setup.longest_interval, now)
         if orders.programme and not orders.programme.has_begun:
             orders.programme.leeway = self._lateness()
@@ -261,7 +270,8 @@ class Judge:
     def check_table(self, table):
         """The table may lack the flow since the last scan, and at midnight it may be a scan off."""
         slack = self._highest_rate * (2 * self._setup.scan + _EARLY) / DAY
-        for difference in self.ledger.differences(table, self.orders.basis.volume, slack):
+        volume, entered = self.orders.basis.volume, self.orders.entered_doses()
+        for difference in self.ledger.differences(table, volume, slack, entered):
             self.check(False, "the daily table differs", difference)
 
     @property
@@ -271,7 +281,7 @@ class Judge:
         To one that began while the clock was ahead, the correction looks like the fault.
         """
         programme = self.orders.programme
-        if not (programme and programme.goes_by_the_clock):
+        if not (programme and (programme.goes_by_the_clock or self._setup.dosing == "hand")):
             return False
         if programme.status != "running":
             return programme.status == "done" and self._was_misled
@@ -279,7 +289,7 @@ class Judge:
         steps = [at for at, *_ in self._clock_events]
         is_old = steps and self._wrong_since() < self._clock.now - HOUR + self._setup.scan
         was_wrong = steps and steps[-1] >= self.scanned_at - self.orders.lag
-        is_off = programme.began_ahead or (is_old and (self._clocks_are_wrong or was_wrong))
+        is_off = programme.began_ahead or (is_old and (self.clocks_are_wrong or was_wrong))
         return self._was_misled or (has_dates and is_off)
 
     # The rules.
@@ -299,8 +309,12 @@ class Judge:
         return self._clock.now + error
 
     @property
-    def _clocks_are_wrong(self):
+    def clocks_are_wrong(self):
         return bool(self._clock.error or self._plc.clock_error)
+
+    @property
+    def clocks_were_wrong(self):
+        return bool(self._clock_events)
 
     @property
     def _switch_step(self):
@@ -311,9 +325,12 @@ class Judge:
         """Return how late a dose may be that begins now."""
         setup = self._setup
         if not setup.at:
-            return 0 if setup.takes_a_rate else min(setup.every / 4, HOUR)
-        late = self._date - interval_at(self._date, setup.at, setup.days).start
-        return late if late <= HOUR else 0
+            return 0 if setup.takes_a_rate else self._latest(setup.every)
+        start, _, length = interval_at(self._date, setup.at, setup.days)
+        return self._date - start if self._date - start <= max(self._latest(length), HOUR) else 0
+
+    def _latest(self, interval):
+        return interval / 2 if self._setup.dosing == "hand" else min(interval / 4, HOUR)
 
     def _days_of(self, start, end):
         errors = {0, self._clock.error, self._date - self._clock.now}
@@ -361,7 +378,11 @@ class Judge:
             and now - self._clock_events[-1][0] < 2 * self._setup.longest_interval + HOUR
         ):
             return True
-        return self._setup.ramps_back and now - self._began > DAY
+        if self._setup.dosing == "hand" and self.clocks_are_wrong:
+            return True  # an entry may seem to lie in the present interval
+        if now - self._blind_at < self.orders.lag + 2 * self._setup.longest_interval:
+            return True
+        return self._setup.ramps_back and (now - self._began > DAY or self.clocks_were_wrong)
 
     def _least(self):
         """Return the L/d that must be fed. A rise may take a period, and fade in over six."""
@@ -396,7 +417,7 @@ class Judge:
         decided = max(self._cut_scan_at or now, now - setup.longest_interval)
         share = 0.0 if self._may_feed_less(now) or self._ordered_at >= self.scanned_at else 1.0
         if not setup.at:
-            late = max(min(setup.every / 4, HOUR), setup.scan) + _EARLY
+            late = max(self._latest(setup.every), setup.scan) + _EARLY
             dose.days = self._days_of(decided - late, now + _EARLY)
             share *= 1 - late / setup.every * (now - late < self._began)
             return Turn(decided - late, now + setup.every, setup.every, 1.0, share)
@@ -406,7 +427,7 @@ class Judge:
         start, end = (at + HOUR * bool(again and is_repeated(at + HOUR)) for at in (start, end))
         error = self._date - now
         late = decided + error - start
-        allowed = max(min(length / 4, HOUR), setup.scan) + _EARLY
+        allowed = max(self._latest(length), setup.scan) + _EARLY
         self.check(late <= allowed, "a dose out of its time", f"it is {late / MINUTE:.0f} min late")
         dose.days = self._days_of(start - error, start - error)
         if self._law_had_pump and self._ordered_at < self.scanned_at:

@@ -39,7 +39,7 @@ class Ledger:
         """Of a continuous pump: the time, the days, and the least and the most litres."""
         self._closed = {}
         self.unsettled = set()
-        """The days that a wrong clock has shown."""
+        """The days that a wrong clock has shown, or that an entry has changed."""
 
     def add_flow(self, start, end, rate, error, is_watched):
         while start < end and rate:
@@ -64,10 +64,11 @@ class Ledger:
             day: row for day, row in self._closed.items() if day < day_of(moment - 4 * DAY)
         }
 
-    def differences(self, table, volume, slack):
-        """Yield each day on which the JSON table differs from what was metered."""
+    def differences(self, table, volume, slack, entered):
+        """Yield each day on which the JSON table differs from what was metered and entered."""
         least, most = defaultdict(float), defaultdict(float)
         entries = [(d.days, 0.0 if d.is_lost else d.least, d.most) for d in self.doses]
+        entries += [({day}, litres, litres) for day, litres in entered]
         for days, low, high in [*entries, *(flow[1:] for flow in self._flows)]:
             for day in days:
                 least[day.isoformat()] += low if len(days) == 1 else 0.0

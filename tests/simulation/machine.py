@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition,
 from tests.simulation.amounts import UNITS, Amount, Basis
 from tests.simulation.clock import DAY, HOUR, MINUTE
 from tests.simulation.judge import FaultError
+from tests.simulation.logbook import Scribe
 from tests.simulation.operators import Operators, make_steps
 from tests.simulation.settings import Config, Setup
 from tests.simulation.site import Site, start_of
@@ -62,14 +63,22 @@ entries = st.one_of(
 )
 steering = request("steer_programme", one_of("pause", "resume", "resume", "start", "end"))
 editing = request("edit_programme", edits, places, draft, flags)
-hand_doses = request("feed_by_hand", one_of(None, None, 0.5, 1.1, 0))
+hand_doses = request("feed_by_hand", one_of(None, None, 0.5, 1.1, 0), flags)
+ages = one_of(10 * MINUTE, 5 * HOUR, 30 * HOUR, 6 * DAY)
+kinds = one_of(
+    *("dose", "dose", "batch", "batch", "result"), *("addition", "signal_fault", "reseeded", "note")
+)
+late_entries = request("enter", kinds, ages, places, flags)
+corrections = request("change", places, one_of("value", "time", "withdraw"), ages)
+downtimes = one_of(None, None, 5, 7 * HOUR)
 changes = st.one_of(plans, modes, batches)
 
 
 @st.composite
 def setups(draw):
-    dosing = draw(one_of("continuous", "amount", "amount", "switch", "hand", "plant"))
-    plc_clock = draw(one_of(None, None, "run time", "date"))
+    way = draw(one_of("continuous", "amount", "amount", "switch", "hand", "plant", "no PLC"))
+    dosing = "hand" if way == "no PLC" else way
+    plc_clock = None if way == "no PLC" else draw(one_of(None, None, "run time", "date"))
     at = draw(one_of((), ("08:00",), ("07:00", "19:00"), ("00:00", "02:00", "02:30", "12:00")))
     has_times = dosing not in ("continuous", "plant") and plc_clock != "run time"
     scan = 5 * MINUTE if dosing == "switch" else draw(one_of(10 * MINUTE, 7 * MINUTE))
@@ -92,6 +101,7 @@ def setups(draw):
         states_flow=draw(flags),
         feeds_at_once=draw(flags),
         retentive=draw(flags),
+        has_plc=way != "no PLC",
     )
 
 
@@ -106,7 +116,7 @@ class Run:
         steps = tuple(step._replace(days=WEEK) for step in steps)
         config = Config(basis, Amount.of(*plan, basis), Amount(100, "L/d"), steps)
         self.site = Site(setup, config)
-        self.operators = Operators(self.site, keys)
+        self.operators, self.scribe = Operators(self.site, keys), Scribe(self.site)
 
     def do(self, action, arguments, pause):
         site = self.site
@@ -125,7 +135,9 @@ class Run:
             ) from error
 
     def _request(self, name, *arguments):
-        return getattr(self.operators, name)(*arguments)
+        return getattr(self.scribe if name in ("enter", "change") else self.operators, name)(
+            *arguments
+        )
 
     def begin(self):
         self.site.start()
@@ -192,7 +204,14 @@ class Run:
     def back_up_or_restore(self, restore):
         self.site.restore() if restore and self.site.backup else self.site.back_up()
 
+    def import_sheet(self, *arguments):
+        self.scribe.import_sheet(*arguments)
+
+    def withdraw_import(self, downtime):
+        self.scribe.withdraw_import(downtime)
+
     def check_records(self):
+        self.scribe.check()
         self.site.check_records()
 
 
@@ -232,6 +251,10 @@ class Machine(RuleBasedStateMachine):
     mode = happening("send", modes, flags)
     batch = happening("send", batches, flags)
     entry = happening("send", entries, flags)
+    late_entry = happening("send", late_entries, flags)
+    correction = happening("send", corrections, flags, where=lambda site: site.orders.entries)
+    sheet = happening("import_sheet", one_of(3, 5, 8), one_of(None, 0, 1), downtimes)
+    unimport = happening("withdraw_import", downtimes, where=lambda site: site.orders.imports)
     hand_dose = happening("send", hand_doses, flags, where=lambda s: s.setup.dosing == "hand")
     steer = happening("send", steering, flags, where=_has_programme)
     edit = happening("send", editing, flags, where=_has_programme)
@@ -241,7 +264,7 @@ class Machine(RuleBasedStateMachine):
     two_operators = happening("send_together", changes, changes)
     kill_in_request = happening(
         "kill_in_request",
-        st.one_of(changes, entries, steering, editing, hand_doses),
+        st.one_of(changes, entries, steering, editing, hand_doses, late_entries, corrections),
         one_of(*range(1, 8)),
         flags,
     )
@@ -257,8 +280,8 @@ class Machine(RuleBasedStateMachine):
     )
     restart = happening("restart", flags, gaps, st.one_of(st.none(), st.none(), st.just(0), errors))
     upset = happening("upset_a_dose", turns, one_of("kill", "kill", "outage", "PLC", "stop"), gaps)
-    outage = happening("outage", gaps, st.one_of(st.none(), changes))
-    plc = happening("restart_plc", gaps)
+    outage = happening("outage", gaps, st.one_of(st.none(), changes, hand_doses))
+    plc = happening("restart_plc", gaps, where=lambda site: site.setup.has_plc)
     clock = happening("step_clock", errors, flags, one_of(12 * MINUTE, 40 * MINUTE, 3 * HOUR, 0))
     right = happening("put_clocks_right", where=lambda s: s.clock.error or s.plc.clock_error)
     disk = happening("toggle_disk")

@@ -10,7 +10,7 @@ from tests.simulation.amounts import Amount
 from tests.simulation.clock import HOUR
 from tests.simulation.programme import Step
 from tests.simulation.settings import plan_key
-from tests.simulation.timetable import WEEK
+from tests.simulation.timetable import WEEK, day_of
 
 _ACETIC_ACID = 60.052
 """In g/mol."""
@@ -196,7 +196,7 @@ class Operators:
         due = self._site.judge.due
         return due and not due[1].is_booked and not self._site.disk.is_full
 
-    def feed_by_hand(self, share):
+    def feed_by_hand(self, share, in_logbook=False):
         """Feed what the page asks for, or amend it to a share of that."""
         site = self._site
         due, status = site.judge.due, site.get()["dose"]
@@ -205,20 +205,31 @@ class Operators:
         litres = status["amount"] * site.orders.basis.volume
         if not (litres and math.isclose(litres, due[1].ordered)):
             return None
-        body = {"number": due[0]}
+        route, body = "dose", {"number": due[0]}
+        in_logbook &= not site.judge.clocks_were_wrong and day_of(site.clock.now) in due[1].days
         if share is not None or status["status"] == "given":
             kilograms = round(litres * site.setup.density * (1 if share is None else share), 3)
             body["amount"], litres = f"{kilograms} kg", kilograms / site.setup.density
-        return Request("POST", "dose", body, lambda _: site.judge.fed_by_hand(litres))
+        if (
+            in_logbook
+            and "amount" in body
+            and status["status"] == "due"
+            and status["next_in"] > 0.26
+        ):
+            route, body = "logbook", {"kind": "dose", "amount": body["amount"], "confirm": True}
+        return Request("POST", route, body, lambda _: site.judge.fed_by_hand(litres))
 
     # The lab and the logbook.
 
     def enter_result(self, milligrams):
-        body = {"value": milligrams / _ACETIC_ACID, "confirm": True}
-        result = round(body["value"], 6)
-        return Request(
-            "PUT", "signals/vfa", body, lambda o: o.lab_results.append([result, False]), True
-        )
+        """Sent again, it is still one result."""
+        note = f"entry {next(self._notes)}"
+        body = {"value": milligrams / _ACETIC_ACID, "confirm": True, "note": note}
+
+        def apply(orders):
+            orders.lab_results.setdefault(note, [round(body["value"], 6), False])
+
+        return Request("PUT", "signals/vfa", body, apply, is_sound=True)
 
     def correct_result(self, which, milligrams):
         """With no value, withdraw it."""
@@ -228,8 +239,8 @@ class Operators:
         route, value = f"samples/{rows[place]['id']}", milligrams and milligrams / _ACETIC_ACID
 
         def apply(orders):
-            was = orders.lab_results[place][0]
-            orders.lab_results[place] = [round(value, 6), False] if value else [was, True]
+            result = list(orders.lab_results.values())[place]
+            result[:] = [round(value, 6), False] if value else [result[0], True]
 
         if value:
             return Request("PUT", route, {"value": value, "confirm": True}, apply)

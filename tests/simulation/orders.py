@@ -1,9 +1,24 @@
 """What the site has asked for, by its config and by every change that was confirmed."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from tests.simulation.amounts import Amount
 from tests.simulation.programme import Programme
+from tests.simulation.timetable import day_of
+
+
+class Said(NamedTuple):
+    """An entry about the past."""
+
+    kind: str
+    at: float
+    typed: str | None
+    is_withdrawn: bool = False
+
+    @property
+    def number(self):
+        return float(self.typed.split()[0])
 
 
 class Orders:
@@ -16,7 +31,11 @@ class Orders:
         """The feeds between which the plan lies. Only a programme makes it more than one."""
         self.lag = setup.period + setup.scan
         self.programme = Programme(config.steps, self.lag, "running") if config.steps else None
-        self.notes, self.lab_results = [], []
+        self.notes, self.lab_results = [], {}
+        self.entries, self.imports = {}, []
+        """`Said`s by their time; and each import's number, with the litres by day after it."""
+        self._first_vs, self._last_batch = config.basis.vs, None
+        """The second has the time and the VS of the last batch that was not back-dated."""
         self.awaits_decision = False
         """A backup was restored, and nobody has chosen a mode since."""
         self.counted_until = now
@@ -80,6 +99,25 @@ class Orders:
 
     def enter_batch(self, **contents):
         self.basis = self.basis._replace(**contents)
+        if "vs" in contents:
+            self._last_batch = self.counted_until, contents["vs"]
+
+    def _standing(self, kind):
+        return [e for e in self.entries.values() if e.kind == kind and not e.is_withdrawn]
+
+    def follow_batches(self):
+        """The batch that came last is in force, whenever it was entered."""
+        batches = [(each.at, each.number) for each in self._standing("batch")]
+        _, vs = max([*batches, self._last_batch or (0, self._first_vs)])
+        self.basis = self.basis._replace(vs=vs)
+
+    @property
+    def imported(self):
+        return self.imports[-1][1] if self.imports else {}
+
+    def entered_doses(self):
+        """Return the day and the litres of each that the service has not seen."""
+        return [*((day_of(e.at), e.number) for e in self._standing("dose")), *self.imported.items()]
 
     def load_programme(self, steps):
         self.programme = Programme(steps, self.lag)

@@ -10,10 +10,12 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import NamedTuple
+from unittest.mock import patch
 
 import anyio.to_thread
 
 from controller_service.config import load_config
+from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.service import Service
 from controller_service.web.app import create_app
 from controller_service.web.auth import Tokens
@@ -24,6 +26,7 @@ from tests.simulation.settings import TOKENS
 _ROOM_ON_A_FULL_DISK = 1024
 """Bytes at the start of each file, for what is rewritten in place. Any other write fails."""
 _connect = sqlite3.connect
+_scan_alone = getattr(LiveReactor, "scan_alone", None)  # an earlier release has none
 _apps = []
 """The one app of all runs: it is slow to build."""
 
@@ -38,6 +41,10 @@ class Answer(NamedTuple):
 
 async def _call_at_once(work, *args, **_):
     return work(*args)
+
+
+def by_the_clock(clock):
+    return patch("time.time", clock.computer)
 
 
 class Process:
@@ -116,6 +123,14 @@ class Process:
             future.set_exception(error)
         return future
 
+    def _witness_scan(self, *arguments):
+        """No PLC sees a scan that takes no link."""
+        if not self._killed:
+            self._plc.witness.scan_began(is_blind=True)
+            _scan_alone(*self._service.reactors.values(), *arguments)
+            self.loop.stir(0.1)
+            self.loop.stop()
+
     def _open_database(self, path, *args, **keywords):
         database = _connect(path, *args, **keywords)
         self._databases.append(database)
@@ -129,9 +144,10 @@ class Process:
             (sqlite3, "connect", self._open_database),
             (ThreadPoolExecutor, "submit", staticmethod(self._submit)),
             (anyio.to_thread, "run_sync", _call_at_once),
+            (LiveReactor, "scan_alone", self._witness_scan),
             (logging.Logger, "isEnabledFor", lambda *_: False),
         ]
-        real = [(owner, name, getattr(owner, name)) for owner, name, _ in stand_ins]
+        real = [(owner, name, getattr(owner, name, None)) for owner, name, _ in stand_ins]
         limits = resource.getrlimit(resource.RLIMIT_FSIZE)
         try:
             for owner, name, value in stand_ins:

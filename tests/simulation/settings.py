@@ -37,6 +37,7 @@ class Setup:
     feeds_at_once: bool
     """Whether a dose by hand is fed as soon as it is due."""
     retentive: bool
+    has_plc: bool = True
 
     @property
     def takes_a_rate(self):
@@ -106,6 +107,8 @@ def config_text(setup, config):
         "pump": pump,
         "law": {"kind": setup.law, plan_key(setup): config.plan.typed},
     }
+    if not setup.has_plc:
+        del reactor["opcua"], reactor["signals"]["ph"]
     if config.steps:
         reactor["programme"] = {"steps": [step.typed for step in config.steps]}
     service = {"tokens": {"colleague": {"rights": "operate", "file": "colleague.token"}}}

@@ -15,7 +15,7 @@ from tests.simulation.clock import DAY, HOUR, MINUTE, Clock
 from tests.simulation.judge import Judge
 from tests.simulation.orders import Orders
 from tests.simulation.plc import Plc
-from tests.simulation.process import Process
+from tests.simulation.process import Process, by_the_clock
 from tests.simulation.settings import TOKENS, config_text
 from tests.simulation.timetable import ZONE, day_of, written
 
@@ -98,7 +98,8 @@ class Site:
                 self.process.loop.stir(0)
         else:
             self.clock.elapsed += seconds
-        if not (self.process and self.plc.reachable):
+        needs_link = self.setup.dosing != "hand" or self.setup.plc_clock
+        if not self.process or (needs_link and not self.plc.reachable):
             self._out_of_reach_at = self.clock.now
         silence = self.clock.now - max(self._out_of_reach_at, self.judge.scanned_at)
         is_awake = silence < 2 * self.setup.scan + 2 * MINUTE
@@ -171,6 +172,16 @@ class Site:
             self.step_clock(clock_step, on_plc=False)
         self.start()
 
+    def beside_service(self, work, downtime):
+        """Run a command on the data folder: with no downtime, while the service runs."""
+        if downtime:
+            self.end(kill=False)
+            self.wait(downtime)
+        with by_the_clock(self.clock):
+            result = work(load_config(self.folder / "plant.toml"))
+        self.start() if downtime else self.process.loop.stir(3)
+        return result
+
     def restart_with(self, config, kill):
         """Edit the config. One that is refused is taken back."""
         self.free_disk()
@@ -232,6 +243,8 @@ class Site:
     # The PLC and the clocks.
 
     def cut_link(self):
+        if not self.setup.has_plc:
+            return
         self.tell("the link to the PLC is lost")
         self.plc.reachable = False
         self.plc.drop_links()
@@ -279,7 +292,11 @@ class Site:
         return [event["note"] or event["message"] for event in events]
 
     def lab_results(self):
-        return sorted(self.get("samples"), key=lambda row: row["id"])
+        """Return those that were entered as they came."""
+        rows = [row for row in self.get("samples?limit=1000") if row["who"] != "importer"]
+        late = self.orders.entries
+        rows = [r for r in rows if datetime.fromisoformat(r["sampled_at"]).timestamp() not in late]
+        return sorted(rows, key=lambda row: row["id"])
 
     def check_records(self):
         judge, orders = self.judge, self.orders
@@ -287,9 +304,8 @@ class Site:
         lost = set(orders.notes) - set(self.audit_trail())
         judge.check(not lost, "a confirmed entry is lost", sorted(lost))
         found = [[round(row["value"], 6), row["withdrawn"]] for row in self.lab_results()]
-        judge.check(
-            found == orders.lab_results, "wrong lab results", f"{found}, not {orders.lab_results}"
-        )
+        entered = list(orders.lab_results.values())
+        judge.check(found == entered, "wrong lab results", f"{found}, not {entered}")
         judge.check_table(self.past("daily?"))
         over = (self.disk.since or self.clock.now) - self.setup.longest_interval - 2 * HOUR
         is_settled = self.plc.reachable and judge.scanned_at > self.clock.now - HOUR
