@@ -39,7 +39,7 @@ def command(
     listing: Annotated[bool, typer.Option("--list", help="List the imports so far.")] = False,
     reactor: common.ReactorOption = None,
     data_dir: common.DataDirOption = None,
-    as_json: common.JsonOption = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     loaded = load_config(config)
     folder = data_dir or loaded.service.data_dir

@@ -36,6 +36,8 @@ def load(kind: type[T], saved: Mapping[str, Any]) -> T:
 def load_into(state: Any, saved: Mapping[str, Any]) -> None:
     """Do the same in place, for a state that others refer to."""
     for field in fields(state):
+        if field.name[0] == "_":
+            continue
         if field.name in saved:
             setattr(state, field.name, _copy(saved[field.name]))
         elif field.default_factory is not MISSING:

@@ -98,7 +98,7 @@ class Sheet:
     def span(self) -> tuple[float, float]:
         """Its first row's time and its last one's, each of a whole day if it has only a date."""
         first, last = (self._moment(day, by_day=False)[0] for day in self.log.time[[0, -1]])
-        return first, last + 86400 * bool(self.log.by_day)
+        return first, last + (86400 - 1) * bool(self.log.by_day)
 
     @property
     def fingerprint(self) -> bytes:

@@ -146,8 +146,9 @@ class Service:
             for connection in self.connections.values():
                 connection.close()
             await asyncio.wait([flusher])
-            _, connecting = await asyncio.wait(links, timeout=1.5)
-            for task in connecting:
+            if links:
+                await asyncio.wait(links, timeout=1.5)
+            for task in links:
                 task.cancel()
             await asyncio.wait([*links, summariser, imports, *senders])
         for task in tasks:

@@ -278,3 +278,10 @@ def test_downtime_on_which_the_clocks_differ_counts_once_they_agree(who_is_right
         site.plc_started -= DAY
         site.run(3).plc_started += DAY
     assert site.run(21).controller.view.programme.elapsed == approx(3, abs=0.01)
+
+
+def test_a_dose_covers_up_to_a_dose_time_that_summer_time_skips():
+    site = Site(dosing={"at": ["00:00", "02:00", "02:30", "12:00"]}, start="2027-03-27T22:50")
+    site.run(0.5).error = DAY
+    # The dose of 02:00 is passed over, and half an hour of the next one is covered too.
+    assert site.run(1.3).doses == [(0.2, 20), (1.7, 95 - 5)]

@@ -213,6 +213,16 @@ def test_a_readback_that_falls_short_of_a_dose_is_alarmed():
     plc.extra = {"feed": 100 * ML}
     plc.run(7)
     assert "25 mL of a dose of 62.5 mL" in plc.controller.view.alarms["pump"].message
+    assert plc.controller.view.dose.last_given == approx(25 * ML)
+
+
+def test_one_missed_dose_of_two_days_is_no_cut_also_after_a_restart():
+    plc = Plc("amount", {"every": "2 d"}, minutes=60)
+    plc.run(6 * 24 - 2)
+    plc.restart(plc.controller.save())
+    plc.run(5, connected=False)
+    plc.run(3 * 24)
+    assert plc.doses[-2:] == [(96, 500), (192, 500)]
 
 
 @pytest.mark.parametrize("by", ["amount", "switch", "plant", "hand"])

@@ -122,3 +122,45 @@ def test_replay_takes_a_folder_or_several_files(logs):
         Path(f"days/{day}.csv").write_text(f"day,pH,tank\n{day},7,A\n{day},6,B\n")
     report = digester("replay", "log.toml", *logs, "--where", "tank=A", "--json")
     assert json.loads(report)["digester"]["scans"] == 2
+
+
+def daily(header, row):
+    return f"Date,{header}\n" + "".join(f"2024-02-{day:02},{row}\n" for day in range(1, 15))
+
+
+def test_a_loading_rate_is_the_plan_as_it_was_logged():
+    text = daily("OLR (gVS/L/d),Methane (NL/d),pH", "2,5,7.4")
+    control = propose(text, "--volume", "10 L")[0]["digester"].control
+    assert control.law_settings.feed * control.scale.contents["gVS"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("other", ["Influent (m3/d)", "Feeding hours"])
+def test_what_is_not_fed_to_the_digester_is_not_its_feed(other):
+    text = daily(f"{other},Primary sludge (m3/d),Biogas (m3/d)", "7000,100,1800")
+    assert_allclose(propose(text, "--volume", "2000 m3")[1]["feed"], 0.05)
+
+
+def test_the_raw_sludges_acids_are_not_the_digesters():
+    header = "Primary sludge (m3/d),Primary VFA (mg/L),Digester 1 VFA (mg/L)"
+    log = propose(daily(header, "100,2400,120.1"), "--volume", "2000 m3")[1]
+    assert_allclose(log["vfa"], 2, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("heading", "amount"), [("Rüben (kg)", 50_000), ("Triticale (t FM)", 50)])
+def test_what_is_weighed_is_a_feed_in_the_unit_of_its_heading(heading, amount):
+    text = daily(f"{heading},Biogas (m3/d)", f"{amount},6000")
+    assert_allclose(propose(text, "--volume", "2000 m3")[1]["feed"], 0.025)
+
+
+def test_a_guess_that_no_digester_fits_is_refused_with_the_columns():
+    with pytest.raises(InputError, match=r"retention time of 0.02 d.*'Feed A.*'Feed B"):
+        propose(daily("Feed A (m3/d),Feed B (m3/d)", "99900,100"), "--volume", "2000 m3")
+
+
+def test_rival_columns_and_a_labs_zeros_get_a_note():
+    text = daily("Feed (m3/d),pH probe,pH lab,VFA (mg/L)", "100,7.2,7.3,300")
+    Path("log.csv").write_text(text + "2024-02-15,100,7.2,7.3,0\n")
+    words = ("init", "--from", "log.csv", "--volume", "2000 m3")
+    said = CliRunner().invoke(make_app(words), words).output
+    assert "several columns fit ph: took 'pH probe', and not 'pH lab'" in " ".join(said.split())
+    assert "1 value of exactly 0" in " ".join(said.split())

@@ -74,6 +74,8 @@ class Judge:
             self.ledger.add_doubt(self._ordered_at, days, self._switch_step)
         if self.orders.mode == "shadow" and mode != "shadow":
             self._lose_sight_of_doses()
+        if self._blind_at > self._clock.now - _IN_FLIGHT:  # with no link, a change scans at once
+            self.scan_began(is_blind=True)
 
     def interrupted(self, lost=0):
         """The service or the link has gone, with the last `lost` seconds of its state."""
@@ -149,7 +151,7 @@ class Judge:
         now, orders = self._clock.now, self.orders
         if is_unsure := is_blind and self._setup.law == "planned":
             self._unsettle()
-            self._blind_at = now
+        self._blind_at = now if is_blind else self._blind_at
         has_pump = orders.mode == "auto" and not is_unsure
         fed_for = (now - self.scanned_at) * self._law_had_pump if has_pump else None
         if self._setup.dosing == "hand" and orders.programme and not self._law_had_pump:
@@ -380,7 +382,8 @@ class Judge:
             return True
         if self._setup.dosing == "hand" and self.clocks_are_wrong:
             return True  # an entry may seem to lie in the present interval
-        if now - self._blind_at < self.orders.lag + 2 * self._setup.longest_interval:
+        was_blind = now - self._blind_at < self.orders.lag + 2 * self._setup.longest_interval
+        if was_blind and self._setup.law == "planned":
             return True
         return self._setup.ramps_back and (now - self._began > DAY or self.clocks_were_wrong)
 

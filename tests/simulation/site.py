@@ -289,7 +289,7 @@ class Site:
 
     def audit_trail(self):
         events = sorted(self.past("events?audit=true&limit=10000&"), key=lambda event: event["id"])
-        return [event["note"] or event["message"] for event in events]
+        return [event["note"] or event["message"].partition(", ")[0] for event in events]
 
     def lab_results(self):
         """Return those that were entered as they came."""

@@ -37,7 +37,7 @@ class DoseTimes:
     _period: float
     _watch: Stopwatch
     """Since the last dose."""
-    _is_by_hand: bool = False
+    _is_by_hand: bool
     """Then a dose waits for half its interval, as the computer may be switched on late."""
     start: float | None = None
     interval: float = 0.0

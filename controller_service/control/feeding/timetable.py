@@ -65,8 +65,12 @@ class Timetable:
         days = until - self.clock(time)
         if self.every or time.date is None:
             return days
-        then = time.date + 86400 * (days + _TINY)
-        return days - (self.utc_offset(then) - self.utc_offset(time.date)) / 86400
+        offset, then = self.utc_offset, time.date + 86400 * (days + _TINY)
+        shift = offset(then) - offset(time.date)
+        if shift > 0 and offset(then - shift) < offset(then):  # a skipped time comes at the change
+            seconds = range(math.floor(then - shift), math.ceil(then) + 1)
+            return (seconds[bisect_left(seconds, offset(then), key=offset)] - time.date) / 86400
+        return days - shift / 86400
 
     def skipped(self, time: Timebase, ahead: float, start: float) -> tuple[float, float] | None:
         """Return the first dose time that the change to summer time has just skipped, if any.

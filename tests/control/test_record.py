@@ -1,0 +1,102 @@
+"""What the logbook's facts do to a controller. The plan is 240 mL a day, at 08:00."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from controller_service.control import Reading, Time
+from controller_service.control.commands import SetRecord
+from controller_service.control.record.facts import Fact
+from tests.configs import dosed_reactor
+from tests.control.test_clocks import DAY, HOUR, ML, Site
+
+LAB = {"signals": {"vfa": {"manual": True, "unit": "mg/L", "expires": "5 d"}}}
+
+
+def fact(site, kind, hours_ago, value=0.0, subject="", **more):
+    at = site.now - hours_ago * HOUR
+    return Fact(kind, subject, (at - site.start) / DAY, value, at, round(at), **more)
+
+
+def tell(site, *facts):
+    site.controller.apply(SetRecord(facts=facts))
+    return site.run(1 / 6)
+
+
+def test_a_dose_of_another_day_leaves_the_one_that_is_due():
+    site = Site("hand").run(50)
+    dose = tell(site, fact(site, "dose", 40, 240 * ML)).dose
+    assert (dose.status, dose.amount, dose.fed_today) == ("due", approx(240 * ML), 0)
+
+
+def test_a_dose_of_today_settles_it_and_withdrawing_that_asks_for_nothing():
+    site = Site("hand").run(3)
+    dose = tell(site, fact(site, "dose", 1, 200 * ML)).dose
+    assert (dose.status, dose.fed_today) == ("given", approx(200 * ML))
+    assert (tell(site).dose.status, site.dose.fed_today) == ("missed", 0)
+    assert site.run(22).dose.amount == approx(240 * ML)
+
+
+@pytest.mark.parametrize(("early", "status"), [(2, "given"), (10, "due")])
+def test_a_dose_that_is_fed_a_little_early_is_not_asked_for(early, status):
+    site = Site("hand").run(24 - early)
+    assert tell(site, fact(site, "dose", 0, 240 * ML)).run(early + 1).dose.status == status
+
+
+def test_an_entry_beside_a_pump_moves_none_of_its_doses():
+    site = Site().run(3)
+    tell(site, fact(site, "dose", 1, 500 * ML), fact(site, "dose", 30, 500 * ML)).run(24)
+    assert [amount for _, amount in site.doses] == [240, 240]
+
+
+@pytest.mark.parametrize(("hours", "status"), [(8, "due"), (13, "missed")])
+def test_by_hand_a_dose_is_due_if_the_computer_is_on_within_half_its_interval(hours, status):
+    site = Site("hand").run(12)
+    site.restart(hours=12 + hours)
+    assert (site.run(1 / 6).dose.status, site.controller.view.mode) == (status, "auto")
+
+
+def test_a_weekend_with_the_computer_off_counts_for_a_hold():
+    steps = [{"value": "240 mL/d", "hold": "2 d"}, {"value": "120 mL/d"}]
+    site = Site("hand", programme={"steps": steps}).run(8)
+    site.restart(hours=65)
+    assert site.run(2).dose.amount == approx(120 * ML)
+
+
+def test_a_result_counts_only_while_it_is_believed_and_of_this_digester():
+    site = Site("hand", **LAB).run(1)
+    results = [fact(site, "result", hours, value, "vfa") for hours, value in ((40, 8), (10, 12))]
+    fault = fact(site, "signal_fault", 12, subject="vfa", lasts=0.2)
+    for others, value in (([], 12), ([fault], 8), ([fact(site, "reseeded", 5)], None), ([], 12)):
+        signal = tell(site, *results, *others).controller.view.signals["vfa"]
+        assert (signal.value if signal.quality == "good" else None) == value
+
+
+def test_a_tag_is_not_believed_until_its_fault_has_an_end():
+    site = Site("hand").run(1)
+    leak = fact(site, "signal_fault", 0.5, subject="ph")
+    assert tell(site, leak).controller.view.signals["ph"].quality == "excluded"
+    assert tell(site, leak._replace(lasts=0.01)).controller.view.signals["ph"].quality == "good"
+
+
+@given(st.permutations(range(5)), st.floats(0.1, 90))
+def test_the_order_of_entry_and_a_withdrawn_slip_leave_the_same_result(order, slip):
+    site = Site("hand", **LAB)
+    results = [fact(site, "result", 80 - 15 * n, (8, 9, 40, 10, 2)[n], "vfa") for n in range(5)]
+    wrong = fact(site, "result", 1, slip, "vfa")
+    for count in range(1, 6):
+        tell(site, wrong, *(results[place] for place in order[:count]))
+    assert tell(site, *results).controller.view.signals["vfa"].value == 10  # 2 is too good
+
+
+def test_the_yield_is_a_weeks_methane_over_its_vs():
+    pump, signals = {"dosing": None}, {"methane": {"node": "ns=2;s=Gas"}}
+    law = {"kind": "constant", "output": "2 gVS/L/d"}
+    controller = dosed_reactor("plant", pump=pump, signals=signals, law=law).controller()
+    for hour in range(7 * 24 + 1):
+        assert controller.view.loading(None)["methane_yield"] is None
+        readings = {"methane": 10.0 + 20 * (hour % 2), "ph": 7.2, "pump": 0.025}
+        readings = {name: Reading(value) for name, value in readings.items()}
+        controller.step(readings, (hour > 0) / 24, Time(hour / 24, None))
+    assert controller.view.loading(None)["methane_yield"] == approx(20 * 22.414 / 2)
