@@ -3,13 +3,14 @@
 import io
 import tempfile
 from contextlib import closing
+from datetime import UTC, datetime, time, timedelta
 from operator import itemgetter
 from pathlib import Path
 
 from PIL import Image
 
 from tests.live import ROOT, TOKEN, Bench
-from tests.web.page.stage import PHONE, button, chromium, serve
+from tests.web.page.stage import PHONE, button, chromium, hand_config, serve
 
 SPEED = ("--speed", 5400)  # slow enough that a busy machine skips no scans
 
@@ -96,9 +97,39 @@ def three_weeks_at_the_bench(browser, folder, round_on_a_phone):
         save("page-trends", picture(page))
 
 
+def a_week_in_the_logbook(browser, folder):
+    with closing(Bench(folder)) as bench:
+        service = serve(bench, "run", bench.write(hand_config(["R1", "R2"])))
+        today = datetime.now(UTC).date()
+
+        def enter(name, days, hour, **entry):
+            at = datetime.combine(today - timedelta(days), time(hour), UTC).isoformat()
+            path = f"/api/v1/reactors/{name}/logbook"
+            made = service.api.post(path, json={"at": at, **entry}).raise_for_status()
+            return f"{path}/{made.json()['id']}"
+
+        for name, total in (("R1", 2413.6), ("R2", 1877.2)):
+            enter(name, 2, 8, kind="result", signal="methane", value=total)
+            enter(name, 1, 8, kind="result", signal="methane", value=round(total + 20.7, 1))
+            enter(name, 2, 9, kind="dose", amount="100 g")
+        enter("R1", 1, 9, kind="dose", amount="100 g")
+        service.api.put(enter("R2", 1, 9, kind="dose", amount="100 g"), json={"amount": "90 g"})
+        enter("R2", 1, 11, kind="result", signal="fos_tac", fos=2480, tac=7750)
+        for name in ("R1", "R2"):
+            added = enter(name, 1, 14, kind="addition", what="alkali", amount="20 g", note="NaHCO3")
+            if name == "R1":
+                service.api.post(f"{added}/withdraw", json={"note": "It went into R2"})
+        enter("R1", 1, 16, kind="note", note="Foam on top. Stirrer up to 80 rpm")
+        size = {"width": 1220, "height": 900}
+        page = visit(browser, service, "#/logbook", viewport=size, locale="en-GB")
+        page.locator(".logged", has_text="Fed 90 g").get_by_text("Earlier versions").click()
+        save("page-logbook", picture(page))
+
+
 if __name__ == "__main__":
     with chromium() as browser, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         a_cut_and_the_way_back(browser, folder)
         a_plan_for_the_week(browser, folder)
+        a_week_in_the_logbook(browser, folder)
         three_weeks_at_the_bench(browser, folder, a_morning_at_the_bench(browser, folder))

@@ -3,11 +3,13 @@
 import json
 import shutil
 import signal
+import tomllib
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
-from tests.live import TOKEN, Api, environment
+from tests.configs import merged
+from tests.live import ROOT, TOKEN, Api, environment
 
 DESKTOP = {"viewport": {"width": 1440, "height": 900}}
 PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
@@ -53,6 +55,13 @@ emulator = {{ plant = "am2", start = {{ dilution = 0.6 }}, noise = 0.005 }}
 """
 
 
+def hand_config(names, **changes):
+    """Return a config of such reactors as the example with no PLC has."""
+    example = tomllib.loads((ROOT / "config" / "no_plc.toml").read_text("utf-8"))
+    table = merged(example["reactors"]["r"], {"timezone": "UTC", **changes})
+    return {"service": {"listen": "127.0.0.1:0"}, "reactors": dict.fromkeys(names, table)}
+
+
 def serve(bench, *arguments, listen="127.0.0.1:0"):
     """Start `digester demo ...` or `digester run ...`; return it with `.url` and `.api`."""
     # A demo that is killed leaves its data folder behind.
@@ -76,6 +85,10 @@ def hung(process):
 def overlaps(page, within):
     """Return the texts that are drawn over each other, or past the screen's edge."""
     return page.evaluate(_OVERLAPS, within)
+
+
+def fits(page):
+    return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
 
 
 def button(within, name):

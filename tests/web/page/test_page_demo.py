@@ -171,7 +171,7 @@ def test_a_lab_result_goes_in_with_its_unit_and_its_local_time(demo, visit):
             " ", "T"
         )
     )
-    button(page, "Confirm").click()
+    button(page, "Save").click()
     expect(page.locator("dialog")).to_have_count(0)
     (entry,) = (
         event
@@ -188,16 +188,18 @@ def test_a_typing_error_is_doubted_corrected_and_withdrawn(bench, visit):
     page = visit(site)
     button(page, "Enter a lab result for VFA").click()
     page.get_by_label("VFA", exact=True).fill("45")
-    button(page, "Confirm").click()
+    button(page, "Save").click()
     expect(page.locator("dialog")).to_contain_text("cannot raise the feed")
-    button(page, "Correct 45 mg/L").click()
+    page.get_by_role("button", name="Correct: VFA 45 mg/L").click()
     page.get_by_label("VFA", exact=True).fill("450")
-    button(page, "Confirm").click()
+    button(page, "Save").click()
     site.api.wait(
         lambda status: status["signals"]["vfa"]["value"] == pytest.approx(450 / ACETIC_ACID)
     )
+    button(page, "Close").click()
     button(page, "Lab results of VFA").click()
-    button(page, "Withdraw 450 mg/L").click()
+    page.get_by_role("button", name="Withdraw: VFA 450 mg/L").click()
+    button(page, "Withdraw").click()
     site.api.wait(
         lambda status: status["signals"]["vfa"]["value"] == pytest.approx(480 / ACETIC_ACID)
     )

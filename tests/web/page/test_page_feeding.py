@@ -20,17 +20,17 @@ def test_a_batch_a_dose_a_titration_and_a_programme(bench, visit):
     card = page.get_by_role("region", name="Feeding")
     expect(card).to_contain_text("62.5 g")
 
-    def fill(opener, values):
+    def fill(opener, values, verb="Save"):
         opener.click()
         dialog = page.get_by_role("dialog")
         for name, value in values.items():
             dialog.get_by_label(name, exact=True).fill(value)
-        button(dialog, "Confirm").click()
+        button(dialog, verb).click()
         expect(dialog).to_be_hidden()
 
     fill(button(card, "New batch"), {"VS": "100"})
     expect(card).to_contain_text("50.0 g")
-    fill(button(card, "Confirm"), {"What went in": "49,5"})
+    fill(button(card, "Confirm"), {"What went in": "49,5"}, "Confirm")
     expect(button(card, "Amend")).to_be_visible()
     assert service.api.metric("digester_fed_today") == approx(49.5)
 

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 from pytest import approx
 
-from tests.web.page.stage import button, overlaps, serve
+from tests.web.page.stage import button, fits, overlaps, serve
 
 pytestmark = pytest.mark.external
 
@@ -28,10 +28,6 @@ def paste(page, cell, text):
     page.evaluate("(text) => navigator.clipboard.writeText(text)", text)
     page.get_by_label(cell, exact=True).focus()
     page.keyboard.press("ControlOrMeta+v")
-
-
-def fits(page):
-    return page.evaluate("document.documentElement.scrollWidth") <= page.viewport_size["width"]
 
 
 def test_a_morning_on_one_screen(lab, visit, screen):

@@ -39,6 +39,7 @@ export const clock = formatter({ timeStyle: "medium" });
 export const shortClock = formatter({ timeStyle: "short" });
 export const date = formatter({ day: "numeric", month: "short" });
 export const longDate = formatter({ dateStyle: "medium" });
+export const weekday = formatter({ weekday: "long" });
 export const unix = (iso) => Date.parse(iso) / 1000;
 export const iso = (seconds) => new Date(seconds * 1000).toISOString();
 

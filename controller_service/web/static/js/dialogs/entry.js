@@ -1,183 +1,137 @@
-// Writes an entry of any kind in the logbook, or corrects one.
+// Writes an entry of any kind in the logbook, corrects one, or withdraws it.
 
+import { stopButton } from "../actions.js";
 import { change, inTurns, newKey, route } from "../api.js";
 import { h } from "../dom.js";
-import { count, label, localTime, signalLabel } from "../format.js";
-import { refresh } from "../service.js";
+import { count, iso } from "../format.js";
+import { checkField, choiceField, fieldsOf, KINDS, kindsOf, timeField } from "../logbook/fields.js";
+import { inWords, momentOf } from "../logbook/words.js";
+import { refresh, service } from "../service.js";
 import { toast } from "../toast.js";
-import { entryUnit, typedAmount } from "../units.js";
-import { cancelButton, field, form, input, openDialog, select } from "./form.js";
+import { cancelButton, field, form, input, openDialog } from "./form.js";
 
-export const KINDS = {
-  dose: "Dose",
-  result: "Result",
-  addition: "Addition",
-  batch: "Batch",
-  signal_fault: "Signal fault",
-  reseeded: "Reseeded",
-  note: "Note",
-};
-const ADDITIONS = ["alkali", "trace_elements", "iron", "water", "antifoam", "inoculum", "other"];
 /** A dose or a result is one reactor's. These may be the same for many. */
 const FOR_MANY = ["addition", "batch", "signal_fault", "reseeded", "note"];
+const WHEN = { result: "Sampled at", dose: "Fed at", batch: "In use from", signal_fault: "From" };
 
-/** A field that gives its key's value only if it has been filled, or edited. */
-function amountField(key, title, was, unit, required = true) {
-  const entry = input({ inputmode: "decimal", required, value: was });
-  const read = () =>
-    entry.value.trim() && entry.value !== was ? { [key]: typedAmount(entry.value, unit) } : {};
-  return { node: field(title, entry, { unit: was ? null : unit }), read };
+/** The service words these two refusals for a script. */
+const NEEDS_CONFIRMING = /add "confirm": true/;
+const SAVED_ALREADY = /key has been used/;
+
+/** Why an entry was not saved. `confirming` says how to confirm one that is far from the usual. */
+export function causeOf({ message, status }, confirming) {
+  if (status === 0) return `${message}. Try again: that makes no second entry`;
+  if (SAVED_ALREADY.test(message))
+    return "the first try was saved after all. Correct it in the logbook";
+  return message.replace(NEEDS_CONFIRMING, confirming);
 }
 
-function timeField(key, title, was, hint) {
-  const shown = was && localTime(was).replace(" ", "T");
-  const entry = input({ type: "datetime-local", value: shown });
-  const read = () =>
-    entry.value && entry.value !== shown ? { [key]: new Date(entry.value).toISOString() } : {};
-  return { node: field(title, entry, { hint }), read };
-}
-
-function choiceField(key, title, options, was) {
-  const entry = select(options, was);
-  return { node: field(title, entry), entry, read: () => ({ [key]: entry.value }) };
-}
-
-function checkField(key, title, was = false) {
-  const entry = input({ type: "checkbox", checked: was });
-  const read = () => (entry.checked === was ? {} : { [key]: entry.checked });
-  return { node: h("label.check", {}, entry, title), read };
-}
-
-/** The fields that a kind has. `chosen` holds what the choices above them stand at. */
-function fieldsOf(kind, status, was, chosen) {
-  const signals = Object.keys(status.signals).map((name) => [name, signalLabel(status, name)]);
-  const name = chosen.signal ?? was.signal ?? signals[0]?.[0];
-  const signal = () => choiceField("signal", "Signal", signals, name);
-  const parts = status.loading?.parts ?? [];
-  const part = parts.find((each) => each.name === (chosen.part ?? was.part)) ?? parts[0];
-  return {
-    dose: () => [amountField("amount", "What went in", was.amount, status.dose?.plant_unit)],
-    result: () => [
-      signal(),
-      amountField("value", "Value", was.value, entryUnit(status.signals[name])),
-      status.signals[name]?.meter_unit &&
-        checkField("reset", "The meter was reset or replaced before this reading", was.reset),
-    ],
-    addition: () => [
-      choiceField(
-        "what",
-        "What",
-        ADDITIONS.map((each) => [each, label(each)]),
-        was.what,
-      ),
-      amountField("amount", "Amount, with its unit", was.amount),
-    ],
-    batch: () => [
-      parts.length > 1 &&
-        choiceField(
-          "part",
-          "Of",
-          parts.map((each) => [each.name, label(each.name)]),
-          part.name,
-        ),
-      ...["vs", "cod"]
-        .filter((key) => part?.[key])
-        .map((key) => amountField(key, label(key), was[key], "g/kg", false)),
-    ],
-    signal_fault: () => [
-      signal(),
-      timeField("until", "Until", was.until, "Leave it empty while the fault lasts."),
-    ],
-    reseeded: () => [],
-    note: () => [],
-  }
-    [kind]()
-    .filter(Boolean);
-}
-
-/** With `was`, it corrects that entry of the one reactor in `statuses`. */
-export function entryDialog(statuses, was = {}) {
+/**
+ * `was` is an entry to correct, of the one reactor in `statuses`. With no id, it fixes what a new
+ * entry is about: `{ kind, signal, part }`. `ondoubt` is called if a saved result is in doubt.
+ */
+export function entryDialog(statuses, was = {}, ondoubt = warnOfDoubt) {
   const key = newKey();
-  const kind = select(Object.entries(KINDS), was.kind);
-  const everyone = statuses.length > 1 ? [["", `All ${statuses.length} that are chosen`]] : [];
-  const whose = select([...statuses.map(({ name, title }) => [name, title]), ...everyone]);
-  const at = timeField(
-    "at",
-    "When",
-    was.at,
-    `In your local time.${was.id ? "" : " Empty is now."}`,
-  );
+  const kinds = kindsOf(statuses).map((each) => [each, KINDS[each]]);
+  const kind = choiceField("kind", "Kind", kinds);
+  const whose = choiceField("reactor", "Reactor", [
+    ...statuses.map(({ name, title }) => [name, title]),
+    ["", `All ${statuses.length} that are chosen`],
+  ]);
+  const at = timeField("at", "When", was.at ?? iso(service.time));
   const note = h("textarea", { maxlength: 2000, rows: 2 }, was.note ?? "");
   const sure = checkField("confirm", "It is far from the usual, and I have checked it");
-  const area = h("div.entry-fields");
+  const [area, noteNode] = [h("div.entry-fields"), field("Note", note)];
   let fields = [];
 
-  const chosen = () => statuses.filter(({ name }) => [name, ""].includes(whose.value));
+  const kindNow = () => was.kind ?? kind.control.value;
+  const chosen = () => statuses.filter(({ name }) => [name, ""].includes(whose.control.value));
+
+  /** What was typed stays wherever it still means the same. */
   function build() {
-    const choices = Object.assign({}, ...fields.filter((f) => f.entry).map((f) => f.read()));
-    fields = fieldsOf(kind.value, chosen()[0], was, choices);
-    area.replaceChildren(...fields.map(({ node }) => node));
-    for (const { entry, read } of fields) if (entry && !("what" in read())) entry.onchange = build;
-    note.required = kind.value === "note";
-    sure.node.hidden = !["result", "dose", "batch"].includes(kind.value);
+    const everyone = whose.control.lastChild;
+    everyone.disabled = !FOR_MANY.includes(kindNow());
+    if (everyone.disabled && everyone.selected) whose.control.selectedIndex = 0;
+    const before = new Map(fields.map((each) => [each.id, each]));
+    const choices = Object.assign({}, ...fields.filter((f) => f.isChoice).map((f) => f.read()));
+    const focused = document.activeElement;
+    fields = fieldsOf(kindNow(), chosen()[0], was, choices).map((f) => before.get(f.id) ?? f);
+    for (const { control, isChoice } of fields) if (isChoice) control.onchange = build;
+    const isNote = kindNow() === "note";
+    const nodes = (isLast) => fields.filter((f) => !f.isLast === !isLast).map(({ node }) => node);
+    const times = [at.node, ...nodes(true)];
+    area.replaceChildren(
+      ...nodes(false),
+      ...(isNote ? [noteNode, ...times] : [...times, noteNode]),
+    );
+    focused?.focus();
+    at.node.querySelector("label").textContent = WHEN[kindNow()] ?? "When";
+    note.required = isNote;
+    note.placeholder = isNote ? "" : "Optional";
+    [sure.node.hidden, sure.control.checked] = [true, false];
   }
 
   async function save() {
-    if (chosen().length > 1 && !FOR_MANY.includes(kind.value))
-      throw new Error(`a ${kind.value} is entered for one reactor at a time`);
     const body = Object.assign({ note: note.value }, ...[...fields, at, sure].map((f) => f.read()));
-    const [failed, saved] = [[], []];
+    const [saved, failed] = [[], []];
     await inTurns(chosen(), async ({ name, title }) => {
       const sent = was.id
         ? change("PUT", route(name, "logbook", was.id), body)
-        : change("POST", route(name, "logbook"), { ...body, kind: kind.value, key });
-      const lead = chosen().length > 1 ? `${title}: ` : "";
-      await sent.then(
-        (entry) => saved.push(entry),
-        (error) => failed.push(lead + error.message),
-      );
+        : change("POST", route(name, "logbook"), { ...body, kind: kindNow(), key });
+      try {
+        saved.push(await sent);
+      } catch (error) {
+        if (NEEDS_CONFIRMING.test(error.message)) sure.node.hidden = false;
+        failed.push(
+          `${chosen().length > 1 ? `${title}: ` : ""}${causeOf(error, "tick the box above")}.`,
+        );
+      }
     });
     refresh();
-    if (failed.length) throw new Error(failed.join(". "));
+    const outcome = `Saved for ${count(saved.length, "reactor")}.`;
+    if (failed.length) throw new Error([...failed, saved.length ? outcome : ""].join(" "));
     dialog.close();
-    if (saved.some(({ doubtful }) => doubtful))
-      toast("It is saved, but does not fit the ones before it. Confirm or correct it.", "warning");
-    else toast(was.id ? "The entry is corrected." : `Saved for ${count(saved.length, "reactor")}.`);
+    const [[status], [entry]] = [chosen(), saved];
+    const whom = service.reactors.length > 1 ? ` for ${status.title}` : "";
+    if (entry.doubtful) ondoubt();
+    else if (saved.length > 1) toast(outcome);
+    else toast(`${was.id ? "Corrected" : "Saved"}${whom}. ${inWords(entry, status, 80)}`);
   }
 
-  kind.onchange = whose.onchange = build;
+  kind.control.onchange = whose.control.onchange = build;
   build();
   const content = form(
-    [
-      ...(was.id ? [] : [field("Kind", kind)]),
-      ...(statuses.length > 1 ? [field("Reactor", whose)] : []),
-      area,
-      at.node,
-      field("Note", note),
-      sure.node,
-    ],
+    [!was.kind && kind.node, statuses.length > 1 && whose.node, area, sure.node],
     [cancelButton(), h("button.primary", {}, "Save")],
     save,
   );
-  const title = was.id ? `Correct: ${KINDS[was.kind].toLowerCase()}` : "New entry";
-  const dialog = openDialog(title, content, {
-    subject: statuses.length > 1 ? "" : statuses[0].title,
+  const noun = was.kind ? KINDS[was.kind].toLowerCase() : "entry";
+  const only = statuses.length === 1 && statuses[0];
+  const dialog = openDialog(was.id ? "Correct an entry" : `New ${noun}`, content, {
+    subject: only && only.title,
+    corner: only && stopButton(only, () => dialog.close()),
   });
 }
 
-export function withdrawDialog({ name, title }, entry) {
+function warnOfDoubt() {
+  toast("It is saved, but does not fit the ones before it. Confirm or correct it.", "warning");
+}
+
+export function withdrawDialog(status, entry) {
   const reason = input({ maxlength: 500, spellcheck: "true" });
-  const text = `${entry.kind === "note" ? entry.note : entry.summary}, ${localTime(entry.at)}`;
   const content = form(
-    [h("p", {}, text), field("Why", reason, { hint: "Optional. The entry stays visible." })],
+    [
+      h("p", {}, h("b", {}, inWords(entry, status, 200)), h("br"), momentOf(entry)),
+      field("Why", reason, { hint: "Optional. The entry stays visible, and counts no more." }),
+    ],
     [cancelButton(), h("button.primary", {}, "Withdraw")],
     async () => {
       const body = { note: reason.value.trim() || null };
-      await change("POST", route(name, "logbook", entry.id, "withdraw"), body);
+      await change("POST", route(status.name, "logbook", entry.id, "withdraw"), body);
       dialog.close();
       toast("The entry is withdrawn.");
       refresh();
     },
   );
-  const dialog = openDialog("Withdraw an entry", content, { subject: title });
+  const dialog = openDialog("Withdraw an entry", content, { subject: status.title });
 }

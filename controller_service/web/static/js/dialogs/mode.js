@@ -15,6 +15,13 @@ const EFFECTS = {
   auto: "The law sets the feed, starting from where the pump is now. This also releases a latched failsafe.",
 };
 
+const BY_HAND = {
+  shadow:
+    "The round asks for no doses, and you enter what you feed. The law goes on showing what it would feed.",
+  manual: "The round's doses follow your value. The law and the guard do not move it.",
+  auto: "The law sets the feed, and the round says what to weigh out. This also releases a latched failsafe.",
+};
+
 function manualPart(status) {
   const { pump } = status;
   const measure = measureOf(pump);
@@ -37,7 +44,7 @@ export function modeDialog(status, mode) {
   const manual = mode === "manual" ? manualPart(status) : null;
   changeDialog(status, {
     title: `Switch to ${mode}`,
-    fields: [h("p", {}, EFFECTS[mode]), manual?.node],
+    fields: [h("p", {}, (status.dose?.by === "hand" ? BY_HAND : EFFECTS)[mode]), manual?.node],
     preview: manual?.preview,
     path: ["mode"],
     body: () => ({ mode, ...manual?.body() }),

@@ -3,70 +3,43 @@
 import { actionButton, operate } from "../actions.js";
 import { call } from "../api.js";
 import { cancelButton, field, form, input, openDialog, select } from "../dialogs/form.js";
-import { card, h, setText } from "../dom.js";
-import { capital, count, localTime } from "../format.js";
+import { h, setText } from "../dom.js";
+import { count } from "../format.js";
+import { refresh, service } from "../service.js";
 import { chosen } from "../views/chooser.js";
+import { changesIn, reportOf } from "./report.js";
+import { dateAndTime } from "./words.js";
 
+/** In bytes. The service takes no more. */
 const LARGEST = 20_000_000;
-const COUNTS = {
-  added: "New",
-  corrected: "Corrected",
-  withdrawn: "Withdrawn",
-  unchanged: "There already",
-};
-const changesIn = ({ reactors }) =>
-  Object.values(reactors).reduce((sum, r) => sum + r.added + r.corrected + r.withdrawn, 0);
+const SECONDS = 600;
+/** The reader's messages name its options as the command line has them. */
+const FLAGS = /--(day-first|decimal|duplicates|sheet|timezone|start)/;
 
-/** Each text once, with the reactors that it is of unless those are all. */
-function remarks(reactors, textsOf) {
-  const whose = new Map();
-  for (const [name, report] of reactors)
-    for (const text of textsOf(report)) whose.set(text, [...(whose.get(text) ?? []), name]);
-  return [...whose].map(([text, names]) =>
-    h("li", {}, names.length < reactors.length && `${names.join(", ")}: `, text),
-  );
-}
-
-function reportOf(report) {
-  const reactors = Object.entries(report.reactors);
-  const rows = reactors.map(([name, each]) =>
-    h(
-      "tr",
-      {},
-      h("th", { scope: "row" }, name),
-      Object.keys(COUNTS).map((key) => h("td", {}, String(each[key]))),
-      h("td", {}, each.first ? `${each.first} to ${each.last}` : ""),
-      h(
-        "td",
-        {},
-        Object.entries(each.contents)
-          .map(([what, n]) => `${n} ${what}`)
-          .join(", "),
-      ),
-    ),
-  );
-  const headings = ["Reactor", ...Object.values(COUNTS), "Dates", "What is new"];
-  const [leftOut, notes] = ["left_out", "notes"].map((key) => remarks(reactors, (r) => r[key]));
-  return [
-    h(
-      "div.scroll",
-      {},
-      h(
-        "table.report",
-        {},
-        h(
-          "tr",
-          {},
-          headings.map((text) => h("th", { scope: "col" }, text)),
-        ),
-        rows,
-      ),
-    ),
-    leftOut.length > 0 &&
-      h("div", { "data-level": "warning" }, h("h3", {}, "Left out"), h("ul.remarks", {}, leftOut)),
-    notes.length > 0 &&
-      h("details", {}, h("summary", {}, "How it was read"), h("ul.remarks", {}, notes)),
-  ].filter(Boolean);
+/** The reader's options, by the API's name for each. */
+function readerOptions() {
+  const choice = (unset, others) => select([["", unset], ...Object.entries(others)]);
+  const shown = "As the file shows";
+  const options = Object.entries({
+    day_first: ["Order of a date", choice(shown, { true: "Day first", false: "Month first" })],
+    decimal: ["Decimal mark", choice(shown, { comma: "Comma", point: "Point" })],
+    duplicates: [
+      "Values for the same time",
+      choice("Refuse them", {
+        first: "Take the first",
+        last: "Take the last",
+        mean: "Take their mean",
+      }),
+    ],
+    sheet: ["Sheet of a workbook", input()],
+    timezone: ["Time zone", input({ placeholder: "Such as Europe/Berlin" })],
+    start: ["Date of day 0", input({ type: "date" })],
+  });
+  const fields = options.map(([, [title, control]]) => field(title, control));
+  return {
+    node: h("details", {}, h("summary", {}, "How to read it"), h("div.options", {}, fields)),
+    read: () => Object.fromEntries(options.map(([key, [, { value }]]) => [key, value || null])),
+  };
 }
 
 function undoDialog({ id, name }, then) {
@@ -74,7 +47,7 @@ function undoDialog({ id, name }, then) {
     [h("p", {}, "What it has added is withdrawn, and what it has changed is put back.")],
     [cancelButton(), h("button.primary", {}, "Withdraw")],
     async () => {
-      await call(`imports/${id}/withdraw`, { method: "POST", seconds: 600 });
+      await call(`imports/${id}/withdraw`, { method: "POST", seconds: SECONDS });
       dialog.close();
       then();
     },
@@ -82,156 +55,140 @@ function undoDialog({ id, name }, then) {
   const dialog = openDialog(`Withdraw import ${id}`, content, { subject: name });
 }
 
+function pastImport(each, onundone) {
+  const counts = `${each.added} new, ${each.corrected} corrected, ${each.withdrawn} withdrawn`;
+  return h(
+    "li",
+    {},
+    h(
+      "span",
+      {},
+      h(each.is_undone ? "s" : "b", {}, `Import ${each.id}: ${each.name}`),
+      h("small", {}, `By ${each.who}, ${dateAndTime(each.time)}: ${counts}`),
+    ),
+    each.is_undone
+      ? h("span.hint", {}, "Withdrawn")
+      : actionButton("Withdraw", () => undoDialog(each, () => onundone(each)), {
+          "aria-label": `Withdraw import ${each.id}`,
+        }),
+  );
+}
+
 export function uploadCard() {
-  const file = input({ type: "file", accept: ".csv,.tsv,.txt,.xlsx,.xls,.ods" });
-  const options = {
-    day_first: select([
-      ["", "As the file shows"],
-      ["true", "Day first"],
-      ["false", "Month first"],
-    ]),
-    decimal: select([
-      ["", "As the file shows"],
-      ["comma", "Comma"],
-      ["point", "Point"],
-    ]),
-    duplicates: select([
-      ["", "Refuse them"],
-      ["first", "The first"],
-      ["last", "The last"],
-      ["mean", "Their mean"],
-    ]),
-    sheet: input(),
-    timezone: input({ placeholder: "Europe/Berlin" }),
-    start: input({ type: "date" }),
-  };
-  const titles = [
-    "Order of a date",
-    "Decimal mark",
-    "Of values for the same time",
-    "Sheet",
-    "Time zone",
-    "Date of day 0",
-  ];
-  const [outcome, preview, past] = [
-    h("p.outcome", { role: "status" }),
-    h("div.import-report"),
-    h("ul.imports"),
-  ];
-  const go = actionButton("Import", () => send(false), {
-    class: "operates primary",
-    disabled: true,
-  });
-  let [turn, names] = [0, ""];
+  const picker = input({ type: "file", accept: ".csv,.tsv,.txt,.dat,.log,.xlsx,.xlsm,.xls,.ods" });
+  const options = readerOptions();
+  const outcome = h("p.outcome", { role: "status" });
+  const [preview, past] = [h("div.import-report"), h("ul.imports")];
+  const go = actionButton("Import", importIt, { class: "operates primary", hidden: true });
+  /** `file` is a copy, so that what goes in is what was shown even if the sheet is saved again. */
+  let [file, turn, names] = [null, 0, ""];
+  /** The service reads few files at once, so each request waits for the one before. */
+  let queue = Promise.resolve();
 
   function tell(text, level = "normal") {
     outcome.dataset.level = level;
     setText(outcome, text);
   }
 
-  async function send(dry_run) {
-    const [[chosenFile], mine] = [file.files, ++turn];
-    go.disabled = true;
+  function send(dry_run) {
+    const reactor = chosen().map(({ name }) => name);
+    const query = { ...options.read(), dry_run, name: file.name.slice(-100), reactor };
+    return call("imports", { method: "POST", query, body: file, seconds: SECONDS });
+  }
+
+  function look() {
+    const mine = ++turn;
+    go.hidden = true;
     preview.replaceChildren();
-    if (!chosenFile || !chosen().length) return tell("");
-    if (chosenFile.size > LARGEST)
-      return tell(
-        `An upload may have up to ${LARGEST / 1e6} MB. The command digester import takes more.`,
-        "trip",
-      );
-    tell(dry_run ? "Reading…" : "Importing…");
-    const given = Object.entries(options).map(([key, { value }]) => [key, value || null]);
-    const query = {
-      ...Object.fromEntries(given),
-      dry_run,
-      name: chosenFile.name.slice(-100),
-      reactor: chosen().map(({ name }) => name),
-    };
+    if (!file || !chosen().length) return tell(file ? "Choose a reactor." : "");
+    tell("Reading…");
+    queue = queue.then(async () => {
+      try {
+        const report = mine === turn && (await send(true));
+        if (mine !== turn) return;
+        const changes = changesIn(report);
+        preview.replaceChildren(...reportOf(report));
+        go.hidden = !changes;
+        if (changes) tell(`Nothing has changed yet. Import makes ${count(changes, "change")}.`);
+        else tell("Nothing in it is new.");
+      } catch (error) {
+        if (mine !== turn) return;
+        const help = FLAGS.test(error.message) ? " Here, choose under “How to read it”." : "";
+        tell(`${error.message.replace(/\.$/, "")}.${help} Nothing has changed.`, "trip");
+        if (help) options.node.open = true;
+      }
+    });
+  }
+
+  async function importIt() {
+    if (controls.disabled) return;
+    controls.disabled = go.disabled = true;
+    tell("Importing…");
     try {
-      const report = await call("imports", {
-        method: "POST",
-        query,
-        body: chosenFile,
-        seconds: 600,
-      });
-      if (mine !== turn) return;
-      const changes = changesIn(report);
+      const report = await send(false);
+      forget();
       preview.replaceChildren(...reportOf(report));
-      go.disabled = !(dry_run && changes);
-      if (!changes) tell("Nothing in it is new.");
-      else if (dry_run) tell(`Nothing has changed yet. Import makes ${count(changes, "change")}.`);
-      else tell(`Done, as import ${report.id}.`);
-      if (!dry_run) file.value = "";
+      const done = `Done, as import ${report.id}: ${count(changesIn(report), "change")}.`;
+      tell(report.id ? done : "All of it is in the logbook already.");
     } catch (error) {
-      const doubt =
-        error.status === 0 && !dry_run ? "Look below whether it went in." : "Nothing has changed.";
-      if (mine === turn) tell(`${error.message}. ${doubt}`, "trip");
+      const rest = error.status ? "Nothing has changed." : "Import again: nothing goes in twice.";
+      tell(`${error.message.replace(/\.$/, "")}. ${rest}`, "trip");
     }
+    controls.disabled = go.disabled = false;
     listPast();
   }
 
-  async function listPast() {
-    const imports = await call("imports").catch(() => []);
-    const rows = imports
-      .filter(({ undoes }) => !undoes)
-      .reverse()
-      .map((each) =>
-        h(
-          "li",
-          {},
-          h(
-            "span",
-            {},
-            h(each.is_undone ? "s" : "b", {}, `Import ${each.id}: ${each.name}`),
-            h(
-              "small",
-              {},
-              capital(
-                `by ${each.who}, ${localTime(each.time)}: ${each.added} new, ${each.corrected} corrected, ${each.withdrawn} withdrawn`,
-              ),
-            ),
-          ),
-          !each.is_undone &&
-            actionButton("Withdraw", () => undoDialog(each, listPast), {
-              "aria-label": `Withdraw import ${each.id}`,
-            }),
-        ),
-      );
-    past.replaceChildren(...rows);
+  function forget() {
+    [file, picker.value] = [null, ""];
+    look();
   }
 
-  const look = operate(() => send(true));
-  for (const control of [file, ...Object.values(options)]) control.addEventListener("change", look);
-  listPast();
-  const node = card(
-    "Import a spreadsheet",
-    field("File", file, {
-      hint: "CSV or xlsx, for the chosen reactors. You see what would go in before it does.",
-    }),
-    h(
-      "details",
-      {},
-      h("summary", {}, "If the file leaves something open"),
-      h(
-        "div.options",
-        {},
-        Object.values(options).map((control, i) => field(titles[i], control)),
-      ),
-    ),
-    preview,
-    h("footer", {}, outcome, go),
-    past,
+  async function take() {
+    const [picked] = picker.files;
+    file = null;
+    look();
+    if (picked?.size > LARGEST) {
+      const limit = `An upload may have up to ${LARGEST / 1e6} MB.`;
+      return tell(`${limit} The command digester import takes more.`, "trip");
+    }
+    file = picked && new File([await picked.arrayBuffer()], picked.name);
+    look();
+  }
+
+  function undone({ id }) {
+    look();
+    if (!file) tell(`Import ${id} is withdrawn.`);
+    listPast();
+    refresh();
+  }
+
+  async function listPast() {
+    const imports = await call("imports").catch(() => null);
+    const rows = imports?.filter(({ undoes }) => !undoes).map((each) => pastImport(each, undone));
+    if (rows) past.replaceChildren(...rows.reverse());
+  }
+
+  // Or else a browser takes no notice when the same file is picked again, after it was mended.
+  picker.addEventListener("click", forget);
+  picker.addEventListener("change", operate(take));
+  options.node.addEventListener("change", look);
+  const hint = "CSV or xlsx, or an export of a logbook. You see what would go in before it does.";
+  const controls = h("fieldset", {}, field("File", picker, { hint }), options.node);
+  const node = h(
+    "details.card.operates.upload",
+    {
+      open: service.reactors.every((status) => !status.logbook_since),
+      ontoggle: () => node.open && listPast(),
+    },
+    h("summary", {}, h("h2", {}, "Import a spreadsheet")),
+    h("div", {}, controls, preview, h("footer", {}, outcome, go), past),
   );
-  node.classList.add("operates", "upload");
   return {
     node,
     update() {
-      const isOther =
-        names !==
-        (names = chosen()
-          .map(({ name }) => name)
-          .join());
-      if (isOther && file.files.length) look();
+      const before = names;
+      names = String(chosen().map(({ name }) => name));
+      if (names !== before && file && !controls.disabled) look();
     },
   };
 }

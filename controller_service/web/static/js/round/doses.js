@@ -1,7 +1,8 @@
 // The doses that are fed by hand: what to weigh out, to be ticked off or amended.
 
 import { actionButton } from "../actions.js";
-import { change, inTurns, route } from "../api.js";
+import { change, inTurns, newKey, route } from "../api.js";
+import { causeOf } from "../dialogs/entry.js";
 import { input } from "../dialogs/form.js";
 import { addressOf, card, h, keyedList, setText } from "../dom.js";
 import { capital, count, duration, exact } from "../format.js";
@@ -11,13 +12,16 @@ import { measureOf, setting, typedAmount } from "../units.js";
 
 const isDue = ({ dose }) => dose.status === "due" && dose.amount > 0;
 
+/** In shadow none is asked for, and people enter what they have fed. */
+const isFree = ({ dose, mode }) => mode === "shadow" && !["due", "given"].includes(dose.status);
+
 function remarkOf(status) {
   const { dose, mode, output, plan } = status;
   const next = dose.next_in == null ? "" : `, next in ${duration(dose.next_in)}`;
   if (!healthOf(status).live) return ["unknown", "Not live: this may be out of date"];
   if (dose.status === "given") return ["normal", `Fed${next}`];
-  if (dose.status !== "due")
-    return ["normal", mode === "shadow" ? "In shadow: no doses" : `None due${next}`];
+  if (isFree(status)) return ["normal", "In shadow"];
+  if (dose.status !== "due") return ["normal", `None due${next}`];
   if (!dose.amount) return ["warning", `Feed nothing${mode === "stop" ? ": stopped" : ""}`];
   const isCut = plan && output < 0.995 * plan;
   return isCut
@@ -28,6 +32,7 @@ function remarkOf(status) {
 /** It lasts for one dose, so that what was typed for one is never sent for the next. */
 function doseRow(first) {
   let [status, edited, problem, busy] = [first, false, null, false];
+  let key = newKey();
   const measure = measureOf(first.dose);
   const entry = input({ inputmode: "decimal", "aria-label": `Dose of ${first.title}` });
   const [remark, word] = [h("small", { role: "status" }), h("span")];
@@ -41,17 +46,28 @@ function doseRow(first) {
     tick,
   );
 
-  async function send() {
+  async function confirm() {
     const { number, amount: asked, status: state } = status.dose;
-    if (busy || (state === "given" && !edited)) return;
+    const isAsked = state === "due" && entry.value === exact(asked / measure.factor, 4);
+    const body = { number, amount: isAsked ? null : typedAmount(entry.value, measure.unit) };
+    status = await change("POST", route(first.name, "dose"), body);
+  }
+
+  async function enter() {
+    const amount = typedAmount(entry.value, measure.unit);
+    await change("POST", route(first.name, "logbook"), { kind: "dose", amount, key });
+    key = newKey();
+  }
+
+  async function send() {
+    if (busy || (status.dose.status !== "due" && !edited)) return;
     busy = true;
     try {
-      const isAsked = state === "due" && entry.value === exact(asked / measure.factor, 4);
-      const body = { number, amount: isAsked ? null : typedAmount(entry.value, measure.unit) };
-      status = await change("POST", route(first.name, "dose"), body);
+      await (isFree(status) ? enter() : confirm());
       [edited, problem] = [false, null];
     } catch (error) {
-      problem = capital(error.message);
+      if (error.status) key = newKey();
+      problem = capital(causeOf(error, "enter it in the logbook"));
     }
     busy = false;
     update(status);
@@ -67,11 +83,12 @@ function doseRow(first) {
     node.classList.toggle("done", given && !edited);
     setText(
       remark,
-      edited && !given && !problem ? `${text}, ${setting(dose.amount, measure)}` : text,
+      edited && open && !given && !problem ? `${text}, ${setting(dose.amount, measure)}` : text,
     );
     setText(word, given ? (edited ? "Amend" : "Done") : "Fed");
     tick.ariaLabel = `${word.textContent}: ${first.title}`;
-    [entry.disabled, tick.disabled] = [!open, !open || (given && !edited)];
+    entry.disabled = !open && !isFree(status);
+    tick.disabled = entry.disabled || (dose.status !== "due" && !edited);
   }
 
   entry.addEventListener("input", () => {
@@ -107,7 +124,8 @@ export function doseList() {
       const others = pumped
         ? ` ${count(pumped, "other reactor")} ${pumped === 1 ? "has" : "have"} a pump.`
         : "";
-      setText(summary, `${due().length} of ${byHand.length} due.${others}`);
+      const free = byHand.some(isFree) ? " In shadow, enter what you have fed." : "";
+      setText(summary, `${due().length} of ${byHand.length} due.${others}${free}`);
     },
   };
 }

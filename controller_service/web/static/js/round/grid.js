@@ -3,7 +3,7 @@
 import { actionButton } from "../actions.js";
 import { change, inTurns, route } from "../api.js";
 import { field, input } from "../dialogs/form.js";
-import { resultsDialog } from "../dialogs/lab.js";
+import { resultsDialog } from "../dialogs/results.js";
 import { card, h, setText } from "../dom.js";
 import { capital, count, duration, entryLabel, signalLabel } from "../format.js";
 import { statusOf } from "../service.js";

@@ -106,7 +106,7 @@ export function dailyButton(names, query) {
 }
 
 export function logbookButton(names) {
-  return fileButton("CSV", "Download the logbook as CSV", async () => {
+  return fileButton("Export", "Export the logbook as CSV", async () => {
     if (!names().length) throw new Error("no reactor is chosen");
     const query = { reactor: names(), decimal: decimalMark() };
     const { text } = await request("logbook.csv", { query, seconds: 300 });

@@ -19,6 +19,10 @@ export function mainSignals(status) {
   return [...new Set([leadSignal(status), "methane"])].filter((name) => name in status.signals);
 }
 
+/** Such a reactor has a few values a week, and shows nothing in a short range. */
+export const isAllByHand = ({ dose, signals }) =>
+  dose?.by === "hand" && Object.values(signals).every(({ manual }) => manual);
+
 /** A row's set-point, unless it was one for another signal. */
 export const setpointIn = (row, signal) =>
   (row.controlled ?? signal) === signal ? row.setpoint : null;
@@ -45,6 +49,26 @@ function limitsOf({ limits, value }) {
     }));
 }
 
+/** The daily table follows every change to the past, which the history does not. */
+const byDay = ({ days, rows }) => days ?? rows;
+
+/** The history, and the table's days from before it began. */
+const withImported = ({ days, rows }, axis) => [
+  ...(days ?? []).filter(({ x }) => !(x > rows[0]?.x - axis.day / 2)),
+  ...rows,
+];
+
+/** The history with each day's feed from the table, and the table's days that it lacks. */
+function withDailyFeed({ days, rows }, axis) {
+  if (!days) return rows;
+  const feeds = new Map(days.map(({ x, feed }) => [x, feed]));
+  const recorded = new Set(rows.map(({ x }) => axis.noon(x)));
+  return [
+    ...rows.map((row) => ({ ...row, feed: feeds.get(axis.noon(row.x)) ?? row.feed })),
+    ...days.filter(({ x }) => !recorded.has(x)),
+  ].sort((a, b) => a.x - b.x);
+}
+
 function signalPanel(status, name) {
   const [signal, controlled] = [status.signals[name], name === status.law.signal];
   const isMeter = signal.manual && signal.meter_unit;
@@ -65,7 +89,7 @@ function signalPanel(status, name) {
     lines,
     limits: limitsOf(signal),
     samples: signal.manual && !signal.meter_unit && name,
-    byDay: isMeter,
+    rowsOf: isMeter ? byDay : !signal.manual && withImported,
   };
 }
 
@@ -74,7 +98,7 @@ const asItWas = (tag, read) => (row) => read(row) && read(row) * sinceThen(tag, 
 
 function feedPanel(status) {
   const { pump, plan, dose } = status;
-  const asked = (row) => (row.state === "shadow" ? null : row.output);
+  const asked = (row) => (row.state === "shadow" || row.isDay ? null : row.output);
   const lines = [
     plan != null && { label: "Plan", style: "target", value: (row) => row.plan },
     {
@@ -84,7 +108,7 @@ function feedPanel(status) {
     },
     { label: dose ? "Fed" : "Written", value: dose ? (row) => row.feed : asked },
     {
-      label: "Would write",
+      label: dose?.by === "hand" ? "Would feed" : "Would write",
       style: "proposal",
       value: (row) => (row.state === "shadow" ? row.output : null),
     },
@@ -98,6 +122,7 @@ function feedPanel(status) {
     measure: measureOf(pump),
     lines: lines.filter(Boolean).map((line) => ({ ...line, value: asItWas(pump, line.value) })),
     limits: limits.filter(({ value }) => value),
+    rowsOf: dose?.by === "hand" ? withDailyFeed : withImported,
     fromZero: true,
   };
 }
@@ -152,7 +177,7 @@ export const figureIn = (row, key) =>
 
 function figurePanel({ key, title, unit }) {
   const value = (row) => figureIn(row, key);
-  return { key, title, measure: plain(unit), lines: [{ value }], fromZero: true, byDay: true };
+  return { key, title, measure: plain(unit), lines: [{ value }], fromZero: true, rowsOf: byDay };
 }
 
 function estimatePanel({ key, title, measure, deviation }) {

@@ -2,6 +2,7 @@
 
 import { call, route } from "../api.js";
 import { iso, unix } from "../format.js";
+import { inWords } from "../logbook/words.js";
 import { repeat } from "../repeat.js";
 import { service, statusOf } from "../service.js";
 import { DAILY_FROM } from "./series.js";
@@ -11,25 +12,20 @@ const POINTS = 700;
 const MARKED = ["note", "addition", "signal_fault", "reseeded", "batch"];
 const DAYS_EVERY = 60;
 
-const asEvent = (entry) => ({
+const asEvent = (entry, status) => ({
   ...entry,
   id: `entry ${entry.id} ${entry.version}`,
-  message: entry.kind === "note" ? entry.note : entry.summary,
+  message: inWords(entry, status),
   note: entry.kind === "note" ? null : entry.note,
 });
 
 /** A day of the table as a row of history. */
 function dayRow(day, axis) {
-  const figures = day.is_whole ? day : { loading_rate: null, cod_loading_rate: null };
-  const methane = day.signals.methane?.mean;
-  return {
-    ...figures,
-    x: axis.ofDay(day),
-    feed: 1,
-    output: 1,
-    methane,
-    methane_yield: day.weekly_yield,
-  };
+  const means = Object.entries(day.signals).map(([name, { mean }]) => [name, mean]);
+  const row = { ...Object.fromEntries(means), x: axis.ofDay(day), methane_yield: day.weekly_yield };
+  if (!day.is_whole) return row;
+  const { feed, loading_rate, cod_loading_rate } = day;
+  return { ...row, isDay: true, feed, output: feed, loading_rate, cod_loading_rate };
 }
 
 function withoutFaults(rows, faults) {
@@ -96,7 +92,8 @@ export function past(name, axis, shown, onnews) {
     const points = more
       ? Math.min(POINTS, 2 + Math.ceil(Math.max(service.time - unix(start), 1) / step()))
       : POINTS;
-    const wantsDays = axis.dates && to - from >= DAILY_FROM * axis.day && status.loading;
+    const wantsDays =
+      axis.dates && to - from >= DAILY_FROM * axis.day && (status.loading || status.logbook_since);
     const hasDays = more && service.time - daysAt < DAYS_EVERY;
     let found, table;
     try {
@@ -178,7 +175,9 @@ export function past(name, axis, shown, onnews) {
           (span) => axis.seconds(span) > longest,
         ),
         days: days && withGaps(days.filter(isShown), [], (span) => span > 1.5 * axis.day),
-        events: [...others, ...entries.map(asEvent)].filter(isShown).sort((a, b) => a.x - b.x),
+        events: [...others, ...entries.map((entry) => asEvent(entry, status))]
+          .filter(isShown)
+          .sort((a, b) => a.x - b.x),
         doses: doses.filter(isShown),
         samples: samples.filter(isShown).filter(isBelieved),
         loaded: whole,

@@ -6,10 +6,10 @@ import { iso } from "../format.js";
 import { repeat } from "../repeat.js";
 import { service, statusOf } from "../service.js";
 import { extent } from "./chart.js";
-import { mainSignals, setpointIn } from "./panels.js";
+import { isAllByHand, mainSignals, setpointIn } from "./panels.js";
 import { timeline } from "./timeline.js";
 
-const [WIDTH, HEIGHT, POINTS] = [160, 40, 60];
+const [WIDTH, HEIGHT, POINTS, RESULTS] = [160, 40, 60, 12];
 
 function draw(node, rows, signal, axis) {
   const columns = [rows.map((row) => setpointIn(row, signal)), rows.map((row) => row[signal])];
@@ -23,6 +23,19 @@ function draw(node, rows, signal, axis) {
     );
     node.children[n].setAttribute("d", steps.join(""));
   });
+}
+
+function lastRows(status, axis) {
+  const start = iso(axis.toUnix(axis.now(status) - axis.usual, status));
+  return call(route(status.name, "history"), { query: { start, points: POINTS } });
+}
+
+/** As rows of history. */
+async function lastResults({ name }, signal) {
+  const results = await call(route(name, "samples"), { query: { signal, limit: RESULTS } });
+  return results
+    .filter(({ withdrawn }) => !withdrawn)
+    .map(({ sampled_at, value }) => ({ time: sampled_at, [signal]: value }));
 }
 
 export function sparklines() {
@@ -44,10 +57,12 @@ export function sparklines() {
         performance.now() < line.due
       )
         continue;
-      const start = iso(axis.toUnix(axis.now(status) - axis.usual, status));
-      const rows = await call(route(line.name, "history"), { query: { start, points: POINTS } });
-      draw(node, rows, mainSignals(status)[0] ?? "output", axis);
-      line.due = performance.now() + (rows.length < POINTS ? 3000 : every);
+      const signal = mainSignals(status)[0] ?? "output";
+      const isLab =
+        axis.dates && isAllByHand(status) && status.signals[signal]?.meter_unit === null;
+      const rows = await (isLab ? lastResults(status, signal) : lastRows(status, axis));
+      draw(node, rows, signal, axis);
+      line.due = performance.now() + (rows.length < POINTS && !isLab ? 3000 : every);
     }
   }
 

@@ -1,6 +1,6 @@
 // The time axis. A real plant's is the clock, in Unix seconds. A fast demo's is plant time, in days.
 
-import { clock, date, exact, longDate, shortClock, unix } from "../format.js";
+import { clock, date, exact, longDate, shortClock, unix, weekday } from "../format.js";
 import { service } from "../service.js";
 
 const DAY = 86400;
@@ -36,6 +36,7 @@ const wall = {
   tick: (x, step) =>
     step >= DAY || clock(x) === "00:00:00" ? date(x) : step < 60 ? clock(x) : shortClock(x),
   moment: (x) => `${date(x)} ${clock(x)}`,
+  dayAndTime: (x) => [`${weekday(x)} ${longDate(x)}`, shortClock(x)],
   stamp: (record) => `${longDate(unix(record.time))}, ${clock(unix(record.time))}`,
 };
 
@@ -43,7 +44,8 @@ function hourOf(days) {
   const minutes = Math.round(days * 1440) % 1440;
   return [Math.floor(minutes / 60), minutes % 60].map((n) => String(n).padStart(2, "0")).join(":");
 }
-const plantMoment = (days) => `Day ${Math.floor(days + 1 / 2880)}, ${hourOf(days)}`;
+const plantDayAndTime = (days) => [`Day ${Math.floor(days + 1 / 2880)}`, hourOf(days)];
+const plantMoment = (days) => plantDayAndTime(days).join(", ");
 
 function plant(speed) {
   const seconds = (span) => (span * DAY) / speed;
@@ -68,6 +70,7 @@ function plant(speed) {
     seconds,
     tick: (x) => (hourOf(x) === "00:00" ? `day ${exact(x)}` : hourOf(x)),
     moment: plantMoment,
+    dayAndTime: plantDayAndTime,
     stamp: (record) => plantMoment(record.plant_time),
   };
 }

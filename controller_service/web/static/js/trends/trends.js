@@ -7,7 +7,7 @@ import { healthOf, lookOf } from "../health.js";
 import { chart } from "./chart.js";
 import { dailyButton, downloadButton, inPlantUnits } from "./download.js";
 import { isMarked, lane, stretchesOf } from "./lane.js";
-import { panelsOf } from "./panels.js";
+import { isAllByHand, panelsOf } from "./panels.js";
 import { past } from "./past.js";
 import { timeline } from "./timeline.js";
 import { timeWindow } from "./window.js";
@@ -22,7 +22,7 @@ export function trends(first) {
   const axis = timeline();
   const view = timeWindow(
     axis,
-    first.dose ? axis.usualWithDoses : axis.usual,
+    isAllByHand(first) ? 30 * axis.day : first.dose ? axis.usualWithDoses : axis.usual,
     () => axis.now(status),
     () => {
       record.reload();
@@ -72,7 +72,7 @@ export function trends(first) {
           over,
           include: fromZero ? [0, ...include] : include,
           description: told.join(", "),
-          ...(panel.byDay && scene.days && { rows: scene.days }),
+          ...(panel.rowsOf && { rows: panel.rowsOf(scene, axis) }),
           ...barsOf?.(scene.doses, axis),
         });
       },

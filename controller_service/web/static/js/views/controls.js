@@ -2,8 +2,9 @@
 
 import { actionButton, operate } from "../actions.js";
 import { change, route } from "../api.js";
-import { labDialog, resultsDialog } from "../dialogs/lab.js";
+import { entryDialog } from "../dialogs/entry.js";
 import { modeDialog } from "../dialogs/mode.js";
+import { resultsDialog } from "../dialogs/results.js";
 import { setpointDialog } from "../dialogs/setpoint.js";
 import { tuningDialog } from "../dialogs/tuning.js";
 import { button, card, h, keyedList, segments, setText } from "../dom.js";
@@ -79,13 +80,13 @@ export function controlCard(name) {
 export function signalCard(first) {
   const rows = Object.entries(first.signals).map(([name, { manual }]) => {
     const [value, remark] = [h("b"), h("small")];
+    const show = () => resultsDialog(statusOf(first.name), name);
+    const write = () => entryDialog([statusOf(first.name)], { kind: "result", signal: name }, show);
     const enter =
       manual &&
-      actionButton("Enter", () => labDialog(statusOf(first.name), name), {
+      actionButton("Enter", write, {
         "aria-label": `Enter a lab result for ${signalLabel(first, name)}`,
       });
-    const show = () =>
-      resultsDialog(statusOf(first.name), name).catch((e) => toast(e.message, "trip"));
     const list =
       manual &&
       button("Results", show, { "aria-label": `Lab results of ${signalLabel(first, name)}` });

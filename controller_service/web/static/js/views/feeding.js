@@ -1,7 +1,8 @@
 // The plan, doses and loading, for a reactor that has them.
 
 import { actionButton } from "../actions.js";
-import { batchDialog, doseDialog } from "../dialogs/feeding.js";
+import { doseDialog } from "../dialogs/dose.js";
+import { entryDialog } from "../dialogs/entry.js";
 import { planDialog } from "../dialogs/plan.js";
 import { card, h, setText } from "../dom.js";
 import { duration, label, NOTHING } from "../format.js";
@@ -34,8 +35,10 @@ function figure(title, read, action) {
   };
 }
 
-function doseLine({ dose }) {
+function doseLine({ dose, mode }) {
   if (!dose) return null;
+  if (mode === "shadow" && dose.by === "hand" && dose.status === "none")
+    return [NOTHING, "None is asked for in shadow"];
   const done = ["given", "ended", "missed", "none"].includes(dose.status);
   const next = dose.next_in == null ? "" : `Next in ${duration(dose.next_in)}`;
   const idle = dose.status === "due" && !dose.amount ? "Feed nothing" : DOSES[dose.status];
@@ -77,7 +80,7 @@ export function feedingCard(first) {
       label(name),
       ({ loading: { parts } }) =>
         parts[i][basis] && [amount(parts[i][basis], plain("g/kg")), label(basis)],
-      actionButton("New batch", () => batchDialog(now(), now().loading.parts[i])),
+      actionButton("New batch", () => entryDialog([now()], { kind: "batch", part: name })),
     ),
   );
   const lines = [

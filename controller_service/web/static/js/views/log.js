@@ -2,7 +2,7 @@
 
 import { actionButton } from "../actions.js";
 import { call, route } from "../api.js";
-import { noteDialog } from "../dialogs/note.js";
+import { entryDialog } from "../dialogs/entry.js";
 import { button, h, keyedList, segments } from "../dom.js";
 import { describe } from "../events.js";
 import { icon } from "../icons.js";
@@ -68,7 +68,7 @@ export function eventLog(name) {
     "div.tools",
     {},
     filter.node,
-    actionButton("Add a note", () => noteDialog(statusOf(name))),
+    actionButton("Add a note", () => entryDialog([statusOf(name)], { kind: "note" })),
     downloadButton(name, "events", () => ({ audit, limit: MOST })),
   );
   return {

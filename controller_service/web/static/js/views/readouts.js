@@ -17,13 +17,18 @@ const LIMITS = {
 };
 
 const WAITING = { missing: "No result yet", starting: "Known after the next reading" };
-const FAULTS = { unreached: "No link", excluded: "Not believed, by the logbook" };
+const FAULTS = {
+  unreached: "No link",
+  excluded: "Faulty, says the logbook",
+  expired: "Last result too old",
+};
 
 export function signalReadout(status, name) {
   const signal = status.signals[name];
   const measure = measureOf(signal);
   const good = signal.quality === "good";
-  const sampled = signal.manual ? `Sampled ${duration(signal.age)} ago` : "";
+  const when = signal.age < 1 / 1440 ? "just now" : `${duration(signal.age)} ago`;
+  const sampled = signal.manual ? `${signal.meter_unit ? "Read" : "Sampled"} ${when}` : "";
   const result = signal.doubtful ? "In doubt" : sampled;
   const waits = signal.manual && !signal.doubtful && WAITING[signal.quality];
   const fault = FAULTS[signal.quality] ?? `Signal ${signal.quality.replaceAll("_", " ")}`;
@@ -47,7 +52,8 @@ function feedReadout({ pump, output, limit, mode, plan, dose }) {
   const shadow = mode === "shadow";
   const differs = !dose && pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
   const tell = differs || (shadow && pump.feed != null);
-  const remarks = [LIMITS[limit], tell && `Pump at ${amount(pump.feed, measure)}`];
+  const source = dose?.by === "hand" ? "Fed" : "Pump at";
+  const remarks = [LIMITS[limit], tell && `${source} ${amount(pump.feed, measure)}`];
   if (dose?.status === "due" && dose.amount)
     remarks.push(`${amount(dose.amount, measureOf(dose))} due`);
   const whole = plan == null ? `of ${setting(pump.max, measure)}` : `Plan ${amount(plan, measure)}`;

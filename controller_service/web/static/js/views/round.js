@@ -1,10 +1,9 @@
 // The daily round, on one screen: doses, lab results, a note, and changes for a whole group.
 
 import { actionButton, operate } from "../actions.js";
-import { inTurns } from "../api.js";
+import { change, inTurns, route } from "../api.js";
 import { field } from "../dialogs/form.js";
 import { groupModeDialog } from "../dialogs/group.js";
-import { noteArea, writeNote } from "../dialogs/note.js";
 import { planDialog } from "../dialogs/plan.js";
 import { groupProgrammeDialog } from "../dialogs/programme.js";
 import { card, h, setText } from "../dom.js";
@@ -16,7 +15,7 @@ import { service } from "../service.js";
 import { chooser, chosen } from "./chooser.js";
 
 /** It outlasts the view, so that a look at the trends loses nothing that was typed. */
-const text = noteArea();
+const text = h("textarea", { maxlength: 2000, rows: 2 });
 
 function noteCard() {
   const outcome = h("p.outcome", { role: "status" });
@@ -27,7 +26,9 @@ function noteCard() {
     if (busy || !note) return;
     busy = true;
     await inTurns(statuses, ({ name, title }) =>
-      writeNote(name, note).catch((error) => failed.push(`${title}: ${error.message}.`)),
+      change("POST", route(name, "notes"), { note }).catch((error) =>
+        failed.push(`${title}: ${error.message}.`),
+      ),
     );
     busy = false;
     const saved = `Saved for ${count(statuses.length - failed.length, "reactor")}.`;
