@@ -13,6 +13,7 @@ NAMES = (
     "year",
     "disk",
     "page",
+    "imports",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

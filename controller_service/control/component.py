@@ -119,6 +119,8 @@ class Sample:
     """Under a programme: the corners of the set-point's line, as [days from now, value]."""
     downtime: float = 0.0
     """Days before `dt` in which the service was off, and the reactor was fed by hand."""
+    is_downtime_known: bool = False
+    """Then `load`, and the gas in `values`, stand for those days too."""
     observers: Mapping[str, Any] = field(default_factory=dict)
     """The observers themselves, for a law that needs more of one than its estimates."""
 

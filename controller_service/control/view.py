@@ -20,7 +20,7 @@ from controller_service.control.feeding.limits import Limits
 from controller_service.control.feeding.progress import Programme
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.record.facts import Fact
-from controller_service.control.signals.lab import Result
+from controller_service.control.signals.doubt import Result
 from controller_service.control.signals.readings import SignalState
 from controller_service.control.wording import Measure
 

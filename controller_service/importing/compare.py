@@ -8,6 +8,7 @@ from datetime import date
 
 from controller_service.importing.changes import Changes
 from controller_service.importing.sheet import Cell, Sheet
+from controller_service.logs.messages import on_lines
 from controller_service.logs.records import NEVER_ZERO
 from controller_service.logs.types import LogError
 from controller_service.store.batches import Batches
@@ -17,6 +18,8 @@ from controller_service.store.interpreter import Interpreter
 
 _NEAR = {"result": 3600.0, "dose": 6 * 3600.0, "batch": 3600.0}
 """Seconds. An entry that somebody has typed so close to a row's time is taken to be that row."""
+UNDONE, _GONE = "Its import was withdrawn", "It is no longer in"
+"""Why an import has withdrawn an entry. Only such a one comes back with its cell."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,17 @@ class Comparison:
         self.changes = Changes(interpreter.reactor)
         self._imported: dict[tuple[str, str, str], Entry] = {}
         self._typed: dict[tuple[str, str], list[float]] = defaultdict(list)
+        self._on_day: dict[tuple[str, str, date], list[str]] = defaultdict(list)
         for entry in sorted(entries, key=lambda entry: (not entry.is_withdrawn, entry.id)):
-            if entry.cell:
+            if entry.cell and not (entry.reason or "").startswith((UNDONE, _GONE)):
                 self._imported[entry.kind, entry.subject, entry.cell[1]] = entry
+                self._on_day[self._day(entry)].append(entry.cell[1])
             elif not entry.is_withdrawn:
                 self._typed[entry.kind, entry.subject].append(entry.time)
         for times in self._typed.values():
             times.sort()
         self._seen: set[tuple[str, str, str]] = set()
+        self._huge: list[int] = []
 
     def take(self, sheet: Sheet, batches: Sequence[Entry]) -> None:
         """`batches` are the versions of those that the logbook has."""
@@ -78,20 +84,33 @@ class Comparison:
                 raise LogError(
                     f"most values of {what} cannot be right (is the unit?), such as {causes[0]}"
                 )
+        if self._huge:
+            self.changes.notes.append(
+                f"check the feed ({on_lines(self._huge)}): it is over three times the pump's max"
+            )
         self._withdraw_what_has_gone(sheet)
 
     def _what(self, entry: Entry) -> str:
         label = self._interpreter.reactor.control.context.label(entry.subject)
         return {"dose": "the feed", "batch": "the batch"}.get(entry.kind, label)
 
+    def _day(self, entry: Entry) -> tuple[str, str, date]:
+        return entry.kind, entry.subject, date_of(self._interpreter.reactor.zone, entry.at)
+
+    def _known_as(self, entry: Entry, key: str) -> str:
+        """A row may have been imported with only a date, and have a time now, or the reverse."""
+        keys = self._on_day.get(self._day(entry), [])
+        others = (each for each in keys if len(each) != len(key))
+        free = (each for each in others if (entry.kind, entry.subject, each) not in self._seen)
+        return key if key in keys else next(free, key)
+
     def _take(self, cell: Cell, refused: list[str] | None = None) -> Entry | None:
         """Return the version that it makes, if any."""
         entry, key, line = cell
+        key = self._known_as(entry, key)
         stamp, changes, place = self._stamp, self.changes, (entry.kind, entry.subject, key)
         value = entry.vs if entry.kind == "batch" else f"{entry.typed} {entry.vs or ''}".strip()
         was = self._imported.get(place)
-        if was and was.is_withdrawn and was.import_id:  # it has gone with its import, or its cell
-            was = None
         if was and was.cell and was.cell[2] == value:
             self._seen.add(place)
             changes.unchanged += 1
@@ -110,6 +129,8 @@ class Comparison:
                 refused.append(f"{value!r} on line {line}: {cause}")
             return None
         self._seen.add(place)
+        if entry.kind == "dose" and self._interpreter.is_huge(cell.entry.value):
+            self._huge.append(line)
         if was is None:
             changes.add(entry := stamp.on(entry)._replace(entered_at=stamp.now, who=stamp.who))
             return entry
@@ -130,9 +151,7 @@ class Comparison:
 
     def _why_not(self, entry: Entry, is_by_day: bool) -> str | None:
         zone, now = self._interpreter.reactor.zone, self._stamp.now
-        if entry.at > now + 300 and not (
-            is_by_day and date_of(zone, entry.at) == date_of(zone, now)
-        ):
+        if entry.at > now + 300:
             return "in the future"
         if entry.kind == "result" and entry.subject in NEVER_ZERO and not entry.value:
             return "an exact zero, which is rather no result"
@@ -149,9 +168,19 @@ class Comparison:
     def _withdraw_what_has_gone(self, sheet: Sheet) -> None:
         """A cell that this very sheet had, and has no more, is a correction too."""
         (first, last), subjects, stamp = sheet.span, sheet.subjects, self._stamp
+        outside = set()
         for place, entry in self._imported.items():
             is_its_own = entry.cell and entry.cell[0] == stamp.name and place[:2] in subjects
-            is_within = first <= entry.at <= last
-            if is_its_own and is_within and place not in self._seen and not entry.is_withdrawn:
-                gone = {"is_withdrawn": True, "reason": f"It is no longer in {stamp.name}"}
+            if not is_its_own or place in self._seen or entry.is_withdrawn:
+                continue
+            if first <= entry.at <= last:
+                gone = {"is_withdrawn": True, "reason": f"{_GONE} {stamp.name}"}
                 self.changes.change(stamp.on(entry.next_version(stamp.now, stamp.who, **gone)))
+            else:  # it may be another month's sheet
+                outside.add(self._day(entry)[2].isoformat())
+        if outside and self.changes.unchanged:
+            dates = " to ".join(sorted({min(outside), max(outside)}))
+            self.changes.notes.append(
+                f"what this file had for {dates} is outside its dates now, and stays: if that was "
+                "a mistyped date, withdraw those entries in the logbook"
+            )

@@ -1,8 +1,10 @@
 """The whole logbook as CSV, with every version of every entry; and that file read back."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import get_args
 
@@ -88,15 +90,17 @@ class Row:
         return (text[1:] if _ESCAPED.match(text) else text).strip() or None
 
     def number(self, column: str) -> float | None:
-        try:
-            return float(text.replace(",", ".")) if (text := self.text(column)) else None
-        except ValueError:
-            raise ValueError(f"{column} is {self.text(column)!r}, which is no number") from None
+        if not (text := self.text(column)):
+            return None
+        with suppress(ValueError):
+            if math.isfinite(number := float(text.replace(",", "."))):
+                return number
+        raise ValueError(f"{column} is {text!r}, which is no number")
 
     def time(self, column: str, zone: Zone) -> float | None:
         try:
             return zone.unix(datetime.fromisoformat(text)) if (text := self.text(column)) else None
-        except ValueError:
+        except (ValueError, OverflowError):
             example = '"2026-03-01 09:00"'
             raise ValueError(f"{column} is {self.text(column)!r}: write it as {example}") from None
 

@@ -16,9 +16,9 @@ from controller_service.config.log import LogSettings
 from controller_service.control.wording import printable
 from controller_service.errors import InputError
 from controller_service.importing.changes import Changes
-from controller_service.importing.compare import Comparison, Stamp
+from controller_service.importing.compare import UNDONE, Comparison, Stamp
 from controller_service.importing.export import Row
-from controller_service.importing.restore import UNDONE, find_export, restore, rows_of
+from controller_service.importing.restore import find_export, restore, rows_of
 from controller_service.importing.sheet import Sheet
 from controller_service.logs.cells import fold
 from controller_service.logs.reactors import SeveralReactorsError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller_service.config.log import LogSettings
 from controller_service.importing.changes import Changes
-from controller_service.importing.compare import Stamp
+from controller_service.importing.compare import UNDONE, Stamp
 from controller_service.importing.export import Row, by_entry, is_export
 from controller_service.logs.sources import Source, open_sources
 from controller_service.logs.types import LogError
@@ -59,11 +59,9 @@ def restore(
         held[entry.id].append(entry._replace(typed=interpreter.as_typed(entry)))
     known: dict[object, list[Entry]] = {}
     for versions in held.values():
-        if not (
-            versions[-1].is_withdrawn and versions[-1].import_id and versions[-1].reason == UNDONE
-        ):
-            first = versions[0]
-            known[_origin(first)] = known[_said(first)] = versions
+        if versions[-1].reason != UNDONE:
+            known[_origin(versions[0])] = known[_said(versions[0])] = versions
+    undone = {_origin(versions[0]) for versions in held.values() if versions[-1].reason == UNDONE}
     batches = [entry for versions in held.values() for entry in versions if entry.kind == "batch"]
     groups = by_entry(rows)
     for group in sorted(groups, key=lambda group: group[0].text("kind") != "batch"):
@@ -73,8 +71,10 @@ def restore(
             changes.leave_out(error.args[0], "the config does not have it", group[0].line)
             continue
         first, last = versions[0], versions[-1]
-        if last.at > stamp.now + 86400 and not last.entered_at:
+        if last.at > stamp.now + 300 and not last.entered_at:
             changes.leave_out(last.kind, "in the future", group[-1].line)
+        elif last.is_withdrawn and _origin(first) in undone and _origin(first) not in known:
+            changes.unchanged += 1
         elif (there := known.get(_origin(first) if first.entered_at else _said(first))) is None:
             changes.add(*(new := _stamped(versions, stamp)))
             known[_said(first)] = new
@@ -89,7 +89,6 @@ def restore(
     return changes
 
 
-UNDONE = "Its import was withdrawn"
 _KEPT = ("id", "version", "entered_at", "who", "booked")
 
 
@@ -121,6 +120,8 @@ def _read(interpreter: Interpreter, row: Row) -> Entry:
             raise _NotConfiguredError(entry.subject)
         if entry.kind == "note" and not entry.note:
             raise ValueError("note is empty")
+        if entry.kind == "result" and not entry.typed:
+            raise ValueError("value is empty")
         if entry.kind == "addition" and not entry.subject:
             raise ValueError("what is empty")
         # What a logbook has once taken is not asked about again.

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -157,10 +158,6 @@ class Sheet:
             if not is_as_written or self.reactor.tags[name].scale != 1 or unit == "fraction":
                 shown = measure.over_days() if is_total else measure
                 typed = f"{values[row] / shown.factor:.8g} {shown.unit}"
-            is_today = (by_day or is_mean) and date_of(self.reactor.zone, at) == date_of(
-                self.reactor.zone, self.now
-            )
-            at = min(at, self.now) if is_today else at
             entry = Entry("result", at, name, typed.strip(), value=float(values[row]))
             yield Cell(entry, key, self._line(row))
 
@@ -245,8 +242,18 @@ class Sheet:
         return at, datetime.fromtimestamp(round(at), UTC).isoformat()
 
     def _round_on(self, day: date) -> float:
-        """Return the time of a day's first dose, or else noon."""
-        dosing = self.reactor.control.dosing
-        first = min((at % 1 for at in dosing.timetable.times), default=0.5) if dosing else 0.5
-        minutes = math.floor(first * 1440 + 0.5)
-        return self.reactor.zone.unix(datetime.combine(day, time(minutes // 60, minutes % 60)))
+        """Return the time of a day's first dose, or else noon.
+
+        Today's row has all that was fed so far, and so goes with the last dose time that has come.
+        """
+        dosing, zone = self.reactor.control.dosing, self.reactor.zone
+        times = dosing.timetable.times if dosing and dosing.timetable.times else (0.5,)
+        minutes = sorted({math.floor(at % 1 * 1440 + 0.5) for at in times})
+        rounds = [zone.unix(datetime.combine(day, time(*divmod(each, 60)))) for each in minutes]
+        if day != self._today:
+            return rounds[0]
+        return max((each for each in rounds if each <= self.now), default=self.now)
+
+    @cached_property
+    def _today(self) -> date:
+        return date_of(self.reactor.zone, self.now)

@@ -82,8 +82,8 @@ def _read_group(group: list[Piece], notes: list[str]) -> Rows:
 
 
 def _read_column(column: Column, cells: pl.Series, lines: Integers, numbers: Numbers) -> Floats:
-    def is_unit(text: str) -> bool:
-        return check_unit(column, text, "a cell") is True
+    def is_unit(text: str, line: int) -> bool:
+        return check_unit(column, text, f"a cell on line {line}") is True
 
     return numbers.read(column.name, cells, lines, is_unit)
 

@@ -66,12 +66,12 @@ class Numbers:
     notes: list[str]
 
     def read(
-        self, name: str, cells: pl.Series, lines: Integers, is_unit: Callable[[str], bool]
+        self, name: str, cells: pl.Series, lines: Integers, is_unit: Callable[[str, int], bool]
     ) -> Floats:
         """A column of measurements. What is no number becomes NaN, and is noted."""
         values, bound, suffix = self.parse(name, cells, lines)
         for text in suffix.filter(suffix != "").unique(maintain_order=True).head(20):
-            if is_unit(text):
+            if is_unit(text, lines[int(np.argmax((suffix == text).to_numpy()))]):
                 suffix = suffix.replace(text, "")
         values[(suffix != "").to_numpy()] = np.nan
         missing = [text.strip().lower() for text in self.options.missing]

@@ -98,7 +98,8 @@ def _label_columns(layout: Layout) -> list[int]:
             fits = all(cell.isdecimal() or not is_datum(cell) for cell in cells)
         else:
             fits = len(cells) == len(layout.sample) and not any(map(is_datum, cells))
-        if fits and cells and len(set(cells)) <= _MOST_LABELS:
+            fits &= len(set(cells)) <= _MOST_LABELS
+        if fits and cells:
             found.append(index)
     return found
 

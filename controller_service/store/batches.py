@@ -28,8 +28,9 @@ class Batches:
         revised = []
         for entry in sorted(versions, key=lambda entry: (entry.id, entry.version)):
             was, latest[entry.id] = latest.get(entry.id, entry), entry
-            revised.append((min(entry.at, was.at), entry.changed_at or entry.entered_at))
-        self._revised = _merged(span for span in revised if span[1] - span[0] > _LATE)
+            if entry.changed_at or entry.entered_at - entry.at > _LATE:
+                revised.append((min(entry.at, was.at), entry.changed_at or entry.entered_at))
+        self._revised = _merged(revised)
         newest = -math.inf
         for entry in latest.values():
             for key, value in (entry.before or {}).items():

@@ -216,7 +216,7 @@ class DailyTable:
             return days[number].history.mean(name) if is_tag else None
 
         for each in results.values():
-            each.sort()
+            each.sort(key=lambda result: result.day)
         gas = EnteredGas(self.reactor.control, results, faults["methane"], self._day_at, tag_mean)
         first, last = (self._number(moment, 0.0) for moment in (start, end))
         for number, flow in gas.by_day().items():
@@ -293,6 +293,14 @@ class DailyTable:
             chosen = slice(places[0], places[-1] + 1)
             yield number, summary.summarise(rows[chosen], spans[chosen])
 
+    def _to_volume_of(self, day: Day) -> float:
+        """Gas that was entered in litres goes by the present volume, and a load by its day's."""
+        units, unit = self.reactor.units, self.reactor.control.context.plant_units["methane"][0]
+        then = next((each.volume for each in day.feedings[::-1] if each.volume), units.volume)
+        if then == units.volume:
+            return 1.0
+        return replace(units, volume=then).factor(unit, "methane") / units.factor(unit, "methane")
+
     def _row(
         self, number: int, day: Day, since_entered_dose: float
     ) -> tuple[dict[str, Any], float | None]:
@@ -310,7 +318,7 @@ class DailyTable:
         is_by_hand = self.reactor.pump.way == "hand"
         is_entered = since_entered_dose < (math.inf if is_by_hand else 4 * (not history.days))
         is_over = number < self._number(*self.now)
-        methane = day.gas
+        methane = day.gas and day.gas * self._to_volume_of(day)
         if "methane" in signals and not self.reactor.signals["methane"].manual:
             is_whole = history.days >= WHOLE and history.sums.get("methane", [0, 0])[1] >= 0.5
             methane = history.mean("methane") if is_whole else methane

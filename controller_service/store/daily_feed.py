@@ -1,6 +1,7 @@
 """A day's feed, from its entries and from history that is older than those."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from controller_service.config import Reactor
@@ -89,6 +90,8 @@ def feeding_of(
         feed = (feed or 0.0) + sum(by_hand)
     elif fed is None and feed is not None:
         fed = 0.0
+    if abs(sum(weights)) < 1e-12:  # what was taken back may have been booked with another batch
+        entries = [replace(each, fed=0.0) for each in entries]
     contents = {**first.contents, **_recorded_contents(history)}
     for key in _LOADS.values():
         if sum(weights) > 0 and all(key in each.contents for each in entries):

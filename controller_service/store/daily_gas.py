@@ -1,16 +1,17 @@
 """Each day's methane from the logbook: a meter's totals, or flows that were entered."""
 
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import fmean
 from typing import NamedTuple
 
 from controller_service.control.record.facts import Span
 from controller_service.control.record.loading import WHOLE
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.signals.gas import Total, intervals_of
+from controller_service.control.signals.doubt import believed
+from controller_service.control.signals.gas import Total, in_force, intervals_of
 
 
 class DayOf(NamedTuple):
@@ -61,13 +62,16 @@ class EnteredGas:
         }
         return {day.number: amount / days for day, (days, amount) in whole.items()}
 
+    @cached_property
+    def _conditions(self) -> dict[str, list[Total]]:
+        return {
+            name: believed(self.results.get(name, ()), name, self.setup.signals[name])
+            for name in self.setup.gas_meter.signals
+        }
+
     def _methane_share(self, day: float) -> float | None:
         def value_of(signal: str) -> float | None:
-            """Each result stands until the next, and the first also for the time before it."""
-            mean, results = self.tag_mean(signal, self.day_of(day).number), self.results.get(signal)
-            if mean is not None or not results:
-                return mean
-            place = bisect_right(results, day + 1 / 24, key=lambda result: result.day)
-            return results[max(place - 1, 0)].total
+            mean = self.tag_mean(signal, self.day_of(day).number)
+            return in_force(self._conditions[signal], day) if mean is None else mean
 
         return self.setup.gas_meter.factor(value_of)

@@ -1,6 +1,7 @@
 """What an entry comes to under a reactor's config: when it is typed, and when it is read back."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from controller_service.control.record.facts import Fact
 from controller_service.control.record.loading import load_in
 from controller_service.control.spelling import suggest
 from controller_service.store.batches import Batches
+from controller_service.store.days import LAST_DATE
 from controller_service.store.entries import Entry
 from controller_service.store.feeds import Feeding
 from controller_service.store.logbook import Logbook
@@ -47,6 +49,12 @@ class Interpreter:
             )
         if entry.kind == "signal_fault" and entry.until is not None and entry.until <= entry.at:
             raise ValueError("until must lie after at")
+        if (entry.until or 0.0) > LAST_DATE:
+            raise ValueError("until lies too far ahead: leave it out while the fault lasts")
+        if re.match(r"\s*[\d.]+,\d", entry.typed):
+            raise ValueError(
+                f"{entry.typed[:60]!r}: write decimals with a point, and no separators"
+            )
         if entry.kind == "addition":
             _check_addition(entry.typed)
         work = {"result": self._typed_result, "dose": self._typed_dose, "batch": self._typed_batch}
@@ -119,8 +127,7 @@ class Interpreter:
             raise ValueError("amount must be zero or more")
         if volumes > max(30 * reactor.pump.max, 1.0):
             raise ValueError("a dose cannot be more than the reactor holds: is the unit right?")
-        days = reactor.control.dosing.timetable.longest if reactor.control.dosing else 1.0
-        if volumes > 3 * reactor.pump.max * max(days, 1.0) and not entry.is_confirmed:
+        if self.is_huge(volumes) and not entry.is_confirmed:
             raise ValueError(
                 f"{entry.typed} is over three times what the pump's max gives: check it, or add "
                 '"confirm": true'
@@ -130,8 +137,14 @@ class Interpreter:
             value=volumes * (volume or 1.0), volume=volume, contents=self._contents(entry)
         )
 
+    def is_huge(self, dose: float) -> bool:
+        dosing = self.reactor.control.dosing
+        return dose > 3 * self.reactor.pump.max * max(dosing.timetable.longest if dosing else 1, 1)
+
     def _contents(self, dose: Entry) -> dict[str, float]:
         contents = self.batches.contents_at(dose.at if dose.is_dated else math.inf)
+        if dose.id and not dose.is_dated:  # a correction keeps the batch that it was fed with
+            contents = dict(self.feeding(dose).contents)
         if dose.vs:
             grams = contents.setdefault("g", 1000.0)
             contents["gVS"] = per_kilogram(dose.vs, grams / 1000) * grams / 1000

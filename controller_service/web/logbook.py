@@ -14,10 +14,11 @@ from fastapi import APIRouter, Header, HTTPException, Query, Response
 from controller_service.config.units import Units
 from controller_service.control import CommandError
 from controller_service.control.parameters import is_bare
+from controller_service.control.signals.doubt import Result, judge
 from controller_service.control.signals.gas import Total, intervals_of
-from controller_service.control.signals.lab import Result, judge
 from controller_service.importing.export import export_csv
 from controller_service.runtime.clerk import Clerk
+from controller_service.store.days import FIRST_DATE
 from controller_service.store.entries import Entry, Kind
 from controller_service.store.interpreter import Interpreter
 from controller_service.store.logbook import Logbook
@@ -39,7 +40,6 @@ router = APIRouter(responses=problems(400, 401, 404, 413, 422))
 
 _CLOCK_SLACK = 300.0
 """Seconds by which a client's clock may be ahead of ours."""
-_FIRST_DATE = 400 * 86400.0
 _CHANGE: dict[str, Any] = {
     "tags": ["Change"],
     "response_model": schemas.EntryRow,
@@ -84,7 +84,7 @@ def _past(moment: datetime, name: str) -> float:
     now, at = time.time(), moment.timestamp()
     if at > now + _CLOCK_SLACK:
         raise CommandError(f"{name} lies in the future: by the service's clock it is {iso(now)}")
-    if at < _FIRST_DATE:
+    if at < FIRST_DATE:
         raise CommandError(f"{name} lies before 1971: is the year right?")
     return at
 
@@ -112,7 +112,7 @@ def edited(clerk: Clerk, entry: Entry, given: schemas.EntryFields, time_key: str
     vs, cod = given.vs or entry.vs, given.cod or entry.cod
     is_same = (subject, text, vs, cod) == (entry.subject, entry.typed, entry.vs, entry.cod)
     entry = entry._replace(subject=subject, typed=text, vs=vs, cod=cod)
-    if given.at:
+    if given.at and not (entry.id and abs(given.at.timestamp() - entry.at) < 1e-3):
         entry = entry._replace(
             at=_past(given.at, time_key), is_dated=entry.is_dated or not entry.id
         )

@@ -66,6 +66,10 @@ def test_a_reset_loses_one_interval_and_a_wrap_none():
     assert flows((0, 990), (1, 10), rollover=1000) == [(0, 20)]
 
 
+def test_a_meter_that_is_replaced_at_a_reading_loses_nothing():
+    assert flows((0, 80), Total(1, 0, is_reset=True), (1, 100), (2, 25)) == [(0, 20), (1, 25)]
+
+
 def test_a_new_meter_that_shows_more_invents_no_gas():
     before = [(day, 20 * day) for day in range(4)]
     assert flows(*before, (4, 5000), (5, 5020))[3:] == [(3, None), (4, 20)]

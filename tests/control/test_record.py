@@ -44,6 +44,11 @@ def test_a_dose_that_is_fed_a_little_early_is_not_asked_for(early, status):
     assert tell(site, fact(site, "dose", 0, 240 * ML)).run(early + 1).dose.status == status
 
 
+def test_yesterdays_dose_is_not_asked_for_just_before_todays():
+    site = Site("hand")
+    assert [site.run(hours).dose.status for hours in (18, 1, 6)] == ["due", "missed", "due"]
+
+
 def test_an_entry_beside_a_pump_moves_none_of_its_doses():
     site = Site().run(3)
     tell(site, fact(site, "dose", 1, 500 * ML), fact(site, "dose", 30, 500 * ML)).run(24)
@@ -100,3 +105,21 @@ def test_the_yield_is_a_weeks_methane_over_its_vs():
         readings = {name: Reading(value) for name, value in readings.items()}
         controller.step(readings, (hour > 0) / 24, Time(hour / 24, None))
     assert controller.view.loading(None)["methane_yield"] == approx(20 * 22.414 / 2)
+
+
+@pytest.mark.parametrize("hours_on", [24, 8, 1])
+@pytest.mark.parametrize(("later_gas", "is_cut"), [(20, False), (4, True)])
+def test_the_law_follows_the_meter_however_long_the_computer_is_on(hours_on, later_gas, is_cut):
+    meter = {"manual": True, "unit": "NL", "counter": "total", "expires": "4 d"}
+    law = {"kind": "planned", "feed": "240 mL/d"}
+    site = Site("hand", law=law, opcua=None, signals={"ph": None, "methane": meter})
+    total, facts = 0.0, []
+    for day in range(16):
+        total += (20 if day < 10 else later_gas) / 0.22414
+        facts.append(fact(site.run(1 / 6), "result", 0, total, "methane"))
+        asked = tell(site, *facts).dose.amount
+        facts.append(fact(site, "dose", 0, asked))
+        tell(site, *facts).run(hours_on - 1 / 2)
+        if hours_on < 24:
+            site.restart(24 - hours_on)
+    assert asked < 120 * ML if is_cut else asked == approx(240 * ML)

@@ -123,6 +123,37 @@ def test_a_sheet_reads_the_same_however_it_was_saved(lab):
         assert lab.report["unchanged"] == 40
 
 
+def test_a_sheet_that_gains_times_of_day_is_the_same_sheet(lab):
+    lab.take(rows())
+    other = lab.bench.folder / "copy.csv"
+    other.write_text(f"{text_of(rows())}{date(2):%d.%m.%Y} 09:20;90;;\r\n")
+    assert lab.take_file(other) == [1, 0, 0]
+    assert lab.take(rows(last=2)) == [1, 1, 0]
+
+
+def test_what_somebody_has_withdrawn_stays_so_through_an_export(bench, lab):
+    lab.take(rows())
+    lab.run("import", "--withdraw", 1)
+    lab.take(rows())
+    service, export = bench.service(lab.table), bench.folder / "export.csv"
+    dose = next(
+        row for row in service.api.get(f"{R}/logbook?kind=dose").json() if not row["withdrawn"]
+    )
+    service.api.post(f"{R}/logbook/{dose['id']}/withdraw").raise_for_status()
+    service.close()
+    lab.run("export", export)
+    assert lab.take_file(export) == [0, 0, 0]
+    (bench.folder / "data").rename(bench.folder / "lost")
+    assert (lab.take_file(export), lab.take(rows())) == ([80, 0, 0], [0, 0, 0])
+
+
+def test_a_huge_dose_and_a_date_that_was_put_right_get_a_note(lab):
+    lab.take([*rows(), [date(1), 10_000, None, None]])
+    assert any("(line 20): it is over three times" in note for note in lab.report["notes"])
+    lab.take([*rows(), [date(2), 100, None, None]])
+    assert any(f"had for {date(1)} is outside" in note for note in lab.report["notes"])
+
+
 def test_a_cell_that_is_no_number_is_named_and_left_out(lab):
     table = rows()
     table[4][2] = "12x4"
@@ -135,6 +166,7 @@ def test_a_cell_that_is_no_number_is_named_and_left_out(lab):
     [
         ([date(10), 100, 999, None], "lines 4 and 13 have the same time but different methane"),
         ([date(2), '"100', 1, 1], "line 4"),
+        ([date(2), "100 kg", 1, 1], "a cell on line 4 gives feed in 'kg'"),
     ],
 )
 def test_a_bad_file_names_its_cell_and_changes_nothing(lab, row, cause):
@@ -152,6 +184,24 @@ def test_each_reactor_gets_its_own_rows_and_never_anothers(bench):
     lab.sheet.write_text(text_of(table, [*HEADINGS, "Reaktor"]))
     assert lab.take_file(lab.sheet, "--dry-run", name="a")[0] == 40
     assert lab.take_file(lab.sheet, name="b")[0] == 22
+
+
+def test_a_sheet_may_hold_any_number_of_reactors(bench):
+    lab = Lab(bench, lab_table(["r70"]))
+    table = [[*row, f"r{number}"] for row in rows(19) for number in range(80)]
+    lab.sheet.write_text(text_of(table, [*HEADINGS, "Reaktor"]))
+    assert lab.take_file(lab.sheet, name="r70")[0] == 5
+
+
+def test_todays_total_settles_the_dose_that_is_due(bench):
+    table = lab_table(start_mode="auto")
+    dosing = table["reactors"]["r"]["pump"]["dosing"]
+    if dosing["at"] > ["01:00"]:
+        dosing["at"].insert(0, "00:00")
+    lab = Lab(bench, table | {"reactors": {"r": table["reactors"]["r"] | {"period": "1 min"}}})
+    lab.take(rows(last=0))
+    dose = lab.serve().wait(lambda status: status["dose"]["number"], "r")["dose"]
+    assert (dose["status"], dose["fed_today"]) == ("given", approx(0.1 / 12))
 
 
 def test_an_upload_shows_first_then_imports_and_one_too_large_is_refused(lab):

@@ -109,11 +109,13 @@ def test_the_older_routes_write_and_change_the_same_entries(api):
         ({"kind": "dose", "amount": "90 g", "at": "2199-01-01T00:00:00Z"}, "in the future"),
         ({"kind": "dose", "amount": "90 t"}, "more than the reactor holds"),
         ({"kind": "dose", "amount": "90 g/d"}, "amount"),
+        ({"kind": "result", "signal": "methane", "value": "1204,6"}, "decimals with a point"),
         ({"kind": "dose"}, "needs amount"),
         ({"kind": "note", "text": "x", "amount": "9 g"}, "does not go with a note"),
         ({"kind": "result", "signal": "fostac", "value": 0.2}, "fos_tac"),
         ({"kind": "addition", "what": "soda", "amount": "9 g"}, "alkali"),
         ({"kind": "signal_fault", "signal": "methane", "until": 1e9}, "until"),
+        ({"kind": "signal_fault", "signal": "methane", "until": "9999-12-31T23:00-01:00"}, "until"),
     ],
 )
 def test_a_bad_entry_is_refused_with_its_cause(api, body, cause):
@@ -144,3 +146,39 @@ def test_the_round_goes_on_while_the_link_is_down(bench):
     assert (status["dose"]["amount"], alarm_names(status)) == (approx(0.1 / 12), {"link"})
     api.post(f"{R}/dose", json={}).raise_for_status()
     assert days(api)[0]["fed_kg"] == approx(0.1)
+
+
+def test_a_batch_that_is_corrected_at_once_corrects_the_dose_in_between(api):
+    batch = enter(api, "batch", vs="230 g/kg")
+    enter(api, "dose", amount="100 g")
+    api.put(f"{R}/logbook/{batch['id']}", json={"vs": "320 g/kg"}).raise_for_status()
+    assert days(api)[0]["fed_vs"] == approx(0.032)
+
+
+def test_an_edit_of_the_volume_changes_no_past_yield(bench):
+    service = bench.service(lab_table())
+    a_week(service.api)
+    service.close()
+    table = days(bench.service(lab_table(volume="10 L")).api)
+    assert (table[4]["methane_yield"], table[1]["weekly_yield"]) == approx((300, 300))
+
+
+def test_a_corrected_amount_keeps_the_batch_and_the_time_of_its_dose(bench):
+    api = bench.service(lab_table(start_mode="auto")).api
+    enter(api, "result", signal="fos_tac", value=0.2)
+    api.wait(lambda status: status["dose"]["amount"], "r")
+    api.post(f"{R}/dose", json={}).raise_for_status()
+    enter(api, "batch", vs="220 g/kg")
+    (dose,) = api.get(f"{R}/logbook?kind=dose").json()
+    api.put(f"{R}/logbook/{dose['id']}", json={"amount": "99 g", "at": dose["at"]})
+    assert days(api)[0]["fed_vs"] == approx(0.0297)
+
+
+def test_a_doubtful_methane_share_changes_no_yield(bench):
+    signals = {"methane": {"methane_percent": "ch4"}, "ch4": {"manual": True, "unit": "%"}}
+    api = bench.service(lab_table(signals=signals)).api
+    a_week(api)
+    for ago, share in ((12, "50 %"), (7, "0.5 %")):
+        enter(api, "result", signal="ch4", value=share, at=noon(ago))
+    yields = days(api)[3]["methane_yield"], api.status("r")["loading"]["methane_yield"]
+    assert yields == approx((300, 300), rel=1e-3)

@@ -7,7 +7,7 @@ from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.record.facts import Fact
 from controller_service.control.record.loading import load_in
-from controller_service.control.signals.lab import Result
+from controller_service.control.signals.doubt import Result
 from controller_service.control.signals.readings import SignalRules
 from controller_service.control.spelling import suggest
 
@@ -36,7 +36,7 @@ def check_dose(parts: Parts, number: int | None, amount: float | None) -> Doser:
     doser, dosing = parts.doser, parts.setup.dosing
     if not (doser and dosing and dosing.by == "hand"):
         raise ValueError('this reactor is not fed with dosing.by = "hand"')
-    if doser.status == "missed" and amount is None:
+    if doser.status == "missed" and amount is None and not doser.was_asked_for:
         raise ValueError("this dose was missed: if it was fed all the same, give its amount")
     if doser.status not in ("due", "given", "missed"):
         raise ValueError("no dose is due")

@@ -213,22 +213,22 @@ class Loop(Parts):
         overridden = self.pump.disagrees or self.pump.foreign is not None
         in_control = may_act and rules.integrate and not overridden
         self._follow_feed(feed, dt, in_control and checks.guard_factor == 1)
-        spread = feed
-        if self.doser:
-            spread = self.doser.take_spread(dt)
-            values = self.means.update(
-                values, fresh - self.signals.manual.keys(), strategy.needs, dt
-            )
-        if self.lab.results:
-            self.vitals.update(values, spread, dt, learn=not checks.signal_fault)
-        if self.setup.feedstock or self.programme.plan:
-            measured = None if "methane" in self.signals.manual else values.get("methane")
-            self.loading.update(0.0 if self.is_fed_by_hand else spread, measured, dt)
         # People feed by hand while the computer is off, too.
         lived = dt
         if self.downtime.days and (may_act or self.supervisor.mode != "auto"):
             lived = self.downtime.added_to(dt)
             in_control |= may_act and lived > dt
+        spread, recorded = feed, lived if lived > dt and self._knows_downtime(dt) else dt
+        if self.doser:
+            spread = self.doser.take_spread(recorded)
+            values = self.means.update(
+                values, fresh - self.signals.manual.keys(), strategy.needs, recorded
+            )
+        if self.lab.results:
+            self.vitals.update(values, spread, recorded, learn=not checks.signal_fault)
+        if self.setup.feedstock or self.programme.plan:
+            measured = None if "methane" in self.signals.manual else values.get("methane")
+            self.loading.update(0.0 if self.is_fed_by_hand else spread, measured, dt)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.follows_clock and (may_act or goes_on):
@@ -250,6 +250,7 @@ class Loop(Parts):
             next_dose=self.doser.next_dose() if self.doser else None,
             setpoints_ahead=self._setpoints_ahead(),
             downtime=max(lived - dt, 0.0),
+            is_downtime_known=recorded > dt,
         )
         observed = replace(sample, feed=spread) if self.doser or self.feed.has_batch else sample
         if checks.signal_fault:
@@ -262,6 +263,14 @@ class Loop(Parts):
             sample.load = spread * self.feed.load_strength
             align_to *= scale
         return Task(observed, sample, align_to, takes_over=may_act and rules.transfer)
+
+    def _knows_downtime(self, dt: float) -> bool:
+        """Tell whether the logbook has all that was fed meanwhile, and all the gas."""
+        assert self.doser
+        assert self.dose_times
+        due = self.dose_times.due(dt)
+        has_gas_tag = "methane" in self.signals.states.keys() - self.signals.manual.keys()
+        return not (has_gas_tag or (due.skipped if due else self.doser.unseen))
 
     def _finish_step(self, task: Task, runner: Runner, checks: Checks) -> bool:
         """Ask for the answer, and take it if it is there. Return whether it was."""

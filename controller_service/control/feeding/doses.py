@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 from controller_service.control.alarms.listing import Alarms, Event
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.dose_times import DoseTime, DoseTimes
-from controller_service.control.feeding.hand_doses import HandDoses
+from controller_service.control.feeding.hand_doses import HandDoses, how_early
 from controller_service.control.feeding.timetable import Timetable, local_time
 from controller_service.control.record.facts import Fact
 from controller_service.control.signals.readings import FEED, Reading
@@ -223,6 +223,8 @@ class Doser:
             begins = self._open(due, output, plan, readings)
         if by == "plant":
             self.rate, self.planned_today = output or 0.0, self.planned_today + plan * dt
+        elif self.status == "due" and self.amount and times.left <= how_early(times.interval):
+            self._miss("nobody confirmed it")  # what is fed from now on is the next dose
         elif self.status == "due":
             self._ask_by_hand(output, plan, is_held=is_stopped or output is None)
         elif not output:
@@ -367,9 +369,11 @@ class Doser:
 
     def forget(self) -> None:
         """Send and ask for nothing more of the present dose. What has been fed stays on record."""
-        self.status = "none" if self.status in ("due", "sending", "running") else self.status
-        self.amount = self.wanted = self.carried = 0.0
-        self.rate = self.counter = self.measured = self.problem = self.shortfall = None
+        if self.status != "sending":  # the counter will tell whether the PLC has taken that
+            self.status = "none" if self.status in ("due", "running") else self.status
+            self.amount, self.counter = 0.0, None
+        self.wanted = self.carried = 0.0
+        self.rate = self.measured = self.problem = self.shortfall = None
         self.interrupted = "unknown"
         self._times.forget()
 
@@ -385,7 +389,8 @@ class Doser:
 
     def _counter_to_send(self, count: float | None, is_unsure: bool) -> int | None:
         """The same count, written twice, is one dose. But a PLC that restarts may forget it."""
-        in_time = self._times.age <= self._times.interval / 2 + 1e-9
+        times = self._times
+        in_time = times.start is not None and times.age <= times.interval / 2 + 1e-9
         if count is None:
             return None
         if count == self.counter and in_time and (count or not is_unsure):

@@ -12,7 +12,7 @@ _LOOK_BACK = 28.0
 """Days."""
 
 
-def _early(interval: float) -> float:
+def how_early(interval: float) -> float:
     return min(interval / 4, _EARLIEST)
 
 
@@ -24,18 +24,18 @@ class HandDoses:
         """Return those that make up the present dose, which has this number and plant time."""
         times = self._times
         if times.start is None:  # none has begun, or an edit of the config has ended it
-            first = due - _early(interval)
+            first = due - how_early(interval)
             return [f for f in self._record.of("dose") if first <= f.time < first + interval]
         before = self._timetable.interval(times.start - 1e-6)[1]
-        first = -times.age - _early(before)
-        last = -times.age + times.interval - _early(times.interval)
+        first = -times.age - how_early(before)
+        last = -times.age + times.interval - how_early(times.interval)
         return [
             fact
             for fact in self._record.of("dose")
             if (
                 first <= self._record.day(fact) < last
                 if fact.dose is None
-                else fact.dose == number and fact.time >= due - _early(before)
+                else fact.dose == number and fact.time >= due - how_early(before)
             )
         ]
 
@@ -51,7 +51,7 @@ class HandDoses:
         end = timetable.interval(clock)[0]
         while end > oldest and len(found) < 400:
             start, interval = timetable.interval(end - 1e-6)
-            fed = sum(amount for day, amount in doses if start <= day + _early(interval) < end)
+            fed = sum(amount for day, amount in doses if start <= day + how_early(interval) < end)
             found.append((fed / interval, interval))
             end = start
         return found[::-1]

@@ -1,7 +1,7 @@
 """Feeds a plan, and less only while the digester cannot bear it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller_service.control import snapshot
 from controller_service.control.component import Law, Sample
@@ -70,6 +70,9 @@ class Planned(Law[PlannedSettings, PlannedState]):
         if start is not None and start != state.started_from:
             state.tolerated_feed, state.is_starting = start, True
         state.started_from = start
+        days = sample.dt + min(sample.downtime, self.context.dose_window)
+        if sample.is_downtime_known:
+            sample = replace(sample, dt=sample.dt + sample.downtime, resumed=False)
         state.take(sample)
         share = self.share()
         tolerated = plan if state.tolerated_feed is None else min(state.tolerated_feed, plan)
@@ -77,7 +80,6 @@ class Planned(Law[PlannedSettings, PlannedState]):
             tolerated = follow(tolerated, tolerated * share, sample.dt, _CUTBACK_TIME_CONSTANT)
         if sample.in_control and tolerated * share <= sample.high * (1 + 1e-9):
             least = plan * (_LEAST_START if state.is_starting else _LEAST_RETURN)
-            days = sample.dt + min(sample.downtime, self.context.dose_window)
             tolerated += max(tolerated, least) * math.expm1(self._growth() * days)
         if tolerated < plan:
             state.tolerated_feed = tolerated

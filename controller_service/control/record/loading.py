@@ -8,9 +8,10 @@ from itertools import pairwise
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.amounts import Scale
 from controller_service.control.feeding.feedstock import MOLAR_VOLUME, WEEK
-from controller_service.control.record.facts import Fact, Record, Span
+from controller_service.control.record.facts import Record, Span
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.signals.gas import Total, intervals_of
+from controller_service.control.signals.doubt import believed
+from controller_service.control.signals.gas import Total, in_force, intervals_of
 
 WHOLE = 0.9
 """A stretch of time counts as recorded from this fraction on."""
@@ -113,24 +114,19 @@ class Loading:
                 for (start, end), day, fact in zip(pairwise(edges), days[1:], results, strict=False)
             ]
         recent = [span for span in spans if span.end > -4.0 * WEEK]
-        shares = (self._methane_share(span.end) for span in recent)
+        meter, conditions = self._setup.gas_meter, {}
+        for name in meter.signals:
+            values = [Total(record.day(f), f.value, f.is_confirmed) for f in record.results(name)]
+            conditions[name] = believed(values, name, self._setup.signals[name])
+
+        def methane_share(day: float) -> float | None:
+            return meter.factor(lambda name: in_force(conditions[name], day))
+
         return [
             span._replace(value=span.value * share)
-            for span, share in zip(recent, shares, strict=True)
-            if share
+            for span in recent
+            if (share := methane_share(span.end))
         ]
-
-    def _methane_share(self, day: float) -> float | None:
-        def value_of(signal: str) -> float | None:
-            fact = self._in_force(self._record.results(signal), day)
-            return fact and fact.value
-
-        return self._setup.gas_meter.factor(value_of)
-
-    def _in_force(self, facts: Sequence[Fact], day: float) -> Fact | None:
-        """Each stands until the next, and the first also for the time before it."""
-        past = (fact for fact in reversed(facts) if self._record.day(fact) <= day + 1 / 24)
-        return next(past, facts[0] if facts else None)
 
     def _loads(self) -> "_Loads":
         record, dosing = self._record, self._setup.dosing

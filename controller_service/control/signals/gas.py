@@ -1,6 +1,7 @@
 """From what a gas meter shows to dry methane at 0 °C and 1 atm."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -68,7 +69,7 @@ class GasMeter:
 
 
 class Total(NamedTuple):
-    """A reading of a meter's running total."""
+    """A reading of a meter's running total, or of one of its conditions."""
 
     day: float
     total: float
@@ -85,12 +86,21 @@ class Interval(NamedTuple):
     """None across a reset, or where the two readings cannot both be right."""
 
 
+def in_force(values: Sequence[Total], day: float) -> float | None:
+    """Each stands from an hour before it until the next, and the first also for all before it."""
+    place = bisect_right(values, day + 1 / 24, key=lambda value: value.day)
+    return values[max(place - 1, 0)].total if values else None
+
+
 def intervals_of(readings: Sequence[Total], rollover: float = 0.0) -> list[Interval]:
     """Spread the gas between two readings over the time between them.
 
     A single reading that is out of line with both its neighbours is a slip, and is passed over.
     """
-    readings = [a for a, b in pairwise(readings) if b.day > a.day] + [*readings[-1:]]
+    readings = sorted(readings, key=lambda each: (each.day, each.is_reset))
+    # Of two with the same time, the later counts, unless they are of an old meter and a new one.
+    pairs = pairwise(readings)
+    readings = [a for a, b in pairs if (b.day, b.is_reset) > (a.day, a.is_reset)] + readings[-1:]
     flows = [_flow(a, b, rollover) for a, b in pairwise(readings)]
     kept = [
         (place, reading)
@@ -103,7 +113,7 @@ def intervals_of(readings: Sequence[Total], rollover: float = 0.0) -> list[Inter
         days = after.day - before.day
         if flow and usual and not after.is_confirmed and flow * days > _LEAP * usual * max(days, 1):
             flow = None
-        found.append(Interval(before.day, after.day, flow))
+        found += [Interval(before.day, after.day, flow)] * (days > 0)
     return found
 
 
