@@ -56,7 +56,7 @@ async def _in_worker(site: Site, work: partial[dict[str, Any]]) -> dict[str, Any
     try:
         return await site.importer.run(work)
     finally:
-        site.importer.close_if_idle()
+        site.importer.close_when_idle()
         await site.service.follow_imports()
 
 

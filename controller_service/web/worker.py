@@ -15,6 +15,8 @@ from controller_service.studies.workers import follow_parent
 T = TypeVar("T")
 
 _MOST_WAITING = 3
+_IDLE = 120.0
+"""Seconds."""
 
 
 def _prepare() -> None:
@@ -41,6 +43,7 @@ class Worker:
         self._pool: ProcessPoolExecutor | None = None
         self._worker: Future[int] | None = None
         self._waiting = 0
+        self._closing: asyncio.TimerHandle | None = None
 
     async def run(self, work: Callable[[], T]) -> T:
         if self._waiting >= _MOST_WAITING:
@@ -62,8 +65,13 @@ class Worker:
         finally:
             self._waiting -= 1
 
-    def close_if_idle(self) -> None:
-        """Give its memory back."""
+    def close_when_idle(self) -> None:
+        """Give its memory back, unless another job follows soon, as an import does its dry run."""
+        if self._closing:
+            self._closing.cancel()
+        self._closing = asyncio.get_running_loop().call_later(_IDLE, self._close_if_idle)
+
+    def _close_if_idle(self) -> None:
         if not self._waiting:
             self.close()
 

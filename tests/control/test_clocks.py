@@ -285,3 +285,11 @@ def test_a_dose_covers_up_to_a_dose_time_that_summer_time_skips():
     site.run(0.5).error = DAY
     # The dose of 02:00 is passed over, and half an hour of the next one is covered too.
     assert site.run(1.3).doses == [(0.2, 20), (1.7, 95 - 5)]
+
+
+def test_a_dose_that_the_plc_has_taken_is_booked_also_after_a_stand_by():
+    site = Site().run(1 / 6)
+    assert site.dose.status == "sending"
+    site.restart()
+    site.controller.apply(StandBy())
+    assert (site.run(2).dose.fed_today, len(site.doses)) == (approx(240 * ML), 1)

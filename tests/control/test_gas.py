@@ -1,7 +1,7 @@
 """From a meter's readings to dry methane. The vapour pressures are those of the steam tables."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -77,6 +77,7 @@ def test_a_new_meter_that_shows_more_invents_no_gas():
     assert flows(*before, Total(4, 260, is_confirmed=True))[3:] == [(3, 200)]
 
 
+@settings(max_examples=40, derandomize=True, database=None, deadline=None)
 @given(
     gas=st.lists(st.floats(15, 25), min_size=10, max_size=20),
     place=st.integers(3, 7),

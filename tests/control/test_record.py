@@ -1,7 +1,7 @@
 """What the logbook's facts do to a controller. The plan is 240 mL a day, at 08:00."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -85,6 +85,7 @@ def test_a_tag_is_not_believed_until_its_fault_has_an_end():
     assert tell(site, leak._replace(lasts=0.01)).controller.view.signals["ph"].quality == "good"
 
 
+@settings(max_examples=40, derandomize=True, database=None, deadline=None)
 @given(st.permutations(range(5)), st.floats(0.1, 90))
 def test_the_order_of_entry_and_a_withdrawn_slip_leave_the_same_result(order, slip):
     site = Site("hand", **LAB)

@@ -21,6 +21,7 @@ from controller_service.store.archive import Archive
 from controller_service.store.records import Scan
 from controller_service.store.writer import Store
 from tests.configs import dosed_table
+from tests.lab import R, lab_table
 from tests.live import DIGESTER, NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
 from tests.plugins import CREEP
 from tests.waiting import exit_status, until
@@ -377,6 +378,36 @@ def test_a_format_7_store_has_its_typed_amounts_and_what_was_fed(bench):
     span = {"start": "2026-12-24T00:00:00Z", "end": "2026-12-25T12:00:00Z"}
     (day,) = (day for day in api.get(f"{route}/daily", params=span).json() if day["doses"])
     assert (day["planned_kg"], day["fed_kg"], day["fed_vs"]) == approx((0.04, 0.042, 0.0042))
+
+
+def test_what_a_format_7_store_was_told_is_in_the_logbook_and_can_be_corrected(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-7.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    api, route = bench.service(format_7_table(), NOWHERE).api, "/api/v1/reactors/fed"
+    entries = {row["kind"]: row for row in api.get(f"{route}/logbook").json()}
+    assert (entries["batch"]["vs"], entries["dose"]["amount"]) == ("100 g/kg", "42 g")
+    api.put(f"{route}/logbook/{entries['dose']['id']}", json={"amount": "30 g"}).raise_for_status()
+    span = {"start": "2026-12-24T00:00:00Z", "end": "2026-12-25T12:00:00Z"}
+    (day,) = (day for day in api.get(f"{route}/daily", params=span).json() if day["doses"])
+    assert (day["doses"], day["fed_kg"], day["fed_vs"]) == approx((1, 0.03, 0.003))
+
+
+def test_a_format_8_store_has_its_logbook_and_its_import(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-8.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    api = bench.service(lab_table()).api
+    rows = api.get(f"{R}/logbook").json()
+    assert (len(rows), len({row["kind"] for row in rows})) == (13, 7)
+    assert [row["reason"] for row in rows if row["withdrawn"]] == ["Wrong reactor"]
+    assert [each["amount"] for row in rows if row["kind"] == "dose" for each in row["earlier"]] == [
+        "80 g"
+    ]
+    span = {"start": "2026-12-21T00:00:00Z", "end": "2026-12-23T23:00:00Z"}
+    first, _, last = api.get(f"{R}/daily", params=span).json()
+    assert (first["methane_yield"], last["fed_vs"]) == approx((300, 0.0225))
+    assert api.post("/api/v1/imports/1/withdraw").json()["withdrawn"] == 6
 
 
 def test_an_alarm_from_before_format_6_gets_its_time_from_the_events(bench):
