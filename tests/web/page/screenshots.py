@@ -12,7 +12,7 @@ from PIL import Image
 from tests.live import ROOT, TOKEN, Bench
 from tests.web.page.stage import PHONE, button, chromium, hand_config, serve
 
-SPEED = ("--speed", 5400)  # slow enough that a busy machine skips no scans
+SPEED = ("--speed", 1500)  # slow enough that a busy machine skips no scans
 
 
 def visit(browser, service, view="#/", **options):
