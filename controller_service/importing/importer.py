@@ -21,6 +21,7 @@ from controller_service.importing.export import Row
 from controller_service.importing.restore import find_export, restore, rows_of
 from controller_service.importing.sheet import Sheet
 from controller_service.logs.cells import fold
+from controller_service.logs.messages import shown
 from controller_service.logs.reactors import SeveralReactorsError
 from controller_service.logs.sources import Source
 from controller_service.logs.streams import Keys
@@ -125,6 +126,7 @@ def _from_sheet(
     request: Request, archive: Archive | None, stamps: Mapping[str, Stamp]
 ) -> list[Changes]:
     found, failures, readers = [], [], dict[bytes, str]()
+    unread: list[str] | None = None
     for reactor in request.reactors:
         stamp, settings = stamps[reactor.name], request.settings[reactor.name]
         try:
@@ -142,6 +144,8 @@ def _from_sheet(
                 f"{request.paths[0]}: {other} and {reactor.name} would get the very same cells. "
                 "Say whose they are with --reactor, or with a column that names each row's reactor"
             )
+        others = sheet.other_columns
+        unread = [text for text in (others if unread is None else unread) if text in others]
         first, last = sheet.span
         booked = archive.feedings(reactor.name, first - 86400, last) if archive else []
         pumped = {date_of(reactor.zone, each.time) for each in booked if each.fed > 0}
@@ -155,6 +159,10 @@ def _from_sheet(
         found.append(comparison.changes)
     if len(failures) == len(found):
         raise failures[0]
+    if unread:
+        listed = ", ".join(map(shown, unread[:20])) + ", ..." * (len(unread) > 20)
+        for changes in found:
+            changes.problems.append(f"the columns {listed}: no chosen reactor's config names them")
     return found
 
 

@@ -17,6 +17,7 @@ from controller_service.config.log import LogSettings
 from controller_service.config.units import VS_IN
 from controller_service.control.signals.readings import FEED
 from controller_service.logs.gathering import LINES_PER_PIECE
+from controller_service.logs.reactors import is_reactor_heading
 from controller_service.logs.reader import read_log
 from controller_service.logs.records import check_percent, finish_records, wanted_columns
 from controller_service.logs.streams import Keys
@@ -89,6 +90,11 @@ class Sheet:
         return list(filter(_UNREAD.search, self.whole.notes))
 
     @property
+    def other_columns(self) -> list[str]:
+        """The headings of those that are not read, other than one that names the reactor."""
+        return [text for text in dict.fromkeys(self.log.unread) if not is_reactor_heading(text)]
+
+    @property
     def subjects(self) -> set[tuple[str, str]]:
         """The kinds and subjects of the entries that it has columns for."""
         found = {("result", name) for name in self.log.values if name in self.reactor.signals}
@@ -111,7 +117,7 @@ class Sheet:
         ).digest()
 
     def cells(self) -> Iterator[Cell]:
-        for name in self.log.values.keys() & self.reactor.signals.keys():
+        for name in sorted(self.log.values.keys() & self.reactor.signals.keys()):
             yield from self._results(name)
         if FEED in self.whole.values:
             yield from self._doses()

@@ -40,6 +40,8 @@ class Piece:
     """By quantity, the line of each of its cells."""
     where: frozenset[str] = frozenset()
     """The keys of `where` for which the table has a column."""
+    unread: Sequence[str] = ()
+    """The headings of its other columns."""
 
 
 def is_own_history(layout: Layout) -> bool:
@@ -108,6 +110,7 @@ def read_piece(
     headings = [layout.header[n] if n < len(layout.header) else "" for n in when]
     if is_spread(headings) and not options.time_format:
         time, labels = join_parts(headings, time), [text for text in labels if fold(text) == "utc"]
+    read = {*when, *(index for index, _ in found.values())}
     return Piece(
         path=path,
         section=section,
@@ -119,6 +122,7 @@ def read_piece(
         cells={name: table.cells[index] for name, (index, _) in found.items()},
         own_lines={name: table.own_lines.get(n, table.lines) for name, (n, _) in found.items()},
         where=frozenset(stated_columns(layout, choice.where)),
+        unread=[] if tags else [text for n, text in enumerate(layout.header) if n not in read],
     )
 
 

@@ -52,6 +52,10 @@ class SeveralReactorsError(LogError):
         self.heading, self.labels = heading, labels
 
 
+def is_reactor_heading(text: str) -> bool:
+    return bool(_HEADING.fullmatch(fold(text)))
+
+
 def stated_columns(layout: Layout, where: Mapping[str, str]) -> dict[str, int]:
     """The column for each key of `where` that this table has: a heading, or else a position."""
     headings, found = [fold(cell) for cell in layout.header], {}
@@ -94,7 +98,7 @@ def _label_columns(layout: Layout) -> list[int]:
     found = []
     for index in range(len(layout.header or layout.sample[0][1])):
         cells = [cell.strip() for cell in layout.cells(index)]
-        if layout.header and _HEADING.fullmatch(fold(layout.header[index])):
+        if layout.header and is_reactor_heading(layout.header[index]):
             fits = all(cell.isdecimal() or not is_datum(cell) for cell in cells)
         else:
             fits = len(cells) == len(layout.sample) and not any(map(is_datum, cells))
@@ -110,7 +114,7 @@ def _labels(table: Table, index: int) -> pl.Series:
 
 
 def _names_reactors(heading: str, labels: Sequence[str]) -> bool:
-    return bool(_HEADING.fullmatch(fold(heading))) or all(map(NAME_OF_A_REACTOR.fullmatch, labels))
+    return is_reactor_heading(heading) or all(map(NAME_OF_A_REACTOR.fullmatch, labels))
 
 
 def _tells_rows_apart(table: Table, when: list[int], labels: pl.Series) -> bool:

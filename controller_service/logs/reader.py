@@ -99,6 +99,7 @@ def _read(gathering: Gathering, pieces: list[Piece], options: LogSettings, notes
         as_written={column.name: (column, raw[column.name]) for column in columns},
         lines=lines,
         first_day=float(seconds[0]) / DAY,
+        unread=[text.strip() for piece in pieces for text in piece.unread if text.strip()],
     )
 
 

@@ -84,6 +84,8 @@ class Log:
     """Each quantity's numbers as they stand in the file, and each row's line."""
     first_day: float = 0.0
     """What a log of elapsed time calls its first row."""
+    unread: Sequence[str] = ()
+    """The headings of the other columns."""
 
 
 def hold_forward(values: Floats) -> Floats:

@@ -74,7 +74,8 @@ class Clerk:
             interpreter, earlier = await self._ask(like_it)
             new = self._placed(_checked(interpreter.typed, entry), who)
             if entry.key and earlier:
-                if earlier[0].says() != new.says():
+                is_other_time = new.is_dated and earlier[0].at != new.at
+                if is_other_time or earlier[0].says() != new.says():
                     raise CommandError("this key has been used for another entry")
                 return earlier[-1]
             same = next((each for each in earlier if _is_retry(each, new)), None)

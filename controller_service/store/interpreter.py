@@ -231,10 +231,11 @@ class Interpreter:
                 if is_total or value is None
                 else context.describe(subject, value)
             )
-            return f"{context.label(subject)}{' meter' if is_total else ''} {shown}"
+            label = "Gas" if is_total and subject == "methane" else context.label(subject)
+            return f"{label}{' meter' if is_total else ''} {shown}"
         if entry.kind == "batch":
             given = (f"{key.upper()} {x:.4g} g/kg" for key, x in (entry.contents or {}).items())
-            return f"New batch of {subject}: {', '.join(given)}"
+            return f"New batch of {subject.replace('_', ' ')}: {', '.join(given)}"
         return {
             "dose": f"Fed {entry.typed}",
             "addition": f"Added {subject.replace('_', ' ')}: {entry.typed}",

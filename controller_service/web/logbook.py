@@ -112,6 +112,8 @@ def edited(clerk: Clerk, entry: Entry, given: schemas.EntryFields, time_key: str
     vs, cod = given.vs or entry.vs, given.cod or entry.cod
     is_same = (subject, text, vs, cod) == (entry.subject, entry.typed, entry.vs, entry.cod)
     entry = entry._replace(subject=subject, typed=text, vs=vs, cod=cod)
+    if not is_same and note is None:  # the parts of another ratio
+        note = re.sub(r"^FOS \S+ and TAC \S+ mg/L\.", "", entry.note or "")
     if given.at and not (entry.id and abs(given.at.timestamp() - entry.at) < 1e-3):
         entry = entry._replace(
             at=_past(given.at, time_key), is_dated=entry.is_dated or not entry.id

@@ -186,6 +186,19 @@ def test_each_reactor_gets_its_own_rows_and_never_anothers(bench):
     assert lab.take_file(lab.sheet, name="b")[0] == 22
 
 
+def test_a_column_that_no_reactor_reads_is_named(bench):
+    own = {name: lab_table(pump={"column": f"Mais {name}"})["reactors"]["r"] for name in "ab"}
+    lab = Lab(bench, {"reactors": own})
+    lab.sheet.write_text(
+        text_of(
+            [[date(3), 90, 80, "Schaum"], [date(2), 91, 81, ""]],
+            ["Datum", "Mais a", "Mais b", "Bemerkung"],
+        )
+    )
+    lab.take_file(lab.sheet, name="a")
+    assert lab.report["left_out"][-1].startswith("the columns 'Bemerkung': no")
+
+
 def test_a_sheet_may_hold_any_number_of_reactors(bench):
     lab = Lab(bench, lab_table(["r70"]))
     table = [[*row, f"r{number}"] for row in rows(19) for number in range(80)]

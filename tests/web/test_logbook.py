@@ -87,8 +87,15 @@ def test_a_retry_makes_one_entry_and_two_keys_make_two(api):
     for body in ({"at": noon(3)}, {}, {"key": "a"}):
         assert len({enter(api, "dose", amount="40 g", **body)["id"] for _ in range(2)}) == 1
     assert len(api.get(f"{R}/logbook").json()) == 3
-    other = api.post(f"{R}/logbook", json={"kind": "dose", "amount": "41 g", "key": "a"})
-    assert "used for another entry" in other.json()["detail"]
+    for other in ({"amount": "41 g"}, {"amount": "40 g", "at": noon(2)}):
+        answer = api.post(f"{R}/logbook", json={"kind": "dose", "key": "a", **other})
+        assert "used for another entry" in answer.json()["detail"]
+
+
+def test_a_corrected_ratio_loses_the_note_of_its_old_parts(api):
+    entry = enter(api, "result", signal="fos_tac", fos=2000, tac=8000, note="Second try")
+    assert (entry["canonical"], entry["note"]) == (0.25, "FOS 2000 and TAC 8000 mg/L. Second try")
+    assert api.put(f"{R}/logbook/{entry['id']}", json={"value": 0.3}).json()["note"] == "Second try"
 
 
 def test_the_older_routes_write_and_change_the_same_entries(api):
