@@ -202,6 +202,9 @@ class Law(Component[P, S]):
         """Start afresh, as the signals read otherwise now, and a flow as `feeds` times as much."""
         self.state = self.State()
 
+    def relearn_results(self, results: Mapping[str, Sequence[tuple[float, float]]]) -> None:
+        """The lab's past has changed. These are its results by signal now, each after its day."""
+
     def terms(self) -> dict[str, float]:
         """Return the inner terms, for display."""
         return {}

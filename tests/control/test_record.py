@@ -124,3 +124,35 @@ def test_the_law_follows_the_meter_however_long_the_computer_is_on(hours_on, lat
         if hours_on < 24:
             site.restart(24 - hours_on)
     assert asked < 120 * ML if is_cut else asked == approx(240 * ML)
+
+
+def planned_by_the_lab():
+    signals = {"ph": None, "fos_tac": {"manual": True, "expires": "9 d"}}
+    return Site("hand", law={"kind": "planned", "feed": "240 mL/d"}, opcua=None, signals=signals)
+
+
+def test_a_first_result_that_is_corrected_is_not_taken_for_the_usual():
+    site = planned_by_the_lab()
+    first = fact(site, "result", 0, 0.3, "fos_tac")
+    tell(site, first._replace(value=0.03)).run(1)
+    tell(site, first).run(48)
+    assert tell(site, first, fact(site, "result", 0, 0.3, "fos_tac")).dose.amount == approx(
+        240 * ML
+    )
+
+
+def test_a_result_that_is_withdrawn_cuts_no_more_and_one_that_stands_still_does():
+    site = planned_by_the_lab()
+    usual = [fact(site, "result", 24 * days, 0.2, "fos_tac") for days in (9, 6, 3)]
+    bad = fact(site, "result", 0, 0.9, "fos_tac", is_confirmed=True)
+    assert tell(tell(site, *usual), *usual, bad).dose.amount == 0
+    assert tell(site, *usual[1:], bad).dose.amount == 0
+    assert tell(site, *usual).dose.amount == approx(240 * ML, rel=0.02)
+
+
+def test_an_imported_past_shows_that_the_last_result_is_not_usual():
+    site = planned_by_the_lab()
+    past = [
+        fact(site, "result", 24 * (9 - day), 0.15 + 0.2 * (day > 7), "fos_tac") for day in range(10)
+    ]
+    assert tell(site, *past).dose.amount < 230 * ML

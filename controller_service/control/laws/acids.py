@@ -6,6 +6,7 @@ proves nothing: the feed may be weak, or a line may leak. A lab result overrules
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from controller_service.control.component import Sample
@@ -160,9 +161,8 @@ class Acids:
         since = min(max((self.lab_age or 0.0) - age, 0.0), _USUAL) if self.strain < 1 else 0.0
         found = []
         if "vfa" in news:
-            most = max(_MOST_USUAL_VFA, 0.2 * bicarbonate(self.ph or 0.0))
             self.vfa = values["vfa"]
-            self.usual_vfa = _usual(self.usual_vfa, self.vfa, most, since)
+            self.usual_vfa = _usual(self.usual_vfa, self.vfa, self._most_usual_vfa, since)
             found.append(self.vfa - 1.15 * self.usual_vfa)
         if "fos_tac" in news:
             self.ratio = values["fos_tac"]
@@ -179,6 +179,20 @@ class Acids:
         self._square_ph_with_lab(weight)
         if was > self.room > self.acid and self.ph is None:
             self.usual_gas, self.usual_load = self.gas, self.load  # so it was the feed, or a leak
+
+    def relearn_lab(self, results: Mapping[str, Sequence[tuple[float, float]]]) -> None:
+        """Learn the usual levels anew, and let the next step take the last results as new."""
+        if "vfa" in results:
+            self.usual_vfa = _usual_of(results["vfa"], self._most_usual_vfa, self.room)
+        if "fos_tac" in results:
+            self.usual_ratio = _usual_of(results["fos_tac"], _MOST_USUAL_RATIO, _RATIO_ROOM)
+        if results.keys() & {"vfa", "fos_tac"}:
+            self.acid, self.unseen, self.lab_acid = max(self.acid - self.unseen, 0.0), 0.0, 0.0
+            self.vfa = self.ratio = self.lab_age = None
+
+    @property
+    def _most_usual_vfa(self) -> float:
+        return max(_MOST_USUAL_VFA, 0.2 * bicarbonate(self.ph or 0.0))
 
     def _square_ph_with_lab(self, weight: float) -> None:
         """A fall that the acid does not explain is the probe's drift, or a thinner feed."""
@@ -204,3 +218,13 @@ def _usual(usual: float | None, value: float, most: float, dt: float) -> float:
     """A digester's own level. It follows a fall within a week, and a rise within a month."""
     days = _USUAL if usual and value < usual else _USUAL_LAB
     return follow(usual, min(value, max(most, usual or 0.0)), dt, days)
+
+
+def _usual_of(results: Sequence[tuple[float, float]], most: float, room: float) -> float | None:
+    """Go through the results as they came. Those that would have cut the feed teach nothing."""
+    usual, last = None, -math.inf
+    for day, value in results:
+        if usual is None or value - 1.15 * usual < room:
+            usual = _usual(usual, value, most, min(day - last, _USUAL))
+        last = day
+    return usual

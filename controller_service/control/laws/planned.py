@@ -1,6 +1,7 @@
 """Feeds a plan, and less only while the digester cannot bear it."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from controller_service.control import snapshot
@@ -110,6 +111,9 @@ class Planned(Law[PlannedSettings, PlannedState]):
         first = was.started_from
         if start and first and (start == first or math.isclose(start, first * feeds)):
             self.state.started_from = start
+
+    def relearn_results(self, results: Mapping[str, Sequence[tuple[float, float]]]) -> None:
+        self.state.relearn_lab(results)
 
     def share(self) -> float:
         """Return the share of the feed that the signs of souring leave."""
