@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller_service.control import Reading, Time
+from controller_service.control import Reading, SetMode, Time
 from controller_service.control.commands import SetRecord
 from controller_service.control.record.facts import Fact
 from tests.configs import dosed_reactor
@@ -67,6 +67,17 @@ def test_a_weekend_with_the_computer_off_counts_for_a_hold():
     site = Site("hand", programme={"steps": steps}).run(8)
     site.restart(hours=65)
     assert site.run(2).dose.amount == approx(120 * ML)
+
+
+def test_a_wrong_clock_during_a_stop_takes_nothing_off_a_hold():
+    steps = [{"value": "240 mL/d", "hold": "2 d"}, {"value": "120 mL/d"}]
+    site = Site("hand", programme={"steps": steps}).run(2)
+    site.controller.apply(SetMode(mode="stop"))
+    site.restart()
+    site.error = 200 * DAY
+    site.run(2).error = 0
+    site.run(2).controller.apply(SetMode(mode="auto"))
+    assert (site.run(40).plan, site.run(10).plan) == (240, 120)
 
 
 def test_a_result_counts_only_while_it_is_believed_and_of_this_digester():

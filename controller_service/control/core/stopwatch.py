@@ -85,14 +85,21 @@ class Downtime:
 
     _watch: Stopwatch
     days: float = 0.0
+    uncounted: float = 0.0
+    """Downtime that has not counted, and so is not to be taken off either."""
 
     def advance(self, time: Timebase, counted: float, is_fed: bool) -> None:
         """Take a scan, of which `counted` days are in the present period anyway."""
         before = self._watch.assumed
         self._watch.advance(time)
         change = self._watch.assumed - before - counted * time.was_unwatched
-        if abs(change) > SMALL_STEP and (is_fed or change < 0 or self.days < 0):
-            self.days += clip(change, -_LONG_WEEKEND, _LONG_WEEKEND)
+        if change > SMALL_STEP:
+            added = min(change, _LONG_WEEKEND if is_fed else max(-self.days, 0.0))
+            self.days, self.uncounted = self.days + added, self.uncounted + change - added
+        elif change < -SMALL_STEP:
+            spared = min(-change, self.uncounted)
+            self.days -= min(-change - spared, _LONG_WEEKEND)
+            self.uncounted -= spared
 
     def added_to(self, dt: float) -> float:
         """Return a period with the downtime before it."""
