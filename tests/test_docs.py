@@ -182,6 +182,22 @@ def test_each_pilot_of_the_manual_verifies_and_is_commissioned_on_the_emulator(b
     assert api.wait(lambda status: status["output"] > 0, name, state="auto")
 
 
+@pytest.mark.slow
+def test_a_lab_with_no_plc_gets_from_its_sheet_to_auto_and_ends_cleanly(bench, shell):
+    lab, wet = tables("no-plc")
+    assert parse_config(merged(lab, wet), Path()).reactors["r2"].control.gas_meter.is_wet
+    for name, language in (("lab.csv", "text"), ("lab.toml", "toml")):
+        (bench.folder / name).write_text(blocks("docs/no-plc.md", language)[0])
+    assert "Done, as import 1" in shell(blocks("docs/no-plc.md", "sh")[0])
+    service = bench.run("lab.toml", "--listen", "127.0.0.1:0")
+    assert len(service.api.get("/api/v1/reactors/r2/logbook").json()) == 6
+    service.api.change("signals/fos_tac", "r2", value=0.22)
+    service.api.change("mode", "r2", mode="auto")
+    assert service.api.wait(name="r2", state="auto")["output"] == pytest.approx(0.1 / 12)
+    service.terminate()
+    assert service.wait() == 0
+
+
 def test_the_snippets_on_predictive_load():
     for block in blocks("docs/predictive.md", "toml"):
         snippet = tomllib.loads(block)["reactors"]["pilot"]

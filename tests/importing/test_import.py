@@ -161,6 +161,7 @@ def test_a_cell_that_is_no_number_is_named_and_left_out(lab):
     assert "'12x4' (line 6)" in lab.report["left_out"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
@@ -217,6 +218,7 @@ def test_todays_total_settles_the_dose_that_is_due(bench):
     assert (dose["status"], dose["fed_today"]) == ("given", approx(0.1 / 12))
 
 
+@pytest.mark.slow
 def test_an_upload_shows_first_then_imports_and_one_too_large_is_refused(lab):
     api, content = lab.serve(), text_of(rows()).encode("cp1252")
     for dry_run, number in (("true", None), ("false", 1)):
