@@ -167,3 +167,23 @@ def test_an_imported_past_shows_that_the_last_result_is_not_usual():
         fact(site, "result", 24 * (9 - day), 0.15 + 0.2 * (day > 7), "fos_tac") for day in range(10)
     ]
     assert tell(site, *past).dose.amount < 230 * ML
+
+
+@pytest.mark.parametrize("hours_on", [0.2, 1, 23])
+@pytest.mark.parametrize("seconds", [1, 300])
+def test_a_first_dose_at_the_end_of_a_period_teaches_no_wrong_yield(seconds, hours_on):
+    flow = {"manual": True, "expires": "9 d"}
+    law = {"kind": "planned", "feed": "240 mL/d"}
+    site = Site("hand", law=law, opcua=None, signals={"ph": None, "methane": flow})
+    facts = [fact(site, "result", 0, 30.0, "methane")]
+    tell(site, *facts).run(25 + 2 / 3)
+    site.now += 600 - seconds
+    site._scan()
+    for _ in range(4):
+        assert site.dose.amount == approx(240 * ML)
+        facts.append(fact(site, "dose", 0, 240 * ML))
+        site.controller.apply(SetRecord(facts=tuple(facts)))
+        site.now += seconds
+        site._scan()
+        site.run(hours_on).restart(24 - hours_on - 1 / 3)
+        site.run(1 / 3)

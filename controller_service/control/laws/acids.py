@@ -56,6 +56,7 @@ class Acids:
     ph: float | None = None
     """The last hours' gas, the load that explains it, and pH. None without a reading."""
     is_starting: bool = False
+    is_unfed: bool = False
     dip: float = 0.0
     """With doses: how far pH goes below its mean after each."""
     unseen: float = 0.0
@@ -117,8 +118,9 @@ class Acids:
             # What was fed during the gap is unknown, so the gas is taken to be right.
             self.soon = self.late = gas * self.usual_load / self.usual_gas
             self.gas = self.load = None
-        if self.soon is None and not load:
-            return
+        was_unfed, self.is_unfed = self.is_unfed, not load
+        if self.soon is None and (was_unfed or not load):
+            return  # the very first dose may have come at the end of this period
         self.soon = follow(self.soon, load, dt, _SOON)
         self.late = follow(self.late, load, dt, _LATE)
         load = _SOON_SHARE * self.soon + (1 - _SOON_SHARE) * self.late

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from controller_service.control import snapshot
 from controller_service.control.component import Law, Sample
 from controller_service.control.laws.acids import Acids
-from controller_service.control.numerics import clip, follow
+from controller_service.control.numerics import HOUR, clip, follow
 from controller_service.control.parameters import Output, Parameters
 
 _WATCHED = ("methane", "ph", "vfa", "fos_tac")
@@ -74,7 +74,12 @@ class Planned(Law[PlannedSettings, PlannedState]):
         days = sample.dt + min(sample.downtime, self.context.dose_window)
         if sample.is_downtime_known:
             sample = replace(sample, dt=sample.dt + sample.downtime, resumed=False)
-        state.take(sample)
+            hours = math.ceil(sample.dt / HOUR)
+            for hour in range(hours):
+                fresh = sample.fresh if hour == hours - 1 else frozenset()
+                state.take(replace(sample, dt=sample.dt / hours, fresh=fresh))
+        else:
+            state.take(sample)
         share = self.share()
         tolerated = plan if state.tolerated_feed is None else min(state.tolerated_feed, plan)
         if sample.in_control:
