@@ -121,6 +121,8 @@ class Sample:
     """Days before `dt` in which the service was off, and the reactor was fed by hand."""
     is_downtime_known: bool = False
     """Then `load`, and the gas in `values`, stand for those days too."""
+    is_load_known: bool = True
+    """False while a dose by hand is overdue: it may have been fed, and not been entered yet."""
     observers: Mapping[str, Any] = field(default_factory=dict)
     """The observers themselves, for a law that needs more of one than its estimates."""
 

@@ -26,9 +26,9 @@ class Site:
     """Scans every ten minutes. `error` is that of the computer's clock, in seconds."""
 
     def __init__(self, by="amount", dosing=None, start=MONDAY, run_time=None, **changes):
-        changes = {"law": {"kind": "constant", "output": "240 mL/d"}, **changes}
+        changes = {"law": {"kind": "constant", "output": "240 mL/d"}, "pump": {"ramp": 0}} | changes
         dosing = dosing or {"at": ["08:00"]}
-        self.reactor = dosed_reactor(by, dosing, pump={"ramp": 0}, **changes)
+        self.reactor = dosed_reactor(by, dosing, **changes)
         self.controller, self.error, self.count, self.doses = self.reactor.controller(), 0, 0, []
         self.now = self.start = datetime.fromisoformat(start).replace(tzinfo=UTC).timestamp()
         self.plc_started = None if run_time is None else self.now - run_time

@@ -187,3 +187,26 @@ def test_a_first_dose_at_the_end_of_a_period_teaches_no_wrong_yield(seconds, hou
         site._scan()
         site.run(hours_on).restart(24 - hours_on - 1 / 3)
         site.run(1 / 3)
+
+
+def test_a_round_that_is_a_little_later_each_day_is_no_cut_also_after_a_real_one():
+    site, facts = Site("hand", law={"feed": "240 mL/d"}, pump={}), []
+    for day in range(16):
+        dose = site.run(1 / 6).dose
+        assert dose.amount == approx(240 * ML) or 2 <= day < 12
+        facts += [fact(site, "dose", 0, dose.amount)] * (day not in (2, 3, 4))
+        tell(site, *facts).restart(24)
+
+
+def test_doses_that_are_entered_days_late_starve_no_healthy_reactor():
+    law, signals = (
+        {"kind": "planned", "feed": "240 mL/d"},
+        {"methane": {"manual": True, "expires": "40 d"}},
+    )
+    site = Site("hand", law=law, opcua=None, signals={"ph": None, **signals})
+    facts = [fact(site, "result", 0, 60.0, "methane")]
+    tell(site, *facts)
+    for day in range(10):
+        assert site.dose.amount == approx(240 * ML)
+        facts.append(fact(site, "dose", 0, 240 * ML))
+        (site.run(1 / 6) if day in (1, 2, 3) else tell(site, *facts)).run(24 - 1 / 6)

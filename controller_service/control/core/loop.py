@@ -17,7 +17,7 @@ from controller_service.control.feeding.doses import DoseOrder
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.feeding.progress import Period
 from controller_service.control.feeding.timetable import local_time
-from controller_service.control.numerics import MINUTE
+from controller_service.control.numerics import MINUTE, clip
 from controller_service.control.signals.readings import FEED, PUMP, Reading
 from controller_service.control.stepping.building import programmed_settings, programmed_value
 from controller_service.control.stepping.strategy import Runner
@@ -133,8 +133,11 @@ class Loop(Parts):
         setting = self.pump.setting
         if setting is not None and passed > dt:
             missed = self.doser and passed > (self.doser.interval or math.inf)
-            fed = 0.0 if missed else setting  # for all we know
-            self.ramp.update(fed, passed - dt, counts=True)
+            unfed = passed - dt if missed else 0.0  # for all we know
+            if self.dose_times and self.is_fed_by_hand:  # the last dose has covered its interval
+                unfed = clip(-self.dose_times.left, 0.0, unfed)
+            self.ramp.update(setting, passed - dt - unfed, counts=True)
+            self.ramp.update(0.0, unfed, counts=True)
             self.reconsider_ramp()
         if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
             return
@@ -251,6 +254,7 @@ class Loop(Parts):
             setpoints_ahead=self._setpoints_ahead(),
             downtime=max(lived - dt, 0.0),
             is_downtime_known=recorded > dt,
+            is_load_known=not (self.doser and self.doser.is_overdue(not rules.writes)),
         )
         observed = replace(sample, feed=spread) if self.doser or self.feed.has_batch else sample
         if checks.signal_fault:

@@ -49,8 +49,10 @@ class HandDoses:
         doses = [(clock + self._record.day(f), f.value) for f in self._record.of("dose")]
         oldest = clock - min(_LOOK_BACK, self._time.now)
         end = timetable.interval(clock)[0]
-        while end > oldest and len(found) < 400:
+        while len(found) < 400:
             start, interval = timetable.interval(end - 1e-6)
+            if start < oldest - 1e-6:
+                break
             fed = sum(amount for day, amount in doses if start <= day + how_early(interval) < end)
             found.append((fed / interval, interval))
             end = start

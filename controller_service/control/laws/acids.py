@@ -114,7 +114,11 @@ class Acids:
     def _follow_gas(self, sample: Sample) -> None:
         dt, gas = sample.dt, sample.values.get("methane")
         load = sample.feed if sample.load is None else sample.load
-        if sample.resumed and gas is not None and self.usual_gas and self.usual_load:
+        if not sample.is_load_known:
+            self.soon = self.late = self.gas = self.load = None
+            return
+        has_gap = sample.resumed or self.soon is None
+        if has_gap and gas is not None and self.usual_gas and self.usual_load:
             # What was fed during the gap is unknown, so the gas is taken to be right.
             self.soon = self.late = gas * self.usual_load / self.usual_gas
             self.gas = self.load = None
