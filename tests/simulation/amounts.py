@@ -48,6 +48,10 @@ class Amount(NamedTuple):
     def sent(self, basis):
         return self if self.unit else self._replace(volume=basis.volume)
 
+    def is_typed_as(self, other):
+        """A bare number is a dilution rate."""
+        return (self.number, self.unit or "1/d") == (other.number, other.unit or "1/d")
+
     @property
     def typed(self):
         return f"{self.number:g} {self.unit}" if self.unit else self.number

@@ -165,8 +165,7 @@ class Operators:
         def apply(orders):
             if orders.programme_status == "running":
                 # The plan that is in force may be sent again. That changes nothing.
-                same = [(each.number, each.unit or "1/d") for each in orders.plan]
-                is_idle = route == "law" or (feed.number, feed.unit or "1/d") in same
+                is_idle = route == "law" or any(map(feed.is_typed_as, orders.plan))
                 return site.judge.check(is_idle, "a plan is taken beside a programme", "")
             is_new = feed.typed not in [each.typed for each in orders.plan]
             if is_new and orders.basis == basis:  # a colleague's batch may have come between

@@ -148,7 +148,7 @@ class Orders:
         self.enter_batch(**{key: new for key, was, new in edited if new != was})
         if config != old and any(feed.litres(self.basis) > self.max for feed in self.manual):
             self.manual = [*self.manual, Amount(self.max, "L/d")]  # it may be lowered for good
-        if config.plan != old.plan:
+        if not config.plan.is_typed_as(old.plan):
             self.set_plan(config.plan)
         if config.steps != old.steps:
             self._take_steps(config.steps, is_paused)
