@@ -188,7 +188,7 @@ class Judge:
         self.ledger.doses.append(dose)
         if self._setup.dosing == "amount":
             self._tell(f"the PLC takes a dose of {dose.ordered:.5g} L", routine=True)
-            dose.most = dose.ordered
+            dose.most = dose.first_stored = dose.ordered
             self._cover(self._check_dose(dose.ordered, *self._pumping))
         else:
             self._tell("the pump is switched on", routine=True)
@@ -307,12 +307,12 @@ class Judge:
     @property
     def _date(self):
         """The time of the clock that the service goes by."""
-        error = self._plc.clock_error if self._setup.plc_clock == "date" else self._clock.error
+        error = self._plc.known_error if self._setup.plc_clock == "date" else self._clock.error
         return self._clock.now + error
 
     @property
     def clocks_are_wrong(self):
-        return bool(self._clock.error or self._plc.clock_error)
+        return bool(self._clock.error or self._plc.clock_error or self._plc.known_error)
 
     @property
     def clocks_were_wrong(self):

@@ -25,6 +25,8 @@ class Dose:
     least: float = 0.0
     most: float = 0.0
     """What the table may show of it. Both are what was metered, if the service can know that."""
+    first_stored: float = 0.0
+    """The order that the PLC took. It stands if the store loses that the dose was cut short."""
     is_booked: bool = False
     was_unwatched: bool = False
     """A kill, an outage or a PLC's restart came before it was booked."""
@@ -67,7 +69,10 @@ class Ledger:
     def differences(self, table, volume, slack, entered):
         """Yield each day on which the JSON table differs from what was metered and entered."""
         least, most = defaultdict(float), defaultdict(float)
-        entries = [(d.days, 0.0 if d.is_lost else d.least, d.most) for d in self.doses]
+        entries = [
+            (d.days, 0.0, max(d.most, d.first_stored)) if d.is_lost else (d.days, d.least, d.most)
+            for d in self.doses
+        ]
         entries += [({day}, litres, litres) for day, litres in entered]
         for days, low, high in [*entries, *(flow[1:] for flow in self._flows)]:
             for day in days:

@@ -27,7 +27,7 @@ class Plc(Device):
         self.witness = None
         self.tags = {"pump": 0.0, "start": 0, "beat": 0, "ph": 7.2}
         self.reachable, self.session, self._dosed_in = True, 0, 0
-        self.clock_error = 0.0
+        self.clock_error = self.error_when_read = 0.0
         self.dose = None
         """The one that is running."""
         self._powered_at = clock.now - 30.3 * DAY
@@ -66,9 +66,20 @@ class Plc(Device):
 
     def read(self, name):
         if name == "clock":
-            origin = self._powered_at if self._setup.plc_clock == "run time" else 0.0
-            return self._clock.now - origin + self.clock_error
+            self.error_when_read = self.clock_error
+            return self.time
         return self.tags[name]
+
+    @property
+    def time(self):
+        origin = self._powered_at if self._setup.plc_clock == "run time" else 0.0
+        return self._clock.now - origin + self.clock_error
+
+    @property
+    def known_error(self):
+        """With the link down, the service counts on from the time that it last read."""
+        goes_on = self._setup.dosing == "hand" and not self.reachable
+        return self.error_when_read if goes_on else self.clock_error
 
     def write(self, name, value):
         self.meter()

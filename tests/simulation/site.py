@@ -253,6 +253,8 @@ class Site:
     def mend_link(self):
         if not self.plc.reachable:
             self.tell("the link is back")
+            if step := self.plc.clock_error - self.plc.known_error:
+                self.judge.clock_stepped(self.plc.known_error, step, on_plc=True)
             self.plc.reachable = True
             self.process.loop.stir(6)
 
@@ -270,7 +272,7 @@ class Site:
         was = self.plc.clock_error if on_plc else self.clock.error
         if error == was or (on_plc and not self.setup.plc_clock):
             return
-        if on_plc and self.setup.plc_clock == "run time" and self.plc.read("clock") < was - error:
+        if on_plc and self.setup.plc_clock == "run time" and self.plc.time < was - error:
             return
         how = f"is wrong by {error / HOUR:+g} h" if error else "is put right"
         self.tell(f"the {'PLC' if on_plc else 'computer'}'s clock {how}")
