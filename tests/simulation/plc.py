@@ -28,6 +28,7 @@ class Plc(Device):
         self.tags = {"pump": 0.0, "start": 0, "beat": 0, "ph": 7.2}
         self.reachable, self.session, self._dosed_in = True, 0, 0
         self.clock_error = self.error_when_read = 0.0
+        self.was_restarted_unseen = False
         self.dose = None
         """The one that is running."""
         self._powered_at = clock.now - 30.3 * DAY
@@ -45,7 +46,7 @@ class Plc(Device):
         self.drop_links()
         self._powered_at, self._beat_at = self._clock.now, -math.inf
         if self._setup.plc_clock == "run time":
-            self.clock_error = 0.0
+            self.clock_error, self.was_restarted_unseen = 0.0, True
         if not retentive:
             self.tags |= {"pump": 0.0, "start": 0, "beat": 0}
 
@@ -66,7 +67,7 @@ class Plc(Device):
 
     def read(self, name):
         if name == "clock":
-            self.error_when_read = self.clock_error
+            self.error_when_read, self.was_restarted_unseen = self.clock_error, False
             return self.time
         return self.tags[name]
 

@@ -253,7 +253,8 @@ class Site:
     def mend_link(self):
         if not self.plc.reachable:
             self.tell("the link is back")
-            if step := self.plc.clock_error - self.plc.known_error:
+            step = self.plc.clock_error - self.plc.known_error
+            if step or (self.plc.was_restarted_unseen and self.setup.dosing == "hand"):
                 self.judge.clock_stepped(self.plc.known_error, step, on_plc=True)
             self.plc.reachable = True
             self.process.loop.stir(6)
