@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 UNITS = ("L/d", "gVS/L/d", "L/h", "g/d", "kg/d", "kgVS/d", "kgCOD/m3/d", "d", "1/d", "")
 """With "d" it is a retention time, and with no unit a dilution rate."""
+_SAME = {"": (1, "1/d"), "g/d": (0.001, "kg/d"), "L/h": (24, "L/d")}
 
 
 class Basis(NamedTuple):
@@ -49,8 +50,13 @@ class Amount(NamedTuple):
         return self if self.unit else self._replace(volume=basis.volume)
 
     def is_typed_as(self, other):
-        """A bare number is a dilution rate."""
-        return (self.number, self.unit or "1/d") == (other.number, other.unit or "1/d")
+        """A bare number is a dilution rate, and 1000 g are 1 kg."""
+
+        def plain(amount):
+            size, unit = _SAME.get(amount.unit, (1, amount.unit))
+            return round(amount.number * size, 9), unit
+
+        return plain(self) == plain(other)
 
     @property
     def typed(self):

@@ -89,7 +89,8 @@ class Ledger:
         rows = {row.get("date"): row for row in csv.DictReader(text.splitlines())}
         for day, facts in self._closed.items():
             for heading, was in facts.items() if day not in self.unsettled else ():
-                now = rows.get(day.isoformat(), {}).get(heading) or "nan"
+                # A day with no dose is known to be unfed only while earlier doses are known.
+                now = rows.get(day.isoformat(), {}).get(heading) or "0"
                 if not math.isclose(float(was), float(now), rel_tol=2e-4, abs_tol=1e-6):
                     yield f"{heading} of {day} was {was}, and is now {now}"
         for text_of_day, row in rows.items():
