@@ -37,7 +37,9 @@ class Batches:
                 self._first.setdefault((entry.subject, key), value)
             if not entry.is_withdrawn:
                 time = entry.at if entry.is_dated else max(entry.at, newest)
-                newest, self.plant_times[time] = max(newest, time), entry.plant_time
+                self.plant_times[time] = entry.plant_time
+                # One that was moved to a later time does not take those entered meanwhile along.
+                newest = max(newest, min(time, entry.entered_at) if entry.is_dated else time)
                 for key, value in (entry.contents or {}).items():
                     self._changes[entry.subject, key].append((time, value))
         for changes in self._changes.values():

@@ -1,5 +1,7 @@
 """The logbook's routes, at a lab with no PLC."""
 
+import time
+
 import pytest
 from pytest import approx
 
@@ -160,6 +162,16 @@ def test_a_batch_that_is_corrected_at_once_corrects_the_dose_in_between(api):
     enter(api, "dose", amount="100 g")
     api.put(f"{R}/logbook/{batch['id']}", json={"vs": "320 g/kg"}).raise_for_status()
     assert days(api)[0]["fed_vs"] == approx(0.032)
+
+
+def test_a_batch_that_is_moved_to_after_an_edit_of_the_config_is_the_one_in_force(bench):
+    service = bench.service(lab_table())
+    batch = enter(service.api, "batch", vs="230 g/kg", at=noon(3))
+    service.close()
+    api = bench.service(lab_table(feedstock={"vs": "280 g/kg"})).api
+    assert api.status("r")["loading"]["parts"][0]["vs"] == approx(280)
+    api.put(f"{R}/logbook/{batch['id']}", json={"at": time.time()}).raise_for_status()
+    assert api.status("r")["loading"]["parts"][0]["vs"] == approx(230)
 
 
 def test_an_edit_of_the_volume_changes_no_past_yield(bench):
