@@ -12,6 +12,7 @@ from controller_service.control import (
     LosePlant,
     Reading,
     SetMode,
+    SteerProgramme,
     Time,
 )
 from controller_service.control.commands import NoteRealTime, StandBy
@@ -189,6 +190,23 @@ def with_programme(*steps):
     law = {"kind": "constant"}
     steps = [{**step, "value": f"{step['value']} mL/d"} for step in steps]
     return Site(law=law, programme={"steps": steps}).run(1)
+
+
+def test_a_programme_that_waits_for_its_first_step_says_so_and_is_thereby_stored():
+    programme = {"steps": [{"value": "100 mL/d", "at": "3 d"}]}
+    controller = dosed_reactor("amount", programme=programme).controller()
+    events = [e for _ in range(3) for e in controller.step({"ph": Reading(7.2)}, 1 / 24).events]
+    assert [e.message for e in events if e.kind == "programme"] == ["Waiting for step 1"]
+
+
+def test_what_a_wrong_clock_has_added_before_is_not_taken_off_a_new_programme():
+    steps = [{"value": "100 mL/d", "hold": "12 h"}, {"value": "200 mL/d"}]
+    site = Site("hand", law={"kind": "constant"}, programme={"steps": steps}).run(13)
+    site.error = 3 * DAY
+    site.restart()
+    site.run(2).error = 0
+    site.run(2).controller.apply(SteerProgramme(action="start"))
+    assert (site.run(11).plan, site.run(3).plan) == (100, 200)
 
 
 BY_CLOCK = [{"at": "3 d"}, {"at": "2027-01-14T07:50"}]

@@ -308,9 +308,11 @@ class Loop(Parts):
         was = programme.index, programme.status
         typed = self.feed.plan if plan.target == "feed" else None
         present = typed or Amount(number=programmed_value(self.law, plan))
-        if not programme.has_begun:
+        if is_first := not programme.has_begun:
             programme.begin(present, max(dose_time.ago, 0.0) if dose_time else 0.0)
             dt = 0.0
+        if programme.ramps_from is None:  # no clock has added anything to a step that begins now
+            self.downtime.days = max(self.downtime.days, 0.0)
         # A step that is due with a dose comes first, though the two clocks differ by a little.
         early = slack = 1e-9
         if dose_time:
@@ -330,6 +332,8 @@ class Loop(Parts):
             self.alarms.events.append(
                 Event("programme", programme.status, "Back before step 1, as the clock was set")
             )
+        elif programme.index < 0 and is_first:  # with an event, its first day is stored at once
+            self.alarms.events.append(Event("programme", "running", "Waiting for step 1"))
         elif was != (programme.index, programme.status):
             step, name = plan.steps[programme.index], self.law.signal
             aim = self.setup.context.describe(PUMP if plan.target == "feed" else name, step.value)
