@@ -20,6 +20,27 @@ tests:
       - { alertname: DigesterAlarm, eval_time: 20m }
       - { alertname: DigesterSouring, eval_time: 26m }
 
+  - name: a sour digester calls at once, and once
+    interval: 1m
+    input_series:
+      - series: digester_condition{reactor="a", verdict="sour"}
+        values: 0x4 1x20 0
+      - series: digester_alarm_active{reactor="a", alarm="condition.sour", severity="warning"}
+        values: _x5 1x20 stale
+      - series: digester_condition{reactor="b", verdict="strained"}
+        values: 1x30
+    alert_rule_test:
+      - { alertname: DigesterSour, eval_time: 4m }
+      - alertname: DigesterSour
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, reactor: a, verdict: sour }
+            exp_annotations:
+              summary: a is sour
+              description: See that it is not fed. The operator's page has the signs, and what to do.
+      - { alertname: DigesterAlarm, eval_time: 20m }
+      - { alertname: DigesterSour, eval_time: 26m }
+
   - name: failsafe, but not a brief one
     interval: 1m
     input_series:

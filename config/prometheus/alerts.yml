@@ -14,6 +14,13 @@ groups:
           summary: "{{ $labels.reactor }} is about to sour"
           description: Lower the feed or the set-point, and take a VFA sample.
 
+      - alert: DigesterSour
+        expr: digester_condition{verdict="sour"} == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.reactor }} is sour"
+          description: See that it is not fed. The operator's page has the signs, and what to do.
+
       - alert: DigesterFailsafe
         expr: digester_state{state="failsafe"} == 1
         for: 1m
@@ -48,7 +55,7 @@ groups:
           description: Put all but one in shadow, or give different reactors different names.
 
       - alert: DigesterAlarm
-        expr: digester_alarm_active{severity="warning", alarm!~"ekf.souring|disk|overrun|certificate"}
+        expr: digester_alarm_active{severity="warning", alarm!~"ekf.souring|condition.sour|disk|overrun|certificate"}
         for: 10m
         labels: { severity: warning }
         annotations:

@@ -9,6 +9,7 @@ import typer
 from controller_service.cli import common
 from controller_service.cli.log_options import LogOptions, with_log_options
 from controller_service.config import load_config
+from controller_service.control.condition.verdict import VERDICTS
 from controller_service.store.archive import Archive
 from controller_service.studies import replay
 from controller_service.studies.measures import measure_of, with_plant_units
@@ -61,6 +62,7 @@ def command(
         "scans": result.scans,
         "days": sum(result.days_in.values()),
         "days_in": result.days_in,
+        "days_judged": result.days_judged,
         "output": {"min": min(outputs), "max": max(outputs), "last": outputs[-1]},
         "alarms": result.alarms,
         "largest_difference": result.largest_difference,
@@ -80,6 +82,7 @@ def command(
             ["law", report["law"]],
             ["scans", result.scans],
             *([f"days in {state}", days] for state, days in result.days_in.items()),
+            *([f"days {v}", result.days_judged[v]] for v in VERDICTS if result.days_judged.get(v)),
             *([f"{text} ({unit})", feed and feed / factor] for text, feed in feeds.items()),
             *([f"alarm {name}, times raised", count] for name, count in result.alarms.items()),
         ]

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from controller_service.config.gas import as_normal
-from controller_service.config.units import SIGNALS, Units, converts, signal_quantity, unit_in
+from controller_service.config.units import Units, converts, signal_quantity, unit_in
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.parameters import Parameters, unit_of
 from controller_service.control.signals.readings import PUMP
+from controller_service.control.signals.table import SIGNALS, VS_IN
 
 
 def _text(table: object, key: str) -> str | None:
@@ -96,9 +97,9 @@ def shown_units(
             found[PUMP] = of_max, units.factor(of_max, "output")
     is_canonical = all(factor == 1 for _, factor in {**own, **found}.values())
     flow = "Nm3/d" if (units.volume or 0) > 5000 else "NL/d" if units.volume else "L/L/d"
-    usual = {"vfa": "mg/L", "bod": "mg/L", "cod": "mg/L", "methane": flow}
-    for name, quantity in SIGNALS.items():
-        unit = quantity.unit if is_canonical else usual.get(name, quantity.unit)
-        if name not in own:
+    for name, signal in SIGNALS.items():
+        usual = flow if name == "methane" else signal.lab_unit or signal.unit
+        unit = signal.unit if is_canonical else usual
+        if name not in own and not signal.site_units and name != VS_IN:
             found[name] = unit, units.factor(unit, name)
     return found

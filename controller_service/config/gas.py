@@ -8,18 +8,13 @@ from controller_service.control.signals.gas import (
     NORMAL_PRESSURE,
     PRESSURES,
     TEMPERATURES,
-    ZERO_CELSIUS,
     Source,
 )
+from controller_service.control.signals.table import TO_CELSIUS
 from controller_service.control.spelling import suggest
 
-_CELSIUS, _FAHRENHEIT = (1.0, 0.0), (1 / 1.8, -32 / 1.8)
 _UNITS = {
-    "temperature": {
-        **dict.fromkeys(("°C", "degC", "C"), _CELSIUS),
-        **dict.fromkeys(("°F", "degF", "F"), _FAHRENHEIT),
-        "K": (1.0, -ZERO_CELSIUS),
-    },
+    "temperature": TO_CELSIUS,
     "pressure": {
         unit: (size, 0.0)
         for unit, size in {

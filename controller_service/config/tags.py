@@ -11,7 +11,6 @@ from controller_service.config.common import Ascending
 from controller_service.config.dosing import DosingSettings
 from controller_service.config.gas import condition, is_as_metered
 from controller_service.config.place import Given, Place, ValiditySettings, node_as_table
-from controller_service.config.units import SIGNALS
 from controller_service.control.feeding.limits import Limits
 from controller_service.control.numerics import clip
 from controller_service.control.parameters import (
@@ -25,6 +24,7 @@ from controller_service.control.parameters import (
 )
 from controller_service.control.signals.gas import GasMeter, Source
 from controller_service.control.signals.readings import SignalRules
+from controller_service.control.signals.table import with_canonical_unit
 from plant_tags import Address
 
 _REST = {"mmol/L/d": 0.5, "mmol/L": 0.05, "g/L": 0.005, "mg/L": 0.05}
@@ -169,10 +169,10 @@ class SignalSettings(TagSettings):
 
     def rules(self, name: str, unit: str) -> SignalRules:
         """Return the checks for this signal, whose canonical unit is `unit`."""
-        signed = name.removesuffix("_in") not in SIGNALS and unit not in ("g/L", "mmol/L", "%")
-        rest = _REST.get(unit, 0.0)
-        usual = (0.0, 14.0) if name == "ph" else (0.0, 100.0) if unit == "%" else (-rest, 1e7)
-        usual = (0.0, 10.0) if name == "fos_tac" else usual
+        known, rest = with_canonical_unit(name), _REST.get(unit, 0.0)
+        signed = not known and unit not in ("g/L", "mmol/L", "%")
+        least, most = known.plausible if known else (0.0, 100.0 if unit == "%" else 1e7)
+        usual = least - rest, most
         low, high = self.range or ((-1e12, 1e12) if signed else usual)
         return SignalRules(
             low=low,

@@ -8,7 +8,13 @@ from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 from controller_service.control.feeding.amounts import Amount, Kind, Scale
-from controller_service.control.feeding.feedstock import MOLAR_VOLUME
+from controller_service.control.signals.table import (
+    MASS,
+    VS_IN,
+    Signal,
+    is_gas,
+    with_canonical_unit,
+)
 
 if TYPE_CHECKING:
     import pint
@@ -68,41 +74,6 @@ scfd = scf / day = SCFD
 """
 
 
-@dataclass(frozen=True)
-class Quantity:
-    """A canonical unit, and the other ways in which the same thing is reported."""
-
-    unit: str
-    equivalents: tuple[tuple[float, str], ...] = ()
-    """Factors that equal one for this substance, such as (1 / 60.052, "mol/g")."""
-    per_volume: bool = False
-    """Whether the whole reactor's value may be given, to be divided by its volume."""
-
-
-_ACETIC_ACID = Quantity("mmol/L", ((1 / 60.052, "mol/g"), (1 / 64, "mol/gCOD")))
-_MASS = Quantity("g/L", ((1.0, "g/gCOD"),))
-
-SIGNALS: Mapping[str, Quantity] = {
-    "methane": Quantity("mmol/L/d", ((1 / MOLAR_VOLUME, "mol/L"),), per_volume=True),
-    "bod": _ACETIC_ACID,
-    "vfa": _ACETIC_ACID,
-    "cod": _MASS,
-    "sulphate": Quantity("g/L", ((96.06, "g/mol"),)),
-    "sulphide": Quantity("g/L", ((32.06, "g/mol"),)),
-    "substrate": _MASS,
-    "biomass": _MASS,
-    "product": _MASS,
-    "oxygen": Quantity("mg/L", ((1.0, "g/gCOD"), (31.998, "g/mol"))),
-    "air_flow": Quantity("1/d", ((MOLAR_VOLUME, "L/mol"),), per_volume=True),
-    "volume": Quantity("L"),
-    "ph": Quantity(""),
-    "fos_tac": Quantity(""),
-}
-"""The signals that have a canonical unit. Each also has an inlet twin, such as `sulphate_in`."""
-
-VS_IN = "vs_in"
-"""The feed's volatile solids, in g/L. Given by weight, they go by the feedstock's density."""
-
 _FEED_KINDS: Mapping[Kind, tuple[str, ...]] = {
     "L": ("1/L",),
     "gVS/L": ("L/gVS",),
@@ -112,6 +83,8 @@ _FEED_KINDS: Mapping[Kind, tuple[str, ...]] = {
     "g": ("L/g", "1/L"),  # kg/m3/d does not say of what: nobody means fresh mass by it
 }
 """The ways to write a flow, each with the units that turn it into a dilution rate."""
+_SHARES_OF_GAS = {"ppm": 1.0, "ppmv": 1.0, "ppb": 1e-3, "%": 1e4}
+"""By volume, in ppm. In a liquid, a ppm is a mg/L."""
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.ASCII)
 _SPELLINGS = (
     (r"\bper\b", "/"),
@@ -206,24 +179,24 @@ def _finite(value: float, text: str) -> float:
     return value
 
 
-def signal_quantity(name: str, unit: str | None) -> Quantity:
-    """Return a signal's quantity. One of the user's own naming goes by its unit."""
-    if known := SIGNALS.get(name.removesuffix("_in")):
+def signal_quantity(name: str, unit: str | None) -> Signal:
+    """Return a signal's unit, and its equivalents. One of the user's own naming goes by its unit."""
+    if known := with_canonical_unit(name):
         return known
-    if name == VS_IN:
-        return Quantity("g/L", ((1.0, "g/gVS"),))
     if unit is None:
-        return _MASS if name == "influent" else Quantity("")
+        return MASS if name == "influent" else Signal("")
+    if unit in _SHARES_OF_GAS and unit != "%" and is_gas(name):
+        return Signal("ppm")
     if converts(unit, "g/L") or converts(unit, "gCOD/L"):
-        return _MASS
-    return Quantity("mmol/L" if converts(unit, "mmol/L") else unit)
+        return MASS
+    return Signal("mmol/L" if converts(unit, "mmol/L") else unit)
 
 
 @dataclass(frozen=True)
 class Units:
     """Converts to canonical units, for one reactor."""
 
-    signals: Mapping[str, Quantity] = field(default_factory=dict)
+    signals: Mapping[str, Signal] = field(default_factory=dict)
     output: str = "1/d"
     volume: float | None = None
     """In litres."""
@@ -276,6 +249,10 @@ class Units:
         quantity = self._quantity(name)
         if unit == quantity.unit:
             return 1.0
+        if quantity.unit == "ppm":
+            if unit not in _SHARES_OF_GAS:
+                raise ValueError(f"{unit} does not convert to ppm of a gas, which go by volume")
+            return _SHARES_OF_GAS[unit]
         if name == "" and unit == "%":
             return 0.01
         if name == VS_IN and (share := share_by_weight(unit)):
@@ -291,16 +268,12 @@ class Units:
                 return ratio * size / self.volume
         raise ValueError(f"{unit} does not convert to {quantity.unit or 'a pure number'}")
 
-    def _quantity(self, name: str) -> Quantity:
-        if name == VS_IN:
-            return signal_quantity(name, None)
-        return self.signals.get(name) or SIGNALS.get(name) or Quantity(name)
+    def _quantity(self, name: str) -> Signal:
+        return self.signals.get(name) or with_canonical_unit(name) or Signal(name)
 
     def canonical(self, name: str) -> str:
         """Return the canonical unit of the pump or of any signal; "" if it has none."""
         if name in ("pump", "feed"):
             return self.output
-        if name == VS_IN:
-            return "g/L"
-        quantity = self.signals.get(name) or SIGNALS.get(name.removesuffix("_in"))
+        quantity = self.signals.get(name) or with_canonical_unit(name)
         return quantity.unit if quantity else ""

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
+from controller_service.control.condition.verdict import Condition
 from controller_service.control.numerics import HOUR
 from controller_service.control.parameters import Parameters, unit_of
 from controller_service.control.wording import Measure, label_of
@@ -119,10 +120,8 @@ class Sample:
     """Under a programme: the corners of the set-point's line, as [days from now, value]."""
     downtime: float = 0.0
     """Days before `dt` in which the service was off, and the reactor was fed by hand."""
-    is_downtime_known: bool = False
-    """Then `load`, and the gas in `values`, stand for those days too."""
-    is_load_known: bool = True
-    """False while a dose by hand is overdue: it may have been fed, and not been entered yet."""
+    condition: Condition = Condition()  # noqa: RUF009 - it cannot change
+    """How the digester is, by all its signals and its logbook."""
     observers: Mapping[str, Any] = field(default_factory=dict)
     """The observers themselves, for a law that needs more of one than its estimates."""
 
@@ -204,9 +203,6 @@ class Law(Component[P, S]):
         """Start afresh, as the signals read otherwise now, and a flow as `feeds` times as much."""
         self.state = self.State()
 
-    def relearn_results(self, results: Mapping[str, Sequence[tuple[float, float]]]) -> None:
-        """The lab's past has changed. These are its results by signal now, each after its day."""
-
     def terms(self) -> dict[str, float]:
         """Return the inner terms, for display."""
         return {}
@@ -222,6 +218,10 @@ class Law(Component[P, S]):
 
     def warning(self) -> str | None:
         """Return the message of the alarm `feed`, if it has cause for one."""
+        return None
+
+    def days_to_plan(self) -> float | None:
+        """Return how long its feed needs to reach its plan if all goes well, if it can tell."""
         return None
 
     def forecast(self) -> dict[str, list[float]]:

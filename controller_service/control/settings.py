@@ -41,6 +41,8 @@ class ControllerSetup:
     saturation_delay: float = 1.0
     readback_tolerance: float = 0.15
     readback_delay: float = 30 * MINUTE
+    pump_obeys: bool = True
+    """False in the replay of a log, whose feed was somebody else's."""
     dosing: Dosing | None = None
     feedstock: tuple[Part, ...] = ()
     scale: Scale = field(default_factory=Scale)

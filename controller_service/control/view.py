@@ -8,6 +8,7 @@ from typing import NamedTuple
 from controller_service.control.alarms.listing import Alarm, Shelf
 from controller_service.control.commands import Mode
 from controller_service.control.component import AnyLaw, AnyObserver, Estimate
+from controller_service.control.condition.verdict import Condition, Report, Sign
 from controller_service.control.core import retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import State
@@ -142,6 +143,18 @@ class View:
     def awaits_answer(self) -> bool:
         """Whether a step of theirs has begun, and has no answer yet."""
         return self._parts.task is not None
+
+    @property
+    def condition(self) -> Condition:
+        return self._parts.assessor.condition
+
+    @property
+    def signs(self) -> tuple[Sign, ...]:
+        return self._parts.assessor.signs
+
+    def report(self) -> Report:
+        """Return the condition with its evidence, its likely cause and what to do."""
+        return self._parts.assessor.report(self._parts.plan_back_in)
 
     # Signals
 

@@ -2,15 +2,16 @@
 
 from typing import NamedTuple
 
-_SPELLINGS = {
-    **{word: word.upper() for word in ("bod", "cod", "vfa", "vs", "ch4", "co2")},
-    "ph": "pH",
+from controller_service.control.signals.table import SIGNALS
+
+_SPELLINGS = {"vs": "VS", "co2": "CO2", "h2s": "H2S"} | {
+    name: signal.label for name, signal in SIGNALS.items() if signal.label
 }
 
 
 def label_of(name: str) -> str:
     """Return a signal's name in words, such as "VFA in the feed" for vfa_in."""
-    words = name.replace("fos_tac", "FOS/TAC").split("_")
+    words = name.replace("fos_tac", _SPELLINGS["fos_tac"]).split("_")
     if len(words) > 1 and words[-1] == "in":
         words.append("the feed")
     return " ".join(_SPELLINGS.get(word, word) for word in words)

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from controller_service.control.signals.table import is_never_zero
 from controller_service.importing.changes import Changes
 from controller_service.importing.sheet import Cell, Sheet
 from controller_service.logs.messages import on_lines
-from controller_service.logs.records import NEVER_ZERO
 from controller_service.logs.types import LogError
 from controller_service.store.batches import Batches
 from controller_service.store.days import date_of
@@ -153,7 +153,7 @@ class Comparison:
         zone, now = self._interpreter.reactor.zone, self._stamp.now
         if entry.at > now + 300:
             return "in the future"
-        if entry.kind == "result" and entry.subject in NEVER_ZERO and not entry.value:
+        if entry.kind == "result" and is_never_zero(entry.subject) and not entry.value:
             return "an exact zero, which is rather no result"
         if entry.kind == "dose" and self._pumped and date_of(zone, entry.at) in self._pumped:
             return "the service has booked that day's feed itself"

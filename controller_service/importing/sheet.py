@@ -14,8 +14,8 @@ import numpy as np
 
 from controller_service.config import Reactor
 from controller_service.config.log import LogSettings
-from controller_service.config.units import VS_IN
 from controller_service.control.signals.readings import FEED
+from controller_service.control.signals.table import VS_IN
 from controller_service.logs.gathering import LINES_PER_PIECE
 from controller_service.logs.reactors import is_reactor_heading
 from controller_service.logs.reader import read_log

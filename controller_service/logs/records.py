@@ -9,9 +9,9 @@ import numpy as np
 
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
-from controller_service.config.units import VS_IN
 from controller_service.control.signals.gas import PRESSURES, TEMPERATURES, GasMeter, Source
 from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.signals.table import VS_IN, is_never_zero
 from controller_service.control.spelling import suggest
 from controller_service.logs.columns import Wanted, is_gas_flow
 from controller_service.logs.doses import as_pulses
@@ -19,9 +19,6 @@ from controller_service.logs.messages import counted
 from controller_service.logs.reader import read_log
 from controller_service.logs.streams import Keys, Stream, add_up, find_streams
 from controller_service.logs.types import Column, Floats, Log, LogError, Mask, hold_forward
-
-NEVER_ZERO = ("ph", "vfa", "fos_tac", "cod", "bod", "cod_in", "vfa_in", VS_IN)
-"""A lab finds some of each. People write a zero where they have not measured."""
 
 
 def read_records(
@@ -165,7 +162,7 @@ def _with_range_notes(reactor: Reactor, log: Log) -> Log:
         odd, what = ~is_plausible(reactor, name, values), "outside the signal's range"
         if name == FEED:
             odd, what = odd | _too_much(reactor, log), "far outside the pump's limits"
-        if name in NEVER_ZERO and (zeros := values == 0).any():
+        if is_never_zero(name) and (zeros := values == 0).any():
             notes.append(
                 f"{name}: {counted(int(zeros.sum()), 'value')} of exactly 0, the first on day "
                 f"{log.time[zeros][0]:.6g}: if that means no result, give --missing 0"

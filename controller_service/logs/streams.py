@@ -8,8 +8,9 @@ import numpy as np
 from controller_service.config.feedstock import parts_of, per_kilogram
 from controller_service.config.log import ContentColumn, LogSettings, StreamSettings
 from controller_service.config.reactor import Reactor
-from controller_service.config.units import VS_IN, Units, converts, share_by_weight
+from controller_service.config.units import Units, converts, share_by_weight
 from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.signals.table import VS_IN
 from controller_service.logs.columns import Wanted
 from controller_service.logs.messages import counted
 from controller_service.logs.types import (

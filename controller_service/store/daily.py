@@ -13,7 +13,7 @@ from controller_service.config import Reactor
 from controller_service.control.feeding.amounts import Scale
 from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.record.facts import Span
-from controller_service.control.record.loading import WHOLE
+from controller_service.control.record.past import WHOLE
 from controller_service.control.signals.gas import Total
 from controller_service.store import summary
 from controller_service.store.archive import Archive

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from controller_service.control.record.facts import Span
-from controller_service.control.record.loading import WHOLE
+from controller_service.control.record.past import WHOLE
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.doubt import believed
 from controller_service.control.signals.gas import Total, in_force, intervals_of

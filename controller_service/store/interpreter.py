@@ -8,11 +8,12 @@ from dataclasses import replace
 from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
 from controller_service.config.feedstock import per_kilogram
-from controller_service.config.units import SIGNALS, Units, converts, unit_in
+from controller_service.config.units import Units, converts, unit_in
 from controller_service.control.feeding.amounts import Scale
 from controller_service.control.parameters import is_bare
 from controller_service.control.record.facts import Fact
-from controller_service.control.record.loading import load_in
+from controller_service.control.record.past import load_in
+from controller_service.control.signals.table import with_canonical_unit
 from controller_service.control.spelling import suggest
 from controller_service.store.batches import Batches
 from controller_service.store.days import LAST_DATE
@@ -256,7 +257,8 @@ class Interpreter:
         fact = Fact(entry.kind, entry.subject, entry.plant_time, 0.0, at, entry.id)
         if entry.kind == "result":
             value = self.value(entry)
-            if entry.unit is None and entry.subject not in SIGNALS:  # its unit may have been edited
+            if entry.unit is None and not with_canonical_unit(entry.subject):
+                # Its unit may have been edited.
                 value = known[entry.id].value if entry.id in known else None
             flags = {"is_confirmed": entry.is_confirmed, "is_reset": entry.is_reset}
             return None if value is None else fact._replace(value=value, **flags)  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, Controller, snapshot
 from controller_service.store.feeds import FeedBook
 from controller_service.store.records import Batch, EventRecord, JournalSegment, Saved, Scan
-from controller_service.store.summary import BATCH, DOSE_NUMBER, VOLUME
+from controller_service.store.summary import BATCH, DOSE_NUMBER, EXPECTED_GAS, USUAL, VOLUME
 
 _BACKLOG = 10_000
 """Items of each kind that wait for a failing disk. Beyond it the oldest are lost."""
@@ -45,6 +45,18 @@ def history_row(controller: Controller) -> dict[str, Any]:
             if deviation is not None:
                 row[f"{kind}.{name}.deviation"] = deviation
     return row
+
+
+def add_condition(row: dict[str, Any], controller: Controller) -> None:
+    """Add the verdict, its reason and the usual ranges. A signal of the same name comes first."""
+    view = controller.view
+    row.setdefault("condition", view.condition.verdict)
+    row.setdefault("reason", view.condition.reason)
+    for sign in view.signs:
+        ends = zip(USUAL, (sign.low, sign.high), strict=True) if sign.usual is not None else ()
+        row |= {f"{end}.{sign.signal}": float(f"{value:.4g}") for end, value in ends}
+        if sign.signal == "methane" and sign.usual is not None:
+            row[EXPECTED_GAS] = float(f"{sign.usual:.4g}")
 
 
 class Recorder:
@@ -85,6 +97,7 @@ class Recorder:
                 row["plan"] = row.get("plan", view.planned_feed)
             row[VOLUME] = view.scale.volume
             row |= {BATCH[key]: round(grams, 9) for key, grams in view.scale.contents.items()}
+            add_condition(row, controller)
             self._rows.append((now, row))
             if row.keys() - self.saved.columns:
                 self.saved.columns = list(dict.fromkeys([*self.saved.columns, *row]))

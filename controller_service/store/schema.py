@@ -24,6 +24,7 @@ from controller_service.common.files import drafting
 from controller_service.errors import InputError
 from controller_service.store import logbook
 from controller_service.store.old_entries import fill_logbook
+from controller_service.store.old_ppm import recount_ppm
 
 FILE_NAME = "digester.db"
 APPLICATION_ID = 0x44494753  # "DIGS"
@@ -89,9 +90,11 @@ MIGRATIONS: Sequence[str] = (
         AND end > new.time AND end < new.time + 172800 AND start <= new.time;
     END
     """,  # noqa: S608
+    # Format 9 changes only the JSON: the tags' daily means, the condition, and a gas's ppm.
+    "SELECT 1",
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
-_THEN = {8: fill_logbook}
+_THEN = {8: fill_logbook, 9: recount_ppm}
 """By version: what follows its script, in the same transaction."""
 
 _BUSY = 30.0

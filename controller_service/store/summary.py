@@ -19,9 +19,12 @@ VOLUME = "reactor.volume"
 """Every row since format 7 has it. What such a row tells of the feed is booked in `feeds` too."""
 BATCH = {"g": "batch.density", "gVS": "batch.vs", "gCOD": "batch.cod"}
 """The columns with the grams in a litre of the feed."""
+USUAL, EXPECTED_GAS = ("usual_low", "usual_high"), "expected.methane"
+"""A signal's usual range has the columns usual_low.NAME and usual_high.NAME."""
 _NO_LINES = (
     *("plant_time", "dose", DOSE_NUMBER, "fed_today", "planned_today", "retention_time"),
     *BATCH.values(),
+    EXPECTED_GAS,
 )
 LONGEST_HOLD = 7200.0
 """Seconds. Rows are at most an hour apart, so a longer gap is an outage."""
@@ -125,7 +128,8 @@ def summarise(rows: Sequence[Row], days: Sequence[float]) -> Summary:
         if None in values:
             kept = [index for index, value in enumerate(values) if value is not None]
             values, at, weights = ([each[i] for i in kept] for each in (values, times, days))
-        if not values or isinstance(values[0], str) or column.endswith(".deviation"):
+        is_band = column.endswith(".deviation") or column.partition(".")[0] in USUAL
+        if not values or is_band or str in (type(values[0]), type(values[-1])):
             continue
         if math.isfinite(integral := sum(map(mul, values, weights))):
             low, high = min(values), max(values)

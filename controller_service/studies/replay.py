@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from controller_service.config import Reactor
-from controller_service.config.units import VS_IN
 from controller_service.control import Command, CommandError, Controller, Reading, Time
 from controller_service.control.commands import (
     LosePlant,
@@ -25,12 +24,13 @@ from controller_service.control.commands import (
     SteerProgramme,
 )
 from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.signals.table import VS_IN
 from controller_service.control.stepping.strategy import Strategy
 from controller_service.errors import InputError
 from controller_service.logs.types import Floats, Log, hold_forward, usual_step
 from controller_service.runtime.reconcile import configured_law
 from controller_service.store.archive import Archive
-from controller_service.store.recorder import history_row
+from controller_service.store.recorder import add_condition, history_row
 from controller_service.store.records import Scan
 from controller_service.store.schema import FILE_NAME
 
@@ -51,6 +51,8 @@ class Replay:
     largest_difference: float = 0.0
     days_in: dict[str, float] = field(default_factory=dict)
     """By state."""
+    days_judged: dict[str, float] = field(default_factory=dict)
+    """By the condition's verdict."""
     alarms: dict[str, int] = field(default_factory=dict)
     """How often each was raised."""
     columns: dict[str, list[Any]] = field(default_factory=lambda: {"time": [], "recorded": []})
@@ -65,6 +67,8 @@ class Replay:
         self.scans += 1
         passed = self.controller.view.now - before
         self.days_in[decision.state] = self.days_in.get(decision.state, 0.0) + passed
+        verdict = self.controller.view.condition.verdict
+        self.days_judged[verdict] = self.days_judged.get(verdict, 0.0) + passed
         difference = abs(decision.output - scan.output)
         self.differing += difference > 0 or scan.state not in ("", decision.state)
         self.largest_difference = max(self.largest_difference, difference)
@@ -73,6 +77,7 @@ class Replay:
                 self.alarms[event.subject] = self.alarms.get(event.subject, 0) + 1
         if keep or decision.stepped or decision.events:
             row, count = history_row(self.controller), len(self.columns["time"])
+            add_condition(row, self.controller)
             row.update(time=row.pop("plant_time"), recorded=scan.output)
             for name in row:
                 if name not in self.columns:
@@ -109,7 +114,7 @@ def replay_log(
     spacing = usual_step(log.time, log.values.values())
     # The law cannot step more often than the log has rows.
     context = replace(reactor.control.context, period=max(reactor.period, spacing))
-    reactor = replace(reactor, control=replace(reactor.control, context=context))
+    reactor = replace(reactor, control=replace(reactor.control, context=context, pump_obeys=False))
     result = Replay(reactor, _what_if_controller(reactor, shadow))
     result.notes.append("on a log, the set-point is the config's throughout")
     for name in result.controller.view.law.needs:

@@ -10,6 +10,7 @@ from prometheus_client.metrics_core import CounterMetricFamily, GaugeMetricFamil
 from controller_service import __version__
 from controller_service.control.alarms.listing import Severity
 from controller_service.control.commands import Mode
+from controller_service.control.condition.verdict import VERDICTS
 from controller_service.control.core.supervisor import State
 from controller_service.control.feeding.drive import Limit
 from controller_service.runtime.service import Service
@@ -56,6 +57,9 @@ FAMILIES = {
     ),
     "digester_mode": Family("reactor mode", "1 for the operator's mode, 0 for the others."),
     "digester_state": Family("reactor state", "1 for the supervisor's state, 0 for the others."),
+    "digester_condition": Family(
+        "reactor verdict", "1 for the verdict on the digester's condition, 0 for the others."
+    ),
     "digester_reactor_info": Family("reactor title server", "A reactor's title and endpoint."),
     "digester_law_info": Family("reactor law", "The running law."),
     "digester_law_term": Family("reactor term", "One of the law's inner terms."),
@@ -149,6 +153,8 @@ def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
     for metric, key, choices in _CHOICES:
         for choice in choices:
             yield metric, (reactor, choice), status[key] == choice
+    for verdict in VERDICTS:
+        yield "digester_condition", (reactor, verdict), status["condition"]["verdict"] == verdict
     yield "digester_law_info", (reactor, law["kind"]), 1
     for name, value in law["terms"].items():
         yield "digester_law_term", (reactor, name), value

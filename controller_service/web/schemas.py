@@ -16,6 +16,7 @@ from controller_service.config.programme import MOST_STEPS
 from controller_service.control.alarms.guide import Area
 from controller_service.control.alarms.listing import Priority, Severity
 from controller_service.control.commands import Mode
+from controller_service.control.condition.verdict import Cause, Certainty, Verdict
 from controller_service.control.core.supervisor import State
 from controller_service.control.feeding import doses, programme
 from controller_service.control.feeding.drive import Limit
@@ -297,6 +298,40 @@ class AlarmStatus(Schema):
     shelved_until: str | None
 
 
+class SignStatus(Schema):
+    """One signal's evidence, in that signal's unit."""
+
+    signal: str
+    value: float
+    """The last result; of a probe, the mean of the last hours; of gas, of about the last day."""
+    age: float
+    """In days."""
+    usual: float | None
+    """This digester's own level; of methane, what the load should give. Null with no history."""
+    low: float | None
+    high: float | None
+    """The usual range. With no history it has one end at most, a limit from the literature."""
+    score: float
+    """By how many of its scatters it is worse than usual."""
+    is_odd: bool
+    """The verdict rests on it."""
+
+
+class ConditionStatus(Schema):
+    verdict: Verdict
+    reason: str
+    certainty: Certainty
+    """High: signs of two kinds agree. Low: it rests on one value, or on no history."""
+    signs: list[SignStatus]
+    cause: Cause | None
+    explanation: str | None
+    """The likely cause in words, or that the signs do not tell. Null while all is well."""
+    advice: list[str]
+    """What to do, the most urgent first."""
+    plan_back_in: float | None
+    """After a cut: the days until the plan is fed again, once the acid has gone."""
+
+
 class Status(Schema):
     name: str
     title: str
@@ -304,6 +339,7 @@ class Status(Schema):
     mode: Mode
     state: State
     reason: str
+    condition: ConditionStatus
     setpoint: float | None
     output: float | None
     """The feed last decided. In shadow, what would have been written."""
@@ -349,7 +385,8 @@ class HistoryRow(BaseModel):
     Where they apply: `plan`, the `dose` that has ended since the row before, its
     `dose.number`, `fed_today`, `planned_today`, and the figures of the status's `loading`.
     `reactor.volume` in litres, and `batch.density`, `batch.vs` and `batch.cod` in grams a litre,
-    are those of the row's own time.
+    are those of the row's own time. So are the `condition`, its `reason`, each sign's
+    `usual_low.NAME` and `usual_high.NAME`, and `expected.methane`.
     """
 
     model_config = ConfigDict(extra="allow")

@@ -109,6 +109,11 @@ class StatusView:
             **self._units[name],
         }
 
+    def _condition(self) -> dict[str, Any]:
+        report = self._view.report()
+        signs = [sign._asdict() for sign in report.signs]
+        return {**report._asdict(), "signs": signs, "advice": list(report.advice)}
+
     def _dose(self) -> dict[str, Any] | None:
         doser, dosing = self._view.dose, self.live.reactor.control.dosing
         if not (doser and dosing):
@@ -168,6 +173,7 @@ class StatusView:
             "mode": view.mode,
             "state": view.state,
             "reason": view.reason,
+            "condition": self._condition(),
             "setpoint": law.setpoint,
             "output": view.output,
             "limit": view.limit if connected else None,

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 
 from controller_service.control.alarms.listing import Alarms, Event, Severity
+from controller_service.control.condition.assessor import Assessor
+from controller_service.control.condition.verdict import VERDICTS, Verdict
 from controller_service.control.core.supervisor import Checks, State, Supervisor
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.doses import Doser
@@ -11,6 +13,7 @@ from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.guard import Guard
 from controller_service.control.feeding.pump import PumpMonitor
+from controller_service.control.numerics import HOUR
 from controller_service.control.record.facts import Record
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.lab import Lab
@@ -30,7 +33,10 @@ _OWN = (
     "clock",
     "dose",
     "feed",
+    "condition",
 )
+_UNWELL = ("watch", "strained", "sour")
+_VERDICT_LASTS = 6 * HOUR
 _SAMPLE_DUE = 0.75
 """The fraction of a lab result's life after which the next is asked for."""
 
@@ -51,11 +57,15 @@ class Annunciator:
     _drive: Drive
     _pump: PumpMonitor
     _doser: Doser | None
+    _assessor: Assessor
     saturated_for: float = 0.0
     cut_lasts: float = 0.0
     """Days for which the guard's alarm stays, so that noise on its level does not rattle it."""
     cut_cause: str = "VFA or pH was off"
     told_state: State = "connecting"
+    verdict: Verdict = "unknown"
+    verdict_lasts: float = 0.0
+    """The same for the condition's alarm. A new entry in the logbook ends that wait."""
 
     def update(self, strategy: Strategy, checks: Checks, stepped: bool, dt: float) -> None:
         supervisor, guard, pump = self._supervisor, self._guard, self._pump
@@ -102,6 +112,8 @@ class Annunciator:
         if state == "auto" and (message := strategy.warning()):
             standing["feed"] = message
 
+        standing |= self._condition_alarm(dt)
+
         if self._time.jumped:
             standing["clock"] = "Plant time jumped between two scans; the jump was not integrated"
         elif self._time.calendar_was_set:
@@ -116,6 +128,21 @@ class Annunciator:
                 self._alarms.set(name, standing.get(name), severity)
         if state != self.told_state:
             self.tell_state(strategy, first_event)
+
+    def _condition_alarm(self, dt: float) -> dict[str, str]:
+        condition = self._assessor.condition
+        self.verdict_lasts = max(self.verdict_lasts - dt, 0.0)
+        if condition.verdict == self.verdict not in _UNWELL:
+            return {}
+        is_easing = VERDICTS.index(condition.verdict) < VERDICTS.index(self.verdict)
+        if is_easing and self.verdict_lasts:
+            return {f"condition.{self.verdict}": f"It has eased for now: {condition.reason}"}
+        self.verdict = condition.verdict
+        self.verdict_lasts = _VERDICT_LASTS * (self.verdict in _UNWELL)
+        if self.verdict not in _UNWELL:
+            return {}
+        how = "needs watching" if self.verdict == "watch" else f"is {self.verdict}"
+        return {f"condition.{self.verdict}": f"The digester {how}: {condition.reason}"}
 
     def _past_limit(self, what: str, feed: float) -> dict[str, str]:
         low, high = self._feed.limits.low, self._feed.limits.high

@@ -30,6 +30,19 @@ GUIDES: Mapping[str, Guide] = {
         "process",
         "The plan is not being fed. Mend the cause that the other alarms name, or feed in manual.",
     ),
+    "condition.sour": Guide(
+        "high",
+        "process",
+        "See that it is not fed. Measure the acids and pH, and follow the advice under Condition.",
+    ),
+    "condition.strained": Guide(
+        "medium",
+        "process",
+        "See that it is fed less. Measure the acids today, and follow the advice under Condition.",
+    ),
+    "condition.watch": Guide(
+        "low", "process", "Take a sample at your next visit, and follow the advice under Condition."
+    ),
     "ekf.souring": Guide(
         "high", "process", "Lower the feed now, and measure the acids and pH to confirm it."
     ),
@@ -121,7 +134,10 @@ GUIDES: Mapping[str, Guide] = {
 CAUSES: Mapping[str, str] = {
     "level.NAME": "One of your levels has been crossed for its delay.",
     "failsafe": "The pump is at its safe or trip value.",
-    "ekf.souring": "The estimator sees the digester sour.",
+    "condition.sour": "So much acid has built up that the digester bears no feed.",
+    "condition.strained": "Acid has built up, and the digester bears less than its feed.",
+    "condition.watch": "A sign is far from what is usual for this digester, or several agree.",
+    "ekf.souring": "The estimator expects souring, and the condition does not speak against that.",
     "feed": "planned feeds under 90 % of the plan, or predictive has handed over or cuts.",
     "guard": "The guard cuts the feed back.",
     "restart": "A law that follows methane has stalled for want of gas.",
@@ -138,7 +154,7 @@ CAUSES: Mapping[str, str] = {
     "doubt.NAME": "A lab result is far from the last ones.",
     "config": "An edit of the config has changed what the stored state means.",
     "restored": "The store is a backup, or another older copy.",
-    "ekf.mismatch": "A sample or a signal is far from the model.",
+    "ekf.mismatch": "A sample or a signal is far from the model, or the model from the condition.",
     "OBSERVER.NAME": "An observer has failed, or warns.",
     "disk": "The store cannot be written, or has under 200 MB left.",
     "sample.NAME": "Three quarters of a lab result's life have passed, or none was ever entered.",

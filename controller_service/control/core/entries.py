@@ -1,16 +1,13 @@
 """What the logbook's entries do to a controller."""
 
-from collections.abc import Mapping, Sequence
-
 from controller_service.control import commands
 from controller_service.control.core import retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.feedstock import WEEK
-from controller_service.control.record.facts import KEPT, Fact
-from controller_service.control.record.loading import load_in
-from controller_service.control.signals.doubt import Result, believed
-from controller_service.control.signals.gas import Total
+from controller_service.control.record.facts import Fact
+from controller_service.control.record.past import load_in
+from controller_service.control.signals.doubt import Result
 from controller_service.control.signals.readings import SignalRules
 from controller_service.control.spelling import suggest
 
@@ -88,9 +85,7 @@ def set_record(parts: Parts, facts: tuple[Fact, ...]) -> None:
     record, doser = parts.record, parts.doser
     before, seeded = set(record.facts), record.seeded
     had_entries = bool(doser and doser.entries)
-    results = {name: record.results(name) for name in parts.signals.manual}
     record.replace(facts)
-    _follow_changed_results(parts, results)
     changed = {(fact.kind, fact.subject) for fact in before.symmetric_difference(record.facts)}
     kinds = {kind for kind, _ in changed}
     parts.lab.follow_record(parts.time.now)
@@ -98,25 +93,13 @@ def set_record(parts: Parts, facts: tuple[Fact, ...]) -> None:
         doser.follow_logbook(had_entries)
         parts.reconsider_ramp()
     if record.seeded > max(seeded, -2.0 * WEEK):
-        parts.relearn(parts.signals.states.keys())
+        parts.restart_learning(parts.signals.states.keys())
     _note_news(parts, bool(kinds - {"dose", "batch"}), moves_yield=bool(changed))
-
-
-def _follow_changed_results(parts: Parts, before: Mapping[str, Sequence[Fact]]) -> None:
-    """Tell the law of each signal to which more has happened than one new result."""
-    record, changed = parts.record, {}
-    for name, held in before.items():
-        results = record.results(name)
-        old, new = ([(fact.id, fact.value) for fact in each] for each in (held, results))
-        if new not in (old, [*old, *new[-1:]][-KEPT:]):
-            values = [Total(record.day(f), f.value, f.is_confirmed) for f in results]
-            rules = parts.setup.signals[name]
-            changed[name] = [(each.day, each.total) for each in believed(values, name, rules)]
-    if changed:
-        parts.law.relearn_results(changed)
 
 
 def _note_news(parts: Parts, is_result: bool, moves_yield: bool) -> None:
     parts.time.must_step |= is_result
+    if is_result:
+        parts.annunciator.verdict_lasts = 0.0
     if moves_yield:
-        parts.loading.work_out()
+        parts.work_out_yields()

@@ -185,7 +185,8 @@ class Loop(Parts):
         faults = {self.signals.states[name].quality for name in self.strategy.needs} - {"good"}
         if faults != {"expired"}:
             return
-        fraction, why = self.vitals.judge(values)
+        ages = (self.signals.states[name].age for name in self.strategy.needs if name not in values)
+        fraction, why = self.assessor.share_without_lab(values, max(ages))
         asked = self.drive.demand if self.drive.demand is not None else self.drive.output
         feed = min(asked or 0.0, self._usual_feed() or self.ramp.usual or 0.0)
         if fraction == 0 or (fraction and feed > 0):
@@ -227,11 +228,8 @@ class Loop(Parts):
             values = self.means.update(
                 values, fresh - self.signals.manual.keys(), strategy.needs, recorded
             )
-        if self.lab.results:
-            self.vitals.update(values, spread, recorded, learn=not checks.signal_fault)
-        if self.setup.feedstock or self.programme.plan:
-            measured = None if "methane" in self.signals.manual else values.get("methane")
-            self.loading.update(0.0 if self.is_fed_by_hand else spread, measured, dt)
+        lowest_ph = self.means.lowest("ph") if self.doser else None
+        self._judge_condition(values, fresh, spread, dt, lowest_ph)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.follows_clock and (may_act or goes_on):
@@ -249,12 +247,11 @@ class Loop(Parts):
             high=high,
             plant_time=self.time.plant,
             calendar_time=self.time.calendar,
-            lowest_ph=self.means.lowest("ph") if self.doser else None,
+            lowest_ph=lowest_ph,
             next_dose=self.doser.next_dose() if self.doser else None,
             setpoints_ahead=self._setpoints_ahead(),
             downtime=max(lived - dt, 0.0),
-            is_downtime_known=recorded > dt,
-            is_load_known=not (self.doser and self.doser.is_overdue(not rules.writes)),
+            condition=self.assessor.condition,
         )
         observed = replace(sample, feed=spread) if self.doser or self.feed.has_batch else sample
         if checks.signal_fault:
@@ -267,6 +264,23 @@ class Loop(Parts):
             sample.load = spread * self.feed.load_strength
             align_to *= scale
         return Task(observed, sample, align_to, takes_over=may_act and rules.transfer)
+
+    def _judge_condition(
+        self,
+        values: Mapping[str, float],
+        fresh: set[str],
+        feed: float,
+        dt: float,
+        low: float | None,
+    ) -> None:
+        """Add the period to the history. `low` is the lowest pH of the last round of doses."""
+        states = self.signals.states
+        tags = {name: value for name, value in values.items() if states[name].entered is None}
+        if self.pump.known and not self.is_fed_by_hand:
+            self.history.add_flow(PUMP, feed, self.time.now, dt)
+        self.assessor.note_tags(tags, fresh, dt)
+        if self.assessor.update(max(tags["ph"] - low, 0.0) if low and "ph" in tags else 0.0):
+            self.work_out_yields()
 
     def _knows_downtime(self, dt: float) -> bool:
         """Tell whether the logbook has all that was fed meanwhile, and all the gas."""
@@ -358,6 +372,8 @@ class Loop(Parts):
         nominal = self._usual_feed()
         if self.strategy.law.keeps_to_plan:
             self.ramp.lead_to(nominal := self.drive.demand)
+            if by_law and not self.setup.pump_obeys and self.drive.output is not None:
+                feed = self.drive.output  # a day on which the site fed little was no cut of ours
         if self.ramp.usual is None:
             self.ramp.start_from(nominal)
         if self.pump.known:

@@ -9,6 +9,7 @@ from controller_service.control.alarms.annunciator import Annunciator
 from controller_service.control.alarms.levels import LevelAlarm
 from controller_service.control.alarms.listing import Alarm, Alarms, Recent, Shelf
 from controller_service.control.component import AnyLaw
+from controller_service.control.condition.assessor import Assessor
 from controller_service.control.core import retuning
 from controller_service.control.core.stopwatch import Downtime, Stopwatch
 from controller_service.control.core.supervisor import Supervisor
@@ -19,18 +20,19 @@ from controller_service.control.feeding.dose_times import DoseTimes
 from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
-from controller_service.control.feeding.guard import HEALTHY_PH, Guard
+from controller_service.control.feeding.guard import Guard
 from controller_service.control.feeding.hand_doses import HandDoses
 from controller_service.control.feeding.progress import Programme
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.feeding.ramp import Ramp
 from controller_service.control.record.facts import Record
-from controller_service.control.record.loading import Loading, load_in
+from controller_service.control.record.history import History
+from controller_service.control.record.loading import Loading
+from controller_service.control.record.past import load_in
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.lab import Lab
 from controller_service.control.signals.means import Means
 from controller_service.control.signals.readings import PUMP, Signals
-from controller_service.control.signals.vitals import Vitals
 from controller_service.control.stepping.building import build_law
 from controller_service.control.stepping.strategy import Strategy
 from controller_service.control.stepping.task import Task
@@ -45,7 +47,8 @@ class Parts:
         self.signals = Signals(setup.signals)
         self.record = Record(self.time)
         self.lab = Lab(self.signals, self.record, setup.context.period)
-        self.vitals = Vitals(setup.guard.ph_low or HEALTHY_PH)
+        self.history = History()
+        self.assessor = Assessor(setup, self.record, self.history, self.time)
         self.pump = PumpMonitor(setup)
         self.levels = {
             name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
@@ -75,7 +78,7 @@ class Parts:
             self.hand_doses = HandDoses(self.record, dosing.timetable, self.dose_times, self.time)
             self.doser = Doser(dosing, self.alarms, self.time, self.dose_times, self.hand_doses)
         self.means = Means(setup.context.dose_window)
-        self.loading = Loading(setup, self.record, self.time)
+        self.loading = Loading()
         self.programme = Programme(self.feed, self.programme_watch)
         self.programme.configure(setup.programme)
         self.annunciator = Annunciator(
@@ -91,6 +94,7 @@ class Parts:
             _drive=self.drive,
             _pump=self.pump,
             _doser=self.doser,
+            _assessor=self.assessor,
         )
 
     @property
@@ -116,6 +120,15 @@ class Parts:
         plan = self.plan
         return otherwise if plan is None or self.supervisor.mode == "manual" else plan
 
+    @property
+    def plan_back_in(self) -> float | None:
+        """The days that a feed which has been cut needs to be back at the plan."""
+        if self.supervisor.state != "auto" or "law" in self.strategy.slow:
+            return None
+        if (days := self.law.days_to_plan()) is None:
+            return None
+        return max(days, self.ramp.days_left) or None
+
     def ask_law_again(self) -> None:
         """Make the law step at the next scan. A step that has begun is out of date."""
         self.drive.demand = None
@@ -134,6 +147,15 @@ class Parts:
 
     def relearn(self, changed: Set[str], feeds: float = 1.0) -> None:
         """Forget what was learned from signals, or a pump, that no longer read as they did."""
+        self.history.forget(changed)
+        self.restart_learning(changed, feeds)
+
+    def work_out_yields(self) -> None:
+        if self.setup.feedstock or self.programme.plan:
+            self.loading.work_out(self.assessor.past, self.time.now)
+
+    def restart_learning(self, changed: Set[str], feeds: float = 1.0) -> None:
+        """Let the law and the observers that go by these signals start afresh."""
         strategy = self.strategy
         if changed & {PUMP, "methane", *strategy.needs, *strategy.law.watches}:
             strategy.law.forget_signals(feeds)
@@ -147,9 +169,8 @@ class Parts:
         for name in changed & self.signals.counters.keys():
             snapshot.load_into(self.signals.counters[name], {})
         if changed & {PUMP, "methane", "ph"}:
-            self.means.bins, self.loading.days = {}, []
-            self.loading.work_out()
-            snapshot.load_into(self.vitals, {})
+            self.means.bins = {}
+            self.work_out_yields()
 
     def forget_feed(self) -> None:
         """Forget the last feed, which may have been another pump's."""
@@ -166,7 +187,8 @@ class Parts:
             "pump": self.pump,
             "drive": self.drive,
             "ramp": self.ramp,
-            "vitals": self.vitals,
+            "history": self.history,
+            "assessor": self.assessor,
             "means": self.means,
             "loading": self.loading,
             "programme": self.programme,
@@ -227,10 +249,11 @@ class Parts:
         self.alarms.now = self.time.now
         self.record.restore(saved["record"])
         self.lab.restore(saved["lab"])
-        if saved["loading"].get("holds_loads"):
-            for day in self.loading.days:
-                day[3] /= load_in(self.setup.scale)
-            self.loading.work_out()
+        if saved["history"].get("holds_loads"):
+            for _, rows in self.history.days:
+                if PUMP in rows:
+                    rows[PUMP][0] /= load_in(self.setup.scale)
+        self.assessor.restart()
         if self.doser:
             snapshot.load_into(self.doser, saved["doser"])
             snapshot.load_into(self.dose_times, saved["dose_times"])

@@ -92,6 +92,13 @@ class Timebase:
         return self.date is not None and self.pace >= 0
 
     @property
+    def origin(self) -> float | None:
+        """The Unix time at which `now` would have been zero, if the plant keeps the calendar."""
+        if self.calendar is None or not self.keeps_calendar:
+            return None
+        return self.calendar - 86400 * self.now
+
+    @property
     def has_leapt(self) -> bool:
         """Whether a clock was set since the last scan."""
         return self.leap < -SMALL_STEP or (self.leap > SMALL_STEP and not self.was_unwatched)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from controller_service.control.record.history import History
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import PUMP
 
-VERSION = 8
+VERSION = 9
 AS_CONFIG = "as the config"
 """In place of a plan from before version 7, which kept no unit."""
+_DAYS_OF_USUAL = 5
 
 _RENAMED_IN_2 = {
     "supervisor": {"blind_for": "signal_fault_for"},
@@ -24,7 +27,8 @@ def upgrade(saved: Mapping[str, Any]) -> Mapping[str, Any]:
     version = saved.get("version", 1)
     if version > VERSION:
         raise ValueError("this state was saved by a newer release")
-    for step in (_from_1, _from_2, _from_3, _from_4, _from_5, _from_6, _from_7)[version - 1 :]:
+    steps = _from_1, _from_2, _from_3, _from_4, _from_5, _from_6, _from_7, _from_8
+    for step in steps[version - 1 :]:
         saved = step(saved)
     return {**saved, "version": VERSION}
 
@@ -130,6 +134,25 @@ def _from_7(saved: Mapping[str, Any]) -> dict[str, Any]:
         "loading": loading,
         "run_watch": {},
         "downtime": {},
+    }
+
+
+def _from_8(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """The history begins with the days of the yield, and with the pH that had been learned."""
+    now, loading, history = saved["time"].get("now", 0.0), saved["loading"], History()
+    for start, _, seen, pumped, gas_seen, methane in loading.get("days", []):
+        for name, total, days in ((PUMP, pumped, seen), ("methane", methane, gas_seen)):
+            if days:
+                history.add_flow(name, total / days, min(start + seen, now), days)
+    for name, key in (("ph", "usual_ph"), ("vfa", "usual_vfa"), ("fos_tac", "usual_ratio")):
+        usual = saved["law"]["state"].get(key) if saved["law"]["kind"] == "planned" else None
+        usual = usual or saved["vitals"].get(key)
+        for day in range(-_DAYS_OF_USUAL, 0) if usual and not saved["lab"].get(name) else ():
+            history.add_level(name, usual, now + day, is_new=True)
+    return {
+        **saved,
+        "history": {"days": history.days, "holds_loads": loading.get("holds_loads")},
+        "assessor": {"judged_at": now},
     }
 
 

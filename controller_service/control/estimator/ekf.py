@@ -31,6 +31,9 @@ from plant_models import plant_class
 from plant_models.am2 import AM2
 from plant_models.digester import Digester
 
+_CONTRADICTED_FOR = 0.5
+"""Days."""
+
 Signal = Literal["methane", "vfa", "bod", "cod", "fos_tac"]
 _Fraction = Annotated[float, Field(ge=0, le=1), Unit("")]
 
@@ -242,7 +245,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         if (trail := Trail(state.trail)).due(state.elapsed):
             trail.extend(state.elapsed, model.log_levels(plant))
         self._report(plant)
-        self._warn(sensors, plant, feed, dt)
+        self._warn(sensors, plant, feed, dt, sample.condition.is_settled)
 
     def _predict(self, feed: float, dt: float) -> dict[str, float]:
         """Step the filter, and return the rate at which each signal's logarithm should move."""
@@ -318,7 +321,10 @@ class Ekf(Observer[EkfSettings, EkfState]):
             estimates[name] = [value, units[name], value * _spread(kalman.variance(slope))]
         self.state.estimates = estimates
 
-    def _warn(self, sensors: dict[str, Sensor], plant: Digester, feed: float, dt: float) -> None:
+    def _warn(
+        self, sensors: dict[str, Sensor], plant: Digester, feed: float, dt: float, is_settled: bool
+    ) -> None:
+        """A digester that `is_settled` shows a model that sees it sour to be wrong."""
         state, settings = self.state, self.settings
         # A law's brief pushes past the critical feed do no harm, so the alarm looks at a mean.
         state.usual_feed += (feed - state.usual_feed) * -math.expm1(-dt / HOUR)
@@ -335,8 +341,11 @@ class Ekf(Observer[EkfSettings, EkfState]):
         state.danger_for = state.danger_for + dt if danger else 0.0
         state.warnings = {}
         # The step in which the danger was first seen does not count: it began at any time in it.
-        if danger and (standing or state.danger_for - dt >= 0.99 * settings.warn_after):
+        is_lasting = standing or state.danger_for - dt >= 0.99 * settings.warn_after
+        if danger and is_lasting and not is_settled:
             state.warnings["souring"] = danger
+        elif danger and state.danger_for > _CONTRADICTED_FOR:
+            state.warnings["mismatch"] = warnings.CONTRADICTED
         if mismatch := warnings.mismatch(sensors, self.context):
             state.warnings["mismatch"] = mismatch
 

@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 
 from controller_service.control.component import Belief
 from controller_service.control.numerics import clip
+from controller_service.control.signals.table import SIGNALS
 from plant_models.digester import Digester
 
 Array = NDArray[np.float64]
 
-FLOORS = {"vfa": 0.05, "cod": 0.01, "bod": 0.1, "methane": 0.1, "fos_tac": 0.02}
+FLOORS = {name: SIGNALS[name].little for name in ("vfa", "cod", "bod", "methane", "fos_tac")}
 """The signals that the filter can use. Below its floor, a reading says only "very little"."""
 
 _MOST_STEPS = 40

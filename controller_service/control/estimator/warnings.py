@@ -13,6 +13,11 @@ _RISING = 1.01
 _CLEAR_MARGIN, _CLEAR_VFA = 0.03, 0.8
 """An alarm stands until the margin is this much above its level, and VFA this fraction of its."""
 
+CONTRADICTED = (
+    "The ekf expects souring, but the digester stays sound, so its margin is in doubt: "
+    "fit the [model] to this reactor"
+)
+
 
 def margin(feed: float, critical_feed: float) -> float:
     """Return the fraction of the critical feed that is not used, and no less than -1."""

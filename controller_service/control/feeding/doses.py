@@ -436,13 +436,6 @@ class Doser:
             return []
         return self._by_hand.of_present(self.number, self.due_at_plant_time, self.interval)
 
-    def is_overdue(self, in_shadow: bool) -> bool:
-        """Tell whether there has long been no word of the present dose by hand."""
-        is_awaited = self.status == "missed" or (self.status == "due" and self.amount > 0)
-        is_awaited |= in_shadow and self.status == "none"
-        is_late = self._times.age > min(self._times.interval, 1.0) / 2
-        return self._dosing.by == "hand" and is_awaited and is_late
-
     @property
     def all_fed_today(self) -> float:
         """With the logbook's doses. Of a reactor that is fed by hand, those are all."""

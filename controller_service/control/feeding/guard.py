@@ -9,15 +9,10 @@ from pydantic import Field, model_validator
 from controller_service.control.component import AnyLaw, Context
 from controller_service.control.numerics import HOUR, clip
 from controller_service.control.parameters import Duration, Output, Parameters, Positive, Unit
+from controller_service.control.signals.table import HEALTHY_FOS_TAC, HEALTHY_PH, HEALTHY_VFA, known
 
 _Vfa = Annotated[float, Field(gt=0), Unit("vfa")]
 _Ph = Annotated[float, Field(gt=0, lt=14), Unit("")]
-
-# What counts as not soured where the config sets no level of its own.
-_HEALTHY_VFA = 25.0
-HEALTHY_PH = 6.5
-_HEALTHY_FOS_TAC = 0.5
-_SUBSTRATES = ("bod", "vfa", "cod", "substrate", "sulphate")
 
 # A law has stalled if it asks for less than this fraction of the restart feed, for want of gas.
 # One that asks for little while gas flows is just running a lightly loaded reactor.
@@ -159,11 +154,11 @@ class Guard:
     def _healthy(self, law: AnyLaw, values: Mapping[str, float]) -> bool | None:
         """Tell whether the reactor is known not to be soured; None if no signal can tell."""
         ranges = {
-            "vfa": (0.0, self.settings.vfa_high or _HEALTHY_VFA),
-            "fos_tac": (0.0, self.settings.fos_tac_high or _HEALTHY_FOS_TAC),
+            "vfa": (0.0, self.settings.vfa_high or HEALTHY_VFA),
+            "fos_tac": (0.0, self.settings.fos_tac_high or HEALTHY_FOS_TAC),
             "ph": (self.settings.ph_low or HEALTHY_PH, 14.0),
         }
-        if law.signal in _SUBSTRATES and law.setpoint is not None:
+        if law.signal and known(law.signal).is_load and law.setpoint is not None:
             ranges[law.signal] = (0.0, law.setpoint)
         verdicts = [
             name in values and low <= values[name] <= high

@@ -78,6 +78,13 @@ class Ramp:
         ceiling = math.inf if self.ceiling is None else self.ceiling
         return min(ceiling + usual * dt / min(self.missed, self._longest), max(usual, ceiling))
 
+    @property
+    def days_left(self) -> float:
+        """Until the ceiling is at the usual feed."""
+        if self.ceiling is None or not self.usual:
+            return 0.0
+        return max(1 - self.ceiling / self.usual, 0.0) * min(self.missed, self._longest)
+
     def start_from(self, nominal: float | None) -> None:
         """Take a law's word for the usual feed, until some has been seen."""
         if self.usual is None and nominal:

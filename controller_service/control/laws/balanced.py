@@ -22,6 +22,7 @@ from controller_service.control import snapshot
 from controller_service.control.component import Context, Law, Sample
 from controller_service.control.numerics import HOUR, MINUTE, clip, integrate_within
 from controller_service.control.parameters import Delay, Level, Parameters, Positive, Unit
+from controller_service.control.signals.table import known
 
 # One tuning for every plant. After a change, run benchmarks.upsets and benchmarks.held_out.
 _HEADROOM = {"mmol/L": 35.0, "g/L": 2.0}
@@ -54,8 +55,6 @@ _RELEASE = 0.7
 """Days in which a signal at zero releases the brake by 1/e."""
 _LEAK_VOLUMES = 5.0
 
-_NOT_A_LOAD = ("methane", "ph", "oxygen", "air_flow", "biomass", "sulphide", "product", "volume")
-
 
 class BalancedSettings(Parameters):
     """The law to start with. It holds VFA, BOD or COD. Needs it, on-line or from the lab."""
@@ -80,7 +79,7 @@ class BalancedSettings(Parameters):
     @field_validator("signal")
     @classmethod
     def _rises_with_feed(cls, name: str) -> str:
-        if name in _NOT_A_LOAD:
+        if known(name).is_load is False:
             raise ValueError(
                 f"balanced holds a signal that overfeeding raises, such as vfa, bod or cod; "
                 f"{name} is not one"

@@ -10,17 +10,18 @@ import numpy as np
 
 from controller_service.control import snapshot
 from controller_service.control.component import AnyLaw, Context, Law, Sample
+from controller_service.control.condition.verdict import Condition
 from controller_service.control.laws.balanced import Balanced, BalancedSettings
 from controller_service.control.laws.planned import Planned, PlannedSettings
 from controller_service.control.numerics import follow
 from controller_service.control.planner.planner import Planner
 from controller_service.control.planner.settings import LOADS, PredictiveSettings, PredictiveState
+from controller_service.control.wording import label_of
 from plant_models import plant_class
 from plant_models.digester import Digester
 
 _FIRST_STRAIN = 0.4
-"""From this strain of `planned` up to where its cut begins, the most feed falls to `nominal`."""
-_LIMIT_NAMES = {"vfa": "VFA", "ph": "pH"}
+"""From this strain up to where a cut begins, the most feed falls to `nominal`."""
 
 
 class Predictive(Law[PredictiveSettings, PredictiveState]):
@@ -106,7 +107,7 @@ class Predictive(Law[PredictiveSettings, PredictiveState]):
             state.recent_feed = follow(state.recent_feed, sample.feed, sample.dt, 1.0)
         with self._backup_law() as backup:
             demand = backup.step(replace(sample, in_control=sample.in_control and not was_planning))
-            most = self._most_by_signs(backup)
+            most = self._most_by_signs(sample.condition)
             high = min(sample.high, most)
             planned = self._planned_feed(replace(sample, high=high, low=min(sample.low, high)))
             if planned is None and was_planning:
@@ -119,16 +120,16 @@ class Predictive(Law[PredictiveSettings, PredictiveState]):
         state.demand = min(planned, most)
         return state.demand * self._planner.probe(sample)
 
-    def _most_by_signs(self, backup: AnyLaw) -> float:
+    def _most_by_signs(self, condition: Condition) -> float:
         """To the estimator, inhibition can look like a weak feed, and that would call for more.
 
-        So a demand for methane gives way to the signs of souring that `planned` goes by.
+        So a demand for methane gives way to the digester's condition.
         """
-        if self.signal != "methane" or not isinstance(backup, Planned):
+        if self.signal != "methane":
             return math.inf
-        strain, nominal = backup.state.strain, self.settings.nominal
-        if backup.share() < 1:
-            return nominal * backup.share()
+        strain, nominal = condition.strain, self.settings.nominal
+        if condition.share < 1:
+            return nominal * condition.share
         if strain <= _FIRST_STRAIN:
             return math.inf
         return nominal + (self.context.high - nominal) * (1 - strain) / (1 - _FIRST_STRAIN)
@@ -188,7 +189,7 @@ class Predictive(Law[PredictiveSettings, PredictiveState]):
         if state.sees_souring:
             return "The plan is held back, as gas, pH or the lab show that acids are building up"
         if state.held_by:
-            return f"The plan is held back by the limit on {_LIMIT_NAMES[state.held_by]}"
+            return f"The plan is held back by the limit on {label_of(state.held_by)}"
         return f"Feeding to a plan for {'the set-point' if self.signal else 'the most methane'}"
 
     def warning(self) -> str | None:

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from controller_service.control.component import Sample
 from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.numerics import HOUR, clip, follow
+from controller_service.control.signals.table import SIGNALS
 
-_LITTLE = {"vfa": 10.0, "bod": 10.0, "cod": 0.6, "fos_tac": 0.2, "methane": 1.0}
-"""By signal, a level beside which a smaller error does not matter."""
 _POOR, _FAIR = 0.3, 0.15
 """The mean logarithm of reading over estimate at which the fit is lost, and at which it is back."""
 _MEMORY, _MOST_WEIGHT = 1.0, 0.4
@@ -47,7 +46,7 @@ class FitWatch:
             if name not in sample.values:
                 self.errors.pop(name, None)
             elif name in sample.fresh:
-                little, mean = _LITTLE[name], self.errors.get(name, 0.0)
+                little, mean = SIGNALS[name].minor, self.errors.get(name, 0.0)
                 ratio = (max(sample.values[name], 0.0) + little) / (estimated[name] + little)
                 error = clip(math.log(ratio), -_MOST_ERROR, _MOST_ERROR)
                 self.errors[name] = mean + min(waited / _MEMORY, _MOST_WEIGHT) * (error - mean)

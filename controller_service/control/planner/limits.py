@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from controller_service.control.component import Sample
-from controller_service.control.laws.acids import bicarbonate
+from controller_service.control.condition.buffer import bicarbonate
 
 _LEAST_VFA = 0.1
 

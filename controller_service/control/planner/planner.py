@@ -11,7 +11,6 @@ import numpy as np
 from controller_service.control.component import Context, Sample
 from controller_service.control.estimator.ekf import Ekf
 from controller_service.control.estimator.sensors import Sensor
-from controller_service.control.feeding.guard import HEALTHY_PH
 from controller_service.control.numerics import MINUTE, clip
 from controller_service.control.planner.horizon import horizon
 from controller_service.control.planner.limits import AcidLimits, on_model
@@ -19,6 +18,7 @@ from controller_service.control.planner.optimum import most_methane
 from controller_service.control.planner.plan import Goal, make_plan
 from controller_service.control.planner.rollout import Knowledge
 from controller_service.control.planner.settings import LOADS, PredictiveSettings, PredictiveState
+from controller_service.control.signals.table import HEALTHY_PH
 from plant_models.digester import Digester
 
 _TRIM_TIME = 3.0

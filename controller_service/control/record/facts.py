@@ -39,7 +39,7 @@ class Fact(NamedTuple):
 
 
 class Span(NamedTuple):
-    """A stretch of time in days from now, so below zero, and a mean over it."""
+    """A stretch of time in a record's days, and a mean over it."""
 
     start: float
     end: float
@@ -56,6 +56,16 @@ class Record:
         self._time = time
         self._facts: dict[tuple[str, str], list[Fact]] = {}
         self.has_faults = False
+        self.changes = 0
+
+    def counted_from(self, origin: float | None) -> "Record":
+        """Return the same facts, with their days counted from the very first start.
+
+        `origin` is the Unix time of that, as `Timebase.origin` gives it.
+        """
+        record = Record(Timebase(0.0, calendar=origin, date=origin))
+        record._facts, record.has_faults = self._facts, self.has_faults
+        return record
 
     @property
     def facts(self) -> list[Fact]:
@@ -66,6 +76,7 @@ class Record:
         for fact in sorted(facts, key=lambda fact: (fact.kind, fact.subject, self.day(fact))):
             groups[fact.kind, fact.subject].append(fact)
         self._facts = {key: group[-KEPT:] for key, group in groups.items()}
+        self.changes += 1
         self.has_faults = any(kind == "signal_fault" for kind, _ in groups)
 
     def add(self, fact: Fact) -> None:
@@ -80,6 +91,7 @@ class Record:
         is_latest = not others or self.day(others[-1]) <= self.day(fact)
         facts = [*others, fact] if is_latest else sorted([*others, fact], key=self.day)
         self._facts[key] = facts[-KEPT:]
+        self.changes += 1
 
     def withdraw(self, number: int) -> None:
         self.replace(fact for fact in self.facts if fact.id != number)
@@ -127,7 +139,7 @@ class Record:
         return list(map(_without_defaults, self.facts))
 
     def restore(self, saved: Iterable[Sequence[Any]]) -> None:
-        self._facts = {}
+        self._facts, self.changes = {}, self.changes + 1
         for fact in (Fact(*each) for each in saved):
             self._facts.setdefault((fact.kind, fact.subject), []).append(fact)
         self.has_faults = any(kind == "signal_fault" for kind, _ in self._facts)

@@ -6,14 +6,14 @@ from typing import Any
 from controller_service.control import snapshot
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.record.facts import Fact, Record
-from controller_service.control.record.loading import totals_of
+from controller_service.control.record.past import totals_of
 from controller_service.control.signals.doubt import Result, judge
 from controller_service.control.signals.gas import intervals_of
 from controller_service.control.signals.readings import Signals
+from controller_service.control.signals.table import known
 
 _KEPT = 12
 """Results for each signal, to fall back on when later ones are withdrawn."""
-_WORSE_IF_HIGHER = ("vfa", "fos_tac", "bod", "cod", "substrate", "sulphate")
 _SHORTEST_MEAN = 0.75
 """Days. A meter's flow is that of at least so long, as gas peaks after each dose."""
 
@@ -47,10 +47,10 @@ class Lab:
     def follow_record(self, now: float) -> None:
         """Hold the record's latest results. One that is there already keeps its age."""
         for signal, held in self.results.items():
-            known, results = {result.id: result for result in held}, list[Result]()
+            by_id, results = {result.id: result for result in held}, list[Result]()
             latest = self._record.results(signal)[-_KEPT:]
             for fact in sorted(latest, key=lambda fact: fact.id or 0):
-                result = known.get(fact.id) if fact.id else None
+                result = by_id.get(fact.id) if fact.id else None
                 if result is None or (result.value, result.sampled_at) != (fact.value, fact.at):
                     result = self._result_of(fact, now)
                 result.stated = False if fact.is_confirmed else None
@@ -102,7 +102,7 @@ class Lab:
         if self._signals.rules[signal].counter:
             return results[-1] if results else None
         trusted = next((r for r in reversed(results) if not r.doubtful), None)
-        sign = 1 if signal in _WORSE_IF_HIGHER else -1 if signal == "ph" else 0
+        sign = known(signal).worse if known(signal).is_load or signal == "ph" else 0
         for result in reversed(results):
             if trusted is None or result is trusted or sign * (result.value - trusted.value) > 0:
                 return result

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 from controller_service.control.component import Sample
+from controller_service.control.condition.verdict import Condition
 
 _FILLED_IN_LATER = ("estimates", "observers")
 
@@ -54,10 +55,13 @@ def _save_sample(sample: Sample) -> dict[str, Any]:
         "values": dict(sample.values),
         "ages": dict(sample.ages),
         "fresh": sorted(sample.fresh),
+        "condition": sample.condition._asdict(),
         "next_dose": sample.next_dose and list(sample.next_dose),
         "setpoints_ahead": [list(corner) for corner in sample.setpoints_ahead],
     }
 
 
 def _load_sample(saved: Mapping[str, Any]) -> Sample:
-    return Sample(**{**saved, "fresh": set(saved["fresh"])})
+    known = {field.name: saved[field.name] for field in fields(Sample) if field.name in saved}
+    condition = Condition(**saved.get("condition", {}))
+    return Sample(**{**known, "fresh": set(saved["fresh"]), "condition": condition})

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller_service.config.feedstock import KINDS
-from controller_service.config.units import VS_IN, converts
+from controller_service.config.units import converts
 from controller_service.control.feeding.feedstock import MOLAR_VOLUME
 from controller_service.control.signals.readings import FEED
+from controller_service.control.signals.table import VS_IN
 from controller_service.logs.proposal.headings import FEEDSTOCK_WORDS
 from controller_service.logs.proposal.survey import Survey
 from controller_service.logs.types import Log, hold_forward

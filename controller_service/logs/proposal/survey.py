@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from controller_service.config.log import LogSettings
-from controller_service.config.units import VS_IN, Units, converts
+from controller_service.config.units import Units, converts
 from controller_service.control.signals.readings import FEED
+from controller_service.control.signals.table import VS_IN
 from controller_service.control.spelling import suggest
 from controller_service.logs.cells import fold
 from controller_service.logs.proposal.headings import Heading

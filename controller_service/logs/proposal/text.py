@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller_service.config.feedstock import KINDS
-from controller_service.config.units import VS_IN, Units, converts
+from controller_service.config.units import Units, converts
 from controller_service.control.signals.readings import FEED
+from controller_service.control.signals.table import VS_IN
 from controller_service.logs.proposal.headings import FEEDSTOCK_WORDS
 from controller_service.logs.proposal.plant import Plant
 from controller_service.logs.proposal.survey import Chosen, Survey

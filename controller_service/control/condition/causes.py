@@ -1,0 +1,73 @@
+"""The likely cause of a digester's trouble, where its signs tell."""
+
+from collections.abc import Mapping
+
+from controller_service.control.condition.judging import Finding, kinds_of
+from controller_service.control.condition.memory import ENTRY_LASTS, Memory
+from controller_service.control.condition.track import ODD
+from controller_service.control.condition.verdict import Cause
+
+_COLD = 2.0
+"""Kelvin below the usual temperature."""
+_INHIBITING_AMMONIUM = 120.0
+"""In mmol/L: 1.7 g/L of nitrogen (Chen, Cheng and Creamer, Bioresource Technology 99, 2008)."""
+_CHANGED = 0.25
+"""The fraction by which ammonium or the alkalinity must have moved to be a cause."""
+_NO_GAS = 0.3
+"""Of the expected gas. No feed is so weak as to give less."""
+_LOAD_ACTS_FOR = 5.0
+"""Days."""
+
+EXPLANATIONS: Mapping[Cause | None, str] = {
+    "overload": "Probably an overload: more has gone in than the digester is used to.",
+    "inhibition": "Probably an inhibition: acid builds up and gas is lacking, at the usual load.",
+    "ammonia": "Probably ammonia: it has reached a level that inhibits the methanogens.",
+    "cold": "Probably cold: the digester is cooler than usual.",
+    "lost_buffer": "Probably a lost buffer: the alkalinity has fallen, and acid does not explain it.",
+    "weak_feed": "Probably a weak feed, as there is no sign of acid. A gas leak looks the same.",
+    "meter_fault": "Probably a meter's fault: no other sign agrees with it.",
+    None: "The signs do not tell the cause.",
+}
+
+
+def lost_alkalinity(memory: Memory) -> float:
+    """Return what has gone since the record began, or lacks to the fixed limit, in mmol/L."""
+    track = memory.track("alkalinity")
+    return max(track.at_first, track.signal.limit or 0.0) - track.lately if track else 0.0
+
+
+def cause_of(memory: Memory, finding: Finding) -> Cause | None:
+    """What is measured directly comes first, as it also lowers the gas and raises the acids."""
+    if cause := _measured_cause(memory):
+        return cause
+    kinds, off = kinds_of(finding.odd), memory.gas.off_by
+    has_clean_sample = memory.now - memory.sampled_at < 1 and not memory.found
+    if kinds == {"methane"} and finding.verdict == "watch":
+        if not (memory.track("ph") or has_clean_sample):
+            return None
+        has_new_batch = memory.now - memory.batch_at < ENTRY_LASTS
+        return "weak_feed" if has_new_batch or 1 + off > _NO_GAS else "meter_fault"
+    if kinds == {"ph"} and has_clean_sample:
+        return "meter_fault" if memory.track("alkalinity") else None
+    if not finding.is_confirmed or (finding.verdict == "watch" and len(kinds) < 2):
+        return None
+    if memory.is_overloaded or memory.overloaded_at > memory.calm_at - _LOAD_ACTS_FOR:
+        return "overload"
+    has_acid = bool(kinds & {"acid", "ph"} or memory.found)
+    return "inhibition" if has_acid and (memory.is_gas_low or off < -0.1) else None
+
+
+def _measured_cause(memory: Memory) -> Cause | None:
+    if track := memory.track("temperature"):
+        if max(track.at_first, track.at()) - track.latest.value >= _COLD:
+            return "cold"
+    if track := memory.track("ammonium"):
+        has_risen = track.lately > (1 + _CHANGED) * track.at_first or track.latest.score > ODD
+        least = _INHIBITING_AMMONIUM if has_risen else track.signal.limit or 0.0
+        if track.latest.value > least:
+            return "ammonia"
+    if track := memory.track("alkalinity"):
+        acid = max(memory.all_acid_then, 0.0) if memory.found else 0.0
+        if lost_alkalinity(memory) - acid > _CHANGED * track.at_first:
+            return "lost_buffer"
+    return None

@@ -1,0 +1,228 @@
+"""The acid that has built up in a digester, followed through each day of its record.
+
+Acid takes the place of bicarbonate, mole for mole, and pH shows the bicarbonate. Methane that is
+missing has stayed in the reactor as acid. But a probe drifts, and a feed may be weak or a gas line
+leak, so each of the two counts for little without the other. The lab overrules both.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+from controller_service.control.condition.days import ACIDS, Day
+from controller_service.control.condition.track import FAR, ODD, Track
+from controller_service.control.condition.usual import Usual
+from controller_service.control.condition.verdict import CUT
+from controller_service.control.numerics import clip, follow
+from controller_service.control.record.facts import Span
+
+_LOOK_AHEAD = 3.0
+"""Days: about the time to the next sample, and for a cut to take effect."""
+_FADES = 12.0
+"""Days over which acid that nothing confirms is forgotten."""
+GAS_ALONE, _SURPLUS = 0.2, 0.75
+"""Of the expected gas: the least lack that counts with no pH, and the surplus of an overload."""
+ENTRY_LASTS = 7.0
+"""Days for which added alkali shows in pH, and a new batch explains a change of the gas."""
+_MORE_LOAD = 1.25
+"""So many times the usual load, or the expected gas, is more than the digester is used to."""
+_RECENT, _OUTLOOK = 6.0, 24.0
+"""Days over which a creeping rise of acid is measured; and for which it is carried on, which is
+about what slow methanogens need to double."""
+_FIRST_RISE = 5.0
+"""In mmol/L. Until the record shows otherwise, acid is taken to be rising by so much."""
+
+
+@dataclass
+class Memory(Usual):
+    """Acids are those above the digester's usual range, unless a name says "all"."""
+
+    found: float = 0.0
+    """The acid that the lab has found, or expects within days, as far as it is not gone since."""
+    is_found_sure: bool = True
+    owed: float = 0.0
+    """What of it has yet to come out as methane."""
+    deficit_then: float = 0.0
+    """The bicarbonate that pH showed to be lacking then, or since, if that was less."""
+    probe_drift: float = 0.0
+    """The part of that which the lab's acid did not explain."""
+    missing: float = 0.0
+    """The acid by the balance of methane."""
+    all_acid_then: float = 0.0
+    ph_then: float | None = None
+    """At the last sample."""
+    all_acid_lately: float | None = None
+    alkali_at: float = -math.inf
+    batch_at: float = -math.inf
+    overloaded_at: float = -math.inf
+    calm_at: float = -math.inf
+    """The end of the last day with a load above the usual, and of the last with little acid."""
+
+    def copy(self) -> "Memory":
+        twin = Memory(**vars(self))
+        twin.gas, twin.tracks, twin.seen_at = replace(self.gas), {**self.tracks}, {**self.seen_at}
+        return twin
+
+    # What it knows
+
+    @property
+    def is_gas_low(self) -> bool:
+        """Next to no gas is low even in an unfed digester, until the acid has come out as gas."""
+        gas = self.gas
+        if not (self.track("methane") and gas.last and gas.track.is_known):
+            return False
+        return gas.track.latest.score > ODD or (self.owed > 0 and gas.last.value < gas.usual / 2)
+
+    @property
+    def is_overloaded(self) -> bool:
+        """More has gone in, or more gas has come of it, than the levels were learned with."""
+        tracks = [self.tracks[name] for name in (*ACIDS, "ph") if name in self.tracks]
+        surplus = self.gas.off_by if self.track("methane") else 0.0
+        return max(self.load_over([*tracks, self.gas.track][0]), 1 + surplus) > _MORE_LOAD
+
+    @property
+    def acid(self) -> float:
+        track = self.track("ph")
+        by_ph_alone = self.deficit(FAR + 1) - self.probe_drift if track and track.repeats() else 0.0
+        return max(self.found * self.is_found_sure, self.missing, by_ph_alone)
+
+    @property
+    def all_acid(self) -> float:
+        """By the last sample and the change of pH since, with no allowance for their scatter."""
+        track = self.track("ph")
+        if not track or self.ph_then is None:
+            return self.all_acid_then
+        return self.all_acid_then + self.buffer * (1 - 10 ** (track.latest.value - self.ph_then))
+
+    @property
+    def acid_outlook(self) -> float | None:
+        """All acid as it will be if it goes on rising, over the most that can be usual."""
+        if (lately := self.all_acid_lately) is None:
+            return None
+        return (self.all_acid + _OUTLOOK / _RECENT * max(self.all_acid - lately, 0.0)) / self.limit(
+            "vfa"
+        )
+
+    # How a day changes it
+
+    def take(self, day: Day) -> None:
+        """Read a day, or the part of it that has passed."""
+        days, self.now = day.end - (day.start if self.now == -math.inf else self.now), day.end
+        if day.alkali_at is not None:
+            self.alkali_at = day.alkali_at
+        if day.batch_at is not None:
+            self.batch_at = day.batch_at
+        self.gas.follow_load(day)
+        self.seen_at |= {name: time for name, time in day.standing if name in self.tracks}
+        for name, value in day.values:
+            if name not in ACIDS:
+                self.see(name, value)
+        before = self.missing
+        for span in day.gas:
+            self._balance(span)
+        gained = max(self.missing - before, 0.0)
+        self._let_acid_go(days)
+        if samples := [(name, value) for name, value in day.values if name in ACIDS]:
+            for name, value in samples:
+                self.see(name, value)
+            self._take_sample(sampled_at := max(value.time for _, value in samples))
+            since = clip((day.end - sampled_at) / max(day.end - day.start, 1e-9), 0.0, 1.0)
+            self.missing += gained * since
+        elif self.found and not self.is_found_sure:
+            self.is_found_sure = self._has_witness()
+        if track := self.track("ph"):
+            self.ph_then = self.ph_then or track.latest.value
+            self.missing = min(self.missing, max(self.deficit(0.5) - self.probe_drift, 0.0))
+
+    def _balance(self, span: Span) -> None:
+        gas, expected = self.gas, self.gas.read(span)
+        if gas.last and gas.last.end == span.end:
+            self.seen_at["methane"] = span.end
+        if expected is None:
+            return
+        lack, days = expected - span.value, span.end - span.start
+        if self.track("ph"):
+            surplus = (-lack - _SURPLUS * gas.usual) * gas.is_fed
+            self.missing += days * max(lack - gas.track.scatter * expected, surplus, 0.0)
+        else:
+            band = max(GAS_ALONE, ODD * gas.track.scatter) * expected
+            self.missing = max(self.missing + days * (lack - clip(lack, -band, band)), 0.0)
+        self.owed = min(self.owed + days * lack, self.found)
+
+    def _let_acid_go(self, days: float) -> None:
+        """A pH that comes back proves nothing while gas stays low, or after alkali."""
+        deficit, is_gas_low, has_ph = self.deficit(), self.is_gas_low, bool(self.track("ph"))
+        if has_ph:
+            if not is_gas_low and self.alkali_at < self.sampled_at - 1:
+                self.found = max(self.found - max(self.deficit_then - deficit, 0.0), 0.0)
+            self.deficit_then = min(self.deficit_then, deficit)
+            self.probe_drift = min(self.probe_drift, deficit)
+        fading = math.exp(-days / _FADES)
+        self.missing *= fading
+        if not is_gas_low and (has_ph or self.track("methane") or not any(map(self.track, ACIDS))):
+            self.found *= fading
+
+    def _take_sample(self, sampled_at: float) -> None:
+        """A result replaces all that was thought of the acid before it."""
+        was, self.sampled_at = self.acid, sampled_at
+        tracks = {n: self.tracks[n] for n in ACIDS if self.seen_at.get(n, -1e9) > sampled_at - 1}
+        ahead = {name: self.excess(name, self._ahead(track)) for name, track in tracks.items()}
+        present = max(self.excess(name, track.latest.value) for name, track in tracks.items())
+        worst = max(ahead, key=lambda name: ahead[name])
+        self.found = ahead[worst]
+        self.is_found_sure = not self.found or tracks[worst].repeats() or self._has_witness()
+        if was > self.allowance > self.found and self._is_one_good_value(tracks[worst]):
+            self.found, self.is_found_sure = min(was, 1.5 * self.allowance), True
+        name, track = next(iter(tracks.items()))
+        self.all_acid_then = self.in_moles(name, track.latest.value)
+        self.ph_then = ph.latest.value if (ph := self.track("ph")) else None
+        self.owed, self.deficit_then = present, self.deficit()
+        self.probe_drift = max(self.deficit_then - present, 0.0)
+        self.missing = present * self.is_found_sure
+        gas = self.track("methane")
+        if gas and not self.found and (gas.repeats() or gas.repeats(-1)):
+            self.gas.take_as_usual()
+
+    def _is_one_good_value(self, track: Track) -> bool:
+        """It follows two bad ones, and gas and pH do not both speak for it."""
+        *before, latest = track.last
+        is_first = len(before) == 2 and min(each.score for each in before) > ODD > latest.score
+        is_backed = self.track("ph") and self.track("methane") and not self._has_witness()
+        return is_first and not (latest.is_sure or is_backed)
+
+    def _ahead(self, track: Track) -> float:
+        """Return the latest value; or, if acids keep rising, what they will be in some days."""
+        latest = track.latest
+        if len(track.last) < 3 or latest.score < FAR:
+            return latest.value
+        if min(each.score for each in track.last[self._has_witness() :]) < FAR:
+            return latest.value
+        growth = min(
+            (track.scaled(latest.value) - track.scaled(each.value))
+            / max(latest.time - each.time, 1.0)
+            for each in track.last[:2]
+        )
+        return latest.value * math.exp(max(growth, 0.0) * _LOOK_AHEAD)
+
+    def _has_witness(self) -> bool:
+        return max(self.score("ph"), abs(self.score("methane")), self.score("ch4")) > ODD
+
+    def learn(self, day: Day) -> None:
+        """Take a whole day that has been read as usual, unless the digester was strained."""
+        lately = (
+            self.all_acid - _FIRST_RISE if self.all_acid_lately is None else self.all_acid_lately
+        )
+        self.all_acid_lately = follow(lately, self.all_acid, 1.0, _RECENT)
+        strain = self.acid / self.allowance
+        self.calm_at = self.now if strain < CUT / 2 else self.calm_at
+        self.overloaded_at = self.now if self.is_overloaded else self.overloaded_at
+        if strain >= CUT:
+            return
+        has_alkali, deficit = self.now - self.alkali_at < ENTRY_LASTS, self.deficit()
+        for name, value in day.values:
+            if not (has_alkali and name in ("ph", "alkalinity") and self.tracks[name].is_known):
+                self.take_as_usual(name, value)
+        moved = self.deficit() - deficit
+        self.deficit_then = max(self.deficit_then + moved, 0.0)
+        self.probe_drift = self.probe_drift and max(self.probe_drift + moved, 0.0)
+        if day.gas and self.seen_at.get("methane") == day.gas[-1].end:
+            self.gas.learn(self.now - self.batch_at < ENTRY_LASTS)

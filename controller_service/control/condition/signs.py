@@ -1,0 +1,108 @@
+"""The evidence for a verdict: each sign in numbers, the odd ones in words, and how sure it is."""
+
+from collections.abc import Mapping
+
+from controller_service.control.component import Context
+from controller_service.control.condition.days import ACIDS, SIGNS, Source
+from controller_service.control.condition.judging import Finding, kinds_of
+from controller_service.control.condition.memory import ENTRY_LASTS, Memory
+from controller_service.control.condition.track import ODD, Track
+from controller_service.control.condition.verdict import (
+    MAIN_SIGNS,
+    RECENT_SAMPLE,
+    Certainty,
+    Condition,
+    Sign,
+)
+from controller_service.control.signals.table import HIGHER
+
+
+def signs_of(memory: Memory, finding: Finding, sources: Mapping[str, Source]) -> tuple[Sign, ...]:
+    signs = []
+    for name in SIGNS:
+        if track := memory.track(name):
+            source, latest = sources[name], track.latest
+            usual, low, high = (
+                None if value is None else source.canonical(value)
+                for value in _usual_range(memory, name, track)
+            )
+            value, age = source.canonical(latest.value), max(memory.now - latest.time, 0.0)
+            is_odd = name in finding.odd
+            signs.append(Sign(source.signal, value, age, usual, low, high, latest.score, is_odd))
+    return tuple(signs)
+
+
+def _usual_range(memory: Memory, name: str, track: Track) -> tuple[float | None, ...]:
+    """Return the level, and the two ends of the range."""
+    if not track.is_known:
+        limit = memory.limit(name) if name in ACIDS else track.signal.limit
+        return (None, None, limit) if track.signal.worse == HIGHER else (None, limit, None)
+    low, high = sorted((track.at(-ODD), track.at(ODD)))
+    if name in ACIDS:
+        return memory.usual_acid(name), low, memory.top(name)
+    if name != "methane":
+        return track.at(), low, high
+    gas, load = memory.gas, track.load or 1.0
+    return gas.expected, low * min(gas.load) / load, high * max(gas.load) / load
+
+
+def certainty_of(memory: Memory, finding: Finding) -> Certainty:
+    """High: signs of two kinds agree. Low: it rests on one value, or on no history."""
+    if finding.verdict in ("unknown", "sound"):
+        known = [name for name in _recent_signs(memory) if (t := memory.track(name)) and t.is_known]
+        return "high" if len(kinds_of(known)) > 1 else "medium" if known else "low"
+    if len(kinds_of(finding.odd)) > 1 and finding.is_confirmed:
+        return "high"
+    repeats = any(track.repeats() for track in map(memory.track, finding.odd) if track)
+    is_cut = finding.verdict != "watch"
+    return "medium" if finding.is_confirmed and (repeats or is_cut) else "low"
+
+
+def _recent_signs(memory: Memory) -> list[str]:
+    is_recent = memory.now - memory.sampled_at < RECENT_SAMPLE
+    return [name for name in MAIN_SIGNS if memory.track(name) and (is_recent or name not in ACIDS)]
+
+
+def reason_of(
+    memory: Memory, finding: Finding, sources: Mapping[str, Source], context: Context
+) -> str:
+    """Return it as a clause, such as "pH has fallen by 0.12"."""
+    if finding.verdict == "unknown":
+        return "no signal shows now how the digester is" if memory.seen_at else Condition().reason
+    if finding.verdict == "sound":
+        words = {"methane": "gas", "ph": "pH"}
+        seen = [*dict.fromkeys(words.get(name, "the lab") for name in _recent_signs(memory))]
+        return f"no sign of souring from {_listed(seen or ['a sample of over a week ago'], 'or')}"
+    clauses = [_clause(memory, finding, name, sources[name], context) for name in finding.odd]
+    if finding.verdict != "watch" and not kinds_of(finding.odd) & {"acid", "ph", "methane"}:
+        alkali = ", as alkali hides it from pH" * (memory.now - memory.alkali_at < ENTRY_LASTS)
+        clauses.insert(0, f"the acid that has built up is not yet known to be gone{alkali}")
+    return _listed(clauses, "and")
+
+
+def _clause(memory: Memory, finding: Finding, name: str, source: Source, context: Context) -> str:
+    def written(value: float) -> str:
+        return context.describe(source.signal, source.canonical(value))
+
+    if name == "methane":
+        off = memory.gas.off_by
+        side = "below" if off < 0 else "above"
+        return f"methane is {100 * abs(off):.0f} % {side} what this feed should give"
+    track, label = memory.tracks[name], context.label(source.signal)
+    value = track.latest.value
+    if name == "ph" and finding.lowest_ph is not None:
+        when = " after a dose" if value - finding.lowest_ph >= 0.05 else ""
+        return f"pH is only {finding.lowest_ph:.2f}{when}"
+    if name == "ph":
+        return f"pH has fallen by {track.at() - value:.2f}" if track.at() > value else "pH is low"
+    if name not in ACIDS:
+        way = "risen" if track.signal.worse == HIGHER else "fallen"
+        return f"{label} has {way} to {written(value)}"
+    usual = f"usually up to {written(float(f'{memory.top(name):.2g}'))}"
+    bound = usual if track.is_known else f"the limit is {written(memory.limit(name))}"
+    return f"the last {label} was {written(value)} ({bound})"
+
+
+def _listed(words: list[str], joint: str) -> str:
+    comma = "," if joint == "and" else ""
+    return f"{', '.join(words[:-1])}{comma} {joint} {words[-1]}" if words[1:] else words[0]
