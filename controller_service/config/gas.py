@@ -32,7 +32,7 @@ _PLAUSIBLE = {
 
 def condition(key: str, text: str, units: Mapping[str, str | None]) -> float | Source:
     """Read a "temperature" or a "pressure". `units` has each signal's. May raise `ValueError`."""
-    known, unit = _UNITS[key], unit_in(text)
+    known, unit = _UNITS[key], unit_in(text) or ""
     if text.isidentifier():
         if text not in units:
             raise ValueError(f"no signal is named {text!r}; {suggest(text, units)}")

@@ -180,7 +180,7 @@ def _finite(value: float, text: str) -> float:
 
 
 def signal_quantity(name: str, unit: str | None) -> Signal:
-    """Return a signal's unit, and its equivalents. One of the user's own naming goes by its unit."""
+    """Return what is known of a signal. One of the user's own naming goes by its unit."""
     if known := with_canonical_unit(name):
         return known
     if unit is None:

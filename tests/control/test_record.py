@@ -164,8 +164,9 @@ def test_a_result_that_is_withdrawn_cuts_no_more_and_one_that_stands_still_does(
 def test_an_imported_past_shows_that_the_last_result_is_not_usual():
     site = planned_by_the_lab()
     past = [
-        fact(site, "result", 24 * (9 - day), 0.15 + 0.2 * (day > 7), "fos_tac") for day in range(10)
+        fact(site, "result", 24 * (9 - day), 0.15 + 0.3 * (day > 7), "fos_tac") for day in range(10)
     ]
+    assert tell(site, *past[-2:]).dose.amount == approx(240 * ML)
     assert tell(site, *past).dose.amount < 230 * ML
 
 

@@ -49,6 +49,8 @@ class Judge:
         self._band, self._is_watching, self._law_had_pump = (0.0, 0.0), False, False
         self._dosed_at, self._pumping, self._cut_scan_at = -math.inf, None, None
         self._rate, self._highest_rate, self._recent_lows = 0.0, 0.0, []
+        self.acid_told_at = -math.inf
+        """Until when the logbook had a sour result. The feed needs some hours to come back."""
         self._clock_events, self._leapt_at, self._was_misled = [], -math.inf, False
         self._error_when_saved, self._blind_at = math.inf, -math.inf
 
@@ -299,7 +301,9 @@ class Judge:
     def _wrong_since(self):
         """Return when the clocks were last right, for long enough that the law has seen it."""
         since, last = self._began, -math.inf
-        for at, _, was in self._clock_events:
+        for at, on_plc, was in self._clock_events:
+            if on_plc and not self._setup.plc_clock:
+                continue
             is_seen = at - last > self.orders.lag or at == last
             since, last = at if is_seen and not was else since, at
         return since
@@ -383,7 +387,8 @@ class Judge:
         if self._setup.dosing == "hand" and self.clocks_are_wrong:
             return True  # an entry may seem to lie in the present interval
         was_blind = now - self._blind_at < self.orders.lag + 2 * self._setup.longest_interval
-        if was_blind and self._setup.law == "planned":
+        was_cut = now - self.acid_told_at < 8 * HOUR + self._setup.longest_interval
+        if (was_blind or was_cut) and self._setup.law == "planned":
             return True
         return self._setup.ramps_back and (now - self._began > DAY or self.clocks_were_wrong)
 

@@ -1,5 +1,6 @@
 """Draws a site and what happens there, for Hypothesis to run and to shrink."""
 
+import math
 import random
 import traceback
 from itertools import count
@@ -177,6 +178,15 @@ class Run:
             site.wait(gap)
             self.send(("set_mode", "auto", 0, ""), False)
 
+    def mistype(self, gap, meant):
+        """Vouch for ten times the VFA, and then correct it, or with no value withdraw it."""
+        self.site.free_disk()
+        self.site.judge.acid_told_at = math.inf
+        self.send(("enter_result", 5200), False)
+        self.site.wait(gap)
+        self.send(("correct_result", -1, meant), False)
+        self.site.judge.acid_told_at = self.site.clock.now
+
     def outage(self, gap, request=None):
         self.site.cut_link()
         self.site.wait(gap / 2)
@@ -251,6 +261,7 @@ class Machine(RuleBasedStateMachine):
     mode = happening("send", modes, flags)
     batch = happening("send", batches, flags)
     entry = happening("send", entries, flags)
+    slip = happening("mistype", one_of(2, 12 * MINUTE, 40 * MINUTE), one_of(None, 520))
     late_entry = happening("send", late_entries, flags)
     correction = happening("send", corrections, flags, where=lambda site: site.orders.entries)
     sheet = happening("import_sheet", one_of(3, 5, 8), one_of(None, 0, 1), downtimes)

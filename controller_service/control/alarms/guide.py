@@ -137,7 +137,7 @@ CAUSES: Mapping[str, str] = {
     "condition.sour": "So much acid has built up that the digester bears no feed.",
     "condition.strained": "Acid has built up, and the digester bears less than its feed.",
     "condition.watch": "A sign is far from what is usual for this digester, or several agree.",
-    "ekf.souring": "The estimator expects souring, and the condition does not speak against that.",
+    "ekf.souring": "The estimator expects souring. On solids, only if the condition agrees.",
     "feed": "planned feeds under 90 % of the plan, or predictive has handed over or cuts.",
     "guard": "The guard cuts the feed back.",
     "restart": "A law that follows methane has stalled for want of gas.",

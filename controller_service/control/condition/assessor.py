@@ -169,7 +169,7 @@ class Assessor:
             is_settled=is_seen_sound and not memory.is_overloaded,
             lab_age=memory.now - memory.sampled_at if memory.has_lab else None,
             expected_methane=memory.gas.expected if has_gas else None,
-            usual_ph=ph.at() if ph and ph.count else None,
+            usual_ph=ph.at() if ph and ph.learned else None,
         )
 
     def _read_closed_days(self, today: int) -> None:

@@ -23,7 +23,7 @@ EXPLANATIONS: Mapping[Cause | None, str] = {
     "inhibition": "Probably an inhibition: acid builds up and gas is lacking, at the usual load.",
     "ammonia": "Probably ammonia: it has reached a level that inhibits the methanogens.",
     "cold": "Probably cold: the digester is cooler than usual.",
-    "lost_buffer": "Probably a lost buffer: the alkalinity has fallen, and acid does not explain it.",
+    "lost_buffer": "Probably a lost buffer: the alkalinity is lower than acid explains.",
     "weak_feed": "Probably a weak feed, as there is no sign of acid. A gas leak looks the same.",
     "meter_fault": "Probably a meter's fault: no other sign agrees with it.",
     None: "The signs do not tell the cause.",
@@ -51,23 +51,25 @@ def cause_of(memory: Memory, finding: Finding) -> Cause | None:
         return "meter_fault" if memory.track("alkalinity") else None
     if not finding.is_confirmed or (finding.verdict == "watch" and len(kinds) < 2):
         return None
-    if memory.is_overloaded or memory.overloaded_at > memory.calm_at - _LOAD_ACTS_FOR:
+    is_new = memory.now - memory.calm_at < 2
+    if (is_new and memory.is_overloaded) or memory.overloaded_at > memory.calm_at - _LOAD_ACTS_FOR:
         return "overload"
+    is_gas_low = "methane" in kinds and off < 0
     has_acid = bool(kinds & {"acid", "ph"} or memory.found)
-    return "inhibition" if has_acid and (memory.is_gas_low or off < -0.1) else None
+    return "inhibition" if has_acid and (is_gas_low or memory.gas_low_at > memory.calm_at) else None
 
 
 def _measured_cause(memory: Memory) -> Cause | None:
-    if track := memory.track("temperature"):
-        if max(track.at_first, track.at()) - track.latest.value >= _COLD:
-            return "cold"
+    track = memory.track("temperature")
+    if track and max(track.at_first, track.at()) - track.latest.value >= _COLD:
+        return "cold"
     if track := memory.track("ammonium"):
         has_risen = track.lately > (1 + _CHANGED) * track.at_first or track.latest.score > ODD
         least = _INHIBITING_AMMONIUM if has_risen else track.signal.limit or 0.0
         if track.latest.value > least:
             return "ammonia"
     if track := memory.track("alkalinity"):
-        acid = max(memory.all_acid_then, 0.0) if memory.found else 0.0
+        acid = memory.all_acid_then if memory.found else 0.0
         if lost_alkalinity(memory) - acid > _CHANGED * track.at_first:
             return "lost_buffer"
     return None

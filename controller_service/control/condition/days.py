@@ -69,7 +69,7 @@ class Days:
         self._past, self._history, record = past, past.history, past.record
         self._sources = {name: source for name, source in sources.items() if name != "methane"}
         self._faults = {name: record.faults(s.signal) for name, s in self._sources.items()}
-        self._all_faults = [record.faults(source.signal) for source in sources.values()]
+        self.all_faults = [record.faults(source.signal) for source in sources.values()]
         self.seeded = record.seeded
         self._results: dict[int, list[tuple[str, Value]]] = defaultdict(list)
         for name, source in self._sources.items():
@@ -91,11 +91,11 @@ class Days:
 
     def first_change(self, other: "Days", days: Iterable[int]) -> float:
         """Return the first of these days that is not as it was in `other`."""
-        if (self.seeded, self._all_faults) != (other.seeded, other._all_faults):
+        if (self.seeded, self.all_faults) != (other.seeded, other.all_faults):
             return -math.inf
-        return next((x for x in days if self._entered_on(x) != other._entered_on(x)), math.inf)
+        return next((x for x in days if self.entered_on(x) != other.entered_on(x)), math.inf)
 
-    def _entered_on(self, day: int) -> object:
+    def entered_on(self, day: int) -> object:
         own = self._results.get(day), self._alkali.get(day), self._batches.get(day)
         return own, self._past.entered_on(day)
 

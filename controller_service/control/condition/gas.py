@@ -61,10 +61,14 @@ class Gas:
 
     @property
     def off_by(self) -> float:
-        """The fraction by which the gas is above, or below, what the load explains."""
+        """The fraction by which the gas is above, or below, what the load explains.
+
+        Up to the usual gas is no surplus: after a cut, it comes of the acid that is used up.
+        """
         if not (self.last and self.track.is_known):
             return 0.0
         nearest = self._nearest(self.last.value, self.load)
+        nearest = max(nearest, min(self.last.value, self.usual))
         return self.last.value / nearest - 1 if nearest > _UNFED * self.usual else 0.0
 
     def given_by(self, load: float) -> float:
@@ -78,9 +82,11 @@ class Gas:
     def follow_load(self, day: Day) -> None:
         """A load that is not known is taken to have stayed. With none at all, gas stands alone."""
         load, days = day.load, day.end - day.start
-        if load is not None and not self.is_load_known:
+        if not (load or self.is_load_known):
+            load = None
+        elif not self.is_load_known:
             self.track, self.fast, self.last = _NOTHING_KNOWN, None, None
-            self.fed, self.lagged, self.is_load_known = (), (), bool(load)
+            self.fed, self.lagged, self.is_load_known = (), (), True
         if self.fed and day.start > self.fed[-1].end + 1e-6:
             self.has_gap = True
         if load is None:

@@ -64,6 +64,9 @@ def _one_value(memory: Memory, strain: float, time: float, *others: str) -> floa
     for name in (*others, "methane"):
         if (track := memory.track(name)) and track.is_known and memory.seen_at[name] > time - 1:
             return min(strain, CUT)
+    has_history = any(track and track.is_known for track in map(memory.track, MAIN_SIGNS))
+    if strain >= NO_FEED and not has_history:
+        return strain
     is_over = memory.now - time > _ONE_VALUE_LASTS and strain < NO_FEED
     return min(strain, CUT if is_over else _ONE_VALUE)
 
@@ -91,7 +94,7 @@ def _matters(memory: Memory, name: str, track: Track, is_strained: bool) -> bool
     if name in ACIDS:
         return memory.excess(name, track.latest.value) >= _WORTH_A_WORD * memory.allowance
     if name == "methane":
-        return abs(memory.gas.off_by) >= GAS_ALONE or (is_strained and track.latest.score > 1)
+        return abs(memory.gas.off_by) >= GAS_ALONE or (is_strained and memory.gas.off_by < -0.1)
     return track.latest.score > 1
 
 

@@ -39,6 +39,8 @@ class Memory(Usual):
     found: float = 0.0
     """The acid that the lab has found, or expects within days, as far as it is not gone since."""
     is_found_sure: bool = True
+    is_rising: bool = False
+    """Most of that is only expected."""
     owed: float = 0.0
     """What of it has yet to come out as methane."""
     deficit_then: float = 0.0
@@ -53,9 +55,10 @@ class Memory(Usual):
     all_acid_lately: float | None = None
     alkali_at: float = -math.inf
     batch_at: float = -math.inf
-    overloaded_at: float = -math.inf
     calm_at: float = -math.inf
-    """The end of the last day with a load above the usual, and of the last with little acid."""
+    overloaded_at: float = -math.inf
+    gas_low_at: float = -math.inf
+    """The end of the last day with little acid; with an overload before any cut; with low gas."""
 
     def copy(self) -> "Memory":
         twin = Memory(**vars(self))
@@ -131,7 +134,7 @@ class Memory(Usual):
             self.is_found_sure = self._has_witness()
         if track := self.track("ph"):
             self.ph_then = self.ph_then or track.latest.value
-            self.missing = min(self.missing, max(self.deficit(0.5) - self.probe_drift, 0.0))
+            self.missing = min(self.missing, max(self.deficit() - self.probe_drift, 0.0))
 
     def _balance(self, span: Span) -> None:
         gas, expected = self.gas, self.gas.read(span)
@@ -168,7 +171,7 @@ class Memory(Usual):
         ahead = {name: self.excess(name, self._ahead(track)) for name, track in tracks.items()}
         present = max(self.excess(name, track.latest.value) for name, track in tracks.items())
         worst = max(ahead, key=lambda name: ahead[name])
-        self.found = ahead[worst]
+        self.found, self.is_rising = ahead[worst], ahead[worst] > 2 * present
         self.is_found_sure = not self.found or tracks[worst].repeats() or self._has_witness()
         if was > self.allowance > self.found and self._is_one_good_value(tracks[worst]):
             self.found, self.is_found_sure = min(was, 1.5 * self.allowance), True
@@ -214,7 +217,10 @@ class Memory(Usual):
         self.all_acid_lately = follow(lately, self.all_acid, 1.0, _RECENT)
         strain = self.acid / self.allowance
         self.calm_at = self.now if strain < CUT / 2 else self.calm_at
-        self.overloaded_at = self.now if self.is_overloaded else self.overloaded_at
+        if self.is_overloaded and self.now - self.calm_at < 2:
+            self.overloaded_at = self.now
+        if self.track("methane") and self.gas.off_by < -GAS_ALONE:
+            self.gas_low_at = self.now
         if strain >= CUT:
             return
         has_alkali, deficit = self.now - self.alkali_at < ENTRY_LASTS, self.deficit()

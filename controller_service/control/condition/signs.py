@@ -15,6 +15,7 @@ from controller_service.control.condition.verdict import (
     Sign,
 )
 from controller_service.control.signals.table import HIGHER
+from controller_service.control.wording import number
 
 
 def signs_of(memory: Memory, finding: Finding, sources: Mapping[str, Source]) -> tuple[Sign, ...]:
@@ -77,6 +78,9 @@ def reason_of(
     if finding.verdict != "watch" and not kinds_of(finding.odd) & {"acid", "ph", "methane"}:
         alkali = ", as alkali hides it from pH" * (memory.now - memory.alkali_at < ENTRY_LASTS)
         clauses.insert(0, f"the acid that has built up is not yet known to be gone{alkali}")
+    clauses += ["the acids are rising fast"] * (
+        memory.is_rising and "acid" in kinds_of(finding.odd)
+    )
     return _listed(clauses, "and")
 
 
@@ -98,9 +102,10 @@ def _clause(memory: Memory, finding: Finding, name: str, source: Source, context
     if name not in ACIDS:
         way = "risen" if track.signal.worse == HIGHER else "fallen"
         return f"{label} has {way} to {written(value)}"
-    usual = f"usually up to {written(float(f'{memory.top(name):.2g}'))}"
-    bound = usual if track.is_known else f"the limit is {written(memory.limit(name))}"
-    return f"the last {label} was {written(value)} ({bound})"
+    measure, is_known = context.measure(source.signal), track.is_known
+    bound = float(f"{(memory.top(name) if is_known else memory.limit(name)) / measure.factor:.2g}")
+    against = f"{'usually up to' if is_known else 'the limit is'} {number(bound)}"
+    return f"the last {label} was {written(value)} ({against})"
 
 
 def _listed(words: list[str], joint: str) -> str:

@@ -37,10 +37,11 @@ class Track(NamedTuple):
     signal: Signal
     scatter: float
     level: float = 0.0
-    count: int = 0
+    learned: int = 0
+    """The number of values. One that is sure counts twice."""
     learned_at: float = -math.inf
     load: float = 0.0
-    """The load at which the level was learned."""
+    """The load at which the level was learned; zero if that is not known."""
     first: tuple[float, ...] = ()
     last: tuple[Value, ...] = ()
 
@@ -50,7 +51,7 @@ class Track(NamedTuple):
 
     @property
     def is_known(self) -> bool:
-        return self.count >= 2
+        return self.learned >= 2
 
     def scaled(self, value: float) -> float:
         little = self.signal.little
@@ -81,7 +82,7 @@ class Track(NamedTuple):
         return self.signal.worse * (self.scaled(value) - level) / self.scatter
 
     def seeing(self, value: Value) -> "Track":
-        return Track(*self[:-1], (*self.last[-2:], value))  # type: ignore[call-arg]
+        return Track(*self[:-1], (*self.last[-2:], value))
 
     @property
     def latest(self) -> Value:
@@ -94,14 +95,14 @@ class Track(NamedTuple):
 
     def learning(self, value: Value, memory: float, load: float, share: float = 1.0) -> "Track":
         """Move towards a value, by `share` of what a memory of so many days would."""
-        scaled, count = self.scaled(value.value), self.count + 1 + value.is_sure
+        scaled, count = self.scaled(value.value), self.learned + 1 + value.is_sure
         gain = max(-math.expm1((self.learned_at - value.time) / memory), 1 / count)
-        load = self.load + min(gain, 1.0) * share * (load - self.load) if self.count else load
+        load = self.load + min(gain, 1.0) * share * (load - self.load) if self.load else load
         if len(self.first) < START:
             first = (*self.first, scaled)
             level = median_high(first) if self.signal.worse > 0 else median_low(first)
             return self._replace(
-                level=level, count=count, learned_at=value.time, load=load, first=first
+                level=level, learned=count, learned_at=value.time, load=load, first=first
             )
         error = clip(scaled - self.level, -ODD * self.scatter, ODD * self.scatter)
         weight = share / min(len(self.first) + count, _MEMORY_OF_SCATTER)
@@ -110,5 +111,5 @@ class Track(NamedTuple):
         scatter = clip(math.sqrt(variance), self.signal.scatter / 2, 3 * self.signal.scatter)
         level = self.level + gain * share * error
         return self._replace(
-            scatter=scatter, level=level, count=count, learned_at=value.time, load=load
+            scatter=scatter, level=level, learned=count, learned_at=value.time, load=load
         )

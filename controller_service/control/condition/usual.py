@@ -49,9 +49,9 @@ class Usual:
     def buffer(self) -> float:
         """The usual alkalinity, or the present one if that is less; zero if nothing tells."""
         if track := self.tracks.get("alkalinity"):
-            return min(track.at() if track.count else math.inf, track.lately, _MOST_BUFFER)
+            return min(track.at() if track.learned else math.inf, track.lately, _MOST_BUFFER)
         if track := self.tracks.get("ph"):
-            ph = track.at() if track.count else track.latest.value
+            ph = track.at() if track.learned else track.latest.value
             return min(bicarbonate(ph), _MOST_BUFFER)
         return 0.0
 
@@ -99,7 +99,7 @@ class Usual:
         Only the lab can show that a pH below the fixed limit is usual.
         """
         track = self.track("ph")
-        if not (track and track.count):
+        if not (track and track.learned):
             return 0.0
         usual = track.level if self.has_lab else max(track.level, track.signal.limit or 0.0)
         lacking = bicarbonate(usual - scatters * track.scatter) - bicarbonate(track.latest.value)
@@ -119,4 +119,4 @@ class Usual:
         if name in ACIDS:
             value = value._replace(value=min(value.value, self.limit(name)))
             memory *= 2 if value.value > track.at() else 1
-        self.tracks[name] = track.learning(value, memory, self.gas.slow)
+        self.tracks[name] = track.learning(value, memory, self.gas.slow * self.gas.is_load_known)

@@ -146,7 +146,7 @@ def _from_8(saved: Mapping[str, Any]) -> dict[str, Any]:
                 history.add_flow(name, total / days, min(start + seen, now), days)
     for name, key in (("ph", "usual_ph"), ("vfa", "usual_vfa"), ("fos_tac", "usual_ratio")):
         usual = saved["law"]["state"].get(key) if saved["law"]["kind"] == "planned" else None
-        usual = usual or saved["vitals"].get(key)
+        usual = usual or saved.get("vitals", {}).get(key)
         for day in range(-_DAYS_OF_USUAL, 0) if usual and not saved["lab"].get(name) else ():
             history.add_level(name, usual, now + day, is_new=True)
     return {

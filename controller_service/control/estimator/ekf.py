@@ -18,6 +18,7 @@ import numpy as np
 from pydantic import Field
 
 from controller_service.control.component import Belief, Context, Estimate, Observer, Sample
+from controller_service.control.condition.verdict import Condition
 from controller_service.control.estimator import warnings
 from controller_service.control.estimator.am2 import Am2Model
 from controller_service.control.estimator.filter import Filter, Moments
@@ -31,7 +32,7 @@ from plant_models import plant_class
 from plant_models.am2 import AM2
 from plant_models.digester import Digester
 
-_CONTRADICTED_FOR = 0.5
+_CONTRADICTED_FOR = 2.0
 """Days."""
 
 Signal = Literal["methane", "vfa", "bod", "cod", "fos_tac"]
@@ -245,7 +246,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         if (trail := Trail(state.trail)).due(state.elapsed):
             trail.extend(state.elapsed, model.log_levels(plant))
         self._report(plant)
-        self._warn(sensors, plant, feed, dt, sample.condition.is_settled)
+        self._warn(sensors, plant, feed, dt, sample.condition)
 
     def _predict(self, feed: float, dt: float) -> dict[str, float]:
         """Step the filter, and return the rate at which each signal's logarithm should move."""
@@ -322,9 +323,14 @@ class Ekf(Observer[EkfSettings, EkfState]):
         self.state.estimates = estimates
 
     def _warn(
-        self, sensors: dict[str, Sensor], plant: Digester, feed: float, dt: float, is_settled: bool
+        self,
+        sensors: dict[str, Sensor],
+        plant: Digester,
+        feed: float,
+        dt: float,
+        condition: Condition,
     ) -> None:
-        """A digester that `is_settled` shows a model that sees it sour to be wrong."""
+        """On a slow digester, there is time to wait until the condition agrees."""
         state, settings = self.state, self.settings
         # A law's brief pushes past the critical feed do no harm, so the alarm looks at a mean.
         state.usual_feed += (feed - state.usual_feed) * -math.expm1(-dt / HOUR)
@@ -342,8 +348,9 @@ class Ekf(Observer[EkfSettings, EkfState]):
         state.warnings = {}
         # The step in which the danger was first seen does not count: it began at any time in it.
         is_lasting = standing or state.danger_for - dt >= 0.99 * settings.warn_after
-        if danger and is_lasting and not is_settled:
-            state.warnings["souring"] = danger
+        if danger and is_lasting and not (condition.is_settled and type(self.model) is SolidsModel):
+            is_unseen = condition.verdict == "sound"
+            state.warnings["souring"] = danger + ". The readings do not show it yet" * is_unseen
         elif danger and state.danger_for > _CONTRADICTED_FOR:
             state.warnings["mismatch"] = warnings.CONTRADICTED
         if mismatch := warnings.mismatch(sensors, self.context):

@@ -56,9 +56,9 @@ class Past:
         self._doses: dict[int, list[Span]] = defaultdict(list)
         self.first_dose = min(map(record.day, record.of("dose")), default=math.inf)
         for fact in record.of("dose"):
-            start = record.day(fact)
+            start, load = record.day(fact), fact.load or fact.value * load_in(setup.scale)
             for day in range(math.floor(start), day_of(start + window) + 1):
-                self._doses[day].append(Span(start, start + window, fact.load / window))
+                self._doses[day].append(Span(start, start + window, load / window))
         changes = [-math.inf, *map(record.day, record.of("batch")), math.inf]
         contents = [load_in(setup.scale), *(fact.value for fact in record.of("batch"))]
         self._batches = [Span(*at, x) for at, x in zip(pairwise(changes), contents, strict=True)]

@@ -40,7 +40,7 @@ class Digester:
         return self.last.output / PLAN
 
     def enter(self, signal, value, **more):
-        self.controller.apply(EnterSample(signal=signal, value=value, doubtful=False, **more))
+        self.controller.apply(EnterSample(signal=signal, value=value, **more))
 
 
 def test_missing_methane_counts_only_with_a_falling_ph_and_it_says_so():
@@ -68,12 +68,12 @@ def test_a_drifting_probe_costs_no_feed_but_a_low_ph_does():
 @pytest.mark.parametrize(("signal", "usual", "high"), [("vfa", 5, 40), ("fos_tac", 0.2, 0.5)])
 def test_a_lab_value_counts_the_same_by_hand_and_in_a_tag(signal, usual, high):
     by_hand, in_tag, feeds = Digester([signal]), Digester(**{signal: usual}), []
-    for value in (usual, 1.1 * usual, high, *[usual, 1.1 * usual] * 6):
+    for value in (usual, 1.1 * usual, high, 1.2 * high, *[usual, 1.1 * usual] * 9):
         by_hand.enter(signal, value)
-        feeds.append(by_hand.run(2))
-        assert in_tag.run(2, **{signal: value}) == approx(feeds[-1], abs=0.01)
+        feeds.append(by_hand.run(1.5))
+        assert in_tag.run(1.5, **{signal: value}) == approx(feeds[-1], abs=0.01)
     assert feeds[:2] == [1, 1]
-    assert feeds[2] < 0.5
+    assert feeds[3] < 0.5
     assert feeds[-1] == 1
 
 
@@ -92,9 +92,10 @@ def test_an_old_result_does_not_clear_what_gas_and_ph_have_shown_since():
 
 def test_a_typing_error_that_is_withdrawn_no_longer_cuts():
     digester = Digester(["vfa"], methane=40, ph=7.3)
+    digester.enter("vfa", 5, age=1.5)
     digester.enter("vfa", 5, id=1)
     digester.run(2.8)
-    digester.enter("vfa", 50, id=2)
+    digester.enter("vfa", 60, id=2, doubtful=False)
     assert digester.run(1 / 24) == 0
     digester.controller.apply(WithdrawSample(signal="vfa", id=2))
     assert digester.run(0.15) == 1
