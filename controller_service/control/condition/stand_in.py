@@ -22,7 +22,7 @@ def share_without_lab(
     ph = None
     if "ph" in latest:
         track = then.tracks.get("ph")
-        usual = 0.0 if track is None else track.at() if track.count else track.latest.value
+        usual = 0.0 if track is None else track.at() if track.learned else track.latest.value
         ph = latest["ph"] >= max(least_ph, usual - _PH_DROP)
     if ph is False:
         return 0.0, "pH is low"
