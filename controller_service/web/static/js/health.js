@@ -1,4 +1,5 @@
-// Whether a reactor is well, and whether its values may be shown as live.
+// Whether a reactor needs attention, and whether its values may be shown as live.
+// How the digester itself is, only the service judges.
 
 import { capital, clock, duration, unix } from "./format.js";
 import { service } from "./service.js";
@@ -15,6 +16,21 @@ const STATES = {
 };
 const LEVELS = ["normal", "low", "stopped", "unknown", "warning", "trip"];
 const PRIORITIES = { high: "trip", medium: "warning", low: "low" };
+/** Each has the tone and the shape of its alarm. */
+const VERDICTS = {
+  unknown: { level: "unknown", icon: "unknown", word: "Not known" },
+  sound: { level: "normal", icon: "cleared", word: "Sound" },
+  watch: { level: "low", icon: "low", word: "Watch" },
+  strained: { level: "warning", icon: "warning", word: "Strained" },
+  sour: { level: "trip", icon: "trip", word: "Sour" },
+};
+const MAIN_SIGNS = ["methane", "ph", "vfa", "fos_tac"];
+
+/** Undefined for what is no verdict, such as the value of a signal that is named `condition`. */
+export const verdictLook = (verdict) => VERDICTS[verdict];
+export const isUnwell = ({ condition }) => !["unknown", "sound"].includes(condition.verdict);
+export const isJudged = ({ condition, signals }) =>
+  condition.verdict !== "unknown" || MAIN_SIGNS.some((name) => name in signals);
 
 /** An alarm's tone and shape go by its priority. */
 export const levelOf = (alarm) => PRIORITIES[alarm?.priority];
@@ -48,17 +64,22 @@ function stateOf(status) {
   };
 }
 
-/** `state` is for the state's chip; `level` and `summary` count the alarms in too. */
+/** `state` and `verdict` are for their chips; `level` and `summary` count both, and the alarms. */
 export function healthOf(status) {
   const state = stateOf(status);
   const alarms = service.lost ? [] : status.alarms.filter((alarm) => !alarm.shelved_until);
   const [alarm] = alarms;
   const told = alarm && alarm.priority !== "low" && !needsAttention(state);
+  const verdict = state.live && isJudged(status) ? verdictLook(status.condition.verdict) : null;
+  // The verdict counts though its alarm is shelved, or has not yet been raised.
+  const unwell = verdict && isUnwell(status);
+  const reason = unwell && !needsAttention(state) ? status.condition.reason : state.reason;
   return {
     state,
+    verdict,
     alarms,
     live: state.live,
-    level: worst([state.level, ...alarms.map(levelOf)]),
-    summary: capital(told ? alarm.message : state.reason),
+    level: worst([state.level, unwell && verdict.level, ...alarms.map(levelOf)]),
+    summary: capital(told ? alarm.message : reason),
   };
 }

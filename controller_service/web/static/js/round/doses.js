@@ -9,6 +9,7 @@ import { capital, count, duration, exact } from "../format.js";
 import { healthOf } from "../health.js";
 import { icon } from "../icons.js";
 import { measureOf, setting, typedAmount } from "../units.js";
+import { chip } from "../views/chips.js";
 
 const isDue = ({ dose }) => dose.status === "due" && dose.amount > 0;
 
@@ -36,11 +37,12 @@ function doseRow(first) {
   const measure = measureOf(first.dose);
   const entry = input({ inputmode: "decimal", "aria-label": `Dose of ${first.title}` });
   const [remark, word] = [h("small", { role: "status" }), h("span")];
+  const verdict = chip("span.chip.judged");
   const tick = actionButton([icon("cleared"), word], send);
   const node = h(
     "li",
     { "data-reactor": first.name },
-    h("div", {}, h("a", { href: addressOf(first.name) }, first.title), remark),
+    h("div", {}, h("a", { href: addressOf(first.name) }, first.title), " ", verdict.node, remark),
     entry,
     h("span.unit", {}, measure.unit),
     tick,
@@ -80,6 +82,7 @@ function doseRow(first) {
     const [level, text] = problem ? ["trip", problem] : remarkOf(status);
     if (!edited && entry.value !== shown) entry.value = shown;
     node.dataset.level = level;
+    verdict.update(healthOf(status).verdict);
     node.classList.toggle("done", given && !edited);
     setText(
       remark,

@@ -14,6 +14,7 @@ const STYLES = {
   value: { stroke: () => colour("line"), width: 1.75 },
   second: { stroke: () => colour("faint"), width: 1.25 },
   proposal: { stroke: () => colour("line"), width: 1.75, dash: dashes(2, 3) },
+  expected: { stroke: () => colour("ink"), width: 1.25, dash: dashes(2, 2) },
   bars: {
     stroke: () => colour("line"),
     fill: () => colour("line"),
@@ -55,6 +56,17 @@ const quantile = (values, share) => {
   return sorted[Math.round(share * (sorted.length - 1))];
 };
 
+/** The edges of a band that the axis must hold beside `values`. */
+function edgesOf(band, lows, highs, values) {
+  // An observer's first doubts are huge. They may leave the chart, rather than flatten its line.
+  const outliers = band.whole || band.yields ? 0 : 0.15;
+  const edges = [quantile(lows, outliers), quantile(highs, 1 - outliers)];
+  if (!band.yields || !values.some(Number.isFinite)) return edges;
+  const [least, most] = extent(values);
+  const room = 3 * (most - least);
+  return edges.map((edge) => Math.min(Math.max(edge, least - room), most + room));
+}
+
 /** A label that the chart's edge would cut is left out. */
 function fitting(
   {
@@ -87,8 +99,11 @@ function axisOptions(more) {
 }
 
 /**
- * `lines` holds `{ label?, style?, value(row) }`, and `band` is `{ low(row), high(row), whole? }`,
- * all canonical. `draw` takes `rows`, each with its `x`, the range `from` and `to`, more values to
+ * `lines` holds `{ label?, style?, value(row) }`, and `band` is `{ label?, low(row), high(row) }`,
+ * all canonical. The axis holds all of a band that is `whole`. One that `yields` is cut off at three
+ * times the lines' own span to each side, so that it cannot flatten them.
+ *
+ * `draw` takes `rows`, each with its `x`, the range `from` and `to`, more values to
  * `include` on the axis, what to paint `under` and `over` the lines, and a `description` of that.
  */
 export function chart({ title, measure, lines, band, axis, height, sync, onzoom, xSpace = 80 }) {
@@ -98,6 +113,7 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
   const keys = lines.map((line, i) =>
     h("span", {}, line.label && keyOf(line), line.label, readings[i]),
   );
+  if (band?.label) keys.push(h("span", {}, keyOf({ style: "band" }), band.label));
   const area = h("div.plot", {
     role: "img",
     "aria-label": `Chart of ${title}`,
@@ -185,10 +201,8 @@ export function chart({ title, measure, lines, band, axis, height, sync, onzoom,
     const columns = readers.map((read) => scene.rows.map((row) => inUnit(read(row), measure)));
     keys.forEach((each, i) => (each.hidden = columns[i].every((value) => value === null)));
     const [high, low] = columns.slice(lines.length);
-    // An observer's first doubts are huge. They may leave the chart, rather than flatten its line.
-    const outliers = band?.whole ? 0 : 0.15;
-    const edges = band ? [quantile(low, outliers), quantile(high, 1 - outliers)] : [];
-    range = extent([...columns.slice(0, lines.length).flat(), ...edges, ...(scene.include ?? [])]);
+    const values = [...columns.slice(0, lines.length).flat(), ...(scene.include ?? [])];
+    range = extent([...values, ...(band ? edgesOf(band, low, high, values) : [])]);
     const data = [scene.rows.map((row) => row.x), ...columns];
     plot ??= new uPlot(options(width), data, area);
     if (plot.width !== width) plot.setSize({ width, height });

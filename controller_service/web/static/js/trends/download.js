@@ -21,11 +21,17 @@ const FIXED_UNITS = {
   "batch.cod": "g/L",
 };
 
-/** The service's history in the plant's units, which the headings name. Its cells hold no commas. */
+/** A quoted cell, such as a verdict's reason, may hold commas. It keeps its quotes. */
+const LINE = /(?:"[^"]*"|[^"\r\n]+)+/g;
+const CELL = /(?:^|,)((?:"[^"]*")+|[^,]*)/g;
+
+/** The service's history in the plant's units, which the headings name. */
 export function inPlantUnits(csv, status) {
   const { pump, dose, signals, law } = status;
   const tags = new Map([
-    ...Object.entries(signals),
+    ...Object.entries(signals).flatMap(([name, signal]) =>
+      ["", "usual_low.", "usual_high.", "expected."].map((prefix) => [prefix + name, signal]),
+    ),
     ["setpoint", signals[law.signal]],
     ...["output", "feed", "plan"].map((name) => [name, pump]),
     ...["dose", "fed_today", "planned_today"].map((name) => [name, dose]),
@@ -43,9 +49,8 @@ export function inPlantUnits(csv, status) {
     ...[...tags].map(([name, tag]) => [name, measureOf(tag)]),
   ]);
   const [names, ...rows] = csv
-    .trimEnd()
-    .split(/\r?\n/)
-    .map((line) => line.split(","));
+    .match(LINE)
+    .map((line) => Array.from(line.matchAll(CELL), ([, cell]) => cell));
   const units = names.map((name) => measures.get(name));
   const headings = names.map((name, i) =>
     units[i]?.unit ? `"${name} [${units[i].unit.replaceAll('"', '""')}]"` : name,
@@ -54,7 +59,7 @@ export function inPlantUnits(csv, status) {
     const row = Object.fromEntries(names.map((name, i) => [name, cells[i] || null]));
     row.setpoint = setpointIn(row, law.signal);
     return names.map((name, i) =>
-      row[name] && units[i]
+      row[name] && units[i] && !isNaN(row[name])
         ? exact((row[name] * sinceThen(tags.get(name), row)) / units[i].factor, 10)
         : (row[name] ?? ""),
     );

@@ -1,18 +1,18 @@
-// The strip above the charts: the state through time, and a mark for each event.
+// The strip above the charts: the state and the verdict through time, and a mark for each event.
 
 import { h, keyedList, setText } from "../dom.js";
 import { describe } from "../events.js";
-import { lookOf } from "../health.js";
+import { lookOf, verdictLook } from "../health.js";
 import { icon } from "../icons.js";
 import { GUTTERS } from "./chart.js";
 
 const MARK = 20;
 const LETTER = 6.1;
 
-/** The stretches of one state, as `{ state, from, to }`. */
-export function stretchesOf(rows) {
+/** The stretches in which a column keeps its value, as `{ state, from, to }`. */
+export function stretchesOf(rows, column) {
   const stretches = [];
-  for (const { state, x } of rows) {
+  for (const { [column]: state, x } of rows) {
     const last = stretches.at(-1);
     if (last) last.to = x;
     if (!last || last.state !== state) stretches.push({ state, from: x, to: x });
@@ -35,22 +35,13 @@ function cluster(events, place) {
   return marks;
 }
 
-export function lane(axis) {
-  const [states, marks] = [h("div.states"), h("div.marks")];
-  const told = h("p.told", { role: "status" });
-  const node = h(
-    "div.lane",
-    { style: `margin: 0 ${GUTTERS[1]}px 0 ${GUTTERS[0]}px` },
-    marks,
-    states,
-    told,
-  );
-
-  const showStates = keyedList(
-    states,
+/** A row of stretches. Those for which `look(state)` has nothing are left out. */
+function strip(node, look) {
+  const show = keyedList(
+    node,
     ({ index, state }) => `${index} ${state}`,
     ({ state }) => {
-      const { level, word } = lookOf(state);
+      const { level, word } = look(state);
       const part = h("span", { "data-level": level, "data-state": state, title: word });
       return {
         node: part,
@@ -60,6 +51,37 @@ export function lane(axis) {
         },
       };
     },
+  );
+  return {
+    node,
+    draw: (stretches, place) =>
+      show(
+        stretches
+          .filter(({ state }) => look(state))
+          .map(({ state, from, to }, index) => ({
+            state,
+            index,
+            left: place(from),
+            width: place(to) - place(from),
+          })),
+      ),
+  };
+}
+
+export function lane(axis) {
+  const [states, marks] = [strip(h("div.states"), lookOf), h("div.marks")];
+  const judged = strip(
+    h("div.verdicts", { role: "group", "aria-label": "Past verdicts" }),
+    verdictLook,
+  );
+  const told = h("p.told", { role: "status" });
+  const node = h(
+    "div.lane",
+    { style: `margin: 0 ${GUTTERS[1]}px 0 ${GUTTERS[0]}px` },
+    marks,
+    states.node,
+    judged.node,
+    told,
   );
 
   const showMarks = keyedList(
@@ -105,17 +127,12 @@ export function lane(axis) {
 
   return {
     node,
-    draw({ stretches, events, from, to, status }) {
+    draw({ stretches, verdicts, events, from, to, status }) {
       const width = node.clientWidth;
       const place = (x) => Math.min(Math.max((x - from) / (to - from), 0), 1) * width;
-      showStates(
-        stretches.map(({ state, ...span }, index) => ({
-          state,
-          index,
-          left: place(span.from),
-          width: place(span.to) - place(span.from),
-        })),
-      );
+      states.draw(stretches, place);
+      judged.draw(verdicts, place);
+      judged.node.hidden = !judged.node.firstChild;
       showMarks(
         cluster(events, place).map((mark, i, all) => ({
           ...mark,

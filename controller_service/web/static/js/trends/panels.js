@@ -69,32 +69,50 @@ function withDailyFeed({ days, rows }, axis) {
   ].sort((a, b) => a.x - b.x);
 }
 
+/** The table's days know no usual range. Each gets the row of history that stood at its end. */
+const withJudgement = ({ days, rows }, axis) =>
+  days?.map((day) => ({
+    ...day,
+    judged: rows.findLast(({ x }) => x <= day.x + axis.day / 2),
+  })) ?? rows;
+
+/** A past value goes by the batch and the volume of its own time, not by today's. */
+const asItWas = (tag, read) => (row) => read(row) && read(row) * sinceThen(tag, row);
+
 function signalPanel(status, name) {
   const [signal, controlled] = [status.signals[name], name === status.law.signal];
   const isMeter = signal.manual && signal.meter_unit;
   const title = isMeter ? null : signal.manual ? "In use" : controlled ? "Measured" : null;
+  // Before a signal was named `condition` or `reason`, that column held words.
+  const column = (key) => asItWas(signal, (row) => (Number.isFinite(row[key]) ? row[key] : null));
+  const judged = (key) => (row) => column(key)(row.judged ?? row);
   const lines = [
     {
       label: title,
       style: signal.manual && !isMeter ? "second" : "value",
-      value: (row) => row[name],
+      value: column(name),
     },
   ];
   if (controlled)
     lines.push({ label: "Set-point", style: "target", value: (row) => setpointIn(row, name) });
+  if (name === "methane")
+    lines.push({ label: "Expected", style: "expected", value: judged("expected.methane") });
   return {
     key: name,
     title: signalLabel(status, name),
     measure: measureOf(signal),
     lines,
+    band: {
+      label: "Usual",
+      low: judged(`usual_low.${name}`),
+      high: judged(`usual_high.${name}`),
+      yields: true,
+    },
     limits: limitsOf(signal),
     samples: signal.manual && !signal.meter_unit && name,
-    rowsOf: isMeter ? byDay : !signal.manual && withImported,
+    rowsOf: isMeter ? withJudgement : !signal.manual && withImported,
   };
 }
-
-/** A past value goes by the batch and the volume of its own time, not by today's. */
-const asItWas = (tag, read) => (row) => read(row) && read(row) * sinceThen(tag, row);
 
 function feedPanel(status) {
   const { pump, plan, dose } = status;

@@ -40,7 +40,12 @@ function withoutFaults(rows, faults) {
 function rowOf(status, x) {
   const { state, setpoint, output } = status;
   const row = { x, state, setpoint, output, feed: status.pump.feed, controlled: status.law.signal };
-  Object.assign(row, status.loading, { plan: status.plan });
+  Object.assign(row, status.loading, { plan: status.plan, condition: status.condition.verdict });
+  for (const { signal, usual, low, high } of status.condition.signs) {
+    if (usual == null) continue;
+    Object.assign(row, { [`usual_low.${signal}`]: low, [`usual_high.${signal}`]: high });
+    if (signal === "methane") row["expected.methane"] = usual;
+  }
   for (const [name, { value, quality }] of Object.entries(status.signals)) {
     row[name] = quality === "good" ? value : null;
   }

@@ -19,7 +19,9 @@ function draw(node, rows, signal, axis) {
     `${(WIDTH * (xs[i] - xs[0])) / (xs.at(-1) - xs[0] || 1)} ${HEIGHT * (1 - (value - low) / (high - low))}`;
   columns.forEach((values, n) => {
     const steps = values.map((value, i) =>
-      value == null ? "" : `${values[i - 1] == null ? "M" : "L"}${point(value, i)}`,
+      Number.isFinite(value)
+        ? `${Number.isFinite(values[i - 1]) ? "L" : "M"}${point(value, i)}`
+        : "",
     );
     node.children[n].setAttribute("d", steps.join(""));
   });

@@ -3,7 +3,7 @@
 import { card, h, keyedList, setText } from "../dom.js";
 import { SPREAD } from "../estimates.js";
 import { count, exact } from "../format.js";
-import { healthOf, lookOf } from "../health.js";
+import { healthOf, isJudged, lookOf } from "../health.js";
 import { chart } from "./chart.js";
 import { dailyButton, downloadButton, inPlantUnits } from "./download.js";
 import { isMarked, lane, stretchesOf } from "./lane.js";
@@ -38,6 +38,11 @@ export function trends(first) {
       ...size,
       ...first,
       lines: first.lines.map((line, i) => ({ ...line, value: (row) => panel.lines[i].value(row) })),
+      band: first.band && {
+        ...first.band,
+        low: (row) => panel.band.low(row),
+        high: (row) => panel.band.high(row),
+      },
       axis,
       sync: "trends",
       onzoom: view.zoom,
@@ -106,7 +111,7 @@ export function trends(first) {
     const { from, to, following } = view.shown(
       rows.length ? Math.min(rows[0].x, axis.firstEntry(status)) : undefined,
     );
-    const [stretches, marked] = [stretchesOf(rows), events.filter(isMarked)];
+    const [stretches, marked] = [stretchesOf(rows, "state"), events.filter(isMarked)];
     const under = (pen) => {
       for (const each of stretches) {
         const { level } = lookOf(each.state);
@@ -131,7 +136,8 @@ export function trends(first) {
     bands.hidden = !estimates.some((panel) => panel.band);
     for (const name of Object.keys(cards)) cards[name].hidden = !panels[name].length;
     for (const [name, { show }] of Object.entries(groups)) show(panels[name]);
-    strip.draw({ stretches, events: marked, from, to, status });
+    const verdicts = isJudged(status) ? stretchesOf(rows, "condition") : [];
+    strip.draw({ stretches, verdicts, events: marked, from, to, status });
     setText(
       caption,
       following ? (live ? "" : "Not live") : `${axis.moment(from)} to ${axis.moment(to)}`,

@@ -12,8 +12,13 @@ import { readouts } from "./readouts.js";
 const SEARCH_FROM = 9;
 
 function row(first, sparkline) {
-  const [state, alarms, reason] = [chip(), chip(), h("p.reason")];
-  const values = readouts({ withMargin: false });
+  const [state, alarms, verdict, reason] = [
+    chip(),
+    chip(),
+    chip("span.chip.judged"),
+    h("p.reason"),
+  ];
+  const values = readouts();
   const node = h(
     "li.card.row",
     { "aria-label": first.title },
@@ -26,7 +31,7 @@ function row(first, sparkline) {
         h("h2", {}, h("a", { href: addressOf(first.name) }, first.title)),
         h("div.chips", {}, state.node, alarms.node),
       ),
-      reason,
+      h("div.finding", {}, verdict.node, reason),
     ),
     sparkline,
     values.node,
@@ -39,6 +44,7 @@ function row(first, sparkline) {
       node.dataset.level = health.level;
       node.classList.toggle("not-live", !health.live);
       state.update(health.state);
+      verdict.update(health.verdict);
       alarms.update(
         unseen
           ? { level: "normal", icon: "cleared", word: `${unseen} cleared` }
@@ -68,8 +74,9 @@ function headline(total, unwell) {
 
 function tally(all) {
   const counts = new Map();
-  for (const { health } of all)
-    counts.set(health.state.word, (counts.get(health.state.word) ?? 0) + 1);
+  const verdicts = all.map(({ health }) => health.verdict).filter((v) => v && needsAttention(v));
+  for (const { word } of [...all.map(({ health }) => health.state), ...verdicts])
+    counts.set(word, (counts.get(word) ?? 0) + 1);
   return [...counts].map(([word, n]) => `${n} ${word.toLowerCase()}`).join(" · ");
 }
 
@@ -105,7 +112,7 @@ export function overview() {
     const wanted = search.value.trim().toLowerCase();
     const all = service.reactors.map((status) => {
       const health = healthOf(status);
-      const words = `${status.name} ${status.title} ${status.group ?? ""} ${health.state.word} ${health.alarms.length ? "alarm" : ""}`;
+      const words = `${status.name} ${status.title} ${status.group ?? ""} ${health.state.word} ${health.verdict?.word ?? ""} ${health.alarms.length ? "alarm" : ""}`;
       return { status, health, found: words.toLowerCase().includes(wanted) };
     });
     const unwell = all.filter(({ health }) => needsAttention(health));

@@ -9,6 +9,7 @@ import { service, statusOf } from "../service.js";
 import { trends } from "../trends/trends.js";
 import { reactorAlarms } from "./alarms.js";
 import { alarmLook, chip } from "./chips.js";
+import { conditionCard } from "./condition.js";
 import { controlCard, signalCard, upsetCard } from "./controls.js";
 import { curveCard } from "./curve.js";
 import { feedingCard } from "./feeding.js";
@@ -49,9 +50,10 @@ export function reactorView(first) {
     stopButton(first),
   );
 
-  const [alarms, values, charts] = [
+  const [alarms, condition, values, charts] = [
     reactorAlarms(name),
-    readouts({ withMargin: true }),
+    conditionCard(),
+    readouts(),
     trends(first),
   ];
   const [control, feeding, programme, plan, curve, signals, log] = [
@@ -70,7 +72,17 @@ export function reactorView(first) {
     h(
       "div.body",
       {},
-      h("div.wide", {}, alarms.node, values.node, charts.node, plan.node, charts.more, log.node),
+      h(
+        "div.wide",
+        {},
+        alarms.node,
+        condition.node,
+        values.node,
+        charts.node,
+        plan.node,
+        charts.more,
+        log.node,
+      ),
       h(
         "div.side",
         {},
@@ -97,6 +109,7 @@ export function reactorView(first) {
       setText(reason, capital(health.state.reason));
       for (const part of [
         alarms,
+        condition,
         values,
         control,
         feeding,

@@ -1,7 +1,6 @@
 // The large numbers. One that is not live, or not good, is never shown.
 
 import { h, keyedList, setText } from "../dom.js";
-import { estimatesOf, SPREAD } from "../estimates.js";
 import { duration, number, signalLabel } from "../format.js";
 import { mainSignals } from "../trends/panels.js";
 import { amount, inUnit, measureOf, setting } from "../units.js";
@@ -67,17 +66,6 @@ function feedReadout({ pump, output, limit, mode, plan, dose }) {
   };
 }
 
-function marginReadout({ key, title, measure, value, deviation }) {
-  return {
-    key,
-    title,
-    measure,
-    value,
-    remark: `Estimated, ± ${amount(SPREAD * deviation, measure, Math.round)}`,
-    write: (x) => String(Math.round(x)),
-  };
-}
-
 function readout({ key }) {
   const [title, value, unit, remark, fill] = [
     h("dt"),
@@ -96,11 +84,11 @@ function readout({ key }) {
   );
   return {
     node,
-    update({ live, write = number, ...each }) {
+    update({ live, ...each }) {
       const shown = live ? inUnit(each.value, each.measure) : null;
       node.dataset.level = live ? (each.level ?? "normal") : "unknown";
       setText(title, each.title);
-      setText(value, shown === null ? number(null) : write(shown));
+      setText(value, number(shown));
       setText(unit, each.measure.unit);
       setText(remark, live ? each.remark : "Not live");
       fill.style.width = `${live ? Math.min(100 * each.share, 100) : 0}%`;
@@ -108,19 +96,15 @@ function readout({ key }) {
   };
 }
 
-export function readouts({ withMargin }) {
+export function readouts() {
   const node = h("dl.readouts");
   const show = keyedList(node, (each) => each.key, readout);
   return {
     node,
     update(status, live) {
-      const margins = withMargin
-        ? estimatesOf(status).filter(({ key }) => key === "ekf.margin")
-        : [];
       const all = [
         ...mainSignals(status).map((name) => signalReadout(status, name)),
         feedReadout(status),
-        ...margins.map(marginReadout),
       ];
       show(all.map((each) => ({ ...each, live })));
     },
