@@ -189,7 +189,7 @@ def test_a_typing_error_is_doubted_corrected_and_withdrawn(bench, visit):
     button(page, "Enter a lab result for VFA").click()
     page.get_by_label("VFA", exact=True).fill("45")
     button(page, "Save").click()
-    expect(page.locator("dialog")).to_contain_text("cannot raise the feed")
+    expect(page.get_by_role("dialog")).to_contain_text("cannot raise the feed")
     page.get_by_role("button", name="Correct: VFA 45 mg/L").click()
     page.get_by_label("VFA", exact=True).fill("450")
     button(page, "Save").click()
