@@ -1,9 +1,11 @@
-"""When `planned` cuts on real digesters' daily records: python -m benchmarks.real_records FOLDER
+"""The condition on real digesters' daily records: python -m benchmarks.real_records FOLDER
 
-The readings do not answer the law's feed, so this shows when it speaks, and not how well it steers.
+A replay is not a closed loop. The readings do not answer the feed that `planned` asks for, so this
+shows when it warns and cuts, and not how well it steers.
 
-The folder has a CSV for each digester, with the columns day, feed (m3/d), and any of gas (m3/d),
-ph and vfa (mg/L). Its records.toml has a table for each, under the file's name:
+The folder has a CSV for each digester, with the columns day, feed (m3/d), and any of gas (m3/d), ph,
+vfa (mg/L), alkalinity (mg/L) and temperature (C). Its records.toml has a table for each, under the
+file's name:
 
     [pilot]
     volume = "2 m3"
@@ -36,7 +38,18 @@ _SIGNALS = {
     "methane": {"column": "gas", "unit": "m3/d", "methane_percent": 60},
     "ph": {},
     "vfa": {"unit": "mg/L"},
+    "alkalinity": {"unit": "mg/L"},
+    "temperature": {},
 }
+_LAB = ("vfa", "alkalinity")
+
+
+class Judged(NamedTuple):
+    """One day."""
+
+    share: float
+    """Of the plan, which is the median of what was fed."""
+    warns: bool
 
 
 class Souring(NamedTuple):
@@ -73,25 +86,33 @@ class Record:
         }
         return parse_config({"reactors": {"r": table}}, self.path.parent).reactors["r"]
 
-    def shares(self, spoil: Callable[[Log], Log]) -> dict[int, float]:
-        """Return each day's share of the plan, which is the median of what was fed."""
+    def days(self, spoil: Callable[[Log], Log]) -> dict[int, Judged]:
         log = read_records(self.reactor(0.05), self.path)
         plan = float(np.nanmedian(log.values[FEED]))
         columns = replay_log(self.reactor(plan), spoil(log), False, lambda _: None).columns
-        rows = zip(columns["time"], columns["output"], strict=True)
-        return {round(log.first_day + day): output / plan for day, output in rows}
+        rows = zip(columns["time"], columns["output"], columns["condition"], strict=True)
+        return {
+            round(log.first_day + day): Judged(
+                output / plan, output < _CUT * plan or verdict not in ("unknown", "sound")
+            )
+            for day, output, verdict in rows
+        }
 
 
 def twice_a_week(log: Log) -> Log:
-    """Keep the first VFA result from each Monday and each Thursday on."""
-    vfa, halves = log.values["vfa"].copy(), np.floor(log.time / 3.5)
-    known = np.flatnonzero(~np.isnan(vfa))
-    vfa[known[1:][np.diff(halves[known]) == 0]] = np.nan
-    return replace(log, values={**log.values, "vfa": vfa})
+    """Keep the lab's first results from each Monday and each Thursday on."""
+    values, halves = dict(log.values), np.floor(log.time / 3.5)
+    for name in values.keys() & _LAB:
+        known, values[name] = np.flatnonzero(~np.isnan(values[name])), values[name].copy()
+        values[name][known[1:][np.diff(halves[known]) == 0]] = np.nan
+    return replace(log, values=values)
 
 
-def lab_alone(log: Log) -> Log:
-    return replace(log, values={name: log.values[name] for name in (FEED, "vfa")})
+def only(*names: str) -> Callable[[Log], Log]:
+    def spoil(log: Log) -> Log:
+        return replace(log, values={n: x for n, x in log.values.items() if n in (FEED, *names)})
+
+    return spoil
 
 
 def with_outliers(log: Log) -> Log:
@@ -102,9 +123,12 @@ def with_outliers(log: Log) -> Log:
 
 WAYS: dict[str, Callable[[Log], Log]] = {
     "as recorded": lambda log: log,
-    "VFA twice a week": twice_a_week,
-    "VFA alone": lab_alone,
+    "lab twice a week": twice_a_week,
     "with outliers": with_outliers,
+    "lab alone": only(*_LAB),
+    "no alkalinity": only("methane", "ph", "vfa", "temperature"),
+    "VFA alone": only("vfa"),
+    "gas and pH alone": only("methane", "ph"),
 }
 
 
@@ -112,29 +136,35 @@ class Score(NamedTuple):
     sound_days: int
     withheld: float
     cuts_a_year: float
+    warned: float
+    days_to_warning: list[float]
     days_to_cut: list[float]
     most_while_sour: list[float]
-    """For each souring."""
+    """These three for each souring."""
 
 
-def score(results: Sequence[tuple[dict[int, float], Sequence[Souring]]]) -> Score:
-    """Take each record's shares of the plan, with its sourings."""
-    sound, cuts, days_to_cut, most = list[float](), 0, [], []
-    for shares, sourings in results:
+def score(results: Sequence[tuple[dict[int, Judged], Sequence[Souring]]]) -> Score:
+    """Take each record's days, with its sourings."""
+    sound, cuts, to_warning, to_cut, most = list[Judged](), 0, [], [], []
+    for days, sourings in results:
         own = [
-            share
-            for day, share in shares.items()
-            if day >= min(shares) + _LEARNING
+            judged
+            for day, judged in days.items()
+            if day >= min(days) + _LEARNING
             and not any(each.first_sign <= day < each.sound_again for each in sourings)
         ]
         sound += own
-        cuts += sum(now < _CUT <= before for before, now in pairwise([1.0, *own]))
+        cuts += sum(b < _CUT <= a for a, b in pairwise([1.0, *(each.share for each in own)]))
         for first, start, end, over in sourings:
-            cut = (day for day, share in shares.items() if first <= day < over and share < _CUT)
-            days_to_cut.append(next(cut, math.inf) - first)
-            most.append(max(share for day, share in shares.items() if start <= day <= end))
-    withheld = sum(max(1 - share, 0.0) for share in sound) / len(sound)
-    return Score(len(sound), withheld, 365 * cuts / len(sound), days_to_cut, most)
+            during = {day - first: judged for day, judged in days.items() if first <= day < over}
+            to_warning.append(min((d for d, x in during.items() if x.warns), default=math.inf))
+            to_cut.append(min((d for d, x in during.items() if x.share < _CUT), default=math.inf))
+            most.append(max(each.share for day, each in days.items() if start <= day <= end))
+    count, withheld = len(sound), sum(max(1 - each.share, 0.0) for each in sound)
+    warned = sum(each.warns for each in sound)
+    return Score(
+        count, withheld / count, 365 * cuts / count, warned / count, to_warning, to_cut, most
+    )
 
 
 def records_in(folder: Path) -> list[Record]:
@@ -151,17 +181,17 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path)
     records = records_in(parser.parse_args().folder)
-    scores = [
-        score([(each.shares(way), each.sourings) for each in records]) for way in WAYS.values()
-    ]
-    rows: dict[str, Callable[[Score], str]] = {
-        "Sound days": lambda s: f"{s.sound_days:,}",
-        "Feed withheld on those": lambda s: f"{100 * s.withheld:.1f} %",
-        "Cuts a year on those": lambda s: f"{s.cuts_a_year:.1f}",
-        "Days from the first sign to a cut": lambda s: ", ".join(f"{d:g}" for d in s.days_to_cut),
-        "Most of the plan fed while sour": lambda s: f"{100 * max([0, *s.most_while_sour]):.0f} %",
-    }
-    print(markdown(["", *WAYS], [[label, *map(write, scores)] for label, write in rows.items()]))
+    rows = []
+    for name, way in WAYS.items():
+        found = score([(each.days(way), each.sourings) for each in records])
+        delays = (
+            ", ".join(f"{days:g}" for days in each).replace("inf", "never")
+            for each in (found.days_to_warning, found.days_to_cut)
+        )
+        quiet = f"{found.withheld:.2%}", f"{found.cuts_a_year:.1f}", f"{found.warned:.1%}"
+        rows.append([name, *quiet, *delays, f"{max([0, *found.most_while_sour]):.0%}"])
+    header = [f"{found.sound_days:,} sound days", "feed withheld", "cuts a year", "days warned"]
+    print(markdown([*header, "days to a warning", "days to a cut", "fed while sour"], rows))
 
 
 if __name__ == "__main__":

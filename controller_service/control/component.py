@@ -150,6 +150,8 @@ class Component(ABC, Generic[P, S]):
     State: ClassVar[type[Any]] = Stateless
     slow: ClassVar[bool] = False
     """A step may take longer than a scan can wait. Plug-ins count as slow whatever this says."""
+    reads_condition: bool = False
+    """Only then does a sample have it, as a judgement costs more than most laws."""
 
     def __init__(self, settings: P, context: Context) -> None:
         self.settings = settings

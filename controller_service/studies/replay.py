@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -163,9 +164,20 @@ def _held(reactor: Reactor, name: str, time: Floats, values: Floats) -> Floats:
     if name == VS_IN:  # It stands until the next, as the feed does.
         return hold_forward(values)
     known = ~np.isnan(values)
+    if reactor.control.signals[name].expires:
+        values = _told_apart(values)
     lasts = reactor.control.signals[name].expires or 3 * usual_step(time, [values])
     age = time - np.maximum.accumulate(np.where(known, time, -np.inf))
     return np.where(age <= lasts + 1e-9, hold_forward(values), np.nan)
+
+
+def _told_apart(results: Floats) -> Floats:
+    """A tag is new only when it changes, so a result that repeats gets another last digit."""
+    results = results.copy()
+    for before, place in pairwise(np.flatnonzero(~np.isnan(results))):
+        if results[place] == results[before]:
+            results[place] = np.nextafter(results[place], np.inf)
+    return results
 
 
 def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:

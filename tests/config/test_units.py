@@ -73,3 +73,12 @@ def test_what_plants_report(text, quantity, value):
 def test_what_cannot_be_read_says_why(text, quantity, cause):
     with pytest.raises(ValueError, match=cause):
         Units().convert(text, quantity)
+
+
+@pytest.mark.parametrize("name", ["h2s", "H2S_raw", "biogas_nh3", "h2"])
+def test_the_ppm_of_a_gas_go_by_volume(name):
+    units = Units(signals={name: signal_quantity(name, "ppm")})
+    assert (units.canonical(name), units.convert("250 ppm", name)) == ("ppm", 250)
+    assert units.convert("0.1 %", name) == 1000
+    with pytest.raises(ValueError, match="by volume"):
+        units.convert("250 mg/L", name)

@@ -21,7 +21,7 @@ from controller_service.store.archive import Archive
 from controller_service.store.records import Scan
 from controller_service.store.writer import Store
 from tests.configs import dosed_table
-from tests.lab import R, lab_table
+from tests.lab import R, days, enter, lab_table
 from tests.live import DIGESTER, NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
 from tests.plugins import CREEP
 from tests.waiting import exit_status, until
@@ -408,6 +408,27 @@ def test_a_format_8_store_has_its_logbook_and_its_import(bench):
     first, _, last = api.get(f"{R}/daily", params=span).json()
     assert (first["methane_yield"], last["fed_vs"]) == approx((300, 0.0225))
     assert api.post("/api/v1/imports/1/withdraw").json()["withdrawn"] == 6
+
+
+def test_a_gas_that_format_8_kept_in_grams_a_litre_is_in_ppm(bench):
+    old, new = (
+        lab_table(signals={"h2s": {"manual": True, "unit": unit}}) for unit in ("mg/L", "ppm")
+    )
+    service = bench.service(old)
+    enter(service.api, "result", signal="h2s", value="250 mg/L")
+    until(lambda: service.api.get(f"{R}/history").json()[-1]["h2s"])
+    service.close()
+    run_sql(
+        bench.folder / "data" / "digester.db",
+        """UPDATE reactors SET saved = json_set(saved, '$.meaning.tags.h2s.unit', 'ppm');
+        UPDATE logbook SET data = json_remove(data, '$.unit', '$.factor');
+        PRAGMA user_version = 8""",
+    )
+    api = bench.service(new).api
+    signal = api.status("r")["signals"]["h2s"]
+    assert (signal["value"], signal["unit"]) == (approx(250), "ppm")
+    assert {row["h2s"] for row in api.get(f"{R}/history").json()} <= {None, 250}
+    assert days(api)[0]["signals"]["h2s"]["mean"] == approx(250)
 
 
 def test_an_alarm_from_before_format_6_gets_its_time_from_the_events(bench):

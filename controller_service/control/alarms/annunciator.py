@@ -35,8 +35,10 @@ _OWN = (
     "feed",
     "condition",
 )
-_UNWELL = ("watch", "strained", "sour")
-_VERDICT_LASTS = 6 * HOUR
+_UNWELL = {"watch": "needs watching", "strained": "is strained", "sour": "is sour"}
+_VERDICT_LASTS, _LOOK_EVERY = 6 * HOUR, HOUR
+"""How long the condition's alarm outlasts its verdict, so that it does not come and go; and how
+often it looks, where no law or observer does."""
 _SAMPLE_DUE = 0.75
 """The fraction of a lab result's life after which the next is asked for."""
 
@@ -64,8 +66,9 @@ class Annunciator:
     cut_cause: str = "VFA or pH was off"
     told_state: State = "connecting"
     verdict: Verdict = "unknown"
+    verdict_message: str | None = None
     verdict_lasts: float = 0.0
-    """The same for the condition's alarm. A new entry in the logbook ends that wait."""
+    next_look_in: float = 0.0
 
     def update(self, strategy: Strategy, checks: Checks, stepped: bool, dt: float) -> None:
         supervisor, guard, pump = self._supervisor, self._guard, self._pump
@@ -112,7 +115,9 @@ class Annunciator:
         if state == "auto" and (message := strategy.warning()):
             standing["feed"] = message
 
-        standing |= self._condition_alarm(dt)
+        self._follow_verdict(strategy.reads_condition and stepped, dt)
+        if self.verdict_message:
+            standing[f"condition.{self.verdict}"] = self.verdict_message
 
         if self._time.jumped:
             standing["clock"] = "Plant time jumped between two scans; the jump was not integrated"
@@ -129,20 +134,22 @@ class Annunciator:
         if state != self.told_state:
             self.tell_state(strategy, first_event)
 
-    def _condition_alarm(self, dt: float) -> dict[str, str]:
-        condition = self._assessor.condition
-        self.verdict_lasts = max(self.verdict_lasts - dt, 0.0)
-        if condition.verdict == self.verdict not in _UNWELL:
-            return {}
+    def look_again(self) -> None:
+        """The logbook has changed, so the condition's alarm follows at once."""
+        self.verdict_lasts = self.next_look_in = 0.0
+
+    def _follow_verdict(self, is_new: bool, dt: float) -> None:
+        self.verdict_lasts, self.next_look_in = self.verdict_lasts - dt, self.next_look_in - dt
+        if self.next_look_in > 1e-9 and not is_new:
+            return
+        condition, self.next_look_in = self._assessor.condition, _LOOK_EVERY
         is_easing = VERDICTS.index(condition.verdict) < VERDICTS.index(self.verdict)
-        if is_easing and self.verdict_lasts:
-            return {f"condition.{self.verdict}": f"It has eased for now: {condition.reason}"}
-        self.verdict = condition.verdict
-        self.verdict_lasts = _VERDICT_LASTS * (self.verdict in _UNWELL)
-        if self.verdict not in _UNWELL:
-            return {}
-        how = "needs watching" if self.verdict == "watch" else f"is {self.verdict}"
-        return {f"condition.{self.verdict}": f"The digester {how}: {condition.reason}"}
+        if is_easing and self.verdict_message and self.verdict_lasts > 0:
+            self.verdict_message = f"It has eased for now: {condition.reason}"
+            return
+        self.verdict, self.verdict_lasts = condition.verdict, _VERDICT_LASTS
+        words = _UNWELL.get(self.verdict)
+        self.verdict_message = words and f"The digester {words}: {condition.reason}"
 
     def _past_limit(self, what: str, feed: float) -> dict[str, str]:
         low, high = self._feed.limits.low, self._feed.limits.high

@@ -60,7 +60,7 @@ class Assessor:
 
     @property
     def condition(self) -> Condition:
-        """A change of the record shows at once."""
+        """It is worked out when it is asked for. A change of the record shows at once."""
         if self._judged_key != self._present_key:
             self._judge()
         return self._condition
@@ -132,14 +132,14 @@ class Assessor:
                 history.add_level(signal, value, now, is_new)
 
     def update(self, dip: float) -> bool:
-        """Judge the present. Return whether a day has ended since the last time."""
+        """From now on, judge the present. Return whether a day has ended since the last time."""
         origin, today = self._time.origin, day_of(self.judged_at)
         if origin is None or self.origin is None or abs(origin - self.origin) > 86400 * SMALL_STEP:
             self.origin = origin
         self.judged_at, self.dip = self._time.now, dip
         if day_of(self.judged_at) > today:
             self._history.close(today, day_of(self.judged_at))
-        self._judge()
+        self._judged_key = None
         return day_of(self.judged_at + 1e-6) > today
 
     @property

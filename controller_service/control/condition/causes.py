@@ -65,8 +65,8 @@ def _measured_cause(memory: Memory) -> Cause | None:
         return "cold"
     if track := memory.track("ammonium"):
         has_risen = track.lately > (1 + _CHANGED) * track.at_first or track.latest.score > ODD
-        least = _INHIBITING_AMMONIUM if has_risen else track.signal.limit or 0.0
-        if track.latest.value > least:
+        # A digester that is used to much ammonia has other causes as often as any other has.
+        if has_risen and track.latest.value > _INHIBITING_AMMONIUM:
             return "ammonia"
     if track := memory.track("alkalinity"):
         acid = memory.all_acid_then if memory.found else 0.0

@@ -60,14 +60,18 @@ def _strain_by_ph(ph: float, dip: float) -> float:
 
 
 def _one_value(memory: Memory, strain: float, time: float, *others: str) -> float:
-    """One value cuts only if no other sign can speak against it, and not for long."""
-    for name in (*others, "methane"):
-        if (track := memory.track(name)) and track.is_known and memory.seen_at[name] > time - 1:
-            return min(strain, CUT)
+    """One value cuts by half at most, and not for long. With no history, a sour one counts."""
     has_history = any(track and track.is_known for track in map(memory.track, MAIN_SIGNS))
     if strain >= NO_FEED and not has_history:
         return strain
-    is_over = memory.now - time > _ONE_VALUE_LASTS and strain < NO_FEED
+    is_contradicted = any(
+        (track := memory.track(name)) and track.is_known and memory.seen_at[name] > time - 1
+        for name in (*others, "methane")
+    )
+    # Gas and pH lag behind the acids in a well-buffered digester, so they cannot outvote much acid.
+    if is_contradicted and (strain < _ONE_VALUE or "ph" not in others):
+        return min(strain, CUT)
+    is_over = memory.now - time > _ONE_VALUE_LASTS and (strain < NO_FEED or is_contradicted)
     return min(strain, CUT if is_over else _ONE_VALUE)
 
 

@@ -6,9 +6,10 @@ leak, so each of the two counts for little without the other. The lab overrules 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from controller_service.control.condition.days import ACIDS, Day
+from controller_service.control.condition.gas import Gas
 from controller_service.control.condition.track import FAR, ODD, Track
 from controller_service.control.condition.usual import Usual
 from controller_service.control.condition.verdict import CUT
@@ -62,7 +63,8 @@ class Memory(Usual):
 
     def copy(self) -> "Memory":
         twin = Memory(**vars(self))
-        twin.gas, twin.tracks, twin.seen_at = replace(self.gas), {**self.tracks}, {**self.seen_at}
+        twin.gas = Gas(**vars(self.gas))
+        twin.tracks, twin.seen_at = {**self.tracks}, {**self.seen_at}
         return twin
 
     # What it knows

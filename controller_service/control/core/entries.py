@@ -100,6 +100,6 @@ def set_record(parts: Parts, facts: tuple[Fact, ...]) -> None:
 def _note_news(parts: Parts, is_result: bool, moves_yield: bool) -> None:
     parts.time.must_step |= is_result
     if is_result:
-        parts.annunciator.verdict_lasts = 0.0
+        parts.annunciator.look_again()
     if moves_yield:
         parts.work_out_yields()

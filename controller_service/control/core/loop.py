@@ -229,7 +229,7 @@ class Loop(Parts):
                 values, fresh - self.signals.manual.keys(), strategy.needs, recorded
             )
         lowest_ph = self.means.lowest("ph") if self.doser else None
-        self._judge_condition(values, fresh, spread, dt, lowest_ph)
+        self._add_to_history(values, fresh, spread, dt, lowest_ph)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.follows_clock and (may_act or goes_on):
@@ -251,8 +251,9 @@ class Loop(Parts):
             next_dose=self.doser.next_dose() if self.doser else None,
             setpoints_ahead=self._setpoints_ahead(),
             downtime=max(lived - dt, 0.0),
-            condition=self.assessor.condition,
         )
+        if strategy.reads_condition:
+            sample.condition = self.assessor.condition
         observed = replace(sample, feed=spread) if self.doser or self.feed.has_batch else sample
         if checks.signal_fault:
             strategy.skip_law()
@@ -265,7 +266,7 @@ class Loop(Parts):
             align_to *= scale
         return Task(observed, sample, align_to, takes_over=may_act and rules.transfer)
 
-    def _judge_condition(
+    def _add_to_history(
         self,
         values: Mapping[str, float],
         fresh: set[str],
@@ -273,7 +274,7 @@ class Loop(Parts):
         dt: float,
         low: float | None,
     ) -> None:
-        """Add the period to the history. `low` is the lowest pH of the last round of doses."""
+        """The condition is judged from that. `low` is the lowest pH of the last round of doses."""
         states = self.signals.states
         tags = {name: value for name, value in values.items() if states[name].entered is None}
         if self.pump.known and not self.is_fed_by_hand:

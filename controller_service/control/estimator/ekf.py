@@ -133,7 +133,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
                 raise ValueError(f"ekf is given the signal {name!r}, which is not under [signals]")
         if context.output_unit != "1/d":
             raise ValueError(f"ekf needs a feed in 1/d, but this pump takes {context.output_unit}")
-        self.filter = Filter(model)
+        self.filter, self.reads_condition = Filter(model), isinstance(model, SolidsModel)
         self._delays: dict[str, float] = {str(n): delay for n, delay in settings.delays.items()}
         drift = {"influent": settings.influent_drift, "activity": settings.activity_drift}
         self._drift = model.vector({"*": _STATE_DRIFT, **drift}) ** 2
@@ -348,7 +348,7 @@ class Ekf(Observer[EkfSettings, EkfState]):
         state.warnings = {}
         # The step in which the danger was first seen does not count: it began at any time in it.
         is_lasting = standing or state.danger_for - dt >= 0.99 * settings.warn_after
-        if danger and is_lasting and not (condition.is_settled and type(self.model) is SolidsModel):
+        if danger and is_lasting and not (condition.is_settled and self.reads_condition):
             is_unseen = condition.verdict == "sound"
             state.warnings["souring"] = danger + ". The readings do not show it yet" * is_unseen
         elif danger and state.danger_for > _CONTRADICTED_FOR:

@@ -58,6 +58,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
     feed_key = "feed"
     keeps_to_plan = True
     never_above_plan = True
+    reads_condition = True
 
     @property
     def watches(self) -> tuple[str, ...]:

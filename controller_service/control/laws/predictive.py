@@ -38,6 +38,7 @@ class Predictive(Law[PredictiveSettings, PredictiveState]):
     """
 
     kind = "predictive"
+    reads_condition = True
     Settings = PredictiveSettings
     State = PredictiveState
     slow = True

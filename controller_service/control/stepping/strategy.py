@@ -47,6 +47,7 @@ class Strategy:
         parts: dict[str, Component[Any, Any]] = {"law": law, **self.observers}
         self.slow = {name for name, part in parts.items() if _is_slow(part)}
         """Which of them a scan cannot wait for."""
+        self.reads_condition = any(part.reads_condition for part in parts.values())
         self._users = {name for name, part in parts.items() if is_users(part)}
         self._display = Display()
 

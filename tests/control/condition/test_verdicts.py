@@ -8,7 +8,7 @@ from pytest import approx
 from controller_service.control import Reading, SetLaw
 from controller_service.control.condition.track import Track, Value
 from controller_service.control.signals.table import SIGNALS
-from tests.control.condition.digester import PLAN, USUAL, Digester, reactor_with
+from tests.control.condition.digester import FULL, PLAN, USUAL, Digester, reactor_with
 
 SOUR = {"vfa": 90, "fos_tac": 0.9, "ph": 6.2, "methane": 4}
 
@@ -66,7 +66,7 @@ def test_a_watch_warns_and_does_not_cut():
     )
 
 
-@pytest.mark.parametrize("odd", [{"vfa": 80}, {"ph": 6.2}])
+@pytest.mark.parametrize("odd", [{"vfa": 30}, {"ph": 6.2}])
 def test_one_odd_value_asks_for_a_second_sample(odd):
     digester = calm().days(**odd)
     assert (digester.verdict, digester.report.certainty) == ("watch", "low")
@@ -74,15 +74,16 @@ def test_one_odd_value_asks_for_a_second_sample(odd):
     assert (digester.days(1).verdict, digester.share) == ("sound", 1)
 
 
-def test_with_no_other_sign_one_odd_value_halves_the_feed_for_two_days_at_most():
-    digester = calm("vfa")
-    assert digester.days(vfa=35).share == approx(0.5, abs=0.03)
+@pytest.mark.parametrize(("signals", "vfa"), [(["vfa"], 35), (FULL, 90)])
+def test_one_value_that_is_alone_or_very_high_halves_the_feed_for_two_days(signals, vfa):
+    digester = calm(*signals)
+    assert digester.days(vfa=vfa).share == approx(0.5, abs=0.03)
     assert digester.days(2, vfa=None).share == 1
 
 
 def test_signs_that_agree_cut_at_once():
-    assert calm().days(vfa=45).share == calm().days(ph=7.1, gas=0.6).share == 1
-    digester = calm().days(vfa=45, ph=7.1, gas=0.6)
+    assert calm().days(vfa=30).share == calm().days(ph=7.1, gas=0.6).share == 1
+    digester = calm().days(vfa=30, ph=7.1, gas=0.6)
     assert (digester.verdict, digester.report.certainty) == ("strained", "high")
 
 
@@ -199,9 +200,9 @@ def test_the_plan_is_back_when_it_says_so():
 
 
 def test_the_evidence_has_each_signs_value_range_and_age():
-    digester = calm().days(vfa=40).days(2, vfa=None)
+    digester = calm().days(vfa=30).days(2, vfa=None)
     signs = {sign.signal: sign for sign in digester.report.signs}
-    assert (signs["vfa"].value, signs["vfa"].age, signs["vfa"].is_odd) == (40, 3, True)
+    assert (signs["vfa"].value, signs["vfa"].age, signs["vfa"].is_odd) == (30, 3, True)
     for name, sign in signs.items():
         assert sign.low < USUAL[name] < sign.high < 1.7 * USUAL[name]
         assert sign.usual == approx(USUAL[name], rel=0.1)
