@@ -10,7 +10,7 @@ from controller_service.control.condition.verdict import Cause
 _COLD = 2.0
 """Kelvin below the usual temperature."""
 _INHIBITING_AMMONIUM = 120.0
-"""In mmol/L: 1.7 g/L of nitrogen (Chen, Cheng and Creamer, Bioresource Technology 99, 2008)."""
+"""In mmol/L: 1.7 g/L of nitrogen, from where it is usually taken to inhibit."""
 _CHANGED = 0.25
 """The fraction by which ammonium or the alkalinity must have moved to be a cause."""
 _NO_GAS = 0.3

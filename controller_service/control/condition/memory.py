@@ -199,7 +199,7 @@ class Memory(Usual):
         latest = track.latest
         if len(track.last) < 3 or latest.score < FAR:
             return latest.value
-        if min(each.score for each in track.last[self._has_witness() :]) < FAR:
+        if min(each.score for each in track.last[self._has_witness() :]) < ODD:
             return latest.value
         growth = min(
             (track.scaled(latest.value) - track.scaled(each.value))

@@ -1,8 +1,8 @@
 """One signal's own level and scatter, and how its last three values stand against them.
 
-The level and the scatter follow by robust exponential smoothing (Gelper, Fried and Croux, Journal
-of Forecasting 29, 2010, 285). The values are judged by the two-of-three rule of control charts
-(Western Electric, Statistical Quality Control Handbook, 1956).
+The level and the scatter follow by robust exponential smoothing, after Gelper, Fried and Croux:
+each error is clipped before it is used. The values are judged by the two-of-three rule of control
+charts.
 """
 
 import math

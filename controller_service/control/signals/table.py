@@ -119,7 +119,7 @@ SIGNALS: Mapping[str, Signal] = {
         site_units={"": (1.0, 0.0), "%": (1.0, 0.0)},
     ),
 }
-"""Each also has a twin in the feed, such as `sulphate_in`. docs/condition.md has the sources."""
+"""Each with a fixed unit also has a twin in the feed, such as `sulphate_in`."""
 # fmt: on
 
 UNKNOWN = Signal("", plausible=(-math.inf, math.inf))
