@@ -62,7 +62,7 @@ def a_plan_for_the_week(browser, folder):
     with closing(Bench(folder)) as bench:
         service = serve(bench, "demo", "demand", *SPEED)
         wait_for_day(service, "digester", 2.1)
-        page = visit(browser, service, viewport={"width": 1360, "height": 1010})
+        page = visit(browser, service, viewport={"width": 1360, "height": 1120})
         page.locator(".plan-charts canvas").first.wait_for()
         save("page-plan", picture(page))
 
