@@ -267,6 +267,16 @@ def test_a_stop_that_is_taken_back_before_the_next_scan_has_ended_the_dose_all_t
     assert (plc.order.amount, plc.controller.view.dose.given) == (0, approx(62.5 / 3 * ML))
 
 
+def test_an_outage_after_a_stop_adds_no_more_than_a_scan_to_a_switchs_record():
+    plc = Plc("switch")
+    plc.run(0.5)
+    plc.controller.apply(SetMode(mode="stop"))
+    plc.is_on = False
+    plc.run(3, connected=False)
+    plc.run(1 / 6)
+    assert plc.controller.view.dose.fed_total == approx(plc.pumped * ML)
+
+
 def test_behind_a_watchdog_an_outage_adds_no_more_than_the_dose_to_a_switchs_record():
     plc = Plc("switch")
     plc.run(0.5)

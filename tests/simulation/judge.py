@@ -242,6 +242,7 @@ class Judge:
             covers = min(litres, dose.ordered) / max(self._pumping[2], 1e-9) * DAY * turn.stretch
             self._cover(max(self.covered_until, turn.earliest) + covers)
         dose.least = dose.most = dose.metered = litres
+        dose.first_stored = max(dose.first_stored, litres)  # a backup may lack its amendment
         dose.is_booked, dose.ended = True, self._clock.now
 
     def check_status(self, status):
@@ -288,7 +289,7 @@ class Judge:
         if not (programme and (programme.goes_by_the_clock or self._setup.dosing == "hand")):
             return False
         if programme.status != "running":
-            return programme.status == "done" and self._was_misled
+            return programme.status == "done" and (self._was_misled or programme.began_ahead)
         has_dates = any(step.date for step in programme.steps)
         steps = [at for at, *_ in self._clock_events]
         is_old = steps and self._wrong_since() < self._clock.now - HOUR + self._setup.scan

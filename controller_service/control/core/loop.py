@@ -83,6 +83,8 @@ class Loop(Parts):
         if self.task is None and (is_due or self._law_must_step(checks)):
             self.task = self._begin_step(values, checks, dose_time)
         checks.plan = self.most_feed
+        if checks.signal_fault and self.strategy.law.watches:
+            checks.borne = self.assessor.condition.share
         stepped = self.task is not None and self._finish_step(self.task, runner, checks)
 
         # The supervisor says who has the pump. Then transfer, guard and limits.
@@ -233,7 +235,7 @@ class Loop(Parts):
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.follows_clock and (may_act or goes_on):
-            self._follow_programme(feed, lived if in_control else 0.0, dose_time)
+            self._follow_programme(feed, lived * in_control, dt, dose_time)
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
@@ -317,7 +319,10 @@ class Loop(Parts):
         usual = self.strategy.law.usual_feed
         return usual and usual / self.feed.law_strength
 
-    def _follow_programme(self, feed: float, dt: float, dose_time: DoseTime | None) -> None:
+    def _follow_programme(
+        self, feed: float, dt: float, seen: float, dose_time: DoseTime | None
+    ) -> None:
+        """`seen` is the period without any downtime before it."""
         programme, plan = self.programme, self.programme.plan
         assert plan is not None
         was = programme.index, programme.status
@@ -338,6 +343,7 @@ class Loop(Parts):
         else:
             date, is_doubted = self.time.settled_date, self.time.doubted > SMALL_STEP
             period = Period(dt, feed, self.loading.is_steady, date, early, is_doubted)
+            period.downtime = max(dt - seen, 0.0)
             value = programme.advance(present, period)
         if value != present:
             self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))

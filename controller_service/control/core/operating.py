@@ -142,7 +142,7 @@ def _set_mode(parts: Parts, command: SetMode) -> None:
         parts.drive.manual, parts.feed.manual = command.output, command.typed
     parts.supervisor.choose(command.mode)
     if parts.doser and command.mode == "stop":
-        parts.doser.was_stopped = True
+        parts.doser.note_stop()
     parts.guard.reset_restart()
     for name in ("config", "restored"):  # both ask for a mode to be chosen
         parts.alarms.set(name, None)

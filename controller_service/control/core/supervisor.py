@@ -90,6 +90,8 @@ class Checks:
     """The message of a level alarm that has tripped."""
     guard_factor: float = 1.0
     """The fraction of the feed that the guard lets through."""
+    borne: float = 1.0
+    """The share of `safe` that a digester bears which was strained when it was last seen."""
     feed_without_lab: float | None = None
     """If that fault is only an expired lab result: the feed that gas and pH justify, if any."""
     doubt: bool = False

@@ -122,7 +122,8 @@ class Doser:
     doses_given: int = 0
     doses_missed: int = 0
     was_stopped: bool = False
-    """A stop has been given since the last scan."""
+    was_stopped_in_reach: bool = False
+    """A stop has been given since the last scan; and that while the plant was in reach."""
     told_passed_over: float | None = None
     problem: str | None = None
     """The message of the alarm `dose`."""
@@ -155,6 +156,10 @@ class Doser:
             self._follow_switch(_good(readings, SWITCH), passed)
         elif self.measured is not None and self.sent is None and self._is_over(readings):
             self._book_readback()
+
+    def note_stop(self) -> None:
+        self.was_stopped = True
+        self.was_stopped_in_reach |= self.interrupted == "no"
 
     def _is_over(self, readings: Mapping[str, Reading]) -> bool:
         """Tell whether the pump has had the time to deliver its dose, and is at rest."""
@@ -210,7 +215,7 @@ class Doser:
         self._follow_day(dt)
         if self.was_stopped:  # its zero may have gone out, whatever the mode is now
             self._end_early()
-            self.was_stopped = False
+            self.was_stopped = self.was_stopped_in_reach = False
         due, waits_since = times.due(dt), times.waits_since
         times.waits_since = None
         if times.passed_over != self.told_passed_over:
@@ -402,7 +407,8 @@ class Doser:
         flow = self._dosing.flow or 0.0
         if self.interrupted != "no":
             # With no watchdog, the pump may have run all the while. It is never started again.
-            ran = self.given + flow * passed
+            is_stopped = self.was_stopped_in_reach and not is_on
+            ran = self.given + flow * (min(passed, self._time.scan) if is_stopped else passed)
             ran = ran if is_on and not self._dosing.has_watchdog else min(ran, self.amount)
             self._finish("ended", ran, "the link was lost")
         elif is_on == 0 and self.given:

@@ -38,6 +38,8 @@ class Period:
     """A step that is due within this time begins now."""
     is_doubted: bool = False
     """The clock has just leapt forward, and `date` leaves that out. Either may be the wrong one."""
+    downtime: float = 0.0
+    """The part of `dt` in which the service was off, and people fed on as they had been told."""
 
 
 @dataclass(slots=True)
@@ -236,7 +238,7 @@ class Programme:
                 present = steps[self.index].amount
             self.taken_back = None
             # It counts from when it was due, or each step would come a little later than the last.
-            self._enter(self.index + 1, clip(-left, -period.early, period.dt))
+            self._enter(self.index + 1, clip(-left, -period.early, period.dt - period.downtime))
             if self._days_until(steps[self.index], period.date) > -math.inf:
                 self.by_clock = [*self.by_clock, [self.index, self.elapsed]]
 
