@@ -3,9 +3,9 @@
 A replay is not a closed loop. The readings do not answer the feed that `planned` asks for, so this
 shows when it warns and cuts, and not how well it steers.
 
-The folder has a CSV for each digester, with the columns day, feed (m3/d), and any of gas (m3/d), ph,
-vfa (mg/L), alkalinity (mg/L) and temperature (C). Its records.toml has a table for each, under the
-file's name:
+The folder has a CSV for each digester, with the columns day, feed (m3/d), and any of gas (m3/d),
+ph, vfa (mg/L), alkalinity (mg/L) and temperature (C). Its records.toml has a table for each, under
+the file's name:
 
     [pilot]
     volume = "2 m3"

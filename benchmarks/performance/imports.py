@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from benchmarks.performance.harness import Timings, fleet_reactor, judge, line, open_bench
-from tests.lab import date, lab_table
-from tests.live import DIGESTER, environment, free_port
+from tests.lab import date, lab_table, noon
+from tests.live import DIGESTER, Api, environment, free_port
 from tests.waiting import until
 
 _SIGNALS = {
@@ -30,6 +30,16 @@ def write_sheet(path: Path, names: list[str], days: int) -> None:
             )
 
 
+def correct(api: Api, name: str) -> float:
+    """Return the seconds from correcting a result of 90 days ago to having the new verdict."""
+    route, span = f"/api/v1/reactors/{name}/logbook", {"start": noon(91), "end": noon(89)}
+    entry, *_ = api.get(route, params={"signal": "vfa", **span}).json()
+    began = time.monotonic()
+    api.put(f"{route}/{entry['id']}", json={"value": "700 mg/L"}).raise_for_status()
+    assert api.status(name)["condition"]["signs"]
+    return time.monotonic() - began
+
+
 def measure(reactors: int, years: int) -> dict[str, float]:
     with open_bench() as bench:
         names, port = [f"r{n}" for n in range(reactors)], free_port()
@@ -49,6 +59,7 @@ def measure(reactors: int, years: int) -> dict[str, float]:
         figures = {"s": time.monotonic() - began, "MB": usage.ru_maxrss / 1000}
         api.wait(lambda status: status["loading"]["methane_yield"], names[-1])
         figures |= Timings(api, endpoint, "pumped").since(before)
+        figures["correction s"] = correct(api, names[-1])
     line(f"{years} years of {reactors} reactors", figures)
     return figures
 
@@ -57,6 +68,7 @@ def main() -> None:
     usual, *large = measure(12, 3), measure(12, 30), measure(120, 3)
     judge(
         (f"3 years of 12 reactors: {usual['s']:.1f} s (30)", usual["s"] < 30),
+        (f"a correction is judged in {usual['correction s']:.2f} s (1)", usual["correction s"] < 1),
         (f"3 years of 12 reactors: {usual['MB']:.0f} MB (400)", usual["MB"] < 400),
         ("no scan is missed", not any(each["missed"] for each in (usual, *large))),
     )

@@ -42,7 +42,7 @@ class Summary:
     highs: dict[str, list[float]] = field(default_factory=dict)
     """By column: the value, and the time of its row."""
     states: dict[str, float] = field(default_factory=dict)
-    """The time of each state's first row."""
+    """The time of the first row of each state, and of each verdict."""
     doses: list[list[float]] = field(default_factory=list)
     """The time, plant time, amount and number of each dose or amendment; then 1 if it is booked."""
     planned: float | None = None
@@ -125,18 +125,25 @@ def summarise(rows: Sequence[Row], days: Sequence[float]) -> Summary:
     for column in set().union(*data).difference(_NO_LINES):
         values: list[Any] = [row.get(column) for row in data]
         at, weights = times, days
+        if column in ("condition", "reason"):  # a signal may have that name, too
+            values = [None if isinstance(value, str) else value for value in values]
         if None in values:
             kept = [index for index, value in enumerate(values) if value is not None]
             values, at, weights = ([each[i] for i in kept] for each in (values, times, days))
         is_band = column.endswith(".deviation") or column.partition(".")[0] in USUAL
-        if not values or is_band or str in (type(values[0]), type(values[-1])):
+        if not values or is_band or isinstance(values[0], str):
             continue
         if math.isfinite(integral := sum(map(mul, values, weights))):
             low, high = min(values), max(values)
             summary.sums[column] = [integral, sum(weights)]
             summary.lows[column] = [low, at[values.index(low)]]
             summary.highs[column] = [high, at[values.index(high)]]
-    summary.states = {row["state"]: moment for moment, row in reversed(rows) if row.get("state")}
+    summary.states = {
+        word: moment
+        for moment, row in reversed(rows)
+        for word in (row.get("state"), row.get("condition"))
+        if isinstance(word, str)
+    }
     summary.doses = [
         [
             moment,

@@ -56,6 +56,7 @@ def _evenly(times: Sequence[float], points: int) -> list[int]:
 
 def _excess(sign: int, value: float, before: float | None, after: float | None) -> float | None:
     """Return how far a peak stands out from the values beside it; None if it does not."""
+    before, after = (None if isinstance(each, str) else each for each in (before, after))
     if before is None or after is None:
         before = after = after if before is None else before
     if before is None or after is None:
@@ -77,8 +78,9 @@ def _peaks(even: Sequence[Row], summaries: Iterable[Summary]) -> Iterator[float]
     around = [(before, after) for (_, before), (_, after) in pairwise([even[0], *even, even[-1]])]
     for part in summaries:
         for state, moment in part.states.items():
-            if all(row.get("state") != state for row in around[bisect_left(times, moment)]):
-                found["state"].append((-2.0 if state == "failsafe" else -1.0, moment))
+            beside = around[bisect_left(times, moment)]
+            if all(state not in (row.get("state"), row.get("condition")) for row in beside):
+                found["state"].append((-2.0 if state in ("failsafe", "sour") else -1.0, moment))
         for sign, extremes in ((-1, part.lows), (1, part.highs)):
             for column, (value, moment) in extremes.items():
                 before, after = around[bisect_left(times, moment)]

@@ -69,6 +69,13 @@ def test_a_weekend_with_the_computer_off_counts_for_a_hold():
     assert site.run(2).dose.amount == approx(120 * ML)
 
 
+def test_a_step_that_fell_due_with_the_computer_off_gets_its_whole_hold():
+    steps = [{"value": f"{ml} mL/d", "hold": "2 d"} for ml in (100, 200, 300)]
+    site = Site("hand", programme={"steps": steps}).run(8)
+    site.restart(hours=90)
+    assert (site.run(44).plan, site.run(6).plan) == (200, 300)
+
+
 def test_a_wrong_clock_during_a_stop_takes_nothing_off_a_hold():
     steps = [{"value": "240 mL/d", "hold": "2 d"}, {"value": "120 mL/d"}]
     site = Site("hand", programme={"steps": steps}).run(2)
@@ -159,6 +166,23 @@ def test_a_result_that_is_withdrawn_cuts_no_more_and_one_that_stands_still_does(
     assert tell(tell(site, *usual), *usual, bad).dose.amount == 0
     assert tell(site, *usual[1:], bad).dose.amount == 0
     assert tell(site, *usual).dose.amount == approx(240 * ML, rel=0.02)
+
+
+def test_a_clock_that_leaps_ahead_ends_no_cut():
+    site = planned_by_the_lab()
+    tell(site, *(fact(site, "result", 24 * days, 0.9, "fos_tac") for days in (1, 0))).run(2)
+    site.error = 30 * DAY
+    assert site.run(24).controller.view.condition.verdict == "sour"
+
+
+def test_a_cut_goes_on_after_an_upgrade_from_format_8():
+    signals = {"methane": {"node": "ns=2;s=Gas"}}
+    controller = dosed_reactor("plant", pump={"dosing": None}, signals=signals).controller()
+    saved = controller.save() | {"version": 8, "vitals": {}}
+    usual = {"usual_gas": 40.0, "usual_load": 0.025, "usual_ph": 7.25}
+    saved["law"]["state"] = usual | {"acid": 30.0, "gas": 10.0, "load": 0.01, "ph": 7.1}
+    controller.restore(saved)
+    assert controller.view.condition.verdict == "strained"
 
 
 def test_an_imported_past_shows_that_the_last_result_is_not_usual():

@@ -4,6 +4,8 @@ import csv
 
 from pytest import approx
 
+from controller_service.store.summary import in_parts
+from controller_service.store.thinning import _peaks
 from tests.lab import R, enter, lab_table, noon
 from tests.live import alarm_names, digester
 
@@ -46,3 +48,10 @@ def test_a_replay_has_the_verdict_and_leaves_a_signal_of_the_same_name_alone(ben
     rows = list(csv.DictReader((bench.folder / "out.csv").read_text().splitlines()))
     assert [row["condition"] for row in rows[19:]] == ["sound", "strained", "sour", "sour"]
     assert float(rows[-1]["reason"]) == 7
+
+
+def test_a_thinned_history_keeps_a_brief_verdict_beside_a_signal_of_its_name():
+    verdicts = {7: "sour", 90: 3.5}
+    rows = [(float(n), {"state": "auto", "condition": verdicts.get(n, "sound")}) for n in range(99)]
+    peaks = _peaks(rows[::20], in_parts(rows, [1.0] * len(rows), 10))
+    assert set(peaks) == {7, 90}

@@ -147,6 +147,8 @@ class Annunciator:
         if is_easing and self.verdict_message and self.verdict_lasts > 0:
             self.verdict_message = f"It has eased for now: {condition.reason}"
             return
+        if VERDICTS.index(condition.verdict) > VERDICTS.index(self.verdict):
+            self._alarms.acknowledge(f"condition.{self.verdict}")  # the worse one takes its place
         self.verdict, self.verdict_lasts = condition.verdict, _VERDICT_LASTS
         words = _UNWELL.get(self.verdict)
         self.verdict_message = words and f"The digester {words}: {condition.reason}"

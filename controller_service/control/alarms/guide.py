@@ -41,7 +41,7 @@ GUIDES: Mapping[str, Guide] = {
         "See that it is fed less. Measure the acids today, and follow the advice under Condition.",
     ),
     "condition.watch": Guide(
-        "low", "process", "Take a sample at your next visit, and follow the advice under Condition."
+        "low", "process", "Take a sample as soon as you can, and follow the advice under Condition."
     ),
     "ekf.souring": Guide(
         "high", "process", "Lower the feed now, and measure the acids and pH to confirm it."

@@ -31,7 +31,8 @@ def advice_for(
     """Yield sentences, the most urgent first. `litres` is the reactor's volume."""
     age = memory.now - memory.sampled_at
     if finding.verdict == "unknown":
-        yield "Measure the gas, the pH or the acids, and enter the result."
+        is_load_lacking = memory.track("methane") and memory.gas.has_gap
+        yield "Enter what was fed." if is_load_lacking else "Measure the gas, the pH or the acids."
         return
     if finding.verdict == "sound":
         if memory.has_lab and age >= RECENT_SAMPLE and not memory.track("ph"):
@@ -42,7 +43,8 @@ def advice_for(
     elif age > 1:
         yield "Take a sample today, and measure its acids and pH."
     elif finding.verdict != "watch":
-        yield "Feed little and wait, with a sample each day."
+        how = "Do not feed" if finding.verdict == "sour" else "Feed little"
+        yield f"{how}, and wait, with a sample each day."
     if alkali := _alkali(memory, finding, cause, litres):
         yield alkali
     if cause == "meter_fault":

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 from controller_service.control.condition import advice, causes, signs, stand_in
-from controller_service.control.condition.days import ACIDS, Days, Source, sources_of
+from controller_service.control.condition.days import ACIDS, Days, Source, sources_of, unusable
 from controller_service.control.condition.judging import Finding, judge
 from controller_service.control.condition.memory import Memory
 from controller_service.control.condition.verdict import Condition, Report, Sign
@@ -18,6 +18,8 @@ from controller_service.control.signals.table import HEALTHY_PH, SIGNALS
 
 _TAG_LASTS = 1.0
 """Days for which a tag's last value counts, once the tag has failed."""
+_DOUBTED_FOR = 3.0
+"""Days for which a leap of the clock ends no cut."""
 _NO_SIGNS = Condition(reason="it has no signal of gas, pH or acids")
 
 
@@ -31,6 +33,8 @@ class Assessor:
     _time: Timebase
     origin: float | None = None
     """The Unix time of the very first start, as the clock last told it."""
+    agreed_at: float = 0.0
+    """When the clock last was no further ahead than that."""
     judged_at: float = 0.0
     dip: float = 0.0
     """How far pH then went below its mean after a dose."""
@@ -87,6 +91,8 @@ class Assessor:
         steps = [*advice.advice_for(memory, finding, cause, self._setup.scale.volume)]
         if plan_back_in is not None and condition.is_confirmed:
             steps.append(advice.when_plan_is_back(plan_back_in, condition.share < 1))
+        for name in unusable(self._setup, self._sources):
+            steps.append(f"Give {name} a unit that is known, such as {SIGNALS[name].unit}.")
         return Report(
             verdict=condition.verdict,
             reason=condition.reason,
@@ -134,7 +140,12 @@ class Assessor:
     def update(self, dip: float) -> bool:
         """From now on, judge the present. Return whether a day has ended since the last time."""
         origin, today = self._time.origin, day_of(self.judged_at)
-        if origin is None or self.origin is None or abs(origin - self.origin) > 86400 * SMALL_STEP:
+        leap = (origin - self.origin) / 86400 if origin and self.origin else math.inf
+        if leap <= SMALL_STEP:
+            self.agreed_at = self.judged_at
+        # A clock that leaps forward makes the lab's results look old, and may be wrong.
+        is_doubted = SMALL_STEP < leap < math.inf and self.judged_at - self.agreed_at < _DOUBTED_FOR
+        if abs(leap) > SMALL_STEP and not (is_doubted and self.condition.share < 1):
             self.origin = origin
         self.judged_at, self.dip = self._time.now, dip
         if day_of(self.judged_at) > today:
@@ -189,7 +200,8 @@ class Assessor:
         if self._known:
             return self._known[next(reversed(self._known))].copy()
         rules = self._setup.signals
-        return Memory({n: rules[s.signal].expires or _TAG_LASTS for n, s in self._sources.items()})
+        lasts = {name: rules[s.signal].expires or _TAG_LASTS for name, s in self._sources.items()}
+        return Memory(lasts, "methane" in rules and bool(rules["methane"].expires))
 
     def _follow_record(self) -> None:
         """Forget all that was concluded from the first day on which anything has changed."""

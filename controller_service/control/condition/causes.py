@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from controller_service.control.condition.gas import NO_GAS
 from controller_service.control.condition.judging import Finding, kinds_of
 from controller_service.control.condition.memory import ENTRY_LASTS, Memory
 from controller_service.control.condition.track import ODD
@@ -13,8 +14,6 @@ _INHIBITING_AMMONIUM = 120.0
 """In mmol/L: 1.7 g/L of nitrogen, from where it is usually taken to inhibit."""
 _CHANGED = 0.25
 """The fraction by which ammonium or the alkalinity must have moved to be a cause."""
-_NO_GAS = 0.3
-"""Of the expected gas. No feed is so weak as to give less."""
 _LOAD_ACTS_FOR = 5.0
 """Days."""
 
@@ -43,10 +42,10 @@ def cause_of(memory: Memory, finding: Finding) -> Cause | None:
     kinds, off = kinds_of(finding.odd), memory.gas.off_by
     has_clean_sample = memory.now - memory.sampled_at < 1 and not memory.found
     if kinds == {"methane"} and finding.verdict == "watch":
-        if not (memory.track("ph") or has_clean_sample):
+        if not (memory.track("ph") or has_clean_sample or memory.gas.is_meter_dead):
             return None
         has_new_batch = memory.now - memory.batch_at < ENTRY_LASTS
-        return "weak_feed" if has_new_batch or 1 + off > _NO_GAS else "meter_fault"
+        return "weak_feed" if has_new_batch or 1 + off > NO_GAS else "meter_fault"
     if kinds == {"ph"} and has_clean_sample:
         return "meter_fault" if memory.track("alkalinity") else None
     if not finding.is_confirmed or (finding.verdict == "watch" and len(kinds) < 2):
@@ -61,7 +60,7 @@ def cause_of(memory: Memory, finding: Finding) -> Cause | None:
 
 def _measured_cause(memory: Memory) -> Cause | None:
     track = memory.track("temperature")
-    if track and max(track.at_first, track.at()) - track.latest.value >= _COLD:
+    if track and track.is_known and track.at() - track.latest.value >= _COLD:
         return "cold"
     if track := memory.track("ammonium"):
         has_risen = track.lately > (1 + _CHANGED) * track.at_first or track.latest.score > ODD

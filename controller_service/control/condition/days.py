@@ -2,21 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import zip_longest
 from typing import NamedTuple
 
 from controller_service.control.condition.track import Value
 from controller_service.control.condition.verdict import MAIN_SIGNS
-from controller_service.control.record.facts import Span
+from controller_service.control.record.facts import Fact, Record, Span
 from controller_service.control.record.history import day_of, first_day
 from controller_service.control.record.past import Past, touches
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals import doubt
+from controller_service.control.signals.doubt import Result
 from controller_service.control.signals.table import SIGNALS
 
 ACIDS = ("vfa", "fos_tac")
 SIGNS = (*ACIDS, "methane", "ph", "alkalinity", "ammonium", "temperature", "ch4")
-_MANY = 3
-"""From so many readings a day, a tag's mean is more than one odd value."""
 _LEAST_RECORDED = 0.5
 """Of a day, for its load to be known."""
 
@@ -41,10 +42,36 @@ def sources_of(setup: ControllerSetup) -> dict[str, Source]:
             signal = meter.percent.signal
         elif name == "temperature" and name in meter.signals:
             continue  # it is the gas meter's
-        known = SIGNALS[name].site_units
-        if signal in units and (not known or units[signal] in known):
-            found[name] = Source(signal, *known.get(units[signal], ()))
+        known, unit = SIGNALS[name].site_units, units.get(signal, "").lower().replace(" ", "")
+        if signal in units and (not known or unit in known):
+            found[name] = Source(signal, *known.get(unit, ()))
     return found if found.keys() & {*MAIN_SIGNS} else {}
+
+
+def unusable(setup: ControllerSetup, sources: Mapping[str, Source]) -> list[str]:
+    """Return the signals that would be signs, but for their unit."""
+    named = (name for name in SIGNS if name in setup.context.signals)
+    return [name for name in named if name not in {*sources, *setup.gas_meter.signals}]
+
+
+def _without_good_slips(
+    facts: list[Fact], record: Record, worse: int, setup: ControllerSetup
+) -> Iterator[Fact]:
+    """A result that is far better than those before counts only once the next one agrees."""
+    stated = (False if fact.is_confirmed else None for fact in facts)
+    results = [
+        Result(f.value, -record.day(f), stated=x) for f, x in zip(facts, stated, strict=True)
+    ]
+    if facts:
+        doubt.judge(results, facts[0].subject, setup.signals[facts[0].subject])
+    trusted = 0.0
+    for fact, result, following in zip_longest(facts, results, results[1:]):
+        is_slip = result.doubtful and worse * (result.value - trusted) < 0
+        if is_slip and following and not following.doubtful:
+            is_slip = abs(following.value - trusted) < abs(following.value - result.value)
+        trusted = trusted if result.doubtful else result.value
+        if not is_slip:
+            yield fact
 
 
 class Day(NamedTuple):
@@ -76,7 +103,8 @@ class Days:
             # Of two results with the same time, the worse counts as the later.
             worse = SIGNALS[name].worse
             facts = record.results(source.signal)
-            for fact in sorted(facts, key=lambda f: (record.day(f), worse * f.value)):
+            facts.sort(key=lambda fact: (record.day(fact), worse * fact.value))
+            for fact in _without_good_slips(facts, record, worse, past.setup):
                 time = record.day(fact)
                 if value := self._value(name, time, fact.value, fact.is_confirmed):
                     self._results[day_of(time)].append((name, value))
@@ -118,8 +146,7 @@ class Days:
             first = time if is_open else day
             if self._faults[name] and touches(self._faults[name], first, time):
                 continue
-            before = self._history.of(day - 1).get(source.signal) if is_open else None
-            is_sure = count + (before[1] if before else 0) >= _MANY
+            is_sure = self._history.is_on_line(source.signal, day)
             if is_open and count:
                 mean = self._history.latest[source.signal][0]
             if not count:
@@ -129,10 +156,11 @@ class Days:
         if len(values) > 1:
             values.sort(key=lambda each: (each[0] in ACIDS, each[1].time))
         gas = [span for x in (day, day + 1)[: 1 + is_open] for span in self._past.gas(x)]
+        has_load = end > start + 1e-6 and self._past.is_load_told(start, end)
         return Day(
             start,
             end,
-            self._past.load(start, end, _LEAST_RECORDED) if end > start + 1e-6 else None,
+            self._past.load(start, end, _LEAST_RECORDED) if has_load else None,
             [span for span in gas if span.start >= self.seeded],
             values,
             standing,

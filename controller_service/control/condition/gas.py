@@ -17,8 +17,10 @@ _MEMORY, _MEMORY_AFTER_BATCH = 8.0, 3.0
 """Days in which the usual yield follows a change; and a new batch, from which one is expected."""
 _UNFED = 0.1
 """Of the usual gas: what an unfed digester may make, or lack, and mean nothing by it."""
+NO_GAS = 0.3
+"""Of the expected gas. No feed is so weak as to give less."""
 _LONGEST = 10
-"""Days between two readings of a meter."""
+"""Days between two readings of a meter, or with no word of the load."""
 _NOTHING_KNOWN = Track.of(SIGNALS["methane"])
 
 
@@ -42,7 +44,10 @@ class Gas:
     """The loads of the last days."""
     is_load_known: bool = False
     has_gap: bool = False
+    load_seen_at: float = -math.inf
     is_fed: bool = False
+    is_meter_dead: bool = False
+    """It shows next to nothing, and the lab has found no acid."""
     last: Span | None = None
     load: Load = Load()  # noqa: RUF009 - it cannot change
     """The gas of about the last day, and the load that explains it."""
@@ -53,7 +58,7 @@ class Gas:
 
     @property
     def is_known(self) -> bool:
-        return self.track.is_known and self.last is not None
+        return self.track.is_known and self.last is not None and not self.has_gap
 
     @property
     def expected(self) -> float | None:
@@ -65,7 +70,7 @@ class Gas:
 
         Up to the usual gas is no surplus: after a cut, it comes of the acid that is used up.
         """
-        if not (self.last and self.track.is_known):
+        if not (self.last and self.is_known):
             return 0.0
         nearest = self._nearest(self.last.value, self.load)
         nearest = max(nearest, min(self.last.value, self.usual))
@@ -80,7 +85,7 @@ class Gas:
         return clip(gas, per_load * min(load), per_load * max(load))
 
     def follow_load(self, day: Day) -> None:
-        """A load that is not known is taken to have stayed. With none at all, gas stands alone."""
+        """While the load is not known, gas is not judged. With none at all, it stands alone."""
         load, days = day.load, day.end - day.start
         if not (load or self.is_load_known):
             load = None
@@ -92,10 +97,10 @@ class Gas:
         if load is None:
             self.has_gap |= self.is_load_known
             load = 1.0 if self.fast is None else self.fast
-        elif self.has_gap and day.gas and self.track.is_known and self.usual:
-            # What was fed in the gap is unknown, so the first gas after it is taken to be right.
-            self.fast = self.slow = day.gas[0].value / self.usual * self.track.load
-            self.has_gap = False
+        elif self.has_gap and day.gas:
+            self._resume(day.gas[0].value, load)
+        if load is not None and self.is_load_known and not self.has_gap:
+            self.load_seen_at = day.end
         if self.fast is None:
             self.fast = self.slow = load
         if days <= 1e-9:
@@ -108,6 +113,17 @@ class Gas:
         self.fast += (load - self.fast) * fast / _FAST
         self.slow += (load - self.slow) * slow / _SLOW
         self.is_fed = load > 0
+
+    def _resume(self, gas: float, load: float) -> None:
+        """What was fed in the gap is unknown, so the first gas after it is taken to be right."""
+        if self.track.is_known and self.usual:
+            load = gas / self.usual * self.track.load
+        self.fast, self.slow, self.has_gap = load, load, False
+        self.fed, self.lagged = (
+            tuple(span._replace(value=load) for span in spans) for spans in (self.fed, self.lagged)
+        )
+        self.load = Load(load, load)
+        self.last = self.last and self.last._replace(value=gas)
 
     def _load_in(self, span: Span) -> Load | None:
         end = min(span.end, self.fed[-1].end) if self.fed else span.end
@@ -130,16 +146,21 @@ class Gas:
         self.last = Span(span.start, span.end, gas)
         self.load = Load(fed + weight * (load.fed - fed), lagged + weight * (load.lagged - lagged))
         track, score = self.track, 0.0
-        if track.is_known:
+        if self.is_known:
             rest = _UNFED * self.usual + track.signal.little
             score = math.log((self._nearest(gas, self.load) + rest) / (gas + rest)) / track.scatter
         self.track = track.seeing(Value(span.end, gas, False, score))
-        return self._nearest(span.value, load) if track.is_known else None
+        self.is_meter_dead &= span.value < NO_GAS * self.usual
+        return self._nearest(span.value, load) if self.is_known and not self.is_meter_dead else None
+
+    def is_given_up(self, now: float) -> bool:
+        """Tell whether the load has been unknown for so long that gas had better stand alone."""
+        return self.has_gap and now - self.load_seen_at > _LONGEST
 
     def learn(self, has_new_batch: bool) -> None:
-        """The gas of an unfed digester says nothing of its yield."""
+        """The gas of an unfed digester, or of a dead meter, says nothing of its yield."""
         track, load = self.track, self.load.lagged
-        if not (self.last and load and self.is_fed):
+        if not (self.last and load and self.is_fed) or self.has_gap or self.off_by < NO_GAS - 1:
             return
         usual_load = track.load or load
         share = min(load / usual_load, 1.0)
@@ -157,7 +178,9 @@ class Gas:
     def take_as_usual(self) -> None:
         """The lab has found no acid, so it was the feed or the meter."""
         track = self.track
-        if self.last and self.load.lagged > track.load / 2:
+        if self.off_by < NO_GAS - 1:
+            self.is_meter_dead = True
+        elif self.last and self.load.lagged > track.load / 2:
             level = track.scaled(self.last.value * track.load / self.load.lagged)
             last = (track.latest._replace(score=0.0),)
             self.track = track._replace(level=level, first=(level,) * len(track.first), last=last)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from controller_service.control.condition.days import ACIDS, SIGNS
+from controller_service.control.condition.gas import NO_GAS
 from controller_service.control.condition.memory import GAS_ALONE, Memory
 from controller_service.control.condition.track import FAR, ODD, Track
 from controller_service.control.condition.verdict import CUT, MAIN_SIGNS, NO_FEED, Verdict
@@ -15,6 +16,7 @@ _ONE_VALUE, _ONE_VALUE_LASTS = 2.0, 2.0
 """The most strain that one value can show, which halves the feed; and for how many days."""
 _WORTH_A_WORD = 0.1
 """Of the allowance: less acid than this is no cause for a warning, however unusual."""
+_EITHER_WAY = ("methane", "temperature")
 
 
 class Finding(NamedTuple):
@@ -47,7 +49,7 @@ def judge(memory: Memory, dip: float) -> Finding:
     verdict: Verdict = "sound"
     if strain > CUT:
         verdict = "sour" if strain >= NO_FEED else "strained"
-    elif not any(map(memory.track, MAIN_SIGNS)):
+    elif not memory.main_signs:
         verdict, odd = "unknown", []
     elif odd:
         verdict = "watch"
@@ -85,7 +87,7 @@ def _odd_signs(memory: Memory, is_strained: bool) -> list[str]:
     odd, is_any_strong = [], is_strained
     for name in SIGNS:
         if (track := memory.track(name)) and _matters(memory, name, track, is_strained):
-            score = abs(track.latest.score) if name == "methane" else track.latest.score
+            score = abs(track.latest.score) if name in _EITHER_WAY else track.latest.score
             is_strong = _is_strong(memory, name, track)
             is_any_strong |= is_strong
             odd += [name] * (is_strong or score > (1 if is_strained else ODD))
@@ -99,11 +101,23 @@ def _matters(memory: Memory, name: str, track: Track, is_strained: bool) -> bool
         return memory.excess(name, track.latest.value) >= _WORTH_A_WORD * memory.allowance
     if name == "methane":
         return abs(memory.gas.off_by) >= GAS_ALONE or (is_strained and memory.gas.off_by < -0.1)
-    return track.latest.score > 1
+    score = abs(track.latest.score) if name in _EITHER_WAY else track.latest.score
+    return score > 1 or (name == "ph" and _is_below_limit(memory, track))
+
+
+def _is_below_limit(memory: Memory, ph: Track) -> bool:
+    """A low pH is never usual, unless the lab has lately found little acid."""
+    is_low = max(each.value for each in ph.agreeing) < (ph.signal.limit or 0.0)
+    return is_low and not memory.is_lab_clean
 
 
 def _is_strong(memory: Memory, name: str, track: Track) -> bool:
+    if name == "methane":
+        return track.repeats(limit=FAR) or memory.gas.off_by < NO_GAS - 1
+    if name == "ph" and _is_below_limit(memory, track):
+        return True
     if name not in ACIDS:
-        return track.repeats(limit=FAR if name == "methane" else FAR + 1)
+        is_too_warm = name == "temperature" and track.repeats(-1, FAR + 1)
+        return is_too_warm or track.repeats(limit=FAR + 1)
     is_much = memory.excess(name, track.latest.value) > CUT / 2 * memory.allowance
     return is_much or track.repeats(limit=FAR) or track.latest.score > FAR + 1

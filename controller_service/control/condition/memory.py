@@ -12,7 +12,7 @@ from controller_service.control.condition.days import ACIDS, Day
 from controller_service.control.condition.gas import Gas
 from controller_service.control.condition.track import FAR, ODD, Track
 from controller_service.control.condition.usual import Usual
-from controller_service.control.condition.verdict import CUT
+from controller_service.control.condition.verdict import CUT, RECENT_SAMPLE
 from controller_service.control.numerics import clip, follow
 from controller_service.control.record.facts import Span
 
@@ -29,6 +29,9 @@ _MORE_LOAD = 1.25
 _RECENT, _OUTLOOK = 6.0, 24.0
 """Days over which a creeping rise of acid is measured; and for which it is carried on, which is
 about what slow methanogens need to double."""
+_JUST_BORNE = 0.9
+_PROBE_WAS_SET_AFTER = 4.0
+"""Days of a cut. If it was acid that had lowered pH, pH has moved by then."""
 _FIRST_RISE = 5.0
 """In mmol/L. Until the record shows otherwise, acid is taken to be rising by so much."""
 
@@ -50,6 +53,12 @@ class Memory(Usual):
     """The part of that which the lab's acid did not explain."""
     missing: float = 0.0
     """The acid by the balance of methane."""
+    unconfirmed: float = 0.0
+    """More of it, by one reading of a meter by hand. It counts if the next is low too."""
+    hidden: float = 0.0
+    """The acid that pH has shown. After alkali, or with low gas, a better pH does not clear it."""
+    found_by: tuple[str, ...] = ()
+    """Those of the lab's signals that have shown the present acid."""
     all_acid_then: float = 0.0
     ph_then: float | None = None
     """At the last sample."""
@@ -73,9 +82,18 @@ class Memory(Usual):
     def is_gas_low(self) -> bool:
         """Next to no gas is low even in an unfed digester, until the acid has come out as gas."""
         gas = self.gas
-        if not (self.track("methane") and gas.last and gas.track.is_known):
+        if not (self.track("methane") and gas.last and gas.track.is_known) or gas.is_meter_dead:
             return False
-        return gas.track.latest.score > ODD or (self.owed > 0 and gas.last.value < gas.usual / 2)
+        has_acid = self.owed > 0 or self.hidden > 0
+        return self.score("methane") > ODD or (has_acid and gas.last.value < gas.usual / 2)
+
+    @property
+    def has_alkali(self) -> bool:
+        return self.now - self.alkali_at < ENTRY_LASTS
+
+    @property
+    def is_lab_clean(self) -> bool:
+        return self.now - self.sampled_at < RECENT_SAMPLE and self.found < self.allowance / 2
 
     @property
     def is_overloaded(self) -> bool:
@@ -113,7 +131,7 @@ class Memory(Usual):
         """Read a day, or the part of it that has passed."""
         days, self.now = day.end - (day.start if self.now == -math.inf else self.now), day.end
         if day.alkali_at is not None:
-            self.alkali_at = day.alkali_at
+            self.alkali_at, self.missing = day.alkali_at, max(self.missing, self.hidden)
         if day.batch_at is not None:
             self.batch_at = day.batch_at
         self.gas.follow_load(day)
@@ -133,10 +151,12 @@ class Memory(Usual):
             since = clip((day.end - sampled_at) / max(day.end - day.start, 1e-9), 0.0, 1.0)
             self.missing += gained * since
         elif self.found and not self.is_found_sure:
-            self.is_found_sure = self._has_witness()
+            tracks = map(self.track, ("ph", "methane", "ch4"))
+            self.is_found_sure = any(track and track.repeats() for track in tracks)
         if track := self.track("ph"):
             self.ph_then = self.ph_then or track.latest.value
-            self.missing = min(self.missing, max(self.deficit() - self.probe_drift, 0.0))
+            hidden = self.hidden * (self.is_gas_low or self.has_alkali)
+            self.missing = min(self.missing, max(self.deficit() - self.probe_drift, hidden, 0.0))
 
     def _balance(self, span: Span) -> None:
         gas, expected = self.gas, self.gas.read(span)
@@ -150,32 +170,43 @@ class Memory(Usual):
             self.missing += days * max(lack - gas.track.scatter * expected, surplus, 0.0)
         else:
             band = max(GAS_ALONE, ODD * gas.track.scatter) * expected
-            self.missing = max(self.missing + days * (lack - clip(lack, -band, band)), 0.0)
+            gain, before = days * (lack - clip(lack, -band, band)), self.unconfirmed
+            is_first = gain > 0 and self.is_gas_by_hand and not (before or self.missing > gain)
+            self.unconfirmed = gain * is_first
+            if not is_first:
+                self.missing = max(self.missing + gain + before * (gain > 0), 0.0)
         self.owed = min(self.owed + days * lack, self.found)
 
     def _let_acid_go(self, days: float) -> None:
         """A pH that comes back proves nothing while gas stays low, or after alkali."""
-        deficit, is_gas_low, has_ph = self.deficit(), self.is_gas_low, bool(self.track("ph"))
-        if has_ph:
+        is_gas_low, ph = self.is_gas_low, self.track("ph")
+        if ph:
+            deficit = self.deficit(ph=min(each.value for each in ph.agreeing))
             if not is_gas_low and self.alkali_at < self.sampled_at - 1:
                 self.found = max(self.found - max(self.deficit_then - deficit, 0.0), 0.0)
             self.deficit_then = min(self.deficit_then, deficit)
             self.probe_drift = min(self.probe_drift, deficit)
         fading = math.exp(-days / _FADES)
         self.missing *= fading
-        if not is_gas_low and (has_ph or self.track("methane") or not any(map(self.track, ACIDS))):
+        if not is_gas_low and (ph or self.track("methane") or not any(map(self.track, ACIDS))):
             self.found *= fading
 
     def _take_sample(self, sampled_at: float) -> None:
         """A result replaces all that was thought of the acid before it."""
-        was, self.sampled_at = self.acid, sampled_at
-        tracks = {n: self.tracks[n] for n in ACIDS if self.seen_at.get(n, -1e9) > sampled_at - 1}
+        was, self.sampled_at, self.hidden, self.unconfirmed = self.acid, sampled_at, 0.0, 0.0
+        names = [name for name in ACIDS if self.seen_at.get(name, -math.inf) > sampled_at - 1]
+        if not any(name in self.found_by for name in names):  # they cannot tell that it is gone
+            names += filter(self.track, self.found_by)
+        tracks = {name: self.tracks[name] for name in names}
         ahead = {name: self.excess(name, self._ahead(track)) for name, track in tracks.items()}
         present = max(self.excess(name, track.latest.value) for name, track in tracks.items())
         worst = max(ahead, key=lambda name: ahead[name])
         self.found, self.is_rising = ahead[worst], ahead[worst] > 2 * present
         self.is_found_sure = not self.found or tracks[worst].repeats() or self._has_witness()
-        if was > self.allowance > self.found and self._is_one_good_value(tracks[worst]):
+        self.found_by = tuple(name for name in ahead if ahead[name] > self.allowance)
+        if self._is_harmless(worst):
+            present = self.found = min(self.found, _JUST_BORNE * self.allowance)
+        elif was > self.allowance > self.found and self._is_one_good_value(tracks[worst]):
             self.found, self.is_found_sure = min(was, 1.5 * self.allowance), True
         name, track = next(iter(tracks.items()))
         self.all_acid_then = self.in_moles(name, track.latest.value)
@@ -184,14 +215,26 @@ class Memory(Usual):
         self.probe_drift = max(self.deficit_then - present, 0.0)
         self.missing = present * self.is_found_sure
         gas = self.track("methane")
-        if gas and not self.found and (gas.repeats() or gas.repeats(-1)):
+        if (
+            gas
+            and tracks[worst].latest.score <= 1
+            and not self.found
+            and (gas.repeats() or gas.repeats(-1))
+        ):
             self.gas.take_as_usual()
+
+    def _is_harmless(self, name: str) -> bool:
+        """A new level that is steady, within the fixed limit, and that no other sign minds."""
+        track = self.tracks[name]
+        is_within = track.latest.value <= self.limit(name) and self.found > self.allowance
+        return is_within and track.is_steady and not (self._has_witness() or self.is_gas_low)
 
     def _is_one_good_value(self, track: Track) -> bool:
         """It follows two bad ones, and gas and pH do not both speak for it."""
         *before, latest = track.last
         is_first = len(before) == 2 and min(each.score for each in before) > ODD > latest.score
         is_backed = self.track("ph") and self.track("methane") and not self._has_witness()
+        is_backed = is_backed and not (self.is_gas_low or self.has_alkali)
         return is_first and not (latest.is_sure or is_backed)
 
     def _ahead(self, track: Track) -> float:
@@ -209,28 +252,56 @@ class Memory(Usual):
         return latest.value * math.exp(max(growth, 0.0) * _LOOK_AHEAD)
 
     def _has_witness(self) -> bool:
-        return max(self.score("ph"), abs(self.score("methane")), self.score("ch4")) > ODD
+        gas = 0.0 if self.gas.is_meter_dead else abs(self.score("methane"))
+        return max(self.score("ph"), gas, self.score("ch4")) > ODD
 
     def learn(self, day: Day) -> None:
         """Take a whole day that has been read as usual, unless the digester was strained."""
-        lately = (
-            self.all_acid - _FIRST_RISE if self.all_acid_lately is None else self.all_acid_lately
-        )
-        self.all_acid_lately = follow(lately, self.all_acid, 1.0, _RECENT)
+        self._follow_all_acid()
+        self._allow_for_probe()
         strain = self.acid / self.allowance
-        self.calm_at = self.now if strain < CUT / 2 else self.calm_at
+        if strain < CUT / 2:
+            self.calm_at = self.now
         if self.is_overloaded and self.now - self.calm_at < 2:
             self.overloaded_at = self.now
         if self.track("methane") and self.gas.off_by < -GAS_ALONE:
             self.gas_low_at = self.now
         if strain >= CUT:
+            is_shown = (ph := self.track("ph")) and ph.repeats()
+            self.hidden = max(self.hidden, self.acid) if is_shown else self.hidden
+        else:
+            self.hidden *= self.is_gas_low or self.has_alkali
+            self._take_as_usual(day)
+
+    def _follow_all_acid(self) -> None:
+        """With no sample, a fall of pH is in time put down to the probe or the feed."""
+        lately = self.all_acid_lately
+        lately = self.all_acid - _FIRST_RISE if lately is None else lately
+        self.all_acid_lately = follow(lately, self.all_acid, 1.0, _RECENT)
+        if (ph := self.track("ph")) and self.now - self.sampled_at > RECENT_SAMPLE:
+            self.ph_then = follow(self.ph_then, ph.latest.value, 1.0, _FADES)
+
+    def _allow_for_probe(self) -> None:
+        """A sound pH that has stepped down, and stays there whatever is fed, shows no acid."""
+        ph = self.track("ph")
+        if not (ph and ph.is_steady and ph.latest.value >= (ph.signal.limit or 0.0)):
             return
-        has_alkali, deficit = self.now - self.alkali_at < ENTRY_LASTS, self.deficit()
+        is_alone = max(self.found, self.missing) < self.allowance and self.gas_low_at < self.calm_at
+        if is_alone and self.now - self.calm_at > _PROBE_WAS_SET_AFTER:
+            self.probe_drift, self.hidden = max(self.probe_drift, self.deficit()), 0.0
+
+    def _take_as_usual(self, day: Day) -> None:
+        """While gas and pH both sag and no sample explains it, neither is learned."""
+        both_sag = min(self.score("ph"), self.score("methane")) > 1 and not self.is_lab_clean
+        held = {"ph", "alkalinity"} if self.has_alkali else {"ph"} if both_sag else set()
+        deficit = self.deficit()
         for name, value in day.values:
-            if not (has_alkali and name in ("ph", "alkalinity") and self.tracks[name].is_known):
+            if not (name in held and self.tracks[name].is_known):
                 self.take_as_usual(name, value)
         moved = self.deficit() - deficit
         self.deficit_then = max(self.deficit_then + moved, 0.0)
         self.probe_drift = self.probe_drift and max(self.probe_drift + moved, 0.0)
-        if day.gas and self.seen_at.get("methane") == day.gas[-1].end:
+        if self.gas.is_given_up(self.now):
+            self.gas = Gas()
+        elif day.gas and self.seen_at.get("methane") == day.gas[-1].end and not both_sag:
             self.gas.learn(self.now - self.batch_at < ENTRY_LASTS)

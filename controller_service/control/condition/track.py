@@ -88,6 +88,17 @@ class Track(NamedTuple):
     def latest(self) -> Value:
         return self.last[-1]
 
+    @property
+    def agreeing(self) -> tuple[Value, ...]:
+        """The last values that must agree for a thing to be so: one if it is sure, or else two."""
+        return self.last[-1:] if self.latest.is_sure else self.last[-2:]
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the last three values are within a scatter either way."""
+        values = [self.scaled(each.value) for each in self.last]
+        return len(values) == 3 and max(values) - min(values) < ODD * self.signal.scatter
+
     def repeats(self, direction: int = 1, limit: float = ODD) -> bool:
         """Tell whether the latest value is odd, and that is not the word of one value alone."""
         odd = [direction * each.score > limit for each in self.last]

@@ -8,6 +8,7 @@ from controller_service.control.condition.buffer import bicarbonate
 from controller_service.control.condition.days import ACIDS
 from controller_service.control.condition.gas import Gas
 from controller_service.control.condition.track import ODD, Track, Value
+from controller_service.control.condition.verdict import MAIN_SIGNS
 from controller_service.control.signals.table import SIGNALS
 
 _ALLOWANCE, _ALLOWANCE_SHARE = 14.0, 0.15
@@ -24,6 +25,7 @@ class Usual:
 
     lasts: Mapping[str, float]
     """By sign: the days for which a value counts."""
+    is_gas_by_hand: bool = False
     now: float = -math.inf
     gas: Gas = field(default_factory=Gas)
     tracks: dict[str, Track] = field(default_factory=dict)
@@ -40,6 +42,12 @@ class Usual:
 
     def score(self, name: str) -> float:
         return track.latest.score if (track := self.track(name)) else 0.0
+
+    @property
+    def main_signs(self) -> list[str]:
+        """Those that can be judged now."""
+        unjudged = "methane" if self.gas.has_gap else None
+        return [name for name in MAIN_SIGNS if name != unjudged and self.track(name)]
 
     @property
     def has_lab(self) -> bool:
@@ -64,9 +72,10 @@ class Usual:
         limit, ratio = SIGNALS[name].limit or 0.0, SIGNALS["fos_tac"].limit or 0.0
         if name != "vfa":
             return limit
-        return max(
-            limit, self.buffer * (ratio if "alkalinity" in self.tracks else _ALLOWANCE_SHARE)
-        )
+        if not (track := self.tracks.get("alkalinity")):
+            return max(limit, _ALLOWANCE_SHARE * self.buffer)
+        # Alkalinity that has only lately grown so high comes of ammonia, and excuses no acid.
+        return max(limit, ratio * max(self.buffer, min(track.at_first, track.lately)))
 
     def load_over(self, track: Track) -> float:
         """Return the present load over that at which a level was learned."""
@@ -93,7 +102,7 @@ class Usual:
         """Return such a value as the acid above the usual range."""
         return self.in_moles(name, max(value - self.top(name), 0.0))
 
-    def deficit(self, scatters: float = 0.0) -> float:
+    def deficit(self, scatters: float = 0.0, ph: float | None = None) -> float:
         """Return the bicarbonate that pH shows to be lacking, beyond so many of its scatters.
 
         Only the lab can show that a pH below the fixed limit is usual.
@@ -102,7 +111,9 @@ class Usual:
         if not (track and track.learned):
             return 0.0
         usual = track.level if self.has_lab else max(track.level, track.signal.limit or 0.0)
-        lacking = bicarbonate(usual - scatters * track.scatter) - bicarbonate(track.latest.value)
+        lacking = bicarbonate(usual - scatters * track.scatter) - bicarbonate(
+            ph or track.latest.value
+        )
         return max(lacking, 0.0)
 
     def see(self, name: str, value: Value) -> None:

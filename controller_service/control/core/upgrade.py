@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from controller_service.control.condition.buffer import bicarbonate
+from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.record.history import History
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.readings import PUMP
@@ -11,7 +13,10 @@ from controller_service.control.signals.readings import PUMP
 VERSION = 9
 AS_CONFIG = "as the config"
 """In place of a plan from before version 7, which kept no unit."""
-_DAYS_OF_USUAL = 5
+_LEARNED_IN_8 = {PUMP: "load", "methane": "gas", "ph": "ph", "vfa": "vfa", "fos_tac": "ratio"}
+_ACID_WORTH_KEEPING = 7.0
+"""In mmol/L."""
+_TROUBLED_DAYS = 3
 
 _RENAMED_IN_2 = {
     "supervisor": {"blind_for": "signal_fault_for"},
@@ -138,20 +143,38 @@ def _from_7(saved: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _from_8(saved: Mapping[str, Any]) -> dict[str, Any]:
-    """The history begins with the days of the yield, and with the pH that had been learned."""
-    now, loading, history = saved["time"].get("now", 0.0), saved["loading"], History()
-    for start, _, seen, pumped, gas_seen, methane in loading.get("days", []):
-        for name, total, days in ((PUMP, pumped, seen), ("methane", methane, gas_seen)):
-            if days:
-                history.add_flow(name, total / days, min(start + seen, now), days)
-    for name, key in (("ph", "usual_ph"), ("vfa", "usual_vfa"), ("fos_tac", "usual_ratio")):
-        usual = saved["law"]["state"].get(key) if saved["law"]["kind"] == "planned" else None
-        usual = usual or saved.get("vitals", {}).get(key)
-        for day in range(-_DAYS_OF_USUAL, 0) if usual and not saved["lab"].get(name) else ():
-            history.add_level(name, usual, now + day, is_new=True)
+    """The history begins with the days of the yield, after some that stand for what was usual.
+
+    If `planned` had seen acid, its last readings stand for the last days.
+    """
+    now, history, days = saved["time"].get("now", 0.0), History(), saved["loading"].get("days", [])
+    law = saved["law"]["state"] if saved["law"]["kind"] == "planned" else {}
+    learned = {**saved.get("vitals", {}), **{key: x for key, x in law.items() if x is not None}}
+    learned.setdefault("usual_load", learned.get("usual_feed"))
+    for start, _, seen, pumped, gas_seen, methane in days:
+        for name, total, length in ((PUMP, pumped, seen), ("methane", methane, gas_seen)):
+            if length:
+                history.add_flow(name, total / length, min(start + seen, now), length)
+    acid = learned.get("acid", 0.0)
+    if acid > _ACID_WORTH_KEEPING and learned.get("ph") and learned.get("usual_ph"):
+        without_acid = learned["ph"] + math.log10(1 + acid / bicarbonate(learned["ph"]))
+        learned["usual_ph"] = max(learned["usual_ph"], without_acid)
+    troubled = _TROUBLED_DAYS * (acid > _ACID_WORTH_KEEPING)
+    last_usual = -max(len(days), troubled)
+    for day in (*range(last_usual - WEEK + 1, last_usual + 1), *range(1 - troubled, 1)):
+        for name, key in _LEARNED_IN_8.items():
+            is_usual = day <= last_usual or (name == PUMP and day < 0)
+            value = learned.get(f"usual_{key}" if is_usual else key)
+            if value is None or saved["lab"].get(name):
+                continue
+            if name not in (PUMP, "methane"):
+                history.add_level(name, value, now + day, is_new=True)
+            elif not days:
+                history.add_flow(name, value, now + day, 1.0)
+    holds_loads = bool(days and saved["loading"].get("holds_loads"))
     return {
         **saved,
-        "history": {"days": history.days, "holds_loads": loading.get("holds_loads")},
+        "history": {"days": history.days, "latest": history.latest, "holds_loads": holds_loads},
         "assessor": {"judged_at": now},
     }
 

@@ -98,7 +98,7 @@ class Drive:
         if tripped:
             feed = limits.tripped(min(last, limits.trip * checks.guard_factor, checks.plan))
         else:
-            most = min(limits.safe * checks.guard_factor, checks.plan)
+            most = min(limits.safe * checks.guard_factor, checks.plan) * checks.borne
             feed = limits.fallback(min(most, self.before_doubt or 0.0) if checks.doubt else most)
         self.output, self.wanted, self.limit = feed, feed, None
         return feed

@@ -7,7 +7,7 @@ from typing import Any
 from controller_service.control import snapshot
 from controller_service.control.component import Law, Sample
 from controller_service.control.condition.verdict import MAIN_SIGNS, RECENT_SAMPLE, Condition
-from controller_service.control.numerics import clip, follow
+from controller_service.control.numerics import HOUR, clip, follow
 from controller_service.control.parameters import Output, Parameters
 
 _GROWTH, _BLIND_GROWTH = 0.2, 0.07
@@ -20,6 +20,8 @@ _LEAST_RETURN, _LEAST_START = 0.3, 0.1
 """Below these fractions of the plan, the feed rises linearly."""
 _CUTBACK_TIME_CONSTANT = 2.0
 """Days in which what the digester is taken to bear comes down to a feed that has been cut."""
+_BRIEF_CUT = 3 * HOUR
+"""One that is over sooner, as for a slip that is corrected, leaves no trace."""
 _ALARM = 0.9
 _AS_IT_BEARS = "as fast as the digester bears"
 
@@ -37,6 +39,7 @@ class PlannedSettings(Parameters):
 class PlannedState:
     tolerated_feed: float | None = None
     """The feed that the digester is taken to bear. None: the whole plan."""
+    cut_for: float = 0.0
     is_starting: bool = False
     started_from: float | None = None
     demand: float | None = None
@@ -75,13 +78,15 @@ class Planned(Law[PlannedSettings, PlannedState]):
         condition, share = sample.condition, sample.condition.share
         state.started_from, state.seen = start, condition._asdict()
         tolerated = plan if state.tolerated_feed is None else min(state.tolerated_feed, plan)
-        if sample.in_control and condition.is_confirmed:
+        state.cut_for = (state.cut_for + sample.dt) * (share < 1 and condition.is_confirmed)
+        if sample.in_control and state.cut_for > _BRIEF_CUT:
             tolerated = follow(tolerated, tolerated * share, sample.dt, _CUTBACK_TIME_CONSTANT)
         if sample.in_control and tolerated * share <= sample.high * (1 + 1e-9):
             least = plan * (_LEAST_START if state.is_starting else _LEAST_RETURN)
             days = sample.dt + min(sample.downtime, self.context.dose_window)
             growth = math.expm1(self._growth(condition) * days)
-            tolerated += (max(tolerated, least) if growth > 0 else tolerated) * growth
+            spare = max(tolerated - (start or 0.0) / 2, 0.0)
+            tolerated += (max(tolerated, least) if growth > 0 else spare) * growth
         if tolerated < plan:
             state.tolerated_feed = tolerated
         elif plan:  # a pause in the plan proves nothing
@@ -158,6 +163,9 @@ class Planned(Law[PlannedSettings, PlannedState]):
     def warning(self) -> str | None:
         state = self.state
         is_cut = state.demand is not None and state.demand < _ALARM * self.settings.feed
-        if not is_cut or (state.is_starting and self._condition.share > 0.5):
+        if not is_cut:
             return None
+        if state.is_starting and self._condition.share > 0.5:
+            is_stuck = (state.demand or 0.0) < _ALARM * (self.settings.start or 0.0)
+            return self.reason() if is_stuck else None
         return self.reason()

@@ -12,6 +12,7 @@ from controller_service.control.numerics import HOUR, follow
 _KEPT, _DROPPED = 100, 20
 """Days. The oldest go together, as all that was concluded from them must then be found anew."""
 _SMOOTHING = 2 * HOUR
+_MANY = 4
 
 
 def day_of(time: float) -> int:
@@ -48,9 +49,17 @@ class History:
                 self._add(day, name, value, days, end)
 
     def add_level(self, name: str, value: float, now: float, is_new: bool) -> None:
-        self._add(day_of(now), name, value, int(is_new), now)
-        if is_new:
+        """Of a few values a day, each replaces the last: it may be a lab's result, corrected."""
+        day = day_of(now)
+        self._add(day, name, value, int(is_new), now)
+        if is_new and self.is_on_line(name, day):
             self.note_latest(name, value, now)
+        elif is_new:
+            self.of(day)[name][0], self.latest[name] = value, [value, now]
+
+    def is_on_line(self, name: str, day: int) -> bool:
+        """Tell whether a tag has had many readings on that day, or on the day before."""
+        return any(self.of(each).get(name, (0, 0))[1] >= _MANY for each in (day, day - 1))
 
     def note_latest(self, name: str, value: float, now: float) -> None:
         mean, then = self.latest.get(name, (None, 0.0))

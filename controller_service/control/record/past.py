@@ -1,6 +1,7 @@
 """The load and the methane of any past day, from the pump, the tags and the logbook."""
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -15,6 +16,8 @@ from controller_service.control.signals.readings import PUMP
 
 WHOLE = 0.9
 """A stretch of time counts as recorded from this fraction on."""
+_LATE = 1.5
+"""Of the usual time between two doses."""
 
 
 def load_in(scale: Scale) -> float:
@@ -59,6 +62,7 @@ class Past:
             start, load = record.day(fact), fact.load or fact.value * load_in(setup.scale)
             for day in range(math.floor(start), day_of(start + window) + 1):
                 self._doses[day].append(Span(start, start + window, load / window))
+        self._dose_times, self._reach = sorted(map(record.day, record.of("dose"))), max(window, 1.0)
         changes = [-math.inf, *map(record.day, record.of("batch")), math.inf]
         contents = [load_in(setup.scale), *(fact.value for fact in record.of("batch"))]
         self._batches = [Span(*at, x) for at, x in zip(pairwise(changes), contents, strict=True)]
@@ -76,6 +80,7 @@ class Past:
             self._entered_gas.get(day),
             [(max(start, day), min(end, day + 1), value) for start, end, value in batches],
             first and min(first, day + 1),
+            self.is_load_told(day, day + 1),
         )
 
     @property
@@ -98,6 +103,21 @@ class Past:
             return pumped / seen + entered / (end - start)
         days = end - max(start, self.first_dose)
         return entered / days if days > 1e-6 and (entered or self._is_by_hand) else None
+
+    def is_load_told(self, start: float, end: float) -> bool:
+        """With no dose for long, nothing may have been fed, or nothing entered.
+
+        Beside a pump that is not on record, single doses are extra feed, and not all of it.
+        """
+        if not self._is_by_hand and PUMP in self.history.of(day_of(end)):
+            return True
+        times, reach = self._dose_times, _LATE * self._reach
+        first, last = bisect_right(times, start), bisect_right(times, end)
+        if not (first or (last and self._is_by_hand)):
+            return False
+        near = [*times[max(first - 2 + self._is_by_hand, 0) : last], end]
+        is_series = len(near) > 2 or self._is_by_hand
+        return is_series and all(later - each <= reach for each, later in pairwise(near))
 
     def gas(self, day: int) -> list[Span]:
         """Return the gas that was read on a day. A tag's counts before the logbook's."""

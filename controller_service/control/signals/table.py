@@ -52,7 +52,8 @@ class Signal:
     per_volume: bool = False
     """Whether the whole reactor's value may be given, to be divided by its volume."""
     site_units: Conversions = field(default_factory=dict)
-    """For a signal whose canonical unit goes by the config's: the ways from that to `unit`."""
+    """For a signal whose canonical unit goes by the config's: the ways from that to `unit`.
+    They are in lower case, with no spaces."""
 
 
 _ACETIC_ACID = (1 / 60.052, "mol/g"), (1 / 64, "mol/gCOD")
@@ -60,10 +61,22 @@ _COD = ((1.0, "g/gCOD"),)
 MASS = Signal("g/L", equivalents=_COD)
 
 
-def _per_litre(grams: float) -> Conversions:
+def _per_litre(grams: float, counted_as: Mapping[str, float]) -> Conversions:
     """For a substance with so many grams a mole. A bare number counts as mmol/L."""
-    return {"": (1.0, 0.0), "mmol/L": (1.0, 0.0), "g/L": (1000 / grams, 0.0)}
+    named = {
+        spelling: (size / weight, 0.0)
+        for name, weight in counted_as.items()
+        for mass, litre, size in (("mg", "l", 1), ("g", "l", 1000), ("kg", "m3", 1000))
+        for spelling in (
+            f"{mass}{name}/{litre}",
+            f"{mass}/{litre}{name}",
+            f"{mass}/{litre}as{name}",
+        )
+    }
+    return {"": (1.0, 0.0), "mmol/l": (1.0, 0.0), "g/l": (1000 / grams, 0.0), **named}
 
+
+_NITROGEN = {**dict.fromkeys(("n", "nh4-n", "nh3-n", "tan"), 14.007), "nh3": 17.03, "nh4": 18.04}
 
 # fmt: off
 SIGNALS: Mapping[str, Signal] = {
@@ -104,19 +117,20 @@ SIGNALS: Mapping[str, Signal] = {
     ),
     "alkalinity": Signal(
         "mmol/L", "", LOWER, (5.0, 1500.0), scatter=0.08, little=1.0, limit=30.0,
-        site_units=_per_litre(50.04),
+        site_units=_per_litre(50.04, {"caco3": 50.04, "hco3": 61.02}),
     ),
     "ammonium": Signal(
-        "mmol/L", "", HIGHER, (1.0, 1000.0), scatter=0.1, little=1.0, limit=200.0,
-        site_units=_per_litre(17.03),
+        "mmol/L", "", HIGHER, (1.0, 1000.0), scatter=0.1, little=1.0,
+        site_units=_per_litre(17.03, _NITROGEN),
     ),
     "temperature": Signal(
         "°C", "", LOWER, (0.0, 70.0), scatter=0.6, is_probe=True,
-        site_units={"": (1.0, 0.0), **TO_CELSIUS},
+        site_units=dict.fromkeys(("", "celsius", "℃"), (1.0, 0.0))
+        | {unit.lower(): way for unit, way in TO_CELSIUS.items()},
     ),
     "ch4": Signal(
         "%", "CH4", LOWER, (5.0, 100.0), scatter=2.0, is_probe=True,
-        site_units={"": (1.0, 0.0), "%": (1.0, 0.0)},
+        site_units=dict.fromkeys(("", "%", "vol%", "vol.%", "vol-%", "%vol", "%v/v"), (1.0, 0.0)),
     ),
 }
 """Each with a fixed unit also has a twin in the feed, such as `sulphate_in`."""

@@ -18,12 +18,12 @@ NOISE = {"methane": 0.05, "ph": 0.004, "vfa": 0.1, "fos_tac": 0.07, "temperature
 FULL = ("methane", "ph", "vfa", "alkalinity", "ammonium", "temperature")
 
 
-def reactor_with(signals, tags=(), **changes):
+def reactor_with(names, tags=(), **changes):
     table = {
         "volume": "1000 L",
         "period": "6 h",
         "start_mode": "auto",
-        "signals": {n: {} if n in tags else {"manual": True, "expires": "10 d"} for n in signals},
+        "signals": {n: {} if n in tags else {"manual": True, "expires": "10 d"} for n in names},
         "pump": {"max": 4 * PLAN, "safe": PLAN},
         "law": {"kind": "planned", "feed": PLAN},
     }
@@ -33,8 +33,8 @@ def reactor_with(signals, tags=(), **changes):
 class Digester:
     """Its gas follows what it was fed the day before, unless a day says otherwise."""
 
-    def __init__(self, *signals, **changes):
-        self.signals = signals or FULL
+    def __init__(self, *names, **changes):
+        self.signals = names or FULL
         self.controller = reactor_with(self.signals, **changes).controller()
         self.facts, self.alarms, self.feed, self._fed = [], [], PLAN, PLAN
         self._dice, self._steps = random.Random(1), 0

@@ -115,6 +115,112 @@ def test_alkali_that_is_entered_explains_a_good_ph_where_there_is_no_gas_meter()
     assert [each.days(2, vfa=None).verdict for each in (told, untold)] == ["strained", "watch"]
 
 
+@pytest.mark.parametrize("typed", [5, 9.5])
+def test_a_result_that_is_far_too_good_ends_no_cut(typed):
+    digester = soured(calm()).days(3, vfa=95, ph=7.6, methane=2)
+    assert digester.days(vfa=typed, ph=7.6, methane=2).days(8, vfa=None, methane=2).share == 0
+
+
+def test_alkali_clears_no_acid_that_gas_and_ph_have_shown():
+    digester = calm("methane", "ph").days(4, ph=6.7, methane=10)
+    digester.enter("addition", "alkali")
+    assert all(digester.days(ph=7.5, methane=2).share < 0.3 for _ in range(12))
+
+
+def test_one_good_ph_or_a_ratio_that_never_saw_the_acid_clears_none():
+    digester = calm("ph", "vfa").days(3, vfa=45, ph=7.1)
+    assert digester.days(vfa=None, ph=7.7).days(vfa=None, ph=7.1).verdict == "strained"
+    digester = calm("vfa", "fos_tac").days(3, vfa=70)
+    assert digester.days(2, vfa=None).verdict == "sour"
+
+
+def test_gas_and_ph_that_sag_together_for_weeks_do_not_become_usual():
+    digester = calm("methane", "ph")
+    for day in range(20):
+        digester.days(gas=0.975**day, ph=7.3 - 0.012 * day)
+    assert digester.share < 0.7
+
+
+def test_one_mistyped_gas_reading_cuts_nothing_and_two_low_ones_do():
+    digester = calm("methane").days(methane=4)
+    assert (digester.verdict, digester.share, digester.days(2).share) == ("watch", 1, 1)
+    assert digester.days(2, methane=4).share < 0.5
+
+
+def test_noise_confirms_no_odd_value_afterwards():
+    digester = calm().days(vfa=30).days(2, vfa=None)
+    assert digester.days(vfa=None, ph=7.2).days(vfa=None, gas=1.4).share == 1
+
+
+@pytest.mark.parametrize(
+    ("signals", "level"),
+    [(FULL, {"vfa": 24}), (["ph", "fos_tac"], {"fos_tac": 0.34}), (["methane", "ph"], {"ph": 6.9})],
+)
+def test_a_steady_new_level_within_the_limits_starves_nothing_for_long(signals, level):
+    assert calm(*signals).days(20, **level).share == 1
+
+
+def test_a_dead_gas_meter_stays_one_and_blinds_nothing_afterwards():
+    digester = calm("methane", "vfa").days(15, methane=0)
+    assert (digester.report.cause, digester.share) == ("meter_fault", 1)
+    assert digester.days(3).days(3, vfa=None, gas=0.3).share < 0.7
+
+
+def test_much_acid_in_a_very_large_buffer_is_stable():
+    assert Digester("vfa", "alkalinity").days(20, vfa=100, alkalinity=500).verdict == "sound"
+
+
+def test_safe_is_not_fed_to_a_digester_that_was_sour_when_it_was_last_seen():
+    digester = calm("vfa").days(3, vfa=90).days(12, vfa=None)
+    assert (digester.controller.view.state, digester.share) == ("failsafe", 0)
+
+
+def test_a_start_up_outlasts_a_ph_that_settles():
+    digester = Digester("methane", "ph", law={"kind": "planned", "feed": PLAN, "start": PLAN / 7})
+    shares = [digester.days(ph=max(7.7 - day / 100, 7.3)).share for day in range(90)]
+    assert min(shares) > 1 / 15
+    assert shares[-1] == 1
+
+
+def test_a_single_dose_from_before_the_pumps_record_is_not_that_days_load():
+    digester = Digester("methane", "ph")
+    for ago in range(30, 0, -1):
+        digester.enter("result", "methane", 40, ago=ago)
+    digester.enter("dose", value=PLAN / 10, ago=15)
+    assert [digester.days().verdict for _ in range(6)] == ["sound"] * 6
+
+
+def test_doses_by_hand_that_were_not_all_entered_teach_no_wrong_yield():
+    pump = {"max": 4 * PLAN, "dosing": {"by": "hand", "every": "1 d"}}
+    digester = Digester("methane", pump=pump)
+    for day in range(40):
+        if day % 2 == 0 or day > 25:
+            digester.enter("dose", value=PLAN)
+        assert digester.days(methane=40).verdict in ("unknown", "sound")
+    assert digester.verdict == "sound"
+
+
+def test_a_result_in_a_tag_can_be_corrected():
+    controller = reactor_with(["vfa"], ["vfa"], period="1 h").controller()
+    for hour in range(243):
+        vfa = 52 if hour == 241 else 5 + hour // 24 % 2 / 5
+        controller.step({"vfa": Reading(vfa), "pump": Reading(PLAN)}, 1 / 24)
+        assert (controller.view.condition.verdict == "sound") == (hour != 241)
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "is_used"),
+    [("alkalinity", "mg CaCO3/L", True), ("ammonium", "gN/L", True), ("ammonium", "drops", False)],
+)
+def test_a_unit_as_labs_write_it_is_used_and_another_is_told_of(name, unit, is_used):
+    digester = Digester(
+        "vfa", signals={"vfa": {"manual": True}, name: {"manual": True, "unit": unit}}
+    )
+    digester.enter("result", name, 5000 if name == "alkalinity" else 1.2)
+    report = digester.days().report
+    assert (name in [sign.signal for sign in report.signs], not report.advice) == (is_used, is_used)
+
+
 def test_a_signals_fault_takes_its_readings_out_also_afterwards():
     digester = calm("methane").days(4, methane=5)
     assert digester.share < 0.5
