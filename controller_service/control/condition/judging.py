@@ -113,7 +113,10 @@ def _is_below_limit(memory: Memory, ph: Track) -> bool:
 
 def _is_strong(memory: Memory, name: str, track: Track) -> bool:
     if name == "methane":
-        return track.repeats(limit=FAR) or memory.gas.off_by < NO_GAS - 1
+        is_gone, is_repeated = memory.gas.off_by < NO_GAS - 1, track.repeats(limit=FAR)
+        if is_gone:
+            return is_repeated or not memory.track("ph")
+        return is_repeated and not (memory.is_lab_clean and memory.now - memory.sampled_at < 1)
     if name == "ph" and _is_below_limit(memory, track):
         return True
     if name not in ACIDS:
