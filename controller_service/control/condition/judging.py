@@ -14,8 +14,8 @@ _DEEP_DIP = 0.3
 """The cut begins higher by the depth of that dip, up to so much: a deep one shows little buffer."""
 _ONE_VALUE, _ONE_VALUE_LASTS = 2.0, 2.0
 """The most strain that one value can show, which halves the feed; and for how many days."""
-_WORTH_A_WORD = 0.1
-"""Of the allowance: less acid than this is no cause for a warning, however unusual."""
+_WORTH_A_WORD, _WORTH_A_WORD_ALONE = 0.1, 0.2
+"""Of the allowance: the least acid that warns, however unusual; and with no other sign."""
 _EITHER_WAY = ("methane", "temperature")
 
 
@@ -122,5 +122,6 @@ def _is_strong(memory: Memory, name: str, track: Track) -> bool:
     if name not in ACIDS:
         is_too_warm = name == "temperature" and track.repeats(-1, FAR + 1)
         return is_too_warm or track.repeats(limit=FAR + 1)
-    is_much = memory.excess(name, track.latest.value) > CUT / 2 * memory.allowance
-    return is_much or track.repeats(limit=FAR) or track.latest.score > FAR + 1
+    strain = memory.excess(name, track.latest.value) / memory.allowance
+    is_far = track.repeats(limit=FAR) or track.latest.score > FAR + 1
+    return strain > (_WORTH_A_WORD_ALONE if is_far else CUT / 2)

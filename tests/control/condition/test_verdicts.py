@@ -52,7 +52,7 @@ def test_a_level_means_little_and_a_rise_against_the_digesters_own_level_much():
     buffered = Digester("vfa", "alkalinity").days(20, vfa=55, alkalinity=400)
     assert (buffered.days(3, vfa=62, alkalinity=400).verdict, buffered.share) == ("sound", 1)
     small = Digester("vfa", "alkalinity").days(20, vfa=0.7, alkalinity=60)
-    assert [small.days(vfa=vfa, alkalinity=60).verdict for vfa in (2.8, 5)] == ["watch", "watch"]
+    assert [small.days(vfa=vfa, alkalinity=60).verdict for vfa in (4, 6)] == ["watch", "watch"]
     assert small.days(vfa=11, alkalinity=60).share < 0.5
     assert small.report.reason.endswith("and the acids are rising fast")
 
