@@ -410,6 +410,20 @@ def test_a_format_8_store_has_its_logbook_and_its_import(bench):
     assert api.post("/api/v1/imports/1/withdraw").json()["withdrawn"] == 6
 
 
+def test_a_format_9_store_has_the_verdicts_of_its_history_and_their_alarm(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-9.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    api = bench.service(lab_table() | {"service": KEPT}).api
+    span = {"start": "2026-12-25T00:00:00Z", "end": "2026-12-26T00:00:00Z"}
+    rows = api.get(f"{R}/history", params=span).json()
+    assert any(row.get("reason", "").startswith("the last FOS/TAC was 0.95") for row in rows)
+    status = api.status("r")
+    assert "condition.sour" in [
+        each["name"] for each in status["alarms"] + status["cleared_alarms"]
+    ]
+
+
 def test_a_gas_that_format_8_kept_in_grams_a_litre_is_in_ppm(bench):
     old, new = (
         lab_table(signals={"h2s": {"manual": True, "unit": unit}}) for unit in ("mg/L", "ppm")
