@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
+from controller_service.control.condition.acid import ENTRY_LASTS
 from controller_service.control.condition.gas import NO_GAS
 from controller_service.control.condition.judging import Finding, kinds_of
-from controller_service.control.condition.memory import ENTRY_LASTS, Memory
+from controller_service.control.condition.memory import Memory
 from controller_service.control.condition.track import ODD
 from controller_service.control.condition.verdict import Cause
 

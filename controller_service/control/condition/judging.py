@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+from controller_service.control.condition.acid import GAS_ALONE
 from controller_service.control.condition.days import ACIDS, SIGNS
 from controller_service.control.condition.gas import NO_GAS
-from controller_service.control.condition.memory import GAS_ALONE, Memory
+from controller_service.control.condition.memory import Memory
 from controller_service.control.condition.track import FAR, ODD, Track
 from controller_service.control.condition.verdict import CUT, MAIN_SIGNS, NO_FEED, Verdict
 
