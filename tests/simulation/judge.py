@@ -479,6 +479,8 @@ class Judge:
 
     def _check_dose_came(self):
         setup = self._setup
+        if setup.dosing == "hand" and self._ordered_at >= self.scanned_at:
+            return  # a dose that has become due is looked at only after the next scan
         if setup.at:
             start, _, length = interval_at(self._date - 2, setup.at, setup.days)
             since = start - self._date + self._clock.now - _EARLY
