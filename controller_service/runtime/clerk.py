@@ -109,8 +109,9 @@ class Clerk:
         """Book the dose that is due as fed, or amend it."""
         live = self.live
         async with live.in_order():
-            ids = live.controller.view.dose_entries
-            interpreter, found = await self._ask(lambda book: book.versions(ids[0]) if ids else [])
+            interpreter, found = await self._present_dose()
+            if live.recorder.has_news:  # a dose time has come meanwhile
+                interpreter, found = await self._present_dose()
             view, now = live.controller.view, time.time()
             entry = Entry("dose", now, typed=amount or "", note=note, is_confirmed=True)
             if view.dose and amount is not None:
@@ -230,6 +231,10 @@ class Clerk:
             live.apply(SetRecord(facts=facts))
         self.is_behind = False
         live.logbook_changed()
+
+    async def _present_dose(self) -> _Found:
+        ids = self.live.controller.view.dose_entries
+        return await self._ask(lambda book: book.versions(ids[0]) if ids else [])
 
     async def _ask(self, select: Callable[[Logbook], list[Entry]]) -> _Found:
         """A change may build on a dose that has just come due, which is stored first."""

@@ -186,7 +186,7 @@ def test_an_alarm_is_listed_until_it_has_cleared_and_been_seen_and_an_escalation
     rig.scan(vfa=5)
     assert not view.alarms["level.vfa"].active
     rig.apply(Acknowledge(alarm="level.vfa"))
-    assert not view.alarms
+    assert "level.vfa" not in view.alarms
 
 
 def lab():

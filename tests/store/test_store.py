@@ -3,6 +3,7 @@
 import asyncio
 import json
 import random
+import socket
 import sqlite3
 import threading
 import time
@@ -319,7 +320,14 @@ def test_a_format_6_store_has_its_shelf_its_note_and_its_summary(bench):
     assert (first["signals"]["bod"]["max"], second["notes"]) == (22, ["Foam"])
 
 
-def test_a_format_6_store_goes_on_feeding_as_it_did(bench):
+@pytest.fixture
+def silent_plc():
+    """While the service waits for its answer, no scan opens a new dose."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        yield {"endpoint": f"opc.tcp://127.0.0.1:{server.getsockname()[1]}", "timeout": "60 s"}
+
+
+def test_a_format_6_store_goes_on_feeding_as_it_did(bench, silent_plc):
     """The figures are those that the release of format 6 showed."""
     (bench.folder / "data").mkdir()
     dump = (ROOT / "tests/runtime/feeding-in-format-6.sql").read_text()
@@ -328,7 +336,7 @@ def test_a_format_6_store_goes_on_feeding_as_it_did(bench):
     reactor = {
         "volume": "1000 L",
         "timezone": "UTC",
-        "opcua": {"endpoint": NOWHERE},
+        "opcua": silent_plc,
         "signals": {"ph": {"node": "ns=2;s=ph"}},
         "feedstock": {"vs": "80 g/kg"},
         "pump": {"max": "80 L/d", "dosing": {"by": "hand", "at": ["08:00"], "unit": "L"}},

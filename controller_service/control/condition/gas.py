@@ -74,7 +74,8 @@ class Gas:
             return 0.0
         nearest = self._nearest(self.last.value, self.load)
         nearest = max(nearest, min(self.last.value, self.usual))
-        return self.last.value / nearest - 1 if nearest > _UNFED * self.usual else 0.0
+        least = _UNFED * self.usual + self.track.signal.little
+        return self.last.value / nearest - 1 if nearest > least else 0.0
 
     def given_by(self, load: float) -> float:
         return self.usual * load / self.track.load if self.track.load else 0.0

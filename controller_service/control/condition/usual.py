@@ -15,6 +15,10 @@ _ALLOWANCE, _ALLOWANCE_SHARE = 14.0, 0.15
 """The extra acid that is borne without a cut: in mmol/L, or as a share of the buffer if more."""
 _MOST_BUFFER = 170.0
 """In mmol/L. More is mostly ammonia, with which the methanogens bear no more acid."""
+_MOST_GAIN = 1.1
+"""Of the alkalinity with which the record begins."""
+_LEAST_LOAD = 0.75
+"""Of the usual load. Less is a cut, and the way back from it is no step that excuses acid."""
 _MEMORY, _MEMORY_OF_PH = 14.0, 8.0
 """Days in which a level follows a lasting change. A probe drifts faster than a digester."""
 
@@ -55,9 +59,9 @@ class Usual:
 
     @property
     def buffer(self) -> float:
-        """The usual alkalinity, or the present one if that is less; zero if nothing tells."""
+        """The alkalinity, or else the bicarbonate that pH shows; zero if nothing tells."""
         if track := self.tracks.get("alkalinity"):
-            return min(track.at() if track.learned else math.inf, track.lately, _MOST_BUFFER)
+            return min(_trusted_alkalinity(track), _MOST_BUFFER)
         if track := self.tracks.get("ph"):
             ph = track.at() if track.learned else track.latest.value
             return min(bicarbonate(ph), _MOST_BUFFER)
@@ -74,8 +78,7 @@ class Usual:
             return limit
         if not (track := self.tracks.get("alkalinity")):
             return max(limit, _ALLOWANCE_SHARE * self.buffer)
-        # Alkalinity that has only lately grown so high comes of ammonia, and excuses no acid.
-        return max(limit, ratio * max(self.buffer, min(track.at_first, track.lately)))
+        return max(limit, ratio * _trusted_alkalinity(track))
 
     def load_over(self, track: Track) -> float:
         """Return the present load over that at which a level was learned."""
@@ -127,7 +130,15 @@ class Usual:
     def take_as_usual(self, name: str, value: Value) -> None:
         """Acids are never usual above their limit, and a rise takes twice as long to become so."""
         track, memory = self.tracks[name], _MEMORY_OF_PH if name == "ph" else _MEMORY
+        load = self.gas.slow * self.gas.is_load_known
         if name in ACIDS:
+            load = max(load, _LEAST_LOAD * track.load)
             value = value._replace(value=min(value.value, self.limit(name)))
             memory *= 2 if value.value > track.at() else 1
-        self.tracks[name] = track.learning(value, memory, self.gas.slow * self.gas.is_load_known)
+        self.tracks[name] = track.learning(value, memory, load)
+
+
+def _trusted_alkalinity(track: Track) -> float:
+    """Much more than the record began with is of ammonia or alkali, and excuses no acid."""
+    usual = track.at() if track.learned else math.inf
+    return min(usual, track.lately, _MOST_GAIN * track.at_first)
