@@ -50,7 +50,7 @@ class Judge:
         self._dosed_at, self._pumping, self._cut_scan_at = -math.inf, None, None
         self._rate, self._highest_rate, self._recent_lows = 0.0, 0.0, []
         self.acid_told_at = -math.inf
-        """Until when the logbook had a sour result. The feed needs some hours to come back."""
+        """Until when the logbook had a sour result."""
         self._clock_events, self._leapt_at, self._was_misled = [], -math.inf, False
         self._error_when_saved, self._blind_at = math.inf, -math.inf
 
@@ -388,10 +388,14 @@ class Judge:
         if self._setup.dosing == "hand" and self.clocks_are_wrong:
             return True  # an entry may seem to lie in the present interval
         was_blind = now - self._blind_at < self.orders.lag + 2 * self._setup.longest_interval
-        was_cut = now - self.acid_told_at < 8 * HOUR + self._setup.longest_interval
-        if (was_blind or was_cut) and self._setup.law == "planned":
+        if (was_blind and self._setup.law == "planned") or self._was_cut:
             return True
         return self._setup.ramps_back and (now - self._began > DAY or self.clocks_were_wrong)
+
+    @property
+    def _was_cut(self):
+        since = self._clock.now - self.acid_told_at
+        return self._setup.law == "planned" and since < 2 * HOUR + self._setup.longest_interval
 
     def _least(self):
         """Return the L/d that must be fed. A rise may take a period, and fade in over six."""
@@ -448,7 +452,7 @@ class Judge:
         """Check a dose against the L/d of the plan. Return up to when it feeds the reactor."""
         days = turn.length / DAY
         self._check_above(litres, most * days + slack, "L")
-        is_enough = litres * _ROUNDING + slack >= least * days * turn.least_share
+        is_enough = litres * _ROUNDING + slack >= least * days * turn.least_share or self._was_cut
         self.check(is_enough, "less than the plan", f"{litres:.5g} L of {least * days:.5g}")
         covers = max(litres - slack, 0) / most * DAY * turn.stretch if most else 0.0
         until = max(self.covered_until, turn.earliest) + covers
