@@ -87,7 +87,7 @@ class Judge:
             self._cut_scan_at, self.is_in_scan = self._cut_scan_at or now, False
             if self._setup.dosing == "switch":  # the service counts a dose that it may have begun
                 most = self._band[1] * self._setup.longest_interval / DAY + self._switch_step
-                self.ledger.add_doubt(now, self._days_of(now - HOUR, now), most)
+                self.ledger.add_doubt(now, self._days_of(now - HOUR, now + MINUTE), most)
         self._lose_sight_of_doses()
         if self._setup.takes_a_rate and self._is_watching:
             span = self._setup.unsaved + self._setup.scan
