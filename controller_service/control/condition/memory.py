@@ -95,10 +95,10 @@ class Memory(Acid):
             self.probe_drift, self.hidden = max(self.probe_drift, self.deficit()), 0.0
 
     def _take_as_usual(self, day: Day) -> None:
-        """While gas and pH both sag and no sample explains it, neither is learned."""
+        """Gas and pH that sag together, with no sample to explain it, are no scatter."""
         both_sag = min(self.score("ph"), self.score("methane")) > 1 and not self.is_lab_clean
-        held = {"ph", "alkalinity"} if self.has_alkali else {"ph"} if both_sag else set()
-        deficit = self.deficit()
+        held = ("ph", "alkalinity") if self.has_alkali else ()
+        deficit, ph, gas = self.deficit(), self.tracks.get("ph"), self.gas.track
         for name, value in day.values:
             if not (name in held and self.tracks[name].is_known):
                 self.take_as_usual(name, value)
@@ -107,5 +107,8 @@ class Memory(Acid):
         self.probe_drift = self.probe_drift and max(self.probe_drift + moved, 0.0)
         if self.gas.is_given_up(self.now):
             self.gas = Gas()
-        elif day.gas and self.seen_at.get("methane") == day.gas[-1].end and not both_sag:
+        elif day.gas and self.seen_at.get("methane") == day.gas[-1].end:
             self.gas.learn(self.now - self.batch_at < ENTRY_LASTS)
+        if ph and both_sag:
+            self.tracks["ph"] = self.tracks["ph"]._replace(scatter=ph.scatter)
+            self.gas.track = self.gas.track._replace(scatter=gas.scatter)
