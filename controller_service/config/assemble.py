@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from controller_service.config.assemble_lines import LinesAssembly
+from controller_service.config.assemble_pump import PumpAssembly, read_feedstock
 from controller_service.config.assemble_tags import TagAssembly
-from controller_service.config.bare_numbers import BareNumbers
 from controller_service.config.common import FileConversion
 from controller_service.config.emulator import (
     EmulatorSettings,
@@ -16,30 +17,27 @@ from controller_service.config.emulator import (
     usual_feed_of,
 )
 from controller_service.config.feedstock import (
-    FeedstockSettings,
-    parts_of,
     solids_feed,
 )
-from controller_service.config.first_look import find_units, plant_units, shown_units, typed_feeds
 from controller_service.config.log import LogSettings
 from controller_service.config.model import ModelSettings
 from controller_service.config.problems import M, Problems
-from controller_service.config.programme import ProgrammeSettings, first_value
+from controller_service.config.programme import Feeds, ProgrammeSettings, first_value
 from controller_service.config.reach import check_plan_reach, check_reach
 from controller_service.config.reactor import Reactor, ReactorSettings
-from controller_service.config.tags import PumpSettings, SignalSettings, Tag
-from controller_service.config.units import Units, unit_in
+from controller_service.config.tags import SignalSettings, Tag
+from controller_service.config.units import unit_in
 from controller_service.config.verify import VerifySettings
 from controller_service.config.wiring import DeviceSettings
 from controller_service.config.zone import Zone
 from controller_service.control.alarms.levels import LevelAlarmSettings
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.component import AnyLaw, Context
-from controller_service.control.feeding.amounts import Amount, Basis
-from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH, Dosing
+from controller_service.control.feeding.amounts import Amount
+from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH
 from controller_service.control.feeding.feed import Feed
-from controller_service.control.feeding.feedstock import contents_of
 from controller_service.control.feeding.guard import GuardSettings
+from controller_service.control.feeding.mix import Mix, feed_of
 from controller_service.control.feeding.programme import Plan
 from controller_service.control.parameters import Parameters, unit_of
 from controller_service.control.settings import ControllerSetup
@@ -74,24 +72,27 @@ class Assembly:
         self._name, self._key, self._problems = name, f"reactors.{name}", problems
         self._table = problems.table(self._key, table)
         self._before = len(problems.lines)
-        self._conversion = FileConversion(Units().convert, folder=folder)
-        self._mix = self._feedstock()
-        # Stand-ins, so that one bad feedstock does not fail every unit that needs it as well.
-        contents = dict.fromkeys(("g", "gVS", "gCOD"), 100.0) if self._failed else {}
-        self._units = find_units(self._table, contents or contents_of(parts_of(self._mix)))
-        self._conversion = FileConversion(self._units.convert, folder=folder)
-        self._check_bare_numbers(most_feed=None)
+        self._lines = lines = LinesAssembly(self._key, self._table, folder, problems)
+        if lines.has_feeds:
+            self._table, mix = {**self._table, "pump": lines.pump_table()}, lines.mixture()
+        else:
+            mix = read_feedstock(self._key, self._table.get("feedstock", []), problems)
+        self._pump = PumpAssembly(self._key, self._table, mix, folder, problems)
+        self._mix, self._units = self._pump.mix, self._pump.units
+
+    @property
+    def _conversion(self) -> FileConversion:
+        return self._pump.conversion
 
     def reactor(self) -> Reactor | None:
         """Return the reactor, or None if it has problems."""
-        table, units = self._table, self._units
+        table, units, lines = self._table, self._units, self._lines
+        if self._failed and (lines.has_feeds or "additives" in table):
+            return None  # the rest would only complain of what they should have given
         settings = self._problems.read(self._key, ReactorSettings, table, self._conversion)
-        plant = TagAssembly(
-            self._key, table, self._devices, units, self._conversion, self._problems
-        )
+        plant = TagAssembly(self._devices, self._pump, lines, self._problems)
         signals = self._signals()
-        pump = self._read("pump", PumpSettings, table.get("pump", {}))
-        self._check_bare_numbers(pump.max if pump else None)
+        pump = self._pump.read()
         tags, meter = plant.tags(signals, pump), self._meter(signals)
         wiring = plant.wiring(tags, pump)
         law = self._law()
@@ -108,14 +109,6 @@ class Assembly:
         believed_model = model
         if not model and (feed := solids_feed(self._mix)):
             believed_model = ModelSettings(kind="solids", parameters=dict(feed))
-        dosing = self._dosing(settings, pump)
-        readback_delay = pump.readback_delay or 3 * settings.period
-        dosing = dosing and replace(
-            dosing, readback_delay=readback_delay, has_watchdog=wiring.heartbeat is not None
-        )
-        transfer = 0.0 if dosing else 6 * settings.period
-        own_units = plant_units(table, units)
-        shown = shown_units(table, units, own_units)
         control = ControllerSetup(
             catalogue=self._catalogue,
             context=Context(
@@ -125,10 +118,6 @@ class Assembly:
                 signals={name: quantity.unit for name, quantity in units.signals.items()},
                 output_unit=units.output,
                 model=believed_model.belief() if believed_model else None,
-                plant_units=own_units,
-                dose_window=dosing.timetable.window if dosing else 0.0,
-                rate_limit=pump.limits().rate,
-                shown_units=shown,
                 labels={name: signal.label for name, signal in signals.items() if signal.label},
             ),
             limits=pump.limits(),
@@ -141,25 +130,24 @@ class Assembly:
             start_mode=settings.start_mode,
             hold=settings.hold,
             latch=settings.latch,
-            transfer=transfer if settings.transfer is None else settings.transfer,
-            ramp=pump.ramp if units.output == "1/d" else 0.0,
-            saturation_delay=pump.saturation_delay,
-            readback_tolerance=pump.readback_tolerance,
-            readback_delay=readback_delay,
-            dosing=dosing,
             utc_offset=Zone(settings.timezone),
-            feedstock=parts_of(self._mix),
-            scale=units.scale,
             typed_law=self._typed_law(*law),
-            typed_limits=self._typed_limits(pump),
             plan_is_programmes=self._programme_gives(law[0]) is not None,
-            shown_basis=self._basis((shown | own_units).get(PUMP, ("", 1.0))[0]),
+        )
+        has_watchdog = wiring.heartbeat is not None
+        control = self._pump.fit(control, settings, pump, has_watchdog)
+        control = lines.fit(control, settings, units, has_watchdog)
+        if self._failed and lines.all:
+            return None
+        transfer = 0.0 if control.context.dose_window else 6 * settings.period
+        control = replace(
+            control, transfer=transfer if settings.transfer is None else settings.transfer
         )
         running = None
         with self._problems.at(f"{self._key}.law"):
             running = build_law(control, *law)
             check_reach(model, control.limits, running)
-            if running.feed_key and not control.plan_is_programmes:
+            if running.feed_key and not (control.plan_is_programmes or control.feeds):
                 plan = Amount(number=getattr(running.settings, running.feed_key))
                 Feed(control).check_plan(plan, running.feed_key)
         programme = self._programme(control, running, model, Zone(settings.timezone))
@@ -196,13 +184,8 @@ class Assembly:
                 verify=verify,
                 feedstock=self._mix,
             )
-            plant.check_pump_register(reactor)
-            return reactor
+            return plant.with_lines(reactor)
         return None
-
-    def _check_bare_numbers(self, most_feed: float | None) -> None:
-        bare = BareNumbers(self._units, plant_units(self._table, self._units), most_feed)
-        self._conversion = replace(self._conversion, check_bare=bare.check)
 
     @property
     def _failed(self) -> bool:
@@ -222,26 +205,6 @@ class Assembly:
         if name not in self._units.signals:
             self._add(key, f"no signal is named {name!r}; {suggest(name, self._units.signals)}")
 
-    def _feedstock(self) -> tuple[FeedstockSettings, ...]:
-        given = self._table.get("feedstock", [])
-        tables = {"feedstock": given}
-        if isinstance(given, list):
-            tables = {f"feedstock[{number}]": table for number, table in enumerate(given, 1)}
-        found = (self._read(key, FeedstockSettings, table) for key, table in tables.items())
-        mix = tuple(filter(None, found))
-        if len({part.name for part in parts_of(mix)}) < len(mix):
-            self._add("feedstock", "two parts have the same name; give one a name of its own")
-        return mix
-
-    def _dosing(self, settings: ReactorSettings, pump: PumpSettings) -> Dosing | None:
-        with self._problems.at(f"{self._key}.pump.dosing"):
-            if pump.dosing:
-                if pump.way != "rate" and (pump.dosing.every or 1.0) < settings.period * (1 - 1e-9):
-                    raise ValueError("every is shorter than the reactor's period")
-                zone = Zone(settings.timezone)
-                return pump.dosing.resolve(self._units, zone, pump.max, pump.readback_tolerance)
-        return None
-
     def _programme(
         self, control: ControllerSetup, law: AnyLaw | None, model: ModelSettings | None, zone: Zone
     ) -> Plan | None:
@@ -250,8 +213,11 @@ class Assembly:
         settings = self._read("programme", ProgrammeSettings, self._table["programme"])
         with self._problems.at(f"{self._key}.programme"):
             if settings and law:
-                plan = settings.resolve(law, self._conversion, zone, self._typed)
-                check_plan(control, law, plan, Feed(control))
+                feed = feed_of(control)
+                units = {name: line.assembly.units for name, line in self._lines.feeds.items()}
+                feeds = Feeds(feed, units) if isinstance(feed, Mix) else None
+                plan = settings.resolve(law, self._conversion, zone, self._typed, feeds)
+                check_plan(control, law, plan, feed)
                 check_plan_reach(model, control, law, plan)
                 return plan
         return None
@@ -307,9 +273,13 @@ class Assembly:
             cause = "is required" if kind is None else f"there is no law {kind!r}"
             self._add("law.kind", f"{cause}; {suggest(kind, laws)}")
             return None
-        settings = self._read(
-            "law", laws[kind].Settings, table | (self._programme_gives(kind) or {})
-        )
+        table |= self._programme_gives(kind) or {}
+        if self._lines.has_feeds and (key := laws[kind].main_feed_key()):
+            if key == laws[kind].feed_key and key in table:
+                self._add(f"law.{key}", "is the sum of the feeds' plans; leave it out")
+            if key == laws[kind].feed_key or (laws[kind].requires(key) and key not in table):
+                table[key] = f"{self._lines.planned!r} 1/d"
+        settings = self._read("law", laws[kind].Settings, table)
         return (kind, settings) if settings else None
 
     def _programme_gives(self, kind: str) -> dict[str, object] | None:
@@ -317,6 +287,7 @@ class Assembly:
         law, first = self._catalogue.laws[kind], first_value(self._table.get("programme"))
         key = law.feed_key or "setpoint"
         is_left_out = law.requires(key) and key not in self._table["law"]
+        is_left_out &= not (law.feed_key and self._lines.has_feeds)
         return {key: first} if first is not None and is_left_out else None
 
     def _typed(self, feed: float | str) -> Amount:
@@ -333,15 +304,6 @@ class Assembly:
             and unit_of(fields[key]) == "output"
             and isinstance(value, str | float | int)
         }
-
-    def _typed_limits(self, pump: PumpSettings) -> dict[str, Amount]:
-        typed = typed_feeds(self._table.get("pump"), PumpSettings, self._units)
-        safe = "min" if pump.safe is None else "safe"
-        keys = {"low": "min", "high": "max", "safe": safe, "trip": "trip", "rate": "rate_limit"}
-        return {name: typed[key] for name, key in keys.items() if key in typed}
-
-    def _basis(self, unit: str) -> Basis | None:
-        return self._units.amount(f"1 {unit}").basis if unit else None
 
     def _observers(self, law: AnyLaw | None) -> dict[str, Parameters]:
         observers, known = {}, self._catalogue.observers

@@ -1,7 +1,7 @@
 """One reactor's validated settings."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, field_validator
@@ -22,7 +22,7 @@ from controller_service.control.controller import Controller
 from controller_service.control.numerics import MINUTE, SECOND
 from controller_service.control.parameters import Conversion, Delay, Duration, Parameters, Unit
 from controller_service.control.settings import ControllerSetup
-from controller_service.control.signals.readings import PUMP
+from controller_service.control.signals.readings import FEED, PUMP
 from controller_service.errors import InputError
 from plant_emulator.scenario import Scenario
 from plant_tags import Address
@@ -64,6 +64,8 @@ class ReactorSettings(Parameters):
     signals: Any = None
     pump: Any = None
     feedstock: Any = None
+    feeds: Any = None
+    additives: Any = None
     law: Any = None
     programme: Any = None
     observers: Any = None
@@ -103,6 +105,32 @@ class Reactor:
     log: LogSettings
     verify: VerifySettings
     feedstock: tuple[FeedstockSettings, ...] = ()
+    feeds: Mapping[str, "Reactor"] = field(default_factory=dict)
+    additives: Mapping[str, "Reactor"] = field(default_factory=dict)
+    """Each is the reactor as it would be with that pump alone. With feeds, the reactor's own
+    `pump` and `feedstock` are their sum, which has no tag."""
+    line: str = ""
+    """The name of one of those."""
+
+    @property
+    def lines(self) -> dict[str, "Reactor"]:
+        return {**self.feeds, **self.additives}
+
+    @property
+    def pumps(self) -> dict[str, "Reactor"]:
+        """The same for every pump that it really has. Its own has no name."""
+        return self.lines if self.feeds else {"": self, **self.additives}
+
+    @property
+    def feed_pumps(self) -> dict[str, "Reactor"]:
+        """Those of them that are no additive's."""
+        return dict(self.feeds) or {"": self}
+
+    @property
+    def key(self) -> str:
+        """Where its `pump` table stands in the config."""
+        kind = "additives" if self.control.additive else "feeds"
+        return f"reactors.{self.name}" + f".{kind}.{self.line}" * bool(self.line)
 
     @property
     def plant_is_named(self) -> bool:
@@ -119,7 +147,9 @@ class Reactor:
         """Of all its tags."""
         wiring = self.wiring
         others = (wiring.dose_start, wiring.clock, wiring.plant_heartbeat, wiring.heartbeat)
-        return [*(a for tag in self.tags.values() for a in tag.addresses), *filter(None, others)]
+        own = [*(a for tag in self.tags.values() for a in tag.addresses), *filter(None, others)]
+        of_lines = (a for line in self.lines.values() for a in line.addresses if a not in own)
+        return [*own, *of_lines]
 
     @property
     def zone(self) -> Zone:
@@ -173,14 +203,17 @@ def require_nodes(reactors: Iterable[Reactor]) -> None:
     for reactor in reactors:
         key = f"reactors.{reactor.name}"
         needed = {address.device for address in reactor.addresses}
-        needed |= set() if reactor.pump.way == "hand" else {reactor.wiring.main}
+        pumps = [each for each in reactor.pumps.values() if each.pump.way != "hand"]
+        needed |= {reactor.wiring.main} if pumps else set()
         if needed - reactor.wiring.devices.keys():
             missing.append(f"{key}.opcua.endpoint")
-        for name, tag in reactor.tags.items():
-            if name in reactor.signals and not (tag.address or reactor.signals[name].manual):
+        for name, signal in reactor.signals.items():
+            if not (reactor.tags[name].address or signal.manual):
                 missing.append(f"{key}.signals.{name}.node")
-            elif name not in reactor.signals and not tag.address and reactor.pump.way != "hand":
-                missing.append(f"{key}.pump.{'' if name == PUMP else 'readback.'}node")
+        for each in pumps:
+            for name, table in ((PUMP, "pump"), (FEED, "pump.readback")):
+                if name in each.tags and not each.tags[name].address:
+                    missing.append(f"{each.key}.{table}.node")
     if missing:
         instead = (
             "(over Modbus: a table under [devices], and device and a register for each tag. "

@@ -39,8 +39,8 @@ def check_writers(reactors: Mapping[str, Reactor], problems: Problems) -> None:
 
     for name, reactor in reactors.items():
         own = []
-        for key, address in _written(reactor):
-            here, others = f"reactors.{name}.{key}", near(reactor, address)
+        for here, address in _written(reactor):
+            others = near(reactor, address)
             if other := next((k for k, each in others if each.overlaps(address)), None):
                 problems.add(here, f"is also {other}: a tag must have exactly one writer")
             else:
@@ -61,11 +61,12 @@ def _key_of(address: Address) -> str:
 
 
 def _written(reactor: Reactor) -> Iterator[tuple[str, Address]]:
-    wiring, pump = reactor.wiring, reactor.tags[PUMP].address
     table = "plc" if "heartbeat" in (reactor.settings.plc or {}) else "opcua"
-    tags = {
-        f"pump.{_key_of(pump) if pump else ''}": pump,
-        f"{table}.heartbeat": wiring.heartbeat,
-        "pump.dosing.start": wiring.dose_start,
-    }
-    return ((key, tag) for key, tag in tags.items() if tag and tag.device in wiring.devices)
+    tags: dict[str, Address | None] = {}
+    for each in reactor.pumps.values():
+        pump = each.tags[PUMP].address
+        tags[f"{each.key}.pump.{_key_of(pump) if pump else ''}"] = pump
+        tags[f"{reactor.key}.{table}.heartbeat"] = reactor.wiring.heartbeat
+        tags[f"{each.key}.pump.dosing.start"] = each.wiring.dose_start
+    devices = reactor.wiring.devices
+    return ((key, tag) for key, tag in tags.items() if tag and tag.device in devices)

@@ -50,6 +50,12 @@ class Locator:
         self._devices, self._pump_device = devices, pump_device or OWN
         self.used: dict[str, DeviceSettings] = {}
 
+    def beside(self, pump_device: str | None) -> "Locator":
+        """Return it for the tags of another of the reactor's pumps."""
+        other = Locator(self._devices, pump_device or self._pump_device)
+        other.used = self.used
+        return other
+
     def address(self, place: Place | None, written: bool = False) -> Address | None:
         """Return None if there is none, or raise `ValueError`."""
         if place is None or not place.is_given:

@@ -25,6 +25,8 @@ class SetMode(Parameters):
     output: float | None = None
     typed: Amount | None = None
     """The output as it was typed. It then counts in place of the number."""
+    feeds: dict[str, Amount] = Field(default_factory=dict)
+    """In place of those, for several feeds: by name. One that is left out stays where it is."""
 
 
 class SetSetpoint(Parameters):
@@ -49,6 +51,13 @@ class SetPlan(Parameters):
 
     type: Literal["plan"] = "plan"
     plan: Amount
+
+
+class SetMix(Parameters):
+    """Change the plans of some of several feeds."""
+
+    type: Literal["mix"] = "mix"
+    plans: dict[str, Amount] = Field(min_length=1)
 
 
 class EnterSample(Parameters):
@@ -85,6 +94,8 @@ class ConfirmDose(Parameters):
     """The amount as it was typed, as if fed in a day. It then counts in place of the number."""
     asked: float | None = Field(default=None, ge=0)
     """What was asked for at that moment, which a state from before a crash may not know."""
+    feed: str = ""
+    """The name of one of several feeds, or of an additive."""
 
 
 class SetBatch(Parameters):
@@ -199,6 +210,7 @@ Command = Annotated[
     | SetSetpoint
     | SetLaw
     | SetPlan
+    | SetMix
     | EnterSample
     | WithdrawSample
     | ConfirmDose

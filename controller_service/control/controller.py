@@ -35,8 +35,9 @@ class Controller:
         """Take one scan's readings, `dt` days of plant time after the last scan.
 
         Beside the signals, `readings` may hold "pump" (the set-point tag) and "feed" (the
-        readback). The law steps at the first scan and whenever a period has passed. The service
-        gives a `runner` that may answer some scans later; until then the last demand stands.
+        readback); of a named feed or additive, "pump.NAME" and "feed.NAME". The law steps at the
+        first scan and whenever a period has passed. The service gives a `runner` that may answer
+        some scans later; until then the last demand stands.
         """
         return self._parts.scan(readings, dt, time, runner)
 

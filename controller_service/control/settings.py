@@ -7,6 +7,7 @@ from controller_service.control.alarms.levels import LevelAlarmSettings
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.commands import Mode
 from controller_service.control.component import Context
+from controller_service.control.feeding.additives import Additive
 from controller_service.control.feeding.amounts import Amount, Basis, Scale
 from controller_service.control.feeding.doses import Dosing
 from controller_service.control.feeding.feedstock import Part
@@ -61,6 +62,33 @@ class ControllerSetup:
     gas_meter: GasMeter = field(default_factory=GasMeter)
     """What turns an entry of the signal methane, which is as its meter shows it, into methane."""
 
+    feeds: Mapping[str, "ControllerSetup"] = field(default_factory=dict)
+    additives: Mapping[str, "ControllerSetup"] = field(default_factory=dict)
+    """Each is the reactor as it would be with that pump alone. The reactor's own pump and
+    feedstock are then the sum of its feeds, in the mix of their plans."""
+    plan: Amount | None = None
+    cut_first: bool = False
+    additive: Additive | None = None
+    """These three are of one of those."""
+
+    @property
+    def lines(self) -> dict[str, "ControllerSetup"]:
+        return {**self.feeds, **self.additives}
+
+    @property
+    def is_fed_by_hand(self) -> bool:
+        return all(s.dosing and s.dosing.by == "hand" for s in self.feeds.values() or [self])
+
+    def with_each_pump(
+        self, change: Callable[["ControllerSetup"], "ControllerSetup"]
+    ) -> "ControllerSetup":
+        """Return it with the same change for itself, its feeds and its additives."""
+        return replace(
+            change(self),
+            feeds={name: change(each) for name, each in self.feeds.items()},
+            additives={name: change(each) for name, each in self.additives.items()},
+        )
+
     def check_result(self, name: str, value: float) -> None:
         """Raise `ValueError` if a signal cannot have this value, or a meter this total."""
         rules, label = self.signals[name], self.context.label(name)
@@ -72,9 +100,13 @@ class ControllerSetup:
 
     def for_study(self) -> "ControllerSetup":
         """Return it for a plant with no tags: each dose is taken as given."""
-        if self.dosing is None or self.dosing.by == "plant":
-            return self
-        return replace(self, dosing=replace(self.dosing, by="study"))
+
+        def at_once(setup: ControllerSetup) -> ControllerSetup:
+            if setup.dosing is None or setup.dosing.by == "plant":
+                return setup
+            return replace(setup, dosing=replace(setup.dosing, by="study"))
+
+        return self.with_each_pump(at_once)
 
     def for_flows(self) -> "ControllerSetup":
         """Return it for readings that are flows of methane already, as those of a log are."""

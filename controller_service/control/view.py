@@ -1,5 +1,6 @@
 """What may be seen of a controller from outside. Nothing here changes it."""
 
+import math
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
@@ -14,10 +15,15 @@ from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import State
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding import doses
+from controller_service.control.feeding.additive_line import AdditiveLine, Run
 from controller_service.control.feeding.amounts import Amount, Scale
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.feeding.feedstock import Part
 from controller_service.control.feeding.limits import Limits
+from controller_service.control.feeding.line import Line
+from controller_service.control.feeding.lines import Demand
+from controller_service.control.feeding.mix import Mix
+from controller_service.control.feeding.outlet import Outlet
 from controller_service.control.feeding.progress import Programme
 from controller_service.control.feeding.pump import PumpMonitor
 from controller_service.control.record.facts import Fact
@@ -52,10 +58,28 @@ class Dose(NamedTuple):
 class View:
     """It always shows the present. A part that it returns is a copy, but for laws and observers."""
 
-    __slots__ = ("_parts",)
+    __slots__ = ("_outlet", "_parts")
 
-    def __init__(self, parts: Parts) -> None:
-        self._parts = parts
+    def __init__(self, parts: Parts, outlet: Outlet | None = None) -> None:
+        self._parts, self._outlet = parts, outlet or parts.outlet
+
+    @property
+    def lines(self) -> dict[str, "LineView"]:
+        """By name: the same view of each feed and each additive, with its own pump."""
+        return {name: LineView(self._parts, line) for name, line in self._parts.lines.all.items()}
+
+    def of(self, name: str) -> "View":
+        """Return one of those, or with no name this one. Raise `ValueError` if there is none."""
+        self._parts.outlet_named(name)
+        return self.lines[name] if name else self
+
+    @property
+    def feed_plans(self) -> dict[str, Amount]:
+        return self._parts.mix.plans if self._parts.mix else {}
+
+    @property
+    def mix(self) -> Mix | None:
+        return copy(self._parts.mix)
 
     # Who has the pump
 
@@ -182,8 +206,9 @@ class View:
 
     @property
     def output(self) -> float | None:
-        """The feed last decided."""
-        return self._parts.drive.output
+        """The feed last decided. Of several, their sum."""
+        parts, output = self._parts, self._parts.drive.output
+        return sum(parts.lines.outputs.values()) if parts.mix and output is not None else output
 
     @property
     def demand(self) -> float | None:
@@ -196,28 +221,33 @@ class View:
 
     @property
     def limits(self) -> Limits:
-        return self._parts.feed.limits
+        return self._outlet.feed.limits
 
     @property
     def manual_feed(self) -> float | None:
+        if self._parts.mix and self.mode == "manual":
+            return sum(self.lines[name].manual_feed or 0.0 for name in self._parts.mix.feeds)
         return self._parts.drive.manual
 
     @property
     def pump(self) -> PumpMonitor:
-        return copy(self._parts.pump)
+        return copy(self._outlet.pump)
 
     @property
     def feed(self) -> float | None:
         """What the plant says the feed is, if it is in reach and does."""
-        pump = self._parts.pump
-        return pump.feed if pump.known and self.state != "connecting" else None
+        parts, pump = self._parts, self._outlet.pump
+        if not pump.known or self.state == "connecting":
+            return None
+        is_sum = parts.mix and self._outlet is parts.outlet
+        return sum((parts.lines.flows or {}).values()) if is_sum else pump.feed
 
     @property
     def kept_feed(self) -> float | None:
         """The feed that a change to manual would keep, if it is known."""
         if self.state == "connecting":
             return None
-        feed = self.output if self.writes else self._parts.pump.setting
+        feed = self.output if self.writes else self._outlet.pump.setting
         return feed if feed is None else self.limits.within(feed)
 
     @property
@@ -226,15 +256,15 @@ class View:
         if self.mode in ("shadow", "stop"):
             return 0.0 if self.mode == "stop" else None
         if self.state == "failsafe":
-            return self.output
-        limits, factor = self.limits, self._parts.guard.factor({})
+            return self._parts.drive.output
+        limits, factor = self._parts.feed.limits, self._parts.guard.factor({})
         if self.is_tripped:
-            return limits.tripped(min(self.output or 0.0, limits.trip * factor))
+            return limits.tripped(min(self._parts.drive.output or 0.0, limits.trip * factor))
         return limits.fallback(min(limits.safe * factor, self._parts.most_feed))
 
     @property
     def dose(self) -> Dose | None:
-        doser, times = self._parts.doser, self._parts.dose_times
+        doser, times = self._outlet.doser, self._outlet.dose_times
         if not (doser and times):
             return None
         feed = self.manual_feed if self.mode == "manual" else self.plan
@@ -246,13 +276,18 @@ class View:
     @property
     def dose_entries(self) -> list[int]:
         """The ids of the logbook's entries that make up the present dose by hand."""
-        doser = self._parts.doser
+        doser = self._outlet.doser
         return [fact.id for fact in doser.entries if fact.id] if doser else []
 
     @property
     def intervals(self) -> int:
-        """How many dose times there have been."""
-        return self._parts.doser.opened if self._parts.doser else 0
+        """How many dose times there have been, of all its pumps."""
+        return sum(each.doser.opened for each in self._parts.outlets if each.doser)
+
+    @property
+    def all_doses(self) -> list[Dose]:
+        """The present dose of each of its pumps that has doses."""
+        return [dose for view in (self, *self.lines.values()) if (dose := view.dose)]
 
     @property
     def programme(self) -> Programme:
@@ -266,6 +301,7 @@ class View:
         factor, present = 1.0, law.setpoint
         if programme.plan.target == "feed":
             factor = feed.law_strength / feed.strength(parts.setup.shown_basis)
+            factor = 1.0 if parts.mix else factor
             present = None if self.plan is None else feed.as_shown(Amount(number=self.plan))
         if present is None:  # the law has been changed while it was paused
             present = programme.plan.steps[0].value
@@ -281,11 +317,11 @@ class View:
     @property
     def typed_plan(self) -> Amount | None:
         """The law's planned or usual feed as it was typed, if it came with a unit."""
-        return self._parts.feed.plan
+        return self._outlet.feed.plan
 
     @property
     def typed_manual(self) -> Amount | None:
-        return self._parts.feed.manual
+        return self._outlet.feed.manual
 
     @property
     def plan(self) -> float | None:
@@ -300,27 +336,35 @@ class View:
     @property
     def batch(self) -> tuple[Part, ...]:
         """The feedstock's parts, as they are now."""
-        return self._parts.feed.parts
+        return self._outlet.feed.parts
 
     @property
     def scale(self) -> Scale:
         """What turns an amount into a feed, with the present batch."""
-        return self._parts.feed.scale
+        return self._outlet.feed.scale
 
     @property
     def pump_measure(self) -> Measure:
         """The pump's own unit, with the present batch."""
-        return self._parts.feed.measure
+        return self._outlet.feed.measure
 
     def loading(self, feed: float | None) -> dict[str, float | None]:
         """Return the loading rates and the retention time at this feed, and the yield."""
-        return self._parts.loading.figures(feed, self.scale)
+        parts, scale = self._parts, self.scale
+        if feed and parts.mix and any(outputs := parts.lines.outputs.values()):
+            scale = replace(scale, contents=_contents_fed(parts.mix, parts.lines.outputs))
+            feed = sum(outputs)
+        figures = parts.loading.figures(feed, scale)
+        if feed and (added := sum(line.output or 0.0 for line in parts.lines.additives.values())):
+            figures["retention_time"] = 1 / (feed + added)
+        return figures
 
     def pilot_figures(self, feed: float | None) -> dict[str, float | None]:
         """Return the plan, the day's doses and the loading at this feed, where they apply."""
         parts = self._parts
         figures: dict[str, float | None] = {}
-        if parts.law.feed_key and (parts.law.keeps_to_plan or parts.doser or parts.programme.plan):
+        is_pilot = parts.law.keeps_to_plan or parts.doser or parts.programme.plan or parts.mix
+        if parts.law.feed_key and is_pilot:
             figures["plan"] = parts.planned_feed(feed or 0.0)
         if doser := parts.doser:
             figures |= {"fed_today": doser.all_fed_today, "planned_today": doser.planned_today}
@@ -344,3 +388,68 @@ class View:
         """Tell whether the receivers are to hear that an alarm was raised, or has cleared."""
         shelf = self._parts.alarms.shelved.get(alarm)
         return shelf is None or (shelf.was_told and not active)
+
+
+def _contents_fed(mix: Mix, flows: Mapping[str, float]) -> dict[str, float]:
+    total = sum(flows.values())
+    return {
+        key: sum(flows[n] * feed.scale.contents.get(key, 0.0) for n, feed in mix.feeds.items())
+        / total
+        for key in mix.scale.contents
+    }
+
+
+class LineView(View):
+    """The reactor, with one feed's or additive's pump in place of its own."""
+
+    __slots__ = ("_line",)
+
+    def __init__(self, parts: Parts, line: Line) -> None:
+        super().__init__(parts, line)
+        self._line = line
+
+    @property
+    def output(self) -> float | None:
+        return self._line.output
+
+    @property
+    def manual_feed(self) -> float | None:
+        manual = self.typed_manual
+        return self._line.output if manual is None else self.scale.feed(manual)
+
+    @property
+    def kept_feed(self) -> float | None:
+        """A feed that has been cut to zero stays there, whatever its `min`."""
+        feed = self.output if self.writes else self._line.pump.setting
+        return super().kept_feed if feed else feed
+
+    @property
+    def plan(self) -> float | None:
+        """Of an additive: what its rule asks for."""
+        mix, line = self._parts.mix, self._line
+        return mix.flows[line.name] if mix and line.name in mix.flows else line.planned
+
+    @property
+    def planned_feed(self) -> float | None:
+        return self.manual_feed if self.mode == "manual" else self.plan
+
+    @property
+    def exit_feed(self) -> float | None:
+        """An additive is never left running."""
+        parts, whole = self._parts, super().exit_feed
+        if whole is None:
+            return None
+        if self.mode == "stop" or isinstance(self._line, AdditiveLine):
+            return 0.0
+        demand = Demand("failsafe", whole, whole, parts.most_feed < math.inf, self.is_tripped)
+        return parts.lines.fallback(demand)[self._line.name]
+
+    @property
+    def runs(self) -> tuple[Run, ...]:
+        """The last stretches in which an additive's pump has run."""
+        return self._line.runs if isinstance(self._line, AdditiveLine) else ()
+
+    @property
+    def alkali_reason(self) -> str | None:
+        alkali = self._line.alkali if isinstance(self._line, AdditiveLine) else None
+        return alkali.reason if alkali else None

@@ -11,8 +11,9 @@ from typing import get_args
 from controller_service.common.tables import csv_chunks
 from controller_service.config import Reactor
 from controller_service.config.zone import Zone
+from controller_service.control.feeding.additives import Addition
 from controller_service.store.archive import Archive
-from controller_service.store.entries import Addition, Entry, Kind
+from controller_service.store.entries import Entry, Kind
 from controller_service.store.interpreter import Interpreter
 from controller_service.store.records import iso
 

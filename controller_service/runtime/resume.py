@@ -18,8 +18,8 @@ from controller_service.control import (
 )
 from controller_service.control.commands import AdoptConfig, StandBy
 from controller_service.control.core.upgrade import AS_CONFIG, upgrade, with_units
-from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.feedstock import Part
+from controller_service.control.feeding.mix import feed_of
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.stepping.building import check_plan
 from controller_service.runtime.edits import Edit, meaning_of
@@ -124,7 +124,7 @@ def _pause_unless_it_fits(controller: Controller, edit: Edit) -> None:
             # What only a batch puts above the max pauses nothing: the pump then gives its max.
             highest = max(view.scale.feed(step.amount) for step in plan.steps)
             if edit.moves_limits and highest > view.limits.high:
-                check_plan(controller.setup, view.law, plan, Feed(controller.setup))
+                check_plan(controller.setup, view.law, plan, feed_of(controller.setup))
     except ValueError as error:
         controller.apply(SteerProgramme(action="pause"))
         edit.notes.append(f"the programme is paused, as it no longer fits: {error}")

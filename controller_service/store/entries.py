@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 Kind = Literal["result", "dose", "batch", "addition", "signal_fault", "reseeded", "note"]
-Addition = Literal["alkali", "trace_elements", "iron", "water", "antifoam", "inoculum", "other"]
 
 
 class Entry(NamedTuple):

@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import Path
 from pydantic import AwareDatetime, Field, StrictBool
 
-from controller_service.store.entries import Addition, Kind
+from controller_service.control.feeding.additives import Addition
+from controller_service.store.entries import Kind
 from controller_service.web.schemas import Amount, Change, Confirmable, Schema
 
 __all__ = ["Change", "Correction", "EntryFields", "EntryRow", "Id", "NewEntry"]

@@ -1,6 +1,7 @@
 """The controller's built-in alarms."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from controller_service.control.alarms.listing import Alarms, Event, Severity
@@ -8,11 +9,10 @@ from controller_service.control.condition.assessor import Assessor
 from controller_service.control.condition.verdict import VERDICTS, Verdict
 from controller_service.control.core.supervisor import Checks, State, Supervisor
 from controller_service.control.core.timebase import Timebase
-from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.guard import Guard
-from controller_service.control.feeding.pump import PumpMonitor
+from controller_service.control.feeding.outlet import Outlet
 from controller_service.control.numerics import HOUR
 from controller_service.control.record.facts import Record
 from controller_service.control.settings import ControllerSetup
@@ -33,6 +33,7 @@ _OWN = (
     "clock",
     "dose",
     "feed",
+    "alkali",
     "condition",
 )
 _UNWELL = {"watch": "needs watching", "strained": "is strained", "sour": "is sour"}
@@ -57,8 +58,7 @@ class Annunciator:
     _guard: Guard
     _feed: Feed
     _drive: Drive
-    _pump: PumpMonitor
-    _doser: Doser | None
+    _outlets: Sequence[Outlet]
     _assessor: Assessor
     saturated_for: float = 0.0
     cut_lasts: float = 0.0
@@ -71,7 +71,7 @@ class Annunciator:
     next_look_in: float = 0.0
 
     def update(self, strategy: Strategy, checks: Checks, stepped: bool, dt: float) -> None:
-        supervisor, guard, pump = self._supervisor, self._guard, self._pump
+        supervisor, guard = self._supervisor, self._guard
         limit = self._drive.limit
         state, standing = supervisor.state, self._signal_alarms()
         if state == "failsafe":
@@ -98,20 +98,8 @@ class Annunciator:
             standing |= self._past_limit("plan", checks.plan)
         elif state == "manual" and self._drive.manual is not None:
             standing |= self._past_limit("manual feed", self._drive.manual)
-        if pump.has_other_writer:
-            standing["pump"] = (
-                "Something else writes the pump's tag: is it in local, or is a second service on?"
-            )
-        elif pump.disagrees:
-            standing["pump"] = (
-                "The pump does not deliver what is asked: is it blocked, or overridden?"
-            )
-        elif pump.wrong_for > self._setup.readback_delay:
-            standing["pump"] = "The pump's readback is bad"
-
-        if self._doser:
-            found = {"dose": self._doser.problem, "pump": self._doser.shortfall}
-            standing |= {name: message for name, message in found.items() if message}
+        for outlet in self._outlets:
+            standing |= outlet.problems()
         if state == "auto" and (message := strategy.warning()):
             standing["feed"] = message
 
@@ -155,7 +143,7 @@ class Annunciator:
 
     def _past_limit(self, what: str, feed: float) -> dict[str, str]:
         low, high = self._feed.limits.low, self._feed.limits.high
-        if low * (1 - 1e-9) <= feed <= high * (1 + 1e-9):
+        if self._setup.feeds or low * (1 - 1e-9) <= feed <= high * (1 + 1e-9):
             return {}
         write = self._feed.measure.write
         limit = f"at most {write(high)}" if feed > high else f"at least {write(low)}"

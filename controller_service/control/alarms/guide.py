@@ -57,6 +57,11 @@ GUIDES: Mapping[str, Guide] = {
         "process",
         "Check the reading with a fresh sample, and look for the cause. Do not raise the feed.",
     ),
+    "alkali.NAME": Guide(
+        "medium",
+        "process",
+        "Measure alkalinity and pH in a fresh sample, and look at the alkali's pump and tank.",
+    ),
     "restart": Guide(
         "medium", "process", "Measure the acids and pH. If they are sound, feed a little in manual."
     ),
@@ -140,15 +145,16 @@ CAUSES: Mapping[str, str] = {
     "ekf.souring": "The estimator expects souring. On solids, only if the condition agrees.",
     "feed": "planned feeds under 90 % of the plan, or predictive has handed over or cuts.",
     "guard": "The guard cuts the feed back.",
+    "alkali.NAME": "Alkali is lacking, but its signal or one of its limits holds it back.",
     "restart": "A law that follows methane has stalled for want of gas.",
-    "dose": "A dose was missed. It clears with the next that is given.",
-    "saturation": "A law has long asked for the pump's limit, or a typed feed lies past it.",
+    "dose": "A dose was missed. It clears with the next. Of a named feed it is dose.NAME.",
+    "saturation": "A law has long asked for a pump's limit, or a feed lies past it.",
     "link": "The plant is out of reach, or refuses the pump's value.",
     "plant_heartbeat": "The PLC's heartbeat or clock stands still.",
     "heartbeat": "The PLC refuses our heartbeat.",
     "second_writer": "Another service writes our heartbeat.",
     "law": "The law has failed, or has not answered in time.",
-    "pump": "The pump delivers another feed, or something else writes its tag.",
+    "pump": "The pump delivers another feed, or something else writes its tag. Also pump.NAME.",
     "signal.NAME": "A signal is bad, or a lab result has expired.",
     "device": "A further device is out of reach, or an OPC UA server is not Running.",
     "doubt.NAME": "A lab result is far from the last ones.",
@@ -171,7 +177,8 @@ _PRIORITIES, _AREAS = get_args(Priority), get_args(Area)
 def guide_to(name: str, severity: str | None, levels: Mapping[str, LevelAlarmSettings]) -> Guide:
     """Return an alarm's. A trip is always high, and a level alarm may have words of its own."""
     family, _, own = name.partition(".")
-    guide = GUIDES.get(name) or GUIDES.get(f"{family}.NAME") or GUIDES["OBSERVER.NAME"]
+    known = (name, f"{family}.NAME", family, "OBSERVER.NAME")
+    guide = next(GUIDES[key] for key in known if key in GUIDES)
     if family == "level" and (level := levels.get(own)):
         guide = Guide(level.priority, guide.area, level.advice or guide.advice)
     return guide._replace(priority="high") if severity == "trip" else guide

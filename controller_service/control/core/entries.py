@@ -1,10 +1,10 @@
 """What the logbook's entries do to a controller."""
 
 from controller_service.control import commands
-from controller_service.control.core import retuning
+from controller_service.control.core import mixing, retuning
 from controller_service.control.core.parts import Parts
-from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.feedstock import WEEK
+from controller_service.control.feeding.outlet import Outlet
 from controller_service.control.record.facts import Fact
 from controller_service.control.record.past import load_in
 from controller_service.control.signals.doubt import Result
@@ -32,29 +32,32 @@ def withdraw_sample(parts: Parts, command: commands.WithdrawSample) -> None:
     _note_news(parts, is_result=True, moves_yield=command.signal == "methane")
 
 
-def check_dose(parts: Parts, number: int | None, amount: float | None) -> Doser:
-    doser, dosing = parts.doser, parts.setup.dosing
+def check_dose(outlet: Outlet, number: int | None, amount: float | None) -> None:
+    doser, dosing = outlet.doser, outlet.setup.dosing
     if not (doser and dosing and dosing.by == "hand"):
-        raise ValueError('this reactor is not fed with dosing.by = "hand"')
+        raise ValueError(f'{outlet.name or "this reactor"} is not fed with dosing.by = "hand"')
     if doser.status == "missed" and amount is None and not doser.was_asked_for:
         raise ValueError("this dose was missed: if it was fed all the same, give its amount")
     if doser.status not in ("due", "given", "missed"):
         raise ValueError("no dose is due")
     if number not in (None, doser.number):
         raise ValueError(f"the present dose is number {doser.number}, not {number}")
-    if (amount or 0.0) > (most := 3 * parts.feed.limits.high * doser.interval):
+    if (amount or 0.0) > (most := 3 * outlet.feed.limits.high * doser.interval):
         raise ValueError(f"a dose cannot be more than {dosing.describe(most)}")
-    return doser
 
 
-def confirm_dose(parts: Parts, doser: Doser, amount: float | None, asked: float | None) -> None:
+def confirm_dose(parts: Parts, outlet: Outlet, amount: float | None, asked: float | None) -> None:
+    doser, additive = outlet.doser, outlet.setup.additive
+    assert doser is not None
     doser.confirm(amount, asked)
     if not any(fact.dose is None for fact in doser.entries):  # else the logbook has it
         at = doser.due_at if parts.time.keeps_calendar else None
-        load = doser.given * load_in(parts.feed.scale)
-        parts.record.add(
-            Fact("dose", "", doser.due_at_plant_time, doser.given, at, load=load, dose=doser.number)
+        fact = Fact(
+            "dose", outlet.name, doser.due_at_plant_time, doser.given, at, dose=doser.number
         )
+        parts.record.add(fact._replace(load=doser.given * load_in(outlet.feed.scale)))
+        if additive and doser.given:
+            parts.record.add(fact._replace(kind="addition", subject=additive.what, dose=None))
         doser.count_entries()
 
 
@@ -70,10 +73,14 @@ def check_batch(parts: Parts, command: commands.SetBatch) -> None:
 def set_batch(parts: Parts, command: commands.SetBatch) -> None:
     """The feed follows at once, and not only from the law's next step."""
     feed, drive, was = parts.feed, parts.drive, parts.feed.law_strength
-    feed.enter_batch(command.part, command.model_dump(include={"vs", "cod"}, exclude_none=True))
-    retuning.recalculate(feed, parts.strategy)
-    if drive.demand:
-        drive.demand *= was / feed.law_strength
+    values = command.model_dump(include={"vs", "cod"}, exclude_none=True)
+    if parts.mix:
+        mixing.change_mix(parts, lambda: feed.enter_batch(command.part, values))
+        parts.ask_law_again()
+    else:
+        feed.enter_batch(command.part, values)
+        retuning.recalculate(feed, parts.strategy)
+        drive.demand = drive.demand and drive.demand * (was / feed.law_strength)
     if feed.manual:
         drive.manual = feed.scale.feed(feed.manual)
     at = parts.time.calendar if parts.time.keeps_calendar else None
@@ -82,16 +89,17 @@ def set_batch(parts: Parts, command: commands.SetBatch) -> None:
 
 def set_record(parts: Parts, facts: tuple[Fact, ...]) -> None:
     """Take the logbook as it now stands. Nothing here makes a dose due."""
-    record, doser = parts.record, parts.doser
+    record = parts.record
     before, seeded = set(record.facts), record.seeded
-    had_entries = bool(doser and doser.entries)
+    had_entries = [bool(each.doser and each.doser.entries) for each in parts.outlets]
     record.replace(facts)
     changed = {(fact.kind, fact.subject) for fact in before.symmetric_difference(record.facts)}
     kinds = {kind for kind, _ in changed}
     parts.lab.follow_record(parts.time.now)
-    if doser and "dose" in kinds:
-        doser.follow_logbook(had_entries)
-        parts.reconsider_ramp()
+    for outlet, had in zip(parts.outlets, had_entries, strict=True):
+        if outlet.doser and ("dose", outlet.name) in changed:
+            outlet.doser.follow_logbook(had)
+            outlet.reconsider_ramp()
     if record.seeded > max(seeded, -2.0 * WEEK):
         parts.restart_learning(parts.signals.states.keys())
     _note_news(parts, bool(kinds - {"dose", "batch"}), moves_yield=bool(changed))

@@ -1,30 +1,34 @@
 """One scan, from the readings to the decision."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from controller_service.control.alarms.listing import Event
 from controller_service.control.component import Sample
-from controller_service.control.core import retuning
+from controller_service.control.core import mixing, retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import Checks, State
 from controller_service.control.core.timebase import SMALL_STEP, Time
+from controller_service.control.feeding.additive_line import Feeding
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.dose_times import DoseTime
 from controller_service.control.feeding.doses import DoseOrder
 from controller_service.control.feeding.drive import Limit
+from controller_service.control.feeding.line import Order
+from controller_service.control.feeding.lines import Demand
+from controller_service.control.feeding.mix import Mix
 from controller_service.control.feeding.progress import Period
 from controller_service.control.feeding.timetable import local_time
 from controller_service.control.numerics import MINUTE, clip
-from controller_service.control.signals.readings import FEED, PUMP, Reading
+from controller_service.control.signals.readings import PUMP, Reading
 from controller_service.control.stepping.building import programmed_settings, programmed_value
 from controller_service.control.stepping.strategy import Runner
 from controller_service.control.stepping.task import Task
 
 _STEPS_AHEAD = 48
 """Of a programme, which a law gets to see."""
+_NO_LINES: Mapping[str, Order] = {}
 
 
 class Decision(NamedTuple):
@@ -42,6 +46,8 @@ class Decision(NamedTuple):
     events: tuple[Event, ...]
     dose: DoseOrder | None = None
     """For a pump that we dose: what its tags must hold. `output` is then the mean feed."""
+    lines: Mapping[str, Order] = {}
+    """By name: the same two of each feed and additive. `output` is then the sum of the feeds."""
 
 
 def _overruled(limit: Limit | None, guard_cause: str) -> str | None:
@@ -86,6 +92,8 @@ class Loop(Parts):
         if checks.signal_fault and self.strategy.law.watches:
             checks.borne = self.assessor.condition.share
         stepped = self.task is not None and self._finish_step(self.task, runner, checks)
+        if self.mix and supervisor.mode == "manual":
+            self.drive.manual = self.mix.as_mix(self.lines.manual_flows())
 
         # The supervisor says who has the pump. Then transfer, guard and limits.
         state = supervisor.update(checks, self.strategy.fault, dt)
@@ -97,14 +105,16 @@ class Loop(Parts):
             output = self.drive.decide(state, checks, self.strategy.law, values, dt)
 
         # Doses, and alarms.
-        dose = None
+        dose, lines = None, _NO_LINES
+        waits = checks.awaits_law or bool(dose_time and self.task and state == "auto")
         if self.doser:
             asked = output if supervisor.rules.writes else None
             plan = self.planned_feed(output)
-            waits = checks.awaits_law or bool(dose_time and self.task and state == "auto")
             dose = self.doser.decide(asked, plan, readings, dt, waits, state == "stop")
         if state == "auto" and (reason := self.strategy.reason()):
             supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
+        if self.lines.all:
+            output, lines = self._share_out(output, values, stepped, waits, dt)
         self.annunciator.update(self.strategy, checks, stepped, dt)
         return Decision(
             output=output,
@@ -115,32 +125,49 @@ class Loop(Parts):
             limit=self.drive.limit,
             events=self.alarms.take_events() if self.alarms.events else (),
             dose=dose,
+            lines=lines,
         )
+
+    def _share_out(
+        self, output: float, values: Mapping[str, float], stepped: bool, waits: bool, dt: float
+    ) -> tuple[float, Mapping[str, Order]]:
+        """Return the sum of the feeds, and what each feed's and additive's pump is to do."""
+        supervisor, lines, state = self.supervisor, self.lines, self.supervisor.state
+        planned, flows = self.planned_feed(output), {}
+        feeding = Feeding([(output, self.feed.scale)], planned, clip(output / (planned or 1), 0, 1))
+        if mix := self.mix:
+            has_plan = self.law.feed_key is not None
+            uncut = mix.total if has_plan else max(mix.total, self.drive.wanted, output)
+            flows = lines.feed_flows(Demand(state, output, uncut, has_plan, supervisor.tripped), dt)
+            output = sum(flows.values())
+            feeding = Feeding(
+                [(flow, mix.feeds[name].scale) for name, flow in flows.items()],
+                planned if has_plan and state != "manual" else output,
+                feeding.share,
+            )
+        flows |= lines.additive_flows(state, feeding, values, stepped, dt)
+        orders = lines.order(flows, supervisor.rules.writes, dt, waits, state)
+        if state == "auto" and 0 < len(cut := lines.cut_feeds()) < len(lines.feeds):
+            supervisor.reason += f". Only {' and '.join(cut)} {'are' if cut[1:] else 'is'} cut"
+        return output, orders
 
     def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:
         """Read the pump's tags. If we have not been setting it, go on from where it stands."""
         supervisor, drive, setup = self.supervisor, self.drive, self.setup
         written = drive.output if supervisor.we_set_the_pump else None
-        if self.doser:
-            self.doser.advance(readings)
-            readings = {name: value for name, value in readings.items() if name != FEED}
-        if self.doser and setup.dosing and setup.dosing.by != "plant":
-            self.pump.follow_doses(self.doser.rate, drive.output, dt)
+        if self.lines.all:
+            self.lines.read(readings, dt, supervisor.we_set_the_pump)
+        if self.mix:
+            self._follow_feeds(self.mix, dt)
         else:
-            self.pump.update(readings, dt, written)
             creeping = drive.limit == "rate"
-            drive.moved_to = self.pump.find_other_hand(readings, dt, written, creeping)
+            drive.moved_to = self.outlet.follow(readings, dt, drive.output, written, creeping)
+        if self.lines.additives:
+            self.lines.note_additives(self.pump.feed, dt, supervisor.we_set_the_pump)
         if supervisor.we_set_the_pump:
             return
         setting = self.pump.setting
-        if setting is not None and passed > dt:
-            missed = self.doser and passed > (self.doser.interval or math.inf)
-            unfed = passed - dt if missed else 0.0  # for all we know
-            if self.dose_times and self.is_fed_by_hand:  # the last dose has covered its interval
-                unfed = clip(-self.dose_times.left, 0.0, unfed)
-            self.ramp.update(setting, passed - dt - unfed, counts=True)
-            self.ramp.update(0.0, unfed, counts=True)
-            self.reconsider_ramp()
+        self.outlet.follow_gap(passed, dt)
         if setting is None or (supervisor.mode == "shadow" and drive.output is not None):
             return
         if not supervisor.rules.writes:
@@ -153,6 +180,15 @@ class Loop(Parts):
             supervisor.handle("interrupted")
         if long_outage:
             supervisor.handle("abandoned")
+
+    def _follow_feeds(self, mix: Mix, dt: float) -> None:
+        """See several pumps as one. A plan is kept to whatever one of them does."""
+        flows, settings, pump = self.lines.flows, self.lines.settings, self.pump
+        pump.follow_doses(mix.as_mix(flows) if flows else None, None, dt)
+        pump.setting = mix.as_mix(settings) if settings else None
+        pump.disagrees = not self.law.feed_key and any(
+            line.is_failing or line.pump.foreign is not None for line in self.lines.feeds.values()
+        )
 
     def _excluded(self) -> list[str]:
         """Return the signals that the logbook says are not to be believed now."""
@@ -198,8 +234,10 @@ class Loop(Parts):
     def _programme_before_dose(self, dt: float) -> DoseTime | None:
         """Return the dose time that has come, if the programme must move before its dose."""
         is_moving = self.programme.status == "running" and self.supervisor.mode == "auto"
-        due = self.dose_times.due(dt) if is_moving and self.dose_times else None
-        return None if due is None or due.is_late else due
+        for feed in self.dosed_feeds if is_moving else ():
+            if feed.dose_times and (due := feed.dose_times.due(dt)) and not due.is_late:
+                return due
+        return None
 
     def _law_must_step(self, checks: Checks) -> bool:
         """The law does not wait for its period to take over, or to make up for a missed step."""
@@ -225,17 +263,26 @@ class Loop(Parts):
             lived = self.downtime.added_to(dt)
             in_control |= may_act and lived > dt
         spread, recorded = feed, lived if lived > dt and self._knows_downtime(dt) else dt
-        if self.doser:
+        litres, pumped = feed, feed if self.pump.known else None
+        if self.mix:
+            spread, litres, pumped = self.lines.take_period(dt, recorded)
+        elif self.doser:
             spread = self.doser.take_spread(recorded)
+            pumped = spread if self.pump.known else None
+        dosers = [each.doser for each in self.dosed_feeds if each.doser]
+        if dosers:
             values = self.means.update(
                 values, fresh - self.signals.manual.keys(), strategy.needs, recorded
             )
-        lowest_ph = self.means.lowest("ph") if self.doser else None
-        self._add_to_history(values, fresh, spread, dt, lowest_ph)
+        lowest_ph = self.means.lowest("ph") if dosers else None
+        self._add_to_history(values, fresh, pumped, dt, lowest_ph)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.follows_clock and (may_act or goes_on):
-            self._follow_programme(feed, lived * in_control, dt, dose_time)
+            content = self.mix.content if self.mix else 1.0
+            self._follow_programme(litres, lived * in_control, dt, dose_time)
+            if self.mix:  # the mix may have changed, and with it what a litre stands for
+                feed, spread = (each * content / self.mix.content for each in (feed, spread))
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
@@ -250,7 +297,7 @@ class Loop(Parts):
             plant_time=self.time.plant,
             calendar_time=self.time.calendar,
             lowest_ph=lowest_ph,
-            next_dose=self.doser.next_dose() if self.doser else None,
+            next_dose=min(doser.next_dose() for doser in dosers) if dosers else None,
             setpoints_ahead=self._setpoints_ahead(),
             downtime=max(lived - dt, 0.0),
         )
@@ -272,14 +319,14 @@ class Loop(Parts):
         self,
         values: Mapping[str, float],
         fresh: set[str],
-        feed: float,
+        feed: float | None,
         dt: float,
         low: float | None,
     ) -> None:
         """The condition is judged from that. `low` is the lowest pH of the last round of doses."""
         states = self.signals.states
         tags = {name: value for name, value in values.items() if states[name].entered is None}
-        if self.pump.known and not self.is_fed_by_hand:
+        if feed is not None and not self.is_fed_by_hand:
             self.history.add_flow(PUMP, feed, self.time.now, dt)
         self.assessor.note_tags(tags, fresh, dt)
         if self.assessor.update(max(tags["ph"] - low, 0.0) if low and "ph" in tags else 0.0):
@@ -287,11 +334,12 @@ class Loop(Parts):
 
     def _knows_downtime(self, dt: float) -> bool:
         """Tell whether the logbook has all that was fed meanwhile, and all the gas."""
-        assert self.doser
-        assert self.dose_times
-        due = self.dose_times.due(dt)
-        has_gas_tag = "methane" in self.signals.states.keys() - self.signals.manual.keys()
-        return not (has_gas_tag or (due.skipped if due else self.doser.unseen))
+        for feed in self.dosed_feeds:
+            assert feed.doser
+            assert feed.dose_times
+            if due.skipped if (due := feed.dose_times.due(dt)) else feed.doser.unseen:
+                return False
+        return "methane" not in self.signals.states.keys() - self.signals.manual.keys()
 
     def _finish_step(self, task: Task, runner: Runner, checks: Checks) -> bool:
         """Ask for the answer, and take it if it is there. Return whether it was."""
@@ -328,6 +376,9 @@ class Loop(Parts):
         was = programme.index, programme.status
         typed = self.feed.plan if plan.target == "feed" else None
         present = typed or Amount(number=programmed_value(self.law, plan))
+        mix = self.mix
+        if mix and plan.target == "feed":
+            present = Amount(number=mix.total)
         if is_first := not programme.has_begun:
             programme.begin(present, max(dose_time.ago, 0.0) if dose_time else 0.0)
             dt = 0.0
@@ -345,7 +396,9 @@ class Loop(Parts):
             period = Period(dt, feed, self.loading.is_steady, date, early, is_doubted)
             period.downtime = max(dt - seen, 0.0)
             value = programme.advance(present, period)
-        if value != present:
+        if mix and not (plans := programme.plans(mix)).items() <= mix.plans.items():
+            mixing.change_mix(self, lambda: mix.set_plans(plans))
+        if value != present and not (mix and plan.target == "feed"):
             self.strategy.retune(programmed_settings(self.law, plan, self.setup.scale.feed(value)))
             if plan.target == "feed":
                 retuning.set_plan(self.feed, self.strategy, value)
@@ -359,6 +412,9 @@ class Loop(Parts):
             step, name = plan.steps[programme.index], self.law.signal
             aim = self.setup.context.describe(PUMP if plan.target == "feed" else name, step.value)
             aim = step.typed.text if step.typed else aim
+            if step.feeds:
+                moved = [f"{line} {each.text}" for line, each in step.feeds.items()]
+                aim = ", ".join(moved if step.has_sum else [aim, *moved])
             title = f" ({step.name})" if step.name else ""
             text = f"Step {programme.index + 1} of {len(plan.steps)}{title}: {aim}"
             text += ". The programme is done, and this stays" * (programme.status == "done")
@@ -377,6 +433,8 @@ class Loop(Parts):
     def _follow_feed(self, feed: float, dt: float, by_law: bool) -> None:
         """A law's own low feed counts as a cut only if that law knows a usual one."""
         nominal = self._usual_feed()
+        if self.mix and self.supervisor.state in ("auto", "hold") and self.setup.pump_obeys:
+            feed = self.drive.output or 0.0  # a feed that is missing has a ramp of its own
         if self.strategy.law.keeps_to_plan:
             self.ramp.lead_to(nominal := self.drive.demand)
             if by_law and not self.setup.pump_obeys and self.drive.output is not None:

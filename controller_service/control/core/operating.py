@@ -1,11 +1,12 @@
 """Checks each command, and carries it out."""
 
+import math
 from collections.abc import Callable
 
 from controller_service.control import commands
 from controller_service.control.commands import Command, SetLaw, SetMode, SetPlan, SetSetpoint
 from controller_service.control.component import AnyLaw
-from controller_service.control.core import entries, retuning
+from controller_service.control.core import entries, mixing, retuning
 from controller_service.control.core.parts import Parts
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.programme import Plan, Step
@@ -20,6 +21,9 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
         case SetMode():
             resolved = _check_mode(parts, command)
             return lambda: _set_mode(parts, resolved)
+        case commands.SetMix(plans=plans):
+            mixing.check_plans(parts, plans)
+            return lambda: mixing.set_plans(parts, plans)
         case SetSetpoint() | SetLaw() | SetPlan():
             return _prepare_law(parts, command)
         case commands.EnterSample(signal=name):
@@ -30,9 +34,10 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
             entries.manual_rules(parts, name)
             return lambda: entries.withdraw_sample(parts, command)
         case commands.ConfirmDose(amount=amount, typed=typed, asked=asked):
-            amount = parts.feed.scale.feed(typed) if typed else amount
-            doser = entries.check_dose(parts, command.number, amount)
-            return lambda: entries.confirm_dose(parts, doser, amount, asked)
+            outlet = parts.outlet_named(command.feed)
+            amount = outlet.feed.scale.feed(typed) if typed else amount
+            entries.check_dose(outlet, command.number, amount)
+            return lambda: entries.confirm_dose(parts, outlet, amount, asked)
         case commands.SetBatch():
             entries.check_batch(parts, command)
             return lambda: entries.set_batch(parts, command)
@@ -71,6 +76,8 @@ def prepare(parts: Parts, command: Command) -> Callable[[], None]:
 
 def _check_mode(parts: Parts, command: SetMode) -> SetMode:
     """Return it with the output that it comes to with the present batch."""
+    if parts.mix or command.feeds:
+        return mixing.check_manual(parts, command)
     feed = parts.feed
     output = feed.scale.feed(command.typed) if command.typed else command.output
     if command.mode == "stop" and not output:
@@ -90,9 +97,29 @@ def _prepare_law(
     present = parts.setup, parts.feed, parts.law
     strategy = Strategy(parts.setup, retuning.law_after(*present, command))
     plan = retuning.plan_after(*present, command)
+    plans = _plans_for(parts, strategy.law, plan) if is_checked else {}
     if is_checked:
         _check_law(parts, strategy.law, plan)
-    return lambda: _set_strategy(parts, strategy, plan, command)
+
+    def carry_out() -> None:
+        _set_strategy(parts, strategy, plan, command)
+        if plans:
+            mixing.set_plans(parts, plans)
+        parts.give_law_the_plan()
+
+    return carry_out
+
+
+def _plans_for(parts: Parts, law: AnyLaw, typed: Amount | None) -> dict[str, Amount]:
+    """With several feeds, a new plan of the law's moves them all, and leaves the mix."""
+    if not ((mix := parts.mix) and law.feed_key):
+        return {}
+    total = getattr(law.settings, law.feed_key) / mix.law_strength
+    if math.isclose(total, mix.total, rel_tol=1e-9) and not (typed and typed.unit):
+        return {}
+    plans = mix.scaled(mix.plans, typed if typed and typed.unit else Amount(number=total))
+    mixing.check_plans(parts, plans)
+    return plans
 
 
 def _check_law(parts: Parts, law: AnyLaw, typed: Amount | None) -> None:
@@ -102,7 +129,7 @@ def _check_law(parts: Parts, law: AnyLaw, typed: Amount | None) -> None:
         (key, getattr(law.settings, key), typed)
         == (was.feed_key, getattr(was.settings, key, None), parts.feed.plan)
     )
-    if plan and not is_same_plan:
+    if plan and not (is_same_plan or parts.mix):
         parts.feed.check_plan(plan)
     if (programme := parts.programme.plan) and parts.programme.status == "running":
         is_same = is_same_plan and (law.kind, law.signal) == (was.kind, was.signal)
@@ -123,7 +150,7 @@ def _check_programme(parts: Parts, plan: Plan) -> Plan:
         typed = was if same and same[0].value == step.value else feed.in_place_of(was, step.value)
         return step if step.typed else step.model_copy(update={"typed": typed})
 
-    if plan.target == "feed":
+    if plan.target == "feed" and not parts.mix:
         plan = plan.model_copy(update={"steps": tuple(map(with_unit, plan.steps))})
     # A step that only a later batch has put above the max hinders no edit of the others.
     check_plan(parts.setup, parts.law, plan, feed, accepted=[each.amount for each in before])
@@ -138,11 +165,17 @@ def _steer(parts: Parts, change: Callable[[], None]) -> None:
 
 
 def _set_mode(parts: Parts, command: SetMode) -> None:
+    if parts.mix:
+        mixing.set_manual(parts, command)
     if command.output is not None or parts.supervisor.mode != command.mode:
         parts.drive.manual, parts.feed.manual = command.output, command.typed
     parts.supervisor.choose(command.mode)
-    if parts.doser and command.mode == "stop":
-        parts.doser.note_stop()
+    for outlet in parts.outlets:
+        if outlet.doser and command.mode == "stop":
+            outlet.doser.note_stop()
+    for line in parts.lines.additives.values():
+        if line.alkali and command.mode == "auto":
+            line.alkali.release()
     parts.guard.reset_restart()
     for name in ("config", "restored"):  # both ask for a mode to be chosen
         parts.alarms.set(name, None)
@@ -185,8 +218,9 @@ def _set_alarm(parts: Parts, command: commands.SetAlarm) -> None:
 
 def _stand_by(parts: Parts, command: commands.StandBy) -> None:
     parts.supervisor.choose("stop" if command.stop or parts.supervisor.mode == "stop" else "shadow")
-    if parts.doser:
-        parts.doser.forget()
+    for outlet in parts.outlets:
+        if outlet.doser:
+            outlet.doser.forget()
     if not command.is_same_pump:
         parts.forget_feed()
 
@@ -200,8 +234,5 @@ def _lose_plant(parts: Parts, reason: str, restarted: bool, dosed_until: float |
     parts.time.link_lost, parts.time.counted = True, None
     parts.time.restarted |= restarted
     parts.signals.lose_link()
-    if parts.doser and parts.doser.interrupted in ("no", "link"):
-        parts.doser.interrupted = "restart" if restarted else "link"
-    if parts.dose_times:
-        parts.dose_times.waits_since = None
-        parts.dose_times.unsaved_until = dosed_until or parts.dose_times.unsaved_until
+    for outlet in parts.outlets:
+        outlet.lose_plant(restarted, dosed_until)

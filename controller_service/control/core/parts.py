@@ -15,16 +15,17 @@ from controller_service.control.core.stopwatch import Downtime, Stopwatch
 from controller_service.control.core.supervisor import Supervisor
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.core.upgrade import AS_CONFIG, VERSION, upgrade, with_units
+from controller_service.control.feeding.additive_line import AdditiveLine
+from controller_service.control.feeding.alkali import Alkali
 from controller_service.control.feeding.amounts import amount_from
-from controller_service.control.feeding.dose_times import DoseTimes
-from controller_service.control.feeding.doses import Doser
 from controller_service.control.feeding.drive import Drive
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.guard import Guard
-from controller_service.control.feeding.hand_doses import HandDoses
+from controller_service.control.feeding.line import Line
+from controller_service.control.feeding.lines import Lines
+from controller_service.control.feeding.mix import Mix, feed_of
+from controller_service.control.feeding.outlet import Outlet
 from controller_service.control.feeding.progress import Programme
-from controller_service.control.feeding.pump import PumpMonitor
-from controller_service.control.feeding.ramp import Ramp
 from controller_service.control.record.facts import Record
 from controller_service.control.record.history import History
 from controller_service.control.record.loading import Loading
@@ -33,6 +34,7 @@ from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.lab import Lab
 from controller_service.control.signals.means import Means
 from controller_service.control.signals.readings import PUMP, Signals
+from controller_service.control.spelling import suggest
 from controller_service.control.stepping.building import build_law
 from controller_service.control.stepping.strategy import Strategy
 from controller_service.control.stepping.task import Task
@@ -49,34 +51,30 @@ class Parts:
         self.lab = Lab(self.signals, self.record, setup.context.period)
         self.history = History()
         self.assessor = Assessor(setup, self.record, self.history, self.time)
-        self.pump = PumpMonitor(setup)
         self.levels = {
             name: LevelAlarm(settings, setup.context) for name, settings in setup.alarms.items()
         }
         self.strategy = Strategy(setup, build_law(setup, setup.law, setup.law_settings))
-        self.feed = Feed(setup)
+        self.feed = feed_of(setup)
+        self.mix = self.feed if isinstance(self.feed, Mix) else None
         self.feed.plan = setup.typed_law.get(self.law.main_feed_key() or "")
         self.feed.note_typed(setup.typed_law, self.law.main_feed_key())
         self.task: Task | None = None
         """The step that has begun, and has no answer yet."""
         self.supervisor = Supervisor(setup.hold, setup.latch, setup.start_mode)
         self.guard = Guard(setup.guard, setup.context)
-        self.ramp = Ramp(
-            setup.ramp, max(self.signals.manual.values(), default=0.0), setup.context.dose_window
-        )
-        self.drive = Drive(self.feed, self.guard, self.ramp, setup.context.period)
         self.alarms = Alarms()
+        self.outlet = outlet = Outlet(setup, self.feed, self.time, self.record, self.alarms)
+        """With several feeds it stands for their sum, and has no doses."""
+        self.pump, self.ramp, self.doser = outlet.pump, outlet.ramp, outlet.doser
+        self.lines = self._lines()
+        self.outlets: list[Outlet] = [outlet, *self.lines.all.values()]
+        self.dosed_feeds = [each for each in (outlet, *self.lines.feeds.values()) if each.doser]
+        self.is_fed_by_hand = setup.is_fed_by_hand
+        self.drive = Drive(self.feed, self.guard, self.ramp, setup.context.period)
         self._level_alarms = {f"level.{name}" for name in self.levels}
-        dosing, period = setup.dosing, setup.context.period
-        self.dose_watch, self.programme_watch, self.run_watch = (Stopwatch() for _ in range(3))
+        self.programme_watch, self.run_watch = Stopwatch(), Stopwatch()
         self.downtime = Downtime(self.run_watch)
-        self.dose_times = self.doser = self.hand_doses = None
-        if dosing:
-            self.dose_times = DoseTimes(
-                dosing.timetable, self.time, period, self.dose_watch, self.is_fed_by_hand
-            )
-            self.hand_doses = HandDoses(self.record, dosing.timetable, self.dose_times, self.time)
-            self.doser = Doser(dosing, self.alarms, self.time, self.dose_times, self.hand_doses)
         self.means = Means(setup.context.dose_window)
         self.loading = Loading()
         self.programme = Programme(self.feed, self.programme_watch)
@@ -92,10 +90,41 @@ class Parts:
             _guard=self.guard,
             _feed=self.feed,
             _drive=self.drive,
-            _pump=self.pump,
-            _doser=self.doser,
+            _outlets=self.outlets,
             _assessor=self.assessor,
         )
+
+    def _lines(self) -> Lines:
+        setup, shared = self.setup, (self.time, self.record, self.alarms)
+        feeds = {
+            name: Line(setup.feeds[name], feed, *shared, name)
+            for name, feed in (self.mix.feeds if self.mix else {}).items()
+        }
+        additives = {}
+        for name, own in setup.additives.items():
+            line = additives[name] = AdditiveLine(own, Feed(own), *shared, name)
+            if rules := own.additive and own.additive.alkali:
+                known = self.time, self.signals, self.lab, self.record, self.history
+                line.alkali = Alkali(name, rules, setup.context, *known)
+        return Lines(self.mix, feeds, additives)
+
+    def outlet_named(self, name: str) -> Outlet:
+        """Return a feed's or an additive's; with no name, the reactor's own."""
+        if name in self.lines.all or not (name or self.mix):
+            return self.lines.all.get(name, self.outlet)
+        if not self.lines.all:
+            raise ValueError("this reactor has one feed, and its config names none")
+        raise ValueError(f"feed must name one of this reactor's; {suggest(name, self.lines.all)}")
+
+    def give_law_the_plan(self) -> None:
+        """With several feeds, a law's plan is the sum of theirs."""
+        if not self.mix:
+            return
+        if key := self.law.feed_key:
+            self.feed.plan, plan = None, self.mix.total * self.mix.law_strength
+            if getattr(self.law.settings, key) != plan:
+                self.strategy.retune(self.law.settings.model_dump() | {key: plan})
+        retuning.recalculate(self.feed, self.strategy)
 
     @property
     def law(self) -> AnyLaw:
@@ -136,15 +165,6 @@ class Parts:
             self.task.for_law = None
             self.strategy.skip_law()
 
-    @property
-    def is_fed_by_hand(self) -> bool:
-        return self.setup.dosing is not None and self.setup.dosing.by == "hand"
-
-    def reconsider_ramp(self) -> None:
-        """Doses that seemed to be missed may have been fed, and only entered late."""
-        if self.hand_doses and self.is_fed_by_hand and self.ramp.missed:
-            self.ramp.reconsider(self.hand_doses.past_feeds())
-
     def relearn(self, changed: Set[str], feeds: float = 1.0) -> None:
         """Forget what was learned from signals, or a pump, that no longer read as they did."""
         self.history.forget(changed)
@@ -176,6 +196,10 @@ class Parts:
         """Forget the last feed, which may have been another pump's."""
         for part in (self.drive, self.ramp, self.pump):
             snapshot.load_into(part, {})
+        for line in self.lines.all.values():
+            line.output = line.feed.manual = None
+            snapshot.load_into(line.pump, {})
+            snapshot.load_into(line.ramp, {})
         self.feed.manual, self.law.state = None, self.law.State()
         self.supervisor.handle(self.supervisor.mode)
         self.relearn({PUMP})
@@ -184,16 +208,13 @@ class Parts:
         return {
             "supervisor": self.supervisor,
             "time": self.time,
-            "pump": self.pump,
             "drive": self.drive,
-            "ramp": self.ramp,
             "history": self.history,
             "assessor": self.assessor,
             "means": self.means,
             "loading": self.loading,
             "programme": self.programme,
             "programme_watch": self.programme_watch,
-            "dose_watch": self.dose_watch,
             "run_watch": self.run_watch,
             "downtime": self.downtime,
             "annunciator": self.annunciator,
@@ -211,8 +232,8 @@ class Parts:
             "signals": {name: snapshot.dump(s) for name, s in self.signals.states.items()},
             "lab": self.lab.save(),
             "record": self.record.save(),
-            "doser": snapshot.dump(self.doser) if self.doser else {},
-            "dose_times": snapshot.dump(self.dose_times) if self.dose_times else {},
+            **self.outlet.save(),
+            "lines": self.lines.save(),
             "counters": {name: snapshot.dump(c) for name, c in self.signals.counters.items()},
             "recent": {name: snapshot.dump(r) for name, r in self.alarms.recent.items()},
             "levels": {name: snapshot.dump(level.state) for name, level in self.levels.items()},
@@ -234,8 +255,8 @@ class Parts:
         self.feed.restore(saved["feed"])
         self.strategy = Strategy(self.setup, law)
         self.strategy.inherit(saved)
-        strengths = saved["feed"].get("strengths") or self.feed.strengths
-        retuning.rescale(self.feed, self.strategy, strengths)
+        retuning.rescale(self.feed, self.strategy, self.feed.strengths_in(saved["feed"]))
+        self.give_law_the_plan()
         self.task = saved["task"] and Task.load(saved["task"])
         for name, part in self._saved_parts().items():
             snapshot.load_into(part, saved[name])
@@ -254,13 +275,10 @@ class Parts:
                 if PUMP in rows:
                     rows[PUMP][0] /= load_in(self.setup.scale)
         self.assessor.restart()
-        if self.doser:
-            snapshot.load_into(self.doser, saved["doser"])
-            snapshot.load_into(self.dose_times, saved["dose_times"])
+        self.outlet.restore(saved)
+        self.lines.restore(saved.get("lines", {}))
         for name, counter in self.signals.counters.items():
             snapshot.load_into(counter, saved["counters"].get(name, {}))
-        if self.doser and "left" not in saved["dose_times"]:
-            self.doser.take_up_old_state()
         if self.feed.manual:
             self.drive.manual = self.feed.scale.feed(self.feed.manual)
         self.programme.configure(self.setup.programme)

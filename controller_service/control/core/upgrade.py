@@ -10,7 +10,7 @@ from controller_service.control.record.history import History
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.readings import PUMP
 
-VERSION = 9
+VERSION = 10
 AS_CONFIG = "as the config"
 """In place of a plan from before version 7, which kept no unit."""
 _LEARNED_IN_8 = {PUMP: "load", "methane": "gas", "ph": "ph", "vfa": "vfa", "fos_tac": "ratio"}

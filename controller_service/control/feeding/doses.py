@@ -45,6 +45,11 @@ class Dosing:
     """After so long, a dose that the readback has not shown is not on its way either."""
     has_watchdog: bool = False
     """The PLC gets a heartbeat, and ends a dose when that stops."""
+    line: str = ""
+    """The name of one of several feeds, or of an additive."""
+
+    def title(self, number: int) -> str:
+        return f"Dose {number} of {self.line}" if self.line else f"Dose {number}"
 
     def describe(self, amount: float) -> str:
         return f"{amount / self.factor:.4g} {self.unit}"
@@ -360,7 +365,8 @@ class Doser:
             self._book_readback()
         if skipped and not (shadow or dosing.by == "plant"):
             self.doses_missed, self.number = self.doses_missed + skipped, self.number + skipped
-            self._report_missed(f"{skipped} dose time(s) passed while {self._absence}")
+            of_line = f" of {dosing.line}" * bool(dosing.line)
+            self._report_missed(f"{skipped} dose time(s){of_line} passed while {self._absence}")
 
     @property
     def _absence(self) -> str:
@@ -495,14 +501,14 @@ class Doser:
         elif self.spreading:
             self.spreading[-1][0] = given
         self.problem = None if status == "given" else self.problem
-        text = f"Dose {self.number}: {self._dosing.describe(given)}"
+        text = f"{self._dosing.title(self.number)}: {self._dosing.describe(given)}"
         if cause:
             text += f" of {self._dosing.describe(self.amount)}, as {cause}"
         self._alarms.events.append(Event("dose", status, text))
 
     def _miss(self, cause: str) -> None:
         self.status, self.doses_missed, self.rate = "missed", self.doses_missed + 1, 0.0
-        self._report_missed(f"Dose {self.number} was missed: {cause}")
+        self._report_missed(f"{self._dosing.title(self.number)} was missed: {cause}")
 
     def _report_missed(self, text: str) -> None:
         self.problem, self.carried = f"{text}. It is not made up for", 0.0

@@ -1,7 +1,7 @@
 """One feed of a reactor: what has been asked of it, and what that is with the present batch."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 from controller_service.control.feeding.amounts import Amount, Basis, Scale, amount_from
 from controller_service.control.feeding.feedstock import Part, contents_of
 from controller_service.control.feeding.limits import Limits
+from controller_service.control.feeding.programme import Step
 from controller_service.control.numerics import clip
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.wording import Measure
@@ -113,6 +114,9 @@ class Feed:
             most = self.measure.write(self.limits.high)
             raise ValueError(f"{what} is more than the pump's max, {most}")
 
+    def check_step(self, step: Step) -> None:
+        self.check_plan(step.amount, "its feed")
+
     @property
     def measure(self) -> Measure:
         """The pump's own unit. One of VS or COD is another flow with each batch."""
@@ -128,6 +132,10 @@ class Feed:
             "batch": {part: dict(values) for part, values in self._entered.items()},
             "configured": [list(part) for part in self._setup.feedstock],
         }
+
+    def strengths_in(self, saved: Mapping[str, Any]) -> Sequence[float]:
+        """Return those with which the law's state was saved."""
+        return saved.get("strengths") or self.strengths
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """A VS or COD that has been edited in the config is the later word, and ends that batch."""

@@ -1,6 +1,6 @@
 """What the feed is made of."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 MOLAR_VOLUME = 22.414
@@ -24,3 +24,20 @@ def contents_of(parts: Sequence[Part]) -> dict[str, float]:
         if all(getattr(part, key) is not None for part in parts):
             contents[unit] = sum(part.mass * getattr(part, key) for part in parts)
     return {unit: grams for unit, grams in contents.items() if grams > 0}
+
+
+def load_key(contents: Mapping[str, float]) -> str | None:
+    """Return what a load is counted in: VS, or else COD."""
+    return next((key for key in ("gVS", "gCOD") if key in contents), None)
+
+
+def blend(feeds: Sequence[tuple[float, Sequence[Part]]]) -> tuple[Part, ...]:
+    """Return the parts of a mix of feeds at these flows; if that has no load, in equal shares."""
+    if not any(flow and load_key(contents_of(parts)) for flow, parts in feeds) and (
+        any(load_key(contents_of(parts)) for _, parts in feeds) or not any(f for f, _ in feeds)
+    ):
+        feeds = [(1.0, parts) for _, parts in feeds]
+    total = sum(flow for flow, _ in feeds)
+    return tuple(
+        part._replace(mass=part.mass * flow / total) for flow, parts in feeds for part in parts
+    )

@@ -1,5 +1,7 @@
 """Which of the logbook's doses are those of the schedule, and what the others mean for it."""
 
+from collections.abc import Sequence
+
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.dose_times import DoseTimes
 from controller_service.control.feeding.timetable import Timetable
@@ -17,21 +19,29 @@ def how_early(interval: float) -> float:
 
 
 class HandDoses:
-    def __init__(self, record: Record, timetable: Timetable, times: DoseTimes, time: Timebase):
+    def __init__(
+        self, record: Record, name: str, timetable: Timetable, times: DoseTimes, time: Timebase
+    ) -> None:
+        """`name` is that of one of several feeds, or of an additive."""
+        self._name = name
         self._record, self._timetable, self._times, self._time = record, timetable, times, time
+
+    @property
+    def _doses(self) -> Sequence[Fact]:
+        return self._record.of("dose", self._name)
 
     def of_present(self, number: int, due: float, interval: float) -> list[Fact]:
         """Return those that make up the present dose, which has this number and plant time."""
         times = self._times
         if times.start is None:  # none has begun, or an edit of the config has ended it
             first = due - how_early(interval)
-            return [f for f in self._record.of("dose") if first <= f.time < first + interval]
+            return [f for f in self._doses if first <= f.time < first + interval]
         before = self._timetable.interval(times.start - 1e-6)[1]
         first = -times.age - how_early(before)
         last = -times.age + times.interval - how_early(times.interval)
         return [
             fact
-            for fact in self._record.of("dose")
+            for fact in self._doses
             if (
                 first <= self._record.day(fact) < last
                 if fact.dose is None
@@ -40,13 +50,13 @@ class HandDoses:
         ]
 
     def fed_since(self, day: float) -> float:
-        return sum(fact.value for fact in self._record.of("dose") if self._record.day(fact) >= day)
+        return sum(fact.value for fact in self._doses if self._record.day(fact) >= day)
 
     def past_feeds(self) -> list[tuple[float, float]]:
         """Return the mean feed and the length of each interval that is over, oldest first."""
         timetable, found = self._timetable, list[tuple[float, float]]()
         clock = timetable.clock(self._time)
-        doses = [(clock + self._record.day(f), f.value) for f in self._record.of("dose")]
+        doses = [(clock + self._record.day(f), f.value) for f in self._doses]
         oldest = clock - min(_LOOK_BACK, self._time.now)
         end = timetable.interval(clock)[0]
         while len(found) < 400:

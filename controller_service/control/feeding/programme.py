@@ -20,6 +20,10 @@ class Step(Parameters):
     value: float
     typed: Amount | None = None
     """A feed as it was typed. `value` is then that with the config's batch."""
+    feeds: dict[str, Amount] = Field(default_factory=dict)
+    """Of several feeds: the plan of each that it, or a step before it, has moved."""
+    has_sum: bool = False
+    """`value` is only the sum of the feeds, to draw it by."""
     id: int | None = None
     """It stays the same through every edit."""
     name: str | None = None
@@ -44,7 +48,14 @@ class Step(Parameters):
             same_value = self.typed.same_as(other.typed)
         else:
             same_value = math.isclose(self.value, other.value, rel_tol=1e-9)
-        others = {"value", "typed", "id"}
+        if self.feeds or other.feeds:
+            same_value = self.feeds.keys() == other.feeds.keys() and all(
+                plan.same_as(other.feeds[name]) for name, plan in self.feeds.items()
+            )
+            same_value &= self.has_sum == other.has_sum and (
+                self.has_sum or math.isclose(self.value, other.value, rel_tol=1e-9)
+            )
+        others = {"value", "typed", "id", "feeds"}
         return same_value and self.model_dump(exclude=others) == other.model_dump(exclude=others)
 
 

@@ -10,6 +10,7 @@ from controller_service.control.core.timebase import SMALL_STEP, Timebase
 from controller_service.control.feeding.amounts import Amount, Scale, amount_from
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.feedstock import WEEK
+from controller_service.control.feeding.mix import Mix
 from controller_service.control.feeding.programme import Action, Plan, Status, Step
 from controller_service.control.feeding.step_identity import with_ids
 from controller_service.control.numerics import HOUR, clip
@@ -22,6 +23,15 @@ _FROM: Mapping[Action, tuple[Status, ...]] = {
 }
 _MOST_CORNERS = 600
 _PLACE = ("status", "index", "in_step", "volumes", "ramps_from", "by_clock", "corners")
+
+
+def _between(first: Amount, last: Amount, scale: Scale, done: float, days: float) -> Amount:
+    start, end = scale.feed(first), scale.feed(last)
+    return scale.in_unit_of(last, start + (end - start) * done / days)
+
+
+def _dumped(plans: Mapping[str, Amount]) -> dict[str, Any]:
+    return {name: plan.model_dump() for name, plan in plans.items()}
 
 
 @dataclass(slots=True)
@@ -70,6 +80,9 @@ class Programme:
     """It began so long after a dose time. A step that is due as long after one goes with that."""
     first_amount: dict[str, Any] | None = None
     """What the first step found."""
+    first_plans: dict[str, Any] = field(default_factory=dict)
+    plans_from: dict[str, Any] | None = None
+    """Of several feeds: the plans that the first step found, and those that the present one did."""
     seen: float = 0.0
     """The date when it last went on."""
     taken_back: dict[str, Any] | None = None
@@ -194,13 +207,13 @@ class Programme:
             self.status = "paused" if action == "pause" else "running"
 
     def _rewind(self, status: Status) -> None:
-        self.status, self.elapsed, self.corners = status, 0.0, []
+        self.status, self.elapsed, self.corners, self.first_plans = status, 0.0, [], {}
         self._enter(-1, 0.0)
         self.let_go()
 
     def _enter(self, index: int, in_step: float) -> None:
         self.index, self.in_step, self.volumes = index, in_step, 0.0
-        self.ramps_from, self.waits_for = None, ""
+        self.ramps_from, self.plans_from, self.waits_for = None, None, ""
 
     # Going on
 
@@ -238,7 +251,9 @@ class Programme:
                 present = steps[self.index].amount
             self.taken_back = None
             # It counts from when it was due, or each step would come a little later than the last.
+            reached = steps[self.index].feeds if self.index >= 0 else {}
             self._enter(self.index + 1, clip(-left, -period.early, period.dt - period.downtime))
+            self.plans_from = _dumped(reached) or None
             if self._days_until(steps[self.index], period.date) > -math.inf:
                 self.by_clock = [*self.by_clock, [self.index, self.elapsed]]
 
@@ -250,6 +265,7 @@ class Programme:
         if back and date >= back["seen"] - 86400 * SMALL_STEP:
             for name in _PLACE:
                 setattr(self, name, back[name])
+            self.plans_from = back.get("plans_from")
             self.taken_back = None
             return steps[self.index].amount
         for place, (index, day) in enumerate(self.by_clock):
@@ -259,7 +275,8 @@ class Programme:
             until = self._days_until(steps[int(index)], period.date)
             is_put_back = date < was_seen - 86400 * SMALL_STEP
             if until > (period.early if is_put_back else HOUR):
-                self.taken_back = {"seen": was_seen, **{n: getattr(self, n) for n in _PLACE}}
+                place_now = {name: getattr(self, name) for name in (*_PLACE, "plans_from")}
+                self.taken_back = {"seen": was_seen, **place_now}
                 return self._go_back(int(index) - 1, place)
             if is_put_back and index == self.index:  # its time has come meanwhile
                 self.in_step = min(self.in_step, -until - period.dt)
@@ -291,9 +308,29 @@ class Programme:
         self.ramps_from = self.ramps_from or present.model_dump()
         if not step.ramp or self.in_step >= step.ramp - 1e-9:
             return step.amount
-        first, last = scale.feed(Amount.model_validate(self.ramps_from)), scale.feed(step.amount)
-        done = max(self.in_step, 0.0)
-        return scale.in_unit_of(step.amount, first + (last - first) * done / step.ramp)
+        first = Amount.model_validate(self.ramps_from)
+        return _between(first, step.amount, scale, max(self.in_step, 0.0), step.ramp)
+
+    def plans(self, mix: Mix) -> dict[str, Amount]:
+        """Return the plan of each feed that it moves, as it stands now."""
+        assert self._plan is not None
+        present = _dumped(mix.plans)
+        self.first_plans = self.first_plans or present
+        steps, known = self._plan.steps, mix.feeds.keys()
+        step = steps[self.index] if self.index >= 0 else None
+        later = {name for each in steps for name in each.feeds} & known & self.first_plans.keys()
+        plans = {}
+        if self.taken_back:  # what a later step has moved goes back too
+            plans = {name: Amount.model_validate(self.first_plans[name]) for name in later}
+        if step is None:
+            return plans
+        self.plans_from = present | (self.plans_from or {})
+        for name in step.feeds.keys() & known:
+            plans[name], scale = step.feeds[name], mix.feeds[name].scale
+            if step.ramp and self.in_step < step.ramp - 1e-9:
+                first = Amount.model_validate(self.plans_from[name])
+                plans[name] = _between(first, plans[name], scale, max(self.in_step, 0.0), step.ramp)
+        return plans
 
     def _wait(self, period: Period) -> tuple[float, str]:
         """Return the days until the next step is due, which may be past, and what it waits for."""

@@ -87,7 +87,7 @@ class PumpMonitor:
         self.fed += self.feed * dt
 
     def follow_doses(self, rate: float | None, asked: float | None, dt: float) -> None:
-        """Take one scan of a pump that doses. Between doses there is nothing to disagree with."""
+        """Take one scan of a pump that doses, or of a sum of pumps. Neither can disagree."""
         self.setting = rate if asked is None else asked
         self.known, self.feed = rate is not None, rate or 0.0
         self.flowing = self.feed > 0

@@ -32,7 +32,8 @@ def with_ids(plan: Plan, before: Plan | None, last_id: int, by_place: bool = Tru
 
 
 def _content(step: Step) -> str:
-    return f"{step.value:.9g} {step.model_dump(exclude={'value', 'typed', 'id', 'name'})}"
+    value = 0.0 if step.has_sum else step.value
+    return f"{value:.9g} {step.model_dump(exclude={'value', 'typed', 'id', 'name'})}"
 
 
 def _add(known: dict[int, int], pairs: Sequence[tuple[int, int]]) -> None:

@@ -18,7 +18,7 @@ class Fact(NamedTuple):
 
     kind: Kind
     subject: str
-    """The signal of a result or a fault, or what was added."""
+    """The signal of a result or a fault, what was added, or the name of a dose's feed."""
     time: float
     """When it happened, in plant days since the very first start."""
     value: float = 0.0
@@ -110,6 +110,9 @@ class Record:
     def of(self, kind: Kind, subject: str = "") -> Sequence[Fact]:
         """Return those facts, oldest first."""
         return self._facts.get((kind, subject), ())
+
+    def subjects(self, kind: Kind) -> list[str]:
+        return sorted(subject for each, subject in self._facts if each == kind)
 
     @property
     def seeded(self) -> float:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from controller_service.control.feeding.amounts import Scale
-from controller_service.control.record.facts import Record, Span
+from controller_service.control.record.facts import Fact, Record, Span
 from controller_service.control.record.history import History, day_of
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.doubt import believed
@@ -53,23 +53,32 @@ class Past:
 
     def __init__(self, setup: ControllerSetup, record: Record, history: History) -> None:
         self.setup, self.record, self.history = setup, record, history
-        dosing = setup.dosing
-        self._is_by_hand = bool(dosing and dosing.by == "hand")
-        window = dosing.timetable.window if dosing else 1.0
+        self._is_by_hand, self._reach = setup.is_fed_by_hand, 1.0
         self._doses: dict[int, list[Span]] = defaultdict(list)
-        self.first_dose = min(map(record.day, record.of("dose")), default=math.inf)
-        for fact in record.of("dose"):
-            start, load = record.day(fact), fact.load or fact.value * load_in(setup.scale)
-            for day in range(math.floor(start), day_of(start + window) + 1):
-                self._doses[day].append(Span(start, start + window, load / window))
-        self._dose_times, self._reach = sorted(map(record.day, record.of("dose"))), max(window, 1.0)
+        self._dose_times: list[float] = []
+        for name in record.subjects("dose"):
+            if name not in setup.additives:
+                self._add_doses(record.of("dose", name), setup.feeds.get(name, setup))
+        self._dose_times.sort()
+        self.first_dose = min(self._dose_times, default=math.inf)
         changes = [-math.inf, *map(record.day, record.of("batch")), math.inf]
         contents = [load_in(setup.scale), *(fact.value for fact in record.of("batch"))]
+        if setup.feeds:  # the history has their load itself
+            contents = [1.0] * len(contents)
         self._batches = [Span(*at, x) for at, x in zip(pairwise(changes), contents, strict=True)]
         self._gas_faults = record.faults("methane")
         self._entered_gas: dict[int, list[Span]] = defaultdict(list)
         for span in self._find_entered_gas():
             self._entered_gas[day_of(span.end)].append(span)
+
+    def _add_doses(self, doses: Sequence[Fact], feed: ControllerSetup) -> None:
+        window = feed.dosing.timetable.window if feed.dosing else 1.0
+        self._reach = max(self._reach, window)
+        for fact in doses:
+            start, load = self.record.day(fact), fact.load or fact.value * load_in(feed.scale)
+            self._dose_times.append(start)
+            for day in range(math.floor(start), day_of(start + window) + 1):
+                self._doses[day].append(Span(start, start + window, load / window))
 
     def entered_on(self, day: int) -> object:
         """Return all that the logbook adds to a day's load and gas, to tell if it has changed."""

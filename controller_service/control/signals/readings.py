@@ -48,6 +48,11 @@ FAULTS: Mapping[str, str] = {
 }
 
 
+def of_line(line: str, name: str) -> str:
+    """Return the name of a reading, a tag or a column of one of several pumps: pump.grease."""
+    return f"{name}.{line}" if line else name
+
+
 class Reading(NamedTuple):
     """One value in canonical units, and what its source says of it."""
 

@@ -89,8 +89,13 @@ def check_plan(
     programmed_value(law, plan)
     for number, step in enumerate(plan.steps, 1):
         try:
-            if plan.target == "feed" and feed and not any(map(step.amount.same_as, accepted)):
-                feed.check_plan(step.amount, "its feed")
+            is_new = plan.target == "feed" and not any(map(step.amount.same_as, accepted))
+            if feed and (is_new or step.feeds):
+                feed.check_step(step)
+            if unknown := step.feeds.keys() - setup.feeds.keys():
+                raise ValueError(f"there is no feed {min(unknown)!r}")
+            if setup.feeds and plan.target == "feed" and not step.feeds:
+                raise ValueError("it names none of the feeds")
             if plan.target == "feed" and step.retention_times and not step.value:
                 raise ValueError("with no feed, no retention time ever passes")
             if step.until_steady and "methane" not in setup.signals:
