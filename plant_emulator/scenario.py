@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-EventKind = Literal["influent", "toxic", "parameters", "sensor", "pump", "setpoint", "mode"]
+EventKind = Literal[
+    "influent", "toxic", "buffer", "parameters", "sensor", "pump", "setpoint", "mode"
+]
 SensorFault = Literal["bad", "uncertain", "nan", "stuck", "gain", "value"]
 
 OPERATOR_EVENTS = ("setpoint", "mode")
@@ -20,7 +22,7 @@ class Event:
     kind: EventKind
     duration: float = math.inf
     factor: float = 1.0
-    """Scales the influent, the growth rate, the pump's delivery or a sensor's reading."""
+    """Scales the influent, the growth rate, the buffer, a pump's delivery or a sensor's reading."""
     set: Mapping[str, float] = field(default_factory=dict)
     scale: Mapping[str, float] = field(default_factory=dict)
     signal: str | None = None
@@ -28,6 +30,8 @@ class Event:
     value: float | None = None
     """A set-point, a manual output, or what a failed sensor reads."""
     mode: str | None = None
+    feed: str | None = None
+    """The one feed or additive that it befalls. By default it befalls all the feeds."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,21 @@ class DosingSpec:
 
 
 @dataclass(frozen=True)
+class LineSpec:
+    """One of several feeds, or an additive."""
+
+    share: float
+    """Its planned flow, over that of all the feeds."""
+    dosing: DosingSpec | None = None
+    inlet: Mapping[str, float] = field(default_factory=dict)
+    """Of a feed: the parameters of the plant's influent, as its feedstock gives them."""
+    strength: float = 0.0
+    """Of a feed: the load in a litre, over that in a litre of the planned mix."""
+    alkali: float = 0.0
+    """Of an additive: its cations, in mol/L. All else in it is water."""
+
+
+@dataclass(frozen=True)
 class Scenario:
     """A plant, its instruments and its events."""
 
@@ -75,3 +94,8 @@ class Scenario:
     events: tuple[Event, ...] = ()
     seed: int = 0
     dosing: DosingSpec | None = None
+    feeds: Mapping[str, LineSpec] = field(default_factory=dict)
+    """In place of the one pump. `feed` is then their sum, and `parameters` are of their mix."""
+    mix: Mapping[str, float] = field(default_factory=dict)
+    """The `inlet` of that mix."""
+    additives: Mapping[str, LineSpec] = field(default_factory=dict)

@@ -2,7 +2,8 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from plant_emulator.sensors import Measurement
@@ -36,6 +37,8 @@ class TagSpec:
     bit: int = 0
     when: bool = True
     """For "valid": this bit shows `when` while the signal `name` is good."""
+    line: str = ""
+    """The feed or additive whose pump it belongs to."""
 
 
 @dataclass
@@ -49,13 +52,14 @@ class Station:
     speed: float | None
     """Plant time per wall time. None: lockstep."""
     watchdog: float = 0.0
-    fallback: float = 0.0
+    fallbacks: Mapping[str, float] = field(default_factory=dict)
+    """By pump: what the watchdog sets it to, if not to zero."""
     stopped: bool = False
     """As a PLC in STOP: old values stay, and writes are taken but do nothing."""
     alive: int = 0
-    amount: float = 0.0
-    """Of the next dose."""
-    _start: float = 0
+    _amounts: dict[str, float] = field(default_factory=dict)
+    """Of each pump's next dose."""
+    _starts: dict[str, float] = field(default_factory=dict)
     _beat: object = None
     _beat_at: float | None = None
 
@@ -73,25 +77,28 @@ class Station:
             return Measurement(float(is_good), "good")
         elif tag.role in ("heartbeat", "start"):
             return None
+        elif tag.role in ("clock", "alive"):
+            value, quality = twin.time if tag.role == "clock" else self.alive, "good"
         else:
-            values = {"pump": twin.command, "readback": twin.flow, "clock": twin.time}
-            values["amount"] = self.amount
-            value, quality = values.get(tag.role, self.alive), "good"
+            pump, amount = twin.pumps[tag.line], self._amounts.get(tag.line, 0.0)
+            values = {"pump": pump.command, "readback": pump.flow, "amount": amount}
+            value, quality = values[tag.role], "good"
         return Measurement((value - tag.intercept) / tag.slope, quality)
 
     def written(self, tag: TagSpec, raw: float, now: float) -> bool:
         """Take a client's write. Return whether the plant has moved on."""
         if self.stopped:
             return False
-        if tag.role == "pump" and math.isfinite(raw):
-            self.twin.command = max(raw * tag.slope + tag.intercept, 0.0)
-        if tag.role == "amount" and math.isfinite(raw):
-            self.amount, self.twin.command = max(raw * tag.slope + tag.intercept, 0.0), 0.0
-            if self.amount < 1e-12:
-                self.twin.end_dose()
-        if tag.role == "start" and raw != self._start:
-            self._start = raw
-            self.twin.dose(self.amount)
+        if tag.role in ("pump", "amount") and math.isfinite(raw):
+            pump, value = self.twin.pumps[tag.line], max(raw * tag.slope + tag.intercept, 0.0)
+            pump.command = value if tag.role == "pump" else 0.0
+            if tag.role == "amount":
+                self._amounts[tag.line] = value
+                if value < 1e-12:
+                    pump.end_dose()
+        if tag.role == "start" and raw != self._starts.get(tag.line, 0):
+            self._starts[tag.line] = raw
+            self.twin.pumps[tag.line].dose(self._amounts.get(tag.line, 0.0))
         if tag.role != "heartbeat" or raw == self._beat:
             return False
         self._beat, self._beat_at = raw, now
@@ -106,6 +113,8 @@ class Station:
             self.twin.advance(seconds * self.speed / 86400)
         if not self.watchdog or self._beat_at is None or now - self._beat_at < self.watchdog:
             return False
-        logger.warning("%s: no heartbeat for %g s; the pump falls back", self.name, self.watchdog)
-        self.twin.command, self._beat_at = self.fallback, None
+        logger.warning("%s: no heartbeat for %g s; the feed falls back", self.name, self.watchdog)
+        self._beat_at = None
+        for name, pump in self.twin.pumps.items():
+            pump.command = self.fallbacks.get(name, 0.0)
         return True

@@ -1,22 +1,30 @@
-"""A plant with its pump, sensors and events: everything on the far side of the tags."""
+"""A plant with its pumps, sensors and events: everything on the far side of the tags."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
-from plant_emulator.scenario import OPERATOR_EVENTS, DosingSpec, Event, Scenario
+from plant_emulator.inlet import Inlet
+from plant_emulator.pump import Pump
+from plant_emulator.scenario import OPERATOR_EVENTS, Event, Scenario
 from plant_emulator.sensors import EPSILON, Measurement, Sensor
 from plant_models import plant_class
+from plant_models.chemistry import CACO3
 
 
 class Twin:
     """Runs a scenario. The same scenario, commands and steps always give the same readings."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.plant = plant_class(scenario.plant)(scenario.parameters, scenario.start)
+        self.scenario, kind = scenario, plant_class(scenario.plant)
+        self.pumps = _pumps(scenario)
+        """By name. A reactor's only feed has none."""
+        self._feeds = [self.pumps[name] for name in scenario.feeds or [""]]
+        self._all = list(self.pumps.values())
+        self._inlet = Inlet(kind, scenario) if scenario.feeds or scenario.additives else None
+        self._parameters = {**kind.defaults, **scenario.parameters}
+        self.plant = kind(*self._start())
         self.time = 0.0
-        self.command = scenario.feed
-        """The pump's set-point."""
         self.operator_events: list[Event] = []
         """Set-point and mode events that have come due; the reader empties it."""
         self.truth: dict[str, float] = {}
@@ -25,73 +33,92 @@ class Twin:
             name: Sensor(name, spec, scenario.seed) for name, spec in scenario.sensors.items()
         }
         self._counters = [sensor for sensor in self._sensors.values() if sensor.spec.counts]
-        self.fed = 0.0
-        """Reactor volumes so far."""
-        self.doses = 0
-        self._left = self._dose_rate = self._mean_flow = 0.0
-        self._turn = -1
-        self._parameters = dict(self.plant.parameters)
-        self._pump_gain = scenario.pump_gain
+        self._buffer = self.plant.measure().get("alkalinity", 0.0) / CACO3
+        """At the start, in mol/L."""
+        self._liquids: dict[str, dict[str, float]] = {}
+        self._shares: dict[str, float] = {}
+        """Each pump's share of the flow, as the plant's parameters have it."""
         self._coming = sorted(scenario.events, key=lambda event: event.at)
         self._active: list[Event] = []
         self._next_change = 0.0
         self._update_events()
         self._measure()
 
+    def _start(self) -> tuple[Mapping[str, float], Mapping[str, float]]:
+        """A plant that starts at rest has had its additives, too."""
+        scenario, inlet, parameters = self.scenario, self._inlet, self._parameters
+        if inlet is None or "dilution" not in scenario.start:
+            return parameters, scenario.start
+        flows = {name: line.share for name, line in scenario.feeds.items()} or {"": 1.0}
+        flows |= {name: line.share for name, line in scenario.additives.items()}
+        total = sum(flows.values())
+        shares = {name: flow / total for name, flow in flows.items()}
+        start = {**scenario.start, "dilution": total * scenario.start["dilution"]}
+        return inlet.blend(parameters, inlet.liquids(parameters), shares), start
+
+    @property
+    def command(self) -> float:
+        """The set-point of the feed's pump; of several, their sum."""
+        return sum(pump.command for pump in self._feeds)
+
+    @command.setter
+    def command(self, flow: float) -> None:
+        self.pumps[""].command = flow
+
     @property
     def delivered(self) -> float:
         """The feed that really flows; for doses, their mean rate."""
-        return (self.command + self._dose_rate) * self._pump_gain
+        feeds = self._feeds
+        return feeds[0].delivered if len(feeds) == 1 else sum(pump.delivered for pump in feeds)
+
+    @property
+    def load(self) -> float:
+        """The same, as the flow of the planned mix that would carry as much."""
+        if feeds := self.scenario.feeds:
+            return sum(self.pumps[name].delivered * line.strength for name, line in feeds.items())
+        return self.delivered
 
     @property
     def flow(self) -> float:
-        """What a flow meter shows: for doses, the mean of the last `advance`."""
-        return self._mean_flow if self.scenario.dosing else self.delivered
+        """What the feeds' flow meters show."""
+        return sum(pump.flow for pump in self._feeds)
 
-    def dose(self, amount: float, interval: float = math.inf) -> None:
-        """Begin a dose of so many reactor volumes, which is meant to last `interval` days."""
-        self._left += amount
-        self._dose_rate = amount / interval
-        self.doses += amount > 0
+    @property
+    def fed(self) -> float:
+        """Reactor volumes of feed so far."""
+        return sum(pump.fed for pump in self._feeds)
 
-    def end_dose(self) -> None:
-        self._left = 0.0
+    @property
+    def doses(self) -> int:
+        return sum(pump.doses for pump in self._feeds)
 
     def advance(self, dt: float) -> None:
-        end, fed, dosing = self.time + dt, self.fed, self.scenario.dosing
+        end = self.time + dt
         while True:
-            flow, until = self._dosing(dosing) if dosing else (self.command, math.inf)
-            until = min(until, self._next_change)
-            self._run(until if until < end - EPSILON else end, flow)
+            until = self._next_change
+            for pump in self._all:
+                if (switches := pump.switch(self.time)) < until:
+                    until = switches
+            self._run(until if until < end - EPSILON else end)
             if self._next_change <= self.time + EPSILON:
                 self._update_events()
             if self.time == end:
                 break
-        if dt:
-            self._mean_flow = (self.fed - fed) / dt
+        for pump in self._all if dt else ():
+            pump.measure(dt)
         self._measure()
 
-    def _dosing(self, dosing: DosingSpec) -> tuple[float, float]:
-        """Return the pump's flow from now on, and when that may change."""
-        steady, until = self.command, math.inf
-        if dosing.every:
-            steady, turn = 0.0, math.floor((self.time + EPSILON) / dosing.every)
-            if turn != self._turn:
-                self._turn = turn
-                self.dose(self.command * dosing.every)
-            if not self.command:
-                self.end_dose()
-            until = (turn + 1) * dosing.every
-        if self._left <= EPSILON * dosing.flow:
-            return steady, until
-        return dosing.flow, min(until, self.time + self._left / dosing.flow)
-
-    def _run(self, until: float, flow: float) -> None:
-        dt, self.time = until - self.time, until
-        self.plant.advance(dt, flow * self._pump_gain)
-        self.fed += flow * self._pump_gain * dt
-        if self._left:
-            self._left = max(self._left - flow * dt, 0.0)
+    def _run(self, until: float) -> None:
+        dt, self.time, flow = until - self.time, until, 0.0
+        for pump in self._all:
+            flow += pump.running * pump.gain
+            pump.run(dt)
+        if self._inlet and flow:
+            shares = {name: pump.running * pump.gain / flow for name, pump in self.pumps.items()}
+            if shares != self._shares:
+                self._shares, parameters = shares, self.plant.parameters
+                self.plant.set_parameters(self._inlet.blend(parameters, self._liquids, shares))
+        self.plant.advance(dt, flow)
         truth = self.plant.measure() if self._counters else {}
         for sensor in self._counters:
             spec = sensor.spec
@@ -125,15 +152,37 @@ class Twin:
         )
 
         parameters = dict(self._parameters)
-        scaled = {"influent": self.plant.influent, "toxic": self.plant.growth}
-        self._pump_gain = self.scenario.pump_gain
         for event in self._active:
-            parameters.update(event.set)
-            factors = {**event.scale, **dict.fromkeys(scaled.get(event.kind, ()), event.factor)}
-            for name, factor in factors.items():
-                parameters[name] *= factor
-            if event.kind == "pump":
-                self._pump_gain *= event.factor
+            if event.feed is None and not (self._inlet and event.kind == "buffer"):
+                self._apply(event, parameters)
         self.plant.set_parameters(parameters)
+        self._liquids, self._shares = self._inlet.liquids(parameters) if self._inlet else {}, {}
+        for name, pump in self.pumps.items():
+            is_feed = name not in self.scenario.additives
+            pump.gain = self.scenario.pump_gain if is_feed else 1.0
+            for event in self._active:
+                is_meant = event.feed == name or (event.feed is None and is_feed)
+                if is_meant and event.kind == "pump":
+                    pump.gain *= event.factor
+                elif is_meant and self._inlet and (event.feed or event.kind == "buffer"):
+                    self._apply(event, self._liquids[name])
         for name, sensor in self._sensors.items():
             sensor.faults = [e for e in self._active if e.kind == "sensor" and e.signal == name]
+
+    def _apply(self, event: Event, parameters: dict[str, float]) -> None:
+        scaled = {"influent": self.plant.influent, "toxic": self.plant.growth}
+        parameters.update(event.set)
+        factors = {**event.scale, **dict.fromkeys(scaled.get(event.kind, ()), event.factor)}
+        for name, factor in factors.items():
+            parameters[name] *= factor
+        if event.kind == "buffer":
+            self.plant.add_ions(parameters, (event.factor - 1) * self._buffer)
+
+
+def _pumps(scenario: Scenario) -> dict[str, Pump]:
+    """Additives, and feeds that wait for their doses, start at rest."""
+    pumps = {} if scenario.feeds else {"": Pump(scenario.feed, scenario.dosing)}
+    for name, line in scenario.feeds.items():
+        runs = line.dosing is None or line.dosing.every is not None
+        pumps[name] = Pump(scenario.feed * line.share * runs, line.dosing)
+    return pumps | {name: Pump(0.0, line.dosing) for name, line in scenario.additives.items()}

@@ -66,7 +66,7 @@ class ADM1(Plant):
     steady-state case, at a dilution of 0.05 1/d. States are in gCOD/L, but carbon, nitrogen and
     the salts in mol/L. `strength` scales the influent's organic matter, `sugar` adds gCOD/L of
     monosaccharide, and a toxic pulse slows the uptake of acetate. `vfa` is the sum of the four
-    acids, and `cod` is soluble COD without dissolved gases.
+    acids, `cod` is soluble COD without dissolved gases, and `alkalinity` the TAC in g/L.
     """
 
     kind = "adm1"
@@ -87,6 +87,8 @@ class ADM1(Plant):
     }
     may_be_zero = ("sugar", *_INLET)
     influent = ("strength",)
+    shares = tuple(f"{name}_in" for name in _SETTABLE if name in _ORGANIC)
+    cations, anions = "s_cat_in", "s_an_in"
     growth = ("k_m_ac",)
     # fmt: off
     start: ClassVar = {
@@ -103,7 +105,7 @@ class ADM1(Plant):
         "s_gas_h2": 1.024104e-5, "s_gas_ch4": 1.62560721, "s_gas_co2": 0.01415053468,
     }
     # fmt: on
-    outputs = ("methane", "vfa", "cod", "ph", "fos_tac")
+    outputs = ("methane", "vfa", "cod", "ph", "fos_tac", "alkalinity")
 
     def __init__(
         self,
@@ -122,6 +124,10 @@ class ADM1(Plant):
             inlet[name] *= parameters["strength"]
         inlet["s_su"] += parameters["sugar"]
         self._inlet = _padded([inlet.get(name, 0.0) for name in self.start])
+
+    @classmethod
+    def inlet_parameters(cls) -> tuple[str, ...]:
+        return (*super().inlet_parameters(), "sugar")
 
     def _arguments(self, feed: float) -> tuple[Vector, Vector, float, Vector]:
         inlet, volumes = self._inlet.copy(), library().volumes
@@ -183,12 +189,14 @@ class ADM1(Plant):
         constants = library().parameters
         vented = max(constants[_VENT] * (pressure - constants[_ATMOSPHERE]), 0.0)
         acids, ph = sum(x[f"s_{acid}"] / cod for acid, cod in _ACIDS.items()), _ph(x)
+        fos, tac = fos_and_tac(10**-ph, acids, x["s_ic"], x["s_in"])
         return {
             "methane": float(1000 * vented * methane / library().volumes[0]),
             "vfa": 1000 * acids,
             "cod": sum(x[name] for name in _SOLUBLE),
             "ph": ph,
-            "fos_tac": fos_over_tac(*fos_and_tac(10**-ph, acids, x["s_ic"], x["s_in"])),
+            "fos_tac": fos_over_tac(fos, tac),
+            "alkalinity": tac / 1000,
         }
 
     def steady_state(self, dilution: float) -> list[float] | None:

@@ -41,6 +41,11 @@ class Plant(ABC):
     """The signals that measure a parameter of the influent."""
     fractions: ClassVar[tuple[str, ...]] = ()
     """The parameters that cannot exceed one."""
+    shares: ClassVar[tuple[str, ...]] = ()
+    """The parameters of the influent that the first of `influent` multiplies."""
+    cations: ClassVar[str | None] = None
+    anions: ClassVar[str | None] = None
+    """The parameters for those in the feed, in mol/L. With no `anions`, `cations` is the net."""
 
     def __init__(
         self,
@@ -64,6 +69,20 @@ class Plant(ABC):
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
         self.parameters = dict(parameters)
+
+    @classmethod
+    def inlet_parameters(cls) -> tuple[str, ...]:
+        """Name all that say what the feed holds. They are zero for water."""
+        named = (name for name in cls.defaults if name.endswith("_in"))
+        return tuple(dict.fromkeys((*cls.influent, *cls.shares, *named)))
+
+    @classmethod
+    def add_ions(cls, parameters: dict[str, float], charge: float) -> None:
+        """Put so many mol/L of a strong base into the feed, or below zero of a strong acid."""
+        if charge < 0 and cls.anions:
+            parameters[cls.anions] -= charge
+        elif cls.cations:
+            parameters[cls.cations] += charge
 
     @abstractmethod
     def derivatives(self, state: Sequence[float], feed: float) -> Sequence[float]:

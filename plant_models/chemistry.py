@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 _KELVIN, _AT_38_C = 273.15, 311.15
+CACO3 = 50.04
+"""The grams of calcium carbonate that take up a mole of acid."""
 
 
 def larger(one: float, other: float) -> float:

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,6 +25,8 @@ class Digester(Plant):
     """Of each state."""
     floors: ClassVar[Mapping[str, float]]
     """For each state that reaches zero in an unfed reactor, a level that counts as very little."""
+    least: ClassVar[Iterable[float]] = repeat(0.0)
+    """The lowest value of each state."""
 
     @property
     @abstractmethod
@@ -61,9 +64,10 @@ class Digester(Plant):
         for length in (dt / 2, dt):
             middle, end = end, []
             changes, losses = self.changes_and_losses(middle, feed)
-            for x, at, change, loss in zip(start, middle, changes, losses, strict=True):
+            rows = zip(start, middle, changes, losses, self.least, strict=False)
+            for x, at, change, loss, least in rows:
                 span = -math.expm1(min(-loss * length, _MOST_GROWTH)) / loss if loss else length
-                end.append(max(x + (change + loss * (at - x)) * span, 0.0))
+                end.append(max(x + (change + loss * (at - x)) * span, least))
         self.state = end
         return middle
 

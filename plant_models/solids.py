@@ -81,6 +81,8 @@ class Solids(Digester):
         "other_methane",
     )
     influent = ("vs_in",)
+    shares = tuple(name for name in defaults if name.endswith("_share"))
+    cations = "ion_in"
     growth = ("k_m_ac",)
     # About the example's steady state, at 0.04 1/d.
     start: ClassVar = {
@@ -91,6 +93,7 @@ class Solids(Digester):
     fractions = ("alpha",)
     inlet_signals: ClassVar = {"vs_in": "vs_in"}
     units: ClassVar = {**dict.fromkeys(start, "g/L"), "ion": "mol/L"}
+    least: ClassVar = (*[0.0] * (len(start) - 1), -math.inf)  # an acid feed has more anions
     floors: ClassVar = {"ac": 0.003, "ion": 1e-3} | dict.fromkeys(("fast", "ch", "pr", "li"), 0.01)
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:

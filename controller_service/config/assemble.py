@@ -9,6 +9,7 @@ from controller_service.config.assemble_lines import LinesAssembly
 from controller_service.config.assemble_pump import PumpAssembly, read_feedstock
 from controller_service.config.assemble_tags import TagAssembly
 from controller_service.config.common import FileConversion
+from controller_service.config.emulated_lines import feed_parameters, with_lines
 from controller_service.config.emulator import (
     EmulatorSettings,
     default_plant,
@@ -159,8 +160,7 @@ class Assembly:
             return None
         with self._problems.at(f"{self._key}.emulator"):
             believed = model.parameters if model and model.kind == emulator.plant else {}
-            if emulator.plant == "solids":
-                believed = {**solids_feed(self._mix), **believed}
+            believed = {**self._feed_of(emulator.plant), **believed}
             controlled = running.signal or emulator.score.signal
             for event in emulator.events:
                 if event.kind in OPERATOR_EVENTS and event.value is not None:
@@ -178,13 +178,16 @@ class Assembly:
                 model=model,
                 emulator=emulator,
                 scenario=fit_to_pilot(
-                    emulator.scenario(signals, units, believed, controlled), control, running
+                    emulator.scenario(signals, units, believed, controlled, control),
+                    control,
+                    running,
                 ),
                 log=log,
                 verify=verify,
                 feedstock=self._mix,
             )
-            return plant.with_lines(reactor)
+            reactor = plant.with_lines(reactor)
+            return replace(reactor, scenario=with_lines(reactor.scenario, reactor))
         return None
 
     @property
@@ -350,10 +353,14 @@ class Assembly:
         if "model" not in self._table:
             return None
         model = self._read("model", ModelSettings, self._table["model"])
-        if model and model.kind == "solids":
-            fed = {**solids_feed(self._mix), **model.parameters}
-            return model.model_copy(update={"parameters": fed})
+        if model and (fed := self._feed_of(model.kind)):
+            return model.model_copy(update={"parameters": {**fed, **model.parameters}})
         return model
+
+    def _feed_of(self, plant: str) -> Mapping[str, float]:
+        """With one pump, adm1 keeps the influent of its benchmark."""
+        is_told = plant == "solids" or self._lines.has_feeds
+        return feed_parameters(plant, self._mix) if is_told else {}
 
     def _emulator(self, model: ModelSettings | None, feed: float | None) -> EmulatorSettings | None:
         table = self._sub("emulator")

@@ -39,10 +39,11 @@ _DOSE_TIME = 10 * MINUTE
 """What the largest dose takes, where the pump's flow is not given."""
 _EVENT_KEYS: Mapping[str, tuple[set[str], set[str]]] = {
     # kind: (required, optional)
-    "influent": ({"factor"}, {"duration"}),
+    "influent": ({"factor"}, {"duration", "feed"}),
     "toxic": ({"factor"}, {"duration"}),
-    "pump": ({"factor"}, {"duration"}),
-    "parameters": (set(), {"set", "scale", "duration"}),
+    "buffer": ({"factor"}, {"duration", "feed"}),
+    "pump": ({"factor"}, {"duration", "feed"}),
+    "parameters": (set(), {"set", "scale", "duration", "feed"}),
     "sensor": ({"signal", "fault"}, {"factor", "value", "duration"}),
     "setpoint": ({"value"}, set()),
     "mode": ({"mode"}, {"value"}),
@@ -63,7 +64,10 @@ class EventSettings(Parameters):
     duration: Duration | None = None
     """For how long. By default for good."""
     factor: NonNegative = 1.0
-    """Scales the influent, the growth rate (toxic), the pump's delivery, or a reading (gain)."""
+    """Scales the influent, the growth rate (toxic), the pump's delivery, or a reading (gain).
+    For `buffer`: the feed turns so acid that this fraction of the first alkalinity would stay."""
+    feed: str | None = None
+    """The one feed, or additive's pump, that it befalls. By default all the feeds."""
     set: dict[str, Number] = Field(default_factory=dict)
     """Parameters to replace."""
     scale: dict[str, NonNegative] = Field(default_factory=dict)
@@ -90,10 +94,16 @@ class EventSettings(Parameters):
             raise ValueError("a parameters event needs set or scale")
         return self
 
-    def event(self, plant: str, units: Units, controlled: str | None) -> Event:
+    def event(
+        self, plant: str, units: Units, controlled: str | None, control: ControllerSetup
+    ) -> Event:
         """Return the emulator's event, or raise `ValueError` if it does not fit this reactor."""
         plants.check_parameters(plant, self.set)
         plants.check_parameters(plant, self.scale)
+        if self.kind == "buffer" and "alkalinity" not in plant_class(plant).outputs:
+            raise ValueError(f"a buffer event needs solids or adm1: {plant} has no alkalinity")
+        if self.feed is not None:
+            self._check_feed(self.feed, plant, control)
         if self.signal is not None and self.signal not in units.signals:
             raise ValueError(f"no signal is {self.signal!r}; {suggest(self.signal, units.signals)}")
         if self.kind == "setpoint" and controlled is None:
@@ -102,6 +112,16 @@ class EventSettings(Parameters):
         fields = self.model_dump()
         fields.update(duration=self.duration or math.inf, value=_canonical(self.value, name, units))
         return Event(**fields)
+
+    def _check_feed(self, name: str, plant: str, control: ControllerSetup) -> None:
+        if name not in control.lines:
+            hint = suggest(name, control.lines) if control.lines else "this reactor names none"
+            raise ValueError(f"there is no feed {name!r}; {hint}")
+        if name in control.additives and self.kind != "pump":
+            raise ValueError(f"{name} is an additive, and only a pump event can befall one")
+        for key in (*self.set, *self.scale):
+            if key not in plant_class(plant).inlet_parameters():
+                raise ValueError(f"{key} is the whole reactor's, and not a feed's: leave feed out")
 
 
 class SensorSettings(Parameters):
@@ -206,6 +226,7 @@ class EmulatorSettings(Parameters):
         units: Units,
         believed: Mapping[str, float],
         controlled: str | None,
+        control: ControllerSetup,
     ) -> Scenario:
         """Return the emulator's scenario, or raise `ValueError` if it does not fit the reactor."""
         plants.check_names("this reactor", "signal", self.sensors, signals)
@@ -216,7 +237,7 @@ class EmulatorSettings(Parameters):
             start=self.start,
             feed=self.start.get("dilution", 0.0) if self.feed is None else self.feed,
             pump_gain=self.pump_gain,
-            events=tuple(event.event(self.plant, units, controlled) for event in self.events),
+            events=tuple(e.event(self.plant, units, controlled, control) for e in self.events),
             seed=self.seed,
         )
 
@@ -260,13 +281,19 @@ def fit_to_pilot(scenario: Scenario, control: ControllerSetup, law: AnyLaw) -> S
         sensors[name] = replace(sensors[name], gain=gain, rollover=rules.rollover)
     scenario = replace(scenario, sensors=sensors)
     feed = getattr(law.settings, "start", None) or usual_feed_of(law.settings)
-    if feed and not scenario.start and (scenario.plant == "solids" or law.kind == "planned"):
+    is_slow = scenario.plant == "solids" or law.kind == "planned" or control.feeds
+    if feed and not scenario.start and is_slow:
         scenario = replace(scenario, start={"dilution": feed}, feed=scenario.feed or feed)
-    if dosing := control.dosing:
-        flow = dosing.flow or control.limits.high * max(dosing.timetable.window / _DOSE_TIME, 2)
-        spec = DosingSpec(flow, dosing.timetable.every if dosing.by == "plant" else None)
+    if spec := dosing_of(control):
         scenario = replace(scenario, dosing=spec, feed=scenario.feed if spec.every else 0.0)
     return scenario
+
+
+def dosing_of(control: ControllerSetup) -> DosingSpec | None:
+    if (dosing := control.dosing) is None:
+        return None
+    flow = dosing.flow or control.limits.high * max(dosing.timetable.window / _DOSE_TIME, 2)
+    return DosingSpec(flow, dosing.timetable.every if dosing.by == "plant" else None)
 
 
 def names_a_plant(table: Mapping[str, Any]) -> bool:

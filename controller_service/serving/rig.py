@@ -16,7 +16,7 @@ from controller_service.config.service import Address, ServiceSettings
 from controller_service.config.wiring import OWN, Wiring
 from controller_service.control import CommandError
 from controller_service.control.numerics import HOUR, SECOND, clip
-from controller_service.control.signals.readings import PUMP
+from controller_service.control.signals.readings import PUMP, of_line
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.standin import keep_time, stand_ins
 from controller_service.store.writer import StoreError
@@ -31,6 +31,7 @@ logger = logging.getLogger(__name__)
 DEMO_SPEED = 21600.0
 """A day in four seconds."""
 
+_PLC = "plc/heartbeat", "plc/alive", "plc/clock"
 _UPSETS = {
     "overload": (
         Event(0, "influent", 5.0, factor=2.0),
@@ -43,13 +44,16 @@ _UPSETS = {
 
 def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
     """Rewire a reactor to tags of our own, so that nothing leads to its real plant."""
+    feeds = {name: _emulated(each, speed) for name, each in reactor.feeds.items()}
+    additives = {name: _emulated(each, speed) for name, each in reactor.additives.items()}
 
     def node(name: str) -> Node:
-        return Node(f"nsu=urn:digester:demo;s={reactor.name}/{name}")
+        own = name if name in reactor.signals or name in _PLC else of_line(reactor.line, name)
+        return Node(f"nsu=urn:digester:demo;s={reactor.name}/{own}")
 
     manual = {name for name, signal in reactor.signals.items() if signal.manual}
     pump, control = reactor.pump, switched_on(reactor.control, reactor.scenario)
-    if pump.way == "hand":
+    if pump.way == "hand" or feeds:
         manual.add(PUMP)
     elif pump.dosing and control.dosing and pump.way != "rate":
         # Here a scan is minutes of plant time, which is too coarse to time a switch.
@@ -57,6 +61,7 @@ def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
         pump = pump.model_copy(update={"dosing": dosing})
         control = replace(control, dosing=replace(control.dosing, by="amount"))
     scan = clip(reactor.period / speed / 2, 0.02 * SECOND, 0.5 * SECOND) if speed else 0.0
+    heartbeat, alive, clock = map(node, _PLC)
     return replace(
         reactor,
         settings=reactor.settings.model_copy(update={"scan": scan}),
@@ -65,14 +70,20 @@ def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
             for n, t in reactor.tags.items()
         },
         pump=pump,
-        control=control,
+        feeds=feeds,
+        additives=additives,
+        control=replace(
+            control,
+            feeds={name: each.control for name, each in feeds.items()},
+            additives={name: each.control for name, each in additives.items()},
+        ),
         emulator=reactor.emulator.model_copy(update={"speed": speed or "lockstep"}),
         wiring=Wiring(
             devices={OWN: ConnectionSettings(endpoint="opc.tcp://127.0.0.1:4840")},
             dose_start=node("plc/dose") if pump.way == "amount" else None,
-            heartbeat=node("plc/heartbeat"),
-            plant_heartbeat=node("plc/alive"),
-            clock=node("plc/clock"),
+            heartbeat=heartbeat,
+            plant_heartbeat=alive,
+            clock=clock,
         ),
     )
 
@@ -85,8 +96,8 @@ class Rig:
     endpoint: str
     stations: dict[str, Station]
     labs: dict[str, Lab]
-    by_hand: dict[str, float] = field(default_factory=dict)
-    """What has been fed to each reactor by hand."""
+    by_hand: dict[tuple[str, str], float] = field(default_factory=dict)
+    """By reactor and feed: what has been fed by hand."""
 
     async def operate(self, station: Station) -> None:
         """Play the scenario's operator, who also feeds by hand, and the lab."""
@@ -101,19 +112,24 @@ class Rig:
         tasks += [
             partial(clerk.enter_emulated, r, "lab") for r in self.labs[station.name].results()
         ]
-        doser = live.controller.view.dose if live.reactor.pump.way == "hand" else None
+        by_hand = [name for name, each in live.reactor.pumps.items() if each.pump.way == "hand"]
         in_real_time = live.reactor.emulator.speed == 1  # then the doses are left to the user
-        if doser and doser.status == "due" and doser.amount and not in_real_time:
-            tasks.append(partial(clerk.confirm_dose, None, doser.number, "scenario"))
+        for name in () if in_real_time else by_hand:
+            dose = live.controller.view.of(name).dose
+            if dose and dose.status == "due" and dose.amount:
+                named = {"feed": name} if name else {}
+                tasks.append(partial(clerk.confirm_dose, None, dose.number, "scenario", **named))
         for task in tasks:
             try:
                 await task()
             except (CommandError, StoreError) as error:
                 logger.warning("%s: the scenario could not do its part: %s", live.name, error)
-        doser = doser and live.controller.view.dose
-        if doser and doser.fed_total > self.by_hand.get(station.name, 0.0):
-            twin.dose(doser.fed_total - self.by_hand.get(station.name, 0.0), doser.interval)
-            self.by_hand[station.name] = doser.fed_total
+        for name in by_hand:
+            dose = live.controller.view.of(name).dose
+            before = self.by_hand.get((live.name, name), 0.0)
+            if dose and dose.fed_total > before:
+                twin.pumps[name].dose(dose.fed_total - before, dose.interval)
+                self.by_hand[live.name, name] = dose.fed_total
 
 
 @asynccontextmanager

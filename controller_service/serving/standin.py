@@ -1,7 +1,7 @@
 """Emulated PLCs that serve the tags, units and security that a config names."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
 from urllib.parse import urlsplit
@@ -15,8 +15,9 @@ from controller_service.config.modbus import ModbusSettings
 from controller_service.config.opcua import ConnectionSettings
 from controller_service.config.reactor import devices_of, require_nodes
 from controller_service.config.service import Address
+from controller_service.config.tags import Tag
 from controller_service.config.wiring import DeviceSettings
-from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.signals.readings import FEED, PUMP, of_line
 from controller_service.errors import InputError
 from controller_service.link.opcua.certificates import Identity, load_certificate
 from controller_service.link.opcua.credentials import login_of
@@ -28,35 +29,39 @@ from plant_emulator.opcua import OpcUaServer, Security
 from plant_emulator.station import Role, Station, TagSpec
 from plant_models.base import PlantError
 
-_ROLES: dict[str, Role] = {PUMP: "pump", FEED: "readback"}
+
+def _specs(reactor: Reactor, name: str, tag: Tag, role: Role) -> Iterator[TagSpec]:
+    """Yield a value's tag, and the one that says whether it is valid."""
+    if tag.address:
+        is_switch = role == "pump" and reactor.pump.way == "switch"
+        yield TagSpec(
+            address=tag.address,
+            name=name,
+            role=role,
+            data_type="Boolean" if is_switch else reactor.emulator.tag_type,
+            unit=tag.unit,
+            slope=tag.scale * tag.factor,
+            intercept=tag.offset * tag.factor,
+            percent=reactor.methane_percent_signal if name == "methane" else None,
+            line=reactor.line,
+        )
+    if valid := tag.valid:
+        data_type = "Boolean" if valid.bit is None else "UInt64"
+        yield TagSpec(valid.address, name, "valid", data_type, bit=valid.bit or 0, when=valid.when)
 
 
 def _tags(reactor: Reactor) -> list[TagSpec]:
-    tags, wiring, way = [], reactor.wiring, reactor.pump.way
-    for name, tag in {**reactor.tags, PUMP: reactor.pump_tag}.items():
-        if tag.address:
-            is_switch, is_amount = ((name, way) == (PUMP, each) for each in ("switch", "amount"))
-            tags.append(
-                TagSpec(
-                    address=tag.address,
-                    name=name,
-                    role="amount" if is_amount else _ROLES.get(name, "signal"),
-                    data_type="Boolean" if is_switch else reactor.emulator.tag_type,
-                    unit=tag.unit,
-                    slope=tag.scale * tag.factor,
-                    intercept=tag.offset * tag.factor,
-                    percent=reactor.methane_percent_signal if name == "methane" else None,
-                )
-            )
-        if valid := tag.valid:
-            data_type = "Boolean" if valid.bit is None else "UInt64"
-            tags.append(
-                TagSpec(
-                    valid.address, name, "valid", data_type, bit=valid.bit or 0, when=valid.when
-                )
-            )
-    if wiring.dose_start:
-        tags.append(TagSpec(wiring.dose_start, "dose_number", "start", "UInt16"))
+    tags: list[TagSpec] = []
+    wiring = reactor.wiring
+    for name in reactor.signals:
+        tags += _specs(reactor, name, reactor.tags[name], "signal")
+    for line, each in reactor.pumps.items():
+        role: Role = "amount" if each.pump.way == "amount" else "pump"
+        tags += _specs(each, of_line(line, PUMP), each.pump_tag, role)
+        if FEED in each.tags:
+            tags += _specs(each, of_line(line, FEED), each.tags[FEED], "readback")
+        if start := each.wiring.dose_start:
+            tags.append(TagSpec(start, of_line(line, "dose_number"), "start", "UInt16", line=line))
     if wiring.heartbeat:
         tags.append(TagSpec(wiring.heartbeat, "heartbeat", "heartbeat", "UInt32"))
     if wiring.plant_heartbeat:
@@ -81,7 +86,11 @@ def build_station(reactor: Reactor) -> Station:
         period=reactor.period,
         speed=None if isinstance(speed, str) else speed,
         watchdog=seconds(reactor.emulator.watchdog),
-        fallback=reactor.control.limits.safe if reactor.pump.way == "rate" else 0.0,
+        fallbacks={
+            name: each.control.limits.safe
+            for name, each in reactor.feed_pumps.items()
+            if each.pump.way == "rate"
+        },
     )
 
 

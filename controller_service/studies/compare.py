@@ -87,7 +87,7 @@ def _moved_to(host: Reactor, guest: Reactor, signal: str | None, seed: int | Non
         update={"sensors": own | shared, "events": (), "score": score}
     )
     # A signal that the host does not measure gets the guest's instrument, with the host's noise.
-    sensors = emulator.scenario(guest.signals, guest.units, {}, None).sensors
+    sensors = emulator.scenario(guest.signals, guest.units, {}, None, guest.control).sensors
     # A set-point event speaks of the target's signal, and means nothing to a law on another.
     follows = signal in (guest.controller().view.law.signal, _aim(guest))
     scenario = replace(

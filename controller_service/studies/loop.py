@@ -6,10 +6,12 @@ from typing import cast
 
 from controller_service.config import Reactor
 from controller_service.control import CommandError, Controller, Decision, Reading, Time
-from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.feeding.line import Order
+from controller_service.control.signals.readings import FEED, PUMP, of_line
 from controller_service.control.stepping.user_code import explain, users_line
 from controller_service.errors import InputError
 from controller_service.studies.emulation import Lab, operator_command
+from plant_emulator.pump import Pump
 from plant_emulator.twin import Twin
 from plant_models.base import PlantError
 
@@ -18,16 +20,22 @@ def closed_loop(
     reactor: Reactor, controller: Controller, twin: Twin, duration: float
 ) -> Iterator[Decision]:
     """Yield each period's decision, with the twin at the time at which it was made."""
-    period, has_readback = reactor.period, FEED in reactor.tags
+    period, own = reactor.period, twin.pumps.get("")
+    named = {name: twin.pumps[name] for name in reactor.lines}
+    keys = [
+        (twin.pumps[name], of_line(name, PUMP), FEED in each.tags and of_line(name, FEED))
+        for name, each in reactor.pumps.items()
+    ]
     # A Measurement is a Reading in all but name; the emulator just cannot import ours.
     readings = cast("dict[str, Reading]", twin.readings)
     steps, dt, lab = round(duration / period), 0.0, Lab(reactor, twin)
     for step in range(steps + 1):
         while twin.operator_events:
             _operate(reactor, controller, twin)
-        readings[PUMP] = Reading(twin.command)
-        if has_readback:
-            readings[FEED] = Reading(twin.flow)
+        for pump, setting, readback in keys:
+            readings[setting] = Reading(pump.command)
+            if readback:
+                readings[readback] = Reading(pump.flow)
         tags = readings
         if lab.signals:
             tags = {name: value for name, value in readings.items() if name not in lab.signals}
@@ -35,13 +43,11 @@ def closed_loop(
                 with suppress(CommandError):  # out of its range: the service refuses it too
                     controller.apply(result)
         decision = controller.step(tags, dt, Time(twin.time))
-        if dose := decision.dose:
-            if dose.begins or not dose.amount:
-                twin.dose(dose.amount, dose.interval)
-            if not dose.amount:
-                twin.end_dose()
-        elif decision.write:
-            twin.command = decision.output
+        if own:
+            _drive(own, decision, decision.write)
+        if named:
+            for name, pump in named.items():
+                _drive(pump, decision.lines[name], decision.write)
         yield decision
         if step < steps:
             before = twin.time
@@ -53,6 +59,16 @@ def closed_loop(
                 cause = explain(error) if users_line(error) else error
                 raise InputError(f"{reactor.name}, on day {before:.2f}: {cause}") from None
             dt = twin.time - before
+
+
+def _drive(pump: Pump, order: Decision | Order, writes: bool) -> None:
+    if dose := order.dose:
+        if dose.begins or not dose.amount:
+            pump.dose(dose.amount, dose.interval)
+        if not dose.amount:
+            pump.end_dose()
+    elif writes:
+        pump.command = order.output
 
 
 def _operate(reactor: Reactor, controller: Controller, twin: Twin) -> None:

@@ -92,7 +92,8 @@ class Digester:
         live = self._pair.host.service.reactors[self._name(reactor)]
         config, twin = live.reactor, self._pair.stations[live.name].twin
         settings = EventSettings.model_validate({**event, "at": 0}, context=config.conversion())
-        made = settings.event(config.scenario.plant, config.units, live.controller.view.law.signal)
+        signal = live.controller.view.law.signal
+        made = settings.event(config.scenario.plant, config.units, signal, config.control)
 
         async def inject() -> None:
             twin.inject(made)

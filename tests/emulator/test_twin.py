@@ -94,7 +94,7 @@ def test_overlapping_events_compose_and_each_is_undone_alone():
 
 def test_the_watchdog_trips_only_when_a_heartbeat_has_stopped_changing():
     beat = TagSpec("i=1", "heartbeat", "heartbeat")
-    station = Station("s", tracer(), [beat], 0.1, None, watchdog=30, fallback=0.2)
+    station = Station("s", tracer(), [beat], 0.1, None, watchdog=30, fallbacks={"": 0.2})
     assert not station.tick(0, now=1000)
     assert station.written(beat, 1, now=1000)
     assert not station.written(beat, 1, now=1029)

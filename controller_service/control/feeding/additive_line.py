@@ -12,6 +12,7 @@ from controller_service.control.feeding.amounts import Scale
 from controller_service.control.feeding.line import Line
 from controller_service.control.numerics import HOUR, MINUTE
 from controller_service.control.record.facts import Fact
+from controller_service.control.settings import ControllerSetup
 
 _PAUSE, _LONGEST_RUN = 2 * HOUR, 1.0
 """A run ends after such a pause, or after so many days."""
@@ -44,6 +45,24 @@ class Feeding(NamedTuple):
     @property
     def total(self) -> float:
         return sum(flow for flow, _ in self.flows)
+
+
+def flow_by_rule(setup: ControllerSetup, feeding: Feeding, others: float) -> float:
+    """Return an additive's flow with this feed. `others` is the flow of the other additives."""
+    additive = setup.additive
+    assert additive is not None
+    if additive.per_feed:
+        own, of_feed = additive.per_feed
+        units = 0.0
+        for flow, scale in feeding.flows:
+            with suppress(ValueError):  # water has no VS
+                units += flow / scale.feed(of_feed)
+        return units * setup.scale.feed(own)
+    if additive.retention_time:
+        # In a cut it goes down too: water in place of the feed would wash the buffer out.
+        lacking = 1 / additive.retention_time - feeding.planned - others
+        return max(lacking, 0.0) * feeding.share
+    return setup.scale.feed(setup.plan) if setup.plan else 0.0
 
 
 class AdditiveLine(Line):
@@ -84,21 +103,7 @@ class AdditiveLine(Line):
             self._record.add(Fact("addition", self.setup.additive.what, now, given, at))
 
     def flow_for(self, feeding: Feeding, others: float) -> float:
-        """Return what its rule makes of this feed. `others` is the flow of the other additives."""
-        additive = self.setup.additive
-        assert additive is not None
-        if additive.per_feed:
-            own, of_feed = additive.per_feed
-            units = 0.0
-            for flow, scale in feeding.flows:
-                with suppress(ValueError):  # water has no VS
-                    units += flow / scale.feed(of_feed)
-            return units * self.feed.scale.feed(own)
-        if additive.retention_time:
-            # In a cut it goes down too: water in place of the feed would wash the buffer out.
-            lacking = 1 / additive.retention_time - feeding.planned - others
-            return max(lacking, 0.0) * feeding.share
-        return self.feed.scale.feed(self.setup.plan) if self.setup.plan else 0.0
+        return flow_by_rule(self.setup, feeding, others)
 
     def alkali_for(
         self, values: Mapping[str, float], state: State, may_start: bool, dt: float

@@ -91,7 +91,8 @@ def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
 def _custom(reactor: Reactor, settings: VerifySettings, name: str) -> Upset:
     plant, signal = reactor.scenario.plant, reactor.controller().view.law.signal
     try:
-        events = tuple(e.event(plant, reactor.units, signal) for e in settings.custom[name])
+        given = settings.custom[name]
+        events = tuple(each.event(plant, reactor.units, signal, reactor.control) for each in given)
     except ValueError as error:
         raise InputError(f"reactors.{reactor.name}.verify.custom.{name}: {error}") from None
     return Upset(name, "events: " + ", ".join(event.kind for event in events), events)
