@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 
 from controller_service.config import emulator
 from controller_service.config.dosing import DosingSettings
+from controller_service.config.feeds import AdditiveSettings, FeedSettings
 from controller_service.config.feedstock import KINDS, FeedstockSettings
 from controller_service.config.log import LogSettings, StreamSettings
 from controller_service.config.modbus import ModbusSettings
@@ -72,6 +73,8 @@ _TABLES: dict[str, type[BaseModel]] = {
     "[pump]": PumpSettings,
     "[pump.dosing]": DosingSettings,
     "[feedstock]": FeedstockSettings,
+    "[feeds.NAME]": FeedSettings,
+    "[additives.NAME]": AdditiveSettings,
     "[programme]": ProgrammeSettings,
     "[[programme.steps]]": StepSettings,
     "[guard]": GuardSettings,

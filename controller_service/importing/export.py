@@ -22,6 +22,7 @@ COLUMNS = (
     *("note", "reset", "confirmed", "withdrawn", "reason", "id", "version", "entered_at", "who"),
     *("changed_at", "changed_by", "due_at", "litres", "density", "fed_vs", "fed_cod"),
     *("config_vs", "config_cod", "sheet", "sheet_row", "sheet_value"),
+    *("feed", "additive", "pumped"),
 )
 _CONTENTS = {"density": "g", "fed_vs": "gVS", "fed_cod": "gCOD"}
 """A dose's columns, in grams a litre."""
@@ -53,8 +54,9 @@ def _cells(interpreter: Interpreter, entry: Entry) -> dict[str, object]:
         "reset": entry.is_reset,
         "confirmed": entry.is_confirmed,
         "withdrawn": entry.is_withdrawn,
+        "pumped": entry.is_pumped,
     }
-    subject = {"batch": "part", "addition": "what"}.get(kind, "signal")
+    subject = {"batch": "part", "addition": "what", "dose": "feed"}.get(kind, "signal")
     cells: dict[str, object] = {
         "reactor": interpreter.reactor.name,
         subject: entry.subject,
@@ -69,7 +71,7 @@ def _cells(interpreter: Interpreter, entry: Entry) -> dict[str, object]:
         **{f"config_{key}": value for key, value in (entry.before or {}).items()},
         **dict(zip(("sheet", "sheet_row", "sheet_value"), entry.cell or (), strict=False)),
     }
-    if kind == "dose" and (fed := interpreter.feeding(entry)).volume:
+    if (kind == "dose" or entry.additive) and (fed := interpreter.feeding(entry)).volume:
         cells |= {"litres": fed.fed, **{name: fed.contents.get(k) for name, k in _CONTENTS.items()}}
     return cells
 
@@ -127,7 +129,9 @@ class Row:
         return Entry(
             kind=text("kind"),  # type: ignore[arg-type]
             at=at,
-            subject=text("signal") or text("part") or text("what") or "",
+            subject=text("signal") or text("part") or text("what") or text("feed") or "",
+            additive=text("additive") or "",
+            is_pumped=self.flag("pumped"),
             typed=re.sub(r"^([-+]?[\d.]+)e0$", r"\1", typed),
             vs=text("vs"),
             cod=text("cod"),

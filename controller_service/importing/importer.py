@@ -148,7 +148,11 @@ def _from_sheet(
         unread = [text for text in (others if unread is None else unread) if text in others]
         first, last = sheet.span
         booked = archive.feedings(reactor.name, first - 86400, last) if archive else []
-        pumped = {date_of(reactor.zone, each.time) for each in booked if each.fed > 0}
+        pumped = {
+            date_of(reactor.zone, each.time)
+            for each in booked
+            if each.fed > 0 and not each.is_additive
+        }
         pumped |= _days_in_old_history(archive, reactor, first, last)
         with _logbook(archive, reactor) as (book, interpreter):
             comparison = Comparison(interpreter, book.between(withdrawn=True), pumped, stamp)

@@ -116,13 +116,16 @@ def _read(interpreter: Interpreter, row: Row) -> Entry:
         entry = row.entry(interpreter)._replace(is_dated=True)
         names = [part.name for part in reactor.control.feedstock]
         known = {"result": [*reactor.signals], "signal_fault": [*reactor.signals], "batch": names}
+        known["dose"] = ["", *reactor.feeds]
+        if entry.entered_at and entry.additive not in reactor.additives:
+            entry = entry._replace(additive="", is_pumped=False)  # it is an addition all the same
         if entry.entered_at and entry.subject not in known.get(entry.kind, [entry.subject]):
             raise _NotConfiguredError(entry.subject)
         if entry.kind == "note" and not entry.note:
             raise ValueError("note is empty")
         if entry.kind == "result" and not entry.typed:
             raise ValueError("value is empty")
-        if entry.kind == "addition" and not entry.subject:
+        if entry.kind == "addition" and not (entry.subject or entry.additive):
             raise ValueError("what is empty")
         # What a logbook has once taken is not asked about again.
         is_trusted = entry.is_confirmed or (bool(entry.entered_at) and entry.kind != "result")
@@ -132,8 +135,10 @@ def _read(interpreter: Interpreter, row: Row) -> Entry:
         raise LogError(f"line {row.line}: {cause}") from None
     worked = worked._replace(is_confirmed=entry.is_confirmed)
     # A dose is the litres that it was then, unless its amount has been edited in the file.
-    if entry.kind == "dose" and entry.contents and worked.volume:
-        then = interpreter.volumes_of(entry.typed, entry.contents) * worked.volume
+    if (entry.kind == "dose" or entry.additive) and entry.contents and worked.volume:
+        then = (
+            interpreter.of_line(entry.line).volumes_of(entry.typed, entry.contents) * worked.volume
+        )
         is_same = abs(then - entry.value) <= 1e-3 * entry.value
         return worked._replace(value=entry.value if is_same else then, contents=entry.contents)
     return worked

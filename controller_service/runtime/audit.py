@@ -26,6 +26,12 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             view = controller.view
             old, new = view.plan, view.scale.feed(plan)
             message = f"Plan from {_feed(view, view.typed_plan, old)} to {_feed(view, plan, new)}"
+        case commands.SetMix(plans=plans):
+            was_planned = controller.view.feed_plans
+            old = {name: was_planned[name].text for name in plans}
+            new = {name: plan.text for name, plan in plans.items()}
+            moves = (f"{n} from {was_planned[n].text} to {plan.text}" for n, plan in plans.items())
+            message = f"Plan of {', of '.join(moves)}"
         case commands.SetMode(mode=mode, output=output, typed=typed):
             before = controller.view.mode
             old = {
@@ -33,7 +39,10 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
                 "output": controller.view.manual_feed if before == "manual" else None,
             }
             new, message = {"mode": mode, "output": output}, f"Mode from {before} to {mode}"
-            if output is not None:
+            if feeds := {name: amount.text for name, amount in command.feeds.items()}:
+                new = {"mode": mode, "output": output, "feeds": feeds}
+                message += f" with {', '.join(f'{name} at {text}' for name, text in feeds.items())}"
+            elif output is not None:
                 message += f" at {_feed(controller.view, typed, output)}"
         case commands.SetLaw(kind=kind, parameters=parameters, typed=as_typed):
             tuning = law.settings.model_dump(mode="json")
@@ -64,7 +73,8 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             message = f"Alarm {alarm} {f'shelved for {span}' if until else 'taken off the shelf'}"
         case _:
             raise ValueError(f"{command.type} is not an operator's command")
-    record = EventRecord(time.time(), controller.view.now, command.type, message, subject)
+    what = "plan" if command.type == "mix" else command.type
+    record = EventRecord(time.time(), controller.view.now, what, message, subject)
     return record._replace(who=who, old=old, new=new, note=note, command=command)
 
 
@@ -77,7 +87,8 @@ def audit_entry(
     if entry.kind == "note":
         text, note = note or "", None
     if entry.dose:
-        text = f"Dose {entry.dose} {'amended' if was else 'confirmed'}: {entry.typed}"
+        title = f"Dose {entry.dose} of {entry.line}" if entry.line else f"Dose {entry.dose}"
+        text = f"{title} {'amended' if was else 'confirmed'}: {entry.typed}"
     elif (hours := (entry.entered_at - entry.at) / 3600) >= 0.1:
         text += f", {hours:.1f} h before" if hours < 48 else f", {hours / 24:.1f} d before"
     if entry.is_withdrawn:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from controller_service.control import Command, CommandError, ConfirmDose, EnterSample, SetBatch
 from controller_service.control.commands import SetRecord
 from controller_service.control.feeding.amounts import Scale
+from controller_service.control.view import View
 from controller_service.runtime.audit import audit_entry
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.archive import Archive
@@ -104,16 +105,30 @@ class Clerk:
             return await self._write(interpreter, new.next_version(time.time(), who), was)
 
     async def confirm_dose(
-        self, amount: str | None, number: int | None, who: str, note: str | None = None
+        self,
+        amount: str | None,
+        number: int | None,
+        who: str,
+        note: str | None = None,
+        feed: str = "",
     ) -> None:
-        """Book the dose that is due as fed, or amend it."""
+        """Book the dose that is due as fed, or amend it. `feed` may name an additive too."""
         live = self.live
+        try:
+            view = live.controller.view.of(feed)
+        except ValueError as error:
+            raise CommandError(str(error)) from None
+        control = live.reactor.pumps[feed].control
         async with live.in_order():
-            interpreter, found = await self._present_dose()
+            interpreter, found = await self._present_dose(view)
             if live.recorder.has_news:  # a dose time has come meanwhile
-                interpreter, found = await self._present_dose()
-            view, now = live.controller.view, time.time()
-            entry = Entry("dose", now, typed=amount or "", note=note, is_confirmed=True)
+                interpreter, found = await self._present_dose(view)
+            now, own = time.time(), interpreter.of_line(feed)
+            entry = Entry("dose", now, feed, amount or "", note=note, is_confirmed=True)
+            if control.additive:
+                entry = entry._replace(
+                    kind="addition", subject=control.additive.what, additive=feed
+                )
             if view.dose and amount is not None:
                 entry = _checked(interpreter.typed, entry)
             # With its number, so that a stored confirmation is never taken for a later dose's.
@@ -121,10 +136,11 @@ class Clerk:
                 amount=None if amount is None else entry.value / (entry.volume or 1.0),
                 number=view.dose.number if view.dose and number is None else number,
                 asked=view.dose and view.dose.amount,
+                feed=feed,
             )
             live.check(command)
             assert view.dose
-            assert live.reactor.control.dosing
+            assert control.dosing
             if live.recorder.has_news:
                 raise StoreError("the dose itself is not on the disk yet")
             if len(view.dose_entries) != (view.dose.status == "given"):
@@ -132,14 +148,14 @@ class Clerk:
             was = found[-1] if found and view.dose_entries else None
             if amount is None and not was:
                 fed = view.dose.given if view.dose.status == "given" else view.dose.amount
-                typed = live.reactor.control.dosing.describe(fed)
-                entry = _checked(interpreter.with_dose, entry._replace(typed=typed), fed)
+                typed = control.dosing.describe(fed)
+                entry = _checked(own.with_dose, entry._replace(typed=typed), fed)
             if was:
                 amended = {key: getattr(entry, key) for key in ("typed", "value", "volume")}
                 entry = was._replace(note=note or was.note, **amended if amount else {})
                 if entry == was:
                     return
-                contents = was.contents or interpreter.batches.contents_at(math.inf)
+                contents = was.contents or own.batches.contents_at(math.inf)
                 entry = entry.next_version(now, who, contents=contents if amount else was.contents)
             else:
                 entry = self._placed(entry, who)._replace(
@@ -162,6 +178,22 @@ class Clerk:
                 is_confirmed=result.doubtful is False,
             )
             await self._write(interpreter, entry, None)
+
+    async def enter_run(self, entry: Entry) -> None:
+        """Write what an additive's pump has given, or bring that up to date unless it is edited."""
+
+        def versions(logbook: Logbook) -> list[Entry]:
+            first = logbook.with_key(entry.key or "")
+            return logbook.versions(first.id) if first else []
+
+        async with self.live.in_order():
+            interpreter, found = await self._ask(versions)
+            if not found:
+                await self._write(interpreter, entry._replace(entered_at=time.time()), None)
+            elif (was := found[-1]).changed_by in (None, entry.who) and was.typed != entry.typed:
+                amount = {"typed": entry.typed, "value": entry.value, "volume": entry.volume}
+                new = was.next_version(time.time(), entry.who, **amount)
+                await self._write(interpreter, new, was)
 
     def _part(self, entry: Entry) -> str:
         parts = self.live.reactor.control.feedstock
@@ -232,8 +264,8 @@ class Clerk:
         self.is_behind = False
         live.logbook_changed()
 
-    async def _present_dose(self) -> _Found:
-        ids = self.live.controller.view.dose_entries
+    async def _present_dose(self, view: View) -> _Found:
+        ids = view.dose_entries
         return await self._ask(lambda book: book.versions(ids[0]) if ids else [])
 
     async def _ask(self, select: Callable[[Logbook], list[Entry]]) -> _Found:

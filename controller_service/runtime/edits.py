@@ -25,6 +25,7 @@ from controller_service.control import (
 )
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.commands import SetPlan
+from controller_service.control.feeding.additive_line import Run
 from controller_service.control.parameters import unit_of
 from controller_service.control.signals.readings import FEED, PUMP
 
@@ -40,6 +41,7 @@ _FEEDS = {
     ),
 }
 """Where a saved state holds feeds, beside the law's own."""
+_OF_A_LINE = "output", "planned", "flow", "dosed"
 
 
 def meaning_of(reactor: Reactor) -> dict[str, Any]:
@@ -62,8 +64,16 @@ def meaning_of(reactor: Reactor) -> dict[str, Any]:
     dosing = reactor.control.dosing
     if dosing and dosing.by != "plant":
         tags[PUMP]["factor"] = reactor.pump_tag.factor
+    if reactor.feeds:  # their sum has no tag, and is shown in any unit
+        tags[PUMP] |= {"unit": "L/d", "factor": reactor.units.factor("L/d", "output")}
+    if reactor.line:
+        tags = {PUMP: tags[PUMP]}
+    pump = reactor.tags[PUMP].address
+    is_wired = pump is not None and pump.device in wiring.devices
     return {
-        "host": _host_of(wiring.endpoint),
+        "feeds": {name: meaning_of(each) for name, each in reactor.feeds.items()},
+        "additives": {name: meaning_of(each) for name, each in reactor.additives.items()},
+        "host": _host_of(wiring.endpoint_of(pump) if pump and is_wired else wiring.endpoint),
         "volume": reactor.units.volume,
         "contents": dict(reactor.units.feed_contents),
         "full_flow": reactor.units.full_flow,
@@ -83,8 +93,12 @@ def _host_of(endpoint: str) -> str:
 
 
 def pump_of(meaning: Meaning | None) -> tuple[str, str] | None:
-    node = meaning and meaning["tags"][PUMP]["node"]
-    return (meaning["host"], node) if meaning and node else None
+    """Return the host and the tag of its pump, or of the first of its feeds that has one."""
+    if meaning is None:
+        return None
+    if node := meaning["tags"][PUMP]["node"]:
+        return meaning["host"], node
+    return next(filter(None, map(pump_of, meaning.get("feeds", {}).values())), None)
 
 
 @dataclass
@@ -108,6 +122,8 @@ class Edit:
     """Set if a feed that is written per litre of reactor is now another value in the pump's tag."""
     contents: dict[str, tuple[float, float]] = field(default_factory=dict)
     """By "gVS" and "gCOD", where that was edited: the grams in a litre, before and now."""
+    lines: dict[str, "Edit"] = field(default_factory=dict)
+    """The same for each feed and additive that both have."""
 
     @classmethod
     def between(cls, old: Meaning, new: Meaning, catalogue: Catalogue) -> "Edit":
@@ -127,7 +143,19 @@ class Edit:
             if PUMP in edit.factors and cause == volumes:
                 edit.volume_note = volumes
         edit._compare_scale(old, new)
+        for kind in ("feeds", "additives"):
+            edit._compare_lines(kind, old.get(kind, {}), new.get(kind, {}))
         return edit
+
+    def _compare_lines(self, kind: str, old: Meaning, new: Meaning) -> None:
+        if gone := sorted(old.keys() - new.keys()):
+            self.unsafe = f"{kind}.{gone[0]} has gone, and its pump is no longer written"
+        elif kind == "feeds" and (added := sorted(new.keys() - old.keys())):
+            self.unsafe = f"feeds.{added[0]} is new"
+        for name in sorted(old.keys() & new.keys()):
+            edit = self.lines[name] = Edit.between(old[name], new[name], self.catalogue)
+            self.unsafe = f"of {kind}.{name}, {edit.unsafe}" if edit.unsafe else self.unsafe
+            self.is_same_pump &= edit.is_same_pump
 
     def _compare_scale(self, old: Meaning, new: Meaning) -> None:
         """Before format 7, a meaning had only the volume."""
@@ -166,10 +194,12 @@ class Edit:
             k: saved["law"]["parameters"][k] for k in saved["feed"].get("others", ())
         }
         state = {**saved, "law": {**saved["law"], **law}}
-        for part, keys in _FEEDS.items():
-            state[part] = {
-                k: self._scaled(v, PUMP) if k in keys else v for k, v in saved[part].items()
-            }
+        state |= self._carry_feeds(saved)
+        state["lines"] = {
+            name: self.lines[name].carry_line(line)
+            for name, line in saved.get("lines", {}).items()
+            if name in self.lines
+        }
         state["programme"] = self._carry_programme(saved["programme"], saved["law"])
         kept = saved["signals"].keys() - self.lost
         state["signals"] = {
@@ -183,6 +213,21 @@ class Edit:
             if name in kept
         }
         return state
+
+    def _carry_feeds(self, saved: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            part: {k: self._scaled(v, PUMP) if k in keys else v for k, v in saved[part].items()}
+            for part, keys in _FEEDS.items()
+            if part in saved
+        }
+
+    def carry_line(self, saved: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the state of a feed or an additive in the new meaning."""
+        line = {**saved, **self._carry_feeds(saved)}
+        line |= {k: self._scaled(saved[k], PUMP) for k in _OF_A_LINE if k in saved}
+        runs = (Run(*run) for run in saved.get("runs", ()))
+        line["runs"] = [run._replace(amount=self._scaled(run.amount, PUMP)) for run in runs]
+        return line
 
     def _carry_programme(self, saved: Mapping[str, Any], law: Mapping[str, Any]) -> dict[str, Any]:
         signal, carried = law["parameters"].get("signal"), dict(saved)
@@ -223,7 +268,8 @@ class Edit:
             case SetMode():
                 return command.model_copy(update={"output": self._scaled(command.output, PUMP)})
             case ConfirmDose():
-                amount, asked = (self._scaled(x, PUMP) for x in (command.amount, command.asked))
+                factor = self.lines.get(command.feed, self).factors.get(PUMP, 1.0)
+                amount, asked = (x and x * factor for x in (command.amount, command.asked))
                 return command.model_copy(update={"amount": amount, "asked": asked})
             case SetPlan():
                 return SetPlan(plan=self._carry_amount(command.plan.model_dump(), PUMP))

@@ -26,6 +26,7 @@ from controller_service.control.commands import (
     Shelve,
 )
 from controller_service.control.core.timebase import SMALL_STEP
+from controller_service.control.view import Dose, View
 from controller_service.control.wording import printable
 from controller_service.runtime.audit import audit
 from controller_service.runtime.law_worker import LawWorker
@@ -44,6 +45,14 @@ _SCAN_WAIT = 2.0
 _LINK_ALARMS = ("link", "plant_heartbeat")
 _PER_RUN_ALARMS = ("heartbeat", "overrun", "disk", "second_writer", "device")
 """A new run finds their causes anew, if they still stand."""
+
+
+def _keeping_the_feed(view: View) -> SetMode:
+    if not view.feed_plans:
+        return SetMode(mode="manual", output=view.kept_feed)
+    kept = {name: view.of(name).kept_feed for name in view.feed_plans}
+    feeds = {name: view.scale.in_litres(flow) for name, flow in kept.items() if flow is not None}
+    return SetMode(mode="manual", feeds=feeds)
 
 
 class LiveReactor:
@@ -84,7 +93,7 @@ class LiveReactor:
 
         self.resumed = resumed = resume(self.controller, reactor, store, arrival)
         self.recorder = Recorder(
-            self.name, settings, resumed.saved, resumed.continues, resumed.book
+            self.name, settings, resumed.saved, resumed.continues, resumed.books
         )
         restarted, until = resumed.restarted, store.unsaved_dose_until(self.name)
         self.apply(
@@ -104,7 +113,8 @@ class LiveReactor:
         self.log("start", f"Starting in {self.controller.view.mode} ({source})")
         for message in resumed.messages:
             self.log("config", message, who="config")
-        for name in _PER_RUN_ALARMS:
+        of_pumps = [name for name in self.controller.view.alarms if name.startswith("link.")]
+        for name in (*_PER_RUN_ALARMS, *of_pumps):
             self.alarm(name, None)
         if resumed.restored:
             self._set(
@@ -169,7 +179,7 @@ class LiveReactor:
         self.recorder.journal(
             scan._replace(plant_time=clock, calendar_time=when.calendar, law=self.worker.end_scan())
         )
-        self.recorder.book.follow_flow(controller.view, wall, was_lost)
+        self.recorder.books.follow_flows(wall, was_lost)
         self.recorder.row(time.time(), controller, decision.stepped or bool(decision.events))
         self._report(decision.events)
         if controller.view.intervals != before:
@@ -184,11 +194,11 @@ class LiveReactor:
             if dt < 0 or abs(dt - real) > SMALL_STEP:
                 self.apply(NoteRealTime(days=real))
 
-    async def remember_dose(self) -> None:
-        """If the store has not taken the dose that begins now, let a restart know of it."""
-        if self.recorder.has_news and (dose := self.controller.view.dose) and dose.next_in:
+    async def remember_doses(self, doses: Iterable[Dose]) -> None:
+        """If the store has not taken the doses that begin now, let a restart know of them."""
+        if self.recorder.has_news and (days := max(dose.next_in or 0.0 for dose in doses)):
             now = round(time.time())
-            await self._store.remember_dose(self.name, [now, now + round(86400 * dose.next_in)])
+            await self._store.remember_dose(self.name, [now, now + round(86400 * days)])
 
     def lose_plant(self, alarm: str | None, reason: str) -> None:
         view, reason = self.controller.view, printable(reason)
@@ -235,7 +245,7 @@ class LiveReactor:
     async def let_due_dose_follow(self) -> None:
         """If a dose waits to be fed by hand, wait a moment for the scan that works it out anew."""
         view = self.controller.view
-        if view.state != "connecting" and (dose := view.dose) and dose.status == "due":
+        if view.state != "connecting" and any(dose.status == "due" for dose in view.all_doses):
             self._has_scanned.clear()
             await wait(self._has_scanned, _SCAN_WAIT)
 
@@ -256,7 +266,7 @@ class LiveReactor:
             command = make() if callable(make) else make
             if command == SetMode(mode="manual") and self.controller.view.mode != "manual":
                 # Stored with its value: after a crash the pump may be at its fallback.
-                command = SetMode(mode="manual", output=self.controller.view.kept_feed)
+                command = _keeping_the_feed(self.controller.view)
             self.check(command)
             event = audit(self.controller, command, who, note)
             number = await self._store.record(self.name, event)

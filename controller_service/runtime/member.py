@@ -1,13 +1,10 @@
-"""One reactor in a scan loop: from what was read to what its pump is to get."""
+"""One reactor in a scan loop: from its tags' values to the writes for its pumps."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from math import isclose
 
-from controller_service.control.feeding.doses import DoseOrder
-from controller_service.control.signals.readings import WRITTEN, Reading
-from controller_service.link import Value, Write
+from controller_service.link import Value
 from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.pump import Pump, Writes
 from controller_service.runtime.round import Round
 from controller_service.runtime.tags import PlantFaultError, ReactorTags
 from plant_tags import Address
@@ -17,40 +14,33 @@ RETRY_EVERY = 3.0
 _SECOND_WRITER = "Another service writes this reactor's heartbeat, and so its pump: end one of them"
 
 
-@dataclass
 class Member:
-    live: LiveReactor
-    tags: ReactorTags
-    round: Round | None
-    """For a reactor that is fed by hand."""
-    refused: str | None = None
-    """Why the device would not take the last write of the pump."""
-    retried_at: float = 0.0
-    out_of_reach: bool = False
-    """The last scan did not get as far as the controller."""
-    written: float | None = None
-    """The feed that the pump's tag has last taken from us, after rounding."""
-    stopped: bool = False
-    """It has taken a stop on this link."""
-    must_end_dose: bool = False
-    """A stop has just been given. It ends a running dose, even if another mode follows at once."""
-    dose: DoseOrder | None = None
-    """What this scan has decided, for a pump that we dose."""
-    may_be_on: bool = False
-    """We have switched the pump on, and not yet off."""
+    def __init__(self, live: LiveReactor) -> None:
+        reactor, view = live.reactor, live.controller.view
+        self.live, self.tags = live, ReactorTags(reactor)
+        is_by_hand = any(each.pump.way == "hand" for each in reactor.feed_pumps.values())
+        self.round = Round(live, False) if is_by_hand else None
+        self.all_pumps = [Pump(name, tags, view.of(name)) for name, tags in self.tags.pumps.items()]
+        self.pumps = [p for p in self.all_pumps if p.tags.endpoint == reactor.wiring.endpoint]
+        """Those on the scan's own device."""
+        self._feeds = [pump for pump in self.pumps if not pump.is_additive]
+        self._has_other_feeds = len(self._feeds) < len(reactor.feed_pumps)
+        self._retried_at = 0.0
+        self.out_of_reach = False
+        """The last scan did not get as far as the controller."""
 
     @property
-    def mode(self) -> str:
-        return self.live.controller.view.mode
+    def refused(self) -> str | None:
+        """Why no feed takes our writes. One of several that does not is cut off by itself."""
+        if self._has_other_feeds or not all(pump.refused for pump in self._feeds):
+            return None
+        return self._feeds[0].refused
 
     @property
-    def is_ours(self) -> bool:
-        return not self.out_of_reach and self.live.controller.view.writes
-
-    @property
-    def awaits_stop(self) -> bool:
-        is_due = self.must_end_dose or (self.mode == "stop" and not self.stopped)
-        return is_due and self.tags.pump.way != "hand"
+    def may_beat(self) -> bool:
+        """The heartbeat vouches that no pump on its device gives more than we ask."""
+        is_ours = not (self.out_of_reach or self.refused) and self.live.controller.view.writes
+        return is_ours and all(pump.gives_no_more_than_asked for pump in self.pumps)
 
     def lose_plant(self, alarm: str | None, reason: str) -> None:
         if self.round and self.round.is_possible:
@@ -59,48 +49,45 @@ class Member:
         else:
             self.live.lose_plant(alarm, reason)
 
-    def decide(self, values: Mapping[Address, Value], now: float) -> Write | None:
-        """Step the controller, if the plant is within reach, and return the write for the pump."""
+    def decide(self, values: Mapping[Address, Value], now: float) -> Writes:
+        """Step the controller, if the plant is within reach, and return the pumps' writes."""
         live, tags = self.live, self.tags
-        mode, self.out_of_reach, self.dose = self.mode, True, None
-        tags.pump.keep_within(live.controller.view.limits)
-        if mode != "stop":
-            self.stopped = False
-        if mode == "shadow":
-            self.refused = self.written = None
-            if tags.heartbeat:
-                tags.heartbeat.rest()
-        if mode == "shadow" or self.refused:
+        mode, self.out_of_reach = live.controller.view.mode, True
+        for pump in self.all_pumps:
+            pump.begin_scan()
+        if mode == "shadow" and tags.heartbeat:
+            tags.heartbeat.rest()
+        refused = self.refused
+        if mode == "shadow" or not all(p.gives_no_more_than_asked for p in self.pumps) or refused:
             tags.reset_stall_timer()
         try:
             readings, clock = tags.decode(values, now)
             shared = tags.heartbeat and tags.heartbeat.has_second_writer(now)
             live.alarm("second_writer", _SECOND_WRITER if shared else None, "trip")
-            if self.refused is None:
-                output = live.controller.view.output or 0.0
-                if self.written is not None and not isclose(self.written, output, rel_tol=1e-3):
-                    readings[WRITTEN] = Reading(self.written)
+            if refused is None:
+                for pump in self.all_pumps:
+                    readings |= pump.readings()
+                    if pump.name:
+                        message = pump.refused and f"{pump.name}: {pump.refused}"
+                        live.alarm(f"link.{pump.name}", message, "trip")
                 decision = live.scan(readings, clock, now)
                 if decision is None:
                     tags.reset_stall_timer()
-                    return tags.pump.stop() if self.awaits_stop else None
-                self.out_of_reach, self.dose = False, decision.dose
+                    return [(pump, pump.tags.stop()) for pump in self.pumps if pump.awaits_stop]
+                self.out_of_reach = False
                 if self.round:
                     self.round.is_cut_off = False
-                self.may_be_on |= bool(decision.dose and decision.dose.on)
-                self.must_end_dose &= not (decision.dose and decision.dose.begins)
-                if decision.write:
-                    return tags.pump.order(decision)
-            else:
-                live.lose_plant("link", self.refused)
-                if mode != "stop" and now - self.retried_at > RETRY_EVERY:
-                    self.retried_at = now
-                    return tags.pump.trial()
+                return [(pump, pump.follow(decision)) for pump in self.all_pumps]
+            live.lose_plant("link", refused)
+            if mode != "stop" and now - self._retried_at > RETRY_EVERY:
+                self._retried_at = now
+                return [
+                    (pump, pump.without_orders() if pump.is_additive else pump.tags.trial())
+                    for pump in self.pumps
+                ]
         except PlantFaultError as fault:
             self.lose_plant(fault.alarm, str(fault))
         except Exception as error:
             self.out_of_reach = True
             live.fail(error)
-        # Stop goes out whenever there is a way, however doubtful the rest looks. And a pump that
-        # we have switched on is never left to run.
-        return tags.pump.stop() if mode == "stop" or self.may_be_on else None
+        return [(pump, pump.without_orders()) for pump in self.pumps]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from controller_service.config import Reactor
-from controller_service.control import Decision, Reading
-from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH
+from controller_service.control import Reading
+from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH, DoseOrder
 from controller_service.control.feeding.limits import Limits
 from controller_service.control.numerics import HOUR
 from controller_service.control.signals.readings import PUMP
@@ -24,15 +24,16 @@ NO_SUCH_TAG = "the server has no such node; `digester check` suggests near ones"
 
 
 class PumpTags:
-    """A reactor that is fed by hand has none, and every write is None."""
+    """Those of one pump. Until their types are known, every write is None."""
 
     def __init__(self, reactor: Reactor) -> None:
-        self._reactor, self._tag, self.way = reactor, reactor.pump_tag, reactor.pump.way
+        self.reactor, self._tag, self.way = reactor, reactor.pump_tag, reactor.pump.way
         self._start = reactor.wiring.dose_start
         self.addresses = [address for address in (self._tag.address, self._start) if address]
+        self.endpoint = reactor.wiring.endpoint_of(self.addresses[0])
         self._types: dict[Address, TagType] = {}
         self._encoder: PumpEncoder | None = None
-        self._held: float | None = None
+        self.held: float | None = None
         self._limits = reactor.control.limits
 
     def learn_types(self, types: Mapping[Address, TagType | None]) -> None:
@@ -45,7 +46,7 @@ class PumpTags:
                 if address == self._start:
                     check_start_counter(kind)
                 else:
-                    self._encoder = pump_encoder(self._reactor, kind)
+                    self._encoder = pump_encoder(self.reactor, kind)
                     self._fit_encoder()
             except ValueError as error:
                 what = "dose's start counter" if address == self._start else "pump's tag"
@@ -61,16 +62,15 @@ class PumpTags:
     def _fit_encoder(self) -> None:
         if encoder := self._encoder:
             # The dose at the change to summer time also covers the hour that is skipped.
-            encoder.keep_within(tag_limits(self._reactor, self._limits, encoder.type, HOUR))
+            encoder.keep_within(tag_limits(self.reactor, self._limits, encoder.type, HOUR))
 
     def readings(self, values: Mapping[Address, Value]) -> dict[str, Reading]:
         tag = self._tag
-        if tag.address is None:
-            return {}
+        assert tag.address is not None
         if self.way == "switch":
             return {SWITCH: _plain(values[tag.address])}
         reading = reading_of(values[tag.address], tag)
-        self._held = reading.value if reading.quality == "good" and reading.value >= 0 else None
+        self.held = reading.value if reading.quality == "good" and reading.value >= 0 else None
         if self._start is None:
             return {PUMP: reading}
         readings = {COUNTER: _plain(values[self._start])}
@@ -78,9 +78,9 @@ class PumpTags:
             readings[STEP] = Reading(abs(tag.scale * tag.factor))
         return readings
 
-    def order(self, decision: Decision) -> Write | None:
-        if (dose := decision.dose) is None:
-            return self._write(decision.output)
+    def order(self, output: float, dose: DoseOrder | None) -> Write | None:
+        if dose is None:
+            return self._write(output)
         return self._write(dose.on if self.way == "switch" else dose.amount)
 
     def start(self, count: int) -> Write:
@@ -92,14 +92,14 @@ class PumpTags:
 
     def trial(self) -> Write | None:
         """Return a write that feeds nothing more, to see whether the server takes writes again."""
-        if self._held is None:
+        if self.held is None:
             return self.park(self._limits.safe)
-        return self._write(self._held)
+        return self._write(self.held)
 
     def park(self, feed: float) -> Write | None:
         """Return what leaves the pump at this feed. Nobody gives doses while we are gone."""
         if self.way == "amount" and feed:
-            return self._write(self._held or 0.0)  # the PLC finishes the dose that it has begun
+            return self._write(self.held or 0.0)  # the PLC finishes the dose that it has begun
         return self._write(feed if self.way == "rate" else 0.0)
 
     def _write(self, value: float) -> Write | None:

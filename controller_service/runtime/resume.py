@@ -27,7 +27,7 @@ from controller_service.runtime.reconcile import configured_law, edited_keys, re
 from controller_service.runtime.roster import Arrival
 from controller_service.store import schema
 from controller_service.store.archive import Archive
-from controller_service.store.feeds import FeedBook
+from controller_service.store.feeds import FeedBooks
 from controller_service.store.records import Saved, iso
 from controller_service.store.writer import Store
 
@@ -35,7 +35,7 @@ from controller_service.store.writer import Store
 @dataclass
 class Resumed:
     saved: Saved
-    book: FeedBook
+    books: FeedBooks
     restarted: bool = False
     continues: bool = False
     """The journal can go on without a new checkpoint."""
@@ -79,8 +79,8 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
         if saved.meaning and saved.meaning["clock"] != meaning["clock"]:
             saved.clock = None
     restarted, saved = saved is not None, saved or Saved({}, config)
-    book = FeedBook(reactor, saved.feeding, controller.view)
-    result = Resumed(saved, book, restarted, was_commanded=bool(commands))
+    books = FeedBooks(reactor, {"": saved.feeding, **saved.feedings}, controller.view)
+    result = Resumed(saved, books, restarted, was_commanded=bool(commands))
     result.feedstock = {part.name: part for part in parts}
     result.is_older = restarted and saved.controller.get("version", 1) < 8
     result.messages += filter(None, [refusal])
@@ -97,6 +97,11 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
             if isinstance(command, SetMode):
                 edit.unsafe = f"the last change of mode no longer fits: {error}"
     result.messages += filter(None, [_reconcile(controller, was, config)])
+    result.messages += [
+        f"The store wins: {name} has the plan {plan.text} (the config says {configured.text})"
+        for name, plan in controller.view.feed_plans.items()
+        if (configured := reactor.feeds[name].control.plan) and not plan.same_as(configured)
+    ]
     controller.apply(
         AdoptConfig(changed=frozenset(edit.changed), feeds=edit.factors.get(PUMP, 1.0))
     )
@@ -180,6 +185,7 @@ def _reconcile(
     is_running, has_begun = programme.status == "running", programme.has_begun
     is_left_to_it = setup.plan_is_programmes or (has_begun and key not in edited_keys(was, config))
     is_programmes = has_begun if is_running else is_left_to_it
+    is_programmes |= bool(setup.feeds and controller.view.law.feed_key)  # it is the feeds' sum
     if is_programmes and key in running["parameters"] and config["kind"] == running["kind"]:
         # That key is the programme's, whatever the config's law says.
         was, config = (_with(law, key, running["parameters"][key]) for law in (was, config))
@@ -205,8 +211,11 @@ def _judge(controller: Controller, edit: Edit) -> None:
     """Find what would move the pump although the state has been carried over."""
     view, programme = controller.view, controller.view.programme
     in_force = {"auto": [view.typed_plan], "manual": [view.typed_manual]}.get(view.mode, [])
+    for feed in map(view.of, view.feed_plans):
+        in_force += {"auto": [feed.typed_plan], "manual": [feed.typed_manual]}.get(view.mode, [])
     if view.mode == "auto" and programme.status == "running" and programme.plan:
-        in_force += [step.typed for step in programme.plan.steps[max(programme.index, 0) :]]
+        for step in programme.plan.steps[max(programme.index, 0) :]:
+            in_force += step.feeds.values() or [step.typed]
     for amount in filter(None, in_force):
         if edit.volume_note and amount.is_per_litre:
             is_plan = amount is view.typed_plan
@@ -217,7 +226,8 @@ def _judge(controller: Controller, edit: Edit) -> None:
         if (grams := edit.contents.get(f"g{name}")) and view.scale.contents[f"g{name}"] == grams[1]:
             moved = f"the feed's {name} went from {grams[0]:.4g} to {grams[1]:.4g} g/L"
             edit.notes.append(f"{moved}, and the pump follows to keep {present.text}")
-    if edit.moves_limits and view.mode == "manual" and (manual := view.manual_feed) is not None:
+    is_manual = view.mode == "manual" and not view.feed_plans
+    if edit.moves_limits and is_manual and (manual := view.manual_feed) is not None:
         allowed = view.limits.within(manual)
         if not math.isclose(allowed, manual, rel_tol=1e-6):
             old, new = (view.pump_measure.write(feed) for feed in (manual, allowed))

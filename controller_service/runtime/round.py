@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from controller_service.common.waiting import wait
 from controller_service.config.common import seconds
-from controller_service.control import Reading
+from controller_service.control.signals.readings import PUMP, of_line
 from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.pump import UNREACHED
 from controller_service.runtime.schedule import Schedule
 
 _SHORTEST = 0.05
@@ -21,7 +22,9 @@ class Round:
         self.live, self.is_cut_off = live, is_cut_off
         self._interval = max(seconds(live.reactor.settings.scan), _SHORTEST)
         tags = (name for name, tag in live.reactor.tags.items() if tag.address)
-        self._readings = dict.fromkeys(tags, Reading(float("nan"), "unreached"))
+        lines = live.reactor.lines.items()
+        pumps = (of_line(name, PUMP) for name, each in lines if each.pump.way != "hand")
+        self._readings = dict.fromkeys([*tags, *pumps], UNREACHED)
         self._wanted = asyncio.Event()
         self.turned_at = time.monotonic()
         live.on_news = self._wanted.set

@@ -2,23 +2,26 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import TypeVar
 
 from controller_service.common.waiting import wait
 from controller_service.config.common import seconds
-from controller_service.control.signals.readings import PUMP
 from controller_service.link import Link, LinkError, Value, Write
 from controller_service.link.connection import Connection
+from controller_service.runtime.far_pumps import FarPumps
 from controller_service.runtime.live import LiveReactor
 from controller_service.runtime.member import RETRY_EVERY, Member
+from controller_service.runtime.pump import Pump, Writes, write_pumps
 from controller_service.runtime.reader import SlowReadError, TagReader
-from controller_service.runtime.round import Round
 from controller_service.runtime.schedule import ScanTimings, Schedule
 from controller_service.runtime.side_device import SideDevice
-from controller_service.runtime.tags import ReactorTags
 from plant_tags import Address
+
+T = TypeVar("T")
 
 _IDLE = 0.25
 """Seconds between looks while there is no plant to set the pace."""
@@ -26,10 +29,6 @@ _STOP_WAIT = 0.25
 """Seconds that a stop waits for the scan to write it, and then for the scan's link to take it."""
 _SAVE_WAIT = 1.0
 """Seconds that a dose waits to be stored. A failing disk must not starve the digester."""
-
-
-def _is_by_hand(live: LiveReactor) -> bool:
-    return live.reactor.pump.way == "hand"
 
 
 class ScanLoop:
@@ -47,12 +46,8 @@ class ScanLoop:
         self.endpoint = reactors[0].reactor.wiring.endpoint
         self.connection, self.reactors = connections[self.endpoint], reactors
         self.schedule = Schedule(seconds(reactors[0].reactor.settings.scan))
-        self._members = [
-            Member(
-                live, ReactorTags(live.reactor), Round(live, False) if _is_by_hand(live) else None
-            )
-            for live in reactors
-        ]
+        self._members = [Member(live) for live in reactors]
+        self._pumps = [pump for member in self._members for pump in member.pumps]
         interval, own = self.schedule.interval, self.endpoint
         self._reader = TagReader(
             self.connection, self._to_read(own), partial(self._signals, own), interval / 2
@@ -63,6 +58,10 @@ class ScanLoop:
             )
             for url in {url for member in self._members for url in member.tags.to_read} - {own}
         }
+        far: dict[str, list[Pump]] = defaultdict(list)
+        for pump in (p for m in self._members for p in m.all_pumps if p not in m.pumps):
+            far[pump.tags.endpoint].append(pump)
+        self._far = [FarPumps(connections[url], pumps, interval) for url, pumps in far.items()]
         self._stop_given, self._worth_a_scan = asyncio.Event(), asyncio.Event()
         for live in reactors:
             live.on_stop = partial(self._note_stop, live)
@@ -88,7 +87,8 @@ class ScanLoop:
                 self._reader.run(),
                 self._hurry_stops(),
                 *(member.round.run() for member in self._members if member.round),
-                *(s.run() for s in self._sides.values()),
+                *(side.run() for side in self._sides.values()),
+                *(far.run() for far in self._far),
             ]
             helpers = [group.create_task(job) for job in jobs]
             await self._scan_until_end()
@@ -151,8 +151,8 @@ class ScanLoop:
 
     async def _scan(self, link: Link, now: float) -> None:
         if link is not self._types_from:
-            for member in self._members:
-                member.stopped = False
+            for pump in self._pumps:
+                pump.stopped = False
             await self._send_stops(link)  # if the tag's type is known from the last link
             await self._learn_types(link)
         elif now - self._types_at > RETRY_EVERY and any(
@@ -160,13 +160,16 @@ class ScanLoop:
         ):
             await self._learn_types(link)
         values = await self._read(link)
-        pumps = [(m, m.decide(own, now)) for m, own in zip(self._members, values, strict=True)]
-        if any(member.dose and member.dose.begins for member in self._members):
-            pumps = await self._store_doses(pumps)
-        written = await self._start_doses(link, await self._write_pumps(link, pumps))
-        written += [m for m in self._members if m.tags.pump.way == "hand"]
-        # The heartbeat vouches for the pump's value, so it follows only a write that went in.
-        await self._beat(link, [member for member in written if member.is_ours])
+        members = zip(self._members, values, strict=True)
+        writes: Writes = [each for member, own in members for each in member.decide(own, now)]
+        for far in self._far:
+            far.send([(pump, write) for pump, write in writes if pump in far.pumps])
+            writes = [(pump, write) for pump, write in writes if pump not in far.pumps]
+        if any(pump.dose and pump.dose.begins for pump in self._pumps):
+            writes = await self._store_doses(writes)
+        await self._start_doses(link, await write_pumps(self.connection, link, writes))
+        # The heartbeat vouches for the pumps' values, so it follows their writes.
+        await self._beat(link, [member for member in self._members if member.may_beat])
 
     async def _read(self, link: Link) -> list[Mapping[Address, Value]]:
         """Return each member's values, and raise or clear its alarm about its devices."""
@@ -202,29 +205,26 @@ class ScanLoop:
             member.live.alarm("heartbeat", message, "trip")
             member.tags.stale |= bool(refusal)
 
-    async def _store_doses(
-        self, pumps: list[tuple[Member, Write | None]]
-    ) -> list[tuple[Member, Write | None]]:
+    async def _store_doses(self, writes: Writes) -> Writes:
         """Store that doses begin before they do. A stop that comes meanwhile takes their place."""
         if self._saving is None or self._saving.done():
             self._saving = asyncio.create_task(self._save())
             await asyncio.wait([self._saving], timeout=_SAVE_WAIT)
         if self._saving.done():  # else the disk hangs, and takes no note either
             for member in self._members:
-                if member.dose and member.dose.begins:
-                    await member.live.remember_dose()
-        return [(m, m.tags.pump.stop() if m.mode == "stop" else write) for m, write in pumps]
+                if begun := [p.view.dose for p in member.pumps if p.dose and p.dose.begins]:
+                    await member.live.remember_doses(filter(None, begun))
+        return [(p, p.tags.stop() if p.view.mode == "stop" else write) for p, write in writes]
 
-    async def _start_doses(self, link: Link, written: list[Member]) -> list[Member]:
-        """Advance the counters of those whose amount is in. Return all that were not refused."""
+    async def _start_doses(self, link: Link, written: list[Pump]) -> None:
+        """Advance the counters of those whose amount is in."""
         starts = [
-            (member, member.tags.pump.start(member.dose.counter))
-            for member in written
-            if member.dose and member.dose.counter and member.mode in ("auto", "manual")
+            (pump, pump.tags.start(pump.dose.counter))
+            for pump in written
+            if pump.dose and pump.dose.counter and pump.view.mode in ("auto", "manual")
         ]
-        for member, refusal in await self._write(link, starts) if starts else ():
-            member.refused = refusal and f"The server refuses to start a dose: {refusal}"
-        return [member for member in written if not member.refused]
+        for pump, refusal in await self._write(link, starts) if starts else ():
+            pump.refused = refusal and f"The server refuses to start a dose: {refusal}"
 
     def _to_read(self, endpoint: str) -> list[Address]:
         every = (address for m in self._members for address in m.tags.to_read.get(endpoint, ()))
@@ -238,8 +238,8 @@ class ScanLoop:
         return needed + [a for member in self._members for a in member.tags.signals(endpoint)]
 
     def _note_stop(self, live: LiveReactor) -> None:
-        member = self._members[self.reactors.index(live)]
-        member.stopped, member.must_end_dose = False, member.tags.pump.way != "rate"
+        for pump in self._members[self.reactors.index(live)].all_pumps:
+            pump.note_stop()
         self._stop_given.set()
 
     async def _hurry_stops(self) -> None:
@@ -249,8 +249,8 @@ class ScanLoop:
             self._stop_given.clear()
             await asyncio.sleep(_STOP_WAIT)
             await self._send_stops_by_any_link()
-            for member in () if self._stop_given.is_set() else self._members:
-                member.must_end_dose = False
+            for pump in () if self._stop_given.is_set() else self._pumps:
+                pump.must_end_dose = False
 
     async def _send_stops_by_any_link(self) -> None:
         with suppress(LinkError, TimeoutError):
@@ -258,54 +258,34 @@ class ScanLoop:
                 async with asyncio.timeout(_STOP_WAIT):
                     return await self._send_stops(link)
         with suppress(LinkError):
-            if any(member.awaits_stop for member in self._members):
+            if any(pump.awaits_stop for pump in self._pumps):
                 async with self.connection.second_link() as second:
                     await self._send_stops(second)
 
     async def _send_stops(self, link: Link) -> None:
-        if stops := [(m, m.tags.pump.stop()) for m in self._members if m.awaits_stop]:
-            await self._write_pumps(link, stops)
+        if stops := [(pump, pump.tags.stop()) for pump in self._pumps if pump.awaits_stop]:
+            await write_pumps(self.connection, link, stops)
 
     async def _write(
-        self, link: Link, writes: Sequence[tuple[Member, Write | None]]
-    ) -> list[tuple[Member, str | None]]:
-        """Write in one request. Return each member that had a write, and why it was refused."""
-        refusals = await link.write([write for _, write in writes if write])
+        self, link: Link, writes: Sequence[tuple[T, Write]]
+    ) -> list[tuple[T, str | None]]:
+        """Write in one request. Return whose each write was, and why it was refused."""
+        refusals = await link.write([write for _, write in writes])
         self.connection.errors += sum(map(bool, refusals))
-        return list(zip([member for member, write in writes if write], refusals, strict=True))
-
-    async def _write_pumps(
-        self, link: Link, writes: Sequence[tuple[Member, Write | None]]
-    ) -> list[Member]:
-        """Return the members whose write was taken."""
-        sent = [(write, member.mode) for member, write in writes if write]
-        results = await self._write(link, writes)
-        for (member, refusal), (write, mode) in zip(results, sent, strict=True):
-            member.refused = refusal and f"The server refuses writes to the pump's tag: {refusal}"
-            if not refusal:
-                member.must_end_dose &= write.raw > 0
-                if member.tags.pump.way == "rate":
-                    member.written = member.live.reactor.tags[PUMP].to_canonical(write.raw)
-                member.stopped, member.may_be_on = (
-                    mode == "stop",
-                    member.may_be_on and write.raw > 0,
-                )
-        return [member for member, refusal in results if not refusal]
+        return list(zip([owner for owner, _ in writes], refusals, strict=True))
 
     async def _park(self) -> None:
-        link, writes = self.connection.link, []
-        for member in self._members:
-            controller, pump = member.live.controller, member.live.reactor.pump
-            keep = pump.on_exit == "keep" and controller.view.mode != "stop"
-            feed = 0.0 if member.may_be_on else None if keep else controller.view.exit_feed
-            if feed is not None and pump.way != "hand":
-                writes.append((member, member.tags.pump.park(feed)))
-        written: list[Member] = []
+        link, parked = self.connection.link, list[Pump]()
+        far = asyncio.gather(*(each.park() for each in self._far))
         if link is not None and link is self._types_from:
+            writes = [(pump, pump.park()[1]) for pump in self._pumps]
             try:
-                written = await self._write_pumps(link, writes)
+                parked += await write_pumps(self.connection, link, writes)
             except Exception as error:
                 self.connection.failed(link, error)
-        for member, _ in writes:
-            parked = "The pump is parked" if member in written else "The pump could NOT be parked"
-            member.live.log("exit", f"{parked} as the service ends")
+        parked += [pump for pumps in await far for pump in pumps]
+        for member in self._members:
+            for pump in (p for p in member.all_pumps if p in parked or p.park()[0]):
+                whose = f"The pump of {pump.name}" if pump.name else "The pump"
+                outcome = "is parked" if pump in parked else "could NOT be parked"
+                member.live.log("exit", f"{whose} {outcome} as the service ends")

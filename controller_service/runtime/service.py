@@ -20,6 +20,7 @@ from controller_service.notify.receivers import receivers_of
 from controller_service.runtime.clerk import Clerk
 from controller_service.runtime.flusher import StoreFlusher
 from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.pump_runs import PumpRuns
 from controller_service.runtime.roster import Roster, match_names
 from controller_service.runtime.round import RoundLoop
 from controller_service.runtime.scan import ScanLoop
@@ -63,6 +64,7 @@ class Service:
             store.close()
             raise
         self.archive, self.summariser = Archive(store.path), Summariser(store)
+        self._runs = [PumpRuns(clerk) for clerk in self.clerks.values()]
         self.loops = self._make_loops()
 
     def _hand_over_alarms(self, roster: Roster) -> None:
@@ -169,6 +171,8 @@ class Service:
                 clerk.is_behind |= is_new
         for clerk in self.clerks.values():
             await clerk.catch_up()
+        for runs in self._runs:
+            await runs.enter()
 
     async def _finish_sending(self, senders: list[asyncio.Task[None]]) -> None:
         """Give what is waiting a moment to go out. The rest is stored for the next start."""

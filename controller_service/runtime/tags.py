@@ -5,7 +5,7 @@ from collections.abc import Container, Mapping
 from controller_service.config import Reactor
 from controller_service.config.common import seconds
 from controller_service.control import Reading
-from controller_service.control.signals.readings import PUMP
+from controller_service.control.signals.readings import FEED, of_line
 from controller_service.link import TagType, Value
 from controller_service.link.values import methane_of, read_tag, time_of
 from controller_service.runtime.heartbeat import Heartbeat
@@ -26,17 +26,20 @@ class ReactorTags:
 
     def __init__(self, reactor: Reactor) -> None:
         self._reactor, wiring = reactor, reactor.wiring
-        self.pump, self._heartbeat = PumpTags(reactor), wiring.heartbeat
+        pumps = {name: each for name, each in reactor.pumps.items() if each.pump.way != "hand"}
+        self.pumps = {name: PumpTags(each) for name, each in pumps.items()}
+        self._near = [tags for tags in self.pumps.values() if tags.endpoint == wiring.endpoint]
+        self._heartbeat = wiring.heartbeat
         self._clock, self._plant_heartbeat = wiring.clock, wiring.plant_heartbeat
-        self._tags = {
-            name: tag for name, tag in reactor.tags.items() if tag.address and name != PUMP
-        }
+        self._tags = {n: tag for n in reactor.signals if (tag := reactor.tags[n]).address}
+        self._tags |= {of_line(n, FEED): x.tags[FEED] for n, x in pumps.items() if FEED in x.tags}
         self._days_per_tick = reactor.units.factor(wiring.clock_unit, "d")
         self.to_read: dict[str, list[Address]] = {wiring.endpoint: []}
         """By endpoint."""
         for address in reactor.addresses:
             self.to_read.setdefault(wiring.endpoint_of(address), []).append(address)
-        self.to_write = [address for address in (*self.pump.addresses, self._heartbeat) if address]
+        self.to_write = [address for tags in self._near for address in tags.addresses]
+        self.to_write += filter(None, [self._heartbeat])
         self.stale = False
         """A tag was not found: it is worth looking the tags up again."""
         self.heartbeat: Heartbeat | None = None
@@ -56,10 +59,11 @@ class ReactorTags:
     def learn_types(self, types: Mapping[Address, TagType | None]) -> None:
         """Take the types of the tags in `to_write`."""
         self._unusable = None
-        try:
-            self.pump.learn_types(types)
-        except ValueError as error:
-            self._unusable = str(error)
+        for tags in self._near:
+            try:
+                tags.learn_types(types)
+            except ValueError as error:
+                self._unusable = self._unusable or str(error)
         if self._heartbeat is None or self._unusable:
             return
         if (kind := types[self._heartbeat]) is None or kind.kind == "other":
@@ -81,7 +85,8 @@ class ReactorTags:
         if self._unusable:
             raise PlantFaultError("link", self._unusable)
         readings = {name: read_tag(values, tag) for name, tag in self._tags.items()}
-        readings |= self.pump.readings(values)
+        for name, tags in self.pumps.items():
+            readings |= {of_line(name, key): each for key, each in tags.readings(values).items()}
         if percent := reactor.methane_percent_signal:
             readings["methane"] = methane_of(readings["methane"], readings[percent])
         if self._plant_heartbeat:

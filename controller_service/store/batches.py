@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from itertools import pairwise
 
 from controller_service.control.feeding.feedstock import Part, contents_of
@@ -44,6 +45,12 @@ class Batches:
                     self._changes[entry.subject, key].append((time, value))
         for changes in self._changes.values():
             changes.sort(key=lambda change: change[0])
+
+    def of(self, parts: Sequence[Part]) -> "Batches":
+        """Return the same for one of several feeds."""
+        own = copy(self)
+        own._configured = parts  # noqa: SLF001
+        return own
 
     def parts_at(self, moment: float = math.inf) -> list[Part]:
         """Return the feedstock at a time, by default now."""

@@ -69,19 +69,21 @@ class DailyTable:
     now: tuple[float, float]
     """In Unix time, and in plant time."""
 
-    def doses(self, start: float, end: float) -> list[list[float]]:
+    def doses(self, start: float, end: float, line: str = "") -> list[list[float]]:
         """Return each dose's time, plant time and amount in volumes of the present reactor."""
         volume, first = self.reactor.units.volume, self.first_scale.volume
-        parts = [part for _, part in self._by_date(start, end)]
-        if self.reactor.pump.way == "rate":  # the PLC's own timer: only the history has them
+        parts = [] if line else [part for _, part in self._by_date(start, end)]
+        is_rate = not (line or self.reactor.feeds) and self.reactor.pump.way == "rate"
+        if is_rate:  # the PLC's own timer: only the history has them
             doses = joined_doses([dose for part in parts for dose in part.doses])
         else:
             old = joined_doses([dose for part in parts for dose in part.unbooked_doses])
             resized = first / volume if first and volume else 1.0
             doses = [[moment, plant_time, amount * resized] for moment, plant_time, amount in old]
         interpreter, entries = self._entries(start, end)
-        booked = self._feedings(start, end) if self.reactor.pump.way != "rate" else []
-        for each in (*booked, *self._entered_doses(interpreter, entries, start, end)):
+        booked = [] if is_rate else self._feedings(start, end)
+        every = (*booked, *self._entered_doses(interpreter, entries, start, end))
+        for each in (each for each in every if each.line == line):
             amount = each.in_volumes(each.fed, volume)
             if each.in_old_history and doses:  # an amendment to the last of those
                 doses[-1][2] += amount
@@ -109,7 +111,8 @@ class DailyTable:
     ) -> Iterator[Feeding]:
         """A dose that older tables have too counts there. If it is changed, that is taken back."""
         for entry in entries:
-            if entry.kind != "dose" or (entry.booked and not entry.is_changed_since_booked):
+            is_dose = entry.kind == "dose" or (entry.additive and not entry.is_pumped)
+            if not is_dose or (entry.booked and not entry.is_changed_since_booked):
                 continue
             found = [] if entry.is_withdrawn else [interpreter.feeding(entry)]
             if entry.booked:
@@ -160,24 +163,27 @@ class DailyTable:
         end: float,
     ) -> None:
         late = 0.0 if self.by_plant_time else EARLY  # these go by midnight itself
-        span, revise = (start + late - _ROUNDING, end + late), interpreter.batches.revise
+        span, revise = (start + late - _ROUNDING, end + late), interpreter.revise
         for day in days.values():
             if old := from_old_rows(day.history, self.first_scale, self.reactor.pump.way != "rate"):
                 began = min(day.history.states.values(), default=0.0)
                 day.feedings.append(
-                    replace(old, contents=revise(old.contents, began, began + 86400))
+                    replace(old, contents=revise("", old.contents, began, began + 86400))
                 )
-        booked = self._feedings(*span)
-        for each, following in pairwise([*booked, None]):
-            assert each is not None
-            until = min(following.time if following else self.now[0], each.time + 86400)
-            contents = revise(each.contents, each.time, each.time if each.dose else until)
+        booked, ends = self._feedings(*span), dict[int, float]()
+        for earlier, later in pairwise(sorted(booked, key=lambda each: each.line)):
+            ends[earlier.number] = later.time if later.line == earlier.line else self.now[0]
+        for each in booked:
+            until = min(ends.get(each.number, self.now[0]), each.time + 86400)
+            contents = revise(
+                each.line, each.contents, each.time, each.time if each.dose else until
+            )
             if (number := self._booked_on(each)) in days or each.planned or each.fed:
                 days[number].feedings.append(replace(each, contents=contents))
         for each in self._entered_doses(interpreter, entries, *span):
             day = days[self._booked_on(each)]
             day.feedings.append(each)
-            day.has_entered_doses = True
+            day.has_entered_doses |= not each.is_additive
 
     def _booked_on(self, feeding: Feeding) -> int:
         early = _ROUNDING - EARLY
@@ -315,7 +321,7 @@ class DailyTable:
             elif results:
                 signals[name] = {"mean": fmean(results), "min": min(results), "max": max(results)}
         # Where people enter the doses, the day's feed is known whether the service ran or not.
-        is_by_hand = self.reactor.pump.way == "hand"
+        is_by_hand = self.reactor.control.is_fed_by_hand
         is_entered = since_entered_dose < (math.inf if is_by_hand else 4 * (not history.days))
         is_over = number < self._number(*self.now)
         methane = day.gas and day.gas * self._to_volume_of(day)
@@ -343,4 +349,5 @@ def _remark(interpreter: Interpreter, entry: Entry) -> str | None:
         return entry.note
     if entry.note:
         return f"{interpreter.describe(entry)}: {entry.note}"
-    return None if entry.kind in ("result", "dose", "batch") else interpreter.describe(entry)
+    has_column = entry.kind in ("result", "dose", "batch") or entry.additive
+    return None if has_column else interpreter.describe(entry)

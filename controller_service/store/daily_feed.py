@@ -8,9 +8,12 @@ from controller_service.config import Reactor
 from controller_service.control.feeding.amounts import Scale
 from controller_service.control.feeding.feedstock import MOLAR_VOLUME, WEEK
 from controller_service.store.feeds import Feeding
-from controller_service.store.summary import Summary
+from controller_service.store.summary import VOLUME, Summary
 
 _LOADS = {"loading_rate": "gVS", "cod_loading_rate": "gCOD"}
+_OF_A_LINE = "planned_litres", "fed_litres", "planned_kg", "fed_kg", "fed_vs", "fed_cod", "doses"
+"""A day's figures for one of several feeds, or an additive."""
+_SUMS = (*_OF_A_LINE, *_LOADS, "planned", "fed", "plan", "feed")
 
 
 def joined_doses(entries: Sequence[Sequence[float]]) -> list[list[float]]:
@@ -71,8 +74,56 @@ def feeding_of(
     day: DayFeed, methane: float | None, first: Scale, reactor: Reactor
 ) -> dict[str, Any]:
     """Return a day's figures. Amounts and feeds in reactor volumes go by the present volume."""
-    (history, entries, is_whole), volume = day, reactor.units.volume
-    has_doses = reactor.pump.way != "rate"
+    if not (reactor.lines or any(each.line for each in day.entries)):
+        return _of_one(day, methane, first, reactor.units.volume, reactor.pump.way != "rate")
+    groups: dict[tuple[bool, str], list[Feeding]] = {
+        (name in reactor.additives, name): [] for name in reactor.pumps
+    }
+    for each in day.entries:
+        groups.setdefault((each.is_additive, each.line), []).append(each)
+    feeds, additives = dict[str, dict[str, Any]](), dict[str, dict[str, Any]]()
+    for (is_additive, name), entries in groups.items():
+        (additives if is_additive else feeds)[name] = _of_line(day, entries, name, first, reactor)
+    whole = {key: _total([each[key] for each in feeds.values()]) for key in _SUMS}
+    flow = _total([whole["feed"], *(each["feed"] for each in additives.values())])
+    load = whole["loading_rate"] or whole["cod_loading_rate"]
+    has_yield = day.is_whole and load and methane is not None
+    return whole | {
+        "doses": whole["doses"] and round(whole["doses"]),
+        "retention_time": 1 / flow if flow and flow > 1e-9 else None,
+        "methane_yield": MOLAR_VOLUME * (methane or 0.0) / (load or 1.0) if has_yield else None,
+        "weekly_yield": day.history.mean("methane_yield"),
+        "feeds": {name: _shown(each) for name, each in feeds.items() if name},
+        "additives": {name: _shown(each) for name, each in additives.items()},
+    }
+
+
+def _shown(figures: dict[str, Any]) -> dict[str, Any]:
+    return {key: figures[key] for key in (*_OF_A_LINE, "feed")}
+
+
+def _of_line(
+    day: DayFeed, entries: list[Feeding], name: str, first: Scale, reactor: Reactor
+) -> dict[str, Any]:
+    """The history has the sum of the feeds, so one feed's means come from what is booked."""
+    pump, history = reactor.pumps.get(name), day.history
+    has_doses = pump.pump.way != "rate" if pump else any(each.dose for each in entries)
+    if name or pump is None:
+        pumped = [each for each in entries if not each.dose]
+        sums = {"feed": sum(each.in_volumes(each.fed, None) for each in pumped)}
+        sums |= {"feed": history.sums.get(f"feed.{name}", [0.0])[0]} if has_doses else {}
+        history = Summary(days=history.days, sums={k: [x, history.days] for k, x in sums.items()})
+        for column, source in (("plan", f"plan.{name}"), (VOLUME, VOLUME)):
+            history.sums |= {column: found} if (found := day.history.sums.get(source)) else {}
+        first = replace(first, contents=pump.units.feed_contents if pump else {})
+    own = DayFeed(history, entries, day.is_whole)
+    return _of_one(own, None, first, reactor.units.volume, has_doses)
+
+
+def _of_one(
+    day: DayFeed, methane: float | None, first: Scale, volume: float | None, has_doses: bool
+) -> dict[str, Any]:
+    history, entries, is_whole = day
     fed = _total([each.in_volumes(each.fed, volume) for each in entries])
     planned = _total([e.planned and e.in_volumes(e.planned, volume) for e in entries])
     weights = [each.in_volumes(each.fed, None) for each in entries]

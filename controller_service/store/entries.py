@@ -15,7 +15,7 @@ class Entry(NamedTuple):
     at: float
     """When it happened."""
     subject: str = ""
-    """The signal of a result or a fault, the part of a batch, or what was added."""
+    """The signal of a result or a fault, the part of a batch, a dose's feed, or what was added."""
     typed: str = ""
     """A result's value, or an amount, as it was typed."""
     vs: str | None = None
@@ -26,6 +26,8 @@ class Entry(NamedTuple):
     is_confirmed: bool = False
     is_reset: bool = False
     """A meter's total begins anew with this reading."""
+    additive: str = ""
+    """Of an addition: its name in the config, if it has one there."""
 
     # What that came to when it was entered.
     value: float = 0.0
@@ -53,6 +55,9 @@ class Entry(NamedTuple):
     cell: tuple[str, str, str] | None = None
     """Of one from a sheet: the sheet's name, the row's time, and the value that it had there."""
 
+    is_pumped: bool = False
+    """The service has entered it for a stretch in which an additive's pump ran."""
+
     # Its place in the logbook.
     id: int = 0
     version: int = 1
@@ -75,6 +80,11 @@ class Entry(NamedTuple):
         return self.at if self.due_at is None else self.due_at
 
     @property
+    def line(self) -> str:
+        """The name of the feed or the additive that it tells of."""
+        return self.subject if self.kind == "dose" else self.additive
+
+    @property
     def is_changed_since_booked(self) -> bool:
         assert self.booked is not None
         time, volumes, _ = self.booked
@@ -83,7 +93,7 @@ class Entry(NamedTuple):
 
     def says(self) -> tuple[object, ...]:
         """Return what it tells, but for when."""
-        return self.kind, *self[2:8], self.is_reset
+        return self.kind, *self[2:8], self.is_reset, self.additive
 
     def next_version(self, now: float, who: str, **changes: Any) -> "Entry":
         made = {"version": self.version + 1, "changed_at": now, "changed_by": who}

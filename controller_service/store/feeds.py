@@ -1,6 +1,7 @@
 """What was planned and what was fed, as facts that no later batch or edit changes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,6 +37,9 @@ class Feeding:
     """Of a dose from before format 7: the litres that the history has, and `fed` leaves out."""
     rates: list[float | None] | None = None
     """For a pump that runs: the feed and the plan at the last scan, in litres a day."""
+    line: str = ""
+    """The name of one of several feeds, or of an additive."""
+    is_additive: bool = False
 
     def in_volumes(self, litres: float, volume: float | None) -> float:
         """Return one of its amounts in volumes of a reactor of this size."""
@@ -46,16 +50,17 @@ class Feeding:
 
 
 class FeedBook:
-    """Follows one reactor. Its last entry is still open, and is saved with the controller."""
+    """Follows one pump. Its last entry is still open, and is saved with the controller."""
 
-    def __init__(self, reactor: Reactor, last: dict[str, Any] | None, view: View) -> None:
-        """`view` shows the controller as it was saved with the entry `last`."""
+    def __init__(
+        self, reactor: Reactor, last: dict[str, Any] | None, view: View, books: "FeedBooks"
+    ) -> None:
+        self.view, self._books, self.unsaved = view, books, books.unsaved
+        self._line, self._is_additive = reactor.line, reactor.control.additive is not None
         self._zone, self._has_doses = reactor.zone, reactor.pump.way != "rate"
         self._is_by_hand = reactor.pump.way == "hand"
         """Then only the plan is booked here, and what was fed in the logbook."""
         self.last = snapshot.load(Feeding, last) if last else None
-        self.unsaved: dict[int, Feeding] = {}
-        """By number. The store may not have them as they are now."""
         dose = view.dose
         self._seen = (dose.opened, dose.planned, dose.given) if dose else (0, 0.0, 0.0)
         self._total = dose.fed_total if dose else 0.0
@@ -67,8 +72,9 @@ class FeedBook:
             )
         self._day: tuple[float, float, int] | None = None
 
-    def follow_dose(self, view: View, now: float) -> float:
+    def follow_dose(self, now: float) -> float:
         """Take the controller's doses, and return what they have added since the last call."""
+        view = self.view
         if (dose := view.dose) is None:
             return 0.0
         added, self._total = dose.fed_total - self._total, dose.fed_total
@@ -102,11 +108,12 @@ class FeedBook:
             entry.fed = litres - (entry.in_old_history or 0.0)
         self.unsaved[entry.number] = entry
 
-    def follow_flow(self, view: View, now: float, was_lost: bool) -> None:
+    def follow_flow(self, now: float, was_lost: bool) -> None:
         """Take a scan of a pump that runs all the time, or by the PLC's own timer."""
         if self._has_doses:
             return
-        scale, days, entry = view.scale, view.passed, self.last
+        view, entry = self.view, self.last
+        scale, days = view.scale, view.passed
         litres, feed = scale.volume or 1.0, view.feed
         before, plan = entry.rates if entry and entry.rates else (None, None)
         flow = (feed or 0.0) * litres
@@ -142,11 +149,45 @@ class FeedBook:
         return max(view.plant_clock - plant_day, 0.0) if day else None
 
     def _open(self, time: float, plant_time: float, scale: Scale) -> Feeding:
-        number = self.last.number + 1 if self.last else 1
+        number = self._books.next_number()
         self.last = Feeding(number, time, plant_time, scale.volume, dict(scale.contents))
+        self.last.line, self.last.is_additive = self._line, self._is_additive
+        return self.last
+
+
+class FeedBooks:
+    """Those of all of a reactor's pumps. Their entries are numbered in one row."""
+
+    def __init__(
+        self, reactor: Reactor, last: Mapping[str, dict[str, Any] | None], view: View
+    ) -> None:
+        """`view` shows the controller as it was saved with each pump's `last` entry."""
+        self.unsaved: dict[int, Feeding] = {}
+        """By number. The store may not have them as they are now."""
+        self._earlier = dict(last)
+        self._number = max((entry["number"] for entry in last.values() if entry), default=0)
+        self._books = {
+            name: FeedBook(pump, last.get(name), view.of(name), self)
+            for name, pump in reactor.pumps.items()
+        }
+
+    def next_number(self) -> int:
         if len(self.unsaved) >= _BACKLOG:
             del self.unsaved[min(self.unsaved)]
-        return self.last
+        self._number += 1
+        return self._number
+
+    def follow_doses(self, now: float) -> dict[str, float]:
+        """Return what each pump's doses have added since the last call."""
+        return {name: book.follow_dose(now) for name, book in self._books.items()}
+
+    def follow_flows(self, now: float, was_lost: bool) -> None:
+        for book in self._books.values():
+            book.follow_flow(now, was_lost)
+
+    def last_entries(self) -> dict[str, dict[str, Any] | None]:
+        books = self._books.items()
+        return self._earlier | {name: snapshot.dump(book.last) for name, book in books if book.last}
 
     def copies(self) -> list[Feeding]:
         return [replace(entry) for entry in self.unsaved.values()]

@@ -40,6 +40,13 @@ class Interpreter:
         batches = Batches(reactor.control.feedstock, logbook.versions_of("batch"))
         return cls(reactor, batches, first_scale)
 
+    def of_line(self, name: str) -> "Interpreter":
+        """Return it for one feed or additive; itself for a name that the config does not have."""
+        if (line := self.reactor.lines.get(name)) is None:
+            return self
+        parts = () if line.control.additive else line.control.feedstock
+        return Interpreter(line, self.batches.of(parts), self._first)
+
     # From what was typed
 
     def typed(self, entry: Entry) -> Entry:
@@ -56,10 +63,27 @@ class Interpreter:
             raise ValueError(
                 f"{entry.typed[:60]!r}: write decimals with a point, and no separators"
             )
+        if entry.line:
+            return self._typed_of_line(entry)
         if entry.kind == "addition":
             _check_addition(entry.typed)
+            return entry._replace(value=0.0, volume=None, contents=None)
         work = {"result": self._typed_result, "dose": self._typed_dose, "batch": self._typed_batch}
         return work[entry.kind](entry) if entry.kind in work else entry
+
+    def _typed_of_line(self, entry: Entry) -> Entry:
+        reactor, name = self.reactor, entry.line
+        what = "feed" if entry.kind == "dose" else "additive"
+        known = reactor.feeds if entry.kind == "dose" else reactor.additives
+        if name not in known:
+            hint = suggest(name, known) if known else "its config names none"
+            raise ValueError(f"this reactor has no {what} {name[:64]!r}; {hint}")
+        if additive := known[name].control.additive:
+            if entry.subject not in ("", additive.what):
+                raise ValueError(f"{name} is {additive.what}, and not {entry.subject}")
+            entry = entry._replace(subject=additive.what)
+        own = self.of_line(name)
+        return own.with_dose(entry, own.volumes_of(entry.typed, own.contents_of(entry)))
 
     def corrected(self, was: Entry, new: Entry) -> Entry:
         """Do the same for a correction. A value that has not been retyped stays what it was."""
@@ -69,11 +93,14 @@ class Interpreter:
             was.vs,
             was.cod,
         )
-        if is_retyped or new.kind in ("addition", "signal_fault"):
+        if new.line != was.line:  # it was another's dose, and of another batch
+            new, is_retyped = new._replace(contents=None, dose=None, due_at=None), True
+        if is_retyped or (new.kind in ("addition", "signal_fault") and not new.additive):
             return self.typed(new._replace(typed=self.as_typed(new)))
         if new.kind == "dose" and new.at != was.at:
             fed = self.feeding(was)
-            contents = fed.contents | {k: x for k, x in self._contents(new).items() if k != "g"}
+            then = self.of_line(new.line).contents_of(new)
+            contents = fed.contents | {key: x for key, x in then.items() if key != "g"}
             return new._replace(value=fed.fed, volume=fed.volume, contents=contents)
         if new.kind == "result" and (value := self.value(new)) is not None:
             return self.with_result(new._replace(typed=self.as_typed(new)), value)
@@ -100,7 +127,7 @@ class Interpreter:
         return entry._replace(value=value, unit=unit, factor=factor)
 
     def _typed_dose(self, entry: Entry) -> Entry:
-        return self.with_dose(entry, self.volumes_of(entry.typed, self._contents(entry)))
+        return self.with_dose(entry, self.volumes_of(entry.typed, self.contents_of(entry)))
 
     def volumes_of(self, amount: str, contents: Mapping[str, float]) -> float:
         """Read a dose, with the grams in a litre of its batch."""
@@ -135,17 +162,20 @@ class Interpreter:
             )
         volume = reactor.units.volume
         return entry._replace(
-            value=volumes * (volume or 1.0), volume=volume, contents=self._contents(entry)
+            value=volumes * (volume or 1.0), volume=volume, contents=self.contents_of(entry)
         )
 
     def is_huge(self, dose: float) -> bool:
         dosing = self.reactor.control.dosing
         return dose > 3 * self.reactor.pump.max * max(dosing.timetable.longest if dosing else 1, 1)
 
-    def _contents(self, dose: Entry) -> dict[str, float]:
+    def contents_of(self, dose: Entry) -> dict[str, float]:
+        """Return the grams in a litre of what a dose was made of."""
+        if self.reactor.control.additive:
+            return dict(self.reactor.units.feed_contents)
         contents = self.batches.contents_at(dose.at if dose.is_dated else math.inf)
-        if dose.id and not dose.is_dated:  # a correction keeps the batch that it was fed with
-            contents = dict(self.feeding(dose).contents)
+        if dose.id and not dose.is_dated and (dose.contents is not None or not dose.line):
+            contents = dict(self.feeding(dose).contents)  # a correction keeps its batch
         if dose.vs:
             grams = contents.setdefault("g", 1000.0)
             contents["gVS"] = per_kilogram(dose.vs, grams / 1000) * grams / 1000
@@ -205,8 +235,18 @@ class Interpreter:
             volume, contents = self._first.volume, self._first.contents
             contents = self.batches.contents_at(dose.at) if self.batches.plant_times else contents
             litres *= volume or 1.0
-        revised = dict(contents) if dose.vs else self.batches.revise(contents, dose.at, dose.at)
-        return Feeding(0, dose.time, dose.plant_time, volume, revised, fed=litres, dose=1)
+        revised = dict(contents) if dose.vs else self.revise(dose.line, contents, dose.at, dose.at)
+        fed = Feeding(0, dose.time, dose.plant_time, volume, revised, fed=litres, dose=1)
+        return replace(fed, line=dose.line, is_additive=bool(dose.additive))
+
+    def revise(
+        self, line: str, contents: Mapping[str, float], start: float, end: float
+    ) -> dict[str, float]:
+        """Return what a feed held, if an entry has changed that since it was booked."""
+        if line == self.reactor.line and not self.reactor.feeds:
+            return self.batches.revise(contents, start, end)
+        is_known = line in self.reactor.feeds
+        return self.of_line(line).revise(line, contents, start, end) if is_known else dict(contents)
 
     def written(self, signal: str, value: float) -> str:
         """Return a canonical value as somebody would type it."""
@@ -238,8 +278,9 @@ class Interpreter:
             given = (f"{key.upper()} {x:.4g} g/kg" for key, x in (entry.contents or {}).items())
             return f"New batch of {subject.replace('_', ' ')}: {', '.join(given)}"
         return {
-            "dose": f"Fed {entry.typed}",
-            "addition": f"Added {subject.replace('_', ' ')}: {entry.typed}",
+            "dose": f"Fed {entry.typed}" + f" of {subject}" * bool(subject),
+            "addition": f"Added {subject.replace('_', ' ')}: {entry.typed}"
+            + f" of {entry.additive}" * bool(entry.additive),
             "signal_fault": f"{context.label(subject)} is not to be believed",
             "reseeded": "Seeded anew",
             "note": "Note",
@@ -248,8 +289,20 @@ class Interpreter:
     def facts(self, entries: Iterable[Entry], held: Iterable[Fact]) -> tuple[Fact, ...]:
         """Return them, and the batches, for a controller that has `held` so far."""
         known = {fact.id: fact for fact in held if fact.kind == "result"}
-        found = [fact for entry in entries if (fact := self._fact(entry, known))]
+        found: list[Fact] = []
+        for entry in entries:
+            if fact := self._fact(entry, known):
+                found += self._of_additive(entry, fact) if entry.additive else [fact]
         return (*found, *self._batch_facts())
+
+    def _of_additive(self, entry: Entry, fact: Fact) -> Iterator[Fact]:
+        """By hand it is a dose too. What its pump gives, the controller counts itself."""
+        fed, is_known = self.feeding(entry), entry.additive in self.reactor.additives
+        fact = fact._replace(value=fed.in_volumes(fed.fed, self.reactor.units.volume) * is_known)
+        if fed.fed > 0:
+            yield fact
+        if is_known and not entry.is_pumped:
+            yield fact._replace(kind="dose", subject=entry.additive, dose=entry.dose)
 
     def _fact(self, entry: Entry, known: dict[int | None, Fact]) -> Fact | None:
         assert entry.kind != "note"

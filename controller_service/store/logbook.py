@@ -100,9 +100,15 @@ class Logbook:
 
     def recent(self, signals: Iterable[str]) -> list[Entry]:
         """Return as many as a controller keeps of each kind. Batches are not among them."""
-        others: tuple[Kind, ...] = ("dose", "addition", "signal_fault", "reseeded")
+        others: tuple[Kind, ...] = ("signal_fault", "reseeded")
         groups = [self.between(kinds=["result"], subject=name, limit=KEPT) for name in signals]
         groups += [self.between(kinds=[kind], limit=KEPT) for kind in others]
+        for kind, subject in self._database.execute(
+            "SELECT DISTINCT kind, subject FROM logbook "
+            "WHERE reactor = ? AND kind IN ('dose', 'addition')",
+            (self._reactor,),
+        ).fetchall():
+            groups.append(self.between(kinds=[kind], subject=subject, limit=KEPT))
         return [entry for group in groups for entry in group]
 
     def versions(self, number: int) -> list[Entry]:

@@ -7,8 +7,9 @@ from typing import Any
 
 from controller_service.config.common import seconds
 from controller_service.config.service import ServiceSettings
-from controller_service.control import Command, Controller, snapshot
-from controller_service.store.feeds import FeedBook
+from controller_service.control import Command, Controller
+from controller_service.control.signals.readings import of_line
+from controller_service.store.feeds import FeedBooks
 from controller_service.store.records import Batch, EventRecord, JournalSegment, Saved, Scan
 from controller_service.store.summary import BATCH, DOSE_NUMBER, EXPECTED_GAS, USUAL, VOLUME
 
@@ -37,6 +38,9 @@ def history_row(controller: Controller) -> dict[str, Any]:
         "limit": view.limit if connected else None,
     }
     row |= view.pilot_figures(row["output"])
+    for name, line in view.lines.items():
+        row[of_line(name, "output")] = line.output if connected else None
+        row[of_line(name, "feed")], row[of_line(name, "plan")] = line.feed, line.planned_feed
     for name, signal in view.signals.items():
         row[name] = signal.value if signal.quality == "good" else None
     for kind, estimates in controller.view.estimates.items() if connected else ():
@@ -63,9 +67,9 @@ class Recorder:
     """Never waits, and never grows past its bounds."""
 
     def __init__(
-        self, name: str, settings: ServiceSettings, saved: Saved, continues: bool, book: FeedBook
+        self, name: str, settings: ServiceSettings, saved: Saved, continues: bool, books: FeedBooks
     ) -> None:
-        self.name, self.book = name, book
+        self.name, self.books = name, books
         self.saved = saved
         """Kept up to date, but for its `controller`: that is the state at the last `take`."""
         self._every = seconds(settings.history_every)
@@ -88,8 +92,9 @@ class Recorder:
     def row(self, now: float, controller: Controller, notable: bool) -> None:
         """Add a row of history, if the moment is notable or the last row is old."""
         view = controller.view
-        dose = self.book.follow_dose(view, now)
-        if notable or dose or not 0 <= now - self._row_at < self._every:
+        doses = self.books.follow_doses(now)
+        dose = doses.get("")
+        if notable or any(doses.values()) or not 0 <= now - self._row_at < self._every:
             self._row_at, row = now, history_row(controller)
             if present := view.dose:
                 row["dose"], row[DOSE_NUMBER] = (dose, present.number) if dose else (None, None)
@@ -120,7 +125,7 @@ class Recorder:
 
     def written(self, batch: Batch) -> None:
         """Note that the store has the last batch."""
-        self.book.note_written(batch.feedings)
+        self.books.note_written(batch.feedings)
         self._being_written, self._news_written = [], self._news_taken
 
     def due(self, now: float) -> bool:
@@ -140,14 +145,15 @@ class Recorder:
         if self._has_gap:
             self._continues = self._has_gap = False
         saved.controller, self._being_written, self._urgent = state, list(self._rows), False
-        saved.feeding = snapshot.dump(self.book.last) if self.book.last else None
+        saved.feedings = self.books.last_entries()
+        saved.feeding = saved.feedings.pop("", None)
         batch = Batch(
             reactor=self.name,
             time=now,
             saved=Saved(**vars(saved)),
             rows=self._being_written,
             events=list(self._events),
-            feedings=self.book.copies(),
+            feedings=self.books.copies(),
             segment=segment,
         )
         self._entries, self._taken_at, self._news_taken = [], now, self._news

@@ -147,6 +147,8 @@ class Saved:
     """The config has been run without this reactor since."""
     feeding: dict[str, Any] | None = None
     """The last entry of what was fed. Since format 7."""
+    feedings: dict[str, dict[str, Any] | None] = field(default_factory=dict)
+    """The same of each feed and additive that it has ever had. Since format 10."""
     first_scale: dict[str, Any] | None = None
     """The volume and the feedstock when it was first saved in format 7, for the history before."""
 

@@ -92,6 +92,8 @@ MIGRATIONS: Sequence[str] = (
     """,  # noqa: S608
     # Format 9 changes only the JSON: the tags' daily means, the condition, and a gas's ppm.
     "SELECT 1",
+    # Format 10 changes only the JSON: several feeds, and additives.
+    "SELECT 1",
 )
 """Script n takes a store from version n to n + 1. A released one is never edited."""
 _THEN = {8: fill_logbook, 9: recount_ppm}

@@ -24,6 +24,7 @@ from controller_service.web.site import (
     TheReactor,
     TheSite,
     Who,
+    amounts_by_feed,
     canonical,
     conversion,
     json_text,
@@ -57,6 +58,9 @@ async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Respon
         amount = pump_feed(view.live, change.output, change.confirm)
         output = view.live.controller.view.scale.feed(amount)
         command = SetMode(mode=change.mode, output=output, typed=amount if amount.unit else None)
+    if change.feeds:
+        feeds = amounts_by_feed(view.live, change.feeds, "the manual feed")
+        command = command.model_copy(update={"feeds": feeds})
     await view.live.command(command, who, change.note)
     return json_text(view.json())
 
@@ -69,6 +73,10 @@ def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
     model, kept = laws[kind].Settings, running.settings.model_dump()
     if kind != running.kind:
         kept = {k: kept[k] for k in ("signal", "setpoint") if k in kept and laws[kind].requires(k)}
+        if (mix := live.controller.view.mix) and (key := laws[kind].main_feed_key()):
+            kept |= (
+                {key: f"{mix.total * mix.law_strength!r} 1/d"} if laws[kind].requires(key) else {}
+            )
     if given.get("signal", running.signal) != running.signal:
         kept.pop("setpoint", None)  # it was a level of another signal
     table = {key: value for key, value in {**kept, **given}.items() if value is not None}

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from controller_service.common.tables import csv_chunks
 from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
 from controller_service.control.feeding.amounts import Scale
 from controller_service.control.signals.readings import PUMP
+from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.daily import DailyTable
 from controller_service.store.records import iso, to_json
@@ -38,7 +39,7 @@ def _table(site: Site, live: LiveReactor) -> DailyTable:
         reactor=live.reactor,
         unsaved=live.recorder.unsaved_rows(),
         by_plant_time=site.demo is not None and site.demo.speed != 1,
-        unsaved_feedings=live.recorder.book.copies(),
+        unsaved_feedings=live.recorder.books.copies(),
         began=(saved.scanned or time.time()) - 86400 * view.now,
         clock_at_start=view.plant_clock - view.now,
         first_scale=Scale(**saved.first_scale or {}),
@@ -59,14 +60,20 @@ _One = Annotated[list[DailyTable], Depends(_of_one)]
 
 @router.get("/reactors/{name}/doses", **OF_THE_PAST)
 def doses(
-    tables: _One, site: TheSite, start: Moment = None, end: Moment = None
+    tables: _One,
+    site: TheSite,
+    start: Moment = None,
+    end: Moment = None,
+    feed: Annotated[str, Query(description="One of several feeds, or an additive.")] = "",
 ) -> list[schemas.DoseRow]:
     """Each dose that went in, as amended, oldest first. By default those of the last 24 hours."""
-    span = time_range(start, end, 1)
+    span, reactor = time_range(start, end, 1), tables[0].reactor
+    if feed and feed not in reactor.lines:
+        raise HTTPException(404, f"there is no feed {feed[:100]!r}; {suggest(feed, reactor.lines)}")
     site.service.summariser.fill(tables[0].reactor, *span)
     return [
         schemas.DoseRow(time=iso(moment), plant_time=plant_time, amount=amount)
-        for moment, plant_time, amount in tables[0].doses(*span)
+        for moment, plant_time, amount in tables[0].doses(*span, feed)
     ]
 
 
@@ -119,11 +126,15 @@ def _amount(reactor: Reactor, day: Mapping[str, Any], key: str) -> tuple[float |
     """Return what was "planned" or "fed", with its unit and that unit's size."""
     dosing, litres = reactor.control.dosing, reactor.units.volume
     unit = dosing.unit if dosing else VOLUMES if not litres else "m3" if litres > 5000 else "L"
+    if reactor.control.additive and not dosing:
+        unit = "L" if (litres or 0) > 100 else "mL"
     if unit == VOLUMES:
         return day[key], unit, 1.0
     one = reactor.units.amount(f"1 {unit}/d")
     if one.kind == "g" and day[f"{key}_kg"] is not None:
         return day[f"{key}_kg"], unit, one.size / 1000
+    if reactor.line:
+        return day[f"{key}_litres"], unit, reactor.units.scale.feed(one) * (litres or 1.0)
     return day[key], unit, reactor.units.scale.feed(one)
 
 
@@ -138,7 +149,8 @@ def _mean_feed(reactor: Reactor, day: Mapping[str, Any]) -> float | None:
             * float(day["fed_kg"] / day["fed_litres"])
             / reactor.units.feed_contents["g"]
         )
-    return 1 / day["retention_time"] if one.is_per_litre and day["retention_time"] else feed
+    is_feeds = one.is_per_litre and day["retention_time"] and not reactor.additives
+    return 1 / day["retention_time"] if is_feeds else feed
 
 
 def _cells(reactor: Reactor, day: Mapping[str, Any]) -> Iterator[tuple[str, object]]:
@@ -154,6 +166,12 @@ def _cells(reactor: Reactor, day: Mapping[str, Any]) -> Iterator[tuple[str, obje
     if is_flow:
         yield from (cell(key, *_amount(reactor, day, key)) for key in ("planned", "fed"))
     yield "doses", day["doses"]
+    for name, figures in (day.get("feeds", {}) | day.get("additives", {})).items():
+        for key in ("planned", "fed") if name in reactor.feeds else ("fed",):
+            amount = figures[f"{key}_litres"], "L", 1.0  # the config may no longer have it
+            if name in reactor.lines:
+                amount = _amount(reactor.lines[name], figures, key)
+            yield cell(f"{name} {key}", *amount)
     if not reactor.control.shown_basis:  # which would be the loading rate
         yield cell("mean feed", _mean_feed(reactor, day), *context.measure(PUMP))
     yield cell("loading rate", day["loading_rate"], "gVS/L/d")

@@ -31,6 +31,10 @@ class EntryFields(Confirmable):
     """Of a dose or an addition, with its unit."""
     what: Addition | None = Field(default=None, examples=[None])
     """What was added."""
+    feed: _Text = None
+    """For a dose or a batch, where there are several feeds: its name."""
+    additive: _Text = None
+    """For an addition of one of the config's additives: its name, in place of `what`."""
     part: _Text = None
     """For a batch in a mix: the part's name."""
     vs: _Text = None
@@ -70,6 +74,8 @@ class EntryRow(Schema):
     signal: str | None
     part: str | None
     what: str | None
+    feed: str | None
+    additive: str | None
     value: str | None
     amount: str | None
     vs: str | None

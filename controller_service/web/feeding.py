@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 
 from controller_service.control import CommandError
-from controller_service.control.commands import SetPlan
+from controller_service.control.commands import SetMix, SetPlan
 from controller_service.runtime.live import LiveReactor
 from controller_service.web import schemas
 from controller_service.web.entry_schemas import NewEntry
@@ -13,6 +13,7 @@ from controller_service.web.site import (
     TheClerk,
     TheReactor,
     Who,
+    amounts_by_feed,
     json_text,
     problems,
     pump_feed,
@@ -24,20 +25,28 @@ _FAR = 1.5
 """A plan that rises by more than this factor needs a confirmation."""
 
 
-def _plan(live: LiveReactor, change: schemas.PlanChange) -> SetPlan:
-    view, command = (
-        live.controller.view,
-        SetPlan(plan=pump_feed(live, change.value, change.confirm)),
-    )
+def _plan(live: LiveReactor, change: schemas.PlanChange) -> SetPlan | SetMix:
+    view, command = live.controller.view, _plan_as_given(live, change)
     live.check(command)
-    was, now = view.plan or 0.0, view.scale.feed(command.plan)
-    if now > was * _FAR * (1 + 1e-9) and not change.confirm:
-        before, after = map(view.pump_measure.write, (was, now))
-        raise CommandError(
-            f"the plan would rise by more than half, from {before} to {after}: check it, or add "
-            '"confirm": true'
-        )
+    plans = command.plans if isinstance(command, SetMix) else {"": command.plan}
+    for name, amount in plans.items():
+        own = view.lines.get(name, view)
+        was, now = own.plan or 0.0, own.scale.feed(amount)
+        if now > was * _FAR * (1 + 1e-9) and not change.confirm:
+            before, after = map(own.pump_measure.write, (was, now))
+            raise CommandError(
+                f"the plan{f' of {name}' * bool(name)} would rise by more than half, from {before} "
+                f'to {after}: check it, or add "confirm": true'
+            )
     return command
+
+
+def _plan_as_given(live: LiveReactor, change: schemas.PlanChange) -> SetPlan | SetMix:
+    if change.feeds and change.value is None:
+        return SetMix(plans=amounts_by_feed(live, change.feeds, "the plan"))
+    if change.value is not None and not change.feeds:
+        return SetPlan(plan=pump_feed(live, change.value, change.confirm))
+    raise CommandError("give either value or feeds" if live.reactor.feeds else "value is required")
 
 
 @router.put("/plan", **CHANGE)
@@ -55,7 +64,7 @@ async def dose(
     """Confirm that the dose that is due has been fed by hand. A second call amends the first."""
     given = change or schemas.DoseConfirmation()
     amount = None if given.amount is None else str(given.amount).strip()
-    await clerk.confirm_dose(amount, given.number, who, given.note)
+    await clerk.confirm_dose(amount, given.number, who, given.note, given.feed or "")
     return json_text(view.json())
 
 

@@ -25,7 +25,7 @@ MOST_POINTS = 10_000
 _PARAMETERS = {
     "history": ["points"],
     "events": ["limit", "audit", "routine"],
-    "doses": [],
+    "doses": ["feed"],
     "logbook": ["kind", "signal", "limit", "decimal"],
     "daily": ["reactor", "decimal"],
 }

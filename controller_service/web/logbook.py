@@ -11,11 +11,13 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, HTTPException, Query, Response
 
+from controller_service.config import Reactor
 from controller_service.config.units import Units
 from controller_service.control import CommandError
 from controller_service.control.parameters import is_bare
 from controller_service.control.signals.doubt import Result, judge
 from controller_service.control.signals.gas import Total, intervals_of
+from controller_service.control.spelling import suggest
 from controller_service.importing.export import export_csv
 from controller_service.runtime.clerk import Clerk
 from controller_service.store.days import FIRST_DATE
@@ -47,9 +49,9 @@ _CHANGE: dict[str, Any] = {
 }
 _FIELDS = {
     "result": ("signal", "value", "fos", "tac", "reset"),
-    "dose": ("amount",),
-    "batch": ("part", "vs", "cod"),
-    "addition": ("what", "amount"),
+    "dose": ("amount", "feed"),
+    "batch": ("part", "vs", "cod", "feed"),
+    "addition": ("what", "amount", "additive"),
     "signal_fault": ("signal", "until"),
     "reseeded": (),
     "note": ("text",),
@@ -62,6 +64,7 @@ _NEEDED = {
     "signal_fault": ("subject",),
     "note": ("note",),
 }
+_OPTIONAL = "fos", "tac", "reset", "until", "feed", "additive"
 Key = Annotated[
     str | None,
     Header(alias="Idempotency-Key", max_length=100, description="The same as `key`."),
@@ -89,6 +92,25 @@ def _past(moment: datetime, name: str) -> float:
     return at
 
 
+def _subject(reactor: Reactor, entry: Entry, given: schemas.EntryFields) -> str:
+    """Return what an entry is about. With several feeds, a new dose must say of which it is."""
+    for key, known in (("feed", reactor.feeds), ("additive", reactor.additives)):
+        if (name := getattr(given, key)) and name not in known:
+            hint = suggest(name, known) if known else "its config names none"
+            raise CommandError(f"this reactor has no {key} {name!r}; {hint}")
+    if given.additive and (additive := reactor.additives[given.additive].control.additive):
+        return given.what or additive.what
+    if entry.kind == "batch" and given.feed:
+        parts = [part.name for part in reactor.feeds[given.feed].control.feedstock]
+        if (given.part not in parts) if given.part else len(parts) != 1:
+            hint = suggest(given.part, parts) if parts else "the config gives it no feedstock"
+            raise CommandError(f"part must name one of {given.feed}'s; {hint}")
+        return given.part or parts[0]
+    if entry.kind == "dose" and reactor.feeds and not (given.feed or entry.id):
+        raise CommandError(f"a dose needs its feed: {' or '.join(reactor.feeds)}")
+    return given.signal or given.part or given.what or given.feed or entry.subject
+
+
 def edited(clerk: Clerk, entry: Entry, given: schemas.EntryFields, time_key: str = "at") -> Entry:
     """Return an entry with what a request gives. Its values are still to be worked out."""
     fields = given.model_dump(exclude_none=True, exclude={"kind", "key"})
@@ -98,7 +120,8 @@ def edited(clerk: Clerk, entry: Entry, given: schemas.EntryFields, time_key: str
             raise CommandError(
                 f"{name} does not go with a {entry.kind}, which takes {takes} and note"
             )
-    subject = given.signal or given.part or given.what or entry.subject
+    entry = entry._replace(additive=entry.additive if given.additive is None else given.additive)
+    subject = _subject(clerk.live.reactor, entry, given)
     typed, note = given.amount if given.value is None else given.value, given.text or given.note
     if given.fos is not None or given.tac is not None:
         if None in (given.fos, given.tac) or typed is not None or subject != "fos_tac":
@@ -127,9 +150,7 @@ def edited(clerk: Clerk, entry: Entry, given: schemas.EntryFields, time_key: str
         is_reset=entry.is_reset if given.reset is None else given.reset,
     )
     if not all(getattr(entry, name) for name in _NEEDED.get(entry.kind, ())):
-        needs = [
-            name for name in _FIELDS[entry.kind] if name not in ("fos", "tac", "reset", "until")
-        ]
+        needs = [name for name in _FIELDS[entry.kind] if name not in _OPTIONAL]
         raise CommandError(f"a {entry.kind} needs {' and '.join(needs)}")
     return entry
 
@@ -187,7 +208,7 @@ def _odd_totals(interpreter: Interpreter, results: Sequence[Entry], rollover: fl
 
 def _row(interpreter: Interpreter, entry: Entry) -> dict[str, Any]:
     kind, typed = entry.kind, interpreter.as_typed(entry)
-    fed = interpreter.feeding(entry) if kind == "dose" else None
+    fed = interpreter.feeding(entry) if kind == "dose" or entry.additive else None
     return {
         "id": entry.id,
         "version": entry.version,
@@ -197,6 +218,8 @@ def _row(interpreter: Interpreter, entry: Entry) -> dict[str, Any]:
         "signal": entry.subject if kind in ("result", "signal_fault") else None,
         "part": entry.subject if kind == "batch" else None,
         "what": entry.subject if kind == "addition" else None,
+        "feed": (entry.subject or None) if kind == "dose" else None,
+        "additive": entry.additive or None,
         "value": typed if kind == "result" else None,
         "amount": typed if kind in ("dose", "addition") else None,
         "vs": entry.vs,

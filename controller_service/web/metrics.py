@@ -45,6 +45,12 @@ FAMILIES = {
     "digester_doses_total": Family("reactor result", "Doses that were given, and missed."),
     "digester_fed_today": Family("reactor unit", "What the doses since midnight have fed."),
     "digester_planned_today": Family("reactor unit", "What they would have fed by the plan."),
+    "digester_pump_output": Family(
+        "reactor pump unit", "The flow last decided for one of several feeds, or an additive."
+    ),
+    "digester_pump_feed": Family("reactor pump unit", "Its flow as the plant reports it."),
+    "digester_pump_plan": Family("reactor pump unit", "What it would get if nothing were cut."),
+    "digester_pump_fed_today": Family("reactor pump unit", "What its doses have fed today."),
     "digester_loading_rate": Family("reactor unit", "The organic loading rate, in VS or COD."),
     "digester_retention_time_seconds": Family("reactor", "At the present feed."),
     "digester_methane_yield": Family(
@@ -122,9 +128,21 @@ def _pilot_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
                 (reactor, dose["plant_unit"]),
                 dose[key] / dose["plant_factor"],
             )
-        yield "digester_dose_due", (reactor,), dose["status"] == "due" and dose["amount"] > 0
+    lines = status["feeds"] | status["additives"]
+    if doses := [each["dose"] for each in (status, *lines.values()) if each["dose"]]:
+        is_due = any(dose["status"] == "due" and dose["amount"] > 0 for dose in doses)
+        yield "digester_dose_due", (reactor,), is_due
         for result in ("given", "missed"):
-            yield "digester_doses_total", (reactor, result), dose[f"doses_{result}"]
+            count = sum(dose[f"doses_{result}"] for dose in doses)
+            yield "digester_doses_total", (reactor, result), count
+    for name, line in lines.items():
+        labels = reactor, name, line["pump"]["unit"]
+        yield "digester_pump_output", labels, line["output"]
+        yield "digester_pump_feed", labels, line["pump"]["feed"]
+        yield "digester_pump_plan", labels, line["plan"]
+        if dose := line["dose"]:
+            fed = dose["fed_today"] / dose["plant_factor"]
+            yield "digester_pump_fed_today", (reactor, name, dose["plant_unit"]), fed
     if loading := status["loading"]:
         yield "digester_loading_rate", (reactor, "gVS/L/d"), loading["loading_rate"]
         yield "digester_loading_rate", (reactor, "gCOD/L/d"), loading["cod_loading_rate"]

@@ -22,6 +22,7 @@ from controller_service.web.site import (
     TheReactor,
     Who,
     conversion,
+    feeds_of,
     json_text,
     problems,
     refusal,
@@ -39,8 +40,11 @@ class _KnownSteps(ProgrammeSettings):
     steps: Annotated[tuple[_KnownStep, ...], Field(min_length=1)]
 
 
-def _as_written(step: Step) -> dict[str, Any]:
+def _as_written(step: Step, target: str) -> dict[str, Any]:
     written = step.model_dump(include={"id", "name", "value"})
+    if step.feeds and (step.has_sum or target != "feed"):
+        written["feeds"] = {name: plan.text for name, plan in step.feeds.items()}
+        written["value"] = None if step.has_sum else step.value
     if step.weekly:
         days, times = zip(*map(day_and_time, step.weekly), strict=True)
         return {**written, "at": times[0], "days": list(days)}
@@ -57,7 +61,7 @@ async def programme(view: TheReactor) -> schemas.ProgrammeView:
         raise HTTPException(404, "this reactor has no programme")
     return schemas.ProgrammeView(
         **view.values()["programme"],
-        steps=list(map(_as_written, plan.steps)),
+        steps=[_as_written(step, plan.target) for step in plan.steps],
         as_typed=[step.typed.text if step.typed else None for step in plan.steps],
         outline=controller.view.outline(),
     )
@@ -67,9 +71,8 @@ def _programme(live: LiveReactor, change: schemas.ProgrammeChange) -> SetProgram
     context = conversion(live, lambda _: not change.confirm)
     try:
         settings = _KnownSteps.model_validate({"steps": change.steps}, context=context)
-        plan = settings.resolve(
-            live.controller.view.law, context, live.reactor.zone, partial(typed_feed, live)
-        )
+        law, typed = live.controller.view.law, partial(typed_feed, live)
+        plan = settings.resolve(law, context, live.reactor.zone, typed, feeds_of(live))
     except ValidationError as error:
         raise refusal(error, _KnownSteps) from None
     except ValueError as error:

@@ -12,6 +12,7 @@ from pydantic import (
     StringConstraints,
 )
 
+from controller_service.config.assemble_lines import MOST_LINES
 from controller_service.config.programme import MOST_STEPS
 from controller_service.control.alarms.guide import Area
 from controller_service.control.alarms.listing import Priority, Severity
@@ -19,11 +20,14 @@ from controller_service.control.commands import Mode
 from controller_service.control.condition.verdict import Cause, Certainty, Verdict
 from controller_service.control.core.supervisor import State
 from controller_service.control.feeding import doses, programme
+from controller_service.control.feeding.additives import Addition
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.signals.readings import Quality
 
 Amount = StrictFloat | Annotated[str, StringConstraints(max_length=100)]
 """A canonical number, or a number with its unit."""
+Name = Annotated[str, StringConstraints(max_length=100)]
+ByFeed = Annotated[dict[Name, Name], Field(min_length=1, max_length=MOST_LINES)]
 
 
 class Schema(BaseModel):
@@ -47,14 +51,19 @@ class SetpointChange(Change, Confirmable):
 class PlanChange(Change, Confirmable):
     """A plan that rises by more than half needs `confirm`."""
 
-    value: Amount = Field(examples=["2 gVS/L/d", "60 g/d", "20 d"])
-    """A flow, a mass a day, a loading rate or a retention time. It keeps its unit."""
+    value: Amount | None = Field(default=None, examples=["2 gVS/L/d", "60 g/d", "20 d"])
+    """A flow, a mass a day, a loading rate or a retention time. It keeps its unit. Of several
+    feeds it is their sum, in the present mix."""
+    feeds: ByFeed | None = Field(default=None, examples=[None])
+    """Or new plans for some of several feeds, such as {"grease": "2 m3/d"}."""
 
 
 class ModeChange(Change, Confirmable):
     mode: Mode
     output: Amount | None = Field(default=None, examples=[None])
     """For manual. Without it, the feed stays where it is."""
+    feeds: ByFeed | None = Field(default=None, examples=[None])
+    """Or for some of several feeds, such as {"grease": "0 L/d"}. The others stay where they are."""
 
 
 class LawChange(Change, Confirmable):
@@ -117,11 +126,13 @@ class DoseConfirmation(Change):
     """What went in, with its unit. By default what was asked for."""
     number: int | None = Field(default=None, examples=[None])
     """The dose that is meant. If it is not the present one, the answer is 422."""
+    feed: Name | None = Field(default=None, examples=[None])
+    """The name of one of several feeds, or of an additive."""
 
 
 class BatchEntry(Change, Confirmable):
     part: str | None = Field(default=None, max_length=100, examples=[None])
-    """In a mix: the part's name."""
+    """In a mix: the part's name. That of a feed with one part is the feed's, by default."""
     vs: str | None = Field(default=None, max_length=100, examples=["290 g/kg"])
     cod: str | None = Field(default=None, max_length=100, examples=[None])
 
@@ -232,6 +243,28 @@ class LoadingStatus(Schema):
     methane_yield: float | None
     """Over the last seven days, in NL per kg of VS; without VS, of COD."""
     parts: list[PartStatus]
+
+
+class LineStatus(Schema):
+    """One pump of several. Its keys mean what they do for the whole reactor."""
+
+    output: float | None
+    plan: float | None
+    plan_as_typed: str | None
+    manual_as_typed: str | None
+    dose: DoseStatus | None
+    pump: PumpStatus
+
+
+class FeedStatus(LineStatus):
+    cut_first: bool
+    parts: list[PartStatus]
+
+
+class AdditiveStatus(LineStatus):
+    what: Addition
+    reason: str | None
+    """Of alkali: why it goes in, or does not."""
 
 
 class ProgrammeStatus(Schema):
@@ -351,6 +384,9 @@ class Status(Schema):
     """The law's planned or usual feed as it was typed, if it came with a unit."""
     manual_as_typed: str | None
     dose: DoseStatus | None
+    feeds: dict[str, FeedStatus]
+    """Empty for a reactor with one feed. With several, `output`, `plan` and `pump` are sums."""
+    additives: dict[str, AdditiveStatus]
     loading: LoadingStatus | None
     programme: ProgrammeStatus | None
     law: LawStatus
@@ -386,7 +422,8 @@ class HistoryRow(BaseModel):
     `dose.number`, `fed_today`, `planned_today`, and the figures of the status's `loading`.
     `reactor.volume` in litres, and `batch.density`, `batch.vs` and `batch.cod` in grams a litre,
     are those of the row's own time. So are the `condition`, its `reason`, each sign's
-    `usual_low.NAME` and `usual_high.NAME`, and `expected.methane`.
+    `usual_low.NAME` and `usual_high.NAME`, and `expected.methane`. Each of several feeds, and each
+    additive, has `output.NAME`, `feed.NAME` and `plan.NAME`.
     """
 
     model_config = ConfigDict(extra="allow")
@@ -407,6 +444,19 @@ class DoseRow(Schema):
     """Both are those of its schedule."""
     amount: float
     """In reactor volumes."""
+
+
+class DayOfLine(Schema):
+    """One feed's or additive's day."""
+
+    planned_litres: float | None
+    fed_litres: float | None
+    planned_kg: float | None
+    fed_kg: float | None
+    fed_vs: float | None
+    fed_cod: float | None
+    doses: int | None
+    feed: float | None
 
 
 class DayRow(Schema):
@@ -442,6 +492,9 @@ class DayRow(Schema):
     """This day's methane over this day's feed."""
     weekly_yield: float | None
     """That of the last seven whole days before it."""
+    feeds: dict[str, DayOfLine] = Field(default_factory=dict)
+    additives: dict[str, DayOfLine] = Field(default_factory=dict)
+    """By name, where there are any. Additives count only towards the retention time."""
     signals: dict[str, dict[str, float]]
     """The `mean`, `min` and `max` of each; for a lab signal, of that day's samples."""
     alarms: list[str]

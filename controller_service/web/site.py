@@ -1,6 +1,6 @@
 """What the routes share: the service behind them, and the way to a reactor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -8,6 +8,7 @@ from fastapi import Depends, HTTPException, Path, Query, Request, Response
 from pydantic import BaseModel, ValidationError
 
 from controller_service.config.problems import describe
+from controller_service.config.programme import Feeds
 from controller_service.config.units import unit_in
 from controller_service.control import CommandError
 from controller_service.control.feeding.amounts import Amount
@@ -122,6 +123,20 @@ def pump_feed(live: LiveReactor, feed: float | str, confirm: bool) -> Amount:
     """Return a request's feed. A bare number is the pump's canonical value."""
     value = canonical(live, feed, "output", "output", confirm)
     return typed_feed(live, feed) or Amount(number=value)
+
+
+def feeds_of(live: LiveReactor) -> Feeds | None:
+    mix = live.controller.view.mix
+    return Feeds(mix, {n: feed.units for n, feed in live.reactor.feeds.items()}) if mix else None
+
+
+def amounts_by_feed(live: LiveReactor, texts: Mapping[str, str], what: str) -> dict[str, Amount]:
+    if (feeds := feeds_of(live)) is None:
+        raise CommandError("this reactor has one feed, and its config names none")
+    try:
+        return feeds.read(texts, what)
+    except ValueError as error:
+        raise CommandError(str(error)) from None
 
 
 def canonical(live: LiveReactor, amount: float | str, name: str, key: str, confirm: bool) -> float:

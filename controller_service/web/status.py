@@ -12,6 +12,7 @@ from controller_service.control.alarms.guide import guide_to, rank
 from controller_service.control.feeding.amounts import Amount, Scale
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.readings import PUMP, SignalState
+from controller_service.control.view import View
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
 from controller_service.store.summary import BATCH, VOLUME
@@ -44,33 +45,89 @@ def _is_of_whole_reactor(reactor: Reactor, signal: str) -> bool:
     return not math.isclose(larger.factor(unit, signal), factor)
 
 
+def _volume(reactor: Reactor, first: Scale) -> dict[str, tuple[float, float]]:
+    volume = reactor.units.volume
+    return {VOLUME: (volume, first.volume or volume)} if volume else {}
+
+
+class _PumpView:
+    """What the status has of one pump: the reactor's own, a feed's or an additive's."""
+
+    def __init__(self, reactor: Reactor, view: View, first: Scale) -> None:
+        self._reactor, self._view, self._first = reactor, view, first
+        self._unit, self._factor = reactor.control.context.plant_units[PUMP]
+        self._pump_unit = reactor.units.amount(f"1 {self._unit}")
+        dosing = reactor.control.dosing
+        unit = f"{dosing.unit}/d" if dosing and dosing.unit != VOLUMES else "1/d"
+        self._dose_unit = reactor.units.amount(f"1 {unit}") if dosing else self._pump_unit
+
+    def _rests_on(self, unit: Amount) -> dict[str, tuple[float, float]]:
+        found = {} if unit.is_per_litre else _volume(self._reactor, self._first)
+        content = unit.kind.partition("/")[0]
+        if not self._reactor.line and (now := self._view.scale.contents.get(content)):
+            found[BATCH[content]] = now, self._first.contents.get(content, now)
+        return found
+
+    def _dose(self) -> dict[str, Any] | None:
+        doser, dosing = self._view.dose, self._reactor.control.dosing
+        if not (doser and dosing):
+            return None
+        units = {
+            "unit": VOLUMES,
+            "plant_unit": dosing.unit,
+            "plant_factor": dosing.factor,
+            "rests_on": self._rests_on(self._dose_unit),
+        }
+        return {"by": dosing.by, **{key: getattr(doser, key) for key in _OF_A_DOSE}, **units}
+
+    def values(self) -> dict[str, Any]:
+        reactor, view, limits = self._reactor, self._view, self._view.limits
+        factor = view.pump_measure.factor if reactor.control.shown_basis else self._factor
+        return {
+            "output": view.output,
+            "plan": view.planned_feed,
+            "plan_as_typed": view.typed_plan and view.typed_plan.text,
+            "manual_as_typed": view.typed_manual and view.typed_manual.text,
+            "dose": self._dose(),
+            "pump": {
+                "min": limits.low,
+                "max": limits.high,
+                "safe": limits.safe,
+                "trip": limits.trip,
+                "feed": view.feed,
+                "rests_on": self._rests_on(self._pump_unit),
+                "unit": reactor.units.output,
+                "plant_unit": self._unit,
+                "plant_factor": factor,
+            },
+        }
+
+
+def _parts(view: View) -> list[dict[str, Any]]:
+    return [{"name": part.name, "vs": part.vs, "cod": part.cod} for part in view.batch]
+
+
 class StatusView:
     """Gives `schemas.Status` as plain values. What it returns is never changed afterwards."""
 
     def __init__(self, live: LiveReactor) -> None:
         self.live, self._view = live, live.controller.view
-        reactor, self._first = live.reactor, Scale(**live.recorder.saved.first_scale or {})
+        reactor, first = live.reactor, Scale(**live.recorder.saved.first_scale or {})
+        context, self._lines = reactor.control.context, self._view.lines
         self._units: dict[str, dict[str, Any]] = {
             name: {
                 "unit": reactor.units.canonical(name),
-                "plant_unit": unit,
-                "plant_factor": factor,
-            }
-            for name, (unit, factor) in reactor.control.context.plant_units.items()
-        }
-        for name in reactor.signals:
-            label = reactor.control.context.label(name)
-            rests_on = self._volume() if _is_of_whole_reactor(reactor, name) else {}
-            self._units[name] |= {
-                "rests_on": rests_on,
-                "label": label,
+                "plant_unit": context.plant_units[name][0],
+                "plant_factor": context.plant_units[name][1],
+                "rests_on": _volume(reactor, first) if _is_of_whole_reactor(reactor, name) else {},
+                "label": context.label(name),
                 "limits": _limits(reactor.control, name),
                 "meter_unit": _meter_unit(reactor, name),
             }
-        self._pump_unit = reactor.units.amount(f"1 {self._units[PUMP]['plant_unit']}")
-        dosing = reactor.control.dosing
-        unit = f"{dosing.unit}/d" if dosing and dosing.unit != VOLUMES else "1/d"
-        self._dose_unit = reactor.units.amount(f"1 {unit}") if dosing else self._pump_unit
+            for name in reactor.signals
+        }
+        self._pumps = {"": _PumpView(reactor, self._view, first)}
+        self._pumps |= {n: _PumpView(reactor.lines[n], x, first) for n, x in self._lines.items()}
         self._revision = -1
         self._values: dict[str, Any] = {}
         self._text: str | None = None
@@ -85,16 +142,6 @@ class StatusView:
         if self._text is None:
             self._text = to_json(values)
         return self._text
-
-    def _volume(self) -> dict[str, tuple[float, float]]:
-        volume = self.live.reactor.units.volume
-        return {VOLUME: (volume, self._first.volume or volume)} if volume else {}
-
-    def _rests_on(self, unit: Amount) -> dict[str, tuple[float, float]]:
-        found, content = {} if unit.is_per_litre else self._volume(), unit.kind.partition("/")[0]
-        if now := self._view.scale.contents.get(content):
-            found[BATCH[content]] = now, self._first.contents.get(content, now)
-        return found
 
     def _signal(self, name: str, signal: SignalState) -> dict[str, Any]:
         # A lab result ages while no scan reaches the plant, too.
@@ -114,22 +161,20 @@ class StatusView:
         signs = [sign._asdict() for sign in report.signs]
         return {**report._asdict(), "signs": signs, "advice": list(report.advice)}
 
-    def _dose(self) -> dict[str, Any] | None:
-        doser, dosing = self._view.dose, self.live.reactor.control.dosing
-        if not (doser and dosing):
-            return None
-        units = {
-            "unit": VOLUMES,
-            "plant_unit": dosing.unit,
-            "plant_factor": dosing.factor,
-            "rests_on": self._rests_on(self._dose_unit),
-        }
-        return {"by": dosing.by, **{key: getattr(doser, key) for key in _OF_A_DOSE}, **units}
-
     def _loading(self) -> dict[str, Any] | None:
         view = self._view
-        parts = [{"name": part.name, "vs": part.vs, "cod": part.cod} for part in view.batch]
-        return {**view.loading(view.output), "parts": parts} if parts else None
+        return {**view.loading(view.output), "parts": _parts(view)} if view.batch else None
+
+    def _feed(self, name: str) -> dict[str, Any]:
+        cut_first = self.live.reactor.feeds[name].control.cut_first
+        own = {"cut_first": cut_first, "parts": _parts(self._lines[name])}
+        return self._pumps[name].values() | own
+
+    def _additive(self, name: str) -> dict[str, Any]:
+        additive = self.live.reactor.additives[name].control.additive
+        assert additive is not None
+        own = {"what": additive.what, "reason": self._lines[name].alkali_reason}
+        return self._pumps[name].values() | own
 
     def _programme(self) -> dict[str, Any] | None:
         programme = self._view.programme
@@ -162,9 +207,9 @@ class StatusView:
 
     def _build(self) -> dict[str, Any]:
         reactor, view = self.live.reactor, self._view
-        law, limits = view.law, view.limits
+        law, terms = view.law, view.terms
         connected, scanned = view.state != "connecting", self.live.recorder.saved.scanned
-        pump, terms = self._units[PUMP], view.terms
+        factor = reactor.control.context.plant_units[PUMP][1]
         alarms, configured = self._alarms(), reactor.control.context.measure(PUMP)
         return {
             "name": reactor.name,
@@ -175,12 +220,10 @@ class StatusView:
             "reason": view.reason,
             "condition": self._condition(),
             "setpoint": law.setpoint,
-            "output": view.output,
             "limit": view.limit if connected else None,
-            "plan": view.planned_feed,
-            "plan_as_typed": view.typed_plan and view.typed_plan.text,
-            "manual_as_typed": view.typed_manual and view.typed_manual.text,
-            "dose": self._dose(),
+            **self._pumps[""].values(),
+            "feeds": {name: self._feed(name) for name in reactor.feeds},
+            "additives": {name: self._additive(name) for name in reactor.additives},
             "loading": self._loading(),
             "programme": self._programme(),
             "law": {
@@ -189,22 +232,10 @@ class StatusView:
                 "parameters": law.settings.model_dump(mode="json"),
                 "terms": {n: v if math.isfinite(v) else None for n, v in terms.items()},
                 "forecast": view.forecast if connected else {},
-                "feed_factor": pump["plant_factor"] * (view.law_measure.factor / configured.factor),
+                "feed_factor": factor * (view.law_measure.factor / configured.factor),
                 "feed_key": law.feed_key,
             },
             "signals": {name: self._signal(name, each) for name, each in view.signals.items()},
-            "pump": {
-                "min": limits.low,
-                "max": limits.high,
-                "safe": limits.safe,
-                "trip": limits.trip,
-                "feed": view.feed,
-                "rests_on": self._rests_on(self._pump_unit),
-                **pump,
-                "plant_factor": view.pump_measure.factor
-                if reactor.control.shown_basis
-                else pump["plant_factor"],
-            },
             "estimates": {
                 kind: {name: estimate._asdict() for name, estimate in estimates.items()}
                 for kind, estimates in view.estimates.items()

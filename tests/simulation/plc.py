@@ -35,7 +35,7 @@ class Plc(Device):
         self._beat_at, self._metered_until = -math.inf, clock.now
 
     def new_link(self):
-        return _Link(self)
+        return PlcLink(self)
 
     def drop_links(self):
         self.session += 1
@@ -115,17 +115,17 @@ class Plc(Device):
             self.witness.dose_ended(dose)
 
 
-def _name(address):
+def name_of(address):
     return str(address).rpartition("=")[2]
 
 
-class _Link(Link):
+class PlcLink(Link):
     def __init__(self, plc):
-        self._plc, self._session = plc, plc.session
+        self.plc, self._session = plc, plc.session
 
     async def _travel(self):
         await asyncio.sleep(_LATENCY)
-        if not self._plc.reachable or self._session != self._plc.session:
+        if not self.plc.reachable or self._session != self.plc.session:
             raise LinkError("connection reset")
 
     async def connect(self):
@@ -133,22 +133,22 @@ class _Link(Link):
 
     async def read(self, addresses, max_age=0.0):
         await self._travel()
-        self._plc.meter()
-        self._plc.witness.scan_began()
+        self.plc.meter()
+        self.plc.witness.scan_began()
         loop = asyncio.get_running_loop()
         loop.stir(0.1)
         loop.stop()  # so that the site can act in the middle of the scan
-        return [Value(self._plc.read(_name(address))) for address in addresses]
+        return [Value(self.plc.read(name_of(address))) for address in addresses]
 
     async def types(self, addresses):
         await self._travel()
-        return [self._plc.type_of(_name(address)) for address in addresses]
+        return [self.plc.type_of(name_of(address)) for address in addresses]
 
     async def write(self, writes):
         if writes:
             await self._travel()
             for write in writes:
-                self._plc.write(_name(write.address), write.raw)
+                self.plc.write(name_of(write.address), write.raw)
             await self._travel()  # the answer too may be lost
         return [None] * len(writes)
 

@@ -50,13 +50,14 @@ def by_the_clock(clock):
 class Process:
     """The work of its threads is done at once on the loop, so that a seed replays exactly."""
 
-    def __init__(self, config_file, clock, plc, disk):
+    def __init__(self, config_file, clock, plc, disk, *other_devices):
         self._clock, self._plc, self._disk = clock, plc, disk
+        self._others = other_devices
         self._databases, self._killed = [], False
         self.loop, self._stop, self._task = Loop(clock), asyncio.Event(), None
         with self._simulated():
             config = load_config(config_file)
-            self._service = Service(config, lambda _: [plc])
+            self._service = Service(config, lambda _: [plc, *other_devices])
             self._site = Site(self._service)
         if not _apps:
             _apps.append(create_app(self._site, Tokens(config.service, TOKENS["operator"])))
@@ -100,7 +101,8 @@ class Process:
     def kill(self):
         """Nothing more reaches the disk or the PLC. The store's log is left as it lies."""
         self._killed = True
-        self._plc.drop_links()
+        for device in (self._plc, *self._others):
+            device.drop_links()
         elapsed, reachable, self._plc.reachable = self._clock.elapsed, self._plc.reachable, False
         with self._simulated():
             for database in self._databases:

@@ -91,3 +91,7 @@ class Scale:
         if example.kind == "retention":
             return Amount(number=feed, unit="1/d")
         return example.model_copy(update={"number": feed / self.factor(example)})
+
+    def in_litres(self, feed: float) -> Amount:
+        """Return a pump's value as an amount that stays the same flow in another volume."""
+        return self.in_unit_of(Amount(number=1, unit="L/d", kind="L"), feed)

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from controller_service.control.core.supervisor import State
 from controller_service.control.feeding.additive_line import AdditiveLine, Feeding
-from controller_service.control.feeding.amounts import Amount
 from controller_service.control.feeding.line import Line, Order
 from controller_service.control.feeding.mix import Mix
 from controller_service.control.feeding.sharing import share_out
@@ -90,7 +89,9 @@ class Lines:
         for name, line in self.feeds.items():
             feed = line.feed
             if feed.manual is None:
-                feed.manual = Amount(number=feed.limits.safe if line.kept is None else line.kept)
+                feed.manual = feed.scale.in_litres(
+                    feed.limits.safe if line.kept is None else line.kept
+                )
             flows[name] = feed.scale.feed(feed.manual)
         return flows
 

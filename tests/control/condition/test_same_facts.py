@@ -30,7 +30,8 @@ FACTS = st.one_of(
     *(facts("result", [name], values) for name, values in _RANGES.items()),
     facts("result", ["vfa"], _RANGES["vfa"], is_confirmed=True),
     facts("dose", values=(0, PLAN)),
-    facts("batch", values=(0.5, 2)),
+    # The logbook has one batch at a time, so two of the same time agree.
+    facts("batch").map(lambda fact: fact._replace(value=0.5 + fact.time * 0.37 % 1.5)),
     facts("addition", ["alkali"]) | facts("reseeded"),
     facts("signal_fault", ["ph", "vfa"], lasts=1.5),
 )

@@ -18,6 +18,7 @@ export function doseDialog(status) {
     path: ["dose"],
     body: () => ({
       number: dose.number,
+      feed: status.line,
       amount:
         entry.value === value && dose.status === "due" ? null : typedAmount(entry.value, unit),
     }),

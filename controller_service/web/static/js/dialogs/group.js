@@ -4,6 +4,7 @@ import { change, inTurns, route } from "../api.js";
 import { button, h, setText } from "../dom.js";
 import { capital, count } from "../format.js";
 import { healthOf } from "../health.js";
+import { isByHand, pumpsOf } from "../lines.js";
 import { icon, setIcon } from "../icons.js";
 import { refresh } from "../service.js";
 import { cancelButton, form, noteField, openDialog } from "./form.js";
@@ -88,7 +89,7 @@ export function groupModeDialog(statuses, mode) {
     intent: (status) => `From ${status.mode} to ${mode}`,
     async act(status, note) {
       const after = await change("PUT", route(status.name, "mode"), { mode, note });
-      if (stops && !healthOf(after).live && after.dose?.by !== "hand")
+      if (stops && !healthOf(after).live && !pumpsOf(after).every(isByHand))
         throw new Error("Stop is stored, but the plant is out of reach. Check the pump there");
       return stops ? "Stopped" : "In auto";
     },

@@ -1,7 +1,8 @@
 // Changes the mode, after saying what that will do to the pump.
 
 import { h } from "../dom.js";
-import { exact } from "../format.js";
+import { exact, label } from "../format.js";
+import { feedNames, isFedByHand, lineOf } from "../lines.js";
 import { measureOf, setting, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input } from "./form.js";
@@ -22,29 +23,40 @@ const BY_HAND = {
   auto: "The law sets the feed, and the round says what to weigh out. This also releases a latched failsafe.",
 };
 
-function manualPart(status) {
+function manualField(status) {
   const { pump } = status;
   const measure = measureOf(pump);
   // In shadow, the output is only what would have been written.
   const present = (status.mode === "shadow" ? pump.feed : status.output) ?? pump.safe;
-  const start = Math.min(Math.max(present, pump.min), pump.max) / measure.factor;
+  const least = status.line && !present ? 0 : pump.min;
+  const start = Math.min(Math.max(present, least), pump.max) / measure.factor;
   const rounded = exact(start, 3) * measure.factor;
-  const value = exact(start, pump.min <= rounded && rounded <= pump.max ? 3 : 12);
+  const value = exact(start, least <= rounded && rounded <= pump.max ? 3 : 12);
   const entry = input({ inputmode: "decimal", required: true, value });
-  const body = () => ({ output: typedAmount(entry.value, measure.unit) });
   const hint = `From ${setting(pump.min, measure)} to ${setting(pump.max, measure)}.`;
   return {
-    body,
-    node: field("Feed", entry, { unit: measure.unit, hint }),
-    preview: previewOf(status, entry, body),
+    entry,
+    read: () => typedAmount(entry.value, measure.unit),
+    node: field(status.line ? label(status.line) : "Feed", entry, { unit: measure.unit, hint }),
   };
+}
+
+function manualPart(status) {
+  const feeds = feedNames(status).map((name) => [name, manualField(lineOf(status, name))]);
+  if (feeds.length) {
+    const body = () => ({ feeds: Object.fromEntries(feeds.map(([name, f]) => [name, f.read()])) });
+    return { body, nodes: feeds.map(([, { node }]) => node) };
+  }
+  const { entry, read, node } = manualField(status);
+  const body = () => ({ output: read() });
+  return { body, nodes: [node], preview: previewOf(status, entry, body) };
 }
 
 export function modeDialog(status, mode) {
   const manual = mode === "manual" ? manualPart(status) : null;
   changeDialog(status, {
     title: `Switch to ${mode}`,
-    fields: [h("p", {}, (status.dose?.by === "hand" ? BY_HAND : EFFECTS)[mode]), manual?.node],
+    fields: [h("p", {}, (isFedByHand(status) ? BY_HAND : EFFECTS)[mode]), ...(manual?.nodes ?? [])],
     preview: manual?.preview,
     path: ["mode"],
     body: () => ({ mode, ...manual?.body() }),

@@ -3,6 +3,7 @@
 import { change, route } from "../api.js";
 import { h } from "../dom.js";
 import { exact } from "../format.js";
+import { feedNames, lineOf } from "../lines.js";
 import { statusOf } from "../service.js";
 import { measureOf, plain, planOf, setting, typedAmount } from "../units.js";
 import { field, input, select } from "./form.js";
@@ -14,9 +15,20 @@ const ASKS = /: check it, or add "confirm": true$/;
 const isRunning = (status) => status.programme?.status === "running";
 const inWords = ({ number, unit }) => setting(number, plain(unit));
 
-export function planDialog(statuses) {
-  const planned = statuses.filter((status) => status.law.feed_key);
-  const units = planned.flatMap((status) => [planOf(status).unit, status.pump.plant_unit]);
+/** `feed` is the one of several that is offered first. */
+export function planDialog(statuses, feed = "") {
+  const names = [...new Set(statuses.flatMap(feedNames))];
+  const which = select([["", "All, in the present mix"], ...names.map((n) => [n, n])], feed);
+  const own = (status) => lineOf(status, which.value);
+  const whyNot = (status) =>
+    which.value
+      ? !own(status).line && `It has no feed ${which.value}`
+      : !status.law.feed_key && NO_PLAN;
+  const planned = () => statuses.filter((status) => !whyNot(status)).map(own);
+  const units = [feed, "", ...names]
+    .flatMap((name) => statuses.map((status) => lineOf(status, name)))
+    .filter((each) => each.line || each.law.feed_key)
+    .flatMap((each) => [planOf(each).unit, each.pump.plant_unit]);
   const entry = input({ inputmode: "decimal", required: true });
   const unit = select([
     ...[...new Set(units)].map((each) => [each, each]),
@@ -40,27 +52,29 @@ export function planDialog(statuses) {
   }
 
   function intent(status) {
-    if (!status.law.feed_key) return NO_PLAN;
-    const from = inWords(planOf(status));
+    if (whyNot(status)) return whyNot(status);
+    const from = inWords(planOf(own(status)));
     const pause = isRunning(status) ? ", and its programme is paused" : "";
     try {
-      return `From ${from} to ${feedFor(status)}${pause}`;
+      return `From ${from} to ${feedFor(own(status))}${pause}`;
     } catch {
       return `Now ${from}`;
     }
   }
 
   async function act(status, note) {
-    if (!status.law.feed_key) throw new Error(NO_PLAN);
+    if (whyNot(status)) throw new Error(whyNot(status));
     const steer = (action) => change("POST", route(status.name, "programme", action), { note });
     const pauses = isRunning(statusOf(status.name));
     if (pauses) await steer("pause");
     try {
-      const body = { value: feedFor(status), confirm: sure.checked, note };
-      const after = await change("PUT", route(status.name, "plan"), body);
+      const value = feedFor(own(status));
+      const plan = which.value ? { feeds: { [which.value]: value } } : { value };
+      const body = { ...plan, confirm: sure.checked, note };
+      const after = own(await change("PUT", route(status.name, "plan"), body));
       const dose = after.mode !== "manual" && after.dose?.next_planned;
       return [
-        `The plan is ${inWords(planOf(after))}`,
+        `The plan${after.line ? ` of ${after.line}` : ""} is ${inWords(planOf(after))}`,
         dose ? `, or ${setting(dose, measureOf(after.dose))} in the next dose` : "",
         pauses ? ", and its programme is paused" : "",
       ].join("");
@@ -78,9 +92,9 @@ export function planDialog(statuses) {
 
   groupDialog(statuses, {
     title: "Change the plan",
-    fields: [h("div.plan-entry", {}, amount), check],
+    fields: [h("div.plan-entry", {}, amount), names.length > 0 && field("Of", which), check],
     verb: "Confirm",
-    check: () => planned.forEach(feedFor),
+    check: () => planned().forEach(feedFor),
     intent,
     act,
   });

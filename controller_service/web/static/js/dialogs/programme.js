@@ -2,7 +2,7 @@
 
 import { call, change, route } from "../api.js";
 import { button, h, setText } from "../dom.js";
-import { capital, count, exact, unix } from "../format.js";
+import { capital, count, exact, label, unix } from "../format.js";
 import { outlineChart, targetOf } from "../trends/outline.js";
 import { asTyped, inField, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
@@ -19,12 +19,30 @@ function timeText(at) {
   return isTimeOfDay(at) ? at : new Date(unix(at) * 1000).toLocaleString("sv").slice(0, 16);
 }
 
-function stepRow(step, measure, remove) {
+/** A field for each of several feeds. An empty one leaves that feed as it is. */
+function feedFields(step, status) {
+  const fields = Object.entries(status.feeds).map(([name, { pump }]) => {
+    const [was, unit] = [step.feeds?.[name], pump.plant_unit];
+    const shown = was ? inField(asTyped(was), unit) : "";
+    const control = input({ inputmode: "decimal", value: shown, placeholder: "as before" });
+    const read = () =>
+      control.value === shown ? was : control.value.trim() && typedAmount(control.value, unit);
+    return { name, read, node: field(`${label(name)} (${unit})`, control) };
+  });
+  const read = () => Object.fromEntries(fields.map((f) => [f.name, f.read()]).filter(([, x]) => x));
+  return { nodes: fields.map(({ node }) => node), read };
+}
+
+function stepRow(step, status, remove) {
+  const { measure } = targetOf(status);
+  const feeds = feedFields(step, status);
+  const isSum = feeds.nodes.length > 0 && Boolean(status.law.feed_key);
   const number = (value) => input({ inputmode: "decimal", value: value ? exact(value) : "" });
   const value = input({
     inputmode: "decimal",
-    required: true,
-    value: inField(asTyped(step.typed, step.value, measure), measure.unit),
+    required: !isSum,
+    value:
+      step.value == null ? "" : inField(asTyped(step.typed, step.value, measure), measure.unit),
   });
   const shown = value.value;
   const name = input({ value: step.name ?? "", maxlength: 100 });
@@ -45,7 +63,9 @@ function stepRow(step, measure, remove) {
     "fieldset.step",
     {},
     title,
-    field(`Value (${measure.unit})`.replace(" ()", ""), value),
+    isSum && feeds.nodes,
+    field(`${isSum ? "Or their sum" : "Value"} (${measure.unit})`.replace(" ()", ""), value),
+    !isSum && feeds.nodes,
     field("Name", name),
     field("Not before", at),
     weekdays,
@@ -60,9 +80,14 @@ function stepRow(step, measure, remove) {
     const isKept = step.typed && value.value === shown;
     const [time, level] = [
       at.value.trim(),
-      isKept ? step.typed : typedAmount(value.value, measure.unit),
+      isKept
+        ? step.typed
+        : isSum
+          ? typed(value, measure.unit)
+          : typedAmount(value.value, measure.unit),
     ];
     const known = { id: step.id, name: name.value.trim() || undefined, value: level };
+    if (feeds.nodes.length) known.feeds = feeds.read();
     if (isTimeOfDay(time)) return { ...known, at: time, days: days.value.trim() || undefined };
     const isDate = /^\d{4}-/.test(time);
     return {
@@ -87,7 +112,6 @@ function stepRow(step, measure, remove) {
 
 /** `more()` gives what else is sent with the steps. */
 function editor(status, steps, more) {
-  const { measure } = targetOf(status);
   const [list, verdict, drawing] = [
     h("div.steps"),
     h("p.hint", { role: "status" }),
@@ -120,7 +144,7 @@ function editor(status, steps, more) {
   }
 
   function add(step) {
-    const row = stepRow(step, measure, () => {
+    const row = stepRow(step, status, () => {
       rows = rows.filter((each) => each !== row);
       row.node.remove();
       changed();
@@ -134,7 +158,7 @@ function editor(status, steps, more) {
   steps.forEach(add);
   list.addEventListener("input", changed);
   const adder = button("Add a step", () =>
-    add({ value: steps.at(-1).value, typed: steps.at(-1).typed })
+    add({ value: steps.at(-1).value, typed: steps.at(-1).typed, feeds: steps.at(-1).feeds })
       .node.querySelector("input")
       .select(),
   );
@@ -160,6 +184,8 @@ async function stepsOf(status) {
     return steps.map((step, i) => ({ ...step, typed: as_typed[i] }));
   }
   const { parameters, feed_key } = status.law;
+  const plans = Object.entries(status.feeds).map(([name, feed]) => [name, feed.plan_as_typed]);
+  if (feed_key && plans.length) return [{ feeds: Object.fromEntries(plans) }];
   const typed = feed_key && status.plan_as_typed;
   return [{ value: parameters[feed_key] ?? status.setpoint ?? 0, typed }];
 }

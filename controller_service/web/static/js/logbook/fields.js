@@ -4,6 +4,7 @@
 import { field, input, select } from "../dialogs/form.js";
 import { h, setText } from "../dom.js";
 import { entryLabel, exact, label, localTime, signalLabel, weekday } from "../format.js";
+import { feedNames, lineOf } from "../lines.js";
 import { asTyped, entryUnit, plain, typedAmount } from "../units.js";
 import { valueOf } from "./words.js";
 
@@ -127,15 +128,26 @@ function batchFields(status, was, choices) {
   ];
 }
 
-function doseFields({ dose }, was) {
-  const units = dose ? [dose.plant_unit] : DOSE_UNITS;
-  return [amountField("amount", "What went in", was.amount, units)];
+function doseFields(status, was, choices) {
+  // A dose from before there were several feeds is of none of them.
+  const names = [...(was.id && !was.feed ? [""] : []), ...feedNames(status)];
+  const feed = [choices.feed, was.feed, names[0]].find((name) => names.includes(name));
+  const options = names.map((name) => [name, name ? label(name) : "The whole mix"]);
+  const { dose } = lineOf(status, feed);
+  return [
+    feedNames(status).length > 0 && choiceField("feed", "Of", options, feed),
+    amountField("amount", "What went in", was.amount, dose ? [dose.plant_unit] : DOSE_UNITS),
+  ];
 }
 
-function additionFields(status, was) {
+function additionFields({ additives }, was, choices) {
   const options = ADDITIONS.map((each) => [each, label(each)]);
+  const what = choices.what ?? was.what ?? ADDITIONS[0];
+  const names = Object.keys(additives).filter((name) => additives[name].what === what);
+  const which = [...names.map((name) => [name, label(name)]), ["", "Something else"]];
   return [
     choiceField("what", "What", options, was.what),
+    names.length > 0 && choiceField("additive", "Which", which, was.id && (was.additive ?? "")),
     amountField("amount", "Amount", was.amount, ADDITION_UNITS),
   ];
 }

@@ -8,6 +8,7 @@ import { addressOf, card, h, keyedList, setText } from "../dom.js";
 import { capital, count, duration, exact } from "../format.js";
 import { healthOf } from "../health.js";
 import { icon } from "../icons.js";
+import { isByHand, lineOf, pumpsOf } from "../lines.js";
 import { measureOf, setting, typedAmount } from "../units.js";
 import { chip } from "../views/chips.js";
 
@@ -17,12 +18,19 @@ const isDue = ({ dose }) => dose.status === "due" && dose.amount > 0;
 const isFree = ({ dose, mode }) => mode === "shadow" && !["due", "given"].includes(dose.status);
 
 function remarkOf(status) {
-  const { dose, mode, output, plan } = status;
+  const { dose, mode, output, plan, what, reason } = status;
   const next = dose.next_in == null ? "" : `, next in ${duration(dose.next_in)}`;
   if (!healthOf(status).live) return ["unknown", "Not live: this may be out of date"];
   if (dose.status === "given") return ["normal", `Fed${next}`];
   if (isFree(status)) return ["normal", "In shadow"];
   if (dose.status !== "due") return ["normal", `None due${next}`];
+  if (what)
+    return [
+      "normal",
+      dose.amount ? (reason ? `Due. ${reason}` : "Due") : (reason ?? "Add nothing"),
+    ];
+  if (status.line && !dose.amount && !plan && mode !== "stop")
+    return ["normal", "None in the plan"];
   if (!dose.amount) return ["warning", `Feed nothing${mode === "stop" ? ": stopped" : ""}`];
   const isCut = plan && output < 0.995 * plan;
   return isCut
@@ -41,7 +49,7 @@ function doseRow(first) {
   const tick = actionButton([icon("cleared"), word], send);
   const node = h(
     "li",
-    { "data-reactor": first.name },
+    { "data-reactor": first.name, "data-feed": first.line },
     h("div", {}, h("a", { href: addressOf(first.name) }, first.title), " ", verdict.node, remark),
     entry,
     h("span.unit", {}, measure.unit),
@@ -52,12 +60,16 @@ function doseRow(first) {
     const { number, amount: asked, status: state } = status.dose;
     const isAsked = state === "due" && entry.value === exact(asked / measure.factor, 4);
     const body = { number, amount: isAsked ? null : typedAmount(entry.value, measure.unit) };
-    status = await change("POST", route(first.name, "dose"), body);
+    const after = await change("POST", route(first.name, "dose"), { ...body, feed: first.line });
+    status = lineOf(after, first.line);
   }
 
   async function enter() {
     const amount = typedAmount(entry.value, measure.unit);
-    await change("POST", route(first.name, "logbook"), { kind: "dose", amount, key });
+    const which = first.what
+      ? { kind: "addition", additive: first.line }
+      : { kind: "dose", feed: first.line };
+    await change("POST", route(first.name, "logbook"), { ...which, amount, key });
     key = newKey();
   }
 
@@ -82,13 +94,15 @@ function doseRow(first) {
     const [level, text] = problem ? ["trip", problem] : remarkOf(status);
     if (!edited && entry.value !== shown) entry.value = shown;
     node.dataset.level = level;
-    verdict.update(healthOf(status).verdict);
+    verdict.update(
+      first.line === pumpsOf(status).find(isByHand)?.line ? healthOf(status).verdict : null,
+    );
     node.classList.toggle("done", given && !edited);
     setText(
       remark,
       edited && open && !given && !problem ? `${text}, ${setting(dose.amount, measure)}` : text,
     );
-    setText(word, given ? (edited ? "Amend" : "Done") : "Fed");
+    setText(word, given ? (edited ? "Amend" : "Done") : first.what ? "Added" : "Fed");
     tick.ariaLabel = `${word.textContent}: ${first.title}`;
     entry.disabled = !open && !isFree(status);
     tick.disabled = entry.disabled || (dose.status !== "due" && !edited);
@@ -106,7 +120,7 @@ export function doseList() {
   const [list, summary, rows] = [h("ul.doses"), h("p.hint", { role: "status" }), new Set()];
   const show = keyedList(
     list,
-    ({ name, dose }) => `${name} ${dose.number}`,
+    ({ name, line, dose }) => `${name} ${line} ${dose.number}`,
     (status) => {
       const row = doseRow(status);
       rows.add(row);
@@ -119,8 +133,8 @@ export function doseList() {
   return {
     node,
     update(statuses) {
-      const byHand = statuses.filter(({ dose }) => dose?.by === "hand");
-      const pumped = statuses.length - byHand.length;
+      const byHand = statuses.flatMap(pumpsOf).filter(isByHand);
+      const pumped = statuses.filter((status) => !pumpsOf(status).some(isByHand)).length;
       show(byHand);
       node.hidden = !byHand.length;
       all.disabled = !due().length;

@@ -5,6 +5,7 @@ import { button, h } from "../dom.js";
 import { estimatesOf } from "../estimates.js";
 import { capital, exact } from "../format.js";
 import { icon } from "../icons.js";
+import { columnOf, linesOf } from "../lines.js";
 import { statusOf } from "../service.js";
 import { toast } from "../toast.js";
 import { measureOf, plain, sinceThen } from "../units.js";
@@ -27,13 +28,15 @@ const CELL = /(?:^|,)((?:"[^"]*")+|[^,]*)/g;
 
 /** The service's history in the plant's units, which the headings name. */
 export function inPlantUnits(csv, status) {
-  const { pump, dose, signals, law } = status;
+  const { dose, signals, law } = status;
   const tags = new Map([
     ...Object.entries(signals).flatMap(([name, signal]) =>
       ["", "usual_low.", "usual_high.", "expected."].map((prefix) => [prefix + name, signal]),
     ),
     ["setpoint", signals[law.signal]],
-    ...["output", "feed", "plan"].map((name) => [name, pump]),
+    ...[status, ...linesOf(status)].flatMap((each) =>
+      ["output", "feed", "plan"].map((key) => [columnOf(each, key), each.pump]),
+    ),
     ...["dose", "fed_today", "planned_today"].map((name) => [name, dose]),
   ]);
   const perKg = `NL/kg ${status.loading?.loading_rate == null ? "COD" : "VS"}`;

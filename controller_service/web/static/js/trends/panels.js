@@ -1,7 +1,8 @@
 // Which charts a reactor has.
 
 import { estimatesOf, SPREAD } from "../estimates.js";
-import { count, signalLabel } from "../format.js";
+import { count, label, signalLabel } from "../format.js";
+import { columnOf, isByHand, isFedByHand, linesOf } from "../lines.js";
 import { measureOf, plain, sinceThen } from "../units.js";
 
 /** The signal that is controlled, or else the one that tells most about the reactor. */
@@ -20,8 +21,8 @@ export function mainSignals(status) {
 }
 
 /** Such a reactor has a few values a week, and shows nothing in a short range. */
-export const isAllByHand = ({ dose, signals }) =>
-  dose?.by === "hand" && Object.values(signals).every(({ manual }) => manual);
+export const isAllByHand = (status) =>
+  isFedByHand(status) && Object.values(status.signals).every(({ manual }) => manual);
 
 /** A row's set-point, unless it was one for another signal. */
 export const setpointIn = (row, signal) =>
@@ -61,10 +62,11 @@ const withImported = ({ days, rows }, axis) => [
 /** The history with each day's feed from the table, and the table's days that it lacks. */
 function withDailyFeed({ days, rows }, axis) {
   if (!days) return rows;
-  const feeds = new Map(days.map(({ x, feed }) => [x, feed]));
+  const isFeed = ([key, value]) => /^feed\b/.test(key) && value != null;
+  const feeds = new Map(days.map((day) => [day.x, Object.entries(day).filter(isFeed)]));
   const recorded = new Set(rows.map(({ x }) => axis.noon(x)));
   return [
-    ...rows.map((row) => ({ ...row, feed: feeds.get(axis.noon(row.x)) ?? row.feed })),
+    ...rows.map((row) => ({ ...row, ...Object.fromEntries(feeds.get(axis.noon(row.x)) ?? []) })),
     ...days.filter(({ x }) => !recorded.has(x)),
   ].sort((a, b) => a.x - b.x);
 }
@@ -115,20 +117,24 @@ function signalPanel(status, name) {
 }
 
 function feedPanel(status) {
-  const { pump, plan, dose } = status;
-  const asked = (row) => (row.state === "shadow" || row.isDay ? null : row.output);
+  const { pump, plan, line, what } = status;
+  const dose = status.dose || (!line && isFedByHand(status));
+  const [output, feed] = ["output", "feed"].map((key) => (row) => row[columnOf(status, key)]);
+  const asked = (row) => (row.state === "shadow" || row.isDay ? null : output(row));
+  const byHand = line ? isByHand(status) : isFedByHand(status);
   const lines = [
-    plan != null && { label: "Plan", style: "target", value: (row) => row.plan },
+    plan != null &&
+      !what && { label: "Plan", style: "target", value: (row) => row[columnOf(status, "plan")] },
     {
       label: dose ? "Asked" : "At the pump",
       style: "second",
-      value: dose ? asked : (row) => row.feed,
+      value: dose ? asked : feed,
     },
-    { label: dose ? "Fed" : "Written", value: dose ? (row) => row.feed : asked },
+    { label: dose ? "Fed" : "Written", value: dose ? feed : asked },
     {
-      label: dose?.by === "hand" ? "Would feed" : "Would write",
+      label: byHand ? "Would feed" : "Would write",
       style: "proposal",
-      value: (row) => (row.state === "shadow" ? row.output : null),
+      value: (row) => (row.state === "shadow" ? output(row) : null),
     },
   ];
   const limits = [
@@ -136,11 +142,12 @@ function feedPanel(status) {
     { text: "max", value: pump.max, far: plan != null },
   ];
   return {
-    title: "Feed",
+    title: line ? label(line) : "Feed",
+    ...(line && { height: 110 }),
     measure: measureOf(pump),
     lines: lines.filter(Boolean).map((line) => ({ ...line, value: asItWas(pump, line.value) })),
     limits: limits.filter(({ value }) => value),
-    rowsOf: dose?.by === "hand" ? withDailyFeed : withImported,
+    rowsOf: byHand ? withDailyFeed : withImported,
     fromZero: true,
   };
 }
@@ -213,7 +220,7 @@ export function panelsOf(status) {
   return {
     main: [
       ...main.map((name) => signalPanel(status, name)),
-      feedPanel(status),
+      ...[status, ...linesOf(status)].map(feedPanel),
       ...(status.dose ? [dosePanel(status)] : []),
     ],
     figures: figuresOf(status).map(figurePanel),

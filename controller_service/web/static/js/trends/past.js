@@ -25,6 +25,8 @@ function dayRow(day, axis) {
   const row = { ...Object.fromEntries(means), x: axis.ofDay(day), methane_yield: day.weekly_yield };
   if (!day.is_whole) return row;
   const { feed, loading_rate, cod_loading_rate } = day;
+  for (const [line, its] of Object.entries({ ...day.feeds, ...day.additives }))
+    row[`feed.${line}`] = its.feed;
   return { ...row, isDay: true, feed, output: feed, loading_rate, cod_loading_rate };
 }
 
@@ -41,6 +43,11 @@ function rowOf(status, x) {
   const { state, setpoint, output } = status;
   const row = { x, state, setpoint, output, feed: status.pump.feed, controlled: status.law.signal };
   Object.assign(row, status.loading, { plan: status.plan, condition: status.condition.verdict });
+  for (const [line, its] of Object.entries({ ...status.feeds, ...status.additives })) {
+    row[`output.${line}`] = its.output;
+    row[`feed.${line}`] = its.pump.feed;
+    row[`plan.${line}`] = its.plan;
+  }
   for (const { signal, usual, low, high } of status.condition.signs) {
     if (usual == null) continue;
     Object.assign(row, { [`usual_low.${signal}`]: low, [`usual_high.${signal}`]: high });

@@ -6,6 +6,7 @@ import { count, exact } from "../format.js";
 import { healthOf, isJudged, lookOf } from "../health.js";
 import { chart } from "./chart.js";
 import { dailyButton, downloadButton, inPlantUnits } from "./download.js";
+import { pumpsOf } from "../lines.js";
 import { isMarked, lane, stretchesOf } from "./lane.js";
 import { isAllByHand, panelsOf } from "./panels.js";
 import { past } from "./past.js";
@@ -22,7 +23,11 @@ export function trends(first) {
   const axis = timeline();
   const view = timeWindow(
     axis,
-    isAllByHand(first) ? 30 * axis.day : first.dose ? axis.usualWithDoses : axis.usual,
+    isAllByHand(first)
+      ? 30 * axis.day
+      : pumpsOf(first).some(({ dose }) => dose)
+        ? axis.usualWithDoses
+        : axis.usual,
     () => axis.now(status),
     () => {
       record.reload();

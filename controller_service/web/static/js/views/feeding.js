@@ -6,6 +6,7 @@ import { entryDialog } from "../dialogs/entry.js";
 import { planDialog } from "../dialogs/plan.js";
 import { card, h, setText } from "../dom.js";
 import { duration, label, NOTHING } from "../format.js";
+import { feedNames, isByHand, lineOf, linesOf } from "../lines.js";
 import { statusOf } from "../service.js";
 import { plausibleYield } from "../trends/panels.js";
 import { amount, measureOf, plain, planOf, setting } from "../units.js";
@@ -35,13 +36,14 @@ function figure(title, read, action) {
   };
 }
 
-function doseLine({ dose, mode }) {
+function doseLine({ dose, mode, what }) {
   if (!dose) return null;
   if (mode === "shadow" && dose.by === "hand" && dose.status === "none")
     return [NOTHING, "None is asked for in shadow"];
   const done = ["given", "ended", "missed", "none"].includes(dose.status);
   const next = dose.next_in == null ? "" : `Next in ${duration(dose.next_in)}`;
-  const idle = dose.status === "due" && !dose.amount ? "Feed nothing" : DOSES[dose.status];
+  const nothing = what ? "Add nothing" : "Feed nothing";
+  const idle = dose.status === "due" && !dose.amount ? nothing : DOSES[dose.status];
   const state = dose.by === "plant" ? "By the PLC's timer" : idle;
   const remark = dose.status === "due" ? state : [state, next].filter(Boolean).join(" · ");
   return [amount(done ? dose.given : dose.amount, measureOf(dose)), remark];
@@ -51,6 +53,8 @@ function todayLine({ dose }) {
   const measure = measureOf(dose);
   return dose && [amount(dose.fed_today, measure), `Plan ${amount(dose.planned_today, measure)}`];
 }
+
+const inWords = ({ number, unit }) => setting(number, plain(unit));
 
 function planLine(status) {
   if (!status.law.feed_key) return null;
@@ -62,6 +66,42 @@ function planLine(status) {
   ];
 }
 
+/** What one of several pumps gives, and why that is not its plan. */
+function flowLine(status) {
+  const { output, plan, pump, cut_first, what, reason, mode } = status;
+  const planned = what ? label(what) : `Plan ${inWords(planOf(status))}`;
+  const isCut = !what && mode === "auto" && output < 0.995 * plan;
+  const cut = isCut ? `cut to ${Math.round((100 * output) / plan)} %` : cut_first && "is cut first";
+  return [amount(output, measureOf(pump)), reason ?? [planned, cut].filter(Boolean).join(", ")];
+}
+
+/** The lines of one pump's doses. */
+function doseLines(first, now) {
+  const own = (read) => (status) => read(lineOf(status, first.line));
+  const of = first.line ? ` of ${first.line}` : "";
+  const confirm = actionButton("Confirm", () => doseDialog(lineOf(now(), first.line)));
+  const line = figure(`Dose${of}`, own(doseLine), confirm);
+  function update(status, live) {
+    const { dose } = lineOf(status, first.line);
+    confirm.hidden = !(isByHand({ dose }) && ["due", "given", "missed"].includes(dose.status));
+    setText(confirm, { given: "Amend", missed: "It was fed" }[dose?.status] ?? "Confirm");
+    if (of) confirm.ariaLabel = `${confirm.textContent}: dose${of}`;
+    line.update(status, live);
+  }
+  return [{ node: line.node, update }, ...(of ? [] : [figure("Fed today", todayLine)])];
+}
+
+function pumpLines(first, now) {
+  const { line, what } = first;
+  const replan = actionButton("Change", () => planDialog([now()], line), {
+    "aria-label": `Change the plan of ${line}`,
+  });
+  return [
+    figure(label(line), (status) => flowLine(lineOf(status, line)), !what && replan),
+    ...doseLines(first, now),
+  ];
+}
+
 const loading =
   (key, unit, shown = (value) => value) =>
   ({ loading }) =>
@@ -69,7 +109,6 @@ const loading =
 
 export function feedingCard(first) {
   const now = () => statusOf(first.name);
-  const confirm = actionButton("Confirm", () => doseDialog(now()));
   const replan = actionButton("Change", () => planDialog([now()]), {
     "aria-label": "Change the plan",
   });
@@ -77,7 +116,7 @@ export function feedingCard(first) {
   const basis = parts.every((part) => part.vs != null) ? "vs" : "cod";
   const batches = parts.map(({ name }, i) =>
     figure(
-      label(name),
+      feedNames(first).length ? `Batch of ${name}` : label(name),
       ({ loading: { parts } }) =>
         parts[i][basis] && [amount(parts[i][basis], plain("g/kg")), label(basis)],
       actionButton("New batch", () => entryDialog([now()], { kind: "batch", part: name })),
@@ -85,8 +124,8 @@ export function feedingCard(first) {
   );
   const lines = [
     figure("Plan", planLine, replan),
-    figure("Dose", doseLine, confirm),
-    figure("Fed today", todayLine),
+    ...doseLines(first, now),
+    ...linesOf(first).flatMap((each) => pumpLines(each, now)),
     figure("Loading rate", loading("loading_rate", "gVS/L/d")),
     figure("COD loading rate", loading("cod_loading_rate", "kgCOD/m3/d")),
     figure("Retention time", loading("retention_time", "d")),
@@ -100,10 +139,7 @@ export function feedingCard(first) {
   return {
     node,
     update(status, live) {
-      const { dose } = status;
-      node.hidden = !(dose || status.plan != null || status.loading);
-      confirm.hidden = !(dose?.by === "hand" && ["due", "given", "missed"].includes(dose.status));
-      setText(confirm, { given: "Amend", missed: "It was fed" }[dose?.status] ?? "Confirm");
+      node.hidden = !(status.dose || status.plan != null || status.loading || linesOf(status)[0]);
       for (const line of lines) line.update(status, live);
     },
   };

@@ -2,6 +2,7 @@
 
 import { h, keyedList, setText } from "../dom.js";
 import { duration, number, signalLabel } from "../format.js";
+import { isFedByHand, pumpsOf } from "../lines.js";
 import { mainSignals } from "../trends/panels.js";
 import { amount, inUnit, measureOf, setting } from "../units.js";
 
@@ -46,15 +47,18 @@ export function signalReadout(status, name) {
   };
 }
 
-function feedReadout({ pump, output, limit, mode, plan, dose }) {
+function feedReadout(status) {
+  const { pump, output, limit, mode, plan } = status;
+  const dosed = pumpsOf(status).filter(({ dose }) => dose);
   const measure = measureOf(pump);
   const shadow = mode === "shadow";
-  const differs = !dose && pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
+  const differs =
+    !dosed.length && pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
   const tell = differs || (shadow && pump.feed != null);
-  const source = dose?.by === "hand" ? "Fed" : "Pump at";
+  const source = isFedByHand(status) ? "Fed" : "Pump at";
   const remarks = [LIMITS[limit], tell && `${source} ${amount(pump.feed, measure)}`];
-  if (dose?.status === "due" && dose.amount)
-    remarks.push(`${amount(dose.amount, measureOf(dose))} due`);
+  for (const { dose, line } of dosed.filter(({ dose }) => dose.status === "due" && dose.amount))
+    remarks.push(`${amount(dose.amount, measureOf(dose))}${line ? ` of ${line}` : ""} due`);
   const whole = plan == null ? `of ${setting(pump.max, measure)}` : `Plan ${amount(plan, measure)}`;
   return {
     key: "feed",
