@@ -300,7 +300,8 @@ class Interpreter:
         fed, is_known = self.feeding(entry), entry.additive in self.reactor.additives
         fact = fact._replace(value=fed.in_volumes(fed.fed, self.reactor.units.volume) * is_known)
         if fed.fed > 0:
-            yield fact
+            late, lasts = entry.at - entry.time, 0.0 if entry.is_pumped and is_known else None
+            yield fact._replace(time=fact.time + late / 86400, at=fact.at and entry.at, lasts=lasts)
         if is_known and not entry.is_pumped:
             yield fact._replace(kind="dose", subject=entry.additive, dose=entry.dose)
 

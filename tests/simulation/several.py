@@ -199,7 +199,7 @@ class Site:
             self.check(not any(outputs.values()), "feed in failsafe", outputs)
         soda = self.pumps["soda"]
         if self.was_calm or soda.way != "far":  # nothing ends a far one while nobody reaches it
-            pumped = soda.since(now - (18 * HOUR if soda.way == "hand" else DAY - 2 * SCAN))
+            pumped = soda.since(now - (22 * HOUR if soda.way == "hand" else DAY - 2 * SCAN))
             self.check(pumped <= MOST_SODA * 1.2, "alkali above its daily_max", pumped)
         for name, line in lines.items():
             dose = line["dose"]
@@ -312,7 +312,7 @@ class Site:
         self._run(8)
 
     def check_records(self):
-        """With no outage, the daily table and the logbook have what each pump has given."""
+        """With no outage, the table and the logbook have what each pump has given."""
         span = f"start={START - DAY}&end={self.clock.now + DAY}"
         self.mode = "stop"
         self.changed_at = self.clock.now
@@ -333,7 +333,7 @@ class Site:
 
 
 def run(seed, steps=14):
-    """Raise `FaultError`, with the story as its note, if a rule is broken. Return the plant days."""
+    """Return the plant days. A broken rule raises `FaultError`, with the story as its note."""
     site = Site(seed)
     usual = [site.change_plan, site.change_mode, site.enter_alkalinity]
     upsets = [site.restart, site.restart, site.outage, site.refuse] * (seed % 3 > 0)

@@ -57,7 +57,8 @@ def confirm_dose(parts: Parts, outlet: Outlet, amount: float | None, asked: floa
         )
         parts.record.add(fact._replace(load=doser.given * load_in(outlet.feed.scale)))
         if additive and doser.given:
-            parts.record.add(fact._replace(kind="addition", subject=additive.what, dose=None))
+            added = fact._replace(kind="addition", subject=additive.what)
+            parts.record.add(added._replace(time=parts.time.now, at=at and parts.time.calendar))
         doser.count_entries()
 
 

@@ -105,7 +105,8 @@ class Parts:
             line = additives[name] = AdditiveLine(own, Feed(own), *shared, name)
             if rules := own.additive and own.additive.alkali:
                 known = self.time, self.signals, self.lab, self.record, self.history
-                line.alkali = Alkali(name, rules, setup.context, *known)
+                interval = own.dosing.timetable.shortest if own.dosing else 1.0
+                line.alkali = Alkali(interval, rules, setup.context, *known)
         return Lines(self.mix, feeds, additives)
 
     def outlet_named(self, name: str) -> Outlet:

@@ -100,7 +100,7 @@ class AdditiveLine(Line):
             assert self.setup.additive
             at = self._time.calendar if self._time.keeps_calendar else None
             self.runs = (*runs[-_RUNS_KEPT:], Run(now, at, now, given))
-            self._record.add(Fact("addition", self.setup.additive.what, now, given, at))
+            self._record.add(Fact("addition", self.setup.additive.what, now, given, at, lasts=0.0))
 
     def flow_for(self, feeding: Feeding, others: float) -> float:
         return flow_by_rule(self.setup, feeding, others)

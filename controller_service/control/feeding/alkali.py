@@ -13,7 +13,7 @@ from controller_service.control.condition.buffer import bicarbonate
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.additives import AlkaliRules
 from controller_service.control.numerics import HOUR, MINUTE, follow
-from controller_service.control.record.facts import Record
+from controller_service.control.record.facts import Fact, Record
 from controller_service.control.record.history import History
 from controller_service.control.signals.lab import Lab
 from controller_service.control.signals.readings import Signals
@@ -45,7 +45,8 @@ class Lack(NamedTuple):
 
 @dataclass(slots=True)
 class Alkali:
-    _name: str
+    _interval: float
+    """The fewest days between its doses."""
     _rules: AlkaliRules
     _context: Context
     _time: Timebase
@@ -169,9 +170,14 @@ class Alkali:
             self.problem = self.reason
         return None
 
+    @property
+    def _entered(self) -> list[Fact]:
+        """What has gone in by hand. It counts from then, and not from when it was due."""
+        return [fact for fact in self._record.of("addition", "alkali") if fact.lasts is None]
+
     def _entered_since(self, days: float) -> float:
-        doses = self._record.of("dose", self._name)
-        return self._rules.strength * sum(f.value for f in doses if self._record.day(f) > -days)
+        recent = (fact.value for fact in self._entered if self._record.day(fact) > -days)
+        return self._rules.strength * sum(recent)
 
     def _pumped_since(self, days: float) -> float:
         first = self._time.now - days
@@ -186,22 +192,22 @@ class Alkali:
         return self._pumped_since(days) + self._entered_since(days)
 
     def _left_today(self) -> float:
-        # Tomorrow's round may come a little sooner than today's did.
-        added = self._pumped_since(1 - MINUTE) + self._entered_since(1 - 6 * HOUR)
+        early = min(self._interval, 1.0) / 4  # a round may come sooner than yesterday's did
+        added = self._pumped_since(1 - MINUTE) + self._entered_since(1 - early)
         return self._rules.daily_max - added
 
     def _sodium_left(self) -> float:
         record, flow = self._record, self.flow or 0.0
         entered = sum(
             fact.value * math.exp(flow * min(record.day(fact), 0.0))
-            for fact in record.of("dose", self._name)
+            for fact in self._entered
             if record.day(fact) > record.seeded
         )
         return self._rules.sodium_max - self.sodium - self._rules.strength * entered
 
     def _has_other_alkali(self, lack: Lack) -> bool:
         """Somebody has added some since the sample, and its strength is not known."""
-        others = (fact for fact in self._record.of("addition", "alkali") if not fact.value)
+        others = (fact for fact in self._entered if not fact.value)
         return any(self._record.day(fact) > -lack.age - _MIXING for fact in others)
 
     def _is_unanswered(self, lack: Lack) -> bool:

@@ -40,9 +40,11 @@ class Timetable:
     @property
     def window(self) -> float:
         """The time over which a mean evens the doses out: a day, or the shortest gap if longer."""
-        if self.every:
-            return self.every
-        return max(min(b - a for a, b in pairwise((*self.times, self.times[0] + 7))), 1.0)
+        return self.every or max(self.shortest, 1.0)
+
+    @property
+    def shortest(self) -> float:
+        return self.every or min(b - a for a, b in pairwise((*self.times, self.times[0] + 7)))
 
     @property
     def longest(self) -> float:

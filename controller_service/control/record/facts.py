@@ -33,7 +33,7 @@ class Fact(NamedTuple):
     dose: int | None = None
     """The number of the scheduled dose that it confirms."""
     lasts: float | None = None
-    """A fault's days. None while it has no end."""
+    """A fault's days; None while it has no end. Of an addition, None unless a pump gave it."""
     is_reset: bool = False
     """A meter's total begins anew with this reading."""
 

@@ -1,0 +1,124 @@
+"""One load, shared out over several feeds; and the additives that follow them."""
+
+import json
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from controller_service.control import CommandError, SetBatch, SetMode
+from controller_service.control.commands import SetMix, SetPlan
+from controller_service.control.feeding.sharing import share_out
+from tests.codigestion import Plant, pump
+
+NO_SODA = {"additives": None}
+GUARDED = {"law": {"kind": "constant"}, "guard": {"ph_low": 6.8, "ph_stop": 6.4}, **NO_SODA}
+UNMARKED = {"feeds": {"grease": {"cut_first": False}}}
+
+
+def amounts(plant, **texts):
+    return {name: plant.reactor.feeds[name].units.amount(text) for name, text in texts.items()}
+
+
+@settings(max_examples=100, derandomize=True, database=None)
+@given(
+    st.lists(st.tuples(st.floats(0.01, 9), st.floats(1, 300), st.booleans()), min_size=1),
+    st.floats(0, 1),
+)
+def test_the_shares_carry_the_load_and_no_steady_feed_is_cut_before_a_risky_one(feeds, fraction):
+    uncut, contents = ({n: feed[i] for n, feed in enumerate(feeds)} for i in (0, 1))
+    risky = {n for n, feed in enumerate(feeds) if feed[2]}
+    flows = share_out(uncut, contents, risky, fraction)
+    load, whole = (sum(each[n] * contents[n] for n in each) for each in (flows, uncut))
+    assert load == approx(fraction * whole, abs=1e-6 * whole)
+    assert all(0 <= flows[n] <= uncut[n] for n in flows)
+    assert not any(flows[n] for n in risky) or all(flows[n] == uncut[n] for n in uncut - risky)
+
+
+@pytest.mark.parametrize(
+    ("ph", "mark", "sludge", "grease"),
+    [
+        (7.0, {}, 20, 4),
+        (6.7, {}, 20, 2),
+        (6.6, {}, 20, 0),
+        (6.5, {}, 10, 0),
+        (6.6, UNMARKED, 10, 2),
+    ],
+)
+def test_the_guard_cuts_the_marked_feed_first_or_else_all_alike(ph, mark, sludge, grease):
+    assert Plant(GUARDED, mark).run(2, ph=ph) == approx({"sludge": sludge, "grease": grease})
+
+
+def test_the_law_cuts_grease_first_and_brings_it_back_last():
+    plant = Plant(NO_SODA)
+    plant.run(24 * 10)
+    down = [plant.run(ph=6.6) for _ in range(24 * 6)]
+    up = [plant.run(ph=7.2) for _ in range(24 * 40)]
+    assert down[-1]["sludge"] < 15
+    assert up[-1] == approx({"sludge": 20, "grease": 4})
+    assert all(flows["sludge"] == approx(20) for flows in down + up if flows["grease"])
+
+
+@pytest.mark.parametrize("law", ["planned", "constant"])
+def test_no_feed_makes_up_for_one_that_has_run_out(law):
+    readback = {"feeds": {"grease": {"pump": {"readback": "nsu=urn:plant;s=Flow"}}}}
+    plant = Plant(NO_SODA, readback, law={"kind": law})
+    sludge = [plant.run(**{"feed.grease": 0.0})["sludge"] for _ in range(24 * 5)]
+    assert sludge == approx([20] * len(sludge))
+    assert plant.alarm("pump.grease").startswith("grease: The pump does not deliver")
+
+
+def test_each_plan_keeps_its_unit_through_a_batch_a_new_sum_and_a_restart():
+    plant = Plant(NO_SODA)
+    plant.controller.apply(SetMix(plans=amounts(plant, grease="450 kgVS/d")))
+    assert plant.run() == approx({"sludge": 20, "grease": 3})
+    for part, vs in (("grease", 100), ("sludge", 40)):
+        plant.controller.apply(SetBatch(part=part, vs=vs))
+    assert plant.run() == approx({"sludge": 20, "grease": 4.5})
+    plant.controller.apply(SetPlan(plan=plant.reactor.units.amount("1.25 kgVS/m3/d")))
+    saved, plant.controller = json.dumps(plant.controller.save()), plant.reactor.controller()
+    plant.controller.restore(json.loads(saved))
+    assert plant.run() == approx({"sludge": 10, "grease": 2.25})
+    with pytest.raises(CommandError, match="plan of grease is more than the pump's max, 10 m3/d"):
+        plant.controller.apply(SetMix(plans=amounts(plant, grease="11 m3/d")))
+
+
+def test_manual_moves_the_feeds_that_it_names_and_stop_ends_all():
+    plant = Plant(NO_SODA)
+    plant.run()
+    plant.controller.apply(SetMode(mode="manual", feeds=amounts(plant, grease="1 m3/d")))
+    assert plant.run() == approx({"sludge": 20, "grease": 1})
+    plant.controller.apply(SetMode(mode="stop"))
+    assert plant.run() == {"sludge": 0, "grease": 0}
+
+
+def test_a_programme_changes_the_mix_by_phase():
+    steps = [
+        {"feeds": {"grease": "0 m3/d"}, "hold": "2 d"},
+        {"feeds": {"grease": "4 m3/d", "sludge": "10 m3/d"}, "ramp": "2 d", "hold": "1 d"},
+        {"value": "7 m3/d"},
+    ]
+    plant = Plant(NO_SODA, law={"kind": "constant"}, programme={"steps": steps})
+    assert plant.run(25) == approx({"sludge": 20, "grease": 0})
+    assert plant.run(48) == approx({"sludge": 15, "grease": 2}, rel=0.05)
+    assert plant.run(36) == approx({"sludge": 10, "grease": 4})
+    assert plant.run(24) == approx({"sludge": 5, "grease": 2})
+
+
+@pytest.mark.parametrize(
+    ("rule", "whole", "halved"),
+    [
+        ({"plan": "2 m3/d"}, 2, 2),
+        ({"per_feed": "10 %"}, 2.4, 2.0),
+        ({"per_feed": "1 L/kgVS"}, 1.2, 0.6),
+        ({"retention_time": "12.5 d"}, 16, 8),
+    ],
+)
+def test_an_additive_goes_by_its_rule_and_ends_with_a_stop(rule, whole, halved):
+    water = {"what": "water", "pump": pump("Water", "m3/d", 30), **rule}
+    plant = Plant(GUARDED, additives={"water": water})
+    assert plant.run(2)["water"] == approx(whole)
+    assert plant.run(2, ph=6.6)["water"] == approx(halved)
+    plant.controller.apply(SetMode(mode="stop"))
+    assert plant.run()["water"] == 0

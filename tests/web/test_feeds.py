@@ -1,0 +1,181 @@
+"""Several feeds and alkali in the running service, over real OPC UA, Modbus and HTTP."""
+
+import csv
+import io
+import time
+
+import pytest
+from pytest import approx
+
+from controller_service.store.records import iso
+from tests.codigestion import M3, by_hand, config_of, pump
+from tests.live import PILOT, alarm_names, checked, digester
+from tests.waiting import until
+
+LOW = {"kind": "result", "signal": "alkalinity", "value": "2200 mg/L"}
+RECIPE = {
+    "opcua": None,
+    "signals": {"ph": {"node": None, "manual": True}},
+    "feeds": {
+        "sludge": {"pump": by_hand("40 m3/d", every="1 d", unit="t")},
+        "grease": {"pump": by_hand("10 m3/d", every="1 d", unit="kg")},
+    },
+    "additives": {"soda": {"pump": by_hand("20 m3/d", every="1 d", unit="L")}},
+}
+
+
+def on_modbus(number):
+    return {"pump": {"node": None, "device": "drive", "holding": number, "type": "float32"}}
+
+
+def start(bench, table):
+    plant = bench.plant(table)
+    plant.service = bench.service(table, *plant.moved)
+    plant.service.api.wait(state="auto")
+    return plant, plant.service.api
+
+
+def flows(plant):
+    pumps = plant.twin.pumps
+    return {name: M3 * pumps[name].flow for name in ("sludge", "grease", "soda")}
+
+
+def wait_for(plant, sludge, grease, soda=0):
+    until(lambda: flows(plant) == approx({"sludge": sludge, "grease": grease, "soda": soda}))
+
+
+def post(api, route, **body):
+    answer = api.post(f"{PILOT}/{route}", json=body)
+    assert answer.status_code == 200, answer.text
+    return answer.json()
+
+
+def refusal(answer):
+    assert answer.status_code == 422
+    return answer.json()["detail"]
+
+
+@pytest.mark.parametrize("is_apart", [False, True], ids=["one PLC", "grease on Modbus"])
+def test_plans_manual_alkali_stop_and_exit_reach_every_pump(bench, is_apart):
+    table = config_of({"feeds": {"grease": on_modbus(0)}} if is_apart else {})
+    table["devices"] = {"drive": {"modbus": "tcp://127.0.0.1"}}
+    plant, api = start(bench, table)
+    wait_for(plant, 20, 4)
+    assert api.metric("digester_pump_output", pump="grease") == approx(4 / M3)
+
+    rise = {"feeds": {"grease": "7 m3/d"}}
+    assert "plan of grease would rise by more" in refusal(api.put(f"{PILOT}/plan", json=rise))
+    status = api.change("plan", feeds={"grease": "2 m3/d"})
+    assert (status["plan"], status["loading"]["parts"][1]["name"]) == (approx(22 / M3), "grease")
+    wait_for(plant, 20, 2)
+    api.change("plan", value="11 m3/d")
+    wait_for(plant, 10, 1)
+    api.change("mode", mode="manual", feeds={"sludge": "5 m3/d"})
+    wait_for(plant, 5, 1)
+    api.change("mode", mode="auto")
+
+    post(api, "logbook", **LOW)
+    until(lambda: flows(plant)["soda"] > 0)
+    (entry,) = until(lambda: api.get(f"{PILOT}/logbook", params={"kind": "addition"}).json())
+    assert (entry["what"], entry["additive"], entry["who"]) == ("alkali", "soda", "service")
+    api.change("mode", mode="stop")
+    wait_for(plant, 0, 0)
+    api.change("mode", mode="auto")
+    until(lambda: all(flows(plant).values()))
+    plant.service.close()
+    wait_for(plant, 0, 0)
+    replay = digester("replay", bench.write(table), bench.folder / "data", "--json")
+    assert '"identical": true' in replay.stdout
+
+
+def test_a_scan_of_three_pumps_takes_as_many_requests_as_one_of_one(bench):
+    """One read, one write of the pumps, and the heartbeat."""
+    plant, _ = start(bench, config_of())
+    (connection,) = plant.service.service.connections.values()
+    link, requests = connection.link, []
+    for name in ("read", "write"):
+
+        def counted(tags, *more, name=name, real=getattr(link, name)):
+            requests.append((name, len(tags)))
+            return real(tags, *more)
+
+        setattr(link, name, counted)
+    until(lambda: len(requests) > 6)
+    first = [name for name, _ in requests].index("read")
+    assert requests[first : first + 4] == [("read", 5), ("write", 3), ("write", 1), ("read", 5)]
+
+
+def test_check_looks_at_every_pump(bench):
+    plant = bench.plant(table := config_of())
+    report = checked(bench, table, plant.url)
+    assert not report.problems
+    assert report.tags["pump.grease"].unit == "m3/d"
+    assert report.tags["pump.soda"].writable
+    wrong = config_of(feeds={"grease": {"pump": pump("Greese", "m3/d", 10)}})
+    (problem,) = checked(bench, wrong, plant.url).problems
+    assert problem.startswith("pump.grease:")
+
+
+def test_the_round_the_logbook_and_the_daily_table_know_each_feed(bench):
+    api = bench.service(config_of(RECIPE)).api
+    post(api, "logbook", kind="result", signal="ph", value=7.2)
+    post(api, "logbook", **LOW)
+    status = api.wait(lambda status: status["additives"]["soda"]["dose"]["amount"])
+    doses = [each["dose"] for each in (status["feeds"] | status["additives"]).values()]
+    litres = (2750 - 2200) / 50.04 * 500
+    assert [d["amount"] / d["plant_factor"] for d in doses] == approx([20, 4000, litres])
+    assert "sludge" in refusal(api.post(f"{PILOT}/dose"))
+    for body in ({"feed": "sludge"}, {"feed": "grease", "amount": "3 t"}, {"feed": "soda"}):
+        post(api, "dose", **body)
+    assert api.metric("digester_dose_due") == 0
+
+    past = {"kind": "dose", "amount": "2 t", "at": iso(time.time() - 3 * 86400)}
+    assert "needs its feed: sludge or grease" in refusal(api.post(f"{PILOT}/logbook", json=past))
+    assert post(api, "logbook", **past, feed="grease")["summary"] == "Fed 2 t of grease"
+    post(api, "logbook", kind="batch", feed="grease", vs="10 %", at=iso(time.time() - 4 * 86400))
+    days = [day for day in api.get(f"{PILOT}/daily").json() if day["fed"]]
+    assert [day["feeds"]["grease"]["fed_vs"] for day in days] == approx([200, 300])
+    today = days[-1]
+    assert (today["fed_vs"], today["fed_litres"]) == approx((900, 23_000))
+    assert today["additives"]["soda"]["fed_litres"] == approx(litres)
+    table = api.get(f"{PILOT}/daily", params={"format": "csv"}).content.decode("utf-8-sig")
+    row = list(csv.DictReader(io.StringIO(table)))[-1]
+    assert [row[key] for key in ("sludge fed [t]", "grease fed [kg]")] == ["20.0", "3000.0"]
+
+    exported = bench.folder / "logbook.csv"
+    exported.write_bytes(api.get(f"{PILOT}/logbook", params={"format": "csv"}).content)
+    other = config_of(RECIPE) | {"service": {"listen": "127.0.0.1:0", "data_dir": "other"}}
+    assert digester("import", bench.write(other), exported).returncode == 0
+    again = bench.service(other).api.get(f"{PILOT}/daily").json()[-1]
+    assert again["fed_vs"] == approx(900)
+    assert again["additives"]["soda"]["fed_litres"] == approx(litres)
+
+
+def test_a_programme_goes_back_as_it_came(bench):
+    api = bench.service(config_of(RECIPE)).api
+    steps = [{"feeds": {"grease": "2 t/d"}, "hold": "3 d"}, {"value": "11 m3/d"}]
+    api.change("programme", steps=steps)
+    first = api.get(f"{PILOT}/programme").json()
+    api.change("programme", steps=first["steps"])
+    assert api.get(f"{PILOT}/programme").json()["steps"] == first["steps"]
+    assert [M3 * value for _, value in first["outline"][-3:]] == approx([22, 11, 11])
+
+
+@pytest.mark.parametrize(
+    ("edit", "mode", "grease"),
+    [
+        ({}, "auto", 2),
+        ({"volume": "600 m3"}, "auto", 2),
+        ({"feeds": {"sludge": {"plan": "15 m3/d"}}}, "auto", 2),
+        ({"feeds": {"grease": {"plan": "3 m3/d"}}}, "auto", 3),
+        ({"feeds": {"grease": {"pump": {"dosing": {"every": "2 d"}}}}}, "shadow", 2),
+        ({"additives": None}, "shadow", 2),
+    ],
+)
+def test_an_edit_of_the_config_is_the_later_word_for_its_own_feed(bench, edit, mode, grease):
+    service = bench.service(config_of(RECIPE))
+    service.api.change("plan", feeds={"grease": "2 m3/d"})
+    service.close()
+    status = bench.service(config_of(RECIPE, edit)).api.status()
+    assert (status["mode"], status["feeds"]["grease"]["plan_as_typed"]) == (mode, f"{grease} m3/d")
+    assert ("config" in alarm_names(status)) == (mode == "shadow" or "volume" in edit)
