@@ -33,7 +33,9 @@ def test_the_shares_carry_the_load_and_no_steady_feed_is_cut_before_a_risky_one(
     load, whole = (sum(each[n] * contents[n] for n in each) for each in (flows, uncut))
     assert load == approx(fraction * whole, abs=1e-6 * whole)
     assert all(0 <= flows[n] <= uncut[n] for n in flows)
-    assert not any(flows[n] for n in risky) or all(flows[n] == uncut[n] for n in uncut - risky)
+    assert not any(flows[n] for n in risky) or all(
+        flows[n] == uncut[n] for n in uncut.keys() - risky
+    )
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import csv
 import io
 import time
+from functools import partial
 
 import pytest
 from pytest import approx
@@ -93,13 +94,15 @@ def test_a_scan_of_three_pumps_takes_as_many_requests_as_one_of_one(bench):
     plant, _ = start(bench, config_of())
     (connection,) = plant.service.service.connections.values()
     link, requests = connection.link, []
-    for name in ("read", "write"):
 
-        def counted(tags, *more, name=name, real=getattr(link, name)):
-            requests.append((name, len(tags)))
-            return real(tags, *more)
+    def counted(name, real, tags, *more):
+        requests.append((name, len(tags)))
+        return real(tags, *more)
 
-        setattr(link, name, counted)
+    link.read, link.write = (
+        partial(counted, "read", link.read),
+        partial(counted, "write", link.write),
+    )
     until(lambda: len(requests) > 6)
     first = [name for name, _ in requests].index("read")
     assert requests[first : first + 4] == [("read", 5), ("write", 3), ("write", 1), ("read", 5)]
