@@ -25,7 +25,9 @@ def merged(base, changes):
 
 
 def _example(name):
-    return tomllib.loads(examples()[name].read_text(encoding="utf-8"))
+    """Or one of the tests' own, beside this file."""
+    path = examples().get(name) or Path(__file__).with_name(f"{name}.toml")
+    return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
 def reactor_table(example="am2", **changes):

@@ -15,7 +15,9 @@ def lab_table(names=("r",), **changes):
     now = datetime.now(UTC)
     due = max(now - timedelta(minutes=3), now.replace(hour=0, minute=0))
     dosing = {"at": [f"{due:%H:%M}"]}
-    reactor = reactor_table("no_plc", timezone="UTC", scan="0.05 s", pump={"dosing": dosing})
+    reactor = reactor_table(
+        "one_feed_by_hand", timezone="UTC", scan="0.05 s", pump={"dosing": dosing}
+    )
     reactor = merged(reactor, changes)
     return {"service": {"listen": "127.0.0.1:0"}, "reactors": dict.fromkeys(names, reactor)}
 

@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from statistics import fmean
 from typing import Annotated
 
 import typer
@@ -10,6 +11,7 @@ from controller_service.cli import common
 from controller_service.cli.log_options import LogOptions, with_log_options
 from controller_service.config import load_config
 from controller_service.control.condition.verdict import VERDICTS
+from controller_service.control.signals.readings import of_line
 from controller_service.store.archive import Archive
 from controller_service.studies import replay
 from controller_service.studies.measures import measure_of, with_plant_units
@@ -69,6 +71,11 @@ def command(
         "differing": result.differing,
         "identical": not result.differing if result.exact else None,
     }
+    means = {
+        name: fmean(x or 0.0 for x in result.columns.get(of_line(name, "output"), [0.0]))
+        for name in chosen.lines
+    }
+    report |= {"mean_outputs": means} if means else {}
     if as_json:
         common.print_json({chosen.name: report})
     else:
@@ -84,6 +91,11 @@ def command(
             *([f"days in {state}", days] for state, days in result.days_in.items()),
             *([f"days {v}", result.days_judged[v]] for v in VERDICTS if result.days_judged.get(v)),
             *([f"{text} ({unit})", feed and feed / factor] for text, feed in feeds.items()),
+            *(
+                [measure.heading(f"{name}, mean"), mean / measure.factor]
+                for name, mean in means.items()
+                for measure in [measure_of(chosen.lines[name], "feed")]
+            ),
             *([f"alarm {name}, times raised", count] for name, count in result.alarms.items()),
         ]
         common.print_table(["", chosen.name], rows)

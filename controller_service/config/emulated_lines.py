@@ -69,12 +69,12 @@ def _with_feeds(scenario: Scenario, reactor: Reactor, mix: Mix) -> Scenario:
         [s.model_copy(update={"share": p.mass}) for s, p in zip(whole, mix.parts, strict=True)],
     )
     feeds = {}
-    for name, feed in reactor.feeds.items():
+    for name, setup in reactor.control.feeds.items():
         strength = mix.contents[name] / mix.content
         inlet = feed_parameters(plant, stocks[name]) if planned else None
         feeds[name] = LineSpec(
             share=mix.flows[name] / mix.total if mix.total else 1 / len(mix.feeds),
-            dosing=dosing_of(feed.control),
+            dosing=dosing_of(setup),
             inlet=dict.fromkeys(influent, strength) if inlet is None else inlet,
             strength=strength,
         )

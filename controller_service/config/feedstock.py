@@ -25,6 +25,8 @@ class Kind(NamedTuple):
     """Cations less anions, in mol/kg."""
     fast: float = 0.1
     """The fraction of the carbohydrate that degrades within hours."""
+    degradable: float | None = None
+    """The fraction of the VS. By default it follows from the potential, as fat is a small part."""
 
 
 # The potentials of the first four are KTBL's, as DBFZ uses them. All else is our own estimate.
@@ -35,7 +37,9 @@ KINDS = {
     "pig_slurry": Kind(45, 230, 0.2, 0.06, 2.5, 0.03),
     "sewage_sludge": Kind(32, 260, 0.3, 0.07, 0.1, 0.005),
     "food_waste": Kind(200, 380, 0.17, 0.08, 0.3, 0.05, 0.4),
+    "grease": Kind(100, 850, 0.05, 0.8, 0.1, 0.005, degradable=0.9),
 }
+_UNNAMED = "cattle_slurry"
 _WHOLLY_DEGRADABLE = 420.0
 """The potential of VS that all degrades."""
 
@@ -63,8 +67,8 @@ class FeedstockSettings(Parameters):
     """What the reactor is fed. For a mix, give a list of these tables."""
 
     kind: Annotated[str, AfterValidator(_known)] | None = None
-    """maize_silage, grass_silage, cattle_slurry, pig_slurry, sewage_sludge or food_waste.
-    It gives a usual `vs`, and the emulator's feed."""
+    """maize_silage, grass_silage, cattle_slurry, pig_slurry, sewage_sludge, food_waste or
+    grease. It gives a usual `vs`, and the emulator's feed."""
     name: str | None = Field(default=None, max_length=64)
     """What a new batch of it is entered under. By default its kind."""
     vs: str | None = None
@@ -106,6 +110,15 @@ def parts_of(mix: Sequence[FeedstockSettings]) -> tuple[Part, ...]:
     )
 
 
+def potential_of(mix: Sequence[FeedstockSettings]) -> float:
+    """Return the NL of methane per kg of its VS, or zero if it has none."""
+    solids = [part.mass * (part.vs or 0.0) for part in parts_of(mix)]
+    kinds = [KINDS[each.kind or _UNNAMED] for each in mix]
+    return sum(vs * kind.potential for vs, kind in zip(solids, kinds, strict=True)) / (
+        sum(solids) or 1
+    )
+
+
 def solids_feed(mix: Sequence[FeedstockSettings]) -> Mapping[str, float]:
     """Return the feed of the plant `solids`. A part of no kind counts as cattle slurry."""
     parts = parts_of(mix)
@@ -115,8 +128,9 @@ def solids_feed(mix: Sequence[FeedstockSettings]) -> Mapping[str, float]:
     feed = dict.fromkeys(("ac_share", "fast_share", "ch_share", "pr_share", "li_share"), 0.0)
     feed |= {"vs_in": total, "ammonium_in": 0.0, "ion_in": 0.0}
     for each, part in zip(mix, parts, strict=True):
-        kind, share = KINDS[each.kind or "cattle_slurry"], part.mass * (part.vs or 0.0) / total
-        carbohydrate = kind.potential / _WHOLLY_DEGRADABLE - kind.protein - kind.fat
+        kind, share = KINDS[each.kind or _UNNAMED], part.mass * (part.vs or 0.0) / total
+        degradable = kind.degradable or kind.potential / _WHOLLY_DEGRADABLE
+        carbohydrate = degradable - kind.protein - kind.fat
         feed["fast_share"] += share * carbohydrate * kind.fast
         feed["ch_share"] += share * carbohydrate * (1 - kind.fast)
         feed["pr_share"] += share * kind.protein

@@ -9,6 +9,9 @@ from controller_service.control.parameters import LARGEST
 from controller_service.control.spelling import suggest
 from plant_models import plant_class, plant_kinds
 
+OUTPUT_UNITS = {"ammonium": "g/L", "alkalinity": "g/L", "biogas": "mmol/L/d"}
+"""Of the plants' outputs whose signal may have another canonical unit."""
+
 
 def _known(kind: str) -> str:
     if kind not in plant_kinds():
@@ -52,5 +55,4 @@ def gather_parameters(table: Any, kind: object) -> Any:
 
 def is_modelled(kind: str, signal: str, unit: str) -> bool:
     """Tell whether a plant has this signal, in the canonical unit that the config gives it."""
-    own = {"ammonium": "g/L", "alkalinity": "g/L", "biogas": "mmol/L/d"}
-    return signal in plant_class(kind).outputs and own.get(signal, unit) == unit
+    return signal in plant_class(kind).outputs and OUTPUT_UNITS.get(signal, unit) == unit

@@ -37,6 +37,9 @@ UPSETS = (
     "ammonia",
     "heater_failed",
     "lab_closed",
+    "lost_buffer",
+    "feed_stop",
+    "feed_strong",
 )
 """The standard upsets and sensor faults."""
 

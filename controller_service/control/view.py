@@ -348,14 +348,20 @@ class View:
         """The pump's own unit, with the present batch."""
         return self._outlet.feed.measure
 
-    def loading(self, feed: float | None) -> dict[str, float | None]:
-        """Return the loading rates and the retention time at this feed, and the yield."""
+    def loading(
+        self, feed: float | None, flows: Mapping[str, float] | None = None
+    ) -> dict[str, float | None]:
+        """Return the loading rates and the retention time at this feed, and the yield.
+
+        Feeds and additives count with their `flows`, by default their outputs.
+        """
         parts, scale = self._parts, self.scale
-        if feed and parts.mix and any(outputs := parts.lines.outputs.values()):
-            scale = replace(scale, contents=_contents_fed(parts.mix, parts.lines.outputs))
-            feed = sum(outputs)
+        flows = flows or {name: line.output or 0.0 for name, line in parts.lines.all.items()}
+        if feed and parts.mix and any((fed := {n: flows[n] for n in parts.mix.feeds}).values()):
+            scale = replace(scale, contents=_contents_fed(parts.mix, fed))
+            feed = sum(fed.values())
         figures = parts.loading.figures(feed, scale)
-        if feed and (added := sum(line.output or 0.0 for line in parts.lines.additives.values())):
+        if feed and (added := sum(flows[name] for name in parts.lines.additives)):
             figures["retention_time"] = 1 / (feed + added)
         return figures
 

@@ -116,8 +116,10 @@ class Gathering:
         notes: list[str] = []
         if is_own_history(section.layout):
             self.own_history = True
-            # It has one feed, whatever streams the plant's own log has.
-            names = dict.fromkeys(column.name.partition(".")[0] for column in columns)
+            # It has its pumps' feeds and their sum, whatever streams the plant's own log has.
+            wholes = (column.name.partition(".")[0] for column in columns)
+            pumps = (".".join(column.name.split(".")[:2]) for column in columns)
+            names = dict.fromkeys([*wholes, *(name for name in pumps if fold(name) in header)])
             columns = self.columns = [Column(name) for name in names]
             options = options.model_copy(update=_OWN_HISTORY)
             notes.append(

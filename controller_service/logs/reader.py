@@ -86,8 +86,9 @@ def _read(gathering: Gathering, pieces: list[Piece], options: LogSettings, notes
         if column.is_flow and each_day and column.counter != "total":
             daily.add(column.name)
         values[column.name] = cells * column.factor + column.offset
-    if gathering.own_history and FEED in values:  # Its feed is what flowed before the row.
-        values[FEED] = np.append(values[FEED][1:], np.nan)
+    for name in values if gathering.own_history else ():
+        if name.partition(".")[0] == FEED:  # Its feed is what flowed before the row.
+            values[name] = np.append(values[name][1:], np.nan)
     return Log(
         time,
         values,

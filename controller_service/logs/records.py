@@ -10,7 +10,7 @@ import numpy as np
 from controller_service.config.log import LogSettings
 from controller_service.config.reactor import Reactor
 from controller_service.control.signals.gas import PRESSURES, TEMPERATURES, GasMeter, Source
-from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.signals.readings import FEED, PUMP, of_line
 from controller_service.control.signals.table import VS_IN, is_never_zero
 from controller_service.control.spelling import suggest
 from controller_service.logs.columns import Wanted, is_gas_flow
@@ -57,7 +57,7 @@ def wanted_columns(
 ) -> tuple[list[Stream], list[Column]]:
     streams = find_streams(reactor, settings, keys, notes)
     columns = [_signal_column(reactor, name, settings, keys, notes) for name in reactor.signals]
-    columns += [column for stream in streams for column in stream.columns]
+    columns += {column.name: column for stream in streams for column in stream.columns}.values()
     names = list(dict.fromkeys([*(column.name for column in columns), FEED]))
     for what, given in (("counter", settings.counters), ("unit", settings.units), ("column", keys)):
         for name in given:
@@ -75,7 +75,7 @@ def finish_records(streams: Sequence[Stream], log: Log, notes: list[str]) -> Log
 
 def read_canonical(reactor: Reactor, path: Path) -> Log:
     """Read a file with canonical names and units, whatever the config says of the plant's own."""
-    names = [*reactor.signals, FEED]
+    names = [*reactor.signals, FEED, *(of_line(name, FEED) for name in reactor.lines)]
     if any(stream.vs is not None for stream in find_streams(reactor, reactor.log, {}, [])):
         names = list(dict.fromkeys([*names, VS_IN]))
     columns = [Column(name, is_flow=is_gas_flow(reactor.units, name)) for name in names]
@@ -87,7 +87,8 @@ def read_canonical(reactor: Reactor, path: Path) -> Log:
 def summary_of(reactor: Reactor, log: Log) -> dict[str, Any]:
     """Return what was read, with the unit of the time and of each column."""
     units = reactor.units
-    of_columns = {n: units.output if n == FEED else units.canonical(n) for n in log.values}
+    feeds = _pumps(reactor)
+    of_columns = {n: units.output if n in feeds else units.canonical(n) for n in log.values}
     return {
         "start": log.start and log.start.isoformat(),
         "rows": len(log.time),
@@ -157,11 +158,11 @@ def _to_dry_normal(meter: GasMeter, log: Log, path: Path) -> Floats:
 
 
 def _with_range_notes(reactor: Reactor, log: Log) -> Log:
-    notes = []
+    notes, pumps = [], _pumps(reactor)
     for name, values in log.values.items():
         odd, what = ~is_plausible(reactor, name, values), "outside the signal's range"
-        if name == FEED:
-            odd, what = odd | _too_much(reactor, log), "far outside the pump's limits"
+        if name in pumps:
+            odd, what = odd | _too_much(pumps[name], log, values), "far outside the pump's limits"
         if is_never_zero(name) and (zeros := values == 0).any():
             notes.append(
                 f"{name}: {counted(int(zeros.sum()), 'value')} of exactly 0, the first on day "
@@ -169,8 +170,8 @@ def _with_range_notes(reactor: Reactor, log: Log) -> Log:
             )
         odd &= ~np.isnan(values)
         if odd.any():
-            example = reactor.control.context.describe(
-                PUMP if name == FEED else name, values[odd][0]
+            example = pumps.get(name, reactor).control.context.describe(
+                PUMP if name in pumps else name, values[odd][0]
             )
             notes.append(
                 f"{name}: {counted(int(odd.sum()), 'value')} {what}, such as "
@@ -179,9 +180,14 @@ def _with_range_notes(reactor: Reactor, log: Log) -> Log:
     return replace(log, notes=(*log.notes, *notes))
 
 
-def _too_much(reactor: Reactor, log: Log) -> Mask:
+def _pumps(reactor: Reactor) -> dict[str, Reactor]:
+    """By the name of its flow in a log."""
+    return {FEED: reactor} | {of_line(name, FEED): line for name, line in reactor.lines.items()}
+
+
+def _too_much(reactor: Reactor, log: Log, feed: Floats) -> Mask:
     """The limits are mean rates, so a feed that stands still between doses is held to its mean."""
-    feed, most = log.values[FEED], 1.5 * reactor.pump.max
+    most = 1.5 * reactor.pump.max
     held, spans = hold_forward(feed)[:-1], np.diff(log.time)
     is_dosed = spans[held == 0].sum() > spans.sum() / 2
     return (feed > most) & (not is_dosed or bool(held @ spans > most * max(spans.sum(), 1.0)))

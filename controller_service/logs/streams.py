@@ -9,8 +9,9 @@ from controller_service.config.feedstock import parts_of, per_kilogram
 from controller_service.config.log import ContentColumn, LogSettings, StreamSettings
 from controller_service.config.reactor import Reactor
 from controller_service.config.units import Units, converts, share_by_weight
-from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.signals.readings import FEED, PUMP, of_line
 from controller_service.control.signals.table import VS_IN
+from controller_service.control.spelling import suggest
 from controller_service.logs.columns import Wanted
 from controller_service.logs.messages import counted
 from controller_service.logs.types import (
@@ -37,6 +38,9 @@ class Stream:
     vs: Column | float | None = None
     ts: Column | float | None = None
     grams_per_litre: float = 1000.0
+    line: str = ""
+    """The feed or the additive that it is, or is a part of."""
+    is_additive: bool = False
 
     @property
     def columns(self) -> list[Column]:
@@ -46,9 +50,50 @@ class Stream:
 def find_streams(
     reactor: Reactor, settings: LogSettings, keys: Keys, notes: list[str]
 ) -> list[Stream]:
-    """The streams of `log.streams`, or else one for each of the pump's columns."""
-    if settings.streams and FEED not in keys:
-        return [_stream(reactor, name, settings, keys, notes) for name in settings.streams]
+    """Those of the feeds and the additives, of `log.streams`, or of the pump's columns."""
+    lines = reactor.additives if FEED in keys else reactor.lines
+    streams = [x for line in lines.values() for x in _of_line(line, settings, keys, notes)]
+    if reactor.feeds and FEED not in keys:
+        for name in settings.streams.keys() - lines.keys():
+            raise LogError(f"log.streams: there is no feed {name!r}; {suggest(name, lines)}")
+        return streams
+    return _of_one_pump(reactor, settings, keys, notes) + streams
+
+
+def _of_line(line: Reactor, settings: LogSettings, keys: Keys, notes: list[str]) -> list[Stream]:
+    """A feed's table under `log.streams` may say more of it, such as a column of its VS."""
+    name, is_additive = of_line(line.line, FEED), line.control.additive is not None
+    given, units = settings.streams.get(line.line, StreamSettings()), line.units
+    stated = line.pump.column if given.column is None else given.column
+    headings = keys.get(name, stated if isinstance(stated, tuple) else [stated])
+    if len(set(headings)) < len(headings) or not headings:
+        raise LogError(f"the columns of {line.line} are added up: name each only once")
+    if given.density:
+        units = replace(units, feed_contents={**units.feed_contents, "g": 1000 * given.density})
+    flow = replace(_pump(line), name=name, units=units)
+    if given.unit is not None:
+        flow = replace(flow, unit=given.unit, amounts=())
+    flow = flow.with_options(settings, *[FEED] * (not is_additive))
+    flow = _weighed_as_water(flow.scaled_as(line.tags[PUMP], settings, notes), notes)
+    vs, ts = (_content(given, name, each, units, settings, keys) for each in ("vs", "ts"))
+    if vs is None and line.feedstock and all(x.content("vs") is not None for x in line.feedstock):
+        vs = units.feed_contents.get("gVS", 0.0)
+    streams = []
+    for key in headings:
+        part = replace(flow, key=line.line if key is None else key)
+        part = replace(part, name=f"{name}.{key}") if len(headings) > 1 else part
+        column = replace(part.column(), may_be_absent=key is None)
+        grams = units.feed_contents.get("g", 1000.0)
+        streams.append(Stream(column, vs, ts, grams, line.line, is_additive))
+    return streams
+
+
+def _of_one_pump(
+    reactor: Reactor, settings: LogSettings, keys: Keys, notes: list[str]
+) -> list[Stream]:
+    own = [name for name in settings.streams if name not in reactor.additives]
+    if own and FEED not in keys:
+        return [_stream(reactor, name, settings, keys, notes) for name in own]
     stated = reactor.pump.column
     headings = keys.get(FEED, stated if isinstance(stated, tuple) else [stated])
     if len(set(headings)) < len(headings) or not headings:
@@ -117,10 +162,22 @@ def _content(
 
 
 def add_up(streams: Sequence[Stream], log: Log, notes: list[str]) -> dict[str, Floats]:
-    """The log's values, with `feed` and `vs_in` in place of the streams' columns."""
+    """The log's values, with `feed` and `vs_in` in place of the streams' columns.
+
+    Each feed and additive that the log has keeps its own flow too, as `feed.NAME`.
+    """
     own = {column.name for stream in streams for column in stream.columns}
     values = {name: column for name, column in log.values.items() if name not in own}
-    if streams[0].flow.name not in log.values:
+    found = [stream for stream in streams if stream.flow.name in log.values]
+    for line in dict.fromkeys(stream.line for stream in found if stream.line):
+        beside = [s for s in found if not s.is_additive or s.line == line]
+        rows = np.asarray(~np.isnan([log.values[s.flow.name] for s in beside]).all(axis=0))
+        parts = [_filled(s.flow.name, log, rows, []) for s in found if s.line == line]
+        values[of_line(line, FEED)] = np.where(rows, np.sum(parts, axis=0), np.nan)
+    streams = [stream for stream in streams if not stream.is_additive]
+    if absent := [stream.flow.name for stream in streams if stream.flow.name not in log.values]:
+        if len(absent) < len(streams):
+            notes.append(f"{FEED}: the sum is not known without {', '.join(absent)}")
         return values
     flows = np.array([log.values[stream.flow.name] for stream in streams])
     logged = ~np.isnan(flows).all(axis=0)

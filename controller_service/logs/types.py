@@ -67,7 +67,7 @@ class Log:
     time: Floats
     """Days from the first row."""
     values: dict[str, Floats]
-    """Canonical units, NaN where blank."""
+    """Canonical units, NaN where blank. A named feed or additive is `feed.NAME`."""
     start: datetime | None = None
     """The first row's timestamp, if it has one: in UTC if the zone is known, else naive."""
     notes: tuple[str, ...] = ()

@@ -117,8 +117,7 @@ class Rig:
         for name in () if in_real_time else by_hand:
             dose = live.controller.view.of(name).dose
             if dose and dose.status == "due" and dose.amount:
-                named = {"feed": name} if name else {}
-                tasks.append(partial(clerk.confirm_dose, None, dose.number, "scenario", **named))
+                tasks.append(partial(clerk.confirm_dose, None, dose.number, "scenario", feed=name))
         for task in tasks:
             try:
                 await task()

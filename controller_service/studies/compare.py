@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from controller_service.config import Config, Reactor
+from controller_service.config.emulated_lines import with_lines
 from controller_service.config.plugins import use_plants_of
 from controller_service.errors import InputError
 from controller_service.studies import scores
+from controller_service.studies.emulation import build_twin
 from controller_service.studies.simulate import Run, simulate
 from plant_emulator.scenario import Scenario
 
@@ -97,6 +99,8 @@ def _moved_to(host: Reactor, guest: Reactor, signal: str | None, seed: int | Non
         seed=host.scenario.seed if seed is None else seed,
     )
     scenario = _fit_to_guest(scenario, host, guest)
+    if guest is not host and (host.lines or guest.lines):
+        scenario = _with_guests_lines(scenario, host, replace(guest, emulator=emulator))
     control = replace(guest.control, start_mode=host.control.start_mode)
     return replace(guest, emulator=emulator, scenario=scenario, control=control)
 
@@ -114,6 +118,20 @@ def _fit_to_guest(scenario: Scenario, host: Reactor, guest: Reactor) -> Scenario
     if dosing or scenario.dosing:
         scenario = replace(scenario, feed=0.0 if dosing and not dosing.every else feed)
     return replace(scenario, sensors=sensors, dosing=dosing)
+
+
+def _with_guests_lines(scenario: Scenario, host: Reactor, guest: Reactor) -> Scenario:
+    """The guest pumps the host's feeds, if it names no others, and starts from the same state."""
+    for event in scenario.events:
+        if event.feed and event.feed not in guest.lines:
+            raise InputError(f"an event befalls {event.feed}, and this reactor has no such feed")
+    plant, theirs = build_twin(host).plant, host.scenario.feeds
+    own = replace(scenario, start=dict(zip(plant.start, plant.state, strict=True)))
+    own = with_lines(own, guest)
+    if not (own.feeds and own.feeds.keys() <= theirs.keys()):
+        return own
+    feeds = {name: replace(line, inlet=theirs[name].inlet) for name, line in own.feeds.items()}
+    return replace(own, feeds=feeds, mix=host.scenario.mix)
 
 
 def compare(
@@ -161,6 +179,8 @@ def _notes(entrants: Mapping[str, Reactor], reference: Run | None) -> list[str]:
             if other_signal or not np.isclose(law.setpoint, aim):
                 level = law.context.describe(law.signal, law.setpoint)
                 notes.append(f"{name} holds {law.signal} at {level}, not at the target.")
+        if guest.feeds.keys() - host.feeds.keys():
+            notes.append(f"{name} has feeds of its own: their planned mix is the feed of {first}.")
         differs = {
             "period": not np.isclose(guest.period, host.period, atol=0),
             "pump limits": guest.control.limits != host.control.limits,

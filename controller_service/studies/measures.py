@@ -14,7 +14,9 @@ _LIKE = {"s2": "vfa", "s1": "cod"}
 
 def measure_of(reactor: Reactor, name: str, canonical: str = "") -> Measure:
     """Return the plant's unit of a signal, a feed or an estimate; or else `canonical`."""
-    context, last = reactor.control.context, name.rpartition(".")[2]
+    context, (first, _, last) = reactor.control.context, name.rpartition(".")
+    if first in (*_FEEDS, "dose") and last in reactor.lines:
+        return measure_of(reactor.lines[last], first)
     if last in _FEEDS:
         return context.measure(PUMP)
     if name == "dose" and (dosing := reactor.control.dosing):
@@ -27,7 +29,13 @@ def measure_of(reactor: Reactor, name: str, canonical: str = "") -> Measure:
 
 def heading(reactor: Reactor, name: str, canonical: str = "") -> str:
     """Return a quantity's label with that unit, for a table or an axis."""
-    return measure_of(reactor, name, canonical).heading(reactor.control.context.label(name))
+    label = reactor.line if name == "feed" and reactor.line else reactor.control.context.label(name)
+    return measure_of(reactor, name, canonical).heading(label)
+
+
+def load_of(reactor: Reactor, flows: Mapping[str, Any]) -> Any:
+    """Return the flow of the planned mix that carries as much as these flows of the feeds."""
+    return sum(line.strength * flows[name] for name, line in reactor.scenario.feeds.items())
 
 
 def with_plant_units(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controller_service.config import Reactor
+from controller_service.config.plants import OUTPUT_UNITS
 from controller_service.studies.measures import heading, measure_of
 from controller_service.studies.scores import controlled
 from controller_service.studies.simulate import Run
@@ -64,7 +65,7 @@ def plot_outlines(
 
 
 def plot_run(run: Run) -> Figure:
-    """Draw the controlled signal, the other modelled signals, the estimates and the feed."""
+    """Draw the controlled signal, the other modelled signals, the estimates and each pump."""
     reactor, estimates = run.reactor, run.controller.view.estimates
     names = [run.signal] if run.signal and controlled(run) is not None else []
     names += [n for n in reactor.signals if n in run.truth and n not in names]
@@ -75,38 +76,51 @@ def plot_run(run: Run) -> Figure:
         if name in run.truth and name not in names
     ][:3]
     title = f"{reactor.name}: {run.controller.view.law.kind} on {reactor.scenario.plant}"
-    figure, axes = panels(len(names) + len(checked) + 1, title)
+    figure, axes = panels(len(names) + len(checked) + len(reactor.pumps), title)
 
     for panel, name in zip(axes, names, strict=False):
         truth = controlled(run) if name == run.signal else run.truth[name]
         assert truth is not None
-        factor = measure_of(reactor, name).factor
-        if name in run.measured and not np.array_equal(run.measured[name], truth):
-            measured = run.measured[name] / factor
-            panel.plot(run.time, measured, color=FAINT, linewidth=0.7, label="measured")
+        unit = OUTPUT_UNITS.get(name, "")
+        factor, is_alike = (
+            measure_of(reactor, name, unit).factor,
+            unit == reactor.units.canonical(name),
+        )
+        shown = run.measured.get(name) if is_alike or not unit else None
+        if shown is not None and not np.array_equal(shown, truth):
+            panel.plot(run.time, shown / factor, color=FAINT, linewidth=0.7, label="measured")
         panel.plot(run.time, truth / factor, color=COLOURS[0], label="true")
         if name == run.signal and not np.isnan(run.setpoint).all():
             target = run.setpoint / factor
             panel.step(run.time, target, "--", where="post", color=INK, label="set-point")
-        panel.set_ylabel(label(reactor, name))
+        panel.set_ylabel(label(reactor, name, unit))
     for panel, (kind, name, unit) in zip(axes[len(names) :], checked, strict=False):
         factor = measure_of(reactor, name, unit).factor
         panel.plot(run.time, run.estimates[f"{kind}.{name}"] / factor, color=COLOURS[1], label=kind)
         panel.plot(run.time, run.truth[name] / factor, color=COLOURS[0], label="true")
         panel.set_ylabel(label(reactor, name, unit))
 
-    feed, limits, factor = axes[-1], reactor.control.limits, measure_of(reactor, "feed").factor
-    low, high = limits.low / factor, limits.high / factor
-    feed.step(run.time, run.output / factor, where="post", color=COLOURS[2], label="output")
-    if "plan" in run.pilot:
-        feed.step(run.time, run.pilot["plan"] / factor, "--", where="post", color=INK, label="plan")
-    feed.hlines([low, high], 0, run.time[-1], INK, ":", linewidth=1, label="limits")
-    faulted = np.isin(run.states, ("hold", "failsafe"))
-    if faulted.any():
-        band = feed.fill_between(run.time, 0, high, where=faulted.tolist())
-        band.set(alpha=0.15, color=COLOURS[1], label="hold or failsafe")
-    feed.set_ylabel(label(reactor, "feed"))
+    for panel, name in zip(axes[-len(reactor.pumps) :], reactor.pumps, strict=True):
+        _draw_pump(panel, run, name)
     for panel in axes:
         if len(panel.get_legend_handles_labels()[1]) > 1:
             legend(panel)
     return figure
+
+
+def _draw_pump(panel: Axes, run: Run, name: str) -> None:
+    reactor = run.reactor.lines.get(name, run.reactor)
+    limits, factor = reactor.control.limits, measure_of(reactor, "feed").factor
+    output, plan = run.output, run.pilot.get("plan")
+    if line := run.lines.get(name):
+        output, plan = line.output, line.plan if name in run.reactor.feeds else None
+    low, high = limits.low / factor, limits.high / factor
+    panel.step(run.time, output / factor, where="post", color=COLOURS[2], label="output")
+    if plan is not None:
+        panel.step(run.time, plan / factor, "--", where="post", color=INK, label="plan")
+    panel.hlines([low, high], 0, run.time[-1], INK, ":", linewidth=1, label="limits")
+    faulted = np.isin(run.states, ("hold", "failsafe"))
+    if faulted.any():
+        band = panel.fill_between(run.time, 0, high, where=faulted.tolist())
+        band.set(alpha=0.15, color=COLOURS[1], label="hold or failsafe")
+    panel.set_ylabel(label(reactor, "feed"))

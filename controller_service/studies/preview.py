@@ -9,9 +9,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from controller_service.config import Reactor
+from controller_service.config.emulated_lines import with_lines
 from controller_service.config.model import ModelSettings
 from controller_service.control import Command, Controller, SetMode, SetSetpoint
 from controller_service.control.estimator.ekf import Ekf
+from controller_service.control.feeding.amounts import Amount
 from controller_service.control.numerics import HOUR, MINUTE
 from controller_service.control.stepping.user_code import is_users
 from controller_service.errors import InputError
@@ -89,20 +91,22 @@ def preview(
     *,
     setpoint: float | None = None,
     output: float | None = None,
+    feeds: Mapping[str, Amount] | None = None,
     days: float,
 ) -> Forecast:
     """Forecast the running law at `setpoint`, or a constant feed `output`, for `days`.
 
+    Of several feeds, `output` is the sum in the planned mix; or `feeds` has some of them.
     `saved` is the live controller's `save()`. The same arguments give the same forecast.
     """
-    if (setpoint is None) == (output is None):
+    if (setpoint is not None) + (output is not None) + bool(feeds) != 1:
         raise InputError("a preview takes either a set-point or an output")
     if not MINUTE <= days <= MOST_DAYS:
         raise InputError(f"a preview covers from a minute to {MOST_DAYS:g} days")
     live = reactor.controller()
     try:
         live.restore(saved)
-        commands: list[Command] = [SetMode(mode="manual", output=output)]
+        commands: list[Command] = [SetMode(mode="manual", output=output, feeds=dict(feeds or {}))]
         if setpoint is not None:
             commands = [SetSetpoint(value=setpoint), SetMode(mode="auto")]
         elif output == 0:
@@ -120,8 +124,9 @@ def preview(
             f"{kind} does not model {live.view.law.signal}, so a set-point for it cannot be "
             "previewed; preview an output instead"
         )
-    is_slow = output is None and live.view.law.slow
-    steps, count = _effort(kind, days, reactor.period if output is None else None, is_slow)
+    by_law = setpoint is not None
+    is_slow = by_law and live.view.law.slow
+    steps, count = _effort(kind, days, reactor.period if by_law else None, is_slow)
     starts, basis = _starts(reactor, live, count)
     names = [
         n for n in dict.fromkeys((live.view.law.signal, "methane", "vfa")) if n and n in modelled
@@ -131,7 +136,7 @@ def preview(
     # A plug-in may read any observer.
     needed = live.view.observers if is_users(live.view.law) else live.view.law.observers()
     ahead = _with_period(reactor, days / steps, needed)
-    scenario = _scenario(reactor, live, kind)
+    scenario = with_lines(_scenario(reactor, live, kind), ahead, live.view.mix)
     kept = {*range(0, steps, math.ceil(steps / _POINTS)), steps}
     paths = [
         _follow(ahead, saved, commands, scenario, start, names, kept, days) for start in starts
@@ -144,7 +149,7 @@ def preview(
             [*names, "output"], bands.transpose(2, 0, 1).tolist(), strict=True
         )
     }
-    if output is None and ahead.period > 1.5 * reactor.period:
+    if by_law and ahead.period > 1.5 * reactor.period:
         basis += f" The law steps every {ahead.period / MINUTE:.0f} min here."
     return Forecast(
         time=[days * step / steps for step in sorted(kept)],
@@ -227,13 +232,17 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
 def _with_period(reactor: Reactor, period: float, needed: Container[str]) -> Reactor:
     """Return the reactor at another period, with only the observers that are needed."""
     # A forecast is of the mean feed, and of flows as they are.
-    control = replace(reactor.control.for_flows(), dosing=None)
+    control = reactor.control.for_flows().with_each_pump(
+        lambda own: replace(
+            own, dosing=None, context=replace(own.context, period=period, dose_window=0.0)
+        )
+    )
     return replace(
         reactor,
         settings=reactor.settings.model_copy(update={"period": period}),
+        emulator=reactor.emulator.model_copy(update={"sensors": {}}),
         control=replace(
             control,
-            context=replace(control.context, period=period, dose_window=0.0),
             observers={kind: s for kind, s in control.observers.items() if kind in needed},
             # A plant without noise comes to rest, and that is no stuck sensor.
             signals={n: replace(rules, flat_for=math.inf) for n, rules in control.signals.items()},
@@ -254,7 +263,7 @@ def _scenario(reactor: Reactor, live: Controller, kind: str) -> Scenario:
         elif signal.value is not None:
             sensors[name] = SensorSpec(constant=signal.value)
     asked = pump.feed if pump.setting is None else pump.setting
-    gain = pump.feed / asked if asked and not pump.wrong_for else 1.0
+    gain = pump.feed / asked if asked and not (pump.wrong_for or reactor.feeds) else 1.0
     return Scenario(kind, sensors, feed=asked, pump_gain=gain if 0.5 < gain < 2 else 1.0)
 
 
@@ -273,6 +282,8 @@ def _follow(
     for command in commands:
         controller.apply(command)
     twin = Twin(replace(scenario, parameters=start.parameters, start=start.states))
+    for name, line in controller.view.lines.items():
+        twin.pumps[name].command = line.pump.setting or 0.0
     rows, times, sour, first_vfa = [], [], [], twin.truth.get("vfa", 0.0)
     for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
         if step in kept:
@@ -285,7 +296,7 @@ def _follow(
     sours = None
     if spell or (sour[-1] and not _recovering(twin, first_vfa)):
         sours = times[sour.index(True)]
-    elif decision.state == "manual" and _past_limit(twin.plant, twin.delivered):
+    elif decision.state == "manual" and _past_limit(twin.plant, _dilution(twin)):
         sours = math.inf
     return _Path(rows, sours, "trip" if decision.state == "failsafe" else decision.limit)
 
@@ -298,11 +309,16 @@ def _is_sour(plant: Plant, start: Start) -> bool:
     return any(states[name] < _LOST * start.states[name] for name in states.keys() & BIOMASSES)
 
 
+def _dilution(twin: Twin) -> float:
+    """The whole flow, of which the plant's influent is the blend."""
+    return sum(pump.delivered for pump in twin.pumps.values())
+
+
 def _recovering(twin: Twin, first_vfa: float) -> bool:
     """Tell whether VFA has fallen, and the methanogens outgrow the feed."""
     if not isinstance(twin.plant, Digester):
         return False
-    return twin.truth["vfa"] < 0.9 * first_vfa and twin.delivered < twin.plant.critical_feed()
+    return twin.truth["vfa"] < 0.9 * first_vfa and _dilution(twin) < twin.plant.critical_feed()
 
 
 def _past_limit(plant: Plant, feed: float) -> bool:

@@ -18,13 +18,15 @@ from controller_service.control.commands import (
     LosePlant,
     Mode,
     SetLaw,
+    SetMix,
     SetMode,
     SetPlan,
     SetProgramme,
     SetSetpoint,
     SteerProgramme,
 )
-from controller_service.control.signals.readings import FEED, PUMP
+from controller_service.control.feeding.amounts import Amount
+from controller_service.control.signals.readings import FEED, PUMP, of_line
 from controller_service.control.signals.table import VS_IN
 from controller_service.control.stepping.strategy import Strategy
 from controller_service.errors import InputError
@@ -104,8 +106,10 @@ def _what_if_controller(reactor: Reactor, shadow: bool, from_journal: bool = Fal
     Only the journal holds the counters and the doses' own tags. Other records hold flows.
     """
     mode: Mode = "shadow" if shadow else "auto"
-    control = replace(reactor.control, start_mode=mode, readback_delay=math.inf)
-    return Controller(control if from_journal else replace(control.for_flows(), dosing=None))
+    control = reactor.control.with_each_pump(lambda own: replace(own, readback_delay=math.inf))
+    if not from_journal:
+        control = control.for_flows().with_each_pump(lambda own: replace(own, dosing=None))
+    return Controller(replace(control, start_mode=mode))
 
 
 def replay_log(
@@ -114,8 +118,11 @@ def replay_log(
     """Show each row to the law. Observers learn from the logged feed, where there is one."""
     spacing = usual_step(log.time, log.values.values())
     # The law cannot step more often than the log has rows.
-    context = replace(reactor.control.context, period=max(reactor.period, spacing))
-    reactor = replace(reactor, control=replace(reactor.control, context=context, pump_obeys=False))
+    period = max(reactor.period, spacing)
+    control = reactor.control.with_each_pump(
+        lambda own: replace(own, context=replace(own.context, period=period), pump_obeys=False)
+    )
+    reactor = replace(reactor, control=control)
     result = Replay(reactor, _what_if_controller(reactor, shadow))
     result.notes.append("on a log, the set-point is the config's throughout")
     for name in result.controller.view.law.needs:
@@ -127,9 +134,12 @@ def replay_log(
     if math.isnan(feeds[0]):
         result.notes.append("the log has no feed, so observers take the law's own output for it")
 
+    flows = _flows(reactor, log, result.notes)
+    pumps = {of_line(name, PUMP): flow.tolist() for name, flow in flows.items()}
     recorded = feeds
     if log.doses:
         recorded = _daily_mean(log.time, np.array(feeds)).tolist()
+        flows = {name: _daily_mean(log.time, flow) for name, flow in flows.items()}
         result.notes.append("the law asks for a mean feed, so doses count as the mean of a day")
 
     def scans() -> Iterator[Scan]:
@@ -140,8 +150,8 @@ def replay_log(
                 n: _MISSING if math.isnan(v[row]) else Reading(v[row]) for n, v in held.items()
             }
             before = max(row - 1, 0)
-            if not math.isnan(feeds[before]):
-                readings[PUMP] = Reading(feeds[before])  # what has flowed up to this row
+            for name, flow in pumps.items():
+                readings[name] = Reading(flow[before])  # what has flowed up to this row
             if not row % 2000:
                 progress(row / len(times))
             calendar = None if began is None else began + time * 86400
@@ -149,7 +159,19 @@ def replay_log(
             yield scan._replace(plant_time=time, calendar_time=calendar)
 
     result.play(scans(), keep=True)
+    for name in reactor.lines.keys() & flows.keys():
+        result.columns[of_line(name, "recorded")] = flows[name].tolist()
     return result
+
+
+def _flows(reactor: Reactor, log: Log, notes: list[str]) -> dict[str, Floats]:
+    """Return each pump's flow at each row, as far as the log tells."""
+    logged = {n: hold_forward(x) for n, x in log.values.items() if not np.isnan(x).all()}
+    flows = {name: logged[key] for name in reactor.pumps if (key := of_line(name, FEED)) in logged}
+    if reactor.feeds and FEED in logged and not flows.keys() & reactor.feeds.keys():
+        notes.append("the log has only the feeds' sum, which is taken to be the planned mix")
+        flows |= {name: logged[FEED] * x.share for name, x in reactor.scenario.feeds.items()}
+    return {name: np.zeros(len(log.time)) for name in reactor.additives} | flows
 
 
 def _daily_mean(time: Floats, feed: Floats) -> Floats:
@@ -201,7 +223,7 @@ def replay_journal(reactor: Reactor, archive: Archive, what_if: bool) -> Replay:
     following = not exact
     for segment in archive.journal(reactor.name):
         if not exact:
-            unlike = (SetLaw, SetPlan, SetSetpoint, SetMode, SetProgramme, SteerProgramme)
+            unlike = (SetLaw, SetPlan, SetMix, SetSetpoint, SetMode, SetProgramme, SteerProgramme)
             result.play((e for e in segment.entries if not isinstance(e, unlike)), keep=False)
             continue
         following = following and segment.continues
@@ -252,7 +274,10 @@ def _exported(
         if row["setpoint"] and float(row["setpoint"]) != controller.view.law.setpoint:
             yield SetSetpoint(value=float(row["setpoint"]))
         manual = float(row["output"]) if row["state"] == row["mode"] == "manual" else None
-        if row["mode"] != controller.view.mode or manual is not None:
+        if manual is not None and controller.setup.feeds:
+            outputs = {name: float(row[of_line(name, "output")]) for name in controller.setup.feeds}
+            yield SetMode(mode="manual", feeds={n: Amount(number=x) for n, x in outputs.items()})
+        elif row["mode"] != controller.view.mode or manual is not None:
             yield SetMode.model_validate({"mode": row["mode"], "output": manual})
         time = float(row["plant_time"])
         if not (last or 0.0) <= time < math.inf:
@@ -261,6 +286,7 @@ def _exported(
             yield LosePlant(reason="The plant was out of reach")
         elif time != last:  # a row with no time gone by marks a command
             names = {**{name: name for name in controller.setup.signals}, PUMP: FEED}
+            names |= {of_line(n, PUMP): of_line(n, FEED) for n in controller.setup.lines}
             readings = {n: Reading(float(row[key])) for n, key in names.items() if row.get(key)}
             dt, last = 0.0 if last is None else time - last, time
             calendar = datetime.fromisoformat(row["time"]).timestamp()

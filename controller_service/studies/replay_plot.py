@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from controller_service.control.signals.readings import of_line
 from controller_service.studies import plots
 from controller_service.studies.measures import measure_of
 from controller_service.studies.replay import Replay
@@ -27,7 +28,8 @@ def plot_replay(replay: Replay) -> Figure:
         return np.asarray(np.array(replay.columns.get(column, np.nan), dtype=float) / factor)
 
     names, time = [name for name in units if not np.isnan(series(name)).all()], series("time")
-    figure, axes = plots.panels(len(names) + 1, f"{reactor.name}: {law.kind}, replayed")
+    pumps = {"": reactor, **reactor.lines}
+    figure, axes = plots.panels(len(names) + len(pumps), f"{reactor.name}: {law.kind}, replayed")
     for panel, name in zip(axes, names, strict=False):
         value, band = series(name), 2 * series(f"{name}.deviation", name)
         panel.plot(time, value, label="recorded")
@@ -44,11 +46,13 @@ def plot_replay(replay: Replay) -> Figure:
             )
             plots.legend(panel)
         panel.set_ylabel(plots.label(reactor, name, units[name]))
-    feed = axes[-1]
-    feed.step(
-        time, series("recorded"), where="post", color=plots.FAINT, linewidth=3, label="recorded"
-    )
-    feed.step(time, series("output"), where="post", color=plots.COLOURS[2], label=law.kind)
-    feed.set_ylabel(plots.label(reactor, "feed"))
-    plots.legend(feed)
+    for panel, (line, pump) in zip(axes[len(names) :], pumps.items(), strict=True):
+        recorded, output = (series(of_line(line, key)) for key in ("recorded", "output"))
+        if not (line and np.isnan(recorded).all()):
+            panel.step(
+                time, recorded, where="post", color=plots.FAINT, linewidth=3, label="recorded"
+            )
+        panel.step(time, output, where="post", color=plots.COLOURS[2], label=law.kind)
+        panel.set_ylabel(plots.label(pump, "feed"))
+        plots.legend(panel)
     return figure

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from controller_service.config import Reactor
+from controller_service.control.signals.readings import of_line
 from controller_service.control.wording import Measure
-from controller_service.studies.measures import measure_of
+from controller_service.studies.measures import load_of, measure_of
 from controller_service.studies.simulate import Array, Run
 
 SETTLING_BAND = 0.02
@@ -56,6 +57,7 @@ def report(run: Run) -> dict[str, Any]:
         "setpoint": float(run.setpoint[-1]),
         **asdict(score(run)),
         **pilot_scores(run),
+        **line_scores(run),
         "failures": run.failures,
         "final": {
             "state": run.states[-1],
@@ -83,16 +85,36 @@ def table(reactor: Reactor, report: Mapping[str, Any]) -> dict[str, object]:
         if (value := report.get(key)) is not None or (key in LABELS and report["signal"]):
             measure = measures.get(key, Measure(""))
             found[measure.heading(text)] = value and value / measure.factor
+    for name, scores in (report.get("feeds", {}) | report.get("additives", {})).items():
+        measure = measure_of(reactor, of_line(name, "feed"))
+        found[measure.heading(f"{name}, mean")] = scores["mean"] / measure.factor
+        if "of_plan" in scores:
+            found[f"{name}, of its plan (%)"] = scores["of_plan"]
     return found
 
 
 def pilot_scores(run: Run) -> dict[str, float]:
     """Return those that apply. Rates are means over the run, and the yield is its last week's."""
     feed, plan = float(run.feed.mean()), run.pilot.get("plan")
-    found = run.controller.view.loading(feed) if run.reactor.feedstock else {}
+    reactor, means = run.reactor, {name: float(x.feed.mean()) for name, x in run.lines.items()}
+    found = run.controller.view.loading(feed, means) if reactor.feedstock else {}
+    if reactor.feeds and plan is not None:
+        feed = load_of(reactor, means)
+        plan = load_of(reactor, {name: line.plan for name, line in run.lines.items()})
     if plan is not None and plan.any():
         found["of_plan"] = 100 * feed / float(plan.mean())
     return {key: value for key, value in found.items() if value is not None}
+
+
+def line_scores(run: Run) -> dict[str, dict[str, dict[str, float]]]:
+    """Return the mean flow of each of the `feeds` and `additives`, where there are any."""
+    found: dict[str, dict[str, dict[str, float]]] = {}
+    for name, line in run.lines.items():
+        scores, is_feed = {"mean": float(line.feed.mean())}, name in run.reactor.feeds
+        if is_feed and line.plan.any():
+            scores["of_plan"] = 100 * scores["mean"] / float(line.plan.mean())
+        found.setdefault("feeds" if is_feed else "additives", {})[name] = scores
+    return found
 
 
 def controlled(run: Run) -> Array | None:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller_service.config import Reactor
 from controller_service.control import Controller
+from controller_service.control.signals.readings import of_line
 from controller_service.errors import InputError
 from controller_service.studies.emulation import build_twin, switched_on
 from controller_service.studies.loop import closed_loop
@@ -17,6 +19,15 @@ from plant_emulator.scenario import Scenario
 Array = NDArray[np.float64]
 
 MOST_STEPS = 5_000_000
+
+
+class LineRun(NamedTuple):
+    """One feed or additive, in dilution rates of its own liquid."""
+
+    output: Array
+    feed: Array
+    plan: Array
+    """Of an additive: what its rule asks for."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,8 @@ class Run:
     """Where they apply: `plan`, the `dose` that begins at each row, and the loading figures."""
     failures: list[str] = field(default_factory=list)
     """The first failure of the law, and of each observer."""
+    lines: dict[str, LineRun] = field(default_factory=dict)
+    """By name, each feed and additive. `output` and `feed` are then the feeds' sums."""
 
     def columns(self) -> dict[str, Array | list[str]]:
         """Return the whole run as a table. A signal's own name holds its true value."""
@@ -55,6 +68,11 @@ class Run:
             "output": self.output,
             "feed": self.feed,
             **self.pilot,
+            **{
+                of_line(name, key): values
+                for name, line in self.lines.items()
+                for key, values in line._asdict().items()
+            },
             **self.truth,
             **{f"measured.{name}": values for name, values in self.measured.items()},
             **self.estimates,
@@ -92,6 +110,8 @@ def simulate(
     states: list[str] = []
     failures: dict[str, str] = {}
     estimated: dict[str, Array] = {}
+    views = controller.view.lines
+    lines: dict[str, list[tuple[float, float, float]]] = {name: [] for name in views}
     for decision in closed_loop(reactor, controller, twin, duration):
         setpoint = controller.view.law.setpoint
         for kind, estimates in controller.view.estimates.items():
@@ -107,6 +127,9 @@ def simulate(
         for event in decision.events:
             if event.kind == "alarm" and _is_failure(event.subject):
                 failures.setdefault(event.subject, f"on day {twin.time:.4g}: {event.message}")
+        for name, rows in lines.items():
+            plan = views[name].planned_feed or 0.0
+            rows.append((decision.lines[name].output, twin.pumps[name].delivered, plan))
         states.append(decision.state)
         target = math.nan if setpoint is None else setpoint
         table += twin.time, target, decision.output, twin.delivered
@@ -135,6 +158,7 @@ def simulate(
         controller=controller,
         pilot={key: np.array(x) for key, x in pilot.items() if not np.isnan(x).all()},
         failures=list(failures.values()),
+        lines={name: LineRun(*np.array(rows).T) for name, rows in lines.items()},
     )
 
 

@@ -10,14 +10,19 @@ from typing import Any
 
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from controller_service.config import Reactor
 from controller_service.control import (
     Command,
     CommandError,
     ConfirmDose,
-    Decision,
     EnterSample,
     LosePlant,
     Reading,
@@ -29,8 +34,11 @@ from controller_service.control import (
     SteerProgramme,
     WithdrawSample,
 )
-from controller_service.control.commands import Mode
+from controller_service.control.commands import Mode, SetMix
+from controller_service.control.feeding.amounts import Amount
+from controller_service.control.feeding.line import Order
 from controller_service.control.feeding.programme import Action, Plan, Step
+from controller_service.control.signals.readings import of_line
 
 _PLAUSIBLE = st.floats(0, 60)
 _ANY = st.one_of(_PLAUSIBLE, st.floats(0, 1e7), st.floats(), st.sampled_from([0.0, 1e-300, -1.0]))
@@ -87,24 +95,28 @@ class AnyInput(RuleBasedStateMachine):
         _require(repeated._replace(events=()) == decision._replace(events=()), _NOT_REPEATED)
         _require(self.copy.view.demand == original.view.demand, _NOT_REPEATED)
         _require(self.copy.view.estimates == original.view.estimates, _NOT_REPEATED)
-        self._check_output(decision)
-        if decision.dose:
-            self.readings["dose_counter"] = Reading(decision.dose.counter or 7)
-        if decision.write:
-            self.readings["pump"] = Reading(decision.output)
+        _require(decision.write == (original.view.mode != "shadow"), "only shadow writes nothing")
+        for name in self.reactor.pumps:
+            order = decision.lines[name] if name else Order(decision.output, decision.dose)
+            self._check_order(name, order, decision.state)
+            if order.dose:
+                self.readings[of_line(name, "dose_counter")] = Reading(order.dose.counter or 7)
+            if decision.write:
+                self.readings[of_line(name, "pump")] = Reading(order.output)
 
-    def _check_output(self, decision: Decision) -> None:
-        view, limits = self.original.view, self.original.view.limits
-        is_stopped, output = view.mode == "stop", decision.output
+    def _check_order(self, name: str, order: Order, state: str) -> None:
+        view = self.original.view.of(name)
+        is_stopped, output, limits = view.mode == "stop", order.output, view.limits
         _require(math.isfinite(output), f"the output is {output}")
-        _require(decision.write == (view.mode != "shadow"), "only shadow writes nothing")
         if is_stopped:
             _require(output == 0, f"a stopped pump gets {output}")
-        elif decision.state == "failsafe" and view.is_tripped:
+        elif state == "failsafe" and name in self.reactor.additives:
+            _require(output == 0, f"in failsafe, {name} gets {output}")
+        elif state == "failsafe" and view.is_tripped:
             _require(0 <= output <= limits.trip, f"a tripped pump gets {output}")
-        else:
+        elif output or not name:  # one of several pumps may rest, whatever its min
             _require(limits.low <= output <= limits.high, f"{output} is past the pump's limits")
-        if dose := decision.dose:
+        if dose := order.dose:
             _require(0 <= dose.amount <= 2 * limits.high * dose.interval, f"{dose} is too large")
             is_feeding = dose.amount or dose.on or dose.counter
             _require(not (is_stopped and is_feeding), f"a stopped pump gets {dose}")
@@ -114,7 +126,8 @@ class AnyInput(RuleBasedStateMachine):
 
     @rule(data=st.data(), scans=st.integers(1, 6), periods=st.sampled_from([0, 0.3, 1, 1, 4]))
     def scan(self, data: st.DataObject, scans: int, periods: float) -> None:
-        name = data.draw(st.sampled_from([*self.reactor.signals, "pump", "feed"]))
+        tags = (of_line(line, key) for line in self.reactor.pumps for key in ("pump", "feed"))
+        name = data.draw(st.sampled_from([*self.reactor.signals, *tags]))
         self.readings.pop(name, None)
         if reading := data.draw(_READING):
             self.readings[name] = reading
@@ -177,7 +190,15 @@ class AnyInput(RuleBasedStateMachine):
 
     @rule(amount=st.none() | st.floats(0, 1))
     def confirm(self, amount: float | None) -> None:
-        self.command(ConfirmDose(amount=amount))
+        for name in self.reactor.pumps:
+            self.command(ConfirmDose(amount=amount, feed=name))
+
+    @precondition(lambda self: self.reactor.feeds)
+    @rule(data=st.data(), share=st.just(0.0) | st.floats(0, 1.2), by_hand=st.booleans())
+    def move_one_feed(self, data: st.DataObject, share: float, by_hand: bool) -> None:
+        name = data.draw(st.sampled_from(list(self.reactor.feeds)))
+        flows = {name: Amount(number=share * self.reactor.feeds[name].pump.max)}
+        self.command(SetMode(mode="manual", feeds=flows) if by_hand else SetMix(plans=flows))
 
     @rule(vs=st.floats(1e-3, 1000))
     def new_batch(self, vs: float) -> None:

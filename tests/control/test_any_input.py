@@ -10,7 +10,7 @@ from controller_service.control.observers import OBSERVERS
 from controller_service.testing.any_input import law_of, try_any_input
 from tests.configs import make_reactor
 
-EXAMPLES = [name for name in examples() if name != "adm1"]
+EXAMPLES = [name for name in examples() if name != "adm1"] + ["one_feed_by_hand"]
 RETUNINGS = (1e-308, 1e-12, 1e-3, 1e3, 1e12)
 
 
@@ -19,10 +19,20 @@ def reactor(example, strict=False):
     plain = make_reactor(example)
     if not strict:
         return plain
-    high = plain.pump.max
+
+    def narrow(each):
+        high = each.pump.max
+        flows = {"min": high / 10, "safe": high / 5}
+        if each.line:
+            return {key: f"{x} 1/d" for key, x in flows.items()} | {
+                "rate_limit": f"{5 * high} 1/d/d"
+            }
+        return flows | {"rate_limit": 5 * high}
+
+    feeds = {name: {"pump": narrow(each)} for name, each in plain.feeds.items()}
     return make_reactor(
         example,
-        pump={"min": high / 10, "safe": high / 5, "rate_limit": 5 * high},
+        **{"feeds": feeds} if feeds else {"pump": narrow(plain)},
         signals={name: {"filter": "5 min", "flat_for": "3 d"} for name in plain.signals}
         | {"ph": {}},
         guard={"ph_low": 6.5},

@@ -96,7 +96,7 @@ def test_ten_degrees_less_halve_the_rates_and_a_warmer_digester_has_more_free_am
     assert -np.log10(Constants().at(25).ammonium) == approx(9.25, abs=0.1)  # any table of pKa
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "grease"])
 @pytest.mark.parametrize("load", [0.5, 2.0])
 def test_each_feedstock_rests_healthy_and_yields_most_of_its_potential(kind, load):
     feed = solids_feed([FeedstockSettings(kind=kind)])
@@ -104,6 +104,18 @@ def test_each_feedstock_rests_healthy_and_yields_most_of_its_potential(kind, loa
     assert 7 < shown["ph"] < 8
     # Biomass takes a tenth, and at 22 days up to a third leaves before it is hydrolysed.
     assert 0.6 < 22.414 * shown["methane"] / load / KINDS[kind].potential < 1.15
+
+
+def test_grease_has_no_buffer_of_its_own_and_yields_most_of_its_potential_beside_sludge():
+    sludge, grease = (
+        FeedstockSettings(kind="sewage_sludge", share=9),
+        FeedstockSettings(kind="grease"),
+    )
+    alone, both = (
+        Solids(solids_feed(mix), {"dilution": 0.03}).measure()["methane"]
+        for mix in ([sludge], [sludge, grease])
+    )
+    assert 0.6 < 22.414 * (both - 0.9 * alone) / (0.1 * 0.03 * 100) / KINDS["grease"].potential < 1
 
 
 def test_biomass_that_is_held_back_bears_a_retention_of_twelve_hours():

@@ -102,9 +102,6 @@ class AdditiveLine(Line):
             self.runs = (*runs[-_RUNS_KEPT:], Run(now, at, now, given))
             self._record.add(Fact("addition", self.setup.additive.what, now, given, at, lasts=0.0))
 
-    def flow_for(self, feeding: Feeding, others: float) -> float:
-        return flow_by_rule(self.setup, feeding, others)
-
     def alkali_for(
         self, values: Mapping[str, float], state: State, may_start: bool, dt: float
     ) -> float:

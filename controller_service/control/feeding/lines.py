@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from controller_service.control.core.supervisor import State
-from controller_service.control.feeding.additive_line import AdditiveLine, Feeding
+from controller_service.control.feeding.additive_line import AdditiveLine, Feeding, flow_by_rule
 from controller_service.control.feeding.line import Line, Order
 from controller_service.control.feeding.mix import Mix
 from controller_service.control.feeding.sharing import share_out
@@ -163,7 +163,7 @@ class Lines:
             if line.alkali:
                 flow = min(line.alkali_for(values, state, stepped, dt), line.feed.limits.high)
             else:
-                flow = line.flow_for(feeding, sum(flows.values()))
+                flow = flow_by_rule(line.setup, feeding, sum(flows.values()))
             line.planned = flow = flow * (state not in ("stop", "failsafe"))
             flows[name] = flow and line.within_limits(flow, True, dt)
         return flows

@@ -5,13 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from controller_service.config.feedstock import potential_of
 from controller_service.config.plants import is_modelled
 from controller_service.config.reactor import Reactor
-from controller_service.control.signals.readings import FEED
+from controller_service.control.signals.readings import FEED, of_line
+from controller_service.control.signals.table import VS_IN
 from controller_service.errors import InputError
 from controller_service.logs.messages import counted
 from controller_service.logs.records import is_plausible
-from controller_service.logs.types import Floats, Log, usual_step
+from controller_service.logs.types import Floats, Log, hold_forward, usual_step
+from controller_service.studies.measures import load_of
 from plant_models import plant_class
 
 MAX_POINTS = 1100
@@ -82,7 +85,7 @@ class Experiment:
 
 def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experiment:
     """Pick what the plant `kind` can use, without blanks and values that are out of range."""
-    series = {}
+    series, log = {}, _with_one_feed(reactor, log, kind, notes)
     for name, values in log.values.items():
         good = is_plausible(reactor, name, values)
         if good.any():
@@ -91,7 +94,8 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
     if FEED not in series:
         raise InputError(
             "the log has no values of feed, and a fit needs to know what the plant was fed: "
-            "set the pump's `column` key, or give --column feed=HEADER"
+            f"set {'each' if reactor.feeds else 'the'} pump's `column` key, or give "
+            "--column feed=HEADER"
         )
     outputs = [name for name in plant_class(kind).outputs if not name.endswith("_in")]
     units = reactor.control.context.signals
@@ -124,6 +128,43 @@ def prepare(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Experime
     influent = {inlets[name]: values for name, values in held.items() if name != FEED}
     fitted = {name: thinned(each) for name, each in measured.items()}
     return Experiment(kind, edges, held[FEED], influent, fitted, measured, inputs)
+
+
+def logged_load(reactor: Reactor, log: Log) -> Floats | None:
+    """Return the flow of the planned mix that has the load of the log's feeds, by their config."""
+    flows = {name: log.values.get(of_line(name, FEED)) for name in reactor.feeds}
+    return load_of(reactor, flows) if flows and all(x is not None for x in flows.values()) else None
+
+
+def _with_one_feed(reactor: Reactor, log: Log, kind: str, notes: list[str]) -> Log:
+    """A plant that cannot be told the VS of each day's mix is told its load, as a flow."""
+    own = {of_line(name, FEED): name for name in reactor.lines}
+    values = {name: column for name, column in log.values.items() if name not in own}
+    if added := [own[n] for n in own if own[n] in reactor.additives and n in log.values]:
+        notes.append(f"a fit has no place for additives, and leaves out {', '.join(added)}")
+    load = logged_load(reactor, log)
+    if load is not None and VS_IN in values and VS_IN in plant_class(kind).inlet_signals:
+        values[VS_IN] = values[VS_IN] * _richness(reactor, log)
+    elif load is not None:
+        notes.append("the feeds count by their load, as litres of the planned mix")
+        vs, planned = values.pop(VS_IN, None), reactor.units.feed_contents.get("gVS")
+        values[FEED] = values[FEED] * vs / planned if vs is not None and planned else load
+    return replace(log, values=values)
+
+
+def _richness(reactor: Reactor, log: Log) -> Floats:
+    """Return the methane potential of a gram of each row's VS, over that of the planned mix.
+
+    The plant has one recipe for the whole log, and a gram of grease gives thrice that of sludge.
+    """
+    vs = gas = np.zeros(len(log.time))
+    for name, feed in reactor.feeds.items():
+        solids = hold_forward(log.values[of_line(name, FEED)]) * feed.units.feed_contents.get(
+            "gVS", 0
+        )
+        vs, gas = vs + solids, gas + solids * potential_of(feed.feedstock)
+    planned = vs * potential_of(reactor.feedstock)
+    return np.divide(gas, planned, out=np.ones(len(vs)), where=planned > 0)
 
 
 def _contents(series: dict[str, Series]) -> str:

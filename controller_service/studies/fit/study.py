@@ -12,11 +12,12 @@ from controller_service.config.feedstock import solids_feed
 from controller_service.config.model import ModelSettings
 from controller_service.config.reactor import Reactor
 from controller_service.control.signals.readings import FEED
+from controller_service.control.signals.table import VS_IN
 from controller_service.errors import InputError
 from controller_service.logs.types import Floats, Log, hold_forward
 from controller_service.studies.fit.baseline import load_filter, with_gas_timed
 from controller_service.studies.fit.batch import Paths
-from controller_service.studies.fit.data import Experiment, prepare
+from controller_service.studies.fit.data import Experiment, logged_load, prepare
 from controller_service.studies.fit.doubts import (
     HeldOut,
     SouringLimit,
@@ -162,7 +163,7 @@ def fit_log(
     held_out = _score(experiment, split, forecast) if split is not None and forecast else {}
     limit = souring_limit(problem, np.vstack([best, ensemble]), follows)
     return Fit(
-        model=_model(problem, best, ensemble),
+        model=_for_planned_mix(reactor, log, _model(problem, best, ensemble)),
         believed=believed,
         status=_status(problem, found),
         noise=problem.noise,
@@ -224,6 +225,19 @@ def _status(problem: Problem, best: Probe) -> dict[str, Status]:
         if alone[index] < 1 / 3:
             status[name] = "determined"
     return status
+
+
+def _for_planned_mix(reactor: Reactor, log: Log, model: ModelSettings) -> ModelSettings:
+    """With several feeds, a model's `vs_in` is that of the planned mix, whatever the log's was."""
+    load = logged_load(reactor, log)
+    if load is None or VS_IN not in log.values or VS_IN not in model.parameters:
+        return model
+    days = np.diff(log.time)
+    fed = hold_forward(log.values[FEED] * log.values[VS_IN])[:-1] @ days
+    vs = _digits(float(fed / (hold_forward(load)[:-1] @ days)), 6)
+    ranges = {name: ends for name, ends in model.ranges.items() if name != VS_IN}
+    changes = {"parameters": {**model.parameters, VS_IN: vs}, "uncertainty": ranges}
+    return model.model_copy(update=changes)
 
 
 def _digits(value: float, digits: int) -> float:

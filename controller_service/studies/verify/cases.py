@@ -96,7 +96,7 @@ def run_case(plan: Plan, case: int) -> Outcome:
                 errors.append(Finding("error", np.inf, f"on day {twin.time:.1f}, {fault}"))
             if not step % stride:
                 biomasses = [plant.state[index] for index in living.values()]
-                rows.append((twin.time, twin.delivered, *outputs(twin.truth), *biomasses))
+                rows.append((twin.time, twin.load, *outputs(twin.truth), *biomasses))
     except InputError as error:
         return Outcome(case, upset.name, drawn, [Finding("error", np.inf, str(error))])
 

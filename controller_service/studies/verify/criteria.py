@@ -25,7 +25,7 @@ class Trace:
 
     time: Array
     series: Mapping[str, Array]
-    """The plant's outputs and biomasses, and the delivered `feed`."""
+    """The plant's outputs and biomasses, and the delivered `feed`: of several, their load."""
     parameters: Mapping[str, float]
     setpoint: float | None = None
     """As it stood at the end."""

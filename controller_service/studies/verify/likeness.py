@@ -2,9 +2,10 @@
 
 from controller_service.config import Reactor
 from controller_service.config.model import ModelSettings
+from controller_service.config.plants import is_modelled
 from controller_service.control.signals.readings import PUMP
 from controller_service.errors import InputError
-from controller_service.studies.belief import usual_feed
+from controller_service.studies.belief import at_rest, usual_feed
 
 _FAR_GAS, _FAR_LEVEL = 1.5, 2.5
 """The factors by which its gas, and its controlled signal, may differ from the user's."""
@@ -32,11 +33,7 @@ def describe_plant(reactor: Reactor, model: ModelSettings, usual_methane: float 
     """
     describe, label = reactor.control.context.describe, reactor.control.context.label
     law = reactor.controller().view.law
-    what, feed, plant = (
-        f"{model.kind}, from {source_of(reactor)}",
-        usual_feed(reactor),
-        model.plant(),
-    )
+    what, feed = f"{model.kind}, from {source_of(reactor)}", usual_feed(reactor)
 
     def refusal(cause: str) -> InputError:
         return InputError(
@@ -48,18 +45,17 @@ def describe_plant(reactor: Reactor, model: ModelSettings, usual_methane: float 
         if usual_methane:
             raise InputError(f"{reactor.name}: verify.usual_methane needs a law with a usual feed")
         return f"{what}. The law names no usual feed to check it against"
-    if not plant.has_steady_states():
+    if not model.plant().has_steady_states():
         if usual_methane:
             raise InputError(
                 f"{reactor.name}: verify.usual_methane needs {model.kind}'s steady_state"
             )
         return what
     at_feed = f"at your usual feed of {describe(PUMP, feed)} it"
-    if (state := plant.steady_state(feed)) is None:
+    if (plant := at_rest(reactor, model, feed)) is None:
         if usual_methane or not reactor.plant_is_named:
             raise refusal(f"{at_feed} washes out or sours")
         return f"{what}; {at_feed} washes out or sours"
-    plant.state = state
     shown = {n: x for n, x in plant.measure().items() if n in reactor.signals or n == "methane"}
     theirs = [("methane", usual_methane, _FAR_GAS)]
     if law.signal and not reactor.plant_is_named:
@@ -68,5 +64,10 @@ def describe_plant(reactor: Reactor, model: ModelSettings, usual_methane: float 
         if level and name in shown and not level / far <= shown[name] <= level * far:
             found, usual = describe(name, shown[name]), describe(name, level)
             raise refusal(f"{at_feed} has {label(name)} at {found}, against your {usual}")
-    levels = [f"{label(n)} {describe(n, x)}" for n, x in shown.items() if n in reactor.signals]
+    units = reactor.control.context.signals
+    levels = [
+        f"{label(n)} {describe(n, x)}"
+        for n, x in shown.items()
+        if n in units and is_modelled(model.kind, n, units[n])
+    ]
     return f"{what}; {at_feed} has {', '.join(levels)}" if levels else what

@@ -10,7 +10,7 @@ from controller_service.config.plants import check_names
 from controller_service.config.reach import steady_curve
 from controller_service.config.verify import VerifySettings
 from controller_service.errors import InputError
-from controller_service.studies.belief import emulated_model, need_continuous, usual_feed
+from controller_service.studies.belief import at_rest, emulated_model, need_continuous, usual_feed
 from controller_service.studies.emulation import build_twin, operator_command
 from controller_service.studies.simulate import MOST_STEPS
 from controller_service.studies.verify.likeness import describe_plant
@@ -145,7 +145,7 @@ def _working_feed(reactor: Reactor, model: ModelSettings) -> float | None:
     """Return a feed at which the plant would be found running."""
     law, limits = reactor.controller().view.law, reactor.control.limits
     feed = usual_feed(reactor)
-    if feed and model.plant().steady_state(feed):
+    if feed and at_rest(reactor, model, feed):
         return feed
     curve, target = steady_curve(model, limits.low, limits.high), law.setpoint
     if target is None or not curve.get(law.signal or ""):

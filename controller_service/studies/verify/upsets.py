@@ -56,11 +56,16 @@ def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
     add("weak_influent", "influent 30 % weaker", 20, "influent", factor=0.7)
     add("pump_stop", "the pump delivers nothing", 5, "pump", factor=0.0)
 
-    defaults, dosing = plant_class(reactor.scenario.plant).defaults, reactor.control.dosing
-    if dosing:
-        event = Event(0.0, "pump", dosing.timetable.longest, factor=2.0)
-        upsets["double_dose"] = Upset("double_dose", "one dose is twice as large", (event,))
-    if dosing or reactor.scenario.plant == "solids":
+    plant = plant_class(reactor.scenario.plant)
+    defaults = plant.defaults
+    doubled = tuple(
+        Event(0.0, "pump", dosing.timetable.longest, factor=2.0, feed=name or None)
+        for name, each in reactor.feed_pumps.items()
+        if (dosing := each.control.dosing)
+    )
+    if doubled:
+        upsets["double_dose"] = Upset("double_dose", "one dose is twice as large", doubled)
+    if doubled or reactor.feeds or reactor.scenario.plant == "solids":
         add("strong_batch", "a batch that is 50 % stronger", 10, "influent", factor=1.5)
         for name, level in _AMMONIA.items():
             if name in defaults:
@@ -85,6 +90,13 @@ def _standard(reactor: Reactor, shortening: float) -> dict[str, Upset]:
         fault("methane_lost", "methane", "reads Bad", 2, fault="bad")
         fault("methane_high", "methane", "reads 10 % high", 20, fault="gain", factor=1.1)
         fault("methane_low", "methane", "reads 10 % low", 20, fault="gain", factor=0.9)
+    if "alkalinity" in plant.outputs:
+        add("lost_buffer", "acid in the feed uses up its buffer", 30, "buffer", factor=0.0)
+    if feeds := reactor.scenario.feeds:
+        main = max(feeds, key=lambda name: feeds[name].share)
+        risky = max(feeds, key=lambda n: (reactor.control.feeds[n].cut_first, feeds[n].strength))
+        add("feed_stop", f"no {main} is delivered", 5, "pump", factor=0.0, feed=main)
+        add("feed_strong", f"{risky} twice as strong", 20, "influent", factor=2.0, feed=risky)
     return upsets
 
 
@@ -110,4 +122,7 @@ def choose_upsets(reactor: Reactor, settings: VerifySettings) -> tuple[Upset, ..
             )
         if name not in known:
             raise InputError(f"{reactor.name}: there is no upset {name!r}; {suggest(name, known)}")
-    return tuple(known[name] for name in dict.fromkeys(settings.upsets or known))
+    # Less feed does not cure a lost buffer, so only a reactor with alkali is held to it unasked.
+    has_alkali = any(line.alkali for line in reactor.scenario.additives.values())
+    usual = [name for name in known if name != "lost_buffer" or has_alkali]
+    return tuple(known[name] for name in dict.fromkeys(settings.upsets or usual))

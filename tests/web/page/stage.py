@@ -56,8 +56,8 @@ emulator = {{ plant = "am2", start = {{ dilution = 0.6 }}, noise = 0.005 }}
 
 
 def hand_config(names, **changes):
-    """Return a config of such reactors as the example with no PLC has."""
-    example = tomllib.loads((ROOT / "config" / "no_plc.toml").read_text("utf-8"))
+    """Return a config of reactors with no PLC and one feed."""
+    example = tomllib.loads((ROOT / "tests" / "one_feed_by_hand.toml").read_text("utf-8"))
     table = merged(example["reactors"]["r"], {"timezone": "UTC", **changes})
     return {"service": {"listen": "127.0.0.1:0"}, "reactors": dict.fromkeys(names, table)}
 

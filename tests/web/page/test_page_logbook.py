@@ -286,6 +286,7 @@ def test_the_example_sheet_goes_in_and_the_export_gives_it_back(lab, visit):
     service = lab()
     page = visit(service, "#/logbook", locale="de-DE")
     example = (ROOT / "config" / "no_plc.csv").read_text("utf-8")
+    example = re.sub(r"(?m)^([^;]*;[^;]*);[^;]*;[^;]*", r"\1", example)  # this lab feeds only maize
     # Its dates are moved to a year that has passed by any clock.
     example = re.sub(r"\.20\d\d;", ".2020;", example)
     cells = sum(bool(cell) for line in example.splitlines()[1:] for cell in line.split(";")[1:])
