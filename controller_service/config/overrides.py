@@ -54,7 +54,12 @@ def at_endpoints(reactor: Reactor, urls: Mapping[str, str]) -> Reactor:
         name: _moved(device, urls[device.endpoint]) if device.endpoint in urls else device
         for name, device in reactor.wiring.devices.items()
     }
-    return replace(reactor, wiring=replace(reactor.wiring, devices=devices))
+    return replace(
+        reactor,
+        wiring=replace(reactor.wiring, devices=devices),
+        feeds={name: at_endpoints(each, urls) for name, each in reactor.feeds.items()},
+        additives={name: at_endpoints(each, urls) for name, each in reactor.additives.items()},
+    )
 
 
 def with_endpoint(config: Config, *endpoints: str | None) -> Config:

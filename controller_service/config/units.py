@@ -273,7 +273,7 @@ class Units:
 
     def canonical(self, name: str) -> str:
         """Return the canonical unit of the pump or of any signal; "" if it has none."""
-        if name in ("pump", "feed"):
+        if name.partition(".")[0] in ("pump", "feed"):
             return self.output
         quantity = self.signals.get(name) or with_canonical_unit(name)
         return quantity.unit if quantity else ""

@@ -13,7 +13,7 @@ from controller_service.config import Reactor
 from controller_service.config.reactor import require_nodes
 from controller_service.config.tags import Tag
 from controller_service.control.feeding.doses import COUNTER, LARGEST_COUNT
-from controller_service.control.signals.readings import FAULTS, FEED, PUMP
+from controller_service.control.signals.readings import FAULTS, FEED, PUMP, of_line
 from controller_service.link import Facts, Link, LinkError, Value
 from controller_service.link.devices import open_devices
 from controller_service.link.values import (
@@ -104,34 +104,39 @@ class _Inspection:
             named |= {name: tag.address, name + _VALID: tag.valid.address if tag.valid else None}
         named |= {"heartbeat": wiring.heartbeat, "plant_heartbeat": wiring.plant_heartbeat}
         named |= {COUNTER: wiring.dose_start, "clock": wiring.clock}
+        if self.reactor.line:
+            named = {name: named.get(name) for name in (PUMP, FEED, FEED + _VALID, COUNTER)}
         return {name: address for name, address in named.items() if address}
 
-    async def look(self) -> None:
-        report, wiring, way = self.report, self._wiring, self.reactor.pump.way
+    async def look_at_tags(self) -> None:
         for name, address in self._addresses().items():
-            if (endpoint := wiring.endpoint_of(address)) in self.endpoints:
+            if (endpoint := self._wiring.endpoint_of(address)) in self.endpoints:
                 try:
                     await self._look_at(name, address, self._links[endpoint])
                 except LinkError as error:
                     self.lose(endpoint, error)
+
+    async def look(self) -> None:
+        report, wiring = self.report, self._wiring
+        await self.look_at_tags()
+        for line in self.reactor.lines.values():
+            its = _Inspection(line, self._links)
+            its.report, its.endpoints = report, self.endpoints
+            await its.look_at_tags()
         for endpoint in sorted(self.endpoints):
             if trouble := self._links[endpoint].trouble_with(()):
                 report.problems.append(f"{endpoint}: {trouble}")
         if wiring.endpoint not in self.endpoints:
             return
-        if not wiring.heartbeat and way == "switch":
-            report.warnings.append(
-                "a switch with no heartbeat: if this service dies during a dose, the pump stays on"
-            )
-        elif not wiring.heartbeat and way != "hand":
-            report.warnings.append("no heartbeat: the PLC cannot tell when this service is gone")
+        report.warnings += dict.fromkeys(filter(None, map(_unwatched, self.reactor.pumps.values())))
         if not wiring.plant_heartbeat:
             report.warnings.append("no plant_heartbeat: a PLC in STOP would look alive")
 
     async def _look_at(self, name: str, address: Address, link: Link) -> None:
         reactor, facts = self.reactor, await link.inspect(address)
         self._values[name] = facts.value
-        row = self.report.tags[name] = TagReport(
+        title = of_line(reactor.line, name)
+        row = self.report.tags[title] = TagReport(
             node=str(address),
             value=shown(facts.value.raw),
             type=facts.type.name if facts.type else None,
@@ -162,8 +167,8 @@ class _Inspection:
                 facts.warnings.append(
                     "its value looks doubtful: compare it with the plant's display"
                 )
-        self.report.problems += [f"{name}: {text}" for text in facts.problems]
-        self.report.warnings += [f"{name}: {text}" for text in facts.warnings]
+        self.report.problems += [f"{title}: {text}" for text in facts.problems]
+        self.report.warnings += [f"{title}: {text}" for text in facts.warnings]
 
     async def _unwritable(self, name: str, address: Address, facts: Facts, link: Link) -> list[str]:
         problems = [] if facts.writable else ["this user may not write it"]
@@ -235,6 +240,22 @@ class _Inspection:
             self.lose(endpoint, error)
         if endpoint in self.endpoints:
             self.report.problems.append("plant_heartbeat: it stands still; is the PLC in STOP?")
+
+
+def _unwatched(reactor: Reactor) -> str | None:
+    """Say so if nothing would end a pump's flow when this service dies."""
+    wiring, way, address = reactor.wiring, reactor.pump.way, reactor.tags[PUMP].address
+    if address is None:
+        return None
+    if wiring.endpoint_of(address) != wiring.endpoint:
+        return f"{reactor.line} is on a device that gets no heartbeat: give it a timeout of its own"
+    if wiring.heartbeat:
+        return None
+    if way == "switch":
+        return "a switch with no heartbeat: if this service dies during a dose, the pump stays on"
+    if way == "rate" and reactor.control.additive:
+        return f"no heartbeat: if this service dies, the pump of {reactor.line} runs on"
+    return "no heartbeat: the PLC cannot tell when this service is gone"
 
 
 def _unreadable(name: str, facts: Facts, is_number: bool) -> list[str]:
