@@ -34,6 +34,7 @@ class Changes:
         last = versions[-1]
         label = self.reactor.control.context.label(last.subject)
         what = _PLURALS.get(last.kind, f"{last.kind}s")
+        what += f" of {last.line}" * bool(last.line)
         self.added[f"{label} results" if last.kind == "result" else what] += 1
         number = -self.added.total()
         self.rows += [row_of(self.reactor.name, each._replace(id=number)) for each in versions]

@@ -16,10 +16,14 @@ from controller_service.store.days import date_of
 from controller_service.store.entries import Entry
 from controller_service.store.interpreter import Interpreter
 
-_NEAR = {"result": 3600.0, "dose": 6 * 3600.0, "batch": 3600.0}
+_NEAR = {"result": 3600.0, "dose": 6 * 3600.0, "addition": 6 * 3600.0, "batch": 3600.0}
 """Seconds. An entry that somebody has typed so close to a row's time is taken to be that row."""
 UNDONE, _GONE = "Its import was withdrawn", "It is no longer in"
 """Why an import has withdrawn an entry. Only such a one comes back with its cell."""
+
+
+def _topic(entry: Entry) -> str:
+    return entry.additive or entry.subject
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,10 @@ class Comparison:
         self,
         interpreter: Interpreter,
         entries: Iterable[Entry],
-        pumped: Collection[date],
+        pumped: Collection[tuple[str, date]],
         stamp: Stamp,
     ) -> None:
-        """`pumped` are the days for which the service has booked the pump's feed itself."""
+        """`pumped` are the pumps, by name, and the days whose feed the service has booked."""
         self._interpreter, self._pumped, self._stamp = interpreter, pumped, stamp
         self.changes = Changes(interpreter.reactor)
         self._imported: dict[tuple[str, str, str], Entry] = {}
@@ -56,10 +60,10 @@ class Comparison:
         self._on_day: dict[tuple[str, str, date], list[str]] = defaultdict(list)
         for entry in sorted(entries, key=lambda entry: (not entry.is_withdrawn, entry.id)):
             if entry.cell and not (entry.reason or "").startswith((UNDONE, _GONE)):
-                self._imported[entry.kind, entry.subject, entry.cell[1]] = entry
+                self._imported[entry.kind, _topic(entry), entry.cell[1]] = entry
                 self._on_day[self._day(entry)].append(entry.cell[1])
             elif not entry.is_withdrawn:
-                self._typed[entry.kind, entry.subject].append(entry.time)
+                self._typed[entry.kind, _topic(entry)].append(entry.time)
         for times in self._typed.values():
             times.sort()
         self._seen: set[tuple[str, str, str]] = set()
@@ -92,23 +96,23 @@ class Comparison:
 
     def _what(self, entry: Entry) -> str:
         label = self._interpreter.reactor.control.context.label(entry.subject)
-        return {"dose": "the feed", "batch": "the batch"}.get(entry.kind, label)
+        return entry.line or {"dose": "the feed", "batch": "the batch"}.get(entry.kind, label)
 
     def _day(self, entry: Entry) -> tuple[str, str, date]:
-        return entry.kind, entry.subject, date_of(self._interpreter.reactor.zone, entry.at)
+        return entry.kind, _topic(entry), date_of(self._interpreter.reactor.zone, entry.at)
 
     def _known_as(self, entry: Entry, key: str) -> str:
         """A row may have been imported with only a date, and have a time now, or the reverse."""
         keys = self._on_day.get(self._day(entry), [])
         others = (each for each in keys if len(each) != len(key))
-        free = (each for each in others if (entry.kind, entry.subject, each) not in self._seen)
+        free = (each for each in others if (entry.kind, _topic(entry), each) not in self._seen)
         return key if key in keys else next(free, key)
 
     def _take(self, cell: Cell, refused: list[str] | None = None) -> Entry | None:
         """Return the version that it makes, if any."""
         entry, key, line = cell
         key = self._known_as(entry, key)
-        stamp, changes, place = self._stamp, self.changes, (entry.kind, entry.subject, key)
+        stamp, changes, place = self._stamp, self.changes, (entry.kind, _topic(entry), key)
         value = entry.vs if entry.kind == "batch" else f"{entry.typed} {entry.vs or ''}".strip()
         was = self._imported.get(place)
         if was and was.cell and was.cell[2] == value:
@@ -129,7 +133,7 @@ class Comparison:
                 refused.append(f"{value!r} on line {line}: {cause}")
             return None
         self._seen.add(place)
-        if entry.kind == "dose" and self._interpreter.is_huge(cell.entry.value):
+        if entry.kind == "dose" and self._interpreter.of_line(entry.line).is_huge(cell.entry.value):
             self._huge.append(line)
         if was is None:
             changes.add(entry := stamp.on(entry)._replace(entered_at=stamp.now, who=stamp.who))
@@ -145,8 +149,9 @@ class Comparison:
         interpreter = self._interpreter
         if entry.kind == "result":
             return interpreter.with_result(entry, entry.value)
-        if entry.kind == "dose":  # the past may have had other limits
-            return interpreter.with_dose(entry._replace(is_confirmed=True), entry.value)
+        if entry.kind in ("dose", "addition"):  # the past may have had other limits
+            own = interpreter.of_line(entry.line)
+            return own.with_dose(entry._replace(is_confirmed=True), entry.value)
         return interpreter.typed(entry)
 
     def _why_not(self, entry: Entry, is_by_day: bool) -> str | None:
@@ -155,9 +160,10 @@ class Comparison:
             return "in the future"
         if entry.kind == "result" and is_never_zero(entry.subject) and not entry.value:
             return "an exact zero, which is rather no result"
-        if entry.kind == "dose" and self._pumped and date_of(zone, entry.at) in self._pumped:
+        is_fed = entry.kind in ("dose", "addition") and self._pumped
+        if is_fed and (entry.line, date_of(zone, entry.at)) in self._pumped:
             return "the service has booked that day's feed itself"
-        times = self._typed.get((entry.kind, entry.subject), [])
+        times = self._typed.get((entry.kind, _topic(entry)), [])
         place = bisect_left(times, entry.at)
         for time in times[max(place - 1, 0) : place + 1]:
             is_same_day = date_of(zone, time) == date_of(zone, entry.at)

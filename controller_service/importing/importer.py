@@ -146,14 +146,7 @@ def _from_sheet(
             )
         others = sheet.other_columns
         unread = [text for text in (others if unread is None else unread) if text in others]
-        first, last = sheet.span
-        booked = archive.feedings(reactor.name, first - 86400, last) if archive else []
-        pumped = {
-            date_of(reactor.zone, each.time)
-            for each in booked
-            if each.fed > 0 and not each.is_additive
-        }
-        pumped |= _days_in_old_history(archive, reactor, first, last)
+        pumped = _pumped_days(archive, reactor, *sheet.span)
         with _logbook(archive, reactor) as (book, interpreter):
             comparison = Comparison(interpreter, book.between(withdrawn=True), pumped, stamp)
             try:
@@ -176,11 +169,25 @@ def _cause(error: LogError, request: Request, reactor: Reactor) -> str:
     return re.sub(rf"^{re.escape(str(request.paths[0]))}: ", "", str(error))
 
 
+def _pumped_days(
+    archive: Archive | None, reactor: Reactor, first: float, last: float
+) -> set[tuple[str, date]]:
+    """What was booked for the whole feed counts for each of several, and the reverse."""
+    booked = archive.feedings(reactor.name, first - 86400, last) if archive else []
+    pumped = [(e.line, e.is_additive, date_of(reactor.zone, e.time)) for e in booked if e.fed > 0]
+    pumped += [("", False, day) for day in _days_in_old_history(archive, reactor, first, last)]
+    return {
+        (name, day)
+        for line, is_additive, day in pumped
+        for name in ([line] if is_additive else [line, ""] if line else ["", *reactor.feeds])
+    }
+
+
 def _days_in_old_history(
     archive: Archive | None, reactor: Reactor, first: float, last: float
 ) -> set[date]:
     """Before format 7, only the history had a pump's feed."""
-    if archive is None or reactor.pump.way == "hand":
+    if archive is None or reactor.control.is_fed_by_hand:
         return set()
     booked = archive.feedings(reactor.name, 0.0, last)
     until = min((each.time for each in booked), default=last)

@@ -14,14 +14,14 @@ import numpy as np
 
 from controller_service.config import Reactor
 from controller_service.config.log import LogSettings
-from controller_service.control.signals.readings import FEED
+from controller_service.control.signals.readings import FEED, of_line
 from controller_service.control.signals.table import VS_IN
 from controller_service.logs.gathering import LINES_PER_PIECE
 from controller_service.logs.reactors import is_reactor_heading
 from controller_service.logs.reader import read_log
 from controller_service.logs.records import check_percent, finish_records, wanted_columns
-from controller_service.logs.streams import Keys
-from controller_service.logs.types import Floats, Log, LogError, hold_forward, usual_step
+from controller_service.logs.streams import Keys, Stream, volatile_solids
+from controller_service.logs.types import Column, Floats, Log, LogError, hold_forward, usual_step
 from controller_service.store.days import date_of
 from controller_service.store.entries import Entry
 
@@ -49,6 +49,7 @@ class Sheet:
     """With each column apart, and no row added."""
     whole: Log
     """With the streams added up to a feed."""
+    streams: Sequence[Stream]
     start: date | None
     now: float
 
@@ -67,7 +68,7 @@ class Sheet:
         notes: list[str] = []
         streams, columns = wanted_columns(reactor, settings, keys, notes)
         # A lab's own sheet may hold only some of the columns, but never half of the feed.
-        alone = {*reactor.signals, FEED} - keys.keys()
+        alone = {*reactor.signals, FEED, *(of_line(n, FEED) for n in reactor.lines)} - keys.keys()
         columns = [replace(column, may_be_absent=column.name in alone) for column in columns]
         log = read_log(paths, columns, settings, reactor.name)
         if log.own_history:
@@ -79,7 +80,7 @@ class Sheet:
                 check_percent(column, log.values[column.name], paths[0])
         feeds = {name: values for name, values in log.values.items() if name not in reactor.signals}
         whole = finish_records(streams, replace(log, values=feeds), notes)
-        return cls(reactor, log, whole, start, now)
+        return cls(reactor, log, whole, streams, start, now)
 
     @property
     def notes(self) -> list[str]:
@@ -98,7 +99,7 @@ class Sheet:
     def subjects(self) -> set[tuple[str, str]]:
         """The kinds and subjects of the entries that it has columns for."""
         found = {("result", name) for name in self.log.values if name in self.reactor.signals}
-        found |= {("dose", "")} if FEED in self.whole.values else set()
+        found |= {("addition" if x.control.additive else "dose", x.line) for x in self._pumps}
         return found | {("batch", part) for part in self._batch_part()}
 
     @property
@@ -119,8 +120,27 @@ class Sheet:
     def cells(self) -> Iterator[Cell]:
         for name in sorted(self.log.values.keys() & self.reactor.signals.keys()):
             yield from self._results(name)
-        if FEED in self.whole.values:
-            yield from self._doses()
+        for pump in self._pumps:
+            for cell in self._doses(pump):
+                if not (additive := pump.control.additive):
+                    yield cell
+                elif cell.entry.value:
+                    added = cell.entry._replace(kind="addition", subject=additive.what, vs=None)
+                    yield cell._replace(entry=added._replace(additive=pump.line))
+
+    @property
+    def _pumps(self) -> list[Reactor]:
+        """Those that it has a column for. The sum counts only where the feeds have none."""
+        reactor, values = self.reactor, self.whole.values
+        lines = [line for name, line in reactor.lines.items() if of_line(name, FEED) in values]
+        has_feeds = any(line.line in reactor.feeds for line in lines)
+        return [reactor] * (FEED in values and not has_feeds) + lines
+
+    def _own_solids(self, pump: Reactor) -> Floats | None:
+        """Return a feed's VS in each row, if the sheet has a column of that."""
+        streams = (s for s in self.streams if pump.line and s.line == pump.line)
+        stream = next((s for s in streams if isinstance(s.vs, Column)), None)
+        return volatile_solids(stream, self.log, []) if stream else None
 
     def batches(self) -> Iterator[Cell]:
         """A column of the feed's VS gives a batch wherever it changes."""
@@ -179,29 +199,36 @@ class Sheet:
             means[rows[first]] = np.add.reduceat(values[rows], first) / count
         return rows[first], means
 
-    def _doses(self) -> Iterator[Cell]:
-        log = self.log
-        if FEED not in log.doses:
-            yield from self._daily_feeds()
+    def _doses(self, pump: Reactor) -> Iterator[Cell]:
+        log, name, solids = self.log, of_line(pump.line, FEED), self._own_solids(pump)
+        if name not in log.doses:
+            yield from self._daily_feeds(pump, solids)
             return
-        column, written = log.as_written[FEED]
+        column, written = log.as_written[name]
         for row in np.flatnonzero(~np.isnan(written)).tolist():
-            at, key = self._moment(log.time[row], FEED in log.by_day)
+            at, key = self._moment(log.time[row], name in log.by_day, pump)
             unit = re.sub(r"\s*/\s*(d|h|min)$", "", column.unit)
-            entry = Entry("dose", at, "", f"{written[row]:.12g} {unit}")
-            yield Cell(entry._replace(value=float(log.values[FEED][row])), key, self._line(row))
+            content = None if solids is None else f"{solids[row]:.6g} g/L"
+            entry = Entry("dose", at, pump.line, f"{written[row]:.12g} {unit}", content)
+            yield Cell(entry._replace(value=float(log.values[name][row])), key, self._line(row))
 
-    def _daily_feeds(self) -> Iterator[Cell]:
+    def _daily_feeds(self, pump: Reactor, own_solids: Floats | None) -> Iterator[Cell]:
         """A flow, or a sum of streams, is entered as one amount for each day that has a row."""
-        whole, dosing, units = self.whole, self.reactor.control.dosing, self.reactor.units
-        days, feed = whole.time, whole.values[FEED]
+        whole, dosing, units = self.whole, pump.control.dosing, pump.units
+        days, feed = whole.time, whole.values[of_line(pump.line, FEED)]
+        rows = np.maximum(np.searchsorted(self.log.time, days, "right") - 1, 0)
+        own = [self.log.values.get(s.flow.name) for s in self.streams if s.line == pump.line]
+        if pump.line and (columns := [each[rows] for each in own if each is not None]):
+            feed = np.where(np.isnan(columns).all(axis=0), np.nan, feed)  # a blank is no entry
         known = np.flatnonzero(~np.isnan(feed))
         if not len(known):
             return
         by_day = any(name.partition(".")[0] == FEED for name in whole.by_day)
         times = np.append(days, days[-1] + by_day)
         flows = np.where(np.arange(len(feed)) < known[0], 0.0, hold_forward(feed)) * np.diff(times)
-        vs = whole.values.get(VS_IN, np.zeros(len(feed)))
+        vs = np.zeros(len(feed)) if pump.line else whole.values.get(VS_IN, np.zeros(len(feed)))
+        if own_solids is not None:
+            vs = own_solids[rows]
         fed, solids = (
             np.append(0.0, np.cumsum(each)) for each in (flows, flows * np.nan_to_num(vs))
         )
@@ -217,7 +244,9 @@ class Sheet:
                 amount, grams = feed[row], feed[row] * vs[row]
             else:
                 amount, grams = (np.ptp(np.interp(bounds, times, each)) for each in (fed, solids))
-            entry = Entry("dose", self._round_on(day), "", f"{amount / size:.8g} {unit}")
+            entry = Entry(
+                "dose", self._round_on(day, pump), pump.line, f"{amount / size:.8g} {unit}"
+            )
             content = f"{grams / amount:.6g} g/L" if grams > 0 else None
             line = self._line(int(np.searchsorted(self.log.time, days[row] - 1e-9)))
             yield Cell(entry._replace(value=float(amount), vs=content), day.isoformat(), line)
@@ -229,11 +258,11 @@ class Sheet:
         """A row with only a date is at the midnight of whichever zone the log was read in."""
         return date_of(self.reactor.zone, self._moment(day, by_day=False)[0] + 43200 * by_day)
 
-    def _moment(self, day: float, by_day: bool) -> tuple[float, str]:
+    def _moment(self, day: float, by_day: bool, pump: Reactor | None = None) -> tuple[float, str]:
         """Return a row's Unix time, and its key. One with only a date is taken at the round."""
         if by_day:
             on = self._date(day, by_day)
-            return self._round_on(on), on.isoformat()
+            return self._round_on(on, pump), on.isoformat()
         start, seconds = self.log.start, round(float(day) * 86400, 3)
         if start is None:
             assert self.start is not None
@@ -247,13 +276,14 @@ class Sheet:
             raise LogError("a date must lie between the years 1971 and 2200") from None
         return at, datetime.fromtimestamp(round(at), UTC).isoformat()
 
-    def _round_on(self, day: date) -> float:
+    def _round_on(self, day: date, pump: Reactor | None = None) -> float:
         """Return the time of a day's first dose, or else noon.
 
         Today's row has all that was fed so far, and so goes with the last dose time that has come.
         """
-        dosing, zone = self.reactor.control.dosing, self.reactor.zone
-        times = dosing.timetable.times if dosing and dosing.timetable.times else (0.5,)
+        zone, pumps = self.reactor.zone, [pump] if pump else self.reactor.feed_pumps.values()
+        dosings = filter(None, (each.control.dosing for each in pumps))
+        times = [at for dosing in dosings for at in dosing.timetable.times] or [0.5]
         minutes = sorted({math.floor(at % 1 * 1440 + 0.5) for at in times})
         rounds = [zone.unix(datetime.combine(day, time(*divmod(each, 60)))) for each in minutes]
         if day != self._today:

@@ -172,7 +172,7 @@ def add_up(streams: Sequence[Stream], log: Log, notes: list[str]) -> dict[str, F
     for line in dict.fromkeys(stream.line for stream in found if stream.line):
         beside = [s for s in found if not s.is_additive or s.line == line]
         rows = np.asarray(~np.isnan([log.values[s.flow.name] for s in beside]).all(axis=0))
-        parts = [_filled(s.flow.name, log, rows, []) for s in found if s.line == line]
+        parts = [_own_flow(s, log, rows) for s in found if s.line == line]
         values[of_line(line, FEED)] = np.where(rows, np.sum(parts, axis=0), np.nan)
     streams = [stream for stream in streams if not stream.is_additive]
     if absent := [stream.flow.name for stream in streams if stream.flow.name not in log.values]:
@@ -189,11 +189,19 @@ def add_up(streams: Sequence[Stream], log: Log, notes: list[str]) -> dict[str, F
         if VS_IN in values:
             notes.append(f"{VS_IN}: taken from the streams, and not from its own column")
         held = np.array([hold_forward(flow) for flow in flows])
-        contents = np.array([_volatile_solids(stream, log, notes) for stream in streams])
+        contents = np.array([volatile_solids(stream, log, notes) for stream in streams])
         total = held.sum(axis=0)
         mean = (held * contents).sum(axis=0) / np.where(total > 0, total, np.nan)
         values[VS_IN] = hold_forward(mean)
     return values
+
+
+def _own_flow(stream: Stream, log: Log, logged: Mask) -> Floats:
+    """On a day with a blank, none of an additive has gone in."""
+    name = stream.flow.name
+    if stream.is_additive and name in log.by_day:
+        return np.asarray(np.nan_to_num(log.values[name]))
+    return _filled(name, log, logged, [])
 
 
 def _filled(name: str, log: Log, logged: Mask, notes: list[str]) -> Floats:
@@ -210,7 +218,7 @@ def _filled(name: str, log: Log, logged: Mask, notes: list[str]) -> Floats:
     return hold_forward(np.where(blanks, 0.0, flow) if is_zero else flow)
 
 
-def _volatile_solids(stream: Stream, log: Log, notes: list[str]) -> Floats:
+def volatile_solids(stream: Stream, log: Log, notes: list[str]) -> Floats:
     name = stream.flow.name
     if stream.vs is None:
         raise LogError(

@@ -263,8 +263,8 @@ class FeedStatus(LineStatus):
 
 class AdditiveStatus(LineStatus):
     what: Addition
-    reason: str | None
-    """Of alkali: why it goes in, or does not."""
+    alkali_reason: str | None
+    """Why alkali goes in, or does not."""
 
 
 class ProgrammeStatus(Schema):

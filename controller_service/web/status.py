@@ -173,7 +173,7 @@ class StatusView:
     def _additive(self, name: str) -> dict[str, Any]:
         additive = self.live.reactor.additives[name].control.additive
         assert additive is not None
-        own = {"what": additive.what, "reason": self._lines[name].alkali_reason}
+        own = {"what": additive.what, "alkali_reason": self._lines[name].alkali_reason}
         return self._pumps[name].values() | own
 
     def _programme(self) -> dict[str, Any] | None:

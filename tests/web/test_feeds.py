@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import time
 from functools import partial
 
@@ -10,6 +11,7 @@ from pytest import approx
 
 from controller_service.store.records import iso
 from tests.codigestion import M3, by_hand, config_of, pump
+from tests.lab import date, days
 from tests.live import PILOT, alarm_names, checked, digester
 from tests.waiting import until
 
@@ -136,9 +138,9 @@ def test_the_round_the_logbook_and_the_daily_table_know_each_feed(bench):
     assert "needs its feed: sludge or grease" in refusal(api.post(f"{PILOT}/logbook", json=past))
     assert post(api, "logbook", **past, feed="grease")["summary"] == "Fed 2 t of grease"
     post(api, "logbook", kind="batch", feed="grease", vs="10 %", at=iso(time.time() - 4 * 86400))
-    days = [day for day in api.get(f"{PILOT}/daily").json() if day["fed"]]
-    assert [day["feeds"]["grease"]["fed_vs"] for day in days] == approx([200, 300])
-    today = days[-1]
+    fed = [day for day in api.get(f"{PILOT}/daily").json() if day["fed"]]
+    assert [day["feeds"]["grease"]["fed_vs"] for day in fed] == approx([200, 300])
+    today = fed[-1]
     assert (today["fed_vs"], today["fed_litres"]) == approx((900, 23_000))
     assert today["additives"]["soda"]["fed_litres"] == approx(litres)
     table = api.get(f"{PILOT}/daily", params={"format": "csv"}).content.decode("utf-8-sig")
@@ -182,3 +184,15 @@ def test_an_edit_of_the_config_is_the_later_word_for_its_own_feed(bench, edit, m
     status = bench.service(config_of(RECIPE, edit)).api.status()
     assert (status["mode"], status["feeds"]["grease"]["plan_as_typed"]) == (mode, f"{grease} m3/d")
     assert ("config" in alarm_names(status)) == (mode == "shadow" or "volume" in edit)
+
+
+def test_a_sheet_gives_each_feed_its_doses_and_the_alkali_its_additions(bench):
+    vs = {"log": {"streams": {"grease": {"vs": {"column": "grease VS", "unit": "%"}}}}}
+    table, sheet = config_of(RECIPE, vs), bench.folder / "sheet.csv"
+    rows = [f"{date(n)},20,{1000 * n},{10 + n},{soda}" for n, soda in ((3, ""), (2, 400), (1, 0))]
+    sheet.write_text("\n".join(["date,sludge [t],grease [kg],grease VS,soda [L]", *rows]))
+    reports = [digester("import", bench.write(table), sheet, "--json").stdout for _ in range(2)]
+    assert [json.loads(each)["reactors"]["pilot"]["added"] for each in reports] == [7, 0]
+    day = days(bench.service(table).api, PILOT)[2]
+    assert (day["feeds"]["grease"]["fed_vs"], day["fed_vs"]) == approx((240, 840))
+    assert day["additives"]["soda"]["fed_litres"] == approx(400)

@@ -165,7 +165,7 @@ class Alkali:
             return max(value, self._history.latest[name][0])
         else:
             return value * factor
-        self.reason = f"No alkali is added by {self._context.label(name)}, as that {fault}"
+        self.reason = f"No alkali is added: {self._context.label(name)} {fault}"
         if name in self.spells:
             self.problem = self.reason
         return None

@@ -64,7 +64,7 @@ function stepRow(step, status, remove) {
     {},
     title,
     isSum && feeds.nodes,
-    field(`${isSum ? "Or their sum" : "Value"} (${measure.unit})`.replace(" ()", ""), value),
+    field(`${isSum ? "Or sum" : "Value"} (${measure.unit})`.replace(" ()", ""), value),
     !isSum && feeds.nodes,
     field("Name", name),
     field("Not before", at),

@@ -18,7 +18,7 @@ const isDue = ({ dose }) => dose.status === "due" && dose.amount > 0;
 const isFree = ({ dose, mode }) => mode === "shadow" && !["due", "given"].includes(dose.status);
 
 function remarkOf(status) {
-  const { dose, mode, output, plan, what, reason } = status;
+  const { dose, mode, output, plan, what, alkali_reason: reason } = status;
   const next = dose.next_in == null ? "" : `, next in ${duration(dose.next_in)}`;
   if (!healthOf(status).live) return ["unknown", "Not live: this may be out of date"];
   if (dose.status === "given") return ["normal", `Fed${next}`];

@@ -68,7 +68,7 @@ function planLine(status) {
 
 /** What one of several pumps gives, and why that is not its plan. */
 function flowLine(status) {
-  const { output, plan, pump, cut_first, what, reason, mode } = status;
+  const { output, plan, pump, cut_first, what, alkali_reason: reason, mode } = status;
   const planned = what ? label(what) : `Plan ${inWords(planOf(status))}`;
   const isCut = !what && mode === "auto" && output < 0.995 * plan;
   const cut = isCut ? `cut to ${Math.round((100 * output) / plan)} %` : cut_first && "is cut first";
