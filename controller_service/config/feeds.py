@@ -41,7 +41,8 @@ class FeedSettings(Parameters):
     plan: str
     """Such as "20 m3/d", "60 g/d" or "1.2 gVS/L/d". The law's plan is the sum of these."""
     cut_first: bool = False
-    """Every cut takes it to zero before any feed without this mark, and it comes back last."""
+    """Every cut takes it to zero before any feed without this mark, and it comes back last:
+    after trouble, over the days of its pump's `ramp`."""
 
 
 class AdditiveSettings(Parameters):

@@ -62,6 +62,18 @@ def test_the_law_cuts_grease_first_and_brings_it_back_last():
     assert all(flows["sludge"] == approx(20) for flows in down + up if flows["grease"])
 
 
+@pytest.mark.parametrize(("hours", "first", "later"), [(2, 4, 4), (72, 4 / 7, 4 * 4 / 7)])
+def test_grease_comes_back_over_its_ramp_unless_the_cut_was_brief(hours, first, later):
+    plant = Plant(GUARDED)
+    plant.run(24)
+    assert plant.run(hours, ph=6.6) == approx({"sludge": 20, "grease": 0})
+    assert plant.run(24, ph=7.2) == approx({"sludge": 20, "grease": first}, rel=1e-3)
+    assert plant.decision.reason.endswith("grease is cut, and on the way back") == (first < 4)
+    saved, plant.controller = json.dumps(plant.controller.save()), plant.reactor.controller()
+    plant.controller.restore(json.loads(saved))
+    assert plant.run(72) == approx({"sludge": 20, "grease": later}, rel=1e-3)
+
+
 @pytest.mark.parametrize("law", ["planned", "constant"])
 def test_no_feed_makes_up_for_one_that_has_run_out(law):
     readback = {"feeds": {"grease": {"pump": {"readback": "nsu=urn:plant;s=Flow"}}}}

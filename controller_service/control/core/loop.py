@@ -114,7 +114,7 @@ class Loop(Parts):
         if state == "auto" and (reason := self.strategy.reason()):
             supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
         if self.lines.all:
-            output, lines = self._share_out(output, values, stepped, waits, dt)
+            output, lines = self._share_out(output, values, checks, stepped, waits, dt)
         self.annunciator.update(self.strategy, checks, stepped, dt)
         return Decision(
             output=output,
@@ -129,7 +129,13 @@ class Loop(Parts):
         )
 
     def _share_out(
-        self, output: float, values: Mapping[str, float], stepped: bool, waits: bool, dt: float
+        self,
+        output: float,
+        values: Mapping[str, float],
+        checks: Checks,
+        stepped: bool,
+        waits: bool,
+        dt: float,
     ) -> tuple[float, Mapping[str, Order]]:
         """Return the sum of the feeds, and what each feed's and additive's pump is to do."""
         supervisor, lines, state = self.supervisor, self.lines, self.supervisor.state
@@ -138,7 +144,16 @@ class Loop(Parts):
         if mix := self.mix:
             has_plan = self.law.feed_key is not None
             uncut = mix.total if has_plan else max(mix.total, self.drive.wanted, output)
-            flows = lines.feed_flows(Demand(state, output, uncut, has_plan, supervisor.tripped), dt)
+            borne = checks.guard_factor
+            if (
+                self.law.keeps_to_plan
+                and state == "auto"
+                and uncut
+                and self.drive.demand is not None
+            ):
+                borne *= min(self.drive.demand / uncut, 1.0)
+            demand = Demand(state, output, uncut, has_plan, supervisor.tripped, borne)
+            flows = lines.feed_flows(demand, dt)
             output = sum(flows.values())
             feeding = Feeding(
                 [(flow, mix.feeds[name].scale) for name, flow in flows.items()],
@@ -149,6 +164,8 @@ class Loop(Parts):
         orders = lines.order(flows, supervisor.rules.writes, dt, waits, state)
         if state == "auto" and 0 < len(cut := lines.cut_feeds()) < len(lines.feeds):
             supervisor.reason += f". Only {' and '.join(cut)} {'are' if cut[1:] else 'is'} cut"
+            if lines.is_returning and feeding.share > 1 - 1e-9:
+                supervisor.reason += ", and on the way back"
         return output, orders
 
     def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:

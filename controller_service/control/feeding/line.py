@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from controller_service.control import snapshot
 from controller_service.control.alarms.listing import Alarms
 from controller_service.control.core.timebase import Timebase
+from controller_service.control.feeding.comeback import Comeback
 from controller_service.control.feeding.doses import COUNTER, STEP, SWITCH, DoseOrder
 from controller_service.control.feeding.feed import Feed
 from controller_service.control.feeding.outlet import Outlet
@@ -42,6 +44,7 @@ class Line(Outlet):
         """What it would get if nothing were cut."""
         self.is_unreached = False
         """The round goes on without the link that its pump needs."""
+        self.comeback = Comeback(setup.ramp * setup.cut_first)
         self._names = {of_line(name, key): key for key in _READINGS}
         self._readings: Mapping[str, Reading] = {}
         self._moved_to: float | None = None
@@ -108,10 +111,12 @@ class Line(Outlet):
 
     def save(self) -> dict[str, Any]:
         own = {"output": self.output, "planned": self.planned, "is_creeping": self._is_creeping}
-        return {**super().save(), **own, "is_unreached": self.is_unreached}
+        own |= {"is_unreached": self.is_unreached}
+        return {**super().save(), **own, "comeback": snapshot.dump(self.comeback)}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         super().restore(saved)
         self.output, self.planned = saved["output"], saved["planned"]
         self._is_creeping, self.is_unreached = saved["is_creeping"], saved["is_unreached"]
+        snapshot.load_into(self.comeback, saved.get("comeback", {}))
         self._moved_to = None

@@ -20,6 +20,8 @@ class Demand(NamedTuple):
     """The plan; or for a law with none, what it wants if that is more."""
     has_plan: bool
     is_tripped: bool = False
+    borne: float = 1.0
+    """The fraction of the load that is left by cuts for the digester's sake."""
 
 
 class Period(NamedTuple):
@@ -126,6 +128,10 @@ class Lines:
         planned = self.manual_flows() if demand.state == "manual" else mix.flows
         for name, line in self.feeds.items():
             line.planned = planned[name]
+        allowed = share_out(mix.flows, mix.contents, self._cut_first, demand.borne)
+        for name in self._cut_first:
+            plan = mix.flows[name]
+            self.feeds[name].comeback.update(allowed[name] / plan if plan else 1.0, dt)
         if demand.state not in ("auto", "hold"):
             for line in self.feeds.values():
                 line.ramp.lead_to(0.0)  # the reactor's own ramp leads back from here
@@ -138,6 +144,8 @@ class Lines:
         above_plan = demand.uncut / mix.total if mix.total else 0.0
         uncut = {name: flow * above_plan for name, flow in planned.items()}
         flows = self._shares(uncut, demand.output)
+        for name in self._cut_first:
+            flows[name] = min(flows[name], uncut[name] * self.feeds[name].comeback.share)
         if demand.state != "shadow":
             self._allow_for_failures(flows, dt)
         return self._limited(uncut, flows, dt)
@@ -175,6 +183,10 @@ class Lines:
             name: line.order(flows[name], writes, dt, waits, state == "stop")
             for name, line in self.all.items()
         }
+
+    @property
+    def is_returning(self) -> bool:
+        return any(line.comeback.share < 1 for line in self.feeds.values())
 
     def cut_feeds(self) -> list[str]:
         """Return those that get less than their plan."""
