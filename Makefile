@@ -10,7 +10,7 @@ TEST_TOOLS := aiosmtpd check-jsonschema httpx hypothesis openpyxl playwright psu
 	pytest-timeout pytest-xdist pyyaml
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all test-oldest hunt lint papers upsets planned ekf predictive tracking bench docs constraints
+.PHONY: help demo test test-all test-oldest hunt lint papers upsets planned feeds ekf predictive tracking bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -45,6 +45,9 @@ upsets: $(VENV)/.dev ## Run every law through the same upsets
 
 planned: $(VENV)/.dev ## Run planned on slow, dosed digesters, against its targets
 	$(BIN)/python -m benchmarks.planned
+
+feeds: $(VENV)/.dev ## Measure what alkali, and cutting the grease first, gain on ADM1
+	$(BIN)/python -m benchmarks.feeds $(ARGS)
 
 ekf: $(VENV)/.run ## Measure the ekf's bands, its hours of warning and its false alarms
 	$(BIN)/python -m benchmarks.ekf

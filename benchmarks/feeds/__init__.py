@@ -1,0 +1,1 @@
+"""What several feeds and alkali gain, on ADM1."""
