@@ -161,6 +161,7 @@ def test_the_config_snippets_load():
         table = config_table("balanced", snippet["reactors"]["pilot"], volume="948 L")
         assert parse_config(table, Path()).reactors
     assert len(parse_config(modbus, Path()).reactors["pilot"].wiring.devices) == 2
+    assert len(parse_config(*tables("feeds"), Path()).reactors["pilot"].lines) == 3
     assert len(load_config(ROOT / "plc/openplc.toml").reactors) == 3
 
 

@@ -46,6 +46,7 @@ def _hunt(options):
     from hypothesis import Phase, Verbosity, seed, settings
     from hypothesis.stateful import run_state_machine_as_test
 
+    from tests.simulation import several
     from tests.simulation.machine import SETTINGS, FaultError, Machine
 
     totals, kinds, began = Counter(), Counter(), time.monotonic()
@@ -80,6 +81,13 @@ def _hunt(options):
         except FaultError:
             print(Hunter.last_story)
             return 1
+        try:
+            totals["days"] += 0 if options.source else several.run(number)
+        except FaultError as fault:
+            print(*fault.__notes__, f"FAULT with several pumps, seed {number}: {fault}", sep="\n")
+            kinds[fault.kind] += 1
+            if not options.keep_going:
+                return 1
         minutes = (time.monotonic() - began) / 60
         is_over = options.seed is not None or minutes >= options.minutes
         if is_over or totals["runs"] % _TOTALS_EVERY == 0:

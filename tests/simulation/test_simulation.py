@@ -15,6 +15,6 @@ def test_what_was_asked_is_what_is_fed(number):
     run_state_machine_as_test(seed(number)(lambda: Machine()), settings=as_found)
 
 
-@pytest.mark.parametrize("number", range(12))
+@pytest.mark.parametrize("number", range(1, 7))
 def test_the_rules_hold_for_every_pump_of_several(number):
     assert several.run(number) > 0.5

@@ -21,11 +21,13 @@ from controller_service.store import schema
 from controller_service.store.archive import Archive
 from controller_service.store.records import Scan
 from controller_service.store.writer import Store
+from tests.codigestion import table_of
 from tests.configs import dosed_table
 from tests.lab import R, days, enter, lab_table
 from tests.live import DIGESTER, NOWHERE, PILOT, ROOT, STEADY, alarm_names, config_table, digester
 from tests.plugins import CREEP
 from tests.waiting import exit_status, until
+from tests.web.test_feeds import RECIPE
 
 KEPT = {"listen": "127.0.0.1:0", "history_retention": "99 yr"}
 EMPTY = '{"controller": {}, "configured_law": {}}'
@@ -430,6 +432,18 @@ def test_a_format_9_store_has_the_verdicts_of_its_history_and_their_alarm(bench)
     assert "condition.sour" in [
         each["name"] for each in status["alarms"] + status["cleared_alarms"]
     ]
+
+
+def test_a_format_10_store_has_each_feeds_plan_and_doses(bench):
+    (bench.folder / "data").mkdir()
+    dump = (ROOT / "tests/runtime/stores/format-10.sql").read_text()
+    run_sql(bench.folder / "data" / "digester.db", dump)
+    api = bench.service({"service": KEPT, "reactors": {"co": table_of(RECIPE)}}).api
+    assert api.status("co")["feeds"]["grease"]["plan_as_typed"] == "2 t/d"
+    span = {"start": "2026-12-31T00:00:00Z", "end": "2026-12-31T23:00:00Z"}
+    (day,) = api.get("/api/v1/reactors/co/daily", params=span).json()
+    assert [day["feeds"][name]["fed_kg"] for name in ("sludge", "grease")] == [20_000, 2000]
+    assert day["additives"]["soda"]["fed_litres"] == pytest.approx(550 / 50.04 * 500)
 
 
 def test_a_gas_that_format_8_kept_in_grams_a_litre_is_in_ppm(bench):
