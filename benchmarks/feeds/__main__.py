@@ -8,24 +8,29 @@ from itertools import product
 import numpy as np
 
 from benchmarks.feeds import grease, lost_buffer
-from benchmarks.feeds.lost_buffer import HEALTHY, Case
+from benchmarks.feeds.lost_buffer import Case
 from benchmarks.pilots import FEEDS
 from benchmarks.trials import in_parallel, markdown
 
 
 def alkali(first: int, jobs: int | None) -> bool:
-    """Return whether alkali has saved every digester, and no healthy one has had any."""
-    acid, healthy = (
+    """Return whether alkali has saved every digester, and no healthy one has had any.
+
+    A weak feed does no harm, but can thin the alkalinity out to below the limit.
+    """
+    acid, healthy, weak = (
         [Case(*each) for each in product(FEEDS, (False, True), troubles, seeds)]
         for troubles, seeds in (
             (["lost buffer"], range(first, first + 5)),
-            (HEALTHY, range(first, first + 2)),
+            (["calm", "gas meter"], range(first, first + 2)),
+            (["weak feed"], range(first, first + 2)),
         )
     )
     runs = {
         "lost buffer, no alkali": (acid, False),
         "lost buffer, alkali": (acid, True),
         "healthy, alkali": (healthy, True),
+        "weak feed, alkali": (weak, True),
     }
     rows, is_met = [], True
     for name, (cases, has_alkali) in runs.items():

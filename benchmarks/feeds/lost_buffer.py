@@ -5,7 +5,7 @@ import random
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,6 @@ PERIODS = 6
 """A day."""
 ONSET, RISE, END = 50, 50, 130
 """The acid grows from day 50 for 50 days, and is gone on day 130."""
-HEALTHY = ("calm", "gas meter", "weak feed")
 _ACID = 0.95
 """At its most, of the digester's usual alkalinity."""
 _SEEDED_ANEW = 5.5
@@ -33,8 +32,7 @@ class Case:
     feed: str
     by_hand: bool
     """One dose, gas reading and pH a day, with no readings on Sundays. Otherwise on-line."""
-    trouble: str
-    """"lost buffer", or one of `HEALTHY`."""
+    trouble: Literal["calm", "gas meter", "weak feed", "lost buffer"]
     seed: int
     days: int = 170
 
