@@ -30,7 +30,8 @@ PROGRAM Skid
   Demand := Rate.Demand;
 
   (* This pump moves 0.02 mL in a cycle of 20 ms. *)
-  Doser(Number := DoseNumber, Amount := DoseMl, Metered := SEL(AmountMotor, 0.0, 0.02), MaxDose := 20.0);
+  Doser(Number := DoseNumber, Amount := DoseMl, Metered := SEL(AmountMotor, 0.0, 0.02),
+        MaxDose := 20.0, LongestDose := T#25s);
   AmountMotor := Doser.Motor;
 
   SwitchDog(Heartbeat := SwitchBeat, Patience := T#3s);

@@ -10,21 +10,28 @@ FUNCTION_BLOCK Watchdog
     Alive  : INT;               (* for the service to read: plant_heartbeat *)
   END_VAR
   VAR
-    LastBeat : INT;
-    Started  : BOOL;
-    Silence  : TON;
+    LastBeat : INT := -1;       (* -1 until the first cycle has seen Heartbeat *)
+    TimeLeft : TIME;
+    Timer    : TON;
   END_VAR
 
   Alive := (Alive + 1) MOD 30000;
-  IF Started AND Heartbeat <> LastBeat THEN
-    Silent := FALSE;
-  END_IF;
-  Silence(IN := Heartbeat = LastBeat, PT := Patience);
-  IF Silence.Q THEN
-    Silent := TRUE;
+
+  (* A value that is there at the start is no beat, nor is one that a restart has cleared. *)
+  IF LastBeat <> -1 AND Heartbeat <> LastBeat AND Heartbeat <> 0 THEN
+    TimeLeft := Patience;
+    Timer(IN := FALSE, PT := Patience);
   END_IF;
   LastBeat := Heartbeat;
-  Started := TRUE;
+
+  (* If a restart sets the timer back, the time is up. So any variable may be retained or not. *)
+  Timer(IN := TRUE, PT := Patience);
+  IF Patience - Timer.ET > TimeLeft THEN
+    TimeLeft := T#0s;
+  ELSE
+    TimeLeft := Patience - Timer.ET;
+  END_IF;
+  Silent := TimeLeft <= T#0s;
 END_FUNCTION_BLOCK
 
 (* A pump that is given a rate. *)
@@ -46,8 +53,12 @@ FUNCTION_BLOCK FeedByRate
   (* The service reads the set-point back, and takes over from it without a bump. *)
   IF NOT Remote THEN
     Setpoint := LocalFeed;
-  ELSIF Silent THEN
-    Setpoint := MIN(Setpoint, SafeFeed);   (* a stop stays a stop *)
+  ELSIF Silent AND Setpoint > SafeFeed THEN   (* a stop stays a stop *)
+    Setpoint := SafeFeed;
   END_IF;
-  Demand := LIMIT(0.0, Setpoint, MaxFeed);
+  IF Setpoint > 0.0 THEN                      (* not so for a NaN *)
+    Demand := LIMIT(0.0, Setpoint, MaxFeed);
+  ELSE
+    Demand := 0.0;
+  END_IF;
 END_FUNCTION_BLOCK
