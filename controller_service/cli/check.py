@@ -22,7 +22,8 @@ def command(
 ) -> None:
     loaded = with_endpoint(with_service(load_config(config), data_dir=data_dir), *endpoint or ())
     set_up_log(verbose)
-    reports = asyncio.run(check(loaded.select(reactor), loaded.service.data_dir))
+    everyone = loaded.reactors.values()
+    reports = asyncio.run(check(loaded.select(reactor), loaded.service.data_dir, everyone))
     if as_json:
         common.print_json({n: {"ok": not r.problems, **asdict(r)} for n, r in reports.items()})
     for name, report in () if as_json else reports.items():

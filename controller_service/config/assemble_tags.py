@@ -41,8 +41,10 @@ class PumpTagAssembly:
             if isinstance(address, Register) and address.type == "bit" and not is_switch:
                 self._add(key, f"a {address.table} is one bit, and holds no number")
             with self._problems.at(f"{self._key}.{key}.unit"):
-                factor = self._factor(unit, quantity, bool(getattr(tag, "counter", None)))
-                tags[name] = Tag(address, unit, factor, tag.scale, tag.offset, valid)
+                is_counter = bool(getattr(tag, "counter", None))
+                factor, is_sensor = self._factor(unit, quantity, is_counter), name != PUMP
+                line = tag.scale, tag.offset
+                tags[name] = Tag(address, unit, factor, *line, valid, is_sensor and not is_counter)
 
         for name, signal in signals.items():
             add(name, f"signals.{name}", signal, name, units.signals[name].unit)

@@ -24,7 +24,7 @@ from controller_service.control.parameters import (
 )
 from controller_service.control.signals.gas import GasMeter, Source
 from controller_service.control.signals.readings import SignalRules
-from controller_service.control.signals.table import with_canonical_unit
+from controller_service.control.signals.table import known, sensor_range, with_canonical_unit
 from plant_tags import Address
 
 _REST = {"mmol/L/d": 0.5, "mmol/L": 0.05, "g/L": 0.005, "mg/L": 0.05}
@@ -60,6 +60,8 @@ class Tag:
     scale: float = 1.0
     offset: float = 0.0
     valid: Validity | None = None
+    is_sensor: bool = False
+    """It may show an analogue card's fault values. A total, or a pump's tag, may hold any."""
 
     @property
     def addresses(self) -> list[Address]:
@@ -98,13 +100,13 @@ class SignalSettings(TagSettings):
     label: str | None = Field(default=None, min_length=1, max_length=60)
     """What the page, plots and alarms call it. By default its name in words."""
     range: _Range | None = None
-    """[low, high]: anything outside is a bad reading. By default from just below zero."""
+    """[low, high]: anything outside is a bad reading. By default what a sound sensor can show."""
     setpoint_range: _Range | None = None
     """[low, high]: a set-point outside is refused. By default `range`."""
     filter: Delay = 0.0
     """The time constant of a first-order filter."""
     flat_for: Duration | None = None
-    """A value that stays exactly the same for longer is a bad reading."""
+    """A value, or a counter's total, that stays exactly the same for longer is a bad reading."""
     column: str | int | None = None
     """Its heading in a log, or its position from 1. By default its name."""
     manual: bool = False
@@ -169,15 +171,19 @@ class SignalSettings(TagSettings):
 
     def rules(self, name: str, unit: str) -> SignalRules:
         """Return the checks for this signal, whose canonical unit is `unit`."""
-        known, rest = with_canonical_unit(name), _REST.get(unit, 0.0)
-        signed = not known and unit not in ("g/L", "mmol/L", "%")
-        least, most = known.plausible if known else (0.0, 100.0 if unit == "%" else 1e7)
-        usual = least - rest, most
-        low, high = self.range or ((-1e12, 1e12) if signed else usual)
+        fixed, rest = with_canonical_unit(name), _REST.get(unit, 0.0)
+        signed = not fixed and unit not in ("g/L", "mmol/L", "%")
+        span = fixed.plausible if fixed else (0.0, 100.0 if unit == "%" else 1e7)
+        usual = (-1e12, 1e12) if signed else (span[0] - rest, span[1])
+        if not self.manual and (measurable := sensor_range(name, unit)):
+            usual = measurable[0] - rest * (measurable[0] == 0), measurable[1]
+        low, high = self.range or usual
+        may_be_zero = self.manual or not known(name).is_load or (self.range and low < 0)
         return SignalRules(
             low=low,
             high=high,
-            flat_for=math.inf if self.counter else self.flat_for or math.inf,
+            flat_for=self.flat_for or math.inf,
+            steep_drop=None if may_be_zero else max(known(name).minor / 10, 20 * rest),
             filter=self.filter,
             expires=self.expires if self.manual else None,
             signed=signed,

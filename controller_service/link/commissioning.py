@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -16,6 +16,7 @@ from controller_service.control.feeding.doses import COUNTER, LARGEST_COUNT
 from controller_service.control.signals.readings import FAULTS, FEED, PUMP, of_line
 from controller_service.link import Facts, Link, LinkError, Value
 from controller_service.link.devices import open_devices
+from controller_service.link.oversights import oversights
 from controller_service.link.values import (
     check_start_counter,
     is_valid,
@@ -58,11 +59,15 @@ class Report:
     warnings: list[str] = field(default_factory=list)
 
 
-async def check(reactors: Sequence[Reactor], data_dir: Path) -> dict[str, Report]:
-    """Connect to each endpoint once, and report on each reactor."""
+async def check(
+    reactors: Sequence[Reactor], data_dir: Path, among: Collection[Reactor] = ()
+) -> dict[str, Report]:
+    """Connect to each endpoint once, and report on each reactor. `among` are all of the config."""
     require_nodes(reactors)
     links: dict[str, Link] = {}
     inspections = [_Inspection(reactor, links) for reactor in reactors]
+    for inspection in inspections:
+        inspection.report.warnings += oversights(inspection.reactor, among or reactors)
     async with AsyncExitStack() as stack:
         for device in open_devices(reactors, data_dir):
             link, here = (
@@ -204,6 +209,10 @@ class _Inspection:
             rules = row.canonical = None  # the controller has yet to make a flow of it
         if reading.quality == "not_finite":
             facts.problems.append("it does not hold one finite number")
+        elif reading.quality == "out_of_range":
+            facts.problems.append(
+                f"{facts.value.raw} is a card's value for a fault (a broken wire?)"
+            )
         elif reading.quality == "good" and rules and not rules.low <= reading.value <= rules.high:
             facts.problems.append(f"it {FAULTS['out_of_range']}")
 

@@ -11,6 +11,7 @@ from controller_service.control import Reading
 from controller_service.control.feeding.doses import LARGEST_COUNT
 from controller_service.control.feeding.limits import Limits
 from controller_service.link import TagType, Value
+from controller_service.link.analogue import is_fault_value, signed
 from plant_tags import Address
 
 BAD = Reading(math.nan, "bad")
@@ -21,7 +22,9 @@ def reading_of(value: Value, tag: Tag) -> Reading:
     raw, quality = value
     if isinstance(raw, bool) or not isinstance(raw, int | float):
         return BAD
-    canonical = tag.to_canonical(raw)
+    canonical = tag.to_canonical(signed(raw, tag))
+    if quality == "good" and is_fault_value(raw, tag):
+        return Reading(canonical, "out_of_range")
     if quality != "good":
         return Reading(canonical, "uncertain") if quality == "uncertain" else BAD
     return Reading(canonical, "good" if math.isfinite(canonical) else "not_finite")

@@ -9,6 +9,8 @@ _SHORTEST, _LONGEST = 10 * MINUTE, 12 * HOUR
 """Bounds on the time over which counts are smoothed."""
 _FIRST_WAIT = 6 * HOUR
 """If it has not counted twice by then, the flow is taken from what it has."""
+_SURPRISE = 5.0
+"""A rise of so many times the usual one is doubted at first, as is any drop."""
 
 
 @dataclass(slots=True)
@@ -35,19 +37,33 @@ class Counter:
     second: float = 0.0
     """The flow after each lag."""
     flow: float | None = None
+    count: float = 0.0
+    """The size of a recent rise."""
+    shown: float | None = None
+    """The last reading. It differs from `total` while it is doubted."""
+    doubted_for: float = 0.0
+    still: float = 0.0
+    """For how long the reading has not changed, though the reactor was fed."""
 
     def skip(self, dt: float) -> None:
         """Let time pass in which the total cannot be read."""
         self.unseen += dt
 
-    def update(self, total: float, dt: float) -> float | None:
+    def update(self, total: float, dt: float, feeding: bool = True) -> float | None:
         """Return the flow, or None until there have been counts to tell it from."""
-        dt, was_unseen, self.unseen = dt + self.unseen, self.unseen > 0, 0.0
+        self.still = self.still + dt * feeding if total == self.shown else 0.0
         if self.total is None:
-            self.total = total
+            self.total = self.shown = total
+            self.unseen = 0.0
             return None
-        if not dt:
+        if not dt + self.unseen:
             return self.flow
+        self.doubted_for += dt
+        is_doubted, self.shown = self._is_doubted(self.total, total), total
+        if is_doubted:
+            return self.flow
+        dt, was_unseen = self.doubted_for + self.unseen, self.unseen > 0
+        self.doubted_for = self.unseen = 0.0
         amount, self.total = self._passed(self.total, total, dt), total
         self.idle += dt
         if self.flow is None or self.spacing is None:
@@ -63,20 +79,43 @@ class Counter:
             self.idle, self.has_counted = 0.0, True
         return self.flow
 
+    def _rise(self, last: float, total: float) -> float:
+        """Return it across a rollover too. It is negative for any other drop."""
+        has_wrapped = total < self._rollover / 2 < last
+        return total - last + self._rollover * has_wrapped
+
+    def _usual_rise(self, dt: float) -> float:
+        """Return the most that is no surprise, `dt` after the total was last believed."""
+        if self.flow is None and not self.count:
+            return math.inf
+        return _SURPRISE * max((self.flow or 0.0) * (self.idle + dt), self.count)
+
+    def _is_doubted(self, last: float, total: float) -> bool:
+        """A leap is believed once the counter goes on from it, and anything once it has lasted."""
+        rise = self._rise(last, total)
+        if 0 <= rise <= self._usual_rise(self.doubted_for + self.unseen):
+            return False
+        if self.shown is None or self.shown == last:
+            return True
+        return not (last < self.shown < total or self.doubted_for >= _SHORTEST)
+
     def _passed(self, last: float, total: float, dt: float) -> float:
         """Return what has passed. Across a reset that is unknown, and the flow is taken to stay."""
-        unknown, amount = (self.flow or 0.0) * dt, total - last
-        if amount < 0 and self._rollover and total < self._rollover / 2 < last:
-            amount += self._rollover
-        elif amount < 0:
+        unknown, amount = (self.flow or 0.0) * dt, self._rise(last, total)
+        is_usual = amount <= self._usual_rise(dt)
+        if amount < 0 or (total < last and not is_usual):
             self.before_drop = last
             return unknown
-        elif amount and self.before_drop is not None:
+        if amount and self.before_drop is not None:
             # A PLC may show zero while it starts, and then its old total again.
-            has_returned, self.before_drop = total >= self.before_drop > 2 * last, None
-            if has_returned and amount > 5 * max(self.flow or 0.0, 1e-9) * (self.idle + dt):
+            has_returned, self.before_drop = total >= self.before_drop, None
+            if has_returned and not is_usual:
                 return unknown
-        return amount if 0 <= amount <= self._most * max(self.idle + dt, _SHORTEST) else unknown
+        if amount > self._most * max(self.idle + dt, _SHORTEST):
+            return unknown
+        if amount:
+            self.count = min(amount, 2 * self.count or amount)
+        return amount
 
     def _start(self, amount: float) -> None:
         if (amount and self.has_counted) or self.idle >= _FIRST_WAIT:

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from controller_service.control.signals.counter import Counter
 from controller_service.control.signals.gas import GasMeter
+from controller_service.control.signals.table import MOST_GAS
 from controller_service.control.wording import label_of
 
 Quality = Literal[
@@ -31,9 +32,6 @@ PUMP = "pump"
 WRITTEN = "pump_written"
 """The reading that tells what we last wrote to that tag, where it had to be rounded."""
 
-_MOST_GAS = 5000.0
-"""In mmol/L/d: over a hundred reactor volumes a day."""
-
 FAULTS: Mapping[str, str] = {
     "bad": "is marked Bad by the plant (a failed sensor, or a wrong node id?)",
     "uncertain": "is marked Uncertain by the plant (a sensor in calibration?)",
@@ -46,6 +44,7 @@ FAULTS: Mapping[str, str] = {
     "unreached": "cannot be read while the link is down",
     "excluded": "is not to be believed, says the logbook",
 }
+_DROPPED = "has dropped to exactly zero (a lost sensor?)"
 
 
 def of_line(line: str, name: str) -> str:
@@ -77,6 +76,8 @@ class SignalRules:
     """Whether a negative value means something. If not, one within range is read as zero."""
     rest: float = 0.0
     """How far from zero the sensor may rest when there is nothing to measure."""
+    steep_drop: float | None = None
+    """From above this, a fed reactor's value cannot fall to zero at once."""
     setpoint_range: tuple[float, float] | None = None
     counter: bool = False
     """Its readings are a running total, in the signal's unit times days."""
@@ -101,6 +102,17 @@ class SignalState:
     fresh: bool = False
     is_starting: bool = False
     """A meter that is read by hand has a reading, but no flow yet."""
+    has_dropped: bool = False
+    """It has fallen to a zero that cannot be, and shown nothing else since."""
+
+
+def _has_dropped(value: float, state: SignalState, rules: SignalRules, feeding: bool) -> bool:
+    """A gateway that loses its sensor may show a good zero, which a law would answer with feed."""
+    if value != 0 or rules.steep_drop is None:
+        state.has_dropped = False
+    elif feeding and (state.raw is None or state.raw > rules.steep_drop):
+        state.has_dropped = True
+    return state.has_dropped
 
 
 class Signals:
@@ -110,7 +122,7 @@ class Signals:
         self.rules = rules
         self.states = {name: SignalState() for name in rules}
         self.counters = {
-            name: Counter(r.rollover, min(r.high, _MOST_GAS if name == "methane" else math.inf))
+            name: Counter(r.rollover, min(r.high, MOST_GAS if name == "methane" else math.inf))
             for name, r in rules.items()
             if r.counter and r.expires is None
         }
@@ -135,7 +147,8 @@ class Signals:
         if excluded:
             readings = {n: _EXCLUDED if n in excluded else each for n, each in readings.items()}
         if self._derived:
-            readings = {**readings, **{n: self._derive(n, readings, dt) for n in self._derived}}
+            derived = {name: self._derive(name, readings, dt, feeding) for name in self._derived}
+            readings = {**readings, **derived}
         for name, rules in self.rules.items():
             state = self.states[name]
             reading = readings.get(name)
@@ -146,6 +159,8 @@ class Signals:
             if quality == "good":
                 if not rules.low <= value <= rules.high:
                     quality = "out_of_range" if math.isfinite(value) else "not_finite"
+                elif _has_dropped(value, state, rules, feeding):
+                    quality = "out_of_range"
                 elif value != state.raw:
                     state.flat, state.fresh = 0.0, True
                     if reading is not None:
@@ -155,7 +170,7 @@ class Signals:
                     # sensor would keep the pump off for good.
                     if feeding or abs(value) > rules.rest:
                         state.flat += dt
-                    if state.flat > rules.flat_for:
+                    if state.flat > rules.flat_for and name not in self.counters:
                         quality = "flat"
 
             if quality == "good":
@@ -170,16 +185,21 @@ class Signals:
             state.quality = quality
         return good
 
-    def _derive(self, name: str, readings: Mapping[str, Reading], dt: float) -> Reading:
+    def _derive(
+        self, name: str, readings: Mapping[str, Reading], dt: float, feeding: bool
+    ) -> Reading:
         """Return the flow that a counter shows, and of biogas the methane."""
         value, quality = readings.get(name) or Reading(math.nan, "missing")
         if counter := self.counters.get(name):
             if quality != "good" or not math.isfinite(value):
                 counter.skip(dt)
-            elif (flow := counter.update(value, dt)) is None:
+                return self._as_methane(name, Reading(value, quality), readings)
+            flow = counter.update(value, dt, feeding)
+            if counter.still > self.rules[name].flat_for:
+                return Reading(math.nan, "flat")
+            if flow is None:
                 return Reading(math.nan, "starting")
-            else:
-                value = flow
+            value = flow
         return self._as_methane(name, Reading(value, quality), readings)
 
     def _entered(self, name: str, readings: Mapping[str, Reading]) -> Reading:
@@ -239,4 +259,7 @@ class Signals:
         return any(self.states[name].quality in ("good", "starting") for name in names)
 
     def fault(self, name: str) -> str:
-        return f"{self.rules[name].label or label_of(name)} {FAULTS[self.states[name].quality]}"
+        state = self.states[name]
+        is_dropped = state.has_dropped and state.quality == "out_of_range"
+        cause = _DROPPED if is_dropped else FAULTS[state.quality]
+        return f"{self.rules[name].label or label_of(name)} {cause}"
