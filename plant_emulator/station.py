@@ -55,13 +55,14 @@ class Station:
     fallbacks: Mapping[str, float] = field(default_factory=dict)
     """By pump: what the watchdog sets it to, if not to zero."""
     stopped: bool = False
-    """As a PLC in STOP: old values stay, and writes are taken but do nothing."""
+    """As a PLC in STOP: old values stay, and writes are taken but do nothing until it runs."""
     alive: int = 0
     _amounts: dict[str, float] = field(default_factory=dict)
     """Of each pump's next dose."""
     _starts: dict[str, float] = field(default_factory=dict)
     _beat: object = None
     _beat_at: float | None = None
+    _written_in_stop: dict[TagSpec, float] = field(default_factory=dict)
 
     def value(self, tag: TagSpec) -> Measurement | None:
         """Return what a tag should hold, or None if that is for its writer alone to say."""
@@ -88,7 +89,10 @@ class Station:
     def written(self, tag: TagSpec, raw: float, now: float) -> bool:
         """Take a client's write. Return whether the plant has moved on."""
         if self.stopped:
+            if tag.role in ("pump", "amount"):
+                self._written_in_stop[tag] = raw
             return False
+        self._written_in_stop.pop(tag, None)
         if tag.role in ("pump", "amount") and math.isfinite(raw):
             pump, value = self.twin.pumps[tag.line], max(raw * tag.slope + tag.intercept, 0.0)
             pump.command = value if tag.role == "pump" else 0.0
@@ -108,6 +112,8 @@ class Station:
 
     def tick(self, seconds: float, now: float) -> bool:
         """Let wall time pass. Return whether the watchdog has just tripped."""
+        for tag, raw in list(self._written_in_stop.items()):
+            self.written(tag, raw, now)
         self.alive = (self.alive + 1) % 2**15
         if self.speed and seconds:
             self.twin.advance(seconds * self.speed / 86400)

@@ -69,6 +69,7 @@ def over(link, table):
 
     plc = dict(reactor.pop("opcua"))
     device = {"modbus": "tcp://127.0.0.1", "timeout": plc.pop("timeout", "4 s")}
+    device |= {"refresh": plc.pop("refresh")} if "refresh" in plc else {}
     del plc["endpoint"]
     for name in plc.keys() & {"heartbeat", "plant_heartbeat"}:
         plc[name] = moved(plc[name], "uint16")

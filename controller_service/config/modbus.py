@@ -37,9 +37,11 @@ class ModbusSettings(Parameters):
     timeout: Timeout = SECOND
     """How long to wait for an answer."""
     pause: WallTime | None = None
-    """The silence before each request. By default 3.5 characters on a serial line, or else none."""
+    """The silence before each request, also the first. By default 3.5 characters; none on TCP."""
     gap: Annotated[StrictInt, Field(ge=0, le=123)] = 8
     """So many addresses that are not needed may be read, to save a request."""
+    refresh: WallTime | None = None
+    """Write an unchanged value again after so long, for a device whose own watchdog needs that."""
 
     @field_validator("modbus")
     @classmethod

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import field_validator, model_validator
 
-from controller_service.config.common import ConfigPath, Timeout
+from controller_service.config.common import ConfigPath, Timeout, WallTime
 from controller_service.config.plc import PlcSettings
 from controller_service.control.numerics import SECOND
 from controller_service.control.parameters import Parameters
@@ -46,6 +46,8 @@ class ConnectionSettings(Parameters):
     """Allow a password to travel so that anyone on the network can get at it."""
     timeout: Timeout = 4 * SECOND
     """How long a request may take before the link counts as lost."""
+    refresh: WallTime | None = None
+    """Write an unchanged value again after so long, for a device whose own watchdog needs that."""
 
     @field_validator("endpoint")
     @classmethod

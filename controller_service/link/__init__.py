@@ -1,5 +1,6 @@
 """What the scan loop needs of a protocol: connect, read these tags, write those."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -87,6 +88,10 @@ class Link(ABC):
     async def write(self, writes: Sequence[Write]) -> list[str | None]:
         """Write tags. For each, return why the device refused it, or None if it did not."""
 
+    def hurry(self) -> None:
+        """Give up a request that hangs, if that lets the next one out sooner: a stop is waiting."""
+        return
+
     def trouble_with(self, addresses: Collection[Address]) -> str | None:
         """Say what is wrong with the device that these tags are on, though the link stands."""
         return None
@@ -114,7 +119,11 @@ class Device(ABC):
     endpoint: str
     timeout: float
     """Seconds that a request may take."""
+    refresh = math.inf
+    """Seconds after which a value is written again, though the device still holds it."""
     takes_second_link = True
+    has_sessions = True
+    """Whether a new link may reach something that the old one does not. Not so a serial port."""
     has_slow_tags = True
     """Whether one tag can hold up a whole read, and its links do not see to that themselves."""
 

@@ -120,6 +120,8 @@ class ScanLoop:
                     member.lose_plant(None, f"A read got {error}: looking for a slow tag")
                 continue
             connection.worked()
+            for url in filter(None, {member.tags.stands_still for member in self._members}):
+                (self._sides[url].connection if url in self._sides else connection).renew()
             ended = time.monotonic()
             self._lateness.observe(max(began - slot, 0.0))
             self._duration.observe(ended - began)

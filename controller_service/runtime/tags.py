@@ -42,6 +42,8 @@ class ReactorTags:
         self.to_write += filter(None, [self._heartbeat])
         self.stale = False
         """A tag was not found: it is worth looking the tags up again."""
+        self.stands_still: str | None = None
+        """The endpoint on which the PLC's heartbeat, or its clock, has stopped."""
         self.heartbeat: Heartbeat | None = None
         self._unusable: str | None = None
         self._last_change: dict[str, tuple[object, float]] = {}
@@ -76,7 +78,7 @@ class ReactorTags:
         self, values: Mapping[Address, Value], now: float
     ) -> tuple[dict[str, Reading], float | None]:
         """Return the readings and the plant's time in days; `now` is in monotonic seconds."""
-        reactor = self._reactor
+        reactor, self.stands_still = self._reactor, None
         self.stale = any(
             values[a].quality == "no_such_tag" for a in self.to_read[reactor.wiring.endpoint]
         )
@@ -92,6 +94,7 @@ class ReactorTags:
         if self._plant_heartbeat:
             beat = values[self._plant_heartbeat].if_good
             if self._unchanged_for("heartbeat", beat, now) > reactor.plant_timeout:
+                self.stands_still = reactor.wiring.endpoint_of(self._plant_heartbeat)
                 cause = "cannot be read" if beat is None else "stands still"
                 raise PlantFaultError(
                     "plant_heartbeat", f"The PLC's heartbeat {cause}: is it in STOP?"
@@ -104,6 +107,7 @@ class ReactorTags:
         # With time standing still the law would never step, nor would a hold ever end.
         longest = 2 * seconds(reactor.period) + reactor.plant_timeout
         if self._unchanged_for("clock", clock, now) > longest:
+            self.stands_still = reactor.wiring.endpoint_of(self._clock)
             raise PlantFaultError("plant_heartbeat", "The plant's clock stands still")
         return readings, clock
 

@@ -92,7 +92,8 @@ def test_a_hundred_reconnects_leak_no_session_task_or_socket(bench, link):
     for count in range(2, 102):
         scans = plant.service.service.reactors["pilot"].scans
         bench.call(cut_connections, plant)
-        until(lambda count=count: connection.sessions == count)
+        # A Modbus device may close its connection, so the link itself makes the next.
+        until(lambda count=count: connection.sessions == (count if link == "opcua" else 1))
         until(lambda scans=scans: plant.service.service.reactors["pilot"].scans > scans + 2)
     until(lambda: census()[0] <= tasks and me.num_fds() <= files + 2)
     assert census()[1] == sessions
@@ -109,10 +110,23 @@ def test_a_plc_in_stop_is_noticed_gets_no_heartbeat_but_still_gets_a_stop(bench,
     writes = []
     plant.station.written = lambda tag, raw, _: writes.append((tag.role, raw))
     api.change("mode", mode="stop")
-    until(lambda: len(writes) > 2)
+    until(lambda: writes)
+    scans = api.metric("digester_scan_duration_seconds_count")
+    until(lambda: api.metric("digester_scan_duration_seconds_count") > scans + 2)
     assert set(writes) == {("pump", 0)}
     del plant.station.written
     api.change("mode", mode="auto")
+    plant.station.stopped = False
+    recovered(api)
+
+
+def test_a_heartbeat_that_stands_still_gets_a_new_connection(bench, link):
+    """A server that was redeployed may serve its old sessions from a dead copy of its tags."""
+    plant, api = bench.pair(STEADY, QUICK, link=link)
+    (connection,) = plant.service.service.connections.values()
+    plant.station.stopped = True
+    until(lambda: connection.sessions > 1)
+    assert alarm_names(api.status()) - {"overrun"} == {"plant_heartbeat"}
     plant.station.stopped = False
     recovered(api)
 

@@ -1,7 +1,6 @@
 """The Modbus link against units that misbehave. test_modbus_peer.py has it against libmodbus."""
 
 import asyncio
-import functools
 import json
 import math
 
@@ -10,38 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller_service.link import LinkError, Write
+from controller_service.link import LinkError
 from controller_service.link.modbus.blocks import merged
 from plant_tags import Register
-from tests.link.unit import crc, linked
+from tests.link.unit import HASTY, both_framings, crc, holding, in_a_loop, linked, raws, write
 from tests.live import config_table, digester
-
-HASTY = 0.3 / 86400
-both_framings = pytest.mark.parametrize("scheme", ["tcp", "rtu+tcp"])
-
-
-def in_a_loop(test):
-    @functools.wraps(test)
-    def run(**arguments):
-        asyncio.run(test(**arguments))
-
-    return run
-
-
-def holding(*numbers, unit_id=1):
-    return [Register("holding", number, unit_id=unit_id) for number in numbers]
-
-
-async def raws(link, registers):
-    return [
-        value.raw if value.quality == "good" else value.quality
-        for value in await link.read(registers)
-    ]
-
-
-async def write(link, register, raw):
-    (kind,) = await link.types([register])
-    return (await link.write([Write(register, raw, kind)]))[0]
 
 
 def test_the_test_units_crc_is_the_specifications():
@@ -122,6 +94,7 @@ async def test_an_exception_costs_only_its_own_register(code, quality):
 async def test_a_silent_unit_costs_only_itself_and_the_last_one_the_link(scheme, mishap):
     first, second = holding(0, 1), holding(0, 1, unit_id=2)
     async with linked(first + second, scheme, timeout=HASTY) as (units, link):
+        await link.read(second)
         units.mishap = lambda unit, *_: mishap if unit == 1 else None
         assert await raws(link, first + second) == ["bad", "bad", 200, 201]
         assert (link.trouble_with(first)[:7], link.trouble_with(second)) == ("unit 1:", None)

@@ -55,7 +55,9 @@ def test_the_plc_gets_the_plan_and_history_and_metrics_show_each_dose(bench, by,
     service.close()
     assert plant.twin.fed == approx(DOSE * math.ceil(4 * plant.twin.time - 1e-6))
     if by == "amount":
-        assert [role for role, _, hours in writes if hours == 6] == ["amount", "start", "heartbeat"]
+        first, second = ([role for role, _, hours in writes if hours == at] for at in (0, 6))
+        assert first == ["amount", "start", "heartbeat"]
+        assert second == ["start", "heartbeat"]  # the PLC still holds the amount
     replay = digester("replay", bench.write(table), bench.folder / "data", "--json")
     assert json.loads(replay.stdout)["pilot"]["identical"]
 
@@ -107,13 +109,18 @@ def assert_each_dose_at_most_once(plant, api, by):
         assert plant.twin.doses == doses["doses_given"]
 
 
+def at_point(by, role, link):
+    """The amount is the same each time, and so is written again only to refresh it."""
+    return table_of(by, {"opcua": {"refresh": "0 s"}} if role == "amount" else {}, link=link)
+
+
 POINTS = [("amount", role) for role in ("amount", "start", "heartbeat")]
 POINTS += [("switch", "pump"), ("switch", "heartbeat")]
 
 
 @pytest.mark.parametrize(("by", "role"), POINTS)
 def test_a_link_that_is_lost_in_mid_write_gives_no_dose_twice(bench, by, role, link):
-    plant, cuts = bench.plant(table := table_of(by, link=link)), []
+    plant, cuts = bench.plant(table := at_point(by, role, link)), []
 
     def cut(written, hours):
         if (written, hours) == (role, 6) and not cuts:
@@ -123,7 +130,9 @@ def test_a_link_that_is_lost_in_mid_write_gives_no_dose_twice(bench, by, role, l
     watch(plant, cut)
     api = bench.service(table, plant.url).api
     assert_each_dose_at_most_once(plant, api, by)
-    assert api.metric("digester_opcua_sessions_total") == 2
+    # A Modbus link connects again by itself, and repeats the write.
+    assert cuts == [6]
+    assert api.metric("digester_opcua_sessions_total") == (2 if link == "opcua" else 1)
     assert by == "switch" or api.status()["dose"]["doses_missed"] == 0
 
 
@@ -131,7 +140,7 @@ def test_a_link_that_is_lost_in_mid_write_gives_no_dose_twice(bench, by, role, l
 @pytest.mark.parametrize(("by", "role"), POINTS)
 @pytest.mark.parametrize(("link", "at"), [("opcua", 5), ("opcua", 6), ("opcua", 7), ("modbus", 6)])
 def test_a_kill_at_any_point_of_a_dose_gives_none_twice(bench, by, role, link, at):
-    plant, victims = bench.plant(table := table_of(by, link=link)), []
+    plant, victims = bench.plant(table := at_point(by, role, link)), []
 
     def kill(written, hours):
         if written == role and hours >= at and victims[0].poll() is None:

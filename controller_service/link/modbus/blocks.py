@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
+from controller_service.link.modbus.frames import Request, read_request
 from plant_tags.registers import BIT_TABLES, Register, Table
 
 _MOST_BITS, _MOST_REGISTERS = 2000, 125
@@ -28,6 +29,15 @@ class Block(NamedTuple):
     @property
     def size(self) -> int:
         return self.end - self.start
+
+    @property
+    def request(self) -> Request:
+        return read_request(self.unit_id, self.table, self.start, self.size)
+
+    def parts(self) -> list["Block"]:
+        """Divide it at every gap, or else in halves."""
+        parts = merged(self.registers, 0)
+        return parts if len(parts) > 1 else list(self.halves())
 
     def halves(self) -> tuple["Block", "Block"]:
         """Divide it at its widest gap, or else in the middle."""

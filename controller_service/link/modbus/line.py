@@ -1,22 +1,15 @@
-"""One socket or serial port, with one request on it at a time."""
+"""Asks until a unit answers, within limits. A device's ordinary habits end here."""
 
 import asyncio
-import errno
 import time
-from collections.abc import Awaitable, Callable
-from urllib.parse import urlsplit
-
-import serial
-from pymodbus import FramerType, ModbusException
-from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient
-from pymodbus.pdu import ModbusPDU
 
 from controller_service.config.common import seconds
 from controller_service.config.modbus import ModbusSettings
 from controller_service.link import LinkError
-from controller_service.link.errors import cause_of
-from controller_service.link.modbus.blocks import Block
-from plant_tags.registers import BIT_TABLES, Register
+from controller_service.link.modbus.exchange import Exchanger, Outcome
+from controller_service.link.modbus.frames import Answer, Request
+from controller_service.link.modbus.strays import Strays
+from controller_service.link.modbus.wire import Wire
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS = 1, 2
 BUSY = (5, 6)
@@ -33,6 +26,14 @@ _EXCEPTIONS = {
     11: "the gateway gets no answer from this unit",
 }
 """Section 7."""
+WAKING_TIME = 5.0
+"""Seconds for which a gateway may be deaf on a new connection."""
+_TRIES = 2
+"""Frames are lost now and then, also behind a gateway."""
+_BUSY_PAUSES = (0.05, 0.1, 0.25, 0.5, 1.0)
+_RECONNECT_PAUSES = (0.0, 0.1, 0.3)
+"""Seconds. A device with one connection may take a moment to see that the last has ended."""
+LONGEST_PAUSES = sum(_BUSY_PAUSES) + sum(_RECONNECT_PAUSES)
 
 
 class RefusedError(Exception):
@@ -48,174 +49,118 @@ class NoAnswerError(Exception):
 
 
 class Line:
-    """Its requests raise `RefusedError`, `NoAnswerError` or `LinkError`.
+    """It has one connection at a time, with one request on it. A write may pass waiting reads."""
 
-    pymodbus matches an answer to its request by unit and function, and over TCP by the request's
-    number. It looks at neither length nor address, so that is done here.
-    """
-
-    def __init__(self, settings: ModbusSettings) -> None:
-        self._settings, self._timeout = settings, seconds(settings.timeout)
-        self._client: AsyncModbusTcpClient | AsyncModbusSerialClient | None = None
-        self._turn = asyncio.Lock()
-        self._lost = asyncio.Event()
-        self._free_at = 0.0
-        self._clear_at: dict[object, float] = {}
-        """By the shape of an answer: until when a late one may still come."""
+    def __init__(self, settings: ModbusSettings, strays: Strays) -> None:
+        self._settings, self._strays = settings, strays
+        self._timeout, self._exchanger = seconds(settings.timeout), Exchanger(settings, strays)
+        self._wire: Wire | None = None
+        self._has_answered = False
+        self._turn, self._reading = asyncio.Lock(), asyncio.Lock()
 
     async def open(self) -> None:
-        settings = self._settings
-        if port := settings.serial_port:
-            self._client = AsyncModbusSerialClient(
-                port,
-                baudrate=settings.baud,
-                parity=settings.parity[0].upper(),
-                stopbits=settings.stop_bits,
-                timeout=self._timeout,
-                retries=0,
-                reconnect_delay=0,
-                trace_connect=self._note_connection,
-            )
-        else:
-            url = urlsplit(settings.modbus)
-            self._client = AsyncModbusTcpClient(
-                url.hostname or "",
-                port=url.port or 0,
-                framer=FramerType.RTU if settings.is_rtu else FramerType.SOCKET,
-                timeout=self._timeout,
-                retries=0,
-                reconnect_delay=0,
-                trace_connect=self._note_connection,
-            )
-        try:
-            connected = await self._client.connect()
-        except Exception as error:  # a port that lacks the speed or the parity, for one
-            raise LinkError(f"it cannot be set up so: {cause_of(error)}") from error
-        if not connected:
-            raise LinkError(await self._why_not())
-
-    async def _why_not(self) -> str:
-        """pymodbus only logs the cause."""
-        url = urlsplit(self._settings.modbus)
-        try:
-            if port := self._settings.serial_port:
-                serial.Serial(port, exclusive=True).close()
-            else:
-                async with asyncio.timeout(self._timeout):
-                    (await asyncio.open_connection(url.hostname, url.port))[1].close()
-        except OSError as error:
-            taken = error.errno in (errno.EAGAIN, errno.EBUSY)
-            return "another program has the port" if taken else cause_of(error)
-        return "it could not be opened"
-
-    def _note_connection(self, connected: bool) -> None:
-        if not connected:
-            self._lost.set()
+        self._wire = await Wire.open(self._settings)
 
     def close(self) -> None:
-        self._lost.set()
-        if self._client:
-            self._client.close()
+        if self._wire:
+            self._wire.close()
+        self._wire = None
 
-    async def read(self, block: Block) -> list[int]:
-        """Return a number for each address of the block."""
-        client, is_bits = self._connected(), block.table in BIT_TABLES
-        read = {
-            "coil": client.read_coils,
-            "discrete": client.read_discrete_inputs,
-            "holding": client.read_holding_registers,
-            "input": client.read_input_registers,
-        }[block.table]
+    def hurry(self) -> None:
+        """Leave the connection for a new one, once the awaited answer is overdue."""
+        exchanger, wire = self._exchanger, self._wire
+        if (sent_at := exchanger.sent_at) is None or wire is None or not exchanger.is_numbered:
+            return
 
-        def fits(answer: ModbusPDU) -> bool:
-            if is_bits:
-                return len(answer.bits) == -(-block.size // 8) * 8
-            return len(answer.registers) == block.size
+        def leave() -> None:
+            if exchanger.sent_at == sent_at and wire.has_answered:
+                wire.close()
 
-        answer = await self._ask(
-            lambda: read(block.start, count=block.size, device_id=block.unit_id),
-            fits,
-            shape_of(block),
-        )
-        return list(answer.bits if is_bits else answer.registers)
+        delay = sent_at + exchanger.usual_delay - time.monotonic()
+        asyncio.get_running_loop().call_later(delay, leave)
 
-    async def write(self, register: Register, values: list[int], as_many: bool) -> None:
-        """`as_many`: with function 15 or 16, and not 5 or 6."""
-        client, number, unit = self._connected(), register.number, register.unit_id
+    async def ask(self, request: Request) -> Answer:
+        """Raises `RefusedError`, `NoAnswerError` or `LinkError`.
 
-        def send() -> Awaitable[ModbusPDU]:
-            if register.table == "coil" and as_many:
-                return client.write_coils(number, [bool(values[0])], device_id=unit)
-            if register.table == "coil":
-                return client.write_coil(number, bool(values[0]), device_id=unit)
-            if as_many:
-                return client.write_registers(number, values, device_id=unit)
-            return client.write_register(number, values[0], device_id=unit)
-
-        await self._ask(send, lambda answer: answer.address == number, shape=None)
-
-    def _connected(self) -> AsyncModbusTcpClient | AsyncModbusSerialClient:
-        if self._client is None or self._lost.is_set():
-            raise LinkError("the connection was lost")
-        return self._client
-
-    async def _ask(
-        self,
-        send: Callable[[], Awaitable[ModbusPDU]],
-        fits: Callable[[ModbusPDU], bool],
-        shape: object,
-    ) -> ModbusPDU:
-        """On a serial line frames are lost now and then, so there it asks twice.
-
-        The answer that then comes may be the first one, late. The second would pass for that of
-        any read of the same shape, so those wait until it has had as long to come.
+        It must not be cancelled, and writes must be asked one after the other.
         """
-        if (wait := self._clear_at.get(shape, 0.0) - time.monotonic()) > 0:
-            await asyncio.sleep(wait)
-        began = time.monotonic()
-        for attempt in range(2 if self._settings.is_rtu else 1):
-            # A caller that gives up must not leave its answer to the next one.
-            answer = await asyncio.shield(self._in_turn(send))
-            self._connected()
-            if answer is None or not (answer.isError() or fits(answer)):
+        if request.is_write:
+            return await self._ask(request)
+        async with self._reading:
+            return await self._ask(request)
+
+    async def _ask(self, request: Request) -> Answer:
+        busy_pauses, tries = list(_BUSY_PAUSES), 0
+        while True:
+            answer, heard = await self._try(request)
+            if answer and answer.exception is None:
+                return answer
+            if answer and answer.exception in BUSY and busy_pauses:
+                await asyncio.sleep(busy_pauses.pop(0))
                 continue
-            if attempt and shape:
-                self._clear_at[shape] = 2 * time.monotonic() - began
-            if answer.isError() and answer.exception_code in _NO_UNIT:
-                raise NoAnswerError(_EXCEPTIONS[answer.exception_code])
-            if answer.isError():
-                raise RefusedError(answer.exception_code)
-            return answer
-        raise NoAnswerError("no answer in time" if answer is None else "its answer does not fit")
+            if answer and answer.exception is not None:
+                if answer.exception not in _NO_UNIT:
+                    raise RefusedError(answer.exception)
+                cause = _EXCEPTIONS[answer.exception]
+            else:
+                cause = "its answer does not fit" if heard else "no answer in time"
+            tries += 1
+            if tries >= _TRIES and (heard or not self._may_be_waking()):
+                raise NoAnswerError(cause)
 
-    async def _in_turn(self, send: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU | None:
-        """Return None if no answer comes, and do not wait for one once the connection is lost."""
+    def _may_be_waking(self) -> bool:
+        """To hang up on such a gateway would only make it deaf again."""
+        wire = self._wire
+        return bool(wire and not wire.has_answered and wire.used_at - wire.opened_at < WAKING_TIME)
 
-        async def exchange() -> ModbusPDU | None:
+    async def _try(self, request: Request) -> Outcome:
+        """Send it, and believe a confirmation only once it is known not to be an echo."""
+        echo = self._exchanger.echo
+        must_know = self._settings.is_rtu and request.equals_its_answer
+        if must_know and not echo.is_known:
+            await self._send(request.as_read(), wait=False)
+        was_known, outcome = echo.is_known, await self._send(request)
+        if must_know and outcome.answer and not was_known:
+            await self._send(request.as_read(), wait=False)
+            if echo.is_expected:
+                return Outcome(None)
+        return outcome
+
+    async def _send(self, request: Request, wait: bool = True) -> Outcome:
+        """`wait`: until no stray frame can pass for its answer.
+
+        A write may be a stop. So it also goes out at once, though that answer proves nothing.
+        """
+        reconnect_pauses = list(_RECONNECT_PAUSES)
+        while True:
+            async with self._turn:
+                wire = await self._connected(reconnect_pauses)
+                await self._exchanger.keep_silence(wire)
+                is_ambiguous = wait and not self._exchanger.is_numbered
+                left = self._strays.clear_at(request) - time.monotonic() if is_ambiguous else 0.0
+                if left <= 0 or request.is_write:
+                    outcome = await self._exchanger.exchange(wire, request)
+                    if outcome.answer is None and wire.is_lost:
+                        continue
+                    self._has_answered |= wire.has_answered
+                    if left <= 0 or outcome.answer is None:
+                        return outcome
+            await asyncio.sleep(self._strays.clear_at(request) - time.monotonic())
+
+    async def _connected(self, pauses: list[float]) -> Wire:
+        """Many devices close a connection that is idle, so one that has worked is made anew."""
+        error = LinkError("the connection was lost")
+        while self._wire and self._wire.is_lost and self._has_answered and pauses:
+            await asyncio.sleep(pauses.pop(0))
             try:
-                return await send()
-            except (ModbusException, OSError):
-                return None
-
-        async with self._turn:
-            if (wait := self._free_at - time.monotonic()) > 0:
-                await asyncio.sleep(wait)
-            answer, lost = asyncio.create_task(exchange()), asyncio.create_task(self._lost.wait())
-            # pymodbus starts its timeout anew for each answer that is not the right one.
-            await asyncio.wait(
-                [answer, lost], timeout=2 * self._timeout, return_when=asyncio.FIRST_COMPLETED
-            )
-            self._free_at = time.monotonic() + self._settings.silence
-            found = answer.result() if answer.done() else None
-            answer.cancel()
-            lost.cancel()
-            return found
-
-
-def shape_of(block: Block) -> tuple[int, str, int]:
-    """Return all that an answer on a serial line shows of the read that it answers."""
-    return (
-        block.unit_id,
-        block.table,
-        -(-block.size // 8) if block.table in BIT_TABLES else block.size,
-    )
+                wire = await Wire.open(self._settings)
+            except LinkError as cause:
+                error = cause
+                continue
+            if self._wire:
+                self._wire = wire
+            else:
+                wire.close()  # the line was closed meanwhile
+        if self._wire is None or self._wire.is_lost:
+            raise error
+        return self._wire

@@ -248,6 +248,8 @@ class OpcUaServer(Device):
         self._credentials = credentials
         self.endpoint = credentials.settings.endpoint
         self.timeout = seconds(credentials.settings.timeout)
+        if (refresh := credentials.settings.refresh) is not None:
+            self.refresh = seconds(refresh)
 
     def reload(self) -> None:
         self._credentials = self._credentials.reloaded()
