@@ -33,12 +33,13 @@ year = 365 * day = yr
 hour = day / 24 = h = hr
 minute = hour / 60 = min
 second = minute / 60 = s = sec
-decimeter = [length]
-meter = 10 * decimeter = m
+tenth_meter = [length]
+meter = 10 * tenth_meter = m
 foot = 0.3048 * meter = ft = feet
-liter = decimeter ** 3 = L = l = litre
+liter = tenth_meter ** 3 = L = l = litre
 gallon = 3.785411784 * liter = gal
-million_gallons = 1e6 * gallon = Mgal
+megagallon = 1e6 * gallon = Mgal
+kgal = 1000 * gallon
 cubic_foot = foot ** 3 = cf = CF
 gram = [mass] = g
 tonne = 1e6 * gram = t
@@ -61,7 +62,7 @@ vvm = 1 / minute
 gpm = gallon / minute = GPM
 gph = gallon / hour = GPH
 gpd = gallon / day = GPD
-MGD = million_gallons / day = mgd
+MGD = megagallon / day = mgd
 MLD = 1e6 * liter / day
 cfm = cubic_foot / minute = CFM
 cfh = cubic_foot / hour = CFH
@@ -71,8 +72,33 @@ standard_cubic_foot = 28.316846592 * normal_liter * 273.15 / 288.7056 = scf = SC
 scfm = scf / minute = SCFM
 scfh = scf / hour = SCFH
 scfd = scf / day = SCFD
+cfs = cubic_foot / second = CFS
+dscf = scf = DSCF
+dscfm = scfm = DSCFM
+ccf = 100 * cubic_foot = CCF = Ccf
+mcf = 1000 * cubic_foot = Mcf = MCF = kcf
+mcfd = mcf / day = Mcfd = MCFD
+mcfh = mcf / hour = Mcfh = MCFH
+mmcf = 1000 * mcf = MMcf = MMCF
+mmcfd = mmcf / day = MMcfd = MMCFD
+mscf = 1000 * scf = Mscf = MSCF = kscf
+mscfd = mscf / day = Mscfd = MSCFD = kscfd
+mscfh = mscf / hour = Mscfh = MSCFH = kscfh
+mmscf = 1000 * mscf = MMscf = MMSCF
+mmscfd = mmscf / day = MMscfd = MMSCFD
+klb = 1000 * pound
+kt = 1000 * tonne
+kNcbm = 1000 * normal_cubic_meter
+kScbm = 1000 * standard_cubic_meter
 """
-
+_PREFIXED = re.compile(r"(?:micro|milli|centi|deci|kilo)(.+)")
+_METRIC = ("meter", "liter", "normal_liter", "gram", "gramVS", "gramCOD", "mole", "molar", "second")
+"""Only these take a prefix. Before any other unit, a trade means something else by the letter."""
+_AMBIGUOUS = (
+    (r"\btons?\b", "could be metric or US: write t, or short ton"),
+    (r"\bmt\b", "is not known here: write t for a metric ton"),
+    (r"\bmgals?\b", "could be a thousand or a million gallons: write kgal, or Mgal"),
+)
 
 _FEED_KINDS: Mapping[Kind, tuple[str, ...]] = {
     "L": ("1/L",),
@@ -85,6 +111,7 @@ _FEED_KINDS: Mapping[Kind, tuple[str, ...]] = {
 """The ways to write a flow, each with the units that turn it into a dilution rate."""
 _SHARES_OF_GAS = {"ppm": 1.0, "ppmv": 1.0, "ppb": 1e-3, "%": 1e4}
 """By volume, in ppm. In a liquid, a ppm is a mg/L."""
+_EQUIVALENTS = re.compile(r"eqs?\b")
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*?)\s*", re.ASCII)
 _SPELLINGS = (
     (r"\bper\b", "/"),
@@ -118,6 +145,11 @@ def _registry() -> "pint.UnitRegistry[float]":
     return registry
 
 
+def _has_stray_prefix(name: str) -> bool:
+    match = _PREFIXED.fullmatch(_registry().get_name(name))
+    return match is not None and match[1] not in _METRIC
+
+
 @lru_cache(maxsize=256)
 def _parse(unit: str) -> Any:
     text = unit
@@ -126,11 +158,13 @@ def _parse(unit: str) -> Any:
     if len(text) <= 60 and _SAFE.fullmatch(text):
         try:
             powers = re.sub(r"(?<=[^\W\d_])\^?(-?\d)", r"**\1", text)
-            return _registry().Quantity(1.0, powers.strip()).to_root_units()
+            if not any(map(_has_stray_prefix, re.findall(r"[^\W\d_]+", text))):
+                return _registry().Quantity(1.0, powers.strip()).to_root_units()
         except Exception:  # noqa: S110 - pint's parser raises a dozen unrelated kinds
             pass
-    if re.search(r"\btons?\b", text):
-        raise ValueError(f"{unit[:60]!r} could be metric or US: write t, or short ton")
+    for pattern, cause in _AMBIGUOUS:
+        if re.search(pattern, text):
+            raise ValueError(f"{unit[:60]!r} {cause}")
     raise ValueError(f"{unit[:60]!r} is not a unit that is known here (case matters: mL, NL, Nm3)")
 
 
@@ -259,7 +293,7 @@ class Units:
             return share * self.feed_contents.get("g", 1000.0)
         for size, bridge in ((1.0, ""), *quantity.equivalents):
             if ratio := _ratio(unit, quantity.unit, bridge):
-                return ratio * size
+                return ratio * size / (quantity.charge if _EQUIVALENTS.search(unit) else 1)
             if quantity.per_volume and (ratio := _ratio(unit, quantity.unit, bridge, "1/L")):
                 if self.volume is None:
                     raise ValueError(

@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from controller_service.config.units import Units, signal_quantity
+from controller_service.config.units import Units, converts, signal_quantity
 
 UNITS = Units(volume=500.0, full_flow=2.0, signals={"inlet": signal_quantity("inlet", "mg/L")})
 
@@ -24,6 +24,22 @@ UNITS = Units(volume=500.0, full_flow=2.0, signals={"inlet": signal_quantity("in
         ("3 kg/m3", "cod", 3),
         ("3000 mgO2/l", "cod", 3),
         ("10 mmol/L", "sulphate", 0.9606),
+        ("10 meq/L", "sulphate", 0.4803),
+        ("10 meq/L", "sulphate_in", 0.4803),
+        ("10 meq/L", "sulphide", 0.1603),
+        ("1 mcf", "L", 28_316.846592),
+        ("1 ccf", "L", 2831.6846592),
+        ("1 MMcf", "L", 28_316_846.592),
+        ("1 kgal", "L", 3785.411784),
+        ("1 Mgal", "L", 3_785_411.784),
+        ("1 cfs", "L/s", 28.316846592),
+        ("1 mscfd", "scf/d", 1000),
+        ("1 MMSCFD", "scf/d", 1e6),
+        ("1 dscfm", "scf/min", 1),
+        ("1 kNm3", "NL", 1e6),
+        ("1 dm3", "cm3", 1000),
+        ("1 µmol", "mmol", 1e-3),
+        ("500 ms", "s", 0.5),
         ("2500 ppm", "inlet", 2.5),
         ("500 mmol/h", "methane", 24),
         ("22.414 NL/h", "methane", 24_000 / 500),
@@ -63,6 +79,8 @@ def test_what_plants_report(text, quantity, value):
         ("1 000 L", "L", "not a unit"),
         ("1.000,5 L", "L", "with a point"),
         ("5 ML/min", "output", "case matters"),
+        ("1 mgal", "L", "write kgal, or Mgal"),
+        ("1 mt/d", "output", "write t for a metric ton"),
         ("soon", "d", "not a number"),
         ("nan h", "d", "not a number"),
         ("1e999 h", "d", "too large"),
@@ -73,6 +91,12 @@ def test_what_plants_report(text, quantity, value):
 def test_what_cannot_be_read_says_why(text, quantity, cause):
     with pytest.raises(ValueError, match=cause):
         Units().convert(text, quantity)
+
+
+@pytest.mark.parametrize("prefix", ["u", "m", "c", "d", "milli"])
+@pytest.mark.parametrize("unit", ["gal", "gpm", "lb", "t", "ft", "cfm", "h", "d", "ppm", "Sm3"])
+def test_only_a_metric_unit_takes_a_prefix(prefix, unit):
+    assert not converts(prefix + unit, unit)
 
 
 @pytest.mark.parametrize("name", ["h2s", "H2S_raw", "biogas_nh3", "h2"])
