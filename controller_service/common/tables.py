@@ -1,16 +1,25 @@
 """CSV that a spreadsheet opens safely."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from types import SimpleNamespace
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+_FORMULA = re.compile(r"""^(?='*[\t\r\n])|(?:^|(?<=[,;\t\r\n]))(?='*"*[-=+@])""")
+"""Where a spreadsheet could find a formula, whichever separator it splits on. Text that has an
+apostrophe there already gets another, so that it can be told apart when it is read back."""
+_MARK = re.compile(r"""^'(?='*[\t\r\n])|(?:^|(?<=[,;\t\r\n]))'(?='*"*[-=+@])""")
+
+
+def unmarked(text: str) -> str:
+    """Return a cell's text as it was before it was written."""
+    return _MARK.sub("", text)
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, str) and value.startswith(_FORMULA):
-        return f"'{value}"  # a spreadsheet would run it as a formula
+    if isinstance(value, str):
+        return _FORMULA.sub("'", value)
     return None if value != value else value
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import get_args
 
-from controller_service.common.tables import csv_chunks
+from controller_service.common.tables import csv_chunks, unmarked
 from controller_service.config import Reactor
 from controller_service.config.zone import Zone
 from controller_service.control.feeding.additives import Addition
@@ -26,7 +26,6 @@ COLUMNS = (
 )
 _CONTENTS = {"density": "g", "fed_vs": "gVS", "fed_cod": "gCOD"}
 """A dose's columns, in grams a litre."""
-_ESCAPED = re.compile(r"'+[-=+@\t\r\n]")
 
 
 def export_csv(
@@ -37,14 +36,9 @@ def export_csv(
             with archive.logbook(reactor.name) as logbook:
                 interpreter = Interpreter.of(reactor, logbook, archive.first_scale(reactor))
                 for entry in logbook.everything():
-                    yield map(_protected, map(_cells(interpreter, entry).get, COLUMNS))
+                    yield map(_cells(interpreter, entry).get, COLUMNS)
 
     return csv_chunks(COLUMNS, rows(), decimal_comma=decimal_comma)
-
-
-def _protected(cell: object) -> object:
-    """Text that looks as if it had been kept from being a formula gets a mark of its own."""
-    return f"'{cell}" if isinstance(cell, str) and _ESCAPED.match(cell) else cell
 
 
 def _cells(interpreter: Interpreter, entry: Entry) -> dict[str, object]:
@@ -90,7 +84,7 @@ class Row:
 
     def text(self, column: str) -> str | None:
         text = self._cells.get(column, "")
-        return (text[1:] if _ESCAPED.match(text) else text).strip() or None
+        return unmarked(text).strip() or None
 
     def number(self, column: str) -> float | None:
         if not (text := self.text(column)):

@@ -232,7 +232,7 @@ def test_an_upload_shows_first_then_imports_and_one_too_large_is_refused(lab):
 def test_an_export_gives_everything_back_and_its_text_is_no_formula(bench, lab):
     lab.take(rows())
     service = bench.service(lab.table)
-    api, note = service.api, '=HYPERLINK("x"); "Schaum",\nüber Nacht'
+    api, note = service.api, '=HYPERLINK("x"); "Schaum",\nüber Nacht;=1+1,\'-2'
     enter(api, "note", text=note, at=noon(2))
     enter(api, "addition", what="iron", amount="5 mL", at=noon(2.1))
     enter(api, "signal_fault", signal="methane", at=noon(9), until=noon(8))
