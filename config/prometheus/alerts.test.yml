@@ -327,9 +327,9 @@ tests:
   - name: a session a minute, but not one reconnection, nor a restart
     interval: 1m
     input_series:
-      - series: digester_opcua_sessions_total{server="plc1"}
+      - series: digester_link_sessions_total{server="plc1"}
         values: 1x19 2+1x20
-      - series: digester_opcua_sessions_total{server="plc2"}
+      - series: digester_link_sessions_total{server="plc2"}
         values: 40x19 41x4 1x20
     alert_rule_test:
       - { alertname: DigesterLinkFlapping, eval_time: 22m }
@@ -371,3 +371,90 @@ tests:
               summary: east could not post an alarm to its webhook
               description: Look through its alarms, and check the webhook's receiver.
       - { alertname: DigesterWebhookFailing, eval_time: 75m }
+
+  - name: what is shelved calls nobody, until its time is over
+    interval: 1m
+    input_series:
+      - series: digester_alarm_active{instance="east", reactor="a", alarm="ekf.souring", severity="warning"}
+        values: 1x30
+      - series: digester_alarm_active{instance="east", reactor="a", alarm="guard", severity="warning"}
+        values: 1x30
+      - series: digester_alarm_active{instance="east", reactor="a", alarm="law", severity="trip"}
+        values: 1x30
+      - series: digester_alarm_active{instance="east", reactor="a", alarm="link", severity="trip"}
+        values: 1x30
+      - series: digester_condition{instance="east", reactor="a", verdict="sour"}
+        values: 1x30
+      - series: digester_state{instance="east", reactor="a", state="failsafe"}
+        values: 1x30
+      - series: digester_state{instance="east", reactor="a", state="connecting"}
+        values: 1x30
+      - series: digester_reactor_info{instance="east", reactor="a", server="plc"}
+        values: 1x30
+      - series: digester_mode{instance="east", reactor="a", mode="shadow"}
+        values: 0x30
+      - series: digester_mode{instance="west", reactor="a", mode="shadow"}
+        values: 0x30
+      - series: digester_store_healthy{instance="east"}
+        values: 0x30
+      - series: digester_scan_overruns_total{instance="east", reactor="a"}
+        values: 0+1x30
+      - series: digester_scans_total{instance="east", reactor="a"}
+        values: 0+1x30
+      - series: digester_link_sessions_total{instance="east", server="plc"}
+        values: 0+1x30
+      - series: digester_opcua_certificate_expiry_timestamp_seconds{instance="east", server="plc"}
+        values: 1x30
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="ekf.souring"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="guard"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="law"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="link"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="condition.sour"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="failsafe"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="second_writer"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="disk"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="overrun"}
+        values: 1x15 stale
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="certificate"}
+        values: 1x15 stale
+      - series: digester_alarm_active{instance="east", reactor="b", alarm="guard", severity="warning"}
+        values: 1x30
+    promql_expr_test:
+      - expr: count by (alertname, reactor) (ALERTS{alertname!="DigesterServiceDown"})
+        eval_time: 15m
+        exp_samples:
+          - { labels: '{alertname="DigesterAlarm", reactor="b"}', value: 1 }
+      - expr: count(ALERTS{alertstate="firing", alertname!="DigesterServiceDown"})
+        eval_time: 30m
+        exp_samples:
+          - { labels: "{}", value: 12 }
+    alert_rule_test: []
+
+  - name: a shelved link does not silence a PLC in STOP, whose new links are no flapping
+    interval: 1m
+    input_series:
+      - series: digester_alarm_shelved{instance="east", reactor="a", alarm="link"}
+        values: 1x5 stale
+      - series: digester_alarm_active{instance="east", reactor="a", alarm="plant_heartbeat", severity="trip"}
+        values: 1x30
+      - series: digester_state{instance="east", reactor="a", state="connecting"}
+        values: 1x30
+      - series: digester_reactor_info{instance="east", reactor="a", server="plc"}
+        values: 1x30
+      - series: digester_link_sessions_total{instance="east", server="plc"}
+        values: 0+1x30
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing", reactor="a"})
+        eval_time: 4m
+        exp_samples:
+          - { labels: '{alertname="DigesterPlantUnreachable"}', value: 1 }
+    alert_rule_test:
+      - { alertname: DigesterLinkFlapping, eval_time: 30m }

@@ -3,26 +3,33 @@
 #   promtool test rules config/prometheus/alerts.test.yml
 #
 # critical: somebody should look now. warning: it can wait for the morning.
+# An alarm that is shelved on the page silences the rule that tells of it.
 # Durations are in wall time, and suit a real digester.
 groups:
   - name: digester-reactors
     rules:
       - alert: DigesterSouring
-        expr: digester_alarm_active{alarm="ekf.souring"}
+        expr: |
+          digester_alarm_active{alarm="ekf.souring"}
+          unless on (instance, reactor, alarm) digester_alarm_shelved
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.reactor }} is about to sour"
           description: Lower the feed or the set-point, and take a VFA sample.
 
       - alert: DigesterSour
-        expr: digester_condition{verdict="sour"} == 1
+        expr: |
+          digester_condition{verdict="sour"} == 1
+          unless on (instance, reactor) digester_alarm_shelved{alarm="condition.sour"}
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.reactor }} is sour"
           description: See that it is not fed. The operator's page has the signs, and what to do.
 
       - alert: DigesterFailsafe
-        expr: digester_state{state="failsafe"} == 1
+        expr: |
+          digester_state{state="failsafe"} == 1
+          unless on (instance, reactor) digester_alarm_shelved{alarm="failsafe"}
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -31,7 +38,9 @@ groups:
 
       # The alarms left out here and in DigesterAlarm have rules of their own.
       - alert: DigesterTrip
-        expr: digester_alarm_active{severity="trip", alarm!~"failsafe|link|plant_heartbeat"}
+        expr: |
+          digester_alarm_active{severity="trip", alarm!~"failsafe|link|plant_heartbeat"}
+          unless on (instance, reactor, alarm) digester_alarm_shelved
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -39,7 +48,12 @@ groups:
           description: Outside auto a trip does not move the pump. See the operator's page.
 
       - alert: DigesterPlantUnreachable
-        expr: digester_state{state="connecting"} == 1
+        expr: |
+          digester_state{state="connecting"} == 1
+          unless on (instance, reactor) (
+            digester_alarm_shelved{alarm=~"link|plant_heartbeat"}
+            and on (instance, reactor, alarm) digester_alarm_active
+          )
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -47,7 +61,9 @@ groups:
           description: Only the PLC's watchdog looks after the pump. Check the PLC and the network.
 
       - alert: DigesterTwoWriters
-        expr: count by (reactor) (digester_mode{mode="shadow"} == 0) > 1
+        expr: |
+          count by (reactor) (digester_mode{mode="shadow"} == 0) > 1
+          unless on (reactor) digester_alarm_shelved{alarm="second_writer"}
         for: 1m
         labels: { severity: critical }
         annotations:
@@ -55,7 +71,9 @@ groups:
           description: Put all but one in shadow, or give different reactors different names.
 
       - alert: DigesterAlarm
-        expr: digester_alarm_active{severity="warning", alarm!~"ekf.souring|condition.sour|disk|overrun|certificate"}
+        expr: |
+          digester_alarm_active{severity="warning", alarm!~"ekf.souring|condition.sour|disk|overrun|certificate"}
+          unless on (instance, reactor, alarm) digester_alarm_shelved
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -129,7 +147,9 @@ groups:
           description: Its log gives the cause.
 
       - alert: DigesterStoreFailing
-        expr: digester_store_healthy == 0
+        expr: |
+          digester_store_healthy == 0
+          unless on (instance) digester_alarm_shelved{alarm="disk"}
         for: 5m
         labels: { severity: warning }
         annotations:
@@ -142,21 +162,32 @@ groups:
           / sum by (job, instance) (
             rate(digester_scan_overruns_total[10m]) + rate(digester_scans_total[10m])
           ) > 0.05
+          unless on (instance) digester_alarm_shelved{alarm="overrun"}
         for: 10m
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} skips {{ $value | humanizePercentage }} of its scans"
           description: Lengthen the scan time, or spread the reactors over more services.
 
+      # While a PLC's heartbeat stands still, the service itself tries new links.
       - alert: DigesterLinkFlapping
-        expr: increase(digester_opcua_sessions_total[15m]) > 5
+        expr: |
+          increase(digester_link_sessions_total[15m]) > 5
+          unless on (instance, server) (
+            digester_reactor_info and on (instance, reactor) (
+              digester_alarm_shelved{alarm="link"}
+              or present_over_time(digester_alarm_active{alarm="plant_heartbeat"}[15m])
+            )
+          )
         labels: { severity: warning }
         annotations:
           summary: "The link to {{ $labels.server }} keeps dropping"
           description: Check the network, and the PLC's limit on sessions.
 
       - alert: DigesterCertificateExpiring
-        expr: digester_opcua_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+        expr: |
+          digester_opcua_certificate_expiry_timestamp_seconds - time() < 30 * 86400
+          unless on (instance) digester_alarm_shelved{alarm="certificate"}
         labels: { severity: warning }
         annotations:
           summary: "The {{ $labels.owner }} certificate for {{ $labels.server }} needs renewing"

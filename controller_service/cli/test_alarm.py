@@ -9,8 +9,9 @@ from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.control.spelling import suggest
 from controller_service.errors import InputError
+from controller_service.notify.errors import DeliveryError
 from controller_service.notify.formats import Notice
-from controller_service.notify.receivers import DeliveryError, Receiver
+from controller_service.notify.receivers import Receiver
 
 
 def command(

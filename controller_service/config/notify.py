@@ -20,7 +20,7 @@ def check_url(url: str, email: bool = False) -> str:
     if not usable:
         raise ValueError(
             f"must be an {schemes[0]}:// or {schemes[1]}:// URL; in a password, write / as %2F, "
-            "? as %3F and # as %23"
+            "? as %3F, # as %23, [ as %5B and ] as %5D"
         )
     return url
 

@@ -56,7 +56,9 @@ class SparingLink(Link):
 
     async def write(self, writes: Sequence[Write]) -> list[str | None]:
         known = ((write, self._written.get(write.address)) for write in writes)
-        if unread := [w.address for w, last in known if last and last.write == w and not last.is_read]:
+        if unread := [
+            w.address for w, last in known if last and last.write == w and not last.is_read
+        ]:
             await self.read(unread)
         now, needed = time.monotonic(), dict[int, _Written]()
         for place, write in enumerate(writes):

@@ -4,7 +4,8 @@ import json
 from base64 import b64encode
 from collections.abc import Callable, Mapping, Sequence
 from email.message import EmailMessage
-from email.utils import formatdate, make_msgid
+from email.utils import formatdate
+from hashlib import sha256
 from html import escape
 from typing import NamedTuple
 
@@ -89,10 +90,11 @@ POSTS: Mapping[str, Callable[[Notice], Post]] = {
 
 
 def email(notice: Notice, sender: str, to: Sequence[str]) -> EmailMessage:
-    message = EmailMessage()
+    """Its id follows from the notice, so that a mail program knows a second copy for one."""
+    message, digest = EmailMessage(), sha256(json.dumps(notice).encode()).hexdigest()
     message["Subject"], message["From"], message["To"] = notice.title, sender, ", ".join(to)
     message["Date"] = formatdate(notice.time)
-    message["Message-ID"] = make_msgid(domain=sender.partition("@")[2])
+    message["Message-ID"] = f"<{digest[:32]}@{sender.partition('@')[2]}>"
     message["Auto-Submitted"] = "auto-generated"
     message.set_content(notice.text, cte="quoted-printable")
     return message

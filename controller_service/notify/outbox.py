@@ -10,8 +10,9 @@ from concurrent.futures import Future
 from typing import Any
 
 from controller_service.common.waiting import wait
+from controller_service.notify.errors import DeliveryError
 from controller_service.notify.formats import Notice
-from controller_service.notify.receivers import DeliveryError, Receiver
+from controller_service.notify.receivers import Receiver
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +37,8 @@ class Outbox:
         self._unsaved: dict[Notice, float] = {}
         self._sent: dict[tuple[str, str], deque[float]] = defaultdict(lambda: deque(maxlen=_BURST))
         self._news = asyncio.Event()
+        self._quiet_until = 0.0
+        """The receiver has asked to be left alone until then."""
 
     def add(self, notice: Notice) -> None:
         """Queue a notice. Of an alarm that has come and gone often, the last turn is enough."""
@@ -76,12 +79,13 @@ class Outbox:
 
     async def _deliver(self, notice: Notice) -> None:
         for pause in (0.0, *_PAUSES):
-            await asyncio.sleep(pause)
+            await asyncio.sleep(max(pause, self._quiet_until - time.monotonic()))
             if notice not in self.waiting:
                 return
             error = await self._attempt(notice)
             if error is None or error.refused:
                 break
+            self._quiet_until = time.monotonic() + error.retry_after
         if error:
             self.failures += 1
             logger.warning("An alarm could not be sent to %s: %s", self.receiver.name, error)

@@ -48,7 +48,10 @@ class Service:
             self._last_import = len(Archive(store.path).imports()) if store.path.exists() else 0
             self.connections = {d.endpoint: Connection(d) for d in find_devices(config)}
             waiting = store.outboxes()
-            self.outboxes = [Outbox(each, waiting.get(each.name, ())) for each in receivers]
+            self.outboxes = [
+                Outbox(each, waiting.get(each.name, waiting.get(each.key, ())))
+                for each in receivers
+            ]
             roster = match_names(store, config.reactors)
             self._hand_over_alarms(roster)
             self.reactors = {

@@ -23,7 +23,7 @@ class Family(NamedTuple):
     help: str
 
 
-# An OPC UA endpoint's label is `server`: the Prometheus Operator puts an `endpoint` of its own on
+# An endpoint's label is `server`: the Prometheus Operator puts an `endpoint` of its own on
 # every series, and would rename ours.
 FAMILIES = {
     "digester_signal": Family("reactor signal unit", "A signal's value. Absent unless it is good."),
@@ -76,6 +76,9 @@ FAMILIES = {
     "digester_alarm_active": Family(
         "reactor alarm severity", "1 while an alarm is active. Absent otherwise."
     ),
+    "digester_alarm_shelved": Family(
+        "reactor alarm", "1 while an alarm is shelved, active or not. Absent otherwise."
+    ),
     "digester_alarms": Family("reactor severity", "How many alarms are active."),
     "digester_alarms_unacknowledged": Family(
         "reactor", "How many alarms, active or cleared, nobody has acknowledged."
@@ -90,11 +93,18 @@ FAMILIES = {
     "digester_scan_overruns_total": Family(
         "reactor", "Scans skipped because the one before ran into them."
     ),
-    "digester_opcua_connected": Family("server", "1 while there is a session."),
-    "digester_opcua_errors_total": Family(
+    "digester_link_connected": Family("server", "1 while there is a link."),
+    "digester_link_errors_total": Family(
         "server", "Failed connections, failed requests and refused writes."
     ),
-    "digester_opcua_sessions_total": Family("server", "Sessions opened."),
+    "digester_link_sessions_total": Family("server", "Links that were made."),
+    "digester_opcua_connected": Family("server", "The older name of digester_link_connected."),
+    "digester_opcua_errors_total": Family(
+        "server", "The older name of digester_link_errors_total."
+    ),
+    "digester_opcua_sessions_total": Family(
+        "server", "The older name of digester_link_sessions_total."
+    ),
     "digester_opcua_certificate_expiry_timestamp_seconds": Family(
         "server owner", "When the client's, the user's or the server's certificate ends."
     ),
@@ -184,6 +194,8 @@ def _reactor_samples(status: Mapping[str, Any]) -> Iterator[_Sample]:
     alarms = status["alarms"]
     for alarm in alarms:
         yield "digester_alarm_active", (reactor, alarm["name"], alarm["severity"]), 1
+    for name in status["shelved"]:
+        yield "digester_alarm_shelved", (reactor, name), 1
     for severity in _SEVERITIES:
         yield "digester_alarms", (reactor, severity), sum(a["severity"] == severity for a in alarms)
     unseen = sum(not alarm["acknowledged"] for alarm in (*alarms, *status["cleared_alarms"]))
@@ -206,9 +218,10 @@ def _service_samples(service: Service) -> Iterator[_Sample]:
             yield "digester_scan_overruns_total", reactor, loop.schedule.overruns
             yield "digester_loop_stalled", reactor, stalled
     for url, connection in service.connections.items():
-        yield "digester_opcua_connected", (url,), connection.link is not None
-        yield "digester_opcua_errors_total", (url,), connection.errors
-        yield "digester_opcua_sessions_total", (url,), connection.sessions
+        for prefix in ("digester_link", "digester_opcua"):
+            yield f"{prefix}_connected", (url,), connection.link is not None
+            yield f"{prefix}_errors_total", (url,), connection.errors
+            yield f"{prefix}_sessions_total", (url,), connection.sessions
         for owner, end in connection.device.certificate_ends().items():
             name = "digester_opcua_certificate_expiry_timestamp_seconds"
             yield name, (url, owner), end.timestamp()

@@ -104,6 +104,8 @@ def test_metrics_agree_with_the_status(digester):
 def test_the_services_own_metrics(digester):
     scrape, server = Scrape(digester), digester.endpoint
     assert scrape.by("server", "digester_opcua_connected") == {server: 1}
+    assert scrape.by("server", "digester_link_connected") == {server: 1}
+    assert scrape.one("digester_link_sessions_total", server=server) >= 1
     assert scrape.one("digester_opcua_sessions_total", server=server) >= 1
     assert scrape.one("digester_scan_duration_seconds_count", server=server) is not None
     assert scrape.by("version", "digester_build_info") == {__version__: 1}
@@ -164,6 +166,11 @@ def test_a_bad_signal_has_no_value_and_an_alarm(digester):
     status, scrape = same_scan(digester, "süd")
     others = len(status["alarms"]) + len(status["cleared_alarms"]) - 1
     assert scrape.one("digester_alarms_unacknowledged", reactor="süd") == others
+
+    assert scrape.by("alarm", "digester_alarm_shelved") == {}
+    digester.request("POST", "/alarms/signal.methane/shelve", {"duration": "1 h"}, "süd")
+    shelved = same_scan(digester, "süd")[1].by("alarm", "digester_alarm_shelved", reactor="süd")
+    assert shelved == {"signal.methane": 1}
 
 
 def documented():

@@ -23,6 +23,8 @@ def receiver():
             status = server.failures.pop(0) if server.failures else 204
             server.taken += [body] if status == 204 else []
             self.send_response(status)
+            for header in server.answer_headers.items():
+                self.send_header(*header)
             self.end_headers()
 
         def log_message(self, *_):
@@ -30,7 +32,7 @@ def receiver():
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.tried, server.taken, server.release = [], [], threading.Event()
-        server.failures = [500]
+        server.failures, server.answer_headers = [500], {}
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
         server.release.set()

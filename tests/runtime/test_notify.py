@@ -2,6 +2,7 @@ import asyncio
 import json
 from email import message_from_bytes
 from email.header import decode_header, make_header
+from types import SimpleNamespace
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -10,8 +11,10 @@ from aiosmtpd.smtp import AuthResult
 from controller_service.config.notify import NotifySettings
 from controller_service.config.service import Address
 from controller_service.notify import outbox
+from controller_service.notify.errors import DeliveryError
 from controller_service.notify.formats import POSTS, Notice
-from controller_service.notify.receivers import DeliveryError, Receiver
+from controller_service.notify.post import retry_after
+from controller_service.notify.receivers import Receiver
 from plant_emulator.scenario import Event
 from tests.live import NOWHERE, STEADY, config_table, digester, free_port
 from tests.waiting import until
@@ -80,6 +83,28 @@ def test_what_waits_through_a_long_outage_is_posted_unless_it_was_refused(
     box = deliver(bench, receiver, waiting)
     until(lambda: not box.waiting)
     assert ([message["message"] for message in receiver.taken], box.failures) == (arrive, failures)
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds"),
+    [("120", 120), ("Thu, 01 Jan 1970 00:03:00 GMT", 80), ("86400", 3600)]
+    + [(nonsense, 0) for nonsense in ("", "soon", "-5", "nan", "Thu, 01 Jan 1970 00:00:00 GMT")],
+)
+def test_retry_after_is_a_number_or_a_date(header, seconds):
+    assert retry_after(header, now=100.0) == seconds
+
+
+def test_nothing_is_posted_for_as_long_as_the_receiver_asks(bench, receiver, monkeypatch):
+    pauses, sleep = [], asyncio.sleep
+    fake = SimpleNamespace(**{**vars(asyncio), "sleep": lambda s: pauses.append(s) or sleep(0)})
+    monkeypatch.setattr(outbox, "asyncio", fake)
+    monkeypatch.setattr(outbox, "time", SimpleNamespace(monotonic=lambda: 1000 + sum(pauses)))
+    monkeypatch.setattr(outbox, "_PAUSES", (1.0,))
+    receiver.failures, receiver.answer_headers = [429, 503], {"Retry-After": "20"}
+    receiver.release.set()
+    box = deliver(bench, receiver, [notice("guard", "first"), notice("link", "second")])
+    until(lambda: not box.waiting)
+    assert (pauses, len(receiver.taken)) == ([0, 20, 20, 0], 2)
 
 
 def test_an_alarm_that_came_and_went_unsent_is_still_told():
