@@ -48,10 +48,11 @@ async def test_a_device_that_stays_busy_or_always_hangs_up_has_failed(monkeypatc
 @in_a_loop
 async def test_a_device_may_close_its_connection_whenever_it_is_idle(scheme):
     async with linked([PUMP], scheme) as (units, link):
+        units.mishap = lambda *_: None if units.requests[1:] else "hang up"
         for value in range(4):
             assert (await write(link, PUMP, value), await raws(link, [PUMP])) == (None, [value])
             units.connections[-1].close()
-        assert len(units.connections) == 4
+        assert len(units.connections) == 5
 
 
 @both_framings
@@ -85,6 +86,19 @@ async def test_what_can_be_read_singly_is_read_though_the_unit_is_silent_on_the_
         await next_link.read(registers)
         await next_link.close()
         assert sorted({request[2:] for request in units.requests}) == learnt
+
+
+@both_framings
+@in_a_loop
+async def test_a_unit_that_is_switched_off_holds_up_a_scan_for_few_requests(scheme):
+    sound, off = holding(0), holding(0, 1, 50, 51, 52, 90, 91, 92, 93, unit_id=2)
+    async with linked(sound + off, scheme, timeout=HASTY) as (units, link):
+        units.mishap = lambda unit, *_: "silence" if unit == 2 else None
+        for most in (3, 2, 2):
+            units.requests.clear()
+            assert await raws(link, sound + off) == [100] + ["bad"] * 9
+            assert sum(request[0] == 2 for request in units.requests) <= most
+        assert not link._device.divided
 
 
 @in_a_loop

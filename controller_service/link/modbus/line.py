@@ -55,7 +55,8 @@ class Line:
         self._settings, self._strays = settings, strays
         self._timeout, self._exchanger = seconds(settings.timeout), Exchanger(settings, strays)
         self._wire: Wire | None = None
-        self._has_answered = False
+        self._silent: set[int] = set()
+        """The units that have not answered their last request. A read of theirs gets one try."""
         self._turn, self._reading = asyncio.Lock(), asyncio.Lock()
 
     async def open(self) -> None:
@@ -90,7 +91,9 @@ class Line:
             return await self._ask(request)
 
     async def _ask(self, request: Request) -> Answer:
-        busy_pauses, tries = list(_BUSY_PAUSES), 0
+        busy_pauses, unit_id = list(_BUSY_PAUSES), request.unit_id
+        tries = 1 if unit_id in self._silent and not request.is_write else _TRIES
+        self._silent.discard(unit_id)
         while True:
             answer, heard = await self._try(request)
             if answer and answer.exception is None:
@@ -104,8 +107,9 @@ class Line:
                 cause = _EXCEPTIONS[answer.exception]
             else:
                 cause = "its answer does not fit" if heard else "no answer in time"
-            tries += 1
-            if tries >= _TRIES and (heard or not self._may_be_waking()):
+            tries -= 1
+            if tries <= 0 and (heard or not self._may_be_waking()):
+                self._silent.add(unit_id)
                 raise NoAnswerError(cause)
 
     def _may_be_waking(self) -> bool:
@@ -142,15 +146,14 @@ class Line:
                     outcome = await self._exchanger.exchange(wire, request)
                     if outcome.answer is None and wire.is_lost:
                         continue
-                    self._has_answered |= wire.has_answered
                     if left <= 0 or outcome.answer is None:
                         return outcome
             await asyncio.sleep(self._strays.clear_at(request) - time.monotonic())
 
     async def _connected(self, pauses: list[float]) -> Wire:
-        """Many devices close a connection that is idle, so one that has worked is made anew."""
+        """Many devices close a connection that is idle, so one that has ended is made anew."""
         error = LinkError("the connection was lost")
-        while self._wire and self._wire.is_lost and self._has_answered and pauses:
+        while self._wire and self._wire.is_lost and pauses:
             await asyncio.sleep(pauses.pop(0))
             try:
                 wire = await Wire.open(self._settings)

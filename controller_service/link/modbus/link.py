@@ -123,10 +123,9 @@ class ModbusLink(Link):
             try:
                 found |= await self._read(block)
             except NoAnswerError as error:
-                is_divided = await self._answers_in_part(block)
                 self._note_silence(block, error)
-                if not is_divided:
-                    unanswered[block.unit_id] += 1
+                if not await self._answers_in_part(block):
+                    unanswered[block.unit_id] += min(len(block.registers), 2)
                     continue
                 waiting[:0] = device.divided[block] = block.parts()
             except RefusedError as error:
@@ -154,10 +153,14 @@ class ModbusLink(Link):
         if len(block.registers) == 1:
             return False
         part = min(map(Block.of, block.registers), key=self._last_silence)
+        if self._rest_key(part) == self._rest_key(block):
+            self._device.divided[block] = block.parts()  # a few bits: they are tried after the rest
+        if self._rests(part):
+            return False
         try:
             await self._numbers(part)
-        except NoAnswerError:
-            self._device.silent_at[part] = time.monotonic()
+        except NoAnswerError as error:
+            self._note_silence(part, error)
             return False
         except RefusedError:
             pass
