@@ -18,6 +18,9 @@ ENV PATH=/opt/digester/bin:$PATH PYTHONUNBUFFERED=1
 USER 10001:10001
 WORKDIR /data
 EXPOSE 8000
+# It works with and without TLS.
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
+    CMD ["python", "-m", "controller_service.serving.probe", "127.0.0.1:8000"]
 # No shell stands between: SIGTERM must reach the service, which then parks the pumps.
 ENTRYPOINT ["digester"]
 CMD ["run", "/etc/digester/config.toml", "--listen", "0.0.0.0:8000", "--data-dir", "/data"]

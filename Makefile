@@ -10,7 +10,7 @@ TEST_TOOLS := aiosmtpd check-jsonschema httpx hypothesis openpyxl playwright psu
 	pytest-timeout pytest-xdist pyyaml
 PEER := tests/peer/node_modules/.installed
 
-.PHONY: help demo test test-all test-oldest hunt lint papers upsets planned feeds ekf predictive tracking bench docs constraints
+.PHONY: help demo test test-all test-image test-oldest hunt lint papers upsets planned feeds ekf predictive tracking bench docs constraints
 
 help: ## List the targets
 	@grep -E '^[a-z-]+:.*##' Makefile | sed -E 's/:.*## /\t/' | expand -t 14
@@ -23,6 +23,9 @@ test: $(VENV)/.dev ## Run the tests that need only Python and are quick
 
 test-all: test $(PEER) ## Also the slow ones, and those that need Node, libmodbus, Chromium and Prometheus
 	$(PYTEST) -m "slow or external"
+
+test-image: $(VENV)/.dev ## Build the container's image and run it; needs root, buildah and mmdebstrap
+	$(if $(filter 0,$(shell id -u)),,sudo) bash tests/image/run.sh $(BIN)/python
 
 test-oldest: $(OLDEST)/.dev ## Run the quick tests on the lowest versions that pyproject.toml allows
 	$(OLDEST)/bin/python -m pytest -q -n auto --dist worksteal -m "not slow and not external" \

@@ -80,21 +80,16 @@ services:
     networks: [plant, monitoring]
     ports:
       - 127.0.0.1:${DIGESTER_PORT:-8000}:8000
+    # For a serial port. The number is its group's: stat -c %g /dev/ttyUSB0
+    # devices: ["/dev/ttyUSB0:/dev/ttyUSB0"]
+    # group_add: ["20"]
     stop_grace_period: 30s # time to park the pumps over a slow link
     depends_on:
       token: { condition: service_completed_successfully }
       emulator: { condition: service_healthy }
     healthcheck:
       <<: *check
-      test:
-        - CMD
-        - python
-        - -c
-        - |
-          import http.client, sys
-          client = http.client.HTTPConnection("127.0.0.1", 8000, timeout=3)
-          client.request("GET", "/healthz")
-          sys.exit(client.getresponse().status != 200)
+      test: [CMD, python, -m, controller_service.serving.probe, "127.0.0.1:8000"]
 
   # It does not wait for the controller: it has to be up to report that the controller is not.
   prometheus:

@@ -1,4 +1,4 @@
-# One service under Kubernetes. It fits Kubernetes' schema, and has never been started.
+# One service under Kubernetes. It has never been started.
 #
 # Use one StatefulSet of one replica for each group of reactors. It ends the old pod before it
 # starts the new one. A Deployment starts a second pod during a rolling update, and even with
@@ -9,7 +9,7 @@
 # would take the page, and its stop button, away from all the others.
 #
 # Add a headless Service named east, put the names under which people reach it in allowed_hosts,
-# and scrape the pods as the job digester.
+# and scrape the pods as the job digester. Reach a serial line through a gateway, as "rtu+tcp://".
 apiVersion: apps/v1
 kind: StatefulSet
 metadata: { name: east }
@@ -33,8 +33,13 @@ spec:
           ports: [{ name: http, containerPort: 8000 }]
           resources:
             requests: { cpu: "1", memory: 300Mi }   # no CPU limit: throttling makes scans late
-          startupProbe: { httpGet: { path: /healthz, port: http }, failureThreshold: 12 }
-          livenessProbe: { httpGet: { path: /healthz, port: http }, timeoutSeconds: 5 }
+          # Unlike httpGet, this asks in HTTP or HTTPS, whichever the config has.
+          startupProbe:
+            exec: &probe
+              command: [python, -m, controller_service.serving.probe, "127.0.0.1:8000"]
+            timeoutSeconds: 5
+            failureThreshold: 12
+          livenessProbe: { exec: *probe, timeoutSeconds: 5 }
           volumeMounts:
             - { name: config, mountPath: /etc/digester }
             - { name: secrets, mountPath: /secrets }

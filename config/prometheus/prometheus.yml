@@ -14,6 +14,9 @@ rule_files:
 
 scrape_configs:
   - job_name: digester # the rules and the dashboard look for this name
+    # With tls_certificate in the service's config:
+    # scheme: https
+    # tls_config: { ca_file: web.pem, server_name: digester.example }
     authorization:
       credentials_file: /secrets/prometheus-token
     static_configs:

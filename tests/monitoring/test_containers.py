@@ -8,8 +8,10 @@ from pathlib import PurePosixPath
 import pytest
 import yaml
 
+from controller_service.serving.probe import health
+from tests.live import NOWHERE, config_table, digester
 from tests.monitoring.stack import COMPOSE, ROOT, SERVICES, eventually, instruction, mounts
-from tests.waiting import exit_status
+from tests.waiting import exit_status, until
 
 
 def read(path):
@@ -52,6 +54,24 @@ def test_the_image_owns_its_volumes_and_is_not_root():
 
 def test_the_images_default_command_is_the_controllers_without_the_emulator():
     assert json.loads(instruction("CMD")) == SERVICES["controller"]["command"][:-2]
+
+
+def test_the_image_compose_and_kubernetes_have_one_probe():
+    probe = json.loads(re.search(r"HEALTHCHECK .*\n +CMD (.+)", read("Dockerfile"))[1])
+    (pod,) = yaml.safe_load(read("config/kubernetes.yml"))["spec"]["template"]["spec"]["containers"]
+    assert SERVICES["controller"]["healthcheck"]["test"] == ["CMD", *probe]
+    assert pod["startupProbe"]["exec"] == pod["livenessProbe"]["exec"] == {"command": probe}
+
+
+@pytest.mark.slow
+def test_the_probe_works_under_tls(bench):
+    assert digester("certificate", bench.folder / "web.pem", "--host", "east").returncode == 0
+    table = config_table(service={"tls_certificate": "web.pem", "tls_key": "web.key"})
+    service = bench.service(table, NOWHERE)
+    address = service.url.removeprefix("https://").rstrip("/")
+    until(lambda: health(address) is None)
+    service.close()
+    assert "gives no answer" in health(address)
 
 
 def test_the_build_context_holds_what_the_package_needs_and_no_secret():
