@@ -32,12 +32,12 @@ def random_reactor(config: dict[str, Any], dice: random.Random) -> Any:
         return parse_config({**config, "reactors": {"r": table}}, Path()).reactors["r"]
 
     high = parsed().pump.max
-    table.setdefault("pump", {})
+    pump = {} if "feeds" in table else table.setdefault("pump", {})
     table.setdefault("signals", {})
     choices = {"min": high / 10, "safe": high / 5, "rate_limit": 5 * high}
-    table["pump"] |= {key: value for key, value in choices.items() if dice.random() < 0.5}
-    if table["pump"].get("safe") != choices["safe"]:
-        table["pump"]["safe"] = 0
+    pump |= {key: value for key, value in choices.items() if dice.random() < 0.5}
+    if pump.get("safe") != choices["safe"]:
+        pump["safe"] = 0
     table["latch"], table["hold"] = dice.random() < 0.2, dice.choice(["5 min", "30 min", "3 h"])
     if dice.random() < 0.6:
         table["signals"]["ph"] = {}
@@ -135,7 +135,9 @@ def random_run(reactor: Any, usual: dict[str, float], dice: random.Random) -> It
         if dose := decision.dose:
             count = dose.counter or dose_tags["dose_counter"]
             dose_tags = {"dose_counter": count, "dose_switch": dose.on}
-        yield [*decision[:6], sorted(event[:2] for event in decision.events), dose]
+        lines = getattr(decision, "lines", {})
+        dose_tags |= {f"pump.{name}": x.output for name, x in lines.items() if decision.write}
+        yield [*decision[:6], sorted(event[:2] for event in decision.events), dose, *lines.values()]
 
 
 def record(folder: Path) -> dict[str, Any]:

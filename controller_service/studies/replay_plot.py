@@ -53,6 +53,8 @@ def plot_replay(replay: Replay) -> Figure:
                 time, recorded, where="post", color=plots.FAINT, linewidth=3, label="recorded"
             )
         panel.step(time, output, where="post", color=plots.COLOURS[2], label=law.kind)
+        if line:
+            panel.set_ylim(0, 1.1 * np.nanmax(np.fmax(recorded, output), initial=0) or 1)
         panel.set_ylabel(plots.label(pump, "feed"))
         plots.legend(panel)
     return figure
