@@ -11,6 +11,7 @@ from controller_service.cli import common
 from controller_service.config import load_config
 from controller_service.config.examples import DEFAULT
 from controller_service.config.overrides import parse_listen
+from controller_service.control.wording import duration
 from controller_service.serving.log import set_up_log
 from controller_service.serving.process import run_until_signal
 from controller_service.serving.rig import DEMO_SPEED, Rig, rig
@@ -51,7 +52,7 @@ def _welcome(running: Rig, speed: float, generated: str | None) -> None:
     url, live = running.host.url, next(iter(running.host.service.reactors.values()))
     route, setpoint = f"{url}/api/v1/reactors/{live.name}", live.controller.view.law.setpoint
     lines = [
-        f"The demo is running: a day passes in {86400 / speed:.3g} s. Ctrl-C ends it.",
+        f"The demo is running: a day passes in {duration(1 / speed)}. Ctrl-C ends it.",
         "",
         f"  Page    {url}/" + (f"#token={generated}" if generated else ""),
         f"  Token   {token}",

@@ -18,7 +18,31 @@ _PLAIN = {
     "string_type": "must be text in quotes",
     "tuple_type": "must be a list",
     "float_type": "must be a number",
+    "float_parsing": "must be a number",
+    "finite_number": "must be a number",
+    "int_type": "must be a whole number",
+    "int_parsing": "must be a whole number",
+    "int_from_float": "must be a whole number",
+    "list_type": "must be a list",
+    "model_attributes_type": "must be a table",
+    "extra_forbidden": "unknown key",
+    "json_invalid": "is not valid JSON",
+    "too_short": "needs at least {min_length}",
+    "too_long": "may have at most {max_length}",
+    "string_too_short": "must not be empty",
+    "string_too_long": "may have at most {max_length} letters",
+    "timezone_aware": 'needs its offset from UTC, as in "2027-01-12T10:00:00Z"',
+    "datetime_type": "is no date and time",
+    "datetime_parsing": "is no date and time",
+    "datetime_from_date_parsing": "is no date and time",
 }
+
+
+def plain_cause(item: Mapping[str, Any]) -> str:
+    """Word one of pydantic's findings. Config files, REST and the page all get these words."""
+    if plain := _PLAIN.get(item["type"]):
+        return plain.format_map(item.get("ctx", {}))
+    return str(item["msg"]).removeprefix("Value error, ").replace("Input should", "must")
 
 
 def _nested(annotation: Any) -> type[BaseModel] | None:
@@ -44,8 +68,7 @@ def describe(error: ValidationError, model: type[BaseModel]) -> list[tuple[str, 
         elif item["type"] == "extra_forbidden":
             message = f"unknown key; {suggest(path[-1], _table_at(model, path[:-1]).model_fields)}"
         else:
-            message = _PLAIN.get(item["type"]) or item["msg"]
-            message = message.removeprefix("Value error, ").replace("Input should", "must")
+            message = plain_cause(item)
         key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
         found.append((key, message))
     return found

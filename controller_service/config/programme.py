@@ -91,8 +91,15 @@ class StepSettings(Parameters):
 class ProgrammeSettings(Parameters):
     """A timetable for the law's feed or set-point. `digester programme` draws it."""
 
-    steps: Annotated[tuple[StepSettings, ...], Field(min_length=1, max_length=MOST_STEPS)]
+    steps: Annotated[tuple[StepSettings, ...], Field(max_length=MOST_STEPS)]
     """In order. The last value stays."""
+
+    @field_validator("steps")
+    @classmethod
+    def _has_steps(cls, steps: tuple[StepSettings, ...]) -> tuple[StepSettings, ...]:
+        if not steps:
+            raise ValueError("add at least one step")
+        return steps
 
     def resolve(
         self,

@@ -271,7 +271,8 @@ class Units:
             if size := _ratio(unit, target, *bridges):
                 return Amount(number=number, unit=unit, kind=kind, size=size)
         hint = "; write gVS/L/d or kgCOD/m3/d" * (self.output == "1/d" and converts(unit, "g/L/d"))
-        raise ValueError(f"{unit} does not convert to {target}{hint}")
+        example = "12 L/h" + "/h" * bool(per_time) if self.output == "1/d" else f"1 {target}"
+        raise ValueError(f"{unit} is no unit of this feed{hint or f'; give one such as {example}'}")
 
     def factor(self, unit: str, name: str) -> float:
         """Return the canonical value of one `unit`.

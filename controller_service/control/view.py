@@ -15,7 +15,12 @@ from controller_service.control.core.parts import Parts
 from controller_service.control.core.supervisor import State
 from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding import doses
-from controller_service.control.feeding.additive_line import AdditiveLine, Run
+from controller_service.control.feeding.additive_line import (
+    AdditiveLine,
+    Feeding,
+    Run,
+    flow_by_rule,
+)
 from controller_service.control.feeding.amounts import Amount, Scale
 from controller_service.control.feeding.drive import Limit
 from controller_service.control.feeding.feedstock import Part
@@ -47,6 +52,7 @@ class Dose(NamedTuple):
     last_given: float
     unseen: list[list[float]]
     next_in: float | None
+    next_interval: float
     next_planned: float | None
     fed_today: float
     planned_today: float
@@ -271,7 +277,12 @@ class View:
         next_planned = feed and self.limits.within(feed) * times.next_interval
         kept = {name: getattr(doser, name) for name in Dose._fields if not name.startswith("next_")}
         kept["fed_today"] = doser.all_fed_today
-        return Dose(**kept, next_in=times.next_in, next_planned=next_planned)
+        return Dose(
+            **kept,
+            next_in=times.next_in,
+            next_interval=times.next_interval,
+            next_planned=next_planned,
+        )
 
     @property
     def dose_entries(self) -> list[int]:
@@ -307,6 +318,10 @@ class View:
             present = programme.plan.steps[0].value
         corners = programme.outline(present, law.usual_feed or 0.0, date or parts.time.date)
         return [[day, value * factor] for day, value in corners]
+
+    def running_step(self) -> list[list[float]]:
+        """Return the days of that outline, as [from, to], which are the running step's."""
+        return self._parts.programme.running(0.0, self.law.usual_feed or 0.0, self._parts.time.date)
 
     @property
     def law_measure(self) -> Measure:
@@ -365,6 +380,18 @@ class View:
             figures["retention_time"] = 1 / (feed + added)
         return figures
 
+    def by_the_plan(self) -> tuple[dict[str, float], dict[str, float | None]]:
+        """Return each pump's flow with no cut, alkali apart; and the loading that this gives."""
+        parts, plan = self._parts, self.plan or 0.0
+        flows = dict(parts.mix.flows) if parts.mix else {"": plan}
+        fed = Feeding([(x, self.of(n).scale) for n, x in flows.items()], sum(flows.values()), 1.0)
+        added: dict[str, float] = {}
+        for name, line in parts.lines.in_order_of_dosing():
+            added[name] = 0.0 if line.alkali else flow_by_rule(line.setup, fed, sum(added.values()))
+        figures = self.loading(fed.total, flows | added)
+        del figures["methane_yield"]
+        return flows | {name: flow for name, flow in added.items() if flow}, figures
+
     def pilot_figures(self, feed: float | None) -> dict[str, float | None]:
         """Return the plan, the day's doses and the loading at this feed, where they apply."""
         parts = self._parts
@@ -389,6 +416,9 @@ class View:
 
     def is_active(self, alarm: str) -> bool:
         return self._parts.alarms.is_active(alarm)
+
+    def is_held(self, alarm: str) -> bool:
+        return self._parts.alarms.is_held(alarm)
 
     def is_to_be_told(self, alarm: str, active: bool) -> bool:
         """Tell whether the receivers are to hear that an alarm was raised, or has cleared."""

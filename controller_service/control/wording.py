@@ -28,6 +28,13 @@ def number(value: float) -> str:
     return f"{rounded:.0f}" if 1e4 <= abs(rounded) < 1e10 else f"{rounded:g}"
 
 
+def duration(days: float) -> str:
+    """Return a time in the unit in which it reads best."""
+    sizes = {"d": 1.0, "h": 1 / 24, "min": 1 / 1440}
+    unit = next((unit for unit, size in sizes.items() if days >= 0.9999 * size), "s")
+    return f"{number(float(f'{days / sizes.get(unit, 1 / 86400):.3g}'))} {unit}"
+
+
 class Measure(NamedTuple):
     """A unit that people read. Divide a canonical value by `factor` to have it in that unit."""
 

@@ -9,8 +9,10 @@ from controller_service.logs.messages import counted, on_lines
 from controller_service.store.days import date_of
 from controller_service.store.entries import Entry
 from controller_service.store.logbook import row_of
+from controller_service.store.records import iso
 
 _PLURALS = {"batch": "batches", "signal_fault": "signal faults", "reseeded": "reseedings"}
+_LISTED = 40
 
 
 @dataclass
@@ -27,6 +29,7 @@ class Changes:
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     _left_out: dict[tuple[str, str], list[int]] = field(default_factory=lambda: defaultdict(list))
+    _results: list[dict[str, Any]] = field(default_factory=list)
     _span: tuple[float, float] | None = None
 
     def add(self, *versions: Entry) -> None:
@@ -38,20 +41,23 @@ class Changes:
         self.added[f"{label} results" if last.kind == "result" else what] += 1
         number = -self.added.total()
         self.rows += [row_of(self.reactor.name, each._replace(id=number)) for each in versions]
-        self._note_time(last.at)
+        self._note(last)
 
     def change(self, version: Entry) -> None:
         self.rows.append(row_of(self.reactor.name, version))
         self.withdrawn += version.is_withdrawn
         self.corrected += not version.is_withdrawn
-        self._note_time(version.at)
+        self._note(version)
 
     def leave_out(self, what: str, why: str, line: int) -> None:
         self._left_out[what, why].append(line)
 
-    def _note_time(self, at: float) -> None:
-        first, last = self._span or (at, at)
-        self._span = min(first, at), max(last, at)
+    def _note(self, entry: Entry) -> None:
+        first, last = self._span or (entry.at, entry.at)
+        self._span = min(first, entry.at), max(last, entry.at)
+        if len(self._results) < _LISTED and entry.kind == "result" and not entry.is_withdrawn:
+            result = {"signal": entry.subject, "value": entry.typed, "canonical": entry.value}
+            self._results.append({"at": iso(entry.at), **result})
 
     def report(self) -> dict[str, Any]:
         left_out = [
@@ -69,6 +75,7 @@ class Changes:
             "first": self._span and first,
             "last": self._span and last,
             "contents": dict(self.added),
+            "results": self._results,
             "left_out": [*self.problems, *left_out],
             "notes": self.notes,
         }

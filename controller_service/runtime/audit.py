@@ -5,9 +5,16 @@ import time
 from controller_service.control import Command, Controller, commands
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.view import View
+from controller_service.control.wording import duration, label_of
 from controller_service.store.entries import Entry
 from controller_service.store.interpreter import Interpreter
 from controller_service.store.records import EventRecord, iso
+
+
+def alarm_in_words(view: View, name: str) -> str:
+    """Return its last message; or if that is not known, its name in words."""
+    known = view.alarms.get(name) or view.shelved.get(name)
+    return (known and known.message) or label_of(name.replace(".", "_"))
 
 
 def audit(controller: Controller, command: Command, who: str, note: str | None) -> EventRecord:
@@ -49,28 +56,31 @@ def audit(controller: Controller, command: Command, who: str, note: str | None) 
             old, new = {"kind": law.kind, **tuning}, {"kind": kind, **parameters}
             was_typed = {law.main_feed_key(): controller.view.typed_plan}
             changes = [
-                f"{key} from {_text(was_typed.get(key)) or setting(law.Settings, tuning, key)} "
+                f"{label_of(key)} "
+                f"from {_text(was_typed.get(key)) or setting(law.Settings, tuning, key)} "
                 f"to {_text(as_typed.get(key)) or setting(law.Settings, parameters, key)}"
                 for key, value in parameters.items()
                 if kind == law.kind and tuning.get(key) != value
             ]
-            retuned = f"Tuning of {kind}: {', '.join(changes) or 'no change'}"
-            message = retuned if kind == law.kind else f"Law from {law.kind} to {kind}"
+            retuned = f"The law's settings: {', '.join(changes) or 'no change'}"
+            switched = f"Law from {label_of(law.kind)} to {label_of(kind)}"
+            message = retuned if kind == law.kind else switched
         case commands.SetProgramme(plan=loaded, step=step):
             old, new = controller.view.programme.saved_plan, loaded.model_dump(mode="json")
             is_edit = controller.view.programme.status in ("running", "paused") and not command.anew
-            message = f"Programme {'edited' if is_edit else 'loaded'}: {len(loaded.steps)} step(s)"
+            message = f"Programme {'edited' if is_edit else 'loaded'}: {len(loaded.steps)} step"
+            message += "s" * (len(loaded.steps) > 1)
             message += f"; on to step {step}" if step else ""
         case commands.SteerProgramme(action=action):
             old, new = controller.view.programme.status, action
             message = f"Programme: {action}"
         case commands.Acknowledge(alarm=alarm):
-            subject, message = alarm, f"Alarm {alarm} acknowledged"
+            subject, message = alarm, f"Acknowledged: {alarm_in_words(controller.view, alarm)}"
         case commands.Shelve(alarm=alarm, until=until):
             subject, new = alarm, until and iso(until)
-            hours = ((until or 0.0) - time.time()) / 3600
-            span = f"{hours:.3g} h" if hours < 48 else f"{hours / 24:.3g} d"
-            message = f"Alarm {alarm} {f'shelved for {span}' if until else 'taken off the shelf'}"
+            span = duration(((until or 0.0) - time.time()) / 86400)
+            done = f"Shelved for {span}" if until else "Taken off the shelf"
+            message = f"{done}: {alarm_in_words(controller.view, alarm)}"
         case _:
             raise ValueError(f"{command.type} is not an operator's command")
     what = "plan" if command.type == "mix" else command.type

@@ -16,6 +16,7 @@ from controller_service.control.view import View
 from controller_service.runtime.audit import audit_entry
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.archive import Archive
+from controller_service.store.batches import Batches
 from controller_service.store.entries import Entry
 from controller_service.store.interpreter import Interpreter
 from controller_service.store.logbook import Logbook
@@ -57,6 +58,12 @@ class Clerk:
         """Call it on any thread."""
         first = Scale(**self.live.recorder.saved.first_scale or {})
         return Interpreter.of(self.live.reactor, logbook, first)
+
+    def checked_batch(self, entry: Entry) -> Entry:
+        """Return what a batch comes to, which depends on no other entry."""
+        reactor = self.live.reactor
+        interpreter = Interpreter(reactor, Batches(reactor.control.feedstock, ()), Scale())
+        return _checked(interpreter.typed, entry)
 
     # Changes
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import secrets
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
@@ -15,6 +16,7 @@ from controller_service.config.service import ServiceSettings
 from controller_service.control import Command, CommandError, Decision, Reading, Time
 from controller_service.control.alarms.listing import Event, Severity
 from controller_service.control.commands import (
+    Acknowledge,
     LosePlant,
     NoteAnnounced,
     NoteRealTime,
@@ -28,7 +30,7 @@ from controller_service.control.commands import (
 from controller_service.control.core.timebase import SMALL_STEP
 from controller_service.control.view import Dose, View
 from controller_service.control.wording import printable
-from controller_service.runtime.audit import audit
+from controller_service.runtime.audit import alarm_in_words, audit
 from controller_service.runtime.law_worker import LawWorker
 from controller_service.runtime.lockstep import Lockstep
 from controller_service.runtime.resume import resume
@@ -45,6 +47,10 @@ _SCAN_WAIT = 2.0
 _LINK_ALARMS = ("link", "plant_heartbeat")
 _PER_RUN_ALARMS = ("heartbeat", "overrun", "disk", "second_writer", "device")
 """A new run finds their causes anew, if they still stand."""
+
+
+class OutdatedError(Exception):
+    """What a request was based on has changed since."""
 
 
 def _keeping_the_feed(view: View) -> SetMode:
@@ -89,12 +95,16 @@ class LiveReactor:
         self._sleep = Sleep()
         self._commands = asyncio.Lock()
         self._stops = 0
+        self.version, self._last_change = secrets.token_hex(4), "the service has been restarted"
+        """The first changes with each command that bears on the feed."""
         self._has_scanned = asyncio.Event()
 
         self.resumed = resumed = resume(self.controller, reactor, store, arrival)
         self.recorder = Recorder(
             self.name, settings, resumed.saved, resumed.continues, resumed.books
         )
+        if resumed.was_commanded or resumed.is_held or resumed.restored:
+            resumed.saved.awaiting_zero = None
         restarted, until = resumed.restarted, store.unsaved_dose_until(self.name)
         self.apply(
             LosePlant(reason="Connecting to the plant", restarted=restarted, dosed_until=until)
@@ -238,8 +248,9 @@ class LiveReactor:
         """Bring back the alarms whose time on the shelf is over."""
         for name, shelf in self.controller.view.shelved.items():
             if shelf.until <= time.time():
+                words = alarm_in_words(self.controller.view, name)
                 self.apply(Shelve(alarm=name))
-                self.log("shelve", f"The time on the shelf is over for the alarm {name}")
+                self.log("shelve", f"The time on the shelf is over: {words}")
                 self._report(self.controller.take_events())
 
     async def let_due_dose_follow(self) -> None:
@@ -249,13 +260,33 @@ class LiveReactor:
             self._has_scanned.clear()
             await wait(self._has_scanned, _SCAN_WAIT)
 
+    @property
+    def awaiting_zero(self) -> list[str]:
+        """The pumps that a stop has not yet reached, by name."""
+        if self.controller.view.mode != "stop":
+            return []
+        if (known := self.recorder.saved.awaiting_zero) is not None:
+            return known
+        return [name for name, each in self.reactor.pumps.items() if each.pump.way != "hand"]
+
+    def note_zero(self, pump: str) -> None:
+        if pump in (waiting := self.awaiting_zero):
+            self.recorder.saved.awaiting_zero = [name for name in waiting if name != pump]
+            self.revision += 1
+            self.recorder.save_soon()
+
     async def command(
-        self, make: Command | Callable[[], Command], who: str, note: str | None = None
+        self,
+        make: Command | Callable[[], Command],
+        who: str,
+        note: str | None = None,
+        based_on: str | None = None,
     ) -> None:
         """Check a command, store it, and carry it out: raises `CommandError` or `StoreError`.
 
         A command that builds on the present settings is given as a call that makes it, so that
         it builds on any that is still being stored. Stop waits for nothing, not even the disk.
+        Any other raises `OutdatedError` if it is `based_on` a version that is no longer ours.
         """
         if isinstance(make, SetMode) and make.mode == "stop":
             await self._stop(make, who, note)
@@ -263,6 +294,8 @@ class LiveReactor:
         stops = self._stops
         async with self.in_order():
             await self.save_news()
+            if based_on not in (None, self.version):
+                raise OutdatedError(f"not done, as meanwhile {self._last_change}")
             command = make() if callable(make) else make
             if command == SetMode(mode="manual") and self.controller.view.mode != "manual":
                 # Stored with its value: after a crash the pump may be at its fallback.
@@ -272,8 +305,16 @@ class LiveReactor:
             number = await self._store.record(self.name, event)
             self.recorder.saved.applied = number
             if stops == self._stops or not isinstance(command, SetMode):
-                self.apply(command)  # else a stop has overtaken it
+                self._carry_out(command, event)  # else a stop has overtaken it
         self.announce(event)
+
+    def _carry_out(self, command: Command, event: EventRecord) -> None:
+        if self.controller.view.mode != "stop":
+            self.recorder.saved.awaiting_zero = None
+        self.apply(command)
+        if not isinstance(command, Acknowledge | Shelve):
+            self.version, note = secrets.token_hex(4), f" (“{event.note}”)" * bool(event.note)
+            self._last_change = f"{event.who} has made a change: {event.message}{note}"
 
     async def save_news(self) -> None:
         """After a crash a command is applied to the last saved state, which must know its dose."""
@@ -283,7 +324,7 @@ class LiveReactor:
 
     async def _stop(self, command: SetMode, who: str, note: str | None) -> None:
         event = audit(self.controller, command, who, note)
-        self.apply(command)
+        self._carry_out(command, event)
         self.on_stop()
         self.announce(event)
         self._stops += 1
@@ -349,7 +390,7 @@ class LiveReactor:
         for kind, subject, message, severity in events:
             record = self._event(kind, message)._replace(subject=subject, severity=severity)
             self.recorder.event(record)
-            is_alarm = kind not in ("state", "dose", "programme")
+            is_alarm = kind not in ("state", "dose", "programme", "outage")
             label = f"{'alarm' if is_alarm else kind} {subject}"
             level = logging.WARNING if severity else logging.INFO
             logger.log(level, "%s: %s: %s", self.name, label, message)

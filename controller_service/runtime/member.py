@@ -20,7 +20,10 @@ class Member:
         self.live, self.tags = live, ReactorTags(reactor)
         is_by_hand = any(each.pump.way == "hand" for each in reactor.feed_pumps.values())
         self.round = Round(live, False) if is_by_hand else None
-        self.all_pumps = [Pump(name, tags, view.of(name)) for name, tags in self.tags.pumps.items()]
+        self.all_pumps = [
+            Pump(name, tags, view.of(name), live.note_zero)
+            for name, tags in self.tags.pumps.items()
+        ]
         self.pumps = [p for p in self.all_pumps if p.tags.endpoint == reactor.wiring.endpoint]
         """Those on the scan's own device."""
         self._feeds = [pump for pump in self.pumps if not pump.is_additive]

@@ -1,6 +1,6 @@
 """One pump that has tags, and what the service has written to it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import isclose, nan
 
@@ -22,6 +22,8 @@ class Pump:
     name: str
     tags: PumpTags
     view: View
+    on_zero: Callable[[str], None]
+    """Is called with its name when it has taken a zero in stop."""
     refused: str | None = None
     """Why its device would not take the last write."""
     written: float | None = None
@@ -96,6 +98,8 @@ class Pump:
         is_zero = write == self.tags.stop()
         self.must_end_dose &= not is_zero
         self.stopped, self.may_be_on = mode == "stop", self.may_be_on and not is_zero
+        if is_zero and self.stopped:
+            self.on_zero(self.name)
         if self.tags.way == "rate":
             self.written = self.tags.reactor.tags[PUMP].to_canonical(write.raw)
 

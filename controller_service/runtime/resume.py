@@ -27,8 +27,9 @@ from controller_service.runtime.reconcile import configured_law, edited_keys, re
 from controller_service.runtime.roster import Arrival
 from controller_service.store import schema
 from controller_service.store.archive import Archive
+from controller_service.store.days import local_text
 from controller_service.store.feeds import FeedBooks
-from controller_service.store.records import Saved, iso
+from controller_service.store.records import Saved
 from controller_service.store.writer import Store
 
 
@@ -109,7 +110,7 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     _judge(controller, edit)
     _announce(controller, edit, arrival, result)
     if store.is_restored:
-        _hold_restored(controller, result)
+        _hold_restored(controller, reactor, result)
     result.continues = result.restarted and not (commands or result.messages)
     saved.controller, saved.configured_law = controller.save(), config
     saved.meaning, saved.retired = meaning, False
@@ -235,10 +236,10 @@ def _judge(controller: Controller, edit: Edit) -> None:
             controller.apply(SetMode(mode="manual", output=allowed))
 
 
-def _hold_restored(controller: Controller, result: Resumed) -> None:
+def _hold_restored(controller: Controller, reactor: Reactor, result: Resumed) -> None:
     controller.apply(StandBy(is_same_pump=True))
     scanned = result.saved.scanned
-    since = f" from {iso(scanned)[:16].replace('T', ' ')} UTC" if scanned else ""
+    since = f" from {local_text(reactor.zone, scanned)}" if scanned else ""
     result.restored = (
         f"A backup{since} was restored, and cannot know what has happened since. The reactor is in "
         f"{controller.view.mode}: check its plan, batch and programme, then choose a mode"

@@ -19,10 +19,10 @@ from controller_service.control.numerics import HOUR, SECOND, clip
 from controller_service.control.signals.readings import PUMP, of_line
 from controller_service.serving.host import Host, open_host
 from controller_service.serving.standin import keep_time, stand_ins
+from controller_service.serving.upsets import upset_of
 from controller_service.store.writer import StoreError
 from controller_service.studies.emulation import Lab, operator_command, switched_on
 from controller_service.web.site import Demo
-from plant_emulator.scenario import Event
 from plant_emulator.station import Station
 from plant_tags import Node
 
@@ -32,14 +32,6 @@ DEMO_SPEED = 21600.0
 """A day in four seconds."""
 
 _PLC = "plc/heartbeat", "plc/alive", "plc/clock"
-_UPSETS = {
-    "overload": (
-        Event(0, "influent", 5.0, factor=2.0),
-        "The influent is twice as strong for 5 days",
-    ),
-    "toxic": (Event(0, "toxic", 3.0, factor=0.5), "A toxic pulse halves growth for 3 days"),
-    "sensor": (Event(0, "sensor", 3.0, fault="bad"), "The {signal} sensor fails for 3 days"),
-}
 
 
 def _emulated(reactor: Reactor, speed: float | None) -> Reactor:
@@ -145,15 +137,10 @@ async def rig(
         stations = {station.name: station for station in server.stations}
 
         def upset(name: str, kind: str) -> str:
-            event, message = _UPSETS[kind]
-            reactor = reactors[name]
-            needs = host.service.reactors[name].controller.view.law.needs
-            measured = [s for s in (*needs, *reactor.signals) if not reactor.signals[s].manual]
-            if kind == "sensor" and not measured:
-                raise CommandError("this reactor has no sensor that could fail")
-            signal = measured[0] if kind == "sensor" else None
-            stations[name].twin.inject(replace(event, signal=signal))
-            return message.format(signal=signal)
+            law = host.service.reactors[name].controller.view.law
+            event, message = upset_of(reactors[name], law, kind)
+            stations[name].twin.inject(event)
+            return message
 
         with tempfile.TemporaryDirectory(prefix="digester-demo-") as folder:
             service = ServiceSettings(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from controller_service.config import Reactor
 from controller_service.control.feeding.amounts import Scale
-from controller_service.control.feeding.feedstock import MOLAR_VOLUME, WEEK
+from controller_service.control.feeding.feedstock import WEEK, yield_of
 from controller_service.store.feeds import Feeding
 from controller_service.store.summary import VOLUME, Summary
 
@@ -67,7 +67,7 @@ def weekly_yield(days: Sequence[tuple[int, float, float]], today: int) -> float 
     """Return that of the last seven of these days, each with its number, load and methane."""
     week = [day for day in days[-WEEK:] if day[0] >= today - 2 * WEEK]
     load, methane = sum(day[1] for day in week), sum(day[2] for day in week)
-    return MOLAR_VOLUME * methane / load if len(week) == WEEK and load > 1e-9 else None
+    return yield_of(methane, load) if len(week) == WEEK else None
 
 
 def feeding_of(
@@ -91,7 +91,7 @@ def feeding_of(
     return whole | {
         "doses": whole["doses"] and round(whole["doses"]),
         "retention_time": 1 / flow if flow and flow > 1e-9 else None,
-        "methane_yield": MOLAR_VOLUME * (methane or 0.0) / (load or 1.0) if has_yield else None,
+        "methane_yield": yield_of(methane or 0.0, load or 0.0) if has_yield else None,
         "weekly_yield": day.history.mean("methane_yield"),
         "feeds": {name: _shown(each) for name, each in feeds.items() if name},
         "additives": {name: _shown(each) for name, each in additives.items()},
@@ -172,6 +172,6 @@ def _of_one(
         "feed": fed if has_doses and is_whole else feed and feed * resized,
         **loads,
         "retention_time": 1 / feed if feed and feed > 1e-9 else None,
-        "methane_yield": MOLAR_VOLUME * (methane or 0.0) / (load or 1.0) if has_yield else None,
+        "methane_yield": yield_of(methane or 0.0, load or 0.0) if has_yield else None,
         "weekly_yield": history.mean("methane_yield"),
     }

@@ -1,6 +1,6 @@
 """The days of the calendar at the site."""
 
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from controller_service.config.zone import Zone
 from controller_service.control.numerics import clip
@@ -32,3 +32,8 @@ def start_of_day(zone: Zone, moment: float) -> float:
 
 def end_of_day(zone: Zone, moment: float) -> float:
     return midnights(zone, moment + EARLY)[1] - EARLY
+
+
+def local_text(zone: Zone, moment: float) -> str:
+    """Return a Unix time as the site's clocks show it."""
+    return f"{datetime.fromtimestamp(moment + zone(moment), UTC):%Y-%m-%d %H:%M}"

@@ -40,6 +40,8 @@ class Feeding:
     line: str = ""
     """The name of one of several feeds, or of an additive."""
     is_additive: bool = False
+    fed_before: float = 0.0
+    """For a pump that runs: the litres of the same day's earlier entries."""
 
     def in_volumes(self, litres: float, volume: float | None) -> float:
         """Return one of its amounts in volumes of a reactor of this size."""
@@ -125,7 +127,9 @@ class FeedBook:
             if entry and not entry.dose:
                 self._add(entry, flow, plan, days - rest)
             ago = rest if view.keeps_calendar else 0.0
+            earlier = entry.fed_before + entry.fed if entry and today is None else 0.0
             entry, days = self._open(now - 86400 * ago, view.now - rest, scale), rest
+            entry.fed_before = earlier
         self._add(entry, flow, plan, days)
         asked, planned = view.output if view.writes else feed, view.planned_feed
         entry.rates = [asked and asked * litres, planned and planned * litres]
@@ -184,6 +188,13 @@ class FeedBooks:
     def follow_flows(self, now: float, was_lost: bool) -> None:
         for book in self._books.values():
             book.follow_flow(now, was_lost)
+
+    def fed_today(self, name: str) -> float:
+        """Return the reactor volumes that one pump has fed since midnight."""
+        book = self._books[name]
+        if (dose := book.view.dose) or (last := book.last) is None:
+            return dose.fed_today if dose else 0.0
+        return last.in_volumes(last.fed_before + last.fed, book.view.scale.volume)
 
     def last_entries(self) -> dict[str, dict[str, Any] | None]:
         books = self._books.items()

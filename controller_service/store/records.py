@@ -149,6 +149,8 @@ class Saved:
     """The last entry of what was fed. Since format 7."""
     feedings: dict[str, dict[str, Any] | None] = field(default_factory=dict)
     """The same of each feed and additive that it has ever had. Since format 10."""
+    awaiting_zero: list[str] | None = None
+    """In stop: the pumps that have yet to take their zero. None if that is not known."""
     first_scale: dict[str, Any] | None = None
     """The volume and the feedstock when it was first saved in format 7, for the history before."""
 

@@ -9,9 +9,10 @@ from controller_service.control import CommandError
 from controller_service.control.alarms.guide import guide_to
 from controller_service.control.commands import Acknowledge, Shelve
 from controller_service.control.spelling import suggest
-from controller_service.runtime.live import LiveReactor
+from controller_service.runtime.live import LiveReactor, OutdatedError
 from controller_service.web import schemas
 from controller_service.web.site import CHANGE, TheReactor, Who, json_text, problems
+from controller_service.web.status import version_of
 
 router = APIRouter(prefix="/reactors/{name}", responses=problems(400, 401, 404, 413, 422))
 
@@ -21,18 +22,33 @@ _LONGEST = {"high": 1.0, "medium": 30.0, "low": 30.0}
 
 @router.post("/alarms/{alarm}/ack", **CHANGE)
 async def acknowledge(
-    view: TheReactor, alarm: str, who: Who, change: schemas.Change | None = None
+    view: TheReactor, alarm: str, who: Who, change: schemas.AlarmChange | None = None
 ) -> Response:
     """Say that an alarm has been seen. It leaves the list once it has cleared as well."""
     listed = view.live.controller.view.alarms
     if alarm not in listed:
         raise HTTPException(404, f"no such alarm is listed; {suggest(alarm, listed)}")
-    await view.live.command(Acknowledge(alarm=alarm), who, change.note if change else None)
+    given = change or schemas.AlarmChange()
+
+    def make() -> Acknowledge:
+        _check_seen(view.live, alarm, given)
+        return Acknowledge(alarm=alarm)
+
+    await view.live.command(make, who, given.note)
     return json_text(view.json())
 
 
-def _shelving(live: LiveReactor, name: str, duration: str) -> Shelve:
-    view = live.controller.view
+def _check_seen(live: LiveReactor, name: str, change: schemas.AlarmChange) -> None:
+    alarm = live.controller.view.alarms.get(name)
+    if alarm and change.based_on not in (None, version_of(alarm)):
+        raise OutdatedError(
+            f"not done, as the alarm has come anew, as a {alarm.severity}: {alarm.message}"
+        )
+
+
+def _shelving(live: LiveReactor, name: str, change: schemas.Shelving) -> Shelve:
+    _check_seen(live, name, change)
+    view, duration = live.controller.view, change.duration
     known = {key: each.severity for key, each in view.shelved.items()}
     known |= {key: each.severity for key, each in view.alarms.items()}
     if name not in known:
@@ -53,8 +69,8 @@ def _shelving(live: LiveReactor, name: str, duration: str) -> Shelve:
 
 @router.post("/alarms/{alarm}/shelve", **CHANGE)
 async def shelve(view: TheReactor, alarm: str, change: schemas.Shelving, who: Who) -> Response:
-    """Set an alarm aside for a time. It calls nobody meanwhile, but a trip still stops the feed."""
-    await view.live.command(lambda: _shelving(view.live, alarm, change.duration), who, change.note)
+    """Set an alarm aside for a time. It calls nobody meanwhile, and acts on the feed as before."""
+    await view.live.command(lambda: _shelving(view.live, alarm, change), who, change.note)
     return json_text(view.json())
 
 

@@ -9,15 +9,18 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 
 from controller_service import __version__
+from controller_service.config.problems import plain_cause
 from controller_service.control import CommandError
 from controller_service.errors import InputError
 from controller_service.runtime.clerk import NoSuchEntryError
+from controller_service.runtime.live import OutdatedError
 from controller_service.store.records import to_json
 from controller_service.store.writer import StoreError
 from controller_service.web import (
     alarms,
     commands,
     daily,
+    effects,
     feeding,
     history,
     imports,
@@ -56,7 +59,7 @@ async def _invalid(_: Request, error: Exception) -> Response:
     causes: dict[object, str] = {}
     for item in error.errors():
         key = next((part for part in item["loc"][1:] if isinstance(part, str)), item["loc"][0])
-        causes.setdefault(key, f"{str(key)[:100]}: {item['msg']}")
+        causes.setdefault(key, f"{str(key)[:100]}: {plain_cause(item)}")
     return _reply(422, detail="; ".join(causes.values()))
 
 
@@ -99,7 +102,7 @@ class _App(FastAPI):
 
 def add_routes(app: FastAPI, demo: bool) -> None:
     changes = commands, samples, feeding, programme, logbook, imports
-    for routes in (queries, *changes, history, daily, alarms):
+    for routes in (queries, *changes, effects, history, daily, alarms):
         app.include_router(routes.router, prefix="/api/v1")
     if demo:
         app.include_router(commands.demo_router, prefix="/api/v1")
@@ -120,6 +123,7 @@ def create_app(site: Site, tokens: Tokens) -> FastAPI:
         exception_handlers={
             RequestValidationError: _invalid,
             CommandError: _answer(422),
+            OutdatedError: _answer(409),
             InputError: _answer(422),
             NoSuchEntryError: _answer(404),
             StoreError: _answer(507, "the change could not be stored: "),

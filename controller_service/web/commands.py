@@ -46,7 +46,7 @@ def _setpoint(live: LiveReactor, amount: float | str, confirm: bool) -> SetSetpo
 async def setpoint(view: TheReactor, change: schemas.SetpointChange, who: Who) -> Response:
     """Move the set-point. The law follows from its next step."""
     make = partial(_setpoint, view.live, change.value, change.confirm)
-    await view.live.command(make, who, change.note)
+    await view.live.command(make, who, change.note, change.based_on)
     return json_text(view.json())
 
 
@@ -61,7 +61,7 @@ async def mode(view: TheReactor, change: schemas.ModeChange, who: Who) -> Respon
     if change.feeds:
         feeds = amounts_by_feed(view.live, change.feeds, "the manual feed")
         command = command.model_copy(update={"feeds": feeds})
-    await view.live.command(command, who, change.note)
+    await view.live.command(command, who, change.note, change.based_on)
     return json_text(view.json())
 
 
@@ -96,7 +96,7 @@ def _law(live: LiveReactor, change: schemas.LawChange) -> SetLaw:
 @router.put("/law", **CHANGE)
 async def law(view: TheReactor, change: schemas.LawChange, who: Who) -> Response:
     """Retune or switch the law, without a bump."""
-    await view.live.command(lambda: _law(view.live, change), who, change.note)
+    await view.live.command(lambda: _law(view.live, change), who, change.note, change.based_on)
     return json_text(view.json())
 
 

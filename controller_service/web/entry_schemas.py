@@ -110,6 +110,13 @@ class ImportCounts(Schema):
     withdrawn: int
 
 
+class ImportedResult(Schema):
+    at: str
+    signal: str
+    value: str
+    canonical: float
+
+
 class ReactorImport(ImportCounts):
     unchanged: int
     """Cells that the logbook has already."""
@@ -118,6 +125,8 @@ class ReactorImport(ImportCounts):
     """The dates of the earliest and the latest change."""
     contents: dict[str, int]
     """What is added, such as "doses", and how many."""
+    results: list[ImportedResult]
+    """The first 40 that are new or corrected."""
     left_out: list[str]
     """What is not taken, and why."""
     notes: list[str]

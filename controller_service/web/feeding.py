@@ -26,7 +26,7 @@ _FAR = 1.5
 
 
 def _plan(live: LiveReactor, change: schemas.PlanChange) -> SetPlan | SetMix:
-    view, command = live.controller.view, _plan_as_given(live, change)
+    view, command = live.controller.view, plan_as_given(live, change)
     live.check(command)
     plans = command.plans if isinstance(command, SetMix) else {"": command.plan}
     for name, amount in plans.items():
@@ -41,7 +41,7 @@ def _plan(live: LiveReactor, change: schemas.PlanChange) -> SetPlan | SetMix:
     return command
 
 
-def _plan_as_given(live: LiveReactor, change: schemas.PlanChange) -> SetPlan | SetMix:
+def plan_as_given(live: LiveReactor, change: schemas.PlanChange) -> SetPlan | SetMix:
     if change.feeds and change.value is None:
         return SetMix(plans=amounts_by_feed(live, change.feeds, "the plan"))
     if change.value is not None and not change.feeds:
@@ -52,7 +52,7 @@ def _plan_as_given(live: LiveReactor, change: schemas.PlanChange) -> SetPlan | S
 @router.put("/plan", **CHANGE)
 async def plan(view: TheReactor, change: schemas.PlanChange, who: Who) -> Response:
     """Change the planned feed. In the answer, `dose.next_planned` is the dose that it makes."""
-    await view.live.command(lambda: _plan(view.live, change), who, change.note)
+    await view.live.command(lambda: _plan(view.live, change), who, change.note, change.based_on)
     await view.live.let_due_dose_follow()
     return json_text(view.json())
 

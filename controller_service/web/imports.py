@@ -2,13 +2,13 @@
 
 import asyncio
 import tempfile
-from datetime import date
+from datetime import date, datetime
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request
-from pydantic import ValidationError
+from pydantic import AwareDatetime, ValidationError
 
 from controller_service.config import Reactor
 from controller_service.config.log import LogSettings
@@ -20,19 +20,23 @@ from controller_service.web.site import Chosen, Site, TheSite, Who, problems, re
 router = APIRouter(responses=problems(400, 401, 403, 404, 413, 422, 429))
 
 _Text = Annotated[str | None, Query(max_length=200)]
+_Place = tuple[list[str], list[str], datetime]
 _FILE = {
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 }
 
 
-def _import(name: str, content: bytes, **request: Any) -> dict[str, Any]:
+def _import(name: str, content: bytes, place: _Place | None, **given: Any) -> dict[str, Any]:
     """In the worker, which alone loads the reader's libraries."""
-    from controller_service.importing import importer
+    from controller_service.importing import importer, pasted
 
     with tempfile.TemporaryDirectory(prefix="digester-import-") as folder:
         (path := Path(folder, name)).write_bytes(content)
         try:
-            return importer.run_import(importer.Request(paths=[path], **request))
+            request = importer.Request(paths=[path], **given)
+            if place:
+                return pasted.import_pasted(request, pasted.Place(*place))
+            return importer.run_import(request)
         except InputError as error:
             raise InputError(str(error).replace(str(path), name)) from None
 
@@ -74,6 +78,14 @@ async def upload(
     name: Annotated[str, Query(max_length=100, description="The file's.")] = "upload",
     dry_run: Annotated[bool, Query(description="Only say what would go in.")] = False,
     start: Annotated[date | None, Query(description="That of day 0, if it has no dates.")] = None,
+    pasted_at: Annotated[
+        AwareDatetime | None,
+        Query(description="The body is pasted cells. This is the time of rows that have none."),
+    ] = None,
+    row: Annotated[list[str] | None, Query(description="The reactors of unnamed rows.")] = None,
+    column: Annotated[
+        list[str] | None, Query(description="The signals of unnamed columns.")
+    ] = None,
     day_first: bool | None = None,
     decimal: Literal["point", "comma"] | None = None,
     sheet: _Text = None,
@@ -88,7 +100,9 @@ async def upload(
         "timezone": timezone,
         "duplicates": duplicates,
     }
-    no_other_parameters(request, ["reactor", "name", "dry_run", "start", *given])
+    no_other_parameters(
+        request, ["reactor", "name", "dry_run", "start", *given, "pasted_at", "row", "column"]
+    )
     config = site.service.config
     reactors = [config.reactors[each] for each in names]
     plain = "".join(c if c.isprintable() and c not in "/\\*?[" else "_" for c in name[-60:])
@@ -96,6 +110,7 @@ async def upload(
         _import,
         plain.lstrip(". ") or "upload",
         await request.body(),
+        (row or [], column or [], pasted_at) if pasted_at else None,
         data_dir=config.service.data_dir,
         reactors=reactors,
         settings={reactor.name: _settings(reactor, given) for reactor in reactors},

@@ -13,6 +13,7 @@ from fastapi import APIRouter, Header, HTTPException, Query, Response
 
 from controller_service.config import Reactor
 from controller_service.config.units import Units
+from controller_service.config.zone import Zone
 from controller_service.control import CommandError
 from controller_service.control.parameters import is_bare
 from controller_service.control.signals.doubt import Result, judge
@@ -20,7 +21,7 @@ from controller_service.control.signals.gas import Total, intervals_of
 from controller_service.control.spelling import suggest
 from controller_service.importing.export import export_csv
 from controller_service.runtime.clerk import Clerk
-from controller_service.store.days import FIRST_DATE
+from controller_service.store.days import FIRST_DATE, local_text
 from controller_service.store.entries import Entry, Kind
 from controller_service.store.interpreter import Interpreter
 from controller_service.store.logbook import Logbook
@@ -83,10 +84,10 @@ def _milligrams(part: float | str | None) -> float:
     return value
 
 
-def _past(moment: datetime, name: str) -> float:
+def _past(moment: datetime, name: str, zone: Zone) -> float:
     now, at = time.time(), moment.timestamp()
     if at > now + _CLOCK_SLACK:
-        raise CommandError(f"{name} lies in the future: by the service's clock it is {iso(now)}")
+        raise CommandError(f"{name} lies in the future: at the plant it is {local_text(zone, now)}")
     if at < FIRST_DATE:
         raise CommandError(f"{name} lies before 1971: is the year right?")
     return at
@@ -139,7 +140,8 @@ def edited(clerk: Clerk, entry: Entry, given: schemas.EntryFields, time_key: str
         note = re.sub(r"^FOS \S+ and TAC \S+ mg/L\.", "", entry.note or "")
     if given.at and not (entry.id and abs(given.at.timestamp() - entry.at) < 1e-3):
         entry = entry._replace(
-            at=_past(given.at, time_key), is_dated=entry.is_dated or not entry.id
+            at=_past(given.at, time_key, clerk.live.reactor.zone),
+            is_dated=entry.is_dated or not entry.id,
         )
     if given.until:
         entry = entry._replace(until=given.until.timestamp())

@@ -1,10 +1,10 @@
 """The routes for programmes."""
 
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 from fastapi import APIRouter, HTTPException, Response
-from pydantic import Field, StrictInt, ValidationError
+from pydantic import StrictInt, ValidationError
 
 from controller_service.config.programme import ProgrammeSettings, StepSettings
 from controller_service.config.week import day_and_time
@@ -37,7 +37,7 @@ class _KnownStep(StepSettings):
 
 
 class _KnownSteps(ProgrammeSettings):
-    steps: Annotated[tuple[_KnownStep, ...], Field(min_length=1)]
+    steps: tuple[_KnownStep, ...]
 
 
 def _as_written(step: Step, target: str) -> dict[str, Any]:
@@ -64,6 +64,7 @@ async def programme(view: TheReactor) -> schemas.ProgrammeView:
         steps=[_as_written(step, plan.target) for step in plan.steps],
         as_typed=[step.typed.text if step.typed else None for step in plan.steps],
         outline=controller.view.outline(),
+        running=controller.view.running_step(),
     )
 
 
@@ -86,7 +87,9 @@ async def load(view: TheReactor, change: schemas.ProgrammeChange, who: Who) -> R
 
     An edit keeps the running step, which it finds by its `id`, its `name` or its content.
     """
-    await view.live.command(lambda: _programme(view.live, change), who, change.note)
+    await view.live.command(
+        lambda: _programme(view.live, change), who, change.note, change.based_on
+    )
     return json_text(view.json())
 
 
@@ -98,13 +101,14 @@ async def outline(view: TheReactor, change: schemas.ProgrammeChange) -> schemas.
     trial = view.live.reactor.controller()
     trial.restore(view.live.controller.save())
     trial.apply(command)
-    return schemas.Outline(outline=trial.view.outline())
+    return schemas.Outline(outline=trial.view.outline(), running=trial.view.running_step())
 
 
 @router.post("/programme/{action}", **CHANGE)
 async def steer(
-    view: TheReactor, action: Action, who: Who, change: schemas.Change | None = None
+    view: TheReactor, action: Action, who: Who, change: schemas.BasedChange | None = None
 ) -> Response:
     """Start, pause, resume or end the programme. The last value stays."""
-    await view.live.command(SteerProgramme(action=action), who, change.note if change else None)
+    given = change or schemas.BasedChange()
+    await view.live.command(SteerProgramme(action=action), who, given.note, given.based_on)
     return json_text(view.json())

@@ -39,16 +39,27 @@ class Change(Schema):
     """Why, for the audit trail."""
 
 
+class BasedChange(Change):
+    based_on: Name | None = Field(default=None, examples=[None])
+    """The `version` of the status that you saw. If there is a later one, the answer is 409.
+    A stop is never refused."""
+
+
+class AlarmChange(Change):
+    based_on: Name | None = Field(default=None, examples=[None])
+    """The alarm's `version`. If it has since been raised anew, the answer is 409."""
+
+
 class Confirmable(Schema):
     confirm: StrictBool = False
     """Take the numbers as they stand, however odd they look."""
 
 
-class SetpointChange(Change, Confirmable):
+class SetpointChange(BasedChange, Confirmable):
     value: Amount = Field(examples=[20, "1200 mg/L"])
 
 
-class PlanChange(Change, Confirmable):
+class PlanChange(BasedChange, Confirmable):
     """A plan that rises by more than half needs `confirm`."""
 
     value: Amount | None = Field(default=None, examples=["2 gVS/L/d", "60 g/d", "20 d"])
@@ -58,7 +69,7 @@ class PlanChange(Change, Confirmable):
     """Or new plans for some of several feeds, such as {"grease": "2 m3/d"}."""
 
 
-class ModeChange(Change, Confirmable):
+class ModeChange(BasedChange, Confirmable):
     mode: Mode
     output: Amount | None = Field(default=None, examples=[None])
     """For manual. Without it, the feed stays where it is."""
@@ -66,7 +77,7 @@ class ModeChange(Change, Confirmable):
     """Or for some of several feeds, such as {"grease": "0 L/d"}. The others stay where they are."""
 
 
-class LawChange(Change, Confirmable):
+class LawChange(BasedChange, Confirmable):
     """The keys of the config's `[law]`; `GET /laws` lists them.
 
     Without `kind`, or with the running one, only the given keys change, and null resets one to
@@ -116,7 +127,7 @@ class Note(Schema):
     note: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=2000)]
 
 
-class Shelving(Change):
+class Shelving(AlarmChange):
     duration: str = Field(max_length=100, examples=["8 h"])
     """By the clock: up to 1 d for an alarm of high priority, and 30 d for any other."""
 
@@ -137,7 +148,7 @@ class BatchEntry(Change, Confirmable):
     cod: str | None = Field(default=None, max_length=100, examples=[None])
 
 
-class ProgrammeChange(Change, Confirmable):
+class ProgrammeChange(BasedChange, Confirmable):
     steps: list[dict[str, Any]] = Field(
         max_length=MOST_STEPS,
         examples=[[{"value": "2 gVS/L/d", "hold": "14 d"}, {"value": "3 gVS/L/d", "ramp": "7 d"}]],
@@ -147,6 +158,28 @@ class ProgrammeChange(Change, Confirmable):
     """For one that is under way: begin this step now, counted from 1. By default it goes on."""
     anew: StrictBool = False
     """It is no edit: end the one that is under way, and wait for `start`."""
+
+
+class EffectQuestion(Schema):
+    plan: PlanChange | None = None
+    batch: BatchEntry | None = Field(default=None, examples=[None])
+
+
+class PumpEffect(Schema):
+    name: str
+    """Empty for the reactor's own."""
+    flow: str
+    dose: str | None
+    """Both with their units."""
+
+
+class Effect(Schema):
+    """By the plan, before any cut."""
+
+    pumps: list[PumpEffect]
+    loading_rate: float | None
+    cod_loading_rate: float | None
+    retention_time: float | None
 
 
 class PreviewQuestion(Confirmable):
@@ -183,6 +216,11 @@ class SignalLimit(Schema):
     value: float
 
 
+class LatestResult(Schema):
+    id: int | None
+    value: float
+
+
 class SignalStatus(Measured):
     label: str
     limits: list[SignalLimit]
@@ -196,9 +234,20 @@ class SignalStatus(Measured):
     """Days since it was sampled, or last changed."""
     doubtful: bool
     """Whether its latest lab result waits to be confirmed, corrected or withdrawn."""
+    latest: LatestResult | None
+    """That result, in use or not."""
+    typical: tuple[float, float] | None
+    """The range in which most digesters have it."""
+
+
+class TodayStatus(Measured):
+    fed: float
+    """Since midnight."""
 
 
 class PumpStatus(Measured):
+    units: list[str]
+    """Usual ones in which its feed may be typed."""
     min: float
     max: float
     safe: float
@@ -224,6 +273,8 @@ class DoseStatus(Measured):
     """By the doses that have been due since midnight."""
     doses_given: int
     doses_missed: int
+    entries: list[int]
+    """The ids of the logbook's entries that make up the present dose by hand."""
 
 
 class PartStatus(Schema):
@@ -251,6 +302,7 @@ class LineStatus(Schema):
     output: float | None
     plan: float | None
     plan_as_typed: str | None
+    manual: float | None
     manual_as_typed: str | None
     dose: DoseStatus | None
     pump: PumpStatus
@@ -283,6 +335,8 @@ class ProgrammeStatus(Schema):
 class Outline(Schema):
     outline: list[list[float]]
     """The corners of its line, as [day, value]: as it has gone, then as early as it can go on."""
+    running: list[list[float]]
+    """The running step's days on that line, as [from, to]."""
 
 
 class ProgrammeView(ProgrammeStatus, Outline):
@@ -315,6 +369,9 @@ class EstimateStatus(Schema):
 
 class AlarmStatus(Schema):
     name: str
+    version: str
+    held: bool
+    """Its cause is gone, but came and went, so it stays for a while."""
     severity: Severity
     message: str
     active: bool
@@ -369,7 +426,14 @@ class Status(Schema):
     name: str
     title: str
     group: str | None
+    version: str
+    """It changes with each new mode, plan, set-point, law or programme, and with a restart."""
     mode: Mode
+    stop_pending: bool
+    """A stop has been given, and its zero has not yet been written to every pump."""
+    has_heartbeat: bool
+    """The PLC gets one, so its watchdog can take the pump."""
+    today: TodayStatus | None
     state: State
     reason: str
     condition: ConditionStatus
@@ -382,6 +446,8 @@ class Status(Schema):
     """The planned feed, where there is a plan."""
     plan_as_typed: str | None
     """The law's planned or usual feed as it was typed, if it came with a unit."""
+    manual: float | None
+    """In manual: the operator's feed, which the output may still be on its way to."""
     manual_as_typed: str | None
     dose: DoseStatus | None
     feeds: dict[str, FeedStatus]
@@ -400,6 +466,7 @@ class Status(Schema):
     """Those that have cleared, but that nobody has acknowledged."""
     shelved: dict[str, str]
     """By alarm, active or not: until when it is shelved."""
+    shelved_messages: dict[str, str]
     plant_time: float
     """Days of plant time since the very first start."""
     scanned_at: str | None

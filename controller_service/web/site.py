@@ -158,6 +158,7 @@ _PROBLEMS = {
     401: "No token, or an unknown one.",
     403: "The token may only read.",
     404: "There is no such reactor, signal, entry, alarm or programme.",
+    409: "What the request was based on has changed. Nothing else has.",
     413: "The body is too large.",
     422: "A bad value. Nothing has changed.",
     429: "Too many at once: try again shortly.",
@@ -172,6 +173,6 @@ def problems(*codes: int) -> dict[int | str, dict[str, Any]]:
 CHANGE: dict[str, Any] = {
     "tags": ["Change"],
     "response_model": Status,
-    "responses": problems(403, 507),
+    "responses": problems(403, 409, 507),
 }
 """What the routes that change a reactor have in common."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import asdict, replace
 from operator import itemgetter
 from typing import Any
@@ -9,10 +10,13 @@ from typing import Any
 from controller_service.config import Reactor
 from controller_service.config.dosing import VOLUMES
 from controller_service.control.alarms.guide import guide_to, rank
+from controller_service.control.alarms.listing import Alarm
 from controller_service.control.feeding.amounts import Amount, Scale
 from controller_service.control.settings import ControllerSetup
 from controller_service.control.signals.readings import PUMP, SignalState
+from controller_service.control.signals.table import typical_range
 from controller_service.control.view import View
+from controller_service.runtime.audit import alarm_in_words
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.records import iso, to_json
 from controller_service.store.summary import BATCH, VOLUME
@@ -21,6 +25,26 @@ _OF_A_DOSE = (
     *("number", "status", "amount", "given", "next_in", "next_planned"),
     *("fed_today", "planned_today", "doses_given", "doses_missed"),
 )
+
+
+_HELD = "Its cause is gone, and is being watched in case it returns"
+_FEED_UNITS = (
+    *("mL/d", "L/d", "L/h", "m3/d", "m3/h", "g/d", "kg/d", "t/d", "gVS/d", "kgVS/d", "gVS/L/d"),
+    *("kgCOD/d", "kgCOD/m3/d", "d", "1/d", "%"),
+)
+
+
+def version_of(alarm: Alarm) -> str:
+    return f"{alarm.severity} {alarm.plant_time} {alarm.raised_at}"
+
+
+def _units_of_feed(reactor: Reactor) -> list[str]:
+    """Return those that the config has all it takes for."""
+    units = []
+    for unit in _FEED_UNITS:
+        with suppress(ValueError):
+            units.append(reactor.units.amount(f"1 {unit}").unit)
+    return units
 
 
 def _limits(control: ControllerSetup, signal: str) -> list[dict[str, Any]]:
@@ -57,6 +81,7 @@ class _PumpView:
         self._reactor, self._view, self._first = reactor, view, first
         self._unit, self._factor = reactor.control.context.plant_units[PUMP]
         self._pump_unit = reactor.units.amount(f"1 {self._unit}")
+        self._feed_units = list(dict.fromkeys([self._unit, *_units_of_feed(reactor)]))
         dosing = reactor.control.dosing
         unit = f"{dosing.unit}/d" if dosing and dosing.unit != VOLUMES else "1/d"
         self._dose_unit = reactor.units.amount(f"1 {unit}") if dosing else self._pump_unit
@@ -78,7 +103,16 @@ class _PumpView:
             "plant_factor": dosing.factor,
             "rests_on": self._rests_on(self._dose_unit),
         }
-        return {"by": dosing.by, **{key: getattr(doser, key) for key in _OF_A_DOSE}, **units}
+        figures = {key: getattr(doser, key) for key in _OF_A_DOSE}
+        return {"by": dosing.by, **figures, "entries": self._view.dose_entries, **units}
+
+    def today(self, fed: float) -> dict[str, Any]:
+        dosing = self._reactor.control.dosing
+        unit, factor = (
+            (dosing.unit, dosing.factor) if dosing else self._view.pump_measure.over_days()
+        )
+        units = {"unit": VOLUMES, "plant_unit": unit, "plant_factor": factor, "rests_on": {}}
+        return {"fed": fed, **units}
 
     def values(self) -> dict[str, Any]:
         reactor, view, limits = self._reactor, self._view, self._view.limits
@@ -87,6 +121,7 @@ class _PumpView:
             "output": view.output,
             "plan": view.planned_feed,
             "plan_as_typed": view.typed_plan and view.typed_plan.text,
+            "manual": view.manual_feed if view.mode == "manual" else None,
             "manual_as_typed": view.typed_manual and view.typed_manual.text,
             "dose": self._dose(),
             "pump": {
@@ -99,6 +134,7 @@ class _PumpView:
                 "unit": reactor.units.output,
                 "plant_unit": self._unit,
                 "plant_factor": factor,
+                "units": self._feed_units,
             },
         }
 
@@ -123,6 +159,7 @@ class StatusView:
                 "label": context.label(name),
                 "limits": _limits(reactor.control, name),
                 "meter_unit": _meter_unit(reactor, name),
+                "typical": typical_range(name, reactor.units.canonical(name)),
             }
             for name in reactor.signals
         }
@@ -146,13 +183,15 @@ class StatusView:
     def _signal(self, name: str, signal: SignalState) -> dict[str, Any]:
         # A lab result ages while no scan reaches the plant, too.
         result = self._view.result_in_use(name)
+        latest = next(reversed(self._view.results(name)), None)
         since = time.time() - result.sampled_at if result and result.sampled_at else 0.0
         return {
             "value": signal.value,
             "quality": signal.quality,
             "manual": self.live.reactor.signals[name].manual,
             "age": max(signal.age, since / 86400),
-            "doubtful": any(result.doubtful for result in self._view.results(name)[-1:]),
+            "doubtful": bool(latest and latest.doubtful),
+            "latest": latest and {"id": latest.id, "value": latest.value},
             **self._units[name],
         }
 
@@ -200,9 +239,10 @@ class StatusView:
                 "raised_at": iso(alarm.raised_at) if alarm.raised_at else None,
                 "shelved_until": iso(shelf.until) if shelf else None,
             }
-            found.append(
-                {"name": name, **asdict(alarm), **guide._asdict(), "rank": rank(guide), **times}
-            )
+            own = {"name": name, "version": version_of(alarm), "held": self._view.is_held(name)}
+            if own["held"]:
+                alarm.message = f"{_HELD}: {alarm.message}"
+            found.append({**asdict(alarm), **own, **guide._asdict(), "rank": rank(guide), **times})
         return sorted(found, key=itemgetter("rank"))
 
     def _build(self) -> dict[str, Any]:
@@ -210,12 +250,17 @@ class StatusView:
         law, terms = view.law, view.terms
         connected, scanned = view.state != "connecting", self.live.recorder.saved.scanned
         factor = reactor.control.context.plant_units[PUMP][1]
+        fed_today = sum(map(self.live.recorder.books.fed_today, reactor.feed_pumps))
         alarms, configured = self._alarms(), reactor.control.context.measure(PUMP)
         return {
             "name": reactor.name,
             "title": reactor.settings.title or reactor.name,
             "group": reactor.settings.group,
+            "version": self.live.version,
             "mode": view.mode,
+            "stop_pending": bool(self.live.awaiting_zero),
+            "has_heartbeat": reactor.wiring.heartbeat is not None,
+            "today": self._pumps[""].today(fed_today) if reactor.units.output == "1/d" else None,
             "state": view.state,
             "reason": view.reason,
             "condition": self._condition(),
@@ -244,6 +289,7 @@ class StatusView:
             "alarms": [alarm for alarm in alarms if alarm["active"]],
             "cleared_alarms": [alarm for alarm in alarms if not alarm["active"]],
             "shelved": {name: iso(s.until) for name, s in view.shelved.items()},
+            "shelved_messages": {name: alarm_in_words(view, name) for name in view.shelved},
             "plant_time": view.now,
             "scanned_at": iso(scanned) if scanned else None,
             "logbook_revision": self.live.logbook_revision,

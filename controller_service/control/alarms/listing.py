@@ -13,12 +13,14 @@ _RATTLE = 30 * MINUTE
 """An alarm that returns within this time rattles."""
 _QUIET = 5.0
 """It then stays until its cause has been gone this many times as long as between two returns."""
+_OUTAGES = "link", "plant_heartbeat"
+"""Each return of these is on record, even while the alarm stays."""
 
 
 class Event(NamedTuple):
     """Something that an operator would want in the log."""
 
-    kind: Literal["state", "alarm", "alarm_cleared", "dose", "programme"]
+    kind: Literal["state", "alarm", "alarm_cleared", "dose", "programme", "outage"]
     subject: str
     message: str
     severity: Severity | None = None
@@ -47,6 +49,7 @@ class Shelf:
     """What it was then. A warning that turns into a trip comes off the shelf."""
     was_told: bool = True
     """The receivers take it to be active, so they are still told when it clears."""
+    message: str = ""
 
 
 @dataclass(slots=True)
@@ -56,6 +59,11 @@ class Recent:
     gone_at: float | None
     """When its cause went; None while that is back."""
     linger: float = 0.0
+    has_only_eased: bool = False
+
+
+def _is_outage(name: str) -> bool:
+    return name.partition(".")[0] in _OUTAGES
 
 
 class Alarms:
@@ -75,18 +83,34 @@ class Alarms:
             if message is not None:
                 self._raise(name, message, severity)
         elif message is None:
+            was_held = self.is_held(name)
             if not self._lingers(name):
                 self._clear(name)
+            elif _is_outage(name) and not was_held:
+                self.events.append(Event("outage", name, f"Over for now: {alarm.message}"))
+            self.recent[name].has_only_eased = False
         elif severity == "trip" and alarm.severity == "warning":
             self._raise(name, message, severity)
         elif severity != alarm.severity:
             if not self._lingers(name):
                 alarm.severity, alarm.message = severity, message
                 self.recent[name].linger = 0.0
+            self.recent[name].has_only_eased = True
+        elif _is_outage(name) and self.is_held(name):
+            self._note_outage(name, alarm, message)
         else:
             alarm.message = message
             if self.rattles(name):
                 self._note_return(name)
+
+    def _note_outage(self, name: str, alarm: Alarm, message: str) -> None:
+        """Whoever has acknowledged the last one is called again."""
+        if alarm.acknowledged and name not in self.shelved:
+            self._raise(name, message, alarm.severity)
+        else:
+            alarm.message = message
+            self._note_return(name)
+            self.events.append(Event("outage", name, f"Again: {message}"))
 
     def _raise(self, name: str, message: str, severity: Severity) -> None:
         if name in self.shelved and severity == "trip" != self.shelved[name].severity:
@@ -119,6 +143,11 @@ class Alarms:
     def rattles(self, name: str) -> bool:
         return name in self.recent and self.recent[name].linger > 0 and self.is_active(name)
 
+    def is_held(self, name: str) -> bool:
+        """Tell whether its cause is gone, and it stays only in case that returns."""
+        recent = self.recent[name] if self.rattles(name) else None
+        return recent is not None and recent.gone_at is not None and not recent.has_only_eased
+
     def advance(self, now: float, watched: Container[str]) -> None:
         """End what has stopped rattling, but for the `watched` alarms, which each scan sets."""
         self.now = now
@@ -149,7 +178,9 @@ class Alarms:
             shelf.until = until
         else:
             severity = alarm.severity if alarm else "warning"
-            self.shelved[name] = Shelf(until, severity, was_told=self.is_active(name))
+            self.shelved[name] = Shelf(
+                until, severity, self.is_active(name), alarm.message if alarm else ""
+            )
             self.acknowledge(name)
 
     def note_announced(self, name: str, raised_at: float | None) -> None:

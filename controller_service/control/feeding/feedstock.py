@@ -1,11 +1,14 @@
 """What the feed is made of."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 MOLAR_VOLUME = 22.414
 """Litres per mole of gas at 0 °C and 1 atm."""
 WEEK = 7
+_MOST_YIELD = 1100.0
+"""In NL/kg: a little more than pure fat gives."""
 
 
 class Part(NamedTuple):
@@ -41,3 +44,12 @@ def blend(feeds: Sequence[tuple[float, Sequence[Part]]]) -> tuple[Part, ...]:
     return tuple(
         part._replace(mass=part.mass * flow / total) for flow, parts in feeds for part in parts
     )
+
+
+def yield_of(methane: float, load: float) -> float | None:
+    """Return the NL/kg that so many mmol are of so many grams.
+
+    With next to no feed, the gas is that of earlier days, and their quotient is no yield.
+    """
+    found = MOLAR_VOLUME * methane / load if load > 1e-9 else math.inf
+    return found if found <= _MOST_YIELD else None

@@ -162,12 +162,15 @@ class Lines:
             if line.ramp.ceiling is not None:
                 flows[name] = min(flows[name], line.ramp.ceiling)
 
+    def in_order_of_dosing(self) -> list[tuple[str, AdditiveLine]]:
+        """Water that makes up a retention time comes last, as the others count towards that."""
+        return sorted(self.additives.items(), key=lambda each: _makes_up(each[1]))
+
     def additive_flows(
         self, state: State, feeding: Feeding, values: Mapping[str, float], stepped: bool, dt: float
     ) -> dict[str, float]:
-        """Water that makes up a retention time comes last, as the others count towards that."""
         flows: dict[str, float] = {}
-        for name, line in sorted(self.additives.items(), key=lambda each: _makes_up(each[1])):
+        for name, line in self.in_order_of_dosing():
             if line.alkali:
                 flow = min(line.alkali_for(values, state, stepped, dt), line.feed.limits.high)
             else:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 from controller_service.control.core.stopwatch import Stopwatch
@@ -416,3 +417,13 @@ class Programme:
             return self.corners
         now = self.elapsed
         return self.corners + [[now + day, value] for day, value in self.ahead(present, feed, date)]
+
+    def running(self, present: float, feed: float, date: float | None) -> list[list[float]]:
+        """Return the stretches of that line, in days, which are the running step's."""
+        if self._plan is None or self.index < 0 or self.status == "done":
+            return []
+        if self._plan.is_weekly:
+            week = pairwise([*self._plan.week_from(0.0), (float(WEEK), -1)])
+            return [[start, end] for (start, index), (end, _) in week if index == self.index]
+        start, _, _, end, *_ = self.ahead(present, feed, date, 1)
+        return [[self.elapsed + start[0] - self.in_step, self.elapsed + end[0]]]

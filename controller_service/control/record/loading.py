@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from controller_service.control.feeding.amounts import Scale
-from controller_service.control.feeding.feedstock import MOLAR_VOLUME, WEEK
+from controller_service.control.feeding.feedstock import WEEK, yield_of
 from controller_service.control.record.history import day_of
 from controller_service.control.record.past import WHOLE, Past
 
@@ -35,7 +35,7 @@ class Loading:
                         week[index] += rate * (end - first)
                 end = min(end, first)
         self.yields = [
-            MOLAR_VOLUME * methane / load if days >= WEEK - 1e-3 and load > 1e-9 else None
+            yield_of(methane, load) if days >= WEEK - 1e-3 else None
             for days, load, methane in weeks
         ]
 

@@ -39,6 +39,8 @@ class Signal:
     """The usual standard deviation at a real plant, before this digester's own is known."""
     little: float = 0.0
     """A value below this says only "very little". With one, `scatter` is a fraction."""
+    typical: tuple[float, float] | None = None
+    """The page asks about a first result outside this. It is our own estimate."""
     minor: float = 0.0
     """Beside a level of this size, a smaller error of a model does not matter."""
     limit: float | None = None
@@ -99,6 +101,7 @@ SIGNALS: Mapping[str, Signal] = {
     "vfa": Signal(
         "mmol/L", "VFA", HIGHER, scatter=0.2, little=0.05, minor=10.0, limit=25.0, is_load=True,
         is_never_zero=True, lab_unit="mg/L", equivalents=_ACETIC_ACID, measurable=(0.0, 2000.0),
+        typical=(0.8, 25.0),
     ),
     "cod": Signal(
         "g/L", "COD", HIGHER, little=0.01, minor=0.6, is_load=True, is_never_zero=True,
@@ -130,28 +133,31 @@ SIGNALS: Mapping[str, Signal] = {
     "volume": Signal("L", is_load=False, measurable=(0.0, 1e8)),
     "ph": Signal(
         "", "pH", LOWER, (0.0, 14.0), scatter=0.06, limit=6.8, is_load=False, is_never_zero=True,
-        is_probe=True, measurable=(2.0, 12.0),
+        is_probe=True, measurable=(2.0, 12.0), typical=(6.4, 8.4),
     ),
     "fos_tac": Signal(
         "", "FOS/TAC", HIGHER, (0.0, 10.0), scatter=0.15, little=0.02, minor=0.2, limit=0.35,
-        is_load=True, is_never_zero=True,
+        is_load=True, is_never_zero=True, typical=(0.07, 0.7),
     ),
     "alkalinity": Signal(
         "mmol/L", "", LOWER, (5.0, 1500.0), scatter=0.08, little=1.0, limit=30.0,
-        measurable=(0.5, 1500.0),
+        measurable=(0.5, 1500.0), typical=(30.0, 400.0),
         site_units=_per_litre(50.04, {"caco3": 50.04, "hco3": 61.02}),
     ),
     "ammonium": Signal(
         "mmol/L", "", HIGHER, (1.0, 1000.0), scatter=0.1, little=1.0, measurable=(-0.05, 1000.0),
+        typical=(20.0, 400.0),
         site_units=_per_litre(17.03, _NITROGEN),
     ),
     "temperature": Signal(
         "°C", "", LOWER, (0.0, 70.0), scatter=0.6, is_probe=True, measurable=(-20.0, 90.0),
+        typical=(15.0, 60.0),
         site_units=dict.fromkeys(("", "celsius", "℃"), (1.0, 0.0))
         | {unit.lower(): way for unit, way in TO_CELSIUS.items()},
     ),
     "ch4": Signal(
         "%", "CH4", LOWER, (5.0, 100.0), scatter=2.0, is_probe=True, measurable=(1.0, 100.0),
+        typical=(35.0, 80.0),
         site_units=dict.fromkeys(("", "%", "vol%", "vol.%", "vol-%", "%vol", "%v/v"), (1.0, 0.0)),
     ),
 }
@@ -173,11 +179,20 @@ def with_canonical_unit(name: str) -> Signal | None:
 
 def sensor_range(name: str, unit: str) -> tuple[float, float] | None:
     """Return what a sound sensor of a known signal can show, in its canonical `unit`."""
-    if signal := with_canonical_unit(name):
-        return signal.measurable or signal.plausible
+    signal = with_canonical_unit(name) or known(name)
+    return _in_unit(name, unit, signal.measurable or signal.plausible)
+
+
+def typical_range(name: str, unit: str) -> tuple[float, float] | None:
+    return _in_unit(name, unit, typical) if (typical := known(name).typical) else None
+
+
+def _in_unit(name: str, unit: str, span: tuple[float, float]) -> tuple[float, float] | None:
+    if with_canonical_unit(name):
+        return span
     if (way := known(name).site_units.get(unit.lower().replace(" ", ""))) is None:
         return None
-    (scale, offset), (low, high) = way, known(name).measurable or known(name).plausible
+    (scale, offset), (low, high) = way, span
     return (low - offset) / scale, (high - offset) / scale
 
 

@@ -1,12 +1,14 @@
 // The page's only way to the service: the public REST API. URLs are relative, to work under a prefix.
 
 import { currentToken } from "./token.js";
+import { refusalOf } from "./words.js";
 
 export class ApiError extends Error {
   /** `status` is 0 if there was no answer. */
-  constructor(status, message) {
+  constructor(status, detail) {
+    const { message, needsConfirming } = refusalOf(status, detail);
     super(message);
-    this.status = status;
+    Object.assign(this, { status, needsConfirming });
   }
 }
 

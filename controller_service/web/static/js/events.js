@@ -18,6 +18,7 @@ function lookOfEvent({ kind, subject, severity, who, new: next }) {
     return { icon: severity, level: severity, short: "Alarm", weight: severity === "trip" ? 3 : 2 };
   if (["note", "addition", "signal_fault", "reseeded"].includes(kind))
     return { icon: "note", weight: 2.5 };
+  if (kind === "outage") return { icon: "unknown", weight: 1 };
   if (kind === "upset") return { icon: "upset", weight: 4 };
   if (kind === "alarm_cleared") return { icon: "cleared" };
   if (kind === "state") return { icon: lookOf(subject).icon, level: lookOf(subject).level };

@@ -33,7 +33,10 @@ export const isJudged = ({ condition, signals }) =>
   condition.verdict !== "unknown" || MAIN_SIGNS.some((name) => name in signals);
 
 /** An alarm's tone and shape go by its priority. */
-export const levelOf = (alarm) => PRIORITIES[alarm?.priority];
+export const levelOf = (alarm) => (alarm?.held ? "low" : PRIORITIES[alarm?.priority]);
+
+/** A change for its pump has to wait. */
+export const isCutOff = ({ state }) => state === "connecting";
 
 export const worst = (levels) =>
   LEVELS[Math.max(0, ...levels.map((level) => LEVELS.indexOf(level)))];
@@ -57,8 +60,11 @@ function stateOf(status) {
     const reason = `The plant has not been read for ${duration(Math.round(age) / 86400)}`;
     return { ...dead, level: "trip", word: "Not live", reason };
   }
+  const stopped = status.stop_pending ? "Stop pending" : "Stopped, no link";
+  const isUnsure = status.mode === "stop" && (status.stop_pending || !connected);
   return {
     ...lookOf(status.state),
+    ...(isUnsure && { level: "trip", icon: "stop", word: stopped }),
     live: connected,
     reason: status.reason,
   };
@@ -69,7 +75,7 @@ export function healthOf(status) {
   const state = stateOf(status);
   const alarms = service.lost ? [] : status.alarms.filter((alarm) => !alarm.shelved_until);
   const [alarm] = alarms;
-  const told = alarm && alarm.priority !== "low" && !needsAttention(state);
+  const told = alarm && levelOf(alarm) !== "low" && !needsAttention(state);
   const verdict = state.live && isJudged(status) ? verdictLook(status.condition.verdict) : null;
   // The verdict counts though its alarm is shelved, or has not yet been raised.
   const unwell = verdict && isUnwell(status);

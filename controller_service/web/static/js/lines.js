@@ -18,6 +18,8 @@ export const pumpsOf = (status) => [
 ];
 
 export const isByHand = ({ dose }) => dose?.by === "hand";
+export const isDue = ({ dose, mode }) =>
+  dose?.status === "due" && dose.amount > 0 && mode !== "stop";
 export const isFedByHand = (status) => pumpsOf(status).every((each) => each.what || isByHand(each));
 
 /** The column of the history with one pump's "output", "feed" or "plan". */

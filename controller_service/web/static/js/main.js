@@ -3,9 +3,8 @@
 import { signInForm } from "./dialogs/signin.js";
 import { h, keyedList } from "./dom.js";
 import { healthOf, needsAttention } from "./health.js";
-import { readOnly, service, statusOf, watch } from "./service.js";
-import { toasts } from "./toast.js";
-import { keepToken } from "./token.js";
+import { readOnly, service, signInByLink, statusOf, watch } from "./service.js";
+import { reviewToast, toasts } from "./toast.js";
 import { alarmsView } from "./views/alarms.js";
 import { frame } from "./views/frame.js";
 import { logbookView } from "./views/logbook.js";
@@ -13,6 +12,7 @@ import { overlayView } from "./views/overlay.js";
 import { overview } from "./views/overview.js";
 import { reactorView } from "./views/reactor.js";
 import { roundView } from "./views/round.js";
+import { standingLines } from "./views/standing.js";
 
 const VIEWS = {
   "#/round": { title: "Round", make: roundView },
@@ -20,7 +20,7 @@ const VIEWS = {
   "#/trends": { title: "Trends", make: overlayView },
   "#/alarms": { title: "Alarms", make: alarmsView },
 };
-const top = frame();
+const [top, standing] = [frame(), standingLines()];
 const main = h("main");
 const show = keyedList(
   main,
@@ -42,7 +42,7 @@ function fromAddress(pattern) {
 function takeToken() {
   const token = fromAddress(/^#token=(.+)$/);
   if (!token) return false;
-  keepToken(token);
+  signInByLink(token);
   history.replaceState(null, "", location.pathname);
   return true;
 }
@@ -54,7 +54,8 @@ function chooseView() {
   const name =
     fromAddress(/^#\/reactors\/(.+)$/) ?? (reactors.length === 1 ? reactors[0].name : null);
   // A restart with another config must not leave the old one's parts standing.
-  const setup = ({ name, title, group, model, signals }) => [
+  const setup = ({ name, title, group, model, signals, feeds, additives }) => [
+    Object.keys({ ...feeds, ...additives }),
     name,
     title,
     group,
@@ -84,14 +85,17 @@ function render() {
   if (document.title !== title) document.title = title;
   document.body.classList.toggle("read-only", readOnly());
   top.update();
+  standing.update();
   show([view]);
+  reviewToast();
 }
 
 takeToken();
-document.body.append(top.node, main, toasts);
+document.body.append(top.node, main, standing.node, toasts);
 addEventListener("hashchange", () => {
-  if (takeToken()) return location.reload();
-  document.querySelector("dialog")?.close();
+  const wasSignedIn = service.about?.caller;
+  if (takeToken() && !wasSignedIn) return location.reload();
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   render();
   scrollTo(0, 0);
   main.querySelector("h1")?.focus({ preventScroll: true });

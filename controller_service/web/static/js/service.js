@@ -3,7 +3,7 @@
 import { call, request } from "./api.js";
 import { repeat } from "./repeat.js";
 import { toast } from "./toast.js";
-import { currentToken, keepToken } from "./token.js";
+import { currentToken, keepToken, otherTabs } from "./token.js";
 
 /** Seconds by which an answer may be overdue. One rule serves a dead service and a hung one. */
 const PATIENCE = 1.5;
@@ -32,6 +32,7 @@ let notify,
 
 export const silence = () => since(service.heardAt);
 export const statusOf = (name) => service.reactors?.find((status) => status.name === name);
+const isSignedIn = () => Boolean(service.about?.caller);
 export const readOnly = () => Boolean(service.about?.caller) && service.about.rights !== "operate";
 
 async function poll() {
@@ -55,8 +56,8 @@ async function poll() {
     } else if (!token) {
       Object.assign(service, { locked: true, lost: false, reactors: null, about: null });
     } else if (token === currentToken()) {
-      toast("The service does not know this token. Sign in again.", "warning");
-      signOut();
+      toast("The service does not know this token. Sign in again.", "warning", isSignedIn);
+      forgetToken();
     }
   }
   notify();
@@ -77,6 +78,7 @@ export function watch(listener) {
   notify = listener;
   polling = repeat(poll, pause);
   setInterval(checkSilence, 250);
+  otherTabs.onmessage = forgetToken;
   document.addEventListener("visibilitychange", () => {
     checkSilence();
     polling.now();
@@ -93,7 +95,24 @@ export async function signIn(token, onDevice) {
   refresh();
 }
 
+/** A link's token replaces the one in use only if the service knows it. */
+export async function signInByLink(token) {
+  const before = currentToken();
+  if (!before) return keepToken(token);
+  try {
+    if (token !== before) await signIn(token, false);
+  } catch (error) {
+    const cause = error.status ? "is out of date" : "could not be checked";
+    toast(`The link's token ${cause}. You stay signed in as before.`, "warning");
+  }
+}
+
 export function signOut() {
+  otherTabs.postMessage("signed out");
+  forgetToken();
+}
+
+function forgetToken() {
   keepToken(null);
   if (service.about) service.about = { ...service.about, caller: null, rights: "read" };
   aboutAt = 0;

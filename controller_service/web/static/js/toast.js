@@ -1,13 +1,24 @@
-// A short message at the foot of the page. A failure stays until it is dismissed or replaced.
+// A short message at the foot of the page. A failure stays until it is dismissed or replaced,
+// or its cause is over.
 
 import { button, h } from "./dom.js";
 import { icon } from "./icons.js";
 
 export const toasts = h("div.toasts", { role: "status" });
-let timer;
+let [timer, hasEnded] = [null, null];
 
-export function toast(message, level = "normal") {
-  const dismiss = () => toasts.replaceChildren();
+/** Call it whenever there is news. */
+export function reviewToast() {
+  if (hasEnded?.()) dismiss();
+}
+
+function dismiss() {
+  hasEnded = null;
+  toasts.replaceChildren();
+}
+
+export function toast(message, level = "normal", isOver = null) {
+  hasEnded = isOver;
   const shape = { normal: "cleared", pending: "info" }[level];
   clearTimeout(timer);
   if (level === "normal") timer = setTimeout(dismiss, 5000);

@@ -16,6 +16,9 @@ let token = PLACES.map((place) => attempt(place, (s) => s.getItem(KEY))).find(Bo
 
 export const currentToken = () => token;
 
+/** The page's other tabs in this browser. */
+export const otherTabs = new BroadcastChannel(KEY);
+
 /** `null` forgets it. */
 export function keepToken(value, onDevice = false) {
   token = value;

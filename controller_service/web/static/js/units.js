@@ -49,6 +49,15 @@ export function typedAmount(text, unit) {
   return own || unit ? `${value} ${own || unit}` : Number(value);
 }
 
+/** The number in what `typedAmount` gives; NaN if that is in another unit. */
+export function numberIn(typed, unit) {
+  const [, digits, own] = TYPED.exec(String(typed)) ?? [];
+  return own === (unit ?? "") ? Number(digits) : NaN;
+}
+
+/** A value that is not known is not odd. */
+export const isTypical = ({ typical }, value) => !(value < typical?.[0] || value > typical?.[1]);
+
 /** The measure of a law's own feeds, such as its plan. */
 export const planMeasure = (status) => ({
   unit: status.pump.plant_unit,

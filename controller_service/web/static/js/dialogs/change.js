@@ -1,22 +1,27 @@
 // The dialog of every change: its fields, a note for the audit trail, and Stop still in reach.
 
-import { stopButton } from "../actions.js";
+import { stopButton, tellOutcome } from "../actions.js";
 import { change, route } from "../api.js";
 import { h } from "../dom.js";
-import { refresh } from "../service.js";
-import { toast } from "../toast.js";
-import { cancelButton, form, noteField, openDialog } from "./form.js";
+import { refresh, statusOf } from "../service.js";
+import { cancelButton, form, noteField, openDialog, vouching } from "./form.js";
 
 /**
  * `body()` gives what to send to `path`, `done(status)` what to say afterwards, and `then(status)`
- * what to do.
+ * what to do. `isMeant()` may ask about a slip first.
+ * `seen(status)` gives the version of what the change is based on. It is null for a plain fact.
  * A `preview` follows what is typed. Enter asks for it first, but Confirm never waits for it.
  */
 export function changeDialog(status, options) {
   const { title, fields, method = "PUT", path, body, done, then, preview, onclose } = options;
+  const { isMeant = () => true, seen = ({ version }) => version, movesPump = true } = options;
   const note = noteField();
   const confirm = h("button.primary", {}, "Confirm");
   const look = preview && h("button", {}, "Preview");
+  const vouch = vouching(
+    () => seen?.(status),
+    () => seen?.(statusOf(status.name)),
+  );
 
   async function submit(pressed) {
     if (preview && pressed !== confirm) {
@@ -27,16 +32,17 @@ export function changeDialog(status, options) {
       });
       return;
     }
-    const sent = { ...body(), note: note.read() };
-    const after = await change(method, route(status.name, ...path), sent);
+    if (!(await isMeant())) return;
+    const sent = { ...body(), ...vouch.read(), note: note.read() };
+    const after = await change(method, route(status.name, ...path), sent).catch(vouch.offer);
     dialog.close();
-    toast(done(after));
+    tellOutcome(after, done(after), movesPump && seen);
     then?.(after);
     refresh();
   }
 
   const content = form(
-    [...fields, preview?.node, note.node],
+    [...fields, preview?.node, note.node, ...vouch.nodes],
     [cancelButton(), look, confirm],
     submit,
   );

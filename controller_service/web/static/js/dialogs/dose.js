@@ -1,9 +1,18 @@
 // Confirms a dose that was fed by hand.
 
 import { exact } from "../format.js";
-import { measureOf, typedAmount } from "../units.js";
+import { measureOf, numberIn, setting, typedAmount } from "../units.js";
+import { isMeant } from "./ask.js";
 import { changeDialog } from "./change.js";
 import { field, input } from "./form.js";
+
+/** Asks if an amount is far from what was asked for, or else from the plan's. */
+export function isDoseMeant({ title, dose }, typed) {
+  const [measure, usual] = [measureOf(dose), dose.amount || dose.next_planned];
+  const value = numberIn(typed, measure.unit) * measure.factor;
+  const whose = dose.amount ? "that is asked for" : "of the plan";
+  return isMeant(title, typed, value, usual, `the ${setting(usual, measure)} ${whose}`);
+}
 
 export function doseDialog(status) {
   const { dose } = status;
@@ -11,17 +20,15 @@ export function doseDialog(status) {
   const amends = dose.status === "given";
   const value = exact((amends ? dose.given : dose.amount) / factor, 4);
   const entry = input({ inputmode: "decimal", required: true, value });
+  const amount = () => typedAmount(entry.value, unit);
   changeDialog(status, {
     title: `Dose ${dose.number}`,
     fields: [field("What went in", entry, { unit })],
     method: "POST",
     path: ["dose"],
-    body: () => ({
-      number: dose.number,
-      feed: status.line,
-      amount:
-        entry.value === value && dose.status === "due" ? null : typedAmount(entry.value, unit),
-    }),
+    isMeant: () => entry.value === value || isDoseMeant(status, amount()),
+    body: () => ({ number: dose.number, feed: status.line, amount: amount() }),
+    seen: null,
     done: () => `Dose ${dose.number} is ${amends ? "amended" : "confirmed"}.`,
   });
 }

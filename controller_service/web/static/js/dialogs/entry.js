@@ -2,28 +2,34 @@
 
 import { stopButton } from "../actions.js";
 import { change, inTurns, newKey, route } from "../api.js";
-import { h } from "../dom.js";
+import { h, setText } from "../dom.js";
 import { count, iso } from "../format.js";
+import { lineOf } from "../lines.js";
 import { checkField, choiceField, fieldsOf, KINDS, kindsOf, timeField } from "../logbook/fields.js";
 import { inWords, momentOf } from "../logbook/words.js";
 import { refresh, service } from "../service.js";
 import { toast } from "../toast.js";
+import { entryUnit, numberIn } from "../units.js";
+import { isFirstMeant } from "./ask.js";
+import { isDoseMeant } from "./dose.js";
+import { effectOf, onTyping } from "./effect.js";
 import { cancelButton, field, form, input, openDialog } from "./form.js";
 
 /** A dose or a result is one reactor's. These may be the same for many. */
 const FOR_MANY = ["addition", "batch", "signal_fault", "reseeded", "note"];
 const WHEN = { result: "Sampled at", dose: "Fed at", batch: "In use from", signal_fault: "From" };
 
-/** The service words these two refusals for a script. */
-const NEEDS_CONFIRMING = /add "confirm": true/;
-const SAVED_ALREADY = /key has been used/;
+const causeOf = ({ message, status, needsConfirming }) =>
+  status === 0
+    ? `${message}. Try again: that makes no second entry`
+    : `${message}${needsConfirming ? ". To go on, tick the box above" : ""}`;
 
-/** Why an entry was not saved. `confirming` says how to confirm one that is far from the usual. */
-export function causeOf({ message, status }, confirming) {
-  if (status === 0) return `${message}. Try again: that makes no second entry`;
-  if (SAVED_ALREADY.test(message))
-    return "the first try was saved after all. Correct it in the logbook";
-  return message.replace(NEEDS_CONFIRMING, confirming);
+/** Asks about a dose that is far from the plan's, and about an unusual first result. */
+async function isMeant(status, kind, { amount, feed, value, signal: name }) {
+  const [pump, signal] = [lineOf(status, feed), status.signals[name]];
+  if (kind === "dose" && amount && pump.dose) return isDoseMeant(pump, amount);
+  if (kind !== "result" || !signal || signal.latest || !signal.manual) return true;
+  return isFirstMeant(status, name, value, numberIn(value, entryUnit(signal)));
 }
 
 /**
@@ -42,6 +48,7 @@ export function entryDialog(statuses, was = {}, ondoubt = warnOfDoubt) {
   const note = h("textarea", { maxlength: 2000, rows: 2 }, was.note ?? "");
   const sure = checkField("confirm", "It is far from the usual, and I have checked it");
   const [area, noteNode] = [h("div.entry-fields"), field("Note", note)];
+  const effect = h("p.hint", { role: "status" });
   let fields = [];
 
   const kindNow = () => was.kind ?? kind.control.value;
@@ -73,6 +80,7 @@ export function entryDialog(statuses, was = {}, ondoubt = warnOfDoubt) {
 
   async function save() {
     const body = Object.assign({ note: note.value }, ...[...fields, at, sure].map((f) => f.read()));
+    if (!(await isMeant(chosen()[0], kindNow(), body))) return;
     const [saved, failed] = [[], []];
     await inTurns(chosen(), async ({ name, title }) => {
       const sent = was.id
@@ -81,10 +89,8 @@ export function entryDialog(statuses, was = {}, ondoubt = warnOfDoubt) {
       try {
         saved.push(await sent);
       } catch (error) {
-        if (NEEDS_CONFIRMING.test(error.message)) sure.node.hidden = false;
-        failed.push(
-          `${chosen().length > 1 ? `${title}: ` : ""}${causeOf(error, "tick the box above")}.`,
-        );
+        if (error.needsConfirming) sure.node.hidden = false;
+        failed.push(`${chosen().length > 1 ? `${title}: ` : ""}${causeOf(error)}.`);
       }
     });
     refresh();
@@ -98,10 +104,21 @@ export function entryDialog(statuses, was = {}, ondoubt = warnOfDoubt) {
     else toast(`${was.id ? "Corrected" : "Saved"}${whom}. ${inWords(entry, status, 80)}`);
   }
 
+  async function foresee() {
+    try {
+      const { part, vs, cod } = Object.assign({}, ...fields.map((each) => each.read()));
+      if (kindNow() !== "batch" || !(vs || cod) || chosen()[0].plan == null) return "";
+      return `By the plan: ${(await effectOf(chosen()[0], { batch: { part, vs, cod } })).replace(/^A/, "a")}.`;
+    } catch {
+      return ""; // Save says what is wrong
+    }
+  }
+
+  onTyping(area, foresee, (text) => setText(effect, text));
   kind.control.onchange = whose.control.onchange = build;
   build();
   const content = form(
-    [!was.kind && kind.node, statuses.length > 1 && whose.node, area, sure.node],
+    [!was.kind && kind.node, statuses.length > 1 && whose.node, area, effect, sure.node],
     [cancelButton(), h("button.primary", {}, "Save")],
     save,
   );

@@ -59,6 +59,32 @@ export function form(children, buttons, submit) {
   return h("form", { onsubmit, oninput }, children, problem, h("div.buttons", {}, buttons));
 }
 
+/**
+ * The tick boxes that a refusal brings up: for an odd value, and for somebody else's change.
+ * `saw()` and `now()` give the versions of what the dialog was opened on, and of the present.
+ */
+export function vouching(saw = () => undefined, now = saw) {
+  const box = (text) => {
+    const control = input({ type: "checkbox" });
+    return { control, node: h("label.check", { hidden: true }, control, text) };
+  };
+  const odd = box("It is far from the usual, and I have checked it");
+  const overtaken = box("I have seen that change, and mine still holds");
+  let version = saw();
+  overtaken.control.onchange = () => (version = overtaken.control.checked ? now() : saw());
+  return {
+    nodes: [odd.node, overtaken.node],
+    read: () => ({ based_on: version, confirm: odd.control.checked || undefined }),
+    /** Takes an error, and throws it on. */
+    offer(error) {
+      const needed = error.needsConfirming ? odd : error.status === 409 && overtaken;
+      if (!needed) throw error;
+      [needed.node.hidden, needed.control.checked] = [false, false];
+      throw Object.assign(error, { message: `${error.message}. To go on, tick the box above` });
+    },
+  };
+}
+
 export const cancelButton = () =>
   button("Cancel", ({ target }) => target.closest("dialog").close());
 

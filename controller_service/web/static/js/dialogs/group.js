@@ -1,12 +1,13 @@
 // One change for several reactors: one confirmation, and then a result for each.
 
+import { WAITS } from "../actions.js";
 import { change, inTurns, route } from "../api.js";
 import { button, h, setText } from "../dom.js";
 import { capital, count } from "../format.js";
-import { healthOf } from "../health.js";
-import { isByHand, pumpsOf } from "../lines.js";
+import { isCutOff } from "../health.js";
 import { icon, setIcon } from "../icons.js";
-import { refresh } from "../service.js";
+import { refresh, statusOf } from "../service.js";
+import { onTyping } from "./effect.js";
 import { cancelButton, form, noteField, openDialog } from "./form.js";
 
 function row(status) {
@@ -25,9 +26,11 @@ function row(status) {
 
 /**
  * `intent(status)` says what is going to happen to a reactor. `check()` throws if a field is wrong.
- * `act(status, note)` does it, and resolves to what has happened, or throws why it has not.
+ * `act(status, sent)` does it, and resolves to what has happened, or throws why it has not. `sent`
+ * has the `note`, and what the change is `based_on`. `foresee(status)` resolves to more of the intent.
  */
-export function groupDialog(statuses, { title, fields = [], verb, intent, check, act, onclose }) {
+export function groupDialog(statuses, options) {
+  const { title, fields = [], verb, intent, foresee, check, act, onclose } = options;
   const [rows, note] = [statuses.map(row), noteField()];
   const list = h(
     "ul.outcomes",
@@ -49,7 +52,8 @@ export function groupDialog(statuses, { title, fields = [], verb, intent, check,
     close.focus();
     await inTurns(rows, async (each) => {
       try {
-        each.tell(await act(each.status, note.read()), "normal", "cleared");
+        const sent = { note: note.read(), based_on: each.status.version };
+        each.tell(await act(each.status, sent), "normal", "cleared");
       } catch (error) {
         failed += 1;
         each.tell(capital(error.message), "trip", "trip");
@@ -63,6 +67,7 @@ export function groupDialog(statuses, { title, fields = [], verb, intent, check,
   }
 
   function back(results) {
+    for (const each of rows) each.status = statusOf(each.status.name) ?? each.status;
     note.node.before(list);
     results.remove();
     content.hidden = false;
@@ -77,6 +82,15 @@ export function groupDialog(statuses, { title, fields = [], verb, intent, check,
   const subject = statuses.length > 1 ? count(statuses.length, "reactor") : statuses[0].title;
   const dialog = openDialog(title, content, { subject });
   content.addEventListener("input", foretell);
+  if (foresee)
+    onTyping(
+      content,
+      () => Promise.all(rows.slice(0, 12).map(({ status }) => foresee(status))),
+      (texts) => {
+        if (content.hidden) return;
+        texts.forEach((text, i) => text && rows[i].tell(`${intent(rows[i].status)}. ${text}.`));
+      },
+    );
   if (onclose) dialog.addEventListener("close", onclose);
   foretell();
 }
@@ -87,11 +101,13 @@ export function groupModeDialog(statuses, mode) {
     title: stops ? "Stop the feed" : "Switch to auto",
     verb: stops ? "Stop" : "Confirm",
     intent: (status) => `From ${status.mode} to ${mode}`,
-    async act(status, note) {
-      const after = await change("PUT", route(status.name, "mode"), { mode, note });
-      if (stops && !healthOf(after).live && !pumpsOf(after).every(isByHand))
-        throw new Error("Stop is stored, but the plant is out of reach. Check the pump there");
-      return stops ? "Stopped" : "In auto";
+    async act(status, sent) {
+      const after = await change("PUT", route(status.name, "mode"), { mode, ...sent });
+      if (!stops) return waiting(after, "In auto");
+      // The others' stops must not wait for this one's zero.
+      return after.stop_pending ? "Stop is stored, and is on its way to the pump" : "Stopped";
     },
   });
 }
+
+export const waiting = (status, text) => (isCutOff(status) ? `${text}. ${WAITS}` : text);

@@ -2,16 +2,17 @@
 
 import { change, route } from "../api.js";
 import { h } from "../dom.js";
-import { exact } from "../format.js";
+import { capital, exact } from "../format.js";
 import { feedNames, lineOf } from "../lines.js";
 import { statusOf } from "../service.js";
 import { measureOf, plain, planOf, setting, typedAmount } from "../units.js";
+import { effectOf } from "./effect.js";
 import { field, input, select } from "./form.js";
-import { groupDialog } from "./group.js";
+import { groupDialog, waiting } from "./group.js";
 
 const NO_PLAN = "Its law holds a set-point, and has no plan to change";
 const TIME = /^(d|days?|h|hr|hours?|wk|weeks?|yr|years?|min|minutes?)$/;
-const ASKS = /: check it, or add "confirm": true$/;
+const UNITS = { d: "d of retention time", "%": "% of the pump's full flow" };
 const isRunning = (status) => status.programme?.status === "running";
 const inWords = ({ number, unit }) => setting(number, plain(unit));
 
@@ -28,10 +29,10 @@ export function planDialog(statuses, feed = "") {
   const units = [feed, "", ...names]
     .flatMap((name) => statuses.map((status) => lineOf(status, name)))
     .filter((each) => each.line || each.law.feed_key)
-    .flatMap((each) => [planOf(each).unit, each.pump.plant_unit]);
+    .flatMap((each) => [planOf(each).unit, ...each.pump.units]);
   const entry = input({ inputmode: "decimal", required: true });
   const unit = select([
-    ...[...new Set(units)].map((each) => [each, each]),
+    ...[...new Set(units)].map((each) => [each, UNITS[each] ?? each]),
     ["share", "% of the present plan"],
   ]);
   unit.ariaLabel = "Unit";
@@ -62,30 +63,43 @@ export function planDialog(statuses, feed = "") {
     }
   }
 
-  async function act(status, note) {
+  const planFor = (status) => {
+    const value = feedFor(own(status));
+    return which.value ? { feeds: { [which.value]: value } } : { value };
+  };
+
+  async function foresee(status) {
+    try {
+      if (whyNot(status) || !entry.value.trim()) return null;
+      return await effectOf(status, { plan: planFor(status) });
+    } catch (error) {
+      return capital(error.message);
+    }
+  }
+
+  async function act(status, { note, based_on }) {
     if (whyNot(status)) throw new Error(whyNot(status));
-    const steer = (action) => change("POST", route(status.name, "programme", action), { note });
+    async function steer(action) {
+      const body = { note, based_on };
+      based_on = (await change("POST", route(status.name, "programme", action), body)).version;
+    }
     const pauses = isRunning(statusOf(status.name));
     if (pauses) await steer("pause");
     try {
-      const value = feedFor(own(status));
-      const plan = which.value ? { feeds: { [which.value]: value } } : { value };
-      const body = { ...plan, confirm: sure.checked, note };
+      const body = { ...planFor(status), confirm: sure.checked, note, based_on };
       const after = own(await change("PUT", route(status.name, "plan"), body));
       const dose = after.mode !== "manual" && after.dose?.next_planned;
-      return [
+      const text = [
         `The plan${after.line ? ` of ${after.line}` : ""} is ${inWords(planOf(after))}`,
         dose ? `, or ${setting(dose, measureOf(after.dose))} in the next dose` : "",
         pauses ? ", and its programme is paused" : "",
       ].join("");
+      return waiting(after, text);
     } catch (error) {
       if (pauses && error.status) await steer("resume"); // refused, so nothing is to change
-      if (!ASKS.test(error.message)) throw error;
+      if (!error.needsConfirming) throw error;
       throw new Error(
-        error.message.replace(
-          ASKS,
-          ". If that is right, enter it again and tick “It may rise by more than half”",
-        ),
+        `${error.message}. If that is right, enter it again and tick “It may rise by more than half”`,
       );
     }
   }
@@ -96,6 +110,7 @@ export function planDialog(statuses, feed = "") {
     verb: "Confirm",
     check: () => planned().forEach(feedFor),
     intent,
+    foresee,
     act,
   });
 }

@@ -82,7 +82,9 @@ export function previewOf(status, source, question) {
       return asked === body && !found.warning;
     } catch (error) {
       const cause = capital(error.message);
-      if (asked === body) node.replaceChildren(verdict("unknown", `No forecast. ${cause}.`));
+      if (asked !== body) return false;
+      node.replaceChildren(verdict("unknown", `No forecast. ${cause}. Preview tries again.`));
+      asked = null;
       return false;
     }
   }

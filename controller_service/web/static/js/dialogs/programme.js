@@ -7,7 +7,7 @@ import { outlineChart, targetOf } from "../trends/outline.js";
 import { asTyped, inField, typedAmount } from "../units.js";
 import { changeDialog } from "./change.js";
 import { field, input, select } from "./form.js";
-import { groupDialog } from "./group.js";
+import { groupDialog, waiting } from "./group.js";
 
 const HELP =
   "A step begins once the one before has held, and its own time has come: a day, a date such as 2027-06-01, or a time such as 07:00 for every week. The last value stays.";
@@ -124,10 +124,13 @@ function editor(status, steps, more) {
     const asked = ++edition;
     try {
       const body = { steps: read(), ...more() };
-      const { outline } = await call(route(status.name, "outline"), { method: "POST", body });
+      const { outline, running } = await call(route(status.name, "outline"), {
+        method: "POST",
+        body,
+      });
       if (asked !== edition) return;
       const today = status.programme?.status === "done" && !body.step ? 0 : status.programme?.day;
-      drawing.draw(outline, "days" in body.steps[0], today);
+      drawing.draw(outline, "days" in body.steps[0], today, running);
       setText(verdict, "Each step is drawn at the earliest that it can come.");
       drawing.node.classList.remove("stale");
     } catch (error) {
@@ -190,8 +193,9 @@ async function stepsOf(status) {
   return [{ value: parameters[feed_key] ?? status.setpoint ?? 0, typed }];
 }
 
-/** For one reactor. A programme that is under way goes on from where it is. */
-export async function programmeDialog(status) {
+/** For one reactor. A programme that is under way goes on from where it is, unless `anew`. */
+export async function programmeDialog(present, anew = false) {
+  const status = anew ? { ...present, programme: null } : present;
   const isUnderWay = status.programme && status.programme.status !== "ready";
   const from = input({
     inputmode: "numeric",
@@ -200,12 +204,17 @@ export async function programmeDialog(status) {
         ? "It waits for Start, at step 1"
         : "It goes on in the running step",
   });
-  const goTo = () => ({ step: from.value.trim() ? typedAmount(from.value, "") : null });
+  const goTo = () => ({ step: from.value.trim() ? typedAmount(from.value, "") : null, anew });
   const steps = editor(status, await stepsOf(status), goTo);
   from.addEventListener("input", steps.redraw);
   changeDialog(status, {
-    title: "Programme",
-    fields: [...steps.fields, isUnderWay && field("Go to step", from)],
+    title: anew ? "New programme" : "Programme",
+    movesPump: Boolean(isUnderWay),
+    fields: [
+      anew && h("p", {}, "It ends the present one."),
+      ...steps.fields,
+      isUnderWay && field("Go to step", from),
+    ],
     path: ["programme"],
     body: () => ({ steps: steps.read(), ...goTo() }),
     done: ({ programme }) =>
@@ -234,11 +243,15 @@ export async function groupProgrammeDialog(statuses) {
       programme
         ? `It replaces a programme of ${count(programme.of, "step")}`
         : "It has no programme yet",
-    async act({ name }, note) {
-      await change("PUT", route(name, "programme"), { steps: steps.read(), anew: true, note });
+    async act({ name }, sent) {
+      const body = { steps: steps.read(), anew: true, ...sent };
+      const { version } = await change("PUT", route(name, "programme"), body);
       if (start.value === "later") return "The programme waits for Start";
-      await change("POST", route(name, "programme", "start"), { note });
-      return "The programme runs";
+      const next = { ...sent, based_on: version };
+      return waiting(
+        await change("POST", route(name, "programme", "start"), next),
+        "The programme runs",
+      );
     },
     onclose: steps.close,
   });

@@ -77,7 +77,6 @@ function keyField(status, key, schema, { value, required, signal }) {
 
 export async function tuningDialog(status) {
   const laws = await call("laws");
-  if (document.querySelector("dialog")) return; // pressed twice while the laws were on their way
   const running = status.law;
   const kind = select(
     Object.keys(laws).map((name) => [name, label(name)]),

@@ -2,45 +2,19 @@
 
 import { actionButton, operate } from "../actions.js";
 import { call } from "../api.js";
-import { cancelButton, field, form, input, openDialog, select } from "../dialogs/form.js";
+import { cancelButton, field, form, input, openDialog } from "../dialogs/form.js";
 import { h, setText } from "../dom.js";
 import { count } from "../format.js";
 import { refresh, service } from "../service.js";
 import { chosen } from "../views/chooser.js";
+import { readerMessage } from "../words.js";
+import { readerOptions } from "./options.js";
 import { changesIn, reportOf } from "./report.js";
 import { dateAndTime } from "./words.js";
 
 /** In bytes. The service takes no more. */
 const LARGEST = 20_000_000;
 const SECONDS = 600;
-/** The reader's messages name its options as the command line has them. */
-const FLAGS = /--(day-first|decimal|duplicates|sheet|timezone|start)/;
-
-/** The reader's options, by the API's name for each. */
-function readerOptions() {
-  const choice = (unset, others) => select([["", unset], ...Object.entries(others)]);
-  const shown = "As the file shows";
-  const options = Object.entries({
-    day_first: ["Order of a date", choice(shown, { true: "Day first", false: "Month first" })],
-    decimal: ["Decimal mark", choice(shown, { comma: "Comma", point: "Point" })],
-    duplicates: [
-      "Values for the same time",
-      choice("Refuse them", {
-        first: "Take the first",
-        last: "Take the last",
-        mean: "Take their mean",
-      }),
-    ],
-    sheet: ["Sheet of a workbook", input()],
-    timezone: ["Time zone", input({ placeholder: "Such as Europe/Berlin" })],
-    start: ["Date of day 0", input({ type: "date" })],
-  });
-  const fields = options.map(([, [title, control]]) => field(title, control));
-  return {
-    node: h("details", {}, h("summary", {}, "How to read it"), h("div.options", {}, fields)),
-    read: () => Object.fromEntries(options.map(([key, [, { value }]]) => [key, value || null])),
-  };
-}
 
 function undoDialog({ id, name }, then) {
   const content = form(
@@ -113,9 +87,9 @@ export function uploadCard() {
         else tell("Nothing in it is new.");
       } catch (error) {
         if (mine !== turn) return;
-        const help = FLAGS.test(error.message) ? " Here, choose under “How to read it”." : "";
-        tell(`${error.message.replace(/\.$/, "")}.${help} Nothing has changed.`, "trip");
-        if (help) options.node.open = true;
+        const { text, hasOption } = readerMessage(error.message);
+        tell(`${text}. Nothing has changed.`, "trip");
+        options.node.open ||= hasOption;
       }
     });
   }

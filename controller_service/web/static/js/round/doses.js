@@ -1,37 +1,36 @@
-// The doses that are fed by hand: what to weigh out, to be ticked off or amended.
+// The doses that are fed by hand: what to weigh out, to be ticked off, amended or undone.
 
-import { actionButton } from "../actions.js";
+import { actionButton, readerNote } from "../actions.js";
 import { change, inTurns, newKey, route } from "../api.js";
-import { causeOf } from "../dialogs/entry.js";
+import { ask } from "../dialogs/ask.js";
+import { isDoseMeant } from "../dialogs/dose.js";
 import { input } from "../dialogs/form.js";
 import { addressOf, card, h, keyedList, setText } from "../dom.js";
 import { capital, count, duration, exact } from "../format.js";
 import { healthOf } from "../health.js";
 import { icon } from "../icons.js";
-import { isByHand, lineOf, pumpsOf } from "../lines.js";
+import { keep, kept } from "../kept.js";
+import { isByHand, isDue, lineOf, pumpsOf } from "../lines.js";
+import { refresh } from "../service.js";
 import { measureOf, setting, typedAmount } from "../units.js";
 import { chip } from "../views/chips.js";
-
-const isDue = ({ dose }) => dose.status === "due" && dose.amount > 0;
 
 /** In shadow none is asked for, and people enter what they have fed. */
 const isFree = ({ dose, mode }) => mode === "shadow" && !["due", "given"].includes(dose.status);
 
 function remarkOf(status) {
-  const { dose, mode, output, plan, what, alkali_reason: reason } = status;
+  const { dose, mode, output, plan, line, what, alkali_reason: reason } = status;
   const next = dose.next_in == null ? "" : `, next in ${duration(dose.next_in)}`;
+  const asked = setting(dose.amount, measureOf(dose));
+  if (dose.status === "given") return ["normal", `Fed, of ${asked} asked for${next}`];
+  if (mode === "stop") return ["warning", "Feed nothing: stopped"];
   if (!healthOf(status).live) return ["unknown", "Not live: this may be out of date"];
-  if (dose.status === "given") return ["normal", `Fed${next}`];
   if (isFree(status)) return ["normal", "In shadow"];
   if (dose.status !== "due") return ["normal", `None due${next}`];
-  if (what)
-    return [
-      "normal",
-      dose.amount ? (reason ? `Due. ${reason}` : "Due") : (reason ?? "Add nothing"),
-    ];
-  if (status.line && !dose.amount && !plan && mode !== "stop")
-    return ["normal", "None in the plan"];
-  if (!dose.amount) return ["warning", `Feed nothing${mode === "stop" ? ": stopped" : ""}`];
+  if (what && !dose.amount) return ["normal", reason ?? "Add nothing"];
+  if (what) return ["normal", reason ? `Due. ${reason}` : "Due"];
+  if (!dose.amount)
+    return line && !plan ? ["normal", "None in the plan"] : ["warning", "Feed nothing"];
   const isCut = plan && output < 0.995 * plan;
   return isCut
     ? ["warning", `Due: ${Math.round((100 * output) / plan)} % of the plan`]
@@ -40,13 +39,18 @@ function remarkOf(status) {
 
 /** It lasts for one dose, so that what was typed for one is never sent for the next. */
 function doseRow(first) {
-  let [status, edited, problem, busy] = [first, false, null, false];
-  let key = newKey();
+  const [draft, firstSeen] = ["dose", "seen"].map(
+    (what) => `${what} ${first.name} ${first.line} ${first.dose.number}`,
+  );
+  let [status, problem, busy, key] = [first, null, false, newKey()];
   const measure = measureOf(first.dose);
   const entry = input({ inputmode: "decimal", "aria-label": `Dose of ${first.title}` });
   const [remark, word] = [h("small", { role: "status" }), h("span")];
   const verdict = chip("span.chip.judged");
-  const tick = actionButton([icon("cleared"), word], send);
+  const tick = actionButton([icon("cleared"), word], () => attempt(send));
+  const undo = actionButton("Undo", () => attempt(takeBack), {
+    "aria-label": `Undo: ${first.title}`,
+  });
   const node = h(
     "li",
     { "data-reactor": first.name, "data-feed": first.line },
@@ -54,66 +58,100 @@ function doseRow(first) {
     entry,
     h("span.unit", {}, measure.unit),
     tick,
+    undo,
   );
+  const isEdited = () => kept(draft) != null;
 
-  async function confirm() {
-    const { number, amount: asked, status: state } = status.dose;
-    const isAsked = state === "due" && entry.value === exact(asked / measure.factor, 4);
-    const body = { number, amount: isAsked ? null : typedAmount(entry.value, measure.unit) };
-    const after = await change("POST", route(first.name, "dose"), { ...body, feed: first.line });
-    status = lineOf(after, first.line);
-  }
-
-  async function enter() {
-    const amount = typedAmount(entry.value, measure.unit);
+  async function enter(amount, confirm = false) {
     const which = first.what
       ? { kind: "addition", additive: first.line }
       : { kind: "dose", feed: first.line };
-    await change("POST", route(first.name, "logbook"), { ...which, amount, key });
+    try {
+      await change("POST", route(first.name, "logbook"), { ...which, amount, key, confirm });
+    } catch (error) {
+      if (!error.needsConfirming) throw error;
+      if (!(await ask(first.title, `${error.message}.`, "It is right")))
+        throw new Error("not saved");
+      await enter(amount, true);
+    }
     key = newKey();
   }
 
+  /** What is booked is what the box shows, whatever the service asks for by now. */
   async function send() {
-    if (busy || (status.dose.status !== "due" && !edited)) return;
-    busy = true;
+    if (!(isEdited() || isDue(status))) return;
+    const [amount, { number }] = [typedAmount(entry.value, measure.unit), status.dose];
+    if (isEdited() && !(await isDoseMeant(status, amount))) return;
+    if (isFree(status)) await enter(amount);
+    else {
+      const body = { number, amount, feed: first.line };
+      status = lineOf(await change("POST", route(first.name, "dose"), body), first.line);
+    }
+    for (const name of [draft, firstSeen]) keep(name, null);
+  }
+
+  async function takeBack() {
+    const body = { note: "Ticked off by mistake" };
+    for (const id of status.dose.entries)
+      await change("POST", route(first.name, "logbook", id, "withdraw"), body);
+    refresh();
+  }
+
+  async function attempt(work) {
+    if (busy) return;
+    [busy, problem] = [true, null];
     try {
-      await (isFree(status) ? enter() : confirm());
-      [edited, problem] = [false, null];
+      await work();
     } catch (error) {
       if (error.status) key = newKey();
-      problem = capital(causeOf(error, "enter it in the logbook"));
+      problem = capital(error.message);
     }
     busy = false;
     update(status);
   }
 
+  /** Somebody may have weighed out the amount that was there before. */
+  function whatHasChanged(asked) {
+    if (!isDue(status) && !kept(firstSeen)) return null;
+    if (!kept(firstSeen)) keep(firstSeen, asked);
+    const hasChanged = Math.abs(asked / kept(firstSeen) - 1) > 0.01 && status.dose.status === "due";
+    return hasChanged ? `Changed from ${kept(firstSeen)} ${measure.unit}` : null;
+  }
+
   function update(next) {
-    const { dose } = (status = next);
-    const [given, open] = [dose.status === "given", ["due", "given"].includes(dose.status)];
-    const shown = open ? exact((given ? dose.given : dose.amount) / measure.factor, 4) : "";
-    const [level, text] = problem ? ["trip", problem] : remarkOf(status);
-    if (!edited && entry.value !== shown) entry.value = shown;
-    node.dataset.level = level;
-    verdict.update(
-      first.line === pumpsOf(status).find(isByHand)?.line ? healthOf(status).verdict : null,
-    );
-    node.classList.toggle("done", given && !edited);
-    setText(
-      remark,
-      edited && open && !given && !problem ? `${text}, ${setting(dose.amount, measure)}` : text,
-    );
-    setText(word, given ? (edited ? "Amend" : "Done") : first.what ? "Added" : "Fed");
+    const { dose, mode } = (status = next);
+    const given = dose.status === "given";
+    const open = given || (dose.status === "due" && mode !== "stop");
+    const asked = exact((isDue(status) ? dose.amount : 0) / measure.factor, 4);
+    const shown =
+      kept(draft) ?? (given ? exact(dose.given / measure.factor, 4) : open ? asked : "");
+    const [level, text] = remarkOf(status);
+    const changed = whatHasChanged(asked);
+    if (entry.value !== shown && (entry.value || document.activeElement !== entry || !isEdited()))
+      entry.value = shown.trim();
+    node.dataset.level = problem ? "trip" : changed ? "warning" : level;
+    const isFirst = first.line === pumpsOf(status).find(isByHand)?.line;
+    verdict.update(isFirst ? healthOf(status).verdict : null);
+    node.classList.toggle("done", given && !isEdited());
+    node.classList.toggle("changed", Boolean(changed));
+    const beside = isEdited() && open && !given ? `, ${asked} ${measure.unit}` : "";
+    setText(remark, problem ?? [`${text}${beside}`, changed].filter(Boolean).join(". "));
+    setText(word, given ? "Amend" : first.what ? "Added" : "Fed");
     tick.ariaLabel = `${word.textContent}: ${first.title}`;
     entry.disabled = !open && !isFree(status);
-    tick.disabled = entry.disabled || (dose.status !== "due" && !edited);
+    tick.disabled = entry.disabled || !(isDue(status) || isEdited());
+    undo.hidden = !given || isEdited();
+    tick.hidden = !undo.hidden;
+    if (tick.hidden && document.activeElement === tick) entry.focus();
   }
 
   entry.addEventListener("input", () => {
-    [edited, problem] = [true, null];
+    keep(draft, entry.value || " ");
+    problem = null;
     update(status);
   });
   entry.addEventListener("keydown", ({ key }) => key === "Enter" && tick.click());
-  return { node, update, send, isDue: () => isDue(status) };
+  return { node, update, send: () => attempt(send), isDue: () => isDue(status) };
 }
 
 export function doseList() {
@@ -129,7 +167,7 @@ export function doseList() {
   );
   const due = () => [...rows].filter((row) => row.isDue());
   const all = actionButton("Tick off all that are due", () => inTurns(due(), (row) => row.send()));
-  const node = card("Doses", summary, list, h("footer", {}, all));
+  const node = card("Doses", summary, list, h("footer", {}, readerNote(), all));
   return {
     node,
     update(statuses) {

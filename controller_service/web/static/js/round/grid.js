@@ -1,18 +1,18 @@
 // One grid for the day's lab results: a row for each reactor, and a column for each analysis.
 
-import { actionButton } from "../actions.js";
-import { change, inTurns, route } from "../api.js";
+import { actionButton, operate, readerNote } from "../actions.js";
+import { inTurns } from "../api.js";
 import { field, input } from "../dialogs/form.js";
 import { resultsDialog } from "../dialogs/results.js";
 import { card, h, setText } from "../dom.js";
-import { capital, count, duration, entryLabel, signalLabel } from "../format.js";
-import { statusOf } from "../service.js";
+import { capital, count, duration, entryLabel, iso, signalLabel } from "../format.js";
+import { keeping, keptUnder } from "../kept.js";
+import { service, statusOf } from "../service.js";
 import { amount, entryUnit, measureOf } from "../units.js";
-import { cellAmount, place } from "./paste.js";
+import { cellAmount } from "./cells.js";
+import { pasteDialog } from "./paste.js";
+import { saveResult } from "./results.js";
 
-/** What was typed and is not yet saved, by cell. It outlasts the view, and a change of the choice. */
-const drafts = new Map();
-const taken = input({ type: "datetime-local" });
 /** By which a ratio that is given beside its two parts may differ from theirs. */
 const ROUNDING = 0.011;
 
@@ -22,8 +22,7 @@ const labSignals = (status) =>
 /** `part` is the key under which its value is sent. */
 function columnsOf(status) {
   const column = (signal, part, title, unit) => {
-    const names = part === "value" ? [title, signal] : [title];
-    return { key: `${signal} ${part} ${unit}`, signal, part, title, unit, names };
+    return { key: `${signal} ${part} ${unit}`, signal, part, title, unit };
   };
   return labSignals(status).flatMap((name) => [
     ...(name === "fos_tac" ? ["fos", "tac"] : []).map((part) =>
@@ -54,35 +53,28 @@ function gridRow(first, columns) {
   const review = actionButton("Review", () => resultsDialog(statusOf(first.name), doubted()[0]));
   const cells = columns.map((column) => {
     if (!own.has(column.key)) return null;
-    const id = `${first.name} ${column.key}`;
-    const entry = input({
-      inputmode: "decimal",
-      "aria-label": `${column.title} of ${first.title}`,
-      value: drafts.get(id),
-    });
-    const write = (text) => {
-      drafts.set(id, (entry.value = text));
-      entry.ariaInvalid = null;
-    };
-    entry.addEventListener("input", () => [
-      drafts.set(id, entry.value),
-      (entry.ariaInvalid = null),
-    ]);
-    return { column, entry, write };
+    const entry = keeping(
+      `result ${first.name} ${column.key}`,
+      input({ inputmode: "decimal", "aria-label": `${column.title} of ${first.title}` }),
+    );
+    entry.addEventListener("input", () => (entry.ariaInvalid = null));
+    return { column, entry };
   });
   const remark = h("tr.remark", {}, h("td", { colspan: columns.length + 1 }, problem, review));
   const line = h(
     "tr",
     {},
     h("th", { scope: "row" }, first.title, last),
-    cells.map((cell) => h("td", {}, cell?.entry)),
+    cells.map((cell, i) =>
+      h("td", { "data-title": cell && `${columns[i].title} ${columns[i].unit}` }, cell?.entry),
+    ),
   );
   const node = h("tbody", { "data-reactor": first.name }, line, remark);
   let problems = [];
 
-  /** Resolves to how many results were saved. One that is refused stays in its cells. */
-  async function save(sampled_at) {
-    let saved = 0;
+  /** Resolves to the entries that were saved. A result that is refused stays in its cells. */
+  async function save(at) {
+    const saved = [];
     problems = [];
     for (const signal of labSignals(first)) {
       const filled = cells.filter(
@@ -90,12 +82,11 @@ function gridRow(first, columns) {
       );
       try {
         if (!filled.length) continue;
-        await change("PUT", route(first.name, "signals", signal), {
-          ...bodyOf(filled),
-          sampled_at,
-        });
-        for (const cell of filled) cell.write("");
-        saved += 1;
+        saved.push(await saveResult(first.name, signal, { ...bodyOf(filled), at }));
+        for (const { entry } of filled) {
+          entry.write("");
+          entry.ariaInvalid = null;
+        }
       } catch (error) {
         for (const { entry } of filled) entry.ariaInvalid = "true";
         problems.push(`${signalLabel(first, signal)}: ${error.message}.`);
@@ -116,7 +107,11 @@ function gridRow(first, columns) {
         ? `${values.join(", ")} · ${age < 1 / 24 ? "just now" : `${duration(age)} ago`}`
         : "",
     );
-    const doubt = doubted().length ? ["Saved, but far from the last results."] : [];
+    const doubt = doubted().map((name) => {
+      const { latest, meter_unit } = status.signals[name];
+      const typed = meter_unit ? "" : ` ${amount(latest.value, measureOf(status.signals[name]))}`;
+      return `${entryLabel(status, name)}${typed} is saved, but far from the last results.`;
+    });
     node.dataset.level = problems.length ? "trip" : "warning";
     setText(problem, capital([...problems, ...doubt].join(" ")));
     [remark.hidden, review.hidden] = [!problem.textContent, !doubt.length];
@@ -127,14 +122,17 @@ function gridRow(first, columns) {
     update,
     save,
     cells,
-    names: [first.name, first.title],
+    name: first.name,
     refused: () => problems.length,
   };
 }
 
 export function labGrid() {
   const [table, outcome] = [h("table.grid"), h("p.outcome", { role: "status" })];
-  let [rows, columns, busy] = [[], [], false];
+  const taken = keeping("sampled at", input({ type: "datetime-local" }));
+  const hidden = h("p.outcome", { role: "status", "data-level": "warning" });
+  const sampledAt = () => (taken.value ? new Date(taken.value).toISOString() : undefined);
+  let [rows, columns] = [[], []];
 
   function tell(text, level = "normal") {
     outcome.dataset.level = level;
@@ -149,17 +147,17 @@ export function labGrid() {
 
   table.addEventListener("paste", (event) => {
     const [text, at] = [event.clipboardData.getData("text/plain"), placeOf(event.target)];
-    if (!at || !/[\t;\n\r]/.test(text)) return;
+    if (!at || !/[\t;\n\r]/.test(text.replace(/[\r\n]+$/, ""))) return;
     event.preventDefault();
-    const { cells, leftOut } = place(text, rows, columns, at);
-    const fitting = cells.filter(({ row, column }) => rows[row].cells[column]);
-    if (fitting.length < cells.length) leftOut.push("analyses that a reactor does not have");
-    for (const { row, column, text: value } of fitting) rows[row].cells[column].write(value);
-    const pasted = `${count(fitting.length, "value")} pasted, and not yet saved.`;
-    tell(
-      leftOut.length ? `${pasted} Left out: ${leftOut.join(", ")}.` : pasted,
-      leftOut.length ? "warning" : "normal",
-    );
+    const place = {
+      reactor: rows.map(({ name }) => name),
+      row: rows.slice(at.row).map(({ name }) => name),
+      column: columns
+        .slice(at.column)
+        .map(({ signal, part }) => (part === "value" ? signal : part)),
+      pasted_at: sampledAt() ?? iso(service.time),
+    };
+    operate(pasteDialog)(text, place, (n) => tell(`${count(n, "pasted value")} saved.`));
   });
   table.addEventListener("keydown", (event) => {
     const [at, down] = [placeOf(event.target), { Enter: 1, ArrowDown: 1, ArrowUp: -1 }[event.key]];
@@ -167,18 +165,27 @@ export function labGrid() {
   });
 
   async function save() {
-    if (busy) return;
     if (taken.validity.badInput) return tell("Complete the time of sampling, or clear it.", "trip");
-    const [sampled, sent] = [taken.value ? new Date(taken.value).toISOString() : null, rows];
-    let saved = 0;
-    busy = true;
-    await inTurns(sent, (row) => row.save(sampled).then((n) => (saved += n)));
-    busy = false;
+    const [at, sent, saved] = [sampledAt(), rows, []];
+    await inTurns(sent, async (row) => saved.push(...(await row.save(at))));
     const refused = sent.reduce((sum, row) => sum + row.refused(), 0);
-    if (!refused) taken.value = "";
-    tell(
-      `${count(saved, "result")} saved.${refused ? ` ${refused} not: see the marked cells.` : ""}`,
-      refused ? "trip" : "normal",
+    const doubts = saved.filter((entry) => entry.doubtful).length;
+    if (!keptUnder("result ").length) taken.write("");
+    const words = [
+      `${count(saved.length, "result")} saved${doubts ? `, ${doubts} of them in doubt` : ""}.`,
+      refused > 0 && `${refused} not: see the marked cells.`,
+    ];
+    tell(words.filter(Boolean).join(" "), refused ? "trip" : doubts ? "warning" : "normal");
+  }
+
+  function tellOfHidden() {
+    const others = service.reactors.filter(
+      ({ name }) => !rows.some((row) => row.name === name) && keptUnder(`result ${name} `).length,
+    );
+    const titles = others.map(({ title }) => title).join(", ");
+    setText(
+      hidden,
+      titles && `Not saved: what you typed for ${titles}. Choose them again to save it.`,
     );
   }
 
@@ -199,12 +206,20 @@ export function labGrid() {
     h(
       "p.hint",
       {},
-      "Type them, or paste cells from a spreadsheet. Names and headings may come along.",
+      "Type them, or paste cells from a spreadsheet. Names, dates and headings may come along.",
     ),
     h("div.scroll", {}, table),
     field("Sampled at", taken, { hint: "In your local time. Leave it empty for now." }),
-    h("footer", {}, outcome, actionButton("Save the results", save, { class: "operates primary" })),
+    h(
+      "footer",
+      {},
+      outcome,
+      hidden,
+      readerNote(),
+      actionButton("Save the results", save, { class: "operates primary" }),
+    ),
   );
+  node.classList.add("results");
   let built;
   return {
     node,
@@ -213,6 +228,7 @@ export function labGrid() {
       if (built !== (built = statuses.map(({ name }) => name).join())) build(statuses);
       node.hidden = !statuses.length;
       rows.forEach((row, i) => row.update(statuses[i]));
+      tellOfHidden();
     },
   };
 }

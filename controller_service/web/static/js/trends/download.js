@@ -106,11 +106,12 @@ export function downloadButton(name, what, query, convert = (text) => text) {
 const decimalMark = () => ((0.5).toLocaleString().includes(",") ? "comma" : "point");
 
 export function dailyButton(names, query) {
-  return fileButton("Daily table", "Download the daily table", async () => [
-    names().length === 1 ? `${names()[0]}-daily.csv` : "daily.csv",
+  return fileButton("Daily table", "Download the daily table", async () => {
+    if (!names().length) throw new Error("no reactor is chosen");
+    const text = await csvOf("daily", { ...query(), reactor: names(), decimal: decimalMark() });
     // Reading the answer as text has dropped its byte order mark.
-    `\ufeff${await csvOf("daily", { ...query(), reactor: names(), decimal: decimalMark() })}`,
-  ]);
+    return [names().length === 1 ? `${names()[0]}-daily.csv` : "daily.csv", `\ufeff${text}`];
+  });
 }
 
 export function logbookButton(names) {

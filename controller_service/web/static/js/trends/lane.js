@@ -6,8 +6,9 @@ import { lookOf, verdictLook } from "../health.js";
 import { icon } from "../icons.js";
 import { GUTTERS } from "./chart.js";
 
-const MARK = 20;
+const MARK = 30;
 const LETTER = 6.1;
+const MOST_TOLD = 8;
 
 /** The stretches in which a column keeps its value, as `{ state, from, to }`. */
 export function stretchesOf(rows, column) {
@@ -68,6 +69,7 @@ function strip(node, look) {
   };
 }
 
+/** An event may have the `status` of a reactor of its own. */
 export function lane(axis) {
   const [states, marks] = [strip(h("div.states"), lookOf), h("div.marks")];
   const judged = strip(
@@ -89,15 +91,21 @@ export function lane(axis) {
     (mark) => mark.events.map((event) => event.id).join(),
     (mark) => {
       const stories = mark.events.map((event) => ({
-        ...describe(event, mark.status),
+        ...describe(event, event.status ?? mark.status),
         note: event.note,
         when: axis.moment(event.x),
       }));
       const lead = stories.reduce((a, b) => (b.weight > a.weight ? b : a));
       const text = stories
-        .slice(-8)
+        .slice(-MOST_TOLD)
         .map((each) => `${each.when}: ${each.text}${each.note ? `: “${each.note}”` : ""}`)
+        .toSpliced(
+          0,
+          0,
+          ...(stories.length > MOST_TOLD ? [`${stories.length - MOST_TOLD} earlier: zoom in`] : []),
+        )
         .join("\n");
+      const more = stories.length > 1 ? `+${stories.length - 1}` : "";
       const caption = h("span");
       const part = h(
         "button",
@@ -109,6 +117,7 @@ export function lane(axis) {
           onclick: () => setText(told, told.textContent === text ? "" : text),
         },
         icon(lead.icon),
+        more && h("sup", {}, more),
         caption,
       );
       return {
@@ -127,7 +136,7 @@ export function lane(axis) {
 
   return {
     node,
-    draw({ stretches, verdicts, events, from, to, status }) {
+    draw({ stretches = [], verdicts = [], events, from, to, status }) {
       const width = node.clientWidth;
       const place = (x) => Math.min(Math.max((x - from) / (to - from), 0), 1) * width;
       states.draw(stretches, place);

@@ -26,17 +26,26 @@ export function outlineChart(status, height) {
   });
   return {
     ...made,
-    /** `today` is the programme's present day, if it is under way. */
-    draw(outline, isWeekly, today) {
+    /** `today` is the programme's present day, if it is under way, and `running` its step's days. */
+    draw(outline, isWeekly, today, running = []) {
       const [end, last] = outline.at(-1);
       const to = isWeekly ? end : 1.15 * Math.max(end, today ?? 0) || 7;
       const rows = [...outline, [to, last]].map(([day, value], i) => ({
         x: day + 1e-9 * i,
         value,
       }));
-      const under = (pen) => today > 0 && !isWeekly && pen.upright(today, "ink", "today");
+      function under(pen) {
+        for (const [start, stop] of running) pen.shade(start, stop < end ? stop : to, "band");
+        if (today > 0 && !isWeekly) pen.upright(today, "ink", "today");
+      }
       weekly = isWeekly;
-      made.draw({ rows, from: 0, to, include: [0], under });
+      made.draw({
+        rows,
+        from: 0,
+        to,
+        include: [0, 1.3 * Math.max(...rows.map(({ value }) => value))],
+        under,
+      });
     },
   };
 }

@@ -51,7 +51,8 @@ export function paint(plot, draw) {
         tone,
         [2, 3],
       );
-      if (text) write(text, px(x) - 5 * ratio, top + 8 * ratio, "right");
+      const side = px(x) < left + width / 2 ? 1 : -1;
+      if (text) write(text, px(x) + 5 * side * ratio, top + 6 * ratio, side > 0 ? "left" : "right");
     },
     level(y, text, dash = [2, 3], tone = "quiet", row = 0) {
       if (py(y) < top - ratio || py(y) > top + height + ratio) return;

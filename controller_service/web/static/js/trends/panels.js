@@ -187,8 +187,8 @@ export function figuresOf({ loading, signals }) {
   ].filter(Boolean);
 }
 
-/** No feed gives more than fat does. A week with next to no feed has a quotient, but no yield. */
-export const plausibleYield = (value) => (value <= 1100 ? value : null);
+/** Old rows may hold the quotient of a week with next to no feed, which is no yield. */
+const plausibleYield = (value) => (value <= 1100 ? value : null);
 
 /** A row's loading rate is that of the feed that was asked for. This is that of what was fed. */
 function loadingFed(row, key) {

@@ -1,7 +1,7 @@
 // Several reactors' pasts on one grid of time, so that they can be laid over each other.
 
 import { call, inTurns, route } from "../api.js";
-import { figureIn, plausibleYield } from "./panels.js";
+import { figureIn } from "./panels.js";
 
 /** From so many days on, a point is a day's mean. Doses make anything finer a thicket. */
 export const DAILY_FROM = 5;
@@ -19,7 +19,7 @@ async function daily(statuses, axis, query) {
   const manual = new Map(statuses.map(({ name, signals }) => [name, signals]));
   return days.map((day) => {
     const isWhole = day.is_whole || day.hours >= LEAST_HOURS;
-    const values = isWhole ? { ...day, methane_yield: plausibleYield(day.weekly_yield) } : {};
+    const values = isWhole ? { ...day, methane_yield: day.weekly_yield } : {};
     for (const [name, { mean }] of Object.entries(day.signals)) {
       const isEntered = manual.get(day.reactor)[name]?.manual || !day.hours;
       if (day.hours >= LEAST_HOURS || isEntered) values[name] = mean;
@@ -81,4 +81,27 @@ export async function seriesOf(statuses, axis, query, range) {
       : [row],
   );
   return { isDaily, rows: withGaps.map((row) => ({ ...row, x: Math.min(row.x, range.to) })) };
+}
+
+/** Resolves to the notes as events, in order. One that several reactors have comes once. */
+export async function notesOf(statuses, axis, { start, end }) {
+  const notes = new Map();
+  await inTurns(statuses, async (status) => {
+    const query = { start, end, kind: "note" };
+    for (const entry of await call(route(status.name, "logbook"), { query })) {
+      const key = `${entry.at.slice(0, 15)} ${entry.note}`;
+      if (entry.withdrawn) continue;
+      if (!notes.has(key)) notes.set(key, { entry, status, titles: [] });
+      notes.get(key).titles.push(status.title);
+    }
+  });
+  return [...notes.values()]
+    .map(({ entry, status, titles }) => ({
+      id: entry.id,
+      kind: "note",
+      x: axis.of({ ...entry, time: entry.at }),
+      message: `${entry.note} (${titles.length > 3 ? `${titles.length} reactors` : titles.sort().join(", ")})`,
+      status,
+    }))
+    .sort((a, b) => a.x - b.x);
 }

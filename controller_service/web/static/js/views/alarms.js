@@ -1,24 +1,55 @@
 // Alarms as a control room lists them: the most urgent first, and the shelved ones apart.
 
-import { actionButton } from "../actions.js";
+import { actionButton, readerNote, stopButton } from "../actions.js";
 import { change, inTurns, route } from "../api.js";
+import { groupModeDialog } from "../dialogs/group.js";
 import { shelveDialog } from "../dialogs/shelve.js";
 import { addressOf, h, keyedList, setText } from "../dom.js";
 import { capital, count, date, shortClock, unix } from "../format.js";
 import { levelOf } from "../health.js";
+import { icon } from "../icons.js";
 import { service, statusOf } from "../service.js";
 import { timeline } from "../trends/timeline.js";
 import { chip } from "./chips.js";
 
-const post = ({ status, name }, action) =>
-  change("POST", route(status.name, "alarms", name, action));
+/** One cause, such as a lost PLC, raises these in every reactor that it touches. */
+const SHARED = ["link", "plant_heartbeat", "device", "overrun", "disk", "certificate"];
 
 function alarmsOf(status) {
   const listed = [...status.alarms, ...status.cleared_alarms];
   const gone = Object.entries(status.shelved)
     .filter(([name]) => !listed.some((alarm) => alarm.name === name))
-    .map(([name, until]) => ({ name, message: name, acknowledged: true, shelved_until: until }));
+    .map(([name, shelved_until]) => {
+      return { name, message: status.shelved_messages[name], acknowledged: true, shelved_until };
+    });
   return [...listed, ...gone].map((alarm) => ({ ...alarm, status }));
+}
+
+/** A row has the alarms with one cause as its `rows`, and the looks of the first. */
+function rowsOf(statuses) {
+  const causes = new Map();
+  for (const alarm of statuses.flatMap(alarmsOf)) {
+    const { name, message, active, shelved_until, status } = alarm;
+    const cause = SHARED.includes(name) ? [message, active, !shelved_until] : status.name;
+    const key = JSON.stringify([name, cause]);
+    causes.set(key, [...(causes.get(key) ?? []), alarm]);
+  }
+  return [...causes.values()]
+    .map((rows) => ({ ...rows[0], acknowledged: rows.every((row) => row.acknowledged), rows }))
+    .sort(byUrgency);
+}
+
+export const activeAlarms = (statuses) =>
+  rowsOf(statuses).filter((alarm) => alarm.active && !alarm.shelved_until);
+
+/** One that has gone meanwhile needs nothing more. */
+async function post(rows, action) {
+  await inTurns(rows, ({ status, name, version }) => {
+    const body = action === "ack" ? { based_on: version } : {};
+    return change("POST", route(status.name, "alarms", name, action), body).catch((error) => {
+      if (error.status !== 404) throw error;
+    });
+  });
 }
 
 const byUrgency = (a, b) =>
@@ -27,10 +58,11 @@ const byUrgency = (a, b) =>
 function lookOf(alarm) {
   if (alarm.shelved_until) return { level: "normal", icon: "shelved", word: "Shelved" };
   if (!alarm.active) return { level: "normal", icon: "cleared", word: "Cleared" };
+  if (alarm.held) return { level: "low", icon: "hold", word: "Watched" };
   return { level: levelOf(alarm), icon: levelOf(alarm), word: capital(alarm.priority) };
 }
 
-function item(first, axis, named) {
+function item(first, axis, named, section) {
   let alarm = first;
   const [kind, message, advice, about] = [
     chip("span.kind"),
@@ -38,17 +70,31 @@ function item(first, axis, named) {
     h("p.advice"),
     h("p.hint"),
   ];
-  const acknowledge = actionButton("Acknowledge", () => post(alarm, "ack"));
-  const shelve = actionButton("Shelve", () => shelveDialog(alarm.status, alarm));
-  const unshelve = actionButton("Unshelve", () => post(alarm, "unshelve"));
-  const reactor =
-    named && h("a.reactor-name", { href: addressOf(first.status.name) }, first.status.title);
+  // The button goes, and the row may. The focus stays near, but on nothing that Enter would press.
+  const stay = () => section().focus({ preventScroll: true });
+  const act = (action) => () => post(alarm.rows, action).finally(stay);
+  const acknowledge = actionButton("Acknowledge", act("ack"));
+  const shelve = actionButton("Shelve", () => shelveDialog(alarm.rows, stay));
+  const unshelve = actionButton("Unshelve", act("unshelve"));
+  const statuses = () => alarm.rows.map((row) => row.status);
+  const isShared = first.rows.length > 1;
+  const [whose, stop] = isShared
+    ? [
+        h("span.reactor-name", {}, count(first.rows.length, "reactor")),
+        actionButton([icon("stop"), "Stop feed"], () => groupModeDialog(statuses(), "stop"), {
+          class: "operates stop",
+        }),
+      ]
+    : [
+        h("a.reactor-name", { href: addressOf(first.status.name) }, first.status.title),
+        stopButton(first.status),
+      ];
   const node = h(
     "li",
     { "data-alarm": first.name, "data-reactor": first.status.name },
-    h("div.lead", {}, kind.node, reactor),
+    h("div.lead", {}, kind.node, named && whose),
     h("div.words", {}, message, advice, about),
-    h("div.acts", {}, acknowledge, shelve, unshelve),
+    h("div.acts", {}, acknowledge, shelve, unshelve, named && stop),
   );
   return {
     node,
@@ -59,9 +105,13 @@ function item(first, axis, named) {
       node.classList.toggle("seen", acknowledged);
       kind.update(look);
       setText(message, active ? capital(alarm.message) : `Not active now: ${alarm.message}`);
-      setText(advice, active && !until ? alarm.advice.replaceAll("`", "") : "");
+      setText(advice, active && !until && !alarm.held ? alarm.advice.replaceAll("`", "") : "");
       const facts = [
         raised_at && `Raised ${axis.stamp({ time: raised_at, plant_time })}`,
+        isShared &&
+          statuses()
+            .map(({ title }) => title)
+            .join(", "),
         alarm.area && capital(alarm.area),
         alarm.severity === "trip" && "Trip",
         until
@@ -77,24 +127,36 @@ function item(first, axis, named) {
 /** `statuses()` gives the reactors. With `named`, each alarm says whose it is. */
 function alarmList(statuses, named) {
   const axis = timeline();
-  const all = () => statuses().flatMap(alarmsOf).sort(byUrgency);
+  const all = () => rowsOf(statuses());
   const unseen = () => all().filter((alarm) => !alarm.acknowledged);
   const [list, shelf] = [h("ul", { "aria-live": "polite" }), h("ul")];
   const [show, showShelf] = [list, shelf].map((parent) =>
     keyedList(
       parent,
-      (alarm) => `${alarm.status.name} ${alarm.name}`,
-      (alarm) => item(alarm, axis, named),
+      (alarm) => `${alarm.status.name} ${alarm.name} ${alarm.rows.length}`,
+      (alarm) => item(alarm, axis, named, () => node),
     ),
   );
   const footer = h(
     "footer.operates",
     {},
-    actionButton("Acknowledge all", () => inTurns(unseen(), (alarm) => post(alarm, "ack"))),
+    actionButton("Acknowledge all", () =>
+      post(
+        unseen().flatMap(({ rows }) => rows),
+        "ack",
+      ),
+    ),
   );
   const [old, heading] = [h("p.hint", {}, "Alarms as last heard:"), h("summary")];
   const shelved = h("details", { open: named }, heading, shelf);
-  const node = h("section.alarms", { "aria-label": "Alarms" }, old, list, footer, shelved);
+  const node = h(
+    "section.alarms",
+    { "aria-label": "Alarms", tabindex: -1 },
+    old,
+    list,
+    footer,
+    shelved,
+  );
   return {
     node,
     update() {
@@ -103,6 +165,8 @@ function alarmList(statuses, named) {
       show(alarms.filter((alarm) => !alarm.shelved_until));
       showShelf(aside);
       setText(heading, `${aside.length} shelved`);
+      if (!alarms.length && document.activeElement === node)
+        document.querySelector("h1").focus({ preventScroll: true });
       [node.hidden, shelved.hidden, old.hidden] = [!alarms.length, !aside.length, !service.lost];
       footer.hidden = unseen().length < 3;
     },
@@ -115,10 +179,12 @@ export function alarmsView() {
   const [title, list] = [h("h1", { tabindex: -1 }), alarmList(() => service.reactors, true)];
   const hint = h("p.hint", {}, "High: act now. Medium: act today. Low: see to it this week.");
   return {
-    node: h("div.sheet", {}, h("header", {}, title, hint), list.node),
+    node: h("div.sheet", {}, h("header", {}, title, hint, readerNote()), list.node),
     update() {
-      const active = service.reactors.flatMap(alarmsOf).filter((a) => a.active && !a.shelved_until);
-      const headline = active.length ? count(active.length, "active alarm") : "No active alarms";
+      const active = rowsOf(service.reactors).filter((alarm) => alarm.active);
+      const aside = active.filter((alarm) => alarm.shelved_until).length;
+      const some = `${count(active.length, "active alarm")}${aside ? `, ${aside} shelved` : ""}`;
+      const headline = active.length ? some : "No active alarms";
       setText(title, service.lost ? "Alarms unknown" : headline);
       list.update();
     },

@@ -1,11 +1,13 @@
-// Which reactors the round and the trends are about. The choice lasts from one view to the next.
+// Which reactors the round and the trends are about. The choice outlasts a view, and a reload.
 
 import { button, h } from "../dom.js";
+import { keep, kept } from "../kept.js";
 import { service } from "../service.js";
 
-const leftOut = new Set();
+const leftOut = new Set(kept("left out"));
 
-export const chosen = () => service.reactors.filter(({ name }) => !leftOut.has(name));
+export const chosen = () =>
+  service.reactors.filter(({ name }, _, all) => all.length < 2 || !leftOut.has(name));
 
 export function chooser(onchange) {
   const { reactors } = service;
@@ -14,6 +16,7 @@ export function chooser(onchange) {
   function choose(isWanted) {
     const wanted = reactors.map(isWanted);
     reactors.forEach(({ name }, i) => (wanted[i] ? leftOut.delete(name) : leftOut.add(name)));
+    keep("left out", [...leftOut]);
     show();
     onchange();
   }

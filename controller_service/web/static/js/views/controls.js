@@ -1,6 +1,6 @@
 // The mode, the set-point, the law and the signals, each with the button that changes it.
 
-import { actionButton, operate } from "../actions.js";
+import { actionButton, operate, readerNote } from "../actions.js";
 import { change, route } from "../api.js";
 import { entryDialog } from "../dialogs/entry.js";
 import { modeDialog } from "../dialogs/mode.js";
@@ -52,6 +52,7 @@ export function controlCard(name) {
       "Control",
       modes.node,
       modeLine,
+      readerNote(),
       setpointLine,
       line(
         "Law",

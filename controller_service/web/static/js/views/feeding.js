@@ -6,9 +6,8 @@ import { entryDialog } from "../dialogs/entry.js";
 import { planDialog } from "../dialogs/plan.js";
 import { card, h, setText } from "../dom.js";
 import { duration, label, NOTHING } from "../format.js";
-import { feedNames, isByHand, lineOf, linesOf } from "../lines.js";
+import { feedNames, isByHand, isDue, lineOf, linesOf } from "../lines.js";
 import { statusOf } from "../service.js";
-import { plausibleYield } from "../trends/panels.js";
 import { amount, measureOf, plain, planOf, setting } from "../units.js";
 
 const DOSES = {
@@ -40,6 +39,7 @@ function doseLine({ dose, mode, what }) {
   if (!dose) return null;
   if (mode === "shadow" && dose.by === "hand" && dose.status === "none")
     return [NOTHING, "None is asked for in shadow"];
+  if (mode === "stop" && dose.status === "due") return [NOTHING, "Feed nothing: stopped"];
   const done = ["given", "ended", "missed", "none"].includes(dose.status);
   const next = dose.next_in == null ? "" : `Next in ${duration(dose.next_in)}`;
   const nothing = what ? "Add nothing" : "Feed nothing";
@@ -82,8 +82,9 @@ function doseLines(first, now) {
   const confirm = actionButton("Confirm", () => doseDialog(lineOf(now(), first.line)));
   const line = figure(`Dose${of}`, own(doseLine), confirm);
   function update(status, live) {
-    const { dose } = lineOf(status, first.line);
-    confirm.hidden = !(isByHand({ dose }) && ["due", "given", "missed"].includes(dose.status));
+    const its = lineOf(status, first.line);
+    const { dose } = its;
+    confirm.hidden = !(isByHand(its) && (isDue(its) || ["given", "missed"].includes(dose.status)));
     setText(confirm, { given: "Amend", missed: "It was fed" }[dose?.status] ?? "Confirm");
     if (of) confirm.ariaLabel = `${confirm.textContent}: dose${of}`;
     line.update(status, live);
@@ -103,9 +104,9 @@ function pumpLines(first, now) {
 }
 
 const loading =
-  (key, unit, shown = (value) => value) =>
+  (key, unit) =>
   ({ loading }) =>
-    loading?.[key] != null && [amount(shown(loading[key]), plain(unit))];
+    loading?.[key] != null && [amount(loading[key], plain(unit))];
 
 export function feedingCard(first) {
   const now = () => statusOf(first.name);
@@ -129,7 +130,7 @@ export function feedingCard(first) {
     figure("Loading rate", loading("loading_rate", "gVS/L/d")),
     figure("COD loading rate", loading("cod_loading_rate", "kgCOD/m3/d")),
     figure("Retention time", loading("retention_time", "d")),
-    figure("Methane yield", loading("methane_yield", `NL/kg ${label(basis)}`, plausibleYield)),
+    figure("Methane yield", loading("methane_yield", `NL/kg ${label(basis)}`)),
     ...batches,
   ];
   const node = card(

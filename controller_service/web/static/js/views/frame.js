@@ -1,11 +1,12 @@
-// What stands above every view: the way to the others, who is signed in, and whether the service answers.
+// What stands above every view: the way to the others, and who is signed in.
 
 import { askForToken } from "../dialogs/signin.js";
 import { button, h, setText } from "../dom.js";
-import { capital, clock, duration } from "../format.js";
-import { healthOf, levelOf, worst } from "../health.js";
+import { clock, duration } from "../format.js";
+import { levelOf, worst } from "../health.js";
 import { icon } from "../icons.js";
-import { readOnly, service, signOut, silence } from "../service.js";
+import { readOnly, service, signOut } from "../service.js";
+import { activeAlarms } from "./alarms.js";
 
 const VIEWS = {
   "#/": "Reactors",
@@ -24,7 +25,7 @@ function navigation() {
     node,
     update() {
       const here = location.hash in VIEWS ? location.hash : "#/";
-      const alarms = (service.reactors ?? []).flatMap((status) => healthOf(status).alarms);
+      const alarms = service.lost ? [] : activeAlarms(service.reactors ?? []);
       node.hidden = !service.reactors;
       for (const link of links) link.ariaCurrent = link.hash === here ? "page" : null;
       badge.dataset.level = worst(alarms.map(levelOf));
@@ -42,13 +43,6 @@ export function frame() {
     "aria-label": "Light or dark",
     title: "Light or dark",
   });
-  const [warning, elapsed] = [h("span", { role: "alert" }), h("span", { "aria-hidden": "true" })];
-  const banner = h(
-    "div.banner",
-    { hidden: true },
-    icon("unknown"),
-    h("p", {}, warning, " ", elapsed),
-  );
   const bar = h(
     "header.top",
     {},
@@ -61,13 +55,9 @@ export function frame() {
     who,
     session,
   );
-  // The reactor's own bar sticks just below the banner, whose height depends on the width.
-  new ResizeObserver(() =>
-    document.body.style.setProperty("--banner", `${banner.offsetHeight}px`),
-  ).observe(banner);
 
   function update() {
-    const { about, lost, locked, refusal, reactors } = service;
+    const { about, lost, locked, reactors } = service;
     views.update();
     demo.hidden = !about?.demo;
     setText(pace, about?.speed > 1 ? ` · a day in ${duration(1 / about.speed)}` : "");
@@ -75,18 +65,7 @@ export function frame() {
     setText(who, about?.caller ? `${about.caller}${readOnly() ? " · read-only" : ""}` : "");
     setText(session, about?.caller ? "Sign out" : "Sign in");
     session.hidden = locked;
-    banner.hidden = !lost;
-    setText(
-      warning,
-      lost
-        ? `No contact with the service. ${refusal ? `${capital(refusal)}. ` : ""}Nothing here is live.`
-        : "",
-    );
-    setText(
-      elapsed,
-      lost ? `Trying again; silent for ${duration(Math.round(silence()) / 86400)}.` : "",
-    );
   }
 
-  return { node: h("div.frame", {}, banner, bar), update };
+  return { node: bar, update };
 }

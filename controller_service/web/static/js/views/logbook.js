@@ -1,6 +1,6 @@
 // All that people have told the service, and the way to tell it more.
 
-import { actionButton } from "../actions.js";
+import { actionButton, readerNote } from "../actions.js";
 import { entryDialog } from "../dialogs/entry.js";
 import { input, select } from "../dialogs/form.js";
 import { h } from "../dom.js";
@@ -28,7 +28,12 @@ export function logbookView() {
   const entries = h(
     "section.card.logbook",
     { "aria-label": "Entries" },
-    h("header", {}, h("h2", {}, "Entries"), h("div.tools", {}, kind, upTo, exporting, add)),
+    h(
+      "header",
+      {},
+      h("h2", {}, "Entries"),
+      h("div.tools", {}, kind, upTo, exporting, add, readerNote()),
+    ),
     list.node,
   );
 

@@ -6,8 +6,9 @@ import { repeat } from "../repeat.js";
 import { service } from "../service.js";
 import { chart, keyOf } from "../trends/chart.js";
 import { dailyButton } from "../trends/download.js";
+import { lane } from "../trends/lane.js";
 import { figuresOf } from "../trends/panels.js";
-import { meanOf, seriesOf } from "../trends/series.js";
+import { meanOf, notesOf, seriesOf } from "../trends/series.js";
 import { timeline } from "../trends/timeline.js";
 import { timeWindow } from "../trends/window.js";
 import { loadingKey, measureOf, plain } from "../units.js";
@@ -77,6 +78,7 @@ export function overlayView() {
       names
         .map((name) => (row.values.get(name)?.[key] ?? NaN) / factors.get(name))
         .filter(Number.isFinite);
+    const notes = lane(axis);
     const made = chart({
       title,
       measure: plain(unit),
@@ -104,6 +106,7 @@ export function overlayView() {
         }));
       const include = spreads.flatMap(({ points }) => points.flatMap(([, ...ends]) => ends));
       const under = (pen) => spreads.forEach(({ points, tone }) => pen.band(points, tone));
+      notes.draw({ ...scene, events: scene.notes });
       made.draw({
         ...scene,
         include,
@@ -112,7 +115,8 @@ export function overlayView() {
       });
     }
 
-    return { ...made, update };
+    notes.node.classList.add("only-marks");
+    return { ...made, node: h("div", {}, notes.node, made.node), update };
   }
 
   const identity = ({ key, unit, lines }) => JSON.stringify([key, unit, lines, scene.isDaily]);
@@ -147,8 +151,9 @@ export function overlayView() {
       const found = statuses.length
         ? await seriesOf(statuses, axis, view.query(first(), 0.05), { from, to })
         : { rows: [] };
+      const notes = await notesOf(statuses, axis, view.query(first()));
       if (asked !== edition) return;
-      scene = { ...found, from, to };
+      scene = { ...found, from, to, notes: notes.filter(({ x }) => from <= x && x <= to) };
       draw();
     } catch (error) {
       setText(remark, `The history is not up to date: ${error.message}`);

@@ -1,15 +1,18 @@
 // Every reactor at a glance. Rows keep the config's order: none may move under a finger aimed at Stop.
 
-import { stopButton } from "../actions.js";
+import { readerNote, stopButton } from "../actions.js";
 import { addressOf, h, keyedList, setText } from "../dom.js";
 import { count } from "../format.js";
 import { healthOf, needsAttention, worst } from "../health.js";
+import { isDue, pumpsOf } from "../lines.js";
 import { service } from "../service.js";
 import { sparklines } from "../trends/sparkline.js";
+import { amount, measureOf } from "../units.js";
 import { alarmLook, chip } from "./chips.js";
 import { readouts } from "./readouts.js";
 
 const SEARCH_FROM = 9;
+const hasDue = (status) => pumpsOf(status).some(isDue);
 
 function row(first, sparkline) {
   const [state, alarms, verdict, reason] = [
@@ -18,7 +21,7 @@ function row(first, sparkline) {
     chip("span.chip.judged"),
     h("p.reason"),
   ];
-  const values = readouts();
+  const [values, today] = [readouts(), h("p.hint.today")];
   const node = h(
     "li.card.row",
     { "aria-label": first.title },
@@ -32,6 +35,7 @@ function row(first, sparkline) {
         h("div.chips", {}, state.node, alarms.node),
       ),
       h("div.finding", {}, verdict.node, reason),
+      today,
     ),
     sparkline,
     values.node,
@@ -52,6 +56,10 @@ function row(first, sparkline) {
       );
       setText(reason, health.summary);
       reason.title = health.summary;
+      const fed =
+        status.today && !service.lost && amount(status.today.fed, measureOf(status.today));
+      const facts = [status.group, fed && `Fed today ${fed}`, hasDue(status) && "A dose is due"];
+      setText(today, facts.filter(Boolean).join(" · "));
       values.update(status, health.live);
     },
   };
@@ -112,7 +120,13 @@ export function overview() {
     const wanted = search.value.trim().toLowerCase();
     const all = service.reactors.map((status) => {
       const health = healthOf(status);
-      const words = `${status.name} ${status.title} ${status.group ?? ""} ${health.state.word} ${health.verdict?.word ?? ""} ${health.alarms.length ? "alarm" : ""}`;
+      const words = [
+        ...[status.name, status.title, status.group, health.state.word, health.verdict?.word],
+        ...[health.alarms.length > 0 && "alarm", status.mode === "stop" && "stopped"],
+        hasDue(status) && "due",
+      ]
+        .filter(Boolean)
+        .join(" ");
       return { status, health, found: words.toLowerCase().includes(wanted) };
     });
     const unwell = all.filter(({ health }) => needsAttention(health));
@@ -128,7 +142,7 @@ export function overview() {
     node: h(
       "div.overview",
       {},
-      h("header", {}, h("div", {}, title, states), search),
+      h("header", {}, h("div", {}, title, states, readerNote()), search),
       shortcuts,
       list,
     ),

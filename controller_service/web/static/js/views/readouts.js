@@ -2,7 +2,7 @@
 
 import { h, keyedList, setText } from "../dom.js";
 import { duration, number, signalLabel } from "../format.js";
-import { isFedByHand, pumpsOf } from "../lines.js";
+import { isDue, isFedByHand, pumpsOf } from "../lines.js";
 import { mainSignals } from "../trends/panels.js";
 import { amount, inUnit, measureOf, setting } from "../units.js";
 
@@ -56,8 +56,10 @@ function feedReadout(status) {
     !dosed.length && pump.feed != null && Math.abs(pump.feed - output) > 0.05 * pump.max;
   const tell = differs || (shadow && pump.feed != null);
   const source = isFedByHand(status) ? "Fed" : "Pump at";
-  const remarks = [LIMITS[limit], tell && `${source} ${amount(pump.feed, measure)}`];
-  for (const { dose, line } of dosed.filter(({ dose }) => dose.status === "due" && dose.amount))
+  const isOnItsWay = Math.abs(status.manual - output) > 0.001 * pump.max && status.manual != null;
+  const target = isOnItsWay && `Target ${setting(status.manual, measure)}`;
+  const remarks = [target, LIMITS[limit], tell && `${source} ${amount(pump.feed, measure)}`];
+  for (const { dose, line } of dosed.filter(isDue))
     remarks.push(`${amount(dose.amount, measureOf(dose))}${line ? ` of ${line}` : ""} due`);
   const whole = plan == null ? `of ${setting(pump.max, measure)}` : `Plan ${amount(plan, measure)}`;
   return {

@@ -1,4 +1,4 @@
-// The daily round, on one screen: doses, lab results, a note, and changes for a whole group.
+// The daily round, on one screen: lab results, doses, a note, and changes for a whole group.
 
 import { actionButton, operate } from "../actions.js";
 import { change, inTurns, route } from "../api.js";
@@ -9,15 +9,14 @@ import { groupProgrammeDialog } from "../dialogs/programme.js";
 import { card, h, setText } from "../dom.js";
 import { count } from "../format.js";
 import { icon } from "../icons.js";
+import { keeping } from "../kept.js";
 import { doseList } from "../round/doses.js";
 import { labGrid } from "../round/grid.js";
 import { service } from "../service.js";
 import { chooser, chosen } from "./chooser.js";
 
-/** It outlasts the view, so that a look at the trends loses nothing that was typed. */
-const text = h("textarea", { maxlength: 2000, rows: 2 });
-
 function noteCard() {
+  const text = keeping("note", h("textarea", { maxlength: 2000, rows: 2 }));
   const outcome = h("p.outcome", { role: "status" });
   let busy = false;
 
@@ -34,7 +33,7 @@ function noteCard() {
     const saved = `Saved for ${count(statuses.length - failed.length, "reactor")}.`;
     outcome.dataset.level = failed.length ? "trip" : "normal";
     setText(outcome, [saved, ...failed].join(" "));
-    if (!failed.length) text.value = "";
+    if (!failed.length) text.write("");
   }
 
   const hint = "It goes to each chosen reactor, and shows in its trends and its daily table.";
@@ -73,7 +72,7 @@ function groupCard() {
 
 export function roundView() {
   const [doses, grid, group] = [doseList(), labGrid(), groupCard()];
-  const cards = h("div.round-cards", {}, doses.node, grid.node, noteCard(), group.node);
+  const cards = h("div.round-cards", {}, grid.node, doses.node, noteCard(), group.node);
   const nobody = h("p.hint", {}, "Choose a reactor, or a group.");
 
   function update() {
@@ -84,5 +83,5 @@ export function roundView() {
   }
 
   const title = h("header", {}, h("h1", { tabindex: -1 }, "Daily round"));
-  return { node: h("div.sheet", {}, title, chooser(update), nobody, cards), update };
+  return { node: h("div.sheet.broad", {}, title, chooser(update), nobody, cards), update };
 }
