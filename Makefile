@@ -21,7 +21,7 @@ demo: $(VENV)/.run ## Run emulator and service together; ARGS="sulphate" picks a
 test: $(VENV)/.dev ## Run the tests that need only Python and are quick
 	$(PYTEST) -m "not slow and not external"
 
-test-all: test $(PEER) ## Also the slow ones, and those that need Node, libmodbus, Chromium and Prometheus
+test-all: test $(PEER) ## Also the slow ones, and those that need Node, libmodbus, Chromium, Firefox and Prometheus
 	$(PYTEST) -m "slow or external"
 
 test-image: $(VENV)/.dev ## Build the container's image and run it; needs root, buildah and mmdebstrap

@@ -195,7 +195,11 @@ def _as_sheet(request: Request, place: Place) -> tuple[Request, list[str]]:
     if cells.keys() & _PARTS:
         cells = {name: column for name, column in cells.items() if name not in _PARTS}
         cells["fos_tac"] = _ratios(path, block, columns, options)
-    if not (cells and any(names)):
+    filled = [
+        any(cell.lower() not in BLANKS for cell in row) for row in zip(*cells.values(), strict=True)
+    ]
+    names = [name if has_any else None for name, has_any in zip(names, filled, strict=False)]
+    if not any(names):
         raise LogError(f"nothing in it is a result: {'; '.join(block.left_out) or 'it is empty'}")
     when = [[row[index] for index in times] or [place.at.isoformat()] for row in block.rows]
     header = [*["date", "time"][-len(when[0]) :], "reactor", *cells]

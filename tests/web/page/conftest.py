@@ -11,9 +11,14 @@ expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
-def browser():
+def engine():
+    return chromium
+
+
+@pytest.fixture(scope="module")
+def browser(engine):
     # Not for the whole run: while it is open, this thread can start no other event loop.
-    with chromium() as made:
+    with engine() as made:
         yield made
 
 

@@ -112,3 +112,22 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         yield browser
         browser.close()
+
+
+@contextmanager
+def firefox():
+    """The one on PATH, as people have it. Playwright drives that over WebDriver BiDi."""
+    path = shutil.which("firefox-esr") or shutil.which("firefox")
+    with sync_playwright() as playwright:
+        browser = playwright.firefox.launch(channel="moz-firefox", executable_path=path)
+        yield browser
+        browser.close()
+
+
+def paste(page, cell, text):
+    """A browser lets no script fill the clipboard unasked, so the event is made by hand."""
+    script = """(cell, text) => {
+        const event = new Event("paste", { bubbles: true, cancelable: true });
+        cell.dispatchEvent(Object.assign(event, { clipboardData: { getData: () => text } }));
+    }"""
+    page.get_by_label(cell, exact=True).evaluate(script, text)

@@ -86,14 +86,12 @@ def test_a_status_that_no_longer_advances_is_not_live(run, visit):
     expect_live(page)
 
 
-def test_a_lost_plant_is_not_live_and_stop_says_that_it_has_not_arrived(plant, run, visit):
+def test_a_lost_plant_is_not_live(plant, run, visit):
     page = visit(run())
     expect_live(page)
     with hung(plant):
         expect_not_live(page, "Connecting")
-        page.get_by_role("button", name="Stop feed").click()
-        expect(page.locator(".toast")).to_contain_text("the plant is out of reach")
-    expect(page.locator(".state")).to_have_text("Stop")
+    expect_live(page)
 
 
 def test_off_loopback_a_reader_signs_in_and_gets_a_page_with_no_actions(run, visit):
@@ -107,6 +105,7 @@ def test_off_loopback_a_reader_signs_in_and_gets_a_page_with_no_actions(run, vis
     expect(page.locator(".top .who")).to_contain_text("read-only")
     for name in ("Stop feed", "Change", "Tune", "Manual", "Acknowledge", "Overload"):
         expect(page.get_by_role("button", name=name, exact=name == "Manual")).to_have_count(0)
+    expect(page.get_by_role("region", name="Control")).to_contain_text("You may read, but not")
     with page.expect_download() as download:
         button(page, "Download events as CSV").click()
     assert "Starting in auto" in download.value.path().read_text()

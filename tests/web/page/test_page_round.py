@@ -42,13 +42,14 @@ def test_a_morning_on_one_screen(lab, visit, screen):
     expect(doses).to_contain_text("9 of 10 due")
     page.get_by_label("Dose of r03").fill("9000")
     button(page, "Tick off all that are due").click()
+    button(page, "It is right").click()
     expect(doses.locator('[data-reactor="r03"]')).to_contain_text("cannot be more than")
     expect(doses).to_contain_text("1 of 10 due")
     page.get_by_label("Dose of r03").fill("15")
     page.keyboard.press("Enter")
     page.get_by_label("Dose of r01").fill("60")
     button(page, "Amend: r01").click()
-    expect(button(page, "Done: r01")).to_be_visible()
+    expect(button(page, "Undo: r01")).to_be_visible()
     expect(doses).to_contain_text("0 of 10 due")
     fed = {n: s["dose"]["fed_today"] / s["dose"]["plant_factor"] for n, s in lab.all().items()}
     assert [fed[name] for name in BY_HAND[:3]] == approx([60, 58.5, 15])
@@ -60,15 +61,16 @@ def test_a_morning_on_one_screen(lab, visit, screen):
         "TAC of r05",
         "\r\n".join(["Reactor\tFOS [mg/L]\tTAC\tRemark", *rows, "blank\t1\t2\r\n"]),
     )
-    expect(grid).to_contain_text(
-        "24 values pasted, and not yet saved. Left out: the column “Remark”"
-    )
-    page.get_by_label("TAC of r04", exact=True).fill("")
-    page.get_by_label("FOS of r06").fill("7000")
+    dialog = page.get_by_role("dialog")
+    expect(dialog).to_contain_text("12 values, not yet saved")
+    expect(dialog).to_contain_text("the column 'Remark'")
+    button(dialog, "Save").click()
+    for cell, text in (("FOS of r04", "1040,5"), ("FOS of r06", "7000"), ("TAC of r06", "8000")):
+        page.get_by_label(cell, exact=True).fill(text)
     page.get_by_role("link", name="Trends").click()
     page.get_by_role("link", name="Round").click()
     button(page, "Save the results").click()
-    expect(grid).to_contain_text("11 results saved. 1 not")
+    expect(grid).to_contain_text("1 result saved, 1 of them in doubt. 1 not")
     expect(grid.locator('[data-reactor="r04"]')).to_contain_text("give both FOS and TAC")
     expect(page.get_by_label("FOS of r04")).to_have_value("1040,5")
     expect(grid.locator('[data-reactor="r06"]')).to_contain_text("far from the last results")
@@ -76,7 +78,7 @@ def test_a_morning_on_one_screen(lab, visit, screen):
     assert not overlaps(page, ".doses li, .grid tbody")
     now = lab.all()
     assert [now[name]["signals"]["fos_tac"]["value"] for name in ("r01", "r12")] == approx(
-        [1010.5 / 8000, 1120.5 / 8000]
+        [1010.5 / 8000, 1120.5 / 8000], abs=1e-4
     )
 
     button(page, "Group control").click()

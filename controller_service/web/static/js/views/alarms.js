@@ -71,7 +71,7 @@ function item(first, axis, named, section) {
     h("p.hint"),
   ];
   // The button goes, and the row may. The focus stays near, but on nothing that Enter would press.
-  const stay = () => section().focus({ preventScroll: true });
+  const stay = () => (node.isConnected ? node : section()).focus({ preventScroll: true });
   const act = (action) => () => post(alarm.rows, action).finally(stay);
   const acknowledge = actionButton("Acknowledge", act("ack"));
   const shelve = actionButton("Shelve", () => shelveDialog(alarm.rows, stay));
@@ -91,7 +91,7 @@ function item(first, axis, named, section) {
       ];
   const node = h(
     "li",
-    { "data-alarm": first.name, "data-reactor": first.status.name },
+    { "data-alarm": first.name, "data-reactor": first.status.name, tabindex: -1 },
     h("div.lead", {}, kind.node, named && whose),
     h("div.words", {}, message, advice, about),
     h("div.acts", {}, acknowledge, shelve, unshelve, named && stop),
@@ -160,13 +160,13 @@ function alarmList(statuses, named) {
   return {
     node,
     update() {
-      const alarms = all();
+      const [alarms, hadFocus] = [all(), node.contains(document.activeElement)];
       const aside = alarms.filter((alarm) => alarm.shelved_until);
       show(alarms.filter((alarm) => !alarm.shelved_until));
       showShelf(aside);
       setText(heading, `${aside.length} shelved`);
-      if (!alarms.length && document.activeElement === node)
-        document.querySelector("h1").focus({ preventScroll: true });
+      if (hadFocus && !(alarms.length && node.contains(document.activeElement)))
+        (alarms.length ? node : document.querySelector("h1")).focus({ preventScroll: true });
       [node.hidden, shelved.hidden, old.hidden] = [!alarms.length, !aside.length, !service.lost];
       footer.hidden = unseen().length < 3;
     },
