@@ -32,9 +32,10 @@ class Plc(Device):
         self.dose = None
         """The one that is running."""
         self._powered_at = clock.now - 30.3 * DAY
-        self._beat_at, self._metered_until = -math.inf, clock.now
+        self._beat_at, self._metered_until, self._repeats = -math.inf, clock.now, 0
 
     def new_link(self):
+        self._repeats = 0
         return PlcLink(self)
 
     def drop_links(self):
@@ -85,10 +86,14 @@ class Plc(Device):
     def write(self, name, value):
         self.meter()
         was, self.tags[name] = self.tags[name], value
+        if name == "pump":
+            self._repeats = self._repeats + 1 if value == was else 0
+            # A new link writes once, and a stop may go out beside the scan too.
+            self.witness.check(self._repeats <= 3, "a needless write", f"{value} again")
         stays_on = self.dose and self._dosed_in == self.session
         if name == "beat" and value != was:
             self._beat_at = self._clock.now
-        elif name == "start" and value != was and self.tags["pump"] > 0:
+        elif name == "start" and value == was % 32767 + 1 and self.tags["pump"] > 0:
             self._begin_dose(self.tags["pump"] / self._setup.per_litre)
         elif name == "pump" and self._setup.takes_a_rate:
             self._beat_at = max(self._beat_at, self._clock.now - self._setup.patience)
