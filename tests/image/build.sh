@@ -5,6 +5,12 @@ set -euo pipefail
 work=$1
 base=$(sed -nE '1s/^FROM ([^ ]+).*/\1/p' Dockerfile)
 
+# A copy without the folders that tests and installs change meanwhile.
+mkdir "$work/source"
+find . -ignore_readdir_race -type d \
+  \( -name '.?*' -o -name build -o -name node_modules -o -name __pycache__ \) -prune \
+  -o -type f -print0 | xargs -0 cp --parents --target-directory "$work/source"
+
 # shellcheck disable=SC2016  # apt fills this in
 mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' | sed -n 1p)
 mmdebstrap --quiet --variant=minbase --aptopt='Acquire::Retries "5"' \
@@ -21,4 +27,4 @@ index=${PIP_INDEX_URL:-$(python3 -m pip config get global.index-url 2>/dev/null 
 printf '[global]\ncert = %s\ntimeout = 120\n%s\n' "$bundle" "${index:+index-url = $index}" \
   >"$work/pip.conf"
 buildah build --quiet --pull-never --format docker --tag digester-control \
-  --volume "$bundle:$bundle:ro" --volume "$work/pip.conf:/etc/pip.conf:ro" .
+  --volume "$bundle:$bundle:ro" --volume "$work/pip.conf:/etc/pip.conf:ro" "$work/source"

@@ -100,7 +100,7 @@ def test_a_server_may_hide_its_state_and_grant_a_short_session(bench, answers, m
     answers[STATE] = lambda: asked.append(1) or hide(CODES.BadUserAccessDenied)
     plant, api = bench.pair(STEADY, scan="1 min")
     (connection,) = plant.service.service.connections.values()
-    assert connection.link.session.client.session_timeout == 900
+    assert connection.link._link.session.client.session_timeout == 900
     until(lambda: len(asked) > 6)  # between two scans, these keep the session alive
     assert (connection.sessions, connection.errors, api.status()["alarms"]) == (1, 0, [])
 
