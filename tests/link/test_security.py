@@ -48,7 +48,7 @@ def test_the_loop_closes_over_a_secure_session(bench, opcua, caplog):
     plant, api = bench.pair(STEADY, opcua={**PINNED, **opcua})
     assert api.days(0.1)["state"] == "auto"
     (connection,) = plant.service.service.connections.values()
-    mode = connection.link.session.client.security_policy.Mode.name
+    mode = connection.link._link.session.client.security_policy.Mode.name
     assert mode == ("Sign" if "security" in opcua else "SignAndEncrypt")
     assert stat.S_IMODE((bench.folder / "data/pki/client.key").stat().st_mode) == 0o600
     assert "s3cret" not in caplog.text
