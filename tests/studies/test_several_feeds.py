@@ -62,7 +62,12 @@ def test_each_part_of_a_recipe_is_fed_by_hand():
 
 
 def test_only_a_reactor_with_alkali_meets_a_lost_buffer_unasked_and_it_needs_the_alkali():
-    assert "lost_buffer" in [upset.name for upset in make_plan(digester()).upsets]
+    befalls = {each.name: each.events[0].feed for each in make_plan(digester()).upsets[1:]}
+    assert [befalls[name] for name in ("lost_buffer", "feed_stop", "feed_strong")] == [
+        None,
+        "sludge",
+        "grease",
+    ]
     assert "lost_buffer" not in [upset.name for upset in make_plan(make_reactor("sludge")).upsets]
     settings = VerifySettings(upsets=("lost_buffer",), limits={"alkalinity": (1.5, 5.0)})
     with_alkali, without = (
