@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -84,6 +85,13 @@ def check_writable(*paths: Path | None) -> None:
             raise InputError(f"{path}: its folder does not exist")
         if path and path.is_dir():
             raise InputError(f"{path} is a folder; give a file's name")
+
+
+def check_spared(written: Iterable[Path | None], read: Iterable[Path]) -> None:
+    """Refuse to write over a file that the command reads."""
+    for target, source in product(filter(None, written), read):
+        if target.exists() and source.exists() and target.samefile(source):
+            raise InputError(f"{target} is what this command reads; give another name to write")
 
 
 def path_for(path: Path, reactor: str, several: bool) -> Path:

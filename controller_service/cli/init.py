@@ -99,7 +99,8 @@ def _from_log(logs: list[Path], name: str | None, volume: str | None, reading: L
     print(common.printable("\n".join(f"  {line}" for line in dict.fromkeys(guesses))))
     which = f" --reactor {proposal.reactors[0]}" if len(proposal.reactors) > 1 else ""
     files = shlex.join([str(file), str(log)]) + which
-    print(f"Then: digester read-log {files}\n      digester fit {files} --out fitted.toml")
+    print(f"Then: digester replay {files} --html back-test.html")
+    print(f"      digester read-log {files}\n      digester fit {files} --out fitted.toml")
 
 
 def _litres(volume: str | None) -> float | None:

@@ -12,9 +12,16 @@ from controller_service.cli.log_options import LogOptions, with_log_options
 from controller_service.config import load_config
 from controller_service.control.condition.verdict import VERDICTS
 from controller_service.control.signals.readings import of_line
+from controller_service.control.wording import printable
+from controller_service.errors import InputError
 from controller_service.store.archive import Archive
 from controller_service.studies import replay
+from controller_service.studies.backtest.findings import NO_ANSWER, Backtest, backtest
+from controller_service.studies.backtest.site_rule import SiteRule
 from controller_service.studies.measures import measure_of, with_plant_units
+
+_LISTED = 10
+"""Cuts that the terminal lists."""
 
 
 @with_log_options
@@ -32,12 +39,22 @@ def command(
         bool,
         typer.Option("--what-if", help="On a data folder: the config's law, not the recorded run."),
     ] = False,
+    rule: Annotated[
+        tuple[float, float],
+        typer.Option(metavar="HALVE STOP", help="The levels of your own rule on FOS/TAC."),
+    ] = SiteRule(),
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a back-test that can be handed on.")
+    ] = None,
     csv: common.CsvOption = None,
     plot: common.PlotOption = None,
     as_json: common.JsonOption = False,
 ) -> None:
-    common.check_writable(csv, plot)
-    chosen = load_config(config).one(reactor)
+    common.check_writable(csv, plot, html)
+    common.check_spared([html, csv], [log, *(reading.more or [])])
+    if not 0 < rule[0] <= rule[1]:
+        raise InputError("--rule: give the level that halves the feed, then a higher that stops it")
+    chosen, records = load_config(config).one(reactor), None
     if replay.is_store(log):
         result = replay.replay_journal(chosen, Archive.find(log), what_if)
     elif not reading.more and (exported := replay.replay_export(chosen, log)):
@@ -48,6 +65,14 @@ def command(
             result = replay.replay_log(chosen, records, shadow, progress)
     for note in result.notes:
         print(f"note: {note}", file=sys.stderr)
+    found = backtest(result, records, SiteRule(*rule)) if result.said else None
+    if html and not found:
+        raise InputError(f"{log} holds no step of the law to report on")
+    if html and found:
+        from controller_service.studies.backtest.page import html_report
+
+        result.notes[:0] = records.notes if records else ()
+        html.write_text(html_report(found, printable(log.name)), encoding="utf-8")
     if csv:
         common.write_csv(
             csv, with_plant_units(chosen, result.columns, result.controller.view.law.signal)
@@ -76,6 +101,7 @@ def command(
         for name in chosen.lines
     }
     report |= {"mean_outputs": means} if means else {}
+    report |= found.report() if found else {"cuts": [], "warnings": [], "withholding": {}}
     if as_json:
         common.print_json({chosen.name: report})
     else:
@@ -99,6 +125,8 @@ def command(
             *([f"alarm {name}, times raised", count] for name, count in result.alarms.items()),
         ]
         common.print_table(["", chosen.name], rows)
+        if found and not result.exact:
+            _print_backtest(found, html)
         if result.exact:
             differ = (
                 f"{result.differing:,} decisions differ: has the config or the release changed?"
@@ -106,3 +134,15 @@ def command(
             print(differ if result.differing else "Every decision is the same as the recorded one.")
     if result.exact and result.differing:
         raise typer.Exit(1)
+
+
+def _print_backtest(found: Backtest, html: Path | None) -> None:
+    print(f"{found.headline()}\n")
+    common.print_table(*found.summary())
+    header, rows = found.listing()
+    cuts = [row[1:-1] for row in rows if row[0] == "cut"]
+    if cuts:
+        title = "Cuts" if len(cuts) <= _LISTED else f"The last {_LISTED} of {len(cuts)} cuts"
+        common.print_table(header[1:-1], cuts[-_LISTED:], title)
+    print(NO_ANSWER)
+    print(f"Wrote {html}." if html else "--html FILE draws it, and lists each warning and cut.")

@@ -117,6 +117,8 @@ class ExtraFile(FileSettings):
 class LogSettings(FileSettings):
     """How to read a log. Needed only for what the file itself leaves open."""
 
+    plan: Literal["config", "fed"] = "config"
+    """The plan in a replay: the config's throughout, or what was really fed on each day."""
     duplicates: Literal["refuse", "first", "last", "mean"] = "refuse"
     """What to do with different values at one time."""
     counters: dict[str, Literal["total", "increment", "dose"]] = Field(default_factory=dict)

@@ -161,6 +161,11 @@ class View:
         return self._parts.strategy.forecast()
 
     @property
+    def law_reason(self) -> str | None:
+        """The law's own words for what it asks, whoever has the pump."""
+        return self._parts.strategy.reason()
+
+    @property
     def law_fault(self) -> str | None:
         return self._parts.strategy.fault
 

@@ -5,10 +5,10 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from controller_service.control.commands import (
     SetSetpoint,
     SteerProgramme,
 )
+from controller_service.control.condition.verdict import Verdict
 from controller_service.control.feeding.amounts import Amount
 from controller_service.control.signals.readings import FEED, PUMP, of_line
 from controller_service.control.signals.table import VS_IN
@@ -39,6 +40,17 @@ from controller_service.store.schema import FILE_NAME
 
 _EXPORT_HEADER = "time,plant_time,mode,state,controlled,"
 _MISSING = Reading(math.nan, "missing")
+
+
+class Said(NamedTuple):
+    """What the controller said at one row."""
+
+    plan: float | None
+    reason: str
+    """For its feed."""
+    verdict: Verdict
+    finding: str
+    """The reason for that verdict."""
 
 
 @dataclass
@@ -59,7 +71,11 @@ class Replay:
     alarms: dict[str, int] = field(default_factory=dict)
     """How often each was raised."""
     columns: dict[str, list[Any]] = field(default_factory=lambda: {"time": [], "recorded": []})
+    said: list[Said] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    first_day: float = 0.0
+    start: datetime | None = None
+    """What the record calls the time 0 of the columns, and its date."""
 
     def scan(self, scan: Scan, keep: bool) -> None:
         """Decide on one recorded scan. Its row is kept if `keep`, or if it is of note."""
@@ -81,6 +97,12 @@ class Replay:
         if keep or decision.stepped or decision.events:
             row, count = history_row(self.controller), len(self.columns["time"])
             add_condition(row, self.controller)
+            view = self.controller.view
+            plan = view.planned_feed if view.law.keeps_to_plan else None
+            reason = decision.state == "shadow" and view.law_reason
+            self.said.append(Said(plan, reason or view.reason, verdict, view.condition.reason))
+            if not count and scan.calendar_time and view.keeps_calendar:
+                self.start = datetime.fromtimestamp(scan.calendar_time, UTC) - timedelta(view.now)
             row.update(time=row.pop("plant_time"), recorded=scan.output)
             for name in row:
                 if name not in self.columns:
@@ -113,19 +135,30 @@ def _what_if_controller(reactor: Reactor, shadow: bool, from_journal: bool = Fal
 
 
 def replay_log(
-    reactor: Reactor, log: Log, shadow: bool, progress: Callable[[float], None]
+    reactor: Reactor,
+    log: Log,
+    shadow: bool,
+    progress: Callable[[float], None],
+    needs_all: bool = True,
 ) -> Replay:
-    """Show each row to the law. Observers learn from the logged feed, where there is one."""
+    """Show each row to the law. Observers learn from the logged feed, where there is one.
+
+    Without `needs_all`, the log may lack what the law needs: the condition is judged all the same.
+    """
     spacing = usual_step(log.time, log.values.values())
     # The law cannot step more often than the log has rows.
     period = max(reactor.period, spacing)
     control = reactor.control.with_each_pump(
         lambda own: replace(own, context=replace(own.context, period=period), pump_obeys=False)
     )
+    if reactor.log.plan == "fed":  # Its steps are a timetable's, which no transfer softens.
+        control = replace(control, transfer=0.0)
     reactor = replace(reactor, control=control)
     result = Replay(reactor, _what_if_controller(reactor, shadow))
-    result.notes.append("on a log, the set-point is the config's throughout")
-    for name in result.controller.view.law.needs:
+    law = result.controller.view.law
+    if law.setpoint is not None:
+        result.notes.append("on a log, the set-point is the config's throughout")
+    for name in law.needs if needs_all else ():
         if name not in log.values or np.isnan(log.values[name]).all():
             raise InputError(f"the law needs {name}, and the log has no value of it")
     signals = {name: values for name, values in log.values.items() if name in reactor.signals}
@@ -142,7 +175,9 @@ def replay_log(
         flows = {name: _daily_mean(log.time, flow) for name, flow in flows.items()}
         result.notes.append("the law asks for a mean feed, so doses count as the mean of a day")
 
-    def scans() -> Iterator[Scan]:
+    plans = _plans(reactor, log, result) if law.keeps_to_plan else {}
+
+    def scans() -> Iterator[Scan | Command]:
         times = log.time.tolist()
         began = log.start.timestamp() if log.start and log.start.tzinfo else None
         for row, time in enumerate(times):
@@ -154,14 +189,39 @@ def replay_log(
                 readings[name] = Reading(flow[before])  # what has flowed up to this row
             if not row % 2000:
                 progress(row / len(times))
+            if row in plans:
+                yield plans[row]
             calendar = None if began is None else began + time * 86400
             scan = Scan(0.0, time - times[before], readings, output=recorded[row], state="")
             yield scan._replace(plant_time=time, calendar_time=calendar)
 
     result.play(scans(), keep=True)
+    result.first_day, result.start = log.first_day, log.start
     for name in reactor.lines.keys() & flows.keys():
         result.columns[of_line(name, "recorded")] = flows[name].tolist()
     return result
+
+
+def _plans(reactor: Reactor, log: Log, result: Replay) -> dict[int, Command]:
+    """Return the commands that make each day's plan what was fed on that day, by row."""
+    flows = _flows(reactor, log, [])
+    flows = {name: flows[name] for name in reactor.feeds or [""] if name in flows}
+    if reactor.log.plan != "fed" or not flows:
+        result.notes.append("the plan is the config's throughout")
+        return {}
+    result.notes.append("each day's plan is what was fed on that day")
+    firsts = np.unique(np.floor(log.time + 1e-6), return_index=True)[1]
+    ends = np.append(log.time, log.time[-1] + (usual_step(log.time, flows.values()) or 1.0))
+    fed: dict[str, list[float]] = {}
+    for name, flow in flows.items():
+        most = result.controller.view.of(name).limits.high
+        means = np.add.reduceat(flow * np.diff(ends), firsts) / np.diff(ends[[*firsts, -1]])
+        if (means > most * (1 + 1e-9)).any():
+            result.notes.append("a day that was fed more than the pump's max has that as its plan")
+        fed[name] = means.clip(0, most).tolist()
+    days = ({name: Amount(number=x[day]) for name, x in fed.items()} for day in range(len(firsts)))
+    commands = (SetMix(plans=day) if reactor.feeds else SetPlan(plan=day[""]) for day in days)
+    return dict(zip(firsts.tolist(), commands, strict=True))
 
 
 def _flows(reactor: Reactor, log: Log, notes: list[str]) -> dict[str, Floats]:

@@ -30,7 +30,7 @@ FEEDSTOCK_WORDS = {
     "sewage_sludge": r"sludge|schlamm|primary|thickened|\b(t?ps|t?was)\b",
 }
 """By kind of feedstock, the words that a heading has for it."""
-LAB_ROLES = ("cod", "vfa", "ph", "fos_tac")
+LAB_ROLES = ("cod", "vfa", "ph", "fos_tac", "alkalinity")
 _FEED = r"\bfe?ed|\bdos(e|ing|is)|influent|inflow|substrat|zulauf|f(ü|ue)tterung|\bq ?in\b|input"
 _INLET = rf"{_FEED}|\b(in|inf|inlet|raw)\b"
 _OUTLET = r"\b(out|eff|outlet|effluent|digestate|digested|ablauf)\b"
@@ -45,6 +45,7 @@ _ROLES = {
     "fos_tac": r"\b(fos|vfa|va|voa|ia|acids?) ?(to )?(tac|tic|alk\w*|ta|pa)\b|ripley",
     "ph": r"\bph\b",
     "vfa": r"\b(t?vfas?|va|voa|fos|hac)\b|volatile (fatty )?acid|acetic|fetts(ä|ae)ure",
+    "alkalinity": r"alkalinit|\b(alk|tac)\b",
     "loading": r"\bolr\b|\bload(ing)?\b|raumbelastung",
     "cod": r"\b[st]?cod\b|\bcsb\b",
     "vs": r"\b(t?vs|ots|otr|odm)\b|volatile solids",

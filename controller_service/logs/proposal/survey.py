@@ -19,7 +19,9 @@ from controller_service.logs.reader import read_log
 from controller_service.logs.stated_units import is_amount
 from controller_service.logs.types import Column, Counter, Floats, Log, LogError
 
-SIGNALS = ("methane", "biogas", "ch4", "ph", "vfa", "fos_tac", "cod", "cod_in", "vfa_in")
+SIGNALS = (
+    "methane", "biogas", "ch4", "ph", "vfa", "fos_tac", "alkalinity", "cod", "cod_in", "vfa_in",
+)  # fmt: skip
 _SEWAGE = r"influent|inflow|zulauf"
 _USUAL_FEED, _USUAL_GAS = 0.05, 1.0
 """In litres a day for each litre of reactor."""
@@ -193,6 +195,8 @@ def _settle(chosen: Chosen, log: Log, name: str, stated: str | None, volume: flo
 def _content_unit(role: str, median: float) -> str:
     if role in ("vs", "ts"):
         return "%" if median < (15 if role == "vs" else 40) else "g/kg"
+    if role == "alkalinity":
+        return "mg/L" if median > 500 else "mmol/L" if median > 30 else "g/L"
     if median > 150:
         return "mg/L"
     return "mmol/L" if role.startswith("vfa") and median > 5 else "g/L"

@@ -16,7 +16,7 @@ from controller_service.logs.proposal.survey import Chosen, Survey
 from controller_service.logs.stated_units import is_amount
 
 GUESS = "GUESS"
-_FROM_THE_LAB = ("vfa", "fos_tac", "cod", "cod_in", "vfa_in", "vs")
+_FROM_THE_LAB = ("vfa", "fos_tac", "alkalinity", "cod", "cod_in", "vfa_in", "vs")
 
 
 def toml(value: object) -> str:
@@ -213,7 +213,8 @@ class ReactorText:
             for name, each in named.items()
             if each.counter and (each.role == FEED or each.counter != "total")
         }
-        table = {**self.log, "units": units, "counters": counters}
+        plan = {"plan": "fed"} if self.survey.feeds else {}
+        table = {**plan, **self.log, "units": units, "counters": counters}
         return {name: value for name, value in table.items() if value != {}}
 
 

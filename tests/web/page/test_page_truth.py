@@ -84,6 +84,8 @@ def test_every_outage_is_on_record_and_a_held_alarm_says_that_its_cause_is_gone(
         api.wait(state="auto")
 
     outage()
+    back = api.status()["plant_time"]  # It is held for five times as long as it was gone.
+    until(lambda: api.status()["plant_time"] > back + 4 / 86400)
     outage()
     link = page.locator('[data-alarm="link"]')
     expect(link.first).to_contain_text("Its cause is gone, and is being watched")

@@ -1,0 +1,1 @@
+"""What a replay comes to: its warnings and cuts, beside a rule on FOS/TAC."""
