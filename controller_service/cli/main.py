@@ -37,6 +37,7 @@ COMMANDS = {
     "A plant's records": {
         "import": "Put a spreadsheet's past into the logbook, whether the service runs or not.",
         "export": "Write the whole logbook as CSV, which can be imported again.",
+        "report": "Write a report of any days: phases, yields, departures, alarms and notes.",
         "read-log": "Print a plant's log as clean CSV, in days and canonical units.",
         "fit": "Calibrate the model on a plant's log, test it on the log's tail, and write it.",
         "replay": "Run the controller over recorded data, and show what it would have done.",

@@ -155,7 +155,7 @@ def _write(path: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) 
 
 def _ratios(path: Path, block: _Block, columns: dict[str, int], settings: LogSettings) -> list[str]:
     """Return each row's FOS over TAC, written with no decimal mark; or else its own ratio."""
-    if len({block.unit_of(columns[part]) for part in _PARTS if part in columns}) > 1:
+    if len({block.unit_of(columns[part]) for part in _PARTS if part in columns} - {None}) > 1:
         raise LogError("FOS and TAC must be in the same unit")
     names = [f"column{number}" for number in range(len(columns))]
     rows = [[n, *(row[i] for i in columns.values())] for n, row in enumerate(block.rows)]

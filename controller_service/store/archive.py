@@ -177,6 +177,18 @@ class Archive:
             *(reactor, start, end, json.dumps(ENTRY_EVENTS)),
         )
 
+    def course(self, reactor: str, end: float, kinds: Sequence[str]) -> list[Any]:
+        """Return the time, plant time, kind, subject, message and note of such events until then.
+
+        Doses that went in as asked are left out.
+        """
+        return self._query(
+            "SELECT time, plant_time, kind, subject, message, note FROM events WHERE reactor = ? "
+            "AND time <= ? AND kind IN (SELECT value FROM json_each(?)) "
+            "AND (kind != 'dose' OR who IS NULL AND subject != 'given') ORDER BY time, id",
+            *(reactor, end, json.dumps(kinds)),
+        )
+
     @contextmanager
     def logbook(self, reactor: str) -> Iterator[Logbook]:
         """Open a reactor's logbook. In a store of an older format, it is made in memory."""

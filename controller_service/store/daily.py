@@ -1,6 +1,7 @@
 """A reactor's history and its logbook, as one row a day."""
 
 import math
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -69,6 +70,23 @@ class DailyTable:
     now: tuple[float, float]
     """In Unix time, and in plant time."""
 
+    @classmethod
+    def of_store(cls, archive: Archive, reactor: Reactor) -> "DailyTable":
+        """Return the table of what is stored, whether the service runs or not."""
+        saved, now = archive.saved(reactor.name), time.time()
+        days = saved.controller.get("time", {}).get("now", 0.0) if saved else 0.0
+        began = ((saved and saved.scanned) or now) - 86400 * days
+        scale = archive.first_scale(reactor)
+        return cls(archive, reactor, (), (), False, began, 0.0, scale, (now, days))
+
+    def day_number(self, moment: float, plant_time: float) -> int:
+        """Return the `day` of the row that an event belongs to."""
+        return self._number(moment, plant_time) - self._day_zero
+
+    @property
+    def _day_zero(self) -> int:
+        return 0 if self.by_plant_time else day_of(self.reactor.zone, self.began).toordinal()
+
     def doses(self, start: float, end: float, line: str = "") -> list[list[float]]:
         """Return each dose's time, plant time and amount in volumes of the present reactor."""
         volume, first = self.reactor.units.volume, self.first_scale.volume
@@ -116,9 +134,9 @@ class DailyTable:
                 continue
             found = [] if entry.is_withdrawn else [interpreter.feeding(entry)]
             if entry.booked:
-                time, volumes, volume = entry.booked
-                plant_time = entry.plant_time + (time - entry.time) / 86400
-                was = entry._replace(value=-volumes * (volume or 1.0), volume=volume, at=time)
+                moment, volumes, volume = entry.booked
+                plant_time = entry.plant_time + (moment - entry.time) / 86400
+                was = entry._replace(value=-volumes * (volume or 1.0), volume=volume, at=moment)
                 was = was._replace(contents=entry.contents if volume else None, due_at=None)
                 found.insert(0, replace(interpreter.feeding(was), plant_time=plant_time))
             yield from (each for each in found if start <= each.time <= end)
@@ -144,13 +162,13 @@ class DailyTable:
         seeded = {self._day_at(self._axis(e)).number for e in entries if e.kind == "reseeded"}
         for number in sorted(days):
             fed_by_hand = number if days[number].has_entered_doses else fed_by_hand
-            row, methane = self._row(number, days[number], number - fed_by_hand)
+            row = self._row(number, days[number], number - fed_by_hand)
             whole = [] if number in seeded else whole
             if not self.by_plant_time:
                 row["weekly_yield"] = weekly_yield(whole, number)
             load = row["cod_loading_rate"] if row["loading_rate"] is None else row["loading_rate"]
-            if methane is not None and load is not None and number not in seeded:
-                whole.append((number, load, methane))
+            if row["methane"] is not None and load is not None and number not in seeded:
+                whole.append((number, load, row["methane"]))
             rows += [row] * (number >= first)
         return rows
 
@@ -307,11 +325,8 @@ class DailyTable:
             return 1.0
         return replace(units, volume=then).factor(unit, "methane") / units.factor(unit, "methane")
 
-    def _row(
-        self, number: int, day: Day, since_entered_dose: float
-    ) -> tuple[dict[str, Any], float | None]:
-        """Return it, and the day's methane if both that and the feed are known for all of it."""
-        history, first = day.history, day_of(self.reactor.zone, self.began).toordinal()
+    def _row(self, number: int, day: Day, since_entered_dose: float) -> dict[str, Any]:
+        history = day.history
         signals = {}
         for name, signal in self.reactor.signals.items():
             results = [day.gas] if name == "methane" and day.gas is not None else day.lab.get(name)
@@ -329,18 +344,18 @@ class DailyTable:
             is_whole = history.days >= WHOLE and history.sums.get("methane", [0, 0])[1] >= 0.5
             methane = history.mean("methane") if is_whole else methane
         feed = DayFeed(history, day.feedings, history.days >= WHOLE or (is_entered and is_over))
-        row = {
+        return {
             "reactor": self.reactor.name,
             "date": None if self.by_plant_time else date.fromordinal(number).isoformat(),
-            "day": number if self.by_plant_time else number - first,
+            "day": number - self._day_zero,
             "hours": 24 * history.days,
             "is_whole": feed.is_whole,
             **feeding_of(feed, methane, self.first_scale, self.reactor),
+            "methane": methane if feed.is_whole else None,
             "signals": signals,
             "alarms": list(dict.fromkeys(day.alarms)),
             "notes": [text for _, text in sorted(day.notes, key=lambda note: note[0])],
         }
-        return row, methane if feed.is_whole else None
 
 
 def _remark(interpreter: Interpreter, entry: Entry) -> str | None:

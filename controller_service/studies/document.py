@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -31,6 +31,7 @@ summary { cursor: pointer }
 .banner { font-size: 1.1rem; font-weight: 600; padding: .7rem 1rem; border-left: 5px solid }
 .banner.pass { background: #e6f5ef } .banner.fail { background: #fdeced }
 .banner.plain { background: #f4f5f6 }
+.files a { margin-right: 1em; display: inline-block }
 @page { margin: 15mm }
 @media print {
   body { font-size: 9.5pt; max-width: none; margin: 0; print-color-adjust: exact }
@@ -40,6 +41,7 @@ summary { cursor: pointer }
   th, td { padding-right: .7rem }
   img { min-width: 0 }
   .scroll { overflow: visible }
+  .files { display: none }
 }
 """
 
@@ -72,6 +74,16 @@ def picture(figure: "Figure", text: str) -> Html:
     figure.savefig(file, format="png", metadata={"Software": None})
     source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
     return tag("div", tag("img", src=source, alt=text), class_="scroll")
+
+
+def downloads(files: Mapping[str, bytes]) -> Html:
+    """Return links that save these files, which the page itself holds."""
+    links = (
+        tag("a", name, download=name, href=f"data:application/octet-stream;base64,{text}")
+        for name, content in files.items()
+        for text in [base64.b64encode(content).decode()]
+    )
+    return tag("p", "Save: ", *links, class_="files")
 
 
 def document(title: str, sections: Iterable[Html], note: str = "") -> str:

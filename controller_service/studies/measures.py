@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from controller_service.config import Reactor
+from controller_service.config.dosing import VOLUMES
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.wording import Measure
 
@@ -31,6 +32,24 @@ def heading(reactor: Reactor, name: str, canonical: str = "") -> str:
     """Return a quantity's label with that unit, for a table or an axis."""
     label = reactor.line if name == "feed" and reactor.line else reactor.control.context.label(name)
     return measure_of(reactor, name, canonical).heading(label)
+
+
+def amount_of_day(
+    reactor: Reactor, day: Mapping[str, Any], key: str
+) -> tuple[float | None, str, float]:
+    """Return what was "planned" or "fed", with its unit and that unit's size."""
+    dosing, litres = reactor.control.dosing, reactor.units.volume
+    unit = dosing.unit if dosing else VOLUMES if not litres else "m3" if litres > 5000 else "L"
+    if reactor.control.additive and not dosing:
+        unit = "L" if (litres or 0) > 100 else "mL"
+    if unit == VOLUMES:
+        return day[key], unit, 1.0
+    one = reactor.units.amount(f"1 {unit}/d")
+    if one.kind == "g" and day[f"{key}_kg"] is not None:
+        return day[f"{key}_kg"], unit, one.size / 1000
+    if reactor.line:
+        return day[f"{key}_litres"], unit, reactor.units.scale.feed(one) * (litres or 1.0)
+    return day[key], unit, reactor.units.scale.feed(one)
 
 
 def load_of(reactor: Reactor, flows: Mapping[str, Any]) -> Any:

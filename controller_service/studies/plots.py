@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from controller_service.config import Reactor
@@ -40,6 +41,14 @@ def panels(count: int, title: str, across: str = "time (d)") -> tuple[Figure, li
 def legend(panel: Axes) -> None:
     """Put a panel's legend above it, where it hides no data."""
     panel.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=6, frameon=False, fontsize=9)
+
+
+def show_dates(panel: Axes) -> None:
+    """Label a horizontal axis, which counts days since 1970, with dates."""
+    locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
+    panel.xaxis.set_major_locator(locator)
+    panel.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    panel.set_xlabel("")
 
 
 def save(figure: Figure, path: Path) -> None:

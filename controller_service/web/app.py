@@ -29,6 +29,7 @@ from controller_service.web import (
     page,
     programme,
     queries,
+    report,
     samples,
 )
 from controller_service.web.auth import Tokens
@@ -102,7 +103,7 @@ class _App(FastAPI):
 
 def add_routes(app: FastAPI, demo: bool) -> None:
     changes = commands, samples, feeding, programme, logbook, imports
-    for routes in (queries, *changes, effects, history, daily, alarms):
+    for routes in (queries, *changes, effects, history, daily, report, alarms):
         app.include_router(routes.router, prefix="/api/v1")
     if demo:
         app.include_router(commands.demo_router, prefix="/api/v1")

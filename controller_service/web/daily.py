@@ -9,13 +9,13 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from controller_service.common.tables import csv_chunks
 from controller_service.config import Reactor
-from controller_service.config.dosing import VOLUMES
 from controller_service.control.feeding.amounts import Scale
 from controller_service.control.signals.readings import PUMP
 from controller_service.control.spelling import suggest
 from controller_service.runtime.live import LiveReactor
 from controller_service.store.daily import DailyTable
 from controller_service.store.records import iso, to_json
+from controller_service.studies.measures import amount_of_day
 from controller_service.web import schemas
 from controller_service.web.history import (
     LONGEST_RANGE,
@@ -51,7 +51,7 @@ async def _of_one(view: TheReactor, site: TheSite) -> list[DailyTable]:
     return [_table(site, view.live)]
 
 
-async def _of_many(site: TheSite, names: Chosen) -> list[DailyTable]:
+async def tables_of_many(site: TheSite, names: Chosen) -> list[DailyTable]:
     return [_table(site, site.service.reactors[name]) for name in names]
 
 
@@ -79,7 +79,7 @@ def doses(
 
 @router.get("/daily", response_model=list[schemas.DayRow], **OF_THE_PAST)
 def daily_of_many(
-    tables: Annotated[list[DailyTable], Depends(_of_many)],
+    tables: Annotated[list[DailyTable], Depends(tables_of_many)],
     site: TheSite,
     csv: Csv,
     start: Moment = None,
@@ -122,22 +122,6 @@ def daily(
     return daily_of_many(tables, site, csv, start, end, decimal)
 
 
-def _amount(reactor: Reactor, day: Mapping[str, Any], key: str) -> tuple[float | None, str, float]:
-    """Return what was "planned" or "fed", with its unit and that unit's size."""
-    dosing, litres = reactor.control.dosing, reactor.units.volume
-    unit = dosing.unit if dosing else VOLUMES if not litres else "m3" if litres > 5000 else "L"
-    if reactor.control.additive and not dosing:
-        unit = "L" if (litres or 0) > 100 else "mL"
-    if unit == VOLUMES:
-        return day[key], unit, 1.0
-    one = reactor.units.amount(f"1 {unit}/d")
-    if one.kind == "g" and day[f"{key}_kg"] is not None:
-        return day[f"{key}_kg"], unit, one.size / 1000
-    if reactor.line:
-        return day[f"{key}_litres"], unit, reactor.units.scale.feed(one) * (litres or 1.0)
-    return day[key], unit, reactor.units.scale.feed(one)
-
-
 def _mean_feed(reactor: Reactor, day: Mapping[str, Any]) -> float | None:
     """Return it so that the pump's unit shows it as it was, whatever has been edited since."""
     one = reactor.units.amount(f"1 {reactor.control.context.measure(PUMP).unit}")
@@ -164,13 +148,13 @@ def _cells(reactor: Reactor, day: Mapping[str, Any]) -> Iterator[tuple[str, obje
     yield from ((key, day[key]) for key in ("reactor", "date", "day"))
     yield cell("recorded", round(day["hours"], 1), "h")
     if is_flow:
-        yield from (cell(key, *_amount(reactor, day, key)) for key in ("planned", "fed"))
+        yield from (cell(key, *amount_of_day(reactor, day, key)) for key in ("planned", "fed"))
     yield "doses", day["doses"]
     for name, figures in (day.get("feeds", {}) | day.get("additives", {})).items():
         for key in ("planned", "fed") if name in reactor.feeds else ("fed",):
             amount = figures[f"{key}_litres"], "L", 1.0  # the config may no longer have it
             if name in reactor.lines:
-                amount = _amount(reactor.lines[name], figures, key)
+                amount = amount_of_day(reactor.lines[name], figures, key)
             yield cell(f"{name} {key}", *amount)
     if not reactor.control.shown_basis:  # which would be the loading rate
         yield cell("mean feed", _mean_feed(reactor, day), *context.measure(PUMP))

@@ -555,6 +555,8 @@ class DayRow(Schema):
     loading_rate: float | None
     cod_loading_rate: float | None
     retention_time: float | None
+    methane: float | None
+    """Its mean flow, if both that and the feed are known for the whole day."""
     methane_yield: float | None
     """This day's methane over this day's feed."""
     weekly_yield: float | None

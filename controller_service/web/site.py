@@ -39,6 +39,7 @@ class Site:
     demo: Demo | None = None
     forecaster: Worker = field(default_factory=lambda: Worker("preview", 120.0))
     importer: Worker = field(default_factory=lambda: Worker("import", 600.0))
+    reporter: Worker = field(default_factory=lambda: Worker("report", 300.0))
     views: dict[str, StatusView] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -47,6 +48,7 @@ class Site:
     def close(self) -> None:
         self.forecaster.close()
         self.importer.close()
+        self.reporter.close()
 
 
 async def _site(request: Request) -> Site:

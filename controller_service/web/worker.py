@@ -1,4 +1,4 @@
-"""Runs previews and imports in a process of their own, where they cannot hold up a scan."""
+"""Runs long work, such as an import, in a process of its own, where it cannot hold up a scan."""
 
 import asyncio
 import faulthandler

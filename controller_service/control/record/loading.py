@@ -7,7 +7,7 @@ from controller_service.control.feeding.feedstock import WEEK, yield_of
 from controller_service.control.record.history import day_of
 from controller_service.control.record.past import WHOLE, Past
 
-_STEADY = 0.03
+STEADY = 0.03
 """The fraction by which a week's yield may differ from the week's before, and be steady."""
 
 
@@ -42,7 +42,7 @@ class Loading:
     @property
     def is_steady(self) -> bool:
         now, before = self.yields
-        return bool(now and before and abs(now / before - 1) <= _STEADY)
+        return bool(now and before and abs(now / before - 1) <= STEADY)
 
     def figures(self, feed: float | None, scale: Scale) -> dict[str, float | None]:
         """Return what a logbook wants of a mean feed, in gVS/L/d, gCOD/L/d, days and NL/kg."""

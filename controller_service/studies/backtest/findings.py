@@ -127,7 +127,7 @@ def backtest(replay: Replay, log: Log | None, rule: SiteRule) -> Backtest:
             reason = replay.said[rows.start].finding
             findings.append(_finding(line, "warning", slice(rows.start, end), reason))
     time = line.edges[:-1]
-    shares = rule.shares(log or Log(time, _new_values(line.signals)), time)
+    shares = rule.shares(replay.reactor, log or Log(time, _new_values(line.signals)), time)
     findings.sort(key=lambda each: each.start)
     return Backtest(replay, line, findings, rule, None if shares is None else shares * line.plan)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from controller_service.control.condition.verdict import VERDICTS
@@ -65,10 +65,7 @@ def _across(line: Timeline, lowest: Axes) -> Floats:
     """Return the rows' edges as dates, and label the axis so, if the record has them."""
     if line.day_zero is None:
         return line.edges
-    locator = AutoDateLocator()  # type: ignore[no-untyped-call]
-    lowest.xaxis.set_major_locator(locator)
-    lowest.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    lowest.set_xlabel("")
+    plots.show_dates(lowest)
     return np.asarray(line.edges + date2num(line.local(line.day_zero)))  # type: ignore[no-untyped-call]
 
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller_service.config import Reactor
+from controller_service.control.condition.days import sources_of
 from controller_service.logs.types import Floats, Log
 
 _ACID, _LIME = 60.05, 50.04
@@ -22,12 +24,12 @@ class SiteRule(NamedTuple):
             f"and give back {100 * _BACK:g} % of the plan at each lower one"
         )
 
-    def shares(self, log: Log, time: Floats) -> Floats | None:
+    def shares(self, reactor: Reactor, log: Log, time: Floats) -> Floats | None:
         """Return the share of the plan that it feeds at each time, acting once a day at most.
 
         Return None if the log has neither FOS/TAC, nor VFA with alkalinity.
         """
-        ratios = _ratios(log)
+        ratios = _ratios(reactor, log)
         known = np.flatnonzero(np.isfinite(ratios))
         if not len(known):
             return None
@@ -41,8 +43,10 @@ class SiteRule(NamedTuple):
         return np.array(shares)[results]
 
 
-def _ratios(log: Log) -> Floats:
+def _ratios(reactor: Reactor, log: Log) -> Floats:
     blank = np.full(len(log.time), np.nan)
     stated, vfa, alkalinity = (log.values.get(n, blank) for n in ("fos_tac", "vfa", "alkalinity"))
+    source = sources_of(reactor.control).get("alkalinity")
+    alkalinity = alkalinity * source.scale if source else blank
     ratios = np.divide(_ACID * vfa, _LIME * alkalinity, out=blank.copy(), where=alkalinity > 0)
     return np.where(np.isnan(stated), ratios, stated)

@@ -11,6 +11,8 @@ from controller_service.studies.backtest.timeline import SOUND, SOUR, Timeline
 from controller_service.studies.replay import replay_log
 
 _MOST_ROWS = 2000
+_SLIP = 1.001
+"""Days. A verdict that lasts no longer may rest on one wrong value."""
 
 
 class Souring(NamedTuple):
@@ -30,7 +32,8 @@ def sourings_in(reactor: Reactor, log: Log) -> list[Souring]:
     line = Timeline.of(replay_log(reactor, thinned, True, lambda _: None, needs_all=False))
     found: list[Souring] = []
     for rows in line.stretches(line.verdict > SOUND):
-        if line.verdict[rows].max() == SOUR:
+        is_sour = (line.verdict == SOUR).astype(float)
+        if line.total(is_sour, rows) > _SLIP:
             start, end = (line.edges[[rows.start, rows.stop]] - log.first_day).tolist()
             found.append(Souring(start, end, line.when(line.edges[rows.start])))
     return found

@@ -1,5 +1,6 @@
 """A log as an experiment: the inputs that drove the plant, and what was measured."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from controller_service.errors import InputError
 from controller_service.logs.messages import counted
 from controller_service.logs.records import is_plausible
 from controller_service.logs.types import Floats, Log, hold_forward, usual_step
+from controller_service.studies.backtest.sourings import Souring
 from controller_service.studies.measures import load_of
 from plant_models import plant_class
 
@@ -24,6 +26,7 @@ _STEPS = 700
 _FINE_ENOUGH, _FINE_ENOUGH_IF_SLOW = 0.125, 0.25
 """Days. No step need be shorter, unless the log's own are."""
 MIN_POINTS = 4
+_WEEK = 7.0
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,7 @@ class Experiment:
     """The same before it was averaged."""
     inputs: dict[str, Series]
     """By signal, as they were logged. Each value holds until the next."""
+    sourings: Sequence[Souring] = ()
 
     def until(self, end: float) -> "Experiment":
         """The same, knowing no measurement after `end`."""
@@ -74,6 +78,20 @@ class Experiment:
             for x in (self.influent[name] * self.feed, self.feed)
         )
         return np.asarray(load[fed > 1e-9] / fed[fed > 1e-9])
+
+    def borne_feed(self) -> float:
+        """The greatest mean feed of a week that no souring touches, or follows within a week."""
+        edges, days = self.edges, min(_WEEK, float(self.edges[-1]))
+        starts = np.concatenate([edges, edges - days]).clip(0, edges[-1] - days)
+        for souring in self.sourings:
+            starts = starts[(starts + days + _WEEK <= souring.start) | (starts >= souring.end)]
+        return float(mean_between(edges, self.feed, starts, starts + days).max(initial=0.0))
+
+    def feed_before(self, day: float) -> float:
+        """The mean feed of the week until then."""
+        return float(
+            mean_between(self.edges, self.feed, np.array([day - _WEEK]), np.array([day]))[0]
+        )
 
     def feed_range(self, days: float) -> tuple[float, float]:
         """The least and the greatest mean feed over so many days, which evens out pulses."""

@@ -42,9 +42,11 @@ class SouringLimit:
     high: float
     """Nine in ten of the plants that fit lie between these."""
     borne: float
-    """The highest weekly mean in the log."""
+    """The highest weekly mean in the log that no souring came with, or followed."""
     shown: bool
     """Whether the log has come near enough to show it."""
+    sourings: tuple[dict[str, float], ...] = ()
+    """Each in the log: its `start` and `end` in days from the first row, and the `feed` before."""
 
 
 def gas_follows_feed(experiment: Experiment) -> bool:
@@ -61,7 +63,12 @@ def souring_limit(problem: Problem, points: Floats, follows: bool) -> SouringLim
     fits = max(problem.noise.values()) <= _POOR
     shown = bool(follows and fits and has_acids and problem.lasting_feed >= _NEAR * own)
     low, high = np.quantile(others, [0.05, 0.95]).tolist()
-    return SouringLimit(own, min(low, own), max(high, own), problem.lasting_feed, shown)
+    sourings = tuple(
+        {"start": start, "end": end, "feed": problem.experiment.feed_before(start)}
+        for start, end, _ in problem.experiment.sourings
+    )
+    borne = problem.experiment.borne_feed()
+    return SouringLimit(own, min(low, own), max(high, own), borne, shown, sourings)
 
 
 def doubts(
@@ -95,9 +102,14 @@ def doubts(
     far = np.abs(best - problem.centre) / problem.width > 3
     if names := [name for name, is_far in zip(problem.free, far, strict=False) if is_far]:
         found.append(f"far from the believed values: {', '.join(names)}; check the units")
+    for souring, figures in zip(problem.experiment.sourings, limit.sourings, strict=True):
+        found.append(
+            f"the digester soured, from {souring.began}, after a week at "
+            f"{feed.write(figures['feed'])}. Unless you know another cause, stay below that"
+        )
     if limit.feed < limit.borne:
         found.append(f"the twin washes out at {feed.write(limit.borne)}, a feed that the log held")
-    elif not limit.shown:
+    elif not (limit.shown or limit.sourings):
         found.append(
             f"the log cannot show the souring limit. It shows that {feed.write(limit.borne)} was "
             "borne for a week; what the model says beyond that comes from its priors"

@@ -58,7 +58,7 @@ class Problem:
     ) -> None:
         self.experiment, self.believed = experiment, dict(believed)
         self.plant = plant_class(experiment.kind)
-        self.lasting_feed = experiment.feed_range(7)[1]
+        self.lasting_feed = experiment.borne_feed() or experiment.feed_range(7)[0]
         days = SMOOTH_OVER.get(experiment.kind, 1.0)
         self._first_feed = experiment.mean_feed(days) or experiment.mean_feed()
         self._first_inlet = {n: float(experiment.inlets(n, days)[0]) for n in experiment.influent}

@@ -1,7 +1,7 @@
 """The whole calibration: a test on a held-out tail, then a fit to all the data."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from controller_service.control.signals.readings import FEED
 from controller_service.control.signals.table import VS_IN
 from controller_service.errors import InputError
 from controller_service.logs.types import Floats, Log, hold_forward
+from controller_service.studies.backtest.sourings import sourings_in
 from controller_service.studies.fit.baseline import load_filter, with_gas_timed
 from controller_service.studies.fit.batch import Paths
 from controller_service.studies.fit.data import Experiment, logged_load, prepare
@@ -128,6 +129,7 @@ def fit_log(
     """Fit `kind`. `fixed` holds parameters at a value or, with None, at the config's."""
     warnings: list[str] = []
     experiment, fixed = prepare(reactor, log, kind, warnings), fixed or {}
+    experiment = replace(experiment, sourings=sourings_in(reactor, log))
     believed = _believed(reactor, experiment)
     believed |= {n: x for n, x in fixed.items() if x is not None and n not in experiment.influent}
     # With a feedstock, its shares are fitted, and its VS stays true.

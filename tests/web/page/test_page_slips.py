@@ -52,24 +52,29 @@ def test_a_dose_is_booked_as_shown_questioned_marked_when_it_changes_and_undone(
     button(row, "Fed: r").click()
     expect(row).to_contain_text("of 100 g asked for")
     button(row, "Undo: r").click()
-    expect(box).to_have_value("100")
+    expect(row).to_contain_text("Not fed, of 100 g")
     assert entries(lab, "dose") == []
+    box.fill("100")
+    button(row, "Fed: r").click()
+    expect(row).to_contain_text("of 100 g asked for")
+    assert entries(lab, "dose") == ["100 g"]
 
-    lab.api.change("plan", "r", value="120 g/d")
+    row = page.locator('.doses [data-reactor="r05"]')
+    lab.api.change("plan", "r05", value="120 g/d")
     expect(row).to_contain_text("Changed from 100 g")
     frozen = lab.api.get("/api/v1/reactors").text
     page.route("**/reactors", lambda route: route.fulfill(body=frozen))
     page.wait_for_timeout(700)  # an answer may have been on its way
-    lab.api.change("plan", "r", value="60 g/d")
+    lab.api.change("plan", "r05", value="60 g/d")
     with page.expect_response("**/dose"):
-        button(row, "Fed: r").click()
-    assert entries(lab, "dose") == ["120 g"]
+        button(row, "Fed: r05").click()
+    assert entries(lab, "dose", "r05") == ["120 g"]
     page.unroute_all(behavior="wait")
 
-    lab.api.change("mode", "r05", mode="stop")
-    stopped = page.locator('.doses [data-reactor="r05"]')
+    lab.api.change("mode", "r09", mode="stop")
+    stopped = page.locator('.doses [data-reactor="r09"]')
     expect(stopped).to_contain_text("Feed nothing: stopped")
-    expect(button(stopped, "Fed: r05")).to_be_disabled()
+    expect(button(stopped, "Fed: r09")).to_be_disabled()
     expect(stopped.get_by_role("textbox")).to_have_value("")
 
 

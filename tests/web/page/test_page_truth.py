@@ -101,7 +101,7 @@ def test_manual_does_not_undo_a_colleagues_stop_and_shows_its_target(service, vi
     dialog = page.get_by_role("dialog")
     button(page, "Manual").click()
     expect(dialog).to_contain_text("a trip do not move it")
-    dialog.get_by_label("Feed", exact=True).fill("12,5")
+    dialog.get_by_label("Feed", exact=True).fill("5,5")
     service.api.change("mode", mode="stop", note="foaming")
     button(dialog, "Confirm").click()
     expect(dialog).to_contain_text("Mode from auto to stop (“foaming”)")
@@ -109,9 +109,9 @@ def test_manual_does_not_undo_a_colleagues_stop_and_shows_its_target(service, vi
     expect(page.locator(".state")).to_have_text("Stop")
     dialog.get_by_label("I have seen that change").check()
     button(dialog, "Confirm").click()
-    expect(page.locator('.readout[data-key="feed"]')).to_contain_text("Target 12.5 L/h")
+    expect(page.locator('.readout[data-key="feed"]')).to_contain_text("Target 5.5 L/h")
     button(page, "Manual").click()
-    expect(dialog.get_by_label("Feed", exact=True)).to_have_value("12.5")
+    expect(dialog.get_by_label("Feed", exact=True)).to_have_value("5.5")
 
 
 def test_shelving_a_warning_does_not_shelve_the_trip_that_came_meanwhile(service, visit):

@@ -26,6 +26,7 @@ function remarkOf(status) {
   if (mode === "stop") return ["warning", "Feed nothing: stopped"];
   if (!healthOf(status).live) return ["unknown", "Not live: this may be out of date"];
   if (isFree(status)) return ["normal", "In shadow"];
+  if (dose.status === "missed") return ["warning", `Not fed, of ${asked}. If it goes in, enter it`];
   if (dose.status !== "due") return ["normal", `None due${next}`];
   if (what && !dose.amount) return ["normal", reason ?? "Add nothing"];
   if (what) return ["normal", reason ? `Due. ${reason}` : "Due"];
@@ -138,7 +139,7 @@ function doseRow(first) {
     setText(remark, problem ?? [`${text}${beside}`, changed].filter(Boolean).join(". "));
     setText(word, given ? "Amend" : first.what ? "Added" : "Fed");
     tick.ariaLabel = `${word.textContent}: ${first.title}`;
-    entry.disabled = !open && !isFree(status);
+    entry.disabled = !(open || isFree(status) || (dose.status === "missed" && mode !== "stop"));
     tick.disabled = entry.disabled || !(isDue(status) || isEdited());
     undo.hidden = !given || isEdited();
     tick.hidden = !undo.hidden;

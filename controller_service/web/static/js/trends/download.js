@@ -79,7 +79,8 @@ function fileButton(text, description, fetchFile) {
     node.disabled = true;
     try {
       const [name, content] = await fetchFile();
-      const href = URL.createObjectURL(new Blob([content], { type: "text/csv" }));
+      const type = name.endsWith(".html") ? "text/html" : "text/csv";
+      const href = URL.createObjectURL(new Blob([content], { type }));
       h("a", { href, download: name }).click();
       setTimeout(() => URL.revokeObjectURL(href), 60_000);
     } catch (error) {
@@ -111,6 +112,14 @@ export function dailyButton(names, query) {
     const text = await csvOf("daily", { ...query(), reactor: names(), decimal: decimalMark() });
     // Reading the answer as text has dropped its byte order mark.
     return [names().length === 1 ? `${names()[0]}-daily.csv` : "daily.csv", `\ufeff${text}`];
+  });
+}
+
+export function reportButton(names, query) {
+  return fileButton("Report", "Download a report of these days", async () => {
+    if (!names().length) throw new Error("no reactor is chosen");
+    const asked = { ...query(), reactor: names(), decimal: decimalMark() };
+    return ["report.html", (await request("report", { query: asked, seconds: 300 })).text];
   });
 }
 

@@ -5,7 +5,7 @@ import { SPREAD } from "../estimates.js";
 import { count, exact } from "../format.js";
 import { healthOf, isJudged, lookOf } from "../health.js";
 import { chart } from "./chart.js";
-import { dailyButton, downloadButton, inPlantUnits } from "./download.js";
+import { dailyButton, downloadButton, inPlantUnits, reportButton } from "./download.js";
 import { pumpsOf } from "../lines.js";
 import { isMarked, lane, stretchesOf } from "./lane.js";
 import { isAllByHand, panelsOf } from "./panels.js";
@@ -162,6 +162,7 @@ export function trends(first) {
     "div.tools",
     {},
     view.node,
+    reportButton(() => [status.name], range),
     dailyButton(() => [status.name], range),
     downloadButton(status.name, "history", range, inPlantUnits),
   );

@@ -5,7 +5,7 @@ import { signalLabel } from "../format.js";
 import { repeat } from "../repeat.js";
 import { service } from "../service.js";
 import { chart, keyOf } from "../trends/chart.js";
-import { dailyButton } from "../trends/download.js";
+import { dailyButton, reportButton } from "../trends/download.js";
 import { lane } from "../trends/lane.js";
 import { figuresOf } from "../trends/panels.js";
 import { meanOf, notesOf, seriesOf } from "../trends/series.js";
@@ -173,9 +173,11 @@ export function overlayView() {
     "div.tools",
     {},
     view.node,
-    dailyButton(
-      () => chosen().map(({ name }) => name),
-      () => view.query(first()),
+    [reportButton, dailyButton].map((make) =>
+      make(
+        () => chosen().map(({ name }) => name),
+        () => view.query(first()),
+      ),
     ),
   );
   const heading = h(

@@ -1,0 +1,1 @@
+"""The report of what was fed and what came of it, for any span of days."""
