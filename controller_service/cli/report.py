@@ -14,10 +14,9 @@ from controller_service.store.archive import Archive
 from controller_service.store.daily import DailyTable
 from controller_service.store.days import EARLY, date_of
 from controller_service.studies.report.page import make_report
+from controller_service.studies.report.record import LONGEST
 from controller_service.studies.report.tables import headings_of
 
-_LONGEST = 3660
-"""Days."""
 _IN_SHORT = "reactor", "phase", "days", "loading rate", "methane yield", "steady"
 
 
@@ -33,7 +32,7 @@ def command(
         str | None, typer.Option("--to", metavar="DATE", help="By default yesterday.")
     ] = None,
     days: Annotated[
-        int | None, typer.Option(min=1, max=_LONGEST, help="So many days, such as 7.")
+        int | None, typer.Option(min=1, max=LONGEST, help="So many days, such as 7.")
     ] = None,
     reactor: Annotated[
         list[str] | None,
@@ -101,7 +100,7 @@ def _span(
     if last is None:
         last = first + timedelta(days - 1) if first and days else today - timedelta(1)
         last = today if first == today else last
-    first = first or last - timedelta((days or _LONGEST) - 1)
-    if not 0 <= (last - first).days < _LONGEST:
-        raise InputError(f"a report spans 1 to {_LONGEST} days, and not {first} to {last}")
+    first = first or last - timedelta((days or LONGEST) - 1)
+    if not 0 <= (last - first).days < LONGEST:
+        raise InputError(f"a report spans 1 to {LONGEST} days, and not {first} to {last}")
     return reactor.zone.unix(first), reactor.zone.unix(last + timedelta(1)) - EARLY - 0.01

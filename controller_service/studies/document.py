@@ -11,6 +11,7 @@ from controller_service import __version__
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SHORT = 18
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 70rem;
@@ -19,9 +20,10 @@ h1 { font-size: 1.5rem; margin-bottom: 0 }
 h2 { font-size: 1.2rem; margin: 2.2rem 0 .4rem }
 h3 { font-size: 1rem; margin: 1.8rem 0 .2rem }
 a { color: #005a8c }
-.scroll { overflow-x: auto }
+.scroll { overflow-x: auto; margin-bottom: 1rem }
+.short { white-space: nowrap }
 table { border-collapse: collapse }
-th, td { text-align: left; vertical-align: top; padding: .25rem 1.4rem .25rem 0;
+th, td { text-align: left; vertical-align: top; padding: .25rem 1.1rem .25rem 0;
          border-bottom: 1px solid #e3e6e8; font-variant-numeric: tabular-nums }
 pre { background: #f4f5f6; padding: .6rem .8rem; white-space: pre-wrap; user-select: all }
 img { width: 100%; min-width: 44rem; height: auto }
@@ -38,7 +40,8 @@ summary { cursor: pointer }
   h1, h2, h3 { break-after: avoid }
   tr, img, .banner { break-inside: avoid }
   section + section { break-before: page }
-  th, td { padding-right: .7rem }
+  th, td { padding-right: .5rem; font-size: 8pt }
+  .short { white-space: normal }
   img { min-width: 0 }
   .scroll { overflow: visible }
   .files { display: none }
@@ -62,9 +65,16 @@ def tag(name: str, /, *children: object, **attributes: str) -> Html:
     return Html(f"<{name}{written}>{join(children)}{end}")
 
 
+def _cell(content: object) -> Html:
+    """A date or an amount is not broken over lines."""
+    if content is None or len(str(content)) <= _SHORT:
+        return tag("td", "-" if content is None else content, class_="short")
+    return tag("td", content)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
     head = tag("tr", *(tag("th", name, scope="col") for name in header))
-    body = (tag("tr", *(tag("td", "-" if cell is None else cell) for cell in row)) for row in rows)
+    body = (tag("tr", *map(_cell, row)) for row in rows)
     return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="scroll")
 
 

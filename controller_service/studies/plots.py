@@ -32,6 +32,7 @@ def panels(count: int, title: str, across: str = "time (d)") -> tuple[Figure, li
         panel.set_prop_cycle(color=COLOURS)
         panel.spines[["top", "right"]].set_visible(False)
         panel.grid(color="#E6E8EA", linewidth=0.7)
+        panel.set_axisbelow(True)
         panel.margins(x=0)
     axes[-1].set_xlabel(across)
     figure.suptitle(title, x=0.01, ha="left", fontweight="bold", parse_math=False)

@@ -54,9 +54,9 @@ def sheet(usual):
     for number, total in enumerate(gas):
         day = MONDAY + timedelta(number)
         lab = {1: "0.2,6", 3: "0.3,"}.get(day.weekday(), ",")
-        yield f"{day} 00:00,{total:.6f},,,\n"
+        yield f"{day} 00:00:01,{total:.6f},,,\n"
         if day.weekday() < 5 and number < 42:
-            yield f"{day} 09:00,,{140 if number < 28 else 280},{lab}\n"
+            yield f"{day} 09:00:00,,{140 if number < 28 else 280},{lab}\n"
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +129,14 @@ def test_days_that_make_no_whole_week_have_no_part_in_the_yield(lab):
         assert (phase["days"], phase["methane yield [NL/kg VS]"]) == (days, expected)
 
 
+def test_days_that_were_asked_for_and_have_no_record_count_as_missing(lab):
+    options = "--from", "2025-04-10", "--days", "8", "--html", "late.html", "--reactor", "=maize<b>"
+    assert digester("report", "lab.toml", *options, cwd=lab).returncode == 0
+    html = (lab / "late.html").read_text("utf-8")
+    assert "2025-04-10 to 2025-04-17" in html
+    assert re.search("known for (50|62) % of the days", html)  # The 14th has a meter's reading.
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -194,6 +202,7 @@ def test_each_departure_has_the_reason_that_stood_at_its_time():
 def test_a_running_service_reports_its_programme_a_stop_and_a_note(bench):
     steps = [{"value": "100 g/d", "name": "<warm> up", "hold": "9 d"}, {"value": "120 g/d"}]
     api = bench.service(lab_table(start_mode="auto", programme={"steps": steps})).api
+    api.change("signals/fos_tac", "r", value=0.2)
     api.wait(lambda status: status["programme"]["step"] == 1, "r")
     api.change("mode", "r", mode="stop", note="foam")
     api.wait(name="r", state="stop")

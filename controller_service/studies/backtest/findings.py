@@ -82,7 +82,10 @@ class Backtest:
 
     def summary(self) -> tuple[list[str], list[list[object]]]:
         """Return the header and the rows of a table, with a row for the law and for the rule."""
-        names = {"law": self.replay.controller.view.law.kind, "rule": "rule on FOS/TAC"}
+        names = {
+            "law": f"the law {self.replay.controller.view.law.kind}",
+            "rule": "rule on FOS/TAC",
+        }
         header = ["", "cuts", "cuts a year", "days cut", "feed withheld", "share withheld"]
         return header, [
             [

@@ -42,7 +42,7 @@ def plot_backtest(found: Backtest) -> Figure:
     for values, name, colour, width in (
         (line.recorded, "recorded", plots.FAINT, 2.5),
         (found.rule_output, "rule on FOS/TAC", plots.COLOURS[1], 0.8),
-        (line.output, law, plots.COLOURS[0], 1.0),
+        (line.output, f"the law {law}", plots.COLOURS[0], 1.0),
     ):
         if values is not None and not np.isnan(values).all():
             feed.stairs(values / factor, edges, baseline=None, color=colour, lw=width, label=name)

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from controller_service.config import Reactor
 from controller_service.store.daily import DailyTable
 
+LONGEST = 3660
+"""Days. A report of so many is one of the whole record."""
 Day = dict[str, Any]
 """A row of the daily table."""
 _KINDS = (
@@ -54,11 +56,13 @@ def read_record(table: DailyTable, start: float, end: float) -> Record | None:
         return None
     first, last = min(days), max(days)
     dated = days[first]["date"]
+    day_zero = date.fromisoformat(dated) - timedelta(first) if dated else None
+    if dated and end - start < (LONGEST - 2) * 86400:  # A day that was asked for may be missing.
+        first, last = table.day_number(start, 0.0), table.day_number(min(end, table.now[0]), 0.0)
     events = [
         Event(table.day_number(moment, plant_time), plant_time, kind, subject or "", message, note)
         for moment, plant_time, kind, subject, message, note in table.archive.course(
             table.reactor.name, end, _KINDS
         )
     ]
-    day_zero = date.fromisoformat(dated) - timedelta(first) if dated else None
     return Record(table.reactor, first, last, days, events, day_zero)

@@ -152,6 +152,7 @@ def _completeness(record: Record) -> Row:
         "days": count,
         "service ran [%]": min(100 * sum(day["hours"] for day in days) / 24 / count, 100.0),
         "days with the whole feed": len(whole) - 2,
+        "days with a plan": sum(day["planned"] is not None for day in days),
         "longest gap [d]": max(later - earlier - 1 for earlier, later in pairwise(whole)),
     }
     for name in record.reactor.signals:

@@ -108,7 +108,7 @@ def test_the_trends_show_doses_samples_limits_and_notes_under_the_configs_labels
 
 def test_a_plan_and_a_step_keep_their_unit_and_a_steep_rise_is_questioned(bench, visit):
     service = bench.service(TABLE, bench.plant(TABLE).url)
-    api, page = service.api, visit(service, allow="422")
+    api, page = service.api, visit(service, allow="422|409")
     api.change("feedstock", vs="100 g/kg")
     card, dialog = page.get_by_role("region", name="Feeding"), page.get_by_role("dialog")
     button(card, "Change the plan").click()
@@ -131,6 +131,9 @@ def test_a_plan_and_a_step_keep_their_unit_and_a_steep_rise_is_questioned(bench,
     api.change("programme", steps=[steps[0], {"value": "1.9 gVS/L/d"}])  # a colleague's
     first.get_by_label("Name").fill("low")
     second.get_by_label("Hold").fill("2")
+    button(dialog, "Confirm").click()
+    expect(dialog).to_contain_text("Programme edited: 2 steps")
+    dialog.get_by_label("I have seen that change").check()
     button(dialog, "Confirm").click()
     expect(page.get_by_role("region", name="Programme")).to_contain_text("Step 1 of 2: low")
     assert api.get(f"{PILOT}/programme").json()["as_typed"] == ["100 g/d", "2 gVS/L/d"]

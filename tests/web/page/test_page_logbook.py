@@ -165,7 +165,7 @@ def test_a_correction_keeps_the_unit_and_the_earlier_versions_stay_visible(lab, 
     act(row(page, "Fed 0.09 kg"), "Correct")
     fill(page, {"What went in": "9"})
     button(page, "Save").click()
-    expect(page.get_by_role("dialog")).to_contain_text("check it, or tick the box above")
+    expect(page.get_by_role("dialog")).to_contain_text("To go on, tick the box above")
     expect(page.get_by_label("I have checked it")).to_be_visible()
     save(page, {"What went in": "0,095"})
     act(row(page, "Fed 0.095 kg"), "Withdraw")
@@ -218,7 +218,7 @@ def test_a_double_click_or_a_retry_after_a_lost_answer_makes_one_entry(lab, visi
     button(page, "Fed: R2").click()
     expect(page.locator('.doses [data-reactor="R2"]')).to_contain_text("not known whether")
     page.get_by_label("Dose of R2").press("Enter")
-    expect(button(page, "Done: R2")).to_be_visible()
+    expect(button(page, "Undo: R2")).to_be_visible()
     assert [entry["amount"] for entry in service.entries("R2", kind="dose")] == ["98 g"]
 
     lose_one_answer(page, "**/signals/*")
@@ -346,10 +346,10 @@ def test_the_round_takes_a_meters_total_and_a_reset_and_doses_in_shadow(lab, vis
 
     page.get_by_label("Dose of r").fill("98")
     button(page, "Fed: r").dblclick()
-    expect(button(page, "Done: r")).to_be_visible()
+    expect(button(page, "Undo: r")).to_be_visible()
     page.get_by_label("Dose of r").fill("99")
     button(page, "Amend: r").click()
-    expect(button(page, "Done: r")).to_be_visible()
+    expect(button(page, "Undo: r")).to_be_visible()
     assert [entry["amount"] for entry in service.entries(kind="dose")] == ["99 g"]
 
 
@@ -380,7 +380,7 @@ def test_a_reactor_that_is_fed_by_hand_keeps_its_round_while_its_link_is_down(la
     page.get_by_role("link", name="Round").click()
     page.get_by_label("Dose of r").fill("75")
     button(page, "Fed: r").click()
-    expect(page.locator(".doses")).to_contain_text("Fed, next in")
+    expect(page.locator(".doses")).to_contain_text("Fed, of 80 g asked for, next in")
     assert [entry["amount"] for entry in service.entries(kind="dose")] == ["75 g"]
 
 

@@ -80,8 +80,11 @@ def test_every_outage_is_on_record_and_a_held_alarm_says_that_its_cause_is_gone(
 
     def outage():
         with hung(plant):
-            api.wait(state="connecting")
+            api.wait(lambda status: any(not each["held"] for each in link_alarms(status)))
         api.wait(state="auto")
+
+    def link_alarms(status):
+        return [each for each in status["alarms"] if each["name"] == "link"]
 
     outage()
     back = api.status()["plant_time"]  # It is held for five times as long as it was gone.

@@ -22,7 +22,8 @@ function remarkOf(status) {
   const { dose, mode, output, plan, line, what, alkali_reason: reason } = status;
   const next = dose.next_in == null ? "" : `, next in ${duration(dose.next_in)}`;
   const asked = setting(dose.amount, measureOf(dose));
-  if (dose.status === "given") return ["normal", `Fed, of ${asked} asked for${next}`];
+  if (dose.status === "given")
+    return ["normal", `Fed${dose.amount ? `, of ${asked} asked for` : ""}${next}`];
   if (mode === "stop") return ["warning", "Feed nothing: stopped"];
   if (!healthOf(status).live) return ["unknown", "Not live: this may be out of date"];
   if (isFree(status)) return ["normal", "In shadow"];
