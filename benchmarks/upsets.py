@@ -6,6 +6,10 @@ A case's cell is the rise of VFA in mmol/L / the methane made, in percent of the
 plant's. Each plant starts at rest, with its VFA there as the set-point and a pump that reaches
 twice its feed. The law steps hourly. The upset begins just after a sample, and 20 normal days
 follow it.
+
+`balanced` has its defaults, which were chosen on these cases. `pi` has a gain of feed over set-
+point, and an integral time of 0.75 retention times. `constant`, `fixed_gain` and `max_methane` are
+told the plant's true feed or β. The rest get the best of four tunings for each plant.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""A historian's export, with one row for each tag and time, as a column for each tag."""
+"""A historian's export, with one row for each tag and time, as a column for each tag.
+
+A value is left out if its quality says Bad or Uncertain, is a `Validity` other than 1, or is
+another code where 192 occurs.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -15,6 +15,7 @@ The format's version is SQLite's `user_version`.
 """
 
 import errno
+import logging
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
@@ -25,6 +26,9 @@ from controller_service.errors import InputError
 from controller_service.store import logbook
 from controller_service.store.old_entries import fill_logbook
 from controller_service.store.old_ppm import recount_ppm
+from controller_service.store.upgrade_notes import NOTES
+
+logger = logging.getLogger(__name__)
 
 FILE_NAME = "digester.db"
 APPLICATION_ID = 0x44494753  # "DIGS"
@@ -188,6 +192,8 @@ def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqli
         except OSError as error:
             raise _unprepared(path, error) from None
         version = len(migrations)
+    if notes := [text.strip() for last, text in NOTES.items() if version <= last]:
+        logger.info("Since the store's format %d, this has changed:\n%s", version, "\n".join(notes))
     return _migrate(path, version, migrations)
 
 

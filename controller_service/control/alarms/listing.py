@@ -1,4 +1,8 @@
-"""Alarms: raised, cleared and acknowledged, with an event on each change only."""
+"""Alarms: raised, cleared and acknowledged, with an event on each change only.
+
+An alarm that returns within 30 minutes rattles. It then stays on until its cause has been gone five
+times as long as between two returns, or for 30 minutes. Control still follows every scan.
+"""
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass

@@ -3,6 +3,13 @@
 A dose covers its interval in real time, which a stopwatch counts. A clock that is set, or a PLC
 that restarts, may bring a dose time early. It is then passed over, or gives only what is not
 covered yet.
+
+That part is passed over if it is less than half. Dose times that summer time skips are given
+together at the change. The hour that comes twice in autumn gives nothing twice.
+
+One case cannot be told from real downtime: the service starts while this computer's clock is ahead,
+and no PLC's clock says otherwise. One dose may then come early, and for a reactor that is fed by
+hand a step too, by up to four days.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,17 @@
 
 A dose covers the interval that it opens. It is never given twice: where that cannot be ruled out,
 as after a crash, it is left out and reported. Amounts are in reactor volumes.
+
+- If the link breaks while an amount is sent, the counter shows whether the PLC took it. If not, it
+  is sent again within half its interval.
+- If it breaks while a switch is on, the dose ends, and counts as if the pump had run meanwhile;
+  with a heartbeat, up to its amount.
+- A dose may be up to an hour late, or a quarter of its interval if that is less. Later it is
+  missed.
+- A pumped dose is missed if the service restarts just then, unless the counter shows that it was
+  not given.
+- While the service is down, nobody doses. The PLC finishes an amount that it has begun, unless
+  `safe` is zero.
 """
 
 import math

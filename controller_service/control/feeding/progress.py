@@ -1,4 +1,11 @@
-"""Where a programme stands, and how it goes on."""
+"""Where a programme stands, and how it goes on.
+
+A programme waits for an hour before it believes a clock that has leapt forward. Once a clock is put
+right, the steps that it has begun too early are taken back, or count from their own time if that
+has come, unless you have edited the programme or the plan since. If the programme itself began
+while the clock was ahead, the correction looks like a clock that has fallen behind, and a step that
+came early stays.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,10 @@
-"""Feeds a plan, and less only while the digester cannot bear it."""
+"""Feeds a plan, and less only while the digester cannot bear it.
+
+With `start`, the feed grows from there by up to 20 % a day, and without pH by 7 %. It begins on the
+second day. It slows, and then shrinks to no less than half of `start`, while the acids would pass
+2.5 times their fixed limit if they rose for 24 more days as in the last six. Without a lab, that is
+1.5 times, by pH.
+"""
 
 import math
 from dataclasses import dataclass, field

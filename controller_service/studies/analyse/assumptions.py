@@ -1,6 +1,14 @@
 """The conditions of Dimitrova and Krastanov's theorems, checked for one AM2 reactor.
 
 The numbers are those of "On the asymptotic stabilization ... with unknown kinetics".
+
+- `regulability`, A3: Some feed lets both kinds of microbe live at the law's BOD.
+- `a4`, A4: Their joint growth rises with the substrate there. This is sufficient, not necessary.
+- `start_condition`, (11): The first BOD is high enough for the proof of `adaptive_gain`. Also only
+  sufficient.
+- `admissible_beta`, (18): The gain β is high enough that the feed does not die away.
+- `beta_interval`, (8): `beta_min` and `beta_max` enclose the gain that every plant of the model
+  needs.
 """
 
 import math
