@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from controller_service.control.condition.verdict import Condition
@@ -139,6 +140,12 @@ class Stateless:
     """The state of a law that remembers nothing."""
 
 
+@cache
+def _has_setting(table: type[Parameters], key: str) -> bool:
+    """Pydantic is slow to find that an attribute is missing, and each scan would ask."""
+    return key in table.model_fields or hasattr(table, key)
+
+
 class Component(ABC, Generic[P, S]):
     """Settings, plus a state that is a flat dataclass of JSON values, each with a default.
 
@@ -161,7 +168,11 @@ class Component(ABC, Generic[P, S]):
     @property
     def needs(self) -> tuple[str, ...]:
         """The signals without which it cannot step. By default that of the setting `signal`."""
-        return named_signals(getattr(self.settings, "signal", None))
+        return named_signals(self._setting("signal"))
+
+    def _setting(self, key: str) -> Any:
+        """Return a setting, or None if it has none of that name."""
+        return getattr(self.settings, key) if _has_setting(type(self.settings), key) else None
 
 
 class Law(Component[P, S]):
@@ -242,17 +253,20 @@ class Law(Component[P, S]):
 
     @property
     def signal(self) -> str | None:
-        return getattr(self.settings, "signal", None)
+        name: str | None = self._setting("signal")
+        return name
 
     @property
     def usual_feed(self) -> float | None:
         """The feed that the law's settings call usual, if they name one."""
-        return getattr(self.settings, "nominal", None)
+        feed: float | None = self._setting("nominal")
+        return feed
 
     @property
     def setpoint(self) -> float | None:
         """Where the operator wants the controlled signal."""
-        return getattr(self.settings, "setpoint", None)
+        level: float | None = self._setting("setpoint")
+        return level
 
 
 class Observer(Component[P, S]):

@@ -44,6 +44,8 @@ class ControllerSetup:
     readback_delay: float = 30 * MINUTE
     pump_obeys: bool = True
     """False in the replay of a log, whose feed was somebody else's."""
+    is_attended: bool = True
+    """False where nobody reads the alarms: the condition is then judged only for those who ask."""
     dosing: Dosing | None = None
     feedstock: tuple[Part, ...] = ()
     scale: Scale = field(default_factory=Scale)
@@ -107,6 +109,10 @@ class ControllerSetup:
             return replace(setup, dosing=replace(setup.dosing, by="study"))
 
         return self.with_each_pump(at_once)
+
+    def unattended(self) -> "ControllerSetup":
+        """Return it for a run whose alarms nobody reads. It gives the same feeds, sooner."""
+        return replace(self, is_attended=False)
 
     def for_flows(self) -> "ControllerSetup":
         """Return it for readings that are flows of methane already, as those of a log are."""

@@ -97,7 +97,7 @@ def simulate(
             f"a simulation takes from 1 to {MOST_STEPS:,}"
         )
     controller, twin = (
-        Controller(switched_on(reactor.control, scenario).for_study()),
+        Controller(switched_on(reactor.control, scenario).for_study().unattended()),
         build_twin(reactor, scenario),
     )
 

@@ -59,7 +59,11 @@ class History:
 
     def is_on_line(self, name: str, day: int) -> bool:
         """Tell whether a tag has had many readings on that day, or on the day before."""
-        return any(self.of(each).get(name, (0, 0))[1] >= _MANY for each in (day, day - 1))
+        return self._weight(name, day) >= _MANY or self._weight(name, day - 1) >= _MANY
+
+    def _weight(self, name: str, day: int) -> float:
+        row = self.of(day).get(name)
+        return row[1] if row else 0
 
     def note_latest(self, name: str, value: float, now: float) -> None:
         mean, then = self.latest.get(name, (None, 0.0))
@@ -80,6 +84,9 @@ class History:
         return rows
 
     def of(self, day: int) -> dict[str, list[float]]:
+        if self.days and self.days[-1][0] == day:  # nearly always, it is today
+            today: dict[str, list[float]] = self.days[-1][1]
+            return today
         place = bisect_left(self.days, day, key=itemgetter(0))
         is_there = place < len(self.days) and self.days[place][0] == day
         return self.days[place][1] if is_there else {}

@@ -1,7 +1,6 @@
 """Checks what a law or an observer has returned, and turns it into plain values."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,10 +46,13 @@ class Display:
 
 
 def checked_demand(law: AnyLaw, demand: Any) -> float:
-    with suppress(TypeError):
-        if math.isfinite(demand):
-            return float(demand)
-    raise mistake_in(law.step, f"its output is {demand!r:.80}, which is no finite number")
+    try:
+        is_finite = math.isfinite(demand)
+    except TypeError:
+        is_finite = False
+    if not is_finite:
+        raise mistake_in(law.step, f"its output is {demand!r:.80}, which is no finite number")
+    return float(demand)
 
 
 def checked_estimates(observer: AnyObserver, found: Any) -> dict[str, Estimate]:
