@@ -10,6 +10,7 @@ import numpy as np
 from plant_models.base import Plant, PlantError
 from plant_models.bsm2 import WIDTH, Vector, library
 from plant_models.chemistry import fos_and_tac, fos_over_tac
+from plant_models.souring import SOUR_PH
 
 _KELVIN = 308.15
 _RT = 0.083145 * _KELVIN
@@ -55,7 +56,6 @@ _ACIDS = {"va": 208.0, "bu": 160.0, "pro": 112.0, "ac": 64.0}
 _SOLUBLE = ("s_su", "s_aa", "s_fa", "s_va", "s_bu", "s_pro", "s_ac", "s_i")
 
 _BENCHMARK_DILUTION = 0.05
-_SOUR_PH = 6.0
 _JACOBIAN_USES = 10
 
 
@@ -207,7 +207,7 @@ class ADM1(Plant):
         while True:
             arrived = feed == dilution
             state = self._integrate(state, (200 if arrived else 8) / feed, feed)
-            if _ph(dict(zip(self.start, state, strict=True))) < _SOUR_PH:
+            if _ph(dict(zip(self.start, state, strict=True))) < SOUR_PH:
                 return None
             if arrived:
                 return state

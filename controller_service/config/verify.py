@@ -16,6 +16,7 @@ from controller_service.control.parameters import (
     Unit,
 )
 from controller_service.control.spelling import suggest
+from plant_models.souring import SOUR_PH
 
 Check = Literal["soured", "washed_out", "starved", "off_target"]
 
@@ -70,7 +71,7 @@ class VerifySettings(Parameters):
 
     checks: tuple[Check, ...] = get_args(Check)
     """Which of the standard criteria count."""
-    sour_ph: Annotated[float, Field(gt=0, lt=14), Unit("")] = 6.0
+    sour_ph: Annotated[float, Field(gt=0, lt=14), Unit("")] = SOUR_PH
     """A plant that has a pH is sour below this."""
     sour_vfa: Annotated[float, Field(gt=0), Unit("vfa")] | None = None
     """A plant is sour above this VFA. On am2, by default, where VFA begins to inhibit growth."""

@@ -25,6 +25,7 @@ from plant_emulator.twin import Twin
 from plant_models import plant_class
 from plant_models.base import Plant
 from plant_models.digester import Digester
+from plant_models.souring import SourLimits
 
 MOST_DAYS = 30.0
 
@@ -39,8 +40,6 @@ _SLOW_STEPS = 2_300
 """For a law that plans: several seconds."""
 _FINEST = 10 * MINUTE
 _WARN_RISK = 0.05
-_SOUR_FOR = 2.0
-"""Days. A shorter spell that is over by the forecast's end is no souring."""
 _LOST = 0.2
 """A culture has washed out at this fraction of the biomass with which it began."""
 
@@ -232,9 +231,13 @@ def _starts(reactor: Reactor, live: Controller, count: int) -> tuple[list[Start]
 def _with_period(reactor: Reactor, period: float, needed: Container[str]) -> Reactor:
     """Return the reactor at another period, with only the observers that are needed."""
     # A forecast is of the mean feed, and of flows as they are.
-    control = reactor.control.for_flows().with_each_pump(
-        lambda own: replace(
-            own, dosing=None, context=replace(own.context, period=period, dose_window=0.0)
+    control = (
+        reactor.control.for_flows()
+        .unattended()
+        .with_each_pump(
+            lambda own: replace(
+                own, dosing=None, context=replace(own.context, period=period, dose_window=0.0)
+            )
         )
     )
     return replace(
@@ -285,14 +288,17 @@ def _follow(
     for name, line in controller.view.lines.items():
         twin.pumps[name].command = line.pump.setting or 0.0
     rows, times, sour, first_vfa = [], [], [], twin.truth.get("vfa", 0.0)
+    limits = SourLimits.of(twin.plant)
     for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
         if step in kept:
             rows.append([*(twin.truth[name] for name in names), decision.output])
             times.append(twin.time)
-            sour.append(_is_sour(twin.plant, start))
+            sour.append(
+                limits.is_sour(twin.truth) if limits.can_sour else _is_lost(twin.plant, start)
+            )
 
     # A plant that is sour already counts only if the change does not get it out.
-    spell = not sour[0] and days * sum(sour) / len(sour) > _SOUR_FOR
+    spell = not sour[0] and days * sum(sour) / len(sour) > limits.days
     sours = None
     if spell or (sour[-1] and not _recovering(twin, first_vfa)):
         sours = times[sour.index(True)]
@@ -301,10 +307,8 @@ def _follow(
     return _Path(rows, sours, "trip" if decision.state == "failsafe" else decision.limit)
 
 
-def _is_sour(plant: Plant, start: Start) -> bool:
-    """Tell whether VFA inhibits the methanogens, or another plant's culture is lost."""
-    if isinstance(plant, Digester):
-        return plant.measure()["vfa"] > plant.inhibiting_vfa
+def _is_lost(plant: Plant, start: Start) -> bool:
+    """Tell whether the culture of a plant that cannot sour has washed out."""
     states = dict(zip(plant.start, plant.state, strict=True))
     return any(states[name] < _LOST * start.states[name] for name in states.keys() & BIOMASSES)
 

@@ -17,7 +17,10 @@ _INFLUENT, _GROWTH, _NOISE = 0.2, 0.1, 0.03
 _NEAR_REST, _FAR_FROM_REST = 0.15, 0.7
 _FLOOR = 1e-3
 """Of a signal's usual level: anything smaller says only "very little"."""
-_ITERATIONS = 6
+_FARTHEST = 8.0
+"""Standard deviations."""
+_NEAR_ENOUGH, _TRIES = 0.02, 12
+"""A fit ends when a step gains less than this share of its misfit, or after so many steps."""
 
 
 class Start(NamedTuple):
@@ -32,8 +35,9 @@ def _normal(count: int, size: int, generator: np.random.Generator) -> Array:
 
     Each column holds the same evenly spread quantiles, so a few draws already span the range.
     """
-    quantiles = [NormalDist().inv_cdf((index + 0.5) / count) for index in range(count)]
-    return generator.permuted(np.tile(quantiles, (size, 1)), axis=1).T
+    from scipy.stats import norm, qmc  # not before a forecast: the service imports this file
+
+    return norm.ppf(qmc.LatinHypercube(size, scramble=False, rng=generator).random(count))
 
 
 def from_filter(ekf: Ekf, count: int, generator: np.random.Generator) -> list[Start]:
@@ -92,23 +96,15 @@ class _Candidates:
         levels: Array = np.array([outputs[name] for name in self.signals]) + self.floors
         return np.log(levels)
 
-    def slopes(self, numbers: Array) -> Array:
-        """Return the slope of each of those by each number."""
-        here = self.read(numbers)
-        moved = np.array([self.read(numbers + step) for step in 1e-4 * np.eye(self.size)])
-        return np.asarray((moved - here).T / 1e-4)
-
     def fit(self, prior: Array, readings: Array, guess: Array) -> Array:
-        """Return the numbers nearest to `prior` that give these readings, by Gauss and Newton."""
-        for _ in range(_ITERATIONS):
-            slope = self.slopes(guess)
-            miss = readings - self.read(guess) - slope @ (prior - guess)
-            total = slope @ slope.T + _NOISE**2 * np.eye(len(readings))
-            move = prior + slope.T @ np.linalg.solve(total, miss) - guess
-            guess = (guess + move * min(1.0, 2 / (np.abs(move).max() + 1e-12))).clip(-8, 8)
-            if np.abs(move).max() < 0.2:
-                break
-        return guess
+        """Return the numbers nearest to `prior` that give these readings, within their noise."""
+        from scipy.optimize import least_squares
+
+        def misses(numbers: Array) -> Array:
+            return np.concatenate([(self.read(numbers) - readings) / _NOISE, numbers - prior])
+
+        bounds = -_FARTHEST, _FARTHEST
+        return least_squares(misses, guess, bounds=bounds, ftol=_NEAR_ENOUGH, max_nfev=_TRIES).x
 
 
 def from_readings(

@@ -74,7 +74,7 @@ def _without_idle_observers(reactor: Reactor) -> Controller:
     control, law = reactor.control, reactor.controller().view.law
     read = control.observers if is_users(law) else law.observers()
     observers = {kind: settings for kind, settings in control.observers.items() if kind in read}
-    return Controller(replace(control, observers=observers).for_study())
+    return Controller(replace(control, observers=observers).for_study().unattended())
 
 
 def run_case(plan: Plan, case: int) -> Outcome:

@@ -11,7 +11,6 @@ from controller_service.studies.measures import measure_of
 from controller_service.studies.simulate import Array
 from controller_service.studies.verify.plan import Plan
 from plant_models import plant_class
-from plant_models.digester import Digester
 
 BIOMASSES = {"x1": "acidogens", "x2": "methanogens", "x_ac": "methanogens", "biomass": "biomass"}
 """The states that can wash out, whichever of them a plant has."""
@@ -59,28 +58,18 @@ def controlled_output(plan: Plan) -> str | None:
     return name if known and law.setpoint is not None else None
 
 
-def sour_vfa(plan: Plan, parameters: Mapping[str, float]) -> float | None:
-    """Return the VFA above which this plant is sour.
-
-    In a model without pH, souring is the runaway in which more acid slows the methanogens.
-    """
-    plant = plant_class(plan.model.kind)
-    if plan.settings.sour_vfa is None and issubclass(plant, Digester) and "ph" not in plant.outputs:
-        return plant(parameters).inhibiting_vfa
-    return plan.settings.sour_vfa
-
-
 def describe(plan: Plan) -> dict[str, str]:
     """Say what fails a plant, for each criterion that applies to this plan."""
     settings, plant = plan.settings, plant_class(plan.model.kind)
-    signs = [f"pH below {settings.sour_ph:g}"] if "ph" in plant.outputs else []
-    if level := sour_vfa(plan, plan.model.values):
-        amount = _amount(plan, "vfa", level)
+    sour = plan.sour_limits(plan.model.values)
+    signs = [f"pH below {sour.ph:g}"] if sour.ph else []
+    if sour.vfa:
+        amount = _amount(plan, "vfa", sour.vfa)
         own = f"the level that inhibits its methanogens (about {amount})"
         signs.append(f"VFA above {amount if settings.sour_vfa else own}")
     signal, label = controlled_output(plan), plan.reactor.control.context.label
     standard = {
-        "soured": signs and f"{' or '.join(signs)} for more than {plan.sour_for:g} d in all",
+        "soured": signs and f"{' or '.join(signs)} for more than {sour.days:g} d in all",
         "washed_out": BIOMASSES.keys() & plant.start.keys()
         and f"a biomass ends below {_percent(settings.least_biomass)} of what it was",
         "starved": f"{plan.recovery:g} d after the upset, or at the end, the feed is below "
@@ -132,20 +121,15 @@ def _ratio(value: float, limit: float) -> float:
 
 
 def _soured(plan: Plan, trace: Trace) -> Iterator[Finding]:
-    settings, acidity, signs = plan.settings, [], []
-    if "ph" in trace.series:
-        acidity.append(10 ** (settings.sour_ph - trace.series["ph"]))
-        signs.append(f"pH down to {trace.series['ph'].min():.2f}")
-    if level := sour_vfa(plan, trace.parameters):
-        acidity.append(trace.series["vfa"] / level)
-        most, sour = (_amount(plan, "vfa", x) for x in (trace.series["vfa"].max(), level))
-        signs.append(f"VFA up to {most} (sour above {sour})")
-    if not acidity:
+    limits, series = plan.sour_limits(trace.parameters), trace.series
+    if not limits.can_sour:
         return
-    worst = np.max(acidity, axis=0)
-    days = float(np.diff(trace.time)[worst[1:] > 1].sum())
-    peak = float(worst.max())
-    limit_used = peak if days > plan.sour_for else min(peak, 1.0)
+    signs = [f"pH down to {series['ph'].min():.2f}"] if limits.ph else []
+    if limits.vfa:
+        most, sour = (_amount(plan, "vfa", x) for x in (series["vfa"].max(), limits.vfa))
+        signs.append(f"VFA up to {most} (sour above {sour})")
+    days, peak = limits.days_sour(trace.time, series), float(limits.acidity(series).max())
+    limit_used = peak if limits.has_soured(trace.time, series) else min(peak, 1.0)
     yield Finding("soured", limit_used, f"sour for {days:.1f} d, {', '.join(signs)}")
 
 

@@ -11,7 +11,7 @@ from controller_service.studies.measures import measure_of
 from controller_service.studies.plots import COLOURS, INK, label, legend, plot_run
 from controller_service.studies.simulate import Run
 from controller_service.studies.verify.cases import CURVE_POINTS, Outcome, plotted
-from controller_service.studies.verify.criteria import controlled_output, sour_vfa
+from controller_service.studies.verify.criteria import controlled_output
 from controller_service.studies.verify.plan import Plan
 from controller_service.studies.verify.upsets import Upset
 from controller_service.studies.verify.verdict import Group, words
@@ -43,7 +43,8 @@ def plot_envelope(plan: Plan, group: Group) -> Figure | None:
         return None
     names, days = plotted(plan), plan.settings.days
     time, band = np.linspace(0, days, CURVE_POINTS), COLOURS[0]
-    sour = {"ph": plan.settings.sour_ph, "vfa": sour_vfa(plan, plan.model.values)}
+    limits = plan.sour_limits(plan.model.values)
+    sour = {"ph": limits.ph, "vfa": limits.vfa}
     controlled, setpoint = controlled_output(plan), plan.reactor.controller().view.law.setpoint
 
     # Fixed margins: a layout engine would double the time that a dozen of these take.

@@ -19,6 +19,7 @@ from plant_emulator.scenario import OPERATOR_EVENTS, Event, Scenario
 from plant_emulator.twin import Twin
 from plant_models import plant_class
 from plant_models.base import PlantError
+from plant_models.souring import SourLimits
 
 _PLANTS = 200
 _SLOW_PLANTS = {"adm1": 2, "solids": 4}
@@ -61,11 +62,11 @@ class Plan:
         given = self.settings.recovery
         return 20 * min(self.settings.days / FULL_LENGTH, 1.0) if given is None else given
 
-    @property
-    def sour_for(self) -> float:
-        """The time for which a plant may be sour: never so long that a short run cannot fail."""
-        given = self.settings.sour_for
-        return min(2.0, self.settings.days / 20) if given is None else given
+    def sour_limits(self, parameters: Mapping[str, float]) -> SourLimits:
+        """Return this plant's. It may never be sour for so long that a short run cannot fail."""
+        settings, own = self.settings, SourLimits.of(plant_class(self.model.kind)(parameters))
+        days = min(own.days, settings.days / 20) if settings.sour_for is None else settings.sour_for
+        return SourLimits(own.ph and settings.sour_ph, settings.sour_vfa or own.vfa, days)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
