@@ -29,6 +29,7 @@ from controller_service.studies import simulate as simulating
 from controller_service.studies.fit.study import choose_kind, fit_log
 from controller_service.studies.fit.table import model_table
 from controller_service.studies.verify.cases import running, usable_cores
+from controller_service.studies.verify.margin_search import searching
 from controller_service.studies.verify.plan import make_plan
 from controller_service.studies.verify.verdict import Verdict
 from plant_models.base import Plant
@@ -98,8 +99,10 @@ def verify(
     if jobs is not None and jobs < 1:
         raise InputError("jobs: must be at least 1")
     plan = make_plan(chosen, _laid_over(chosen.verify, settings, chosen))
-    with running(plan, range(1, plan.plants + 1), jobs or usable_cores()) as outcomes:
-        return Verdict(plan, list(outcomes), loaded.source).as_json()
+    with running(plan, range(1, plan.plants + 1), jobs or usable_cores()) as coming:
+        outcomes = list(coming)
+    with searching(plan, jobs or usable_cores()) as searches:
+        return Verdict(plan, outcomes, loaded.source, searches.finish()).as_json()
 
 
 def read_log(

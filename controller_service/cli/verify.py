@@ -1,5 +1,6 @@
 """`digester verify`."""
 
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,9 @@ from controller_service.errors import InputError
 from controller_service.studies.measures import with_plant_units
 from controller_service.studies.verify.cases import record_case, running, usable_cores
 from controller_service.studies.verify.criteria import describe
-from controller_service.studies.verify.plan import make_plan
+from controller_service.studies.verify.margin_search import searching
+from controller_service.studies.verify.margins import MEANING, Margins
+from controller_service.studies.verify.plan import Plan, make_plan
 from controller_service.studies.verify.verdict import Verdict, account, words
 from plant_models.meanings import meaning_of
 
@@ -63,23 +66,25 @@ def command(
         for chosen in load_config(config).select(reactor)
     ]
 
-    verdicts = []
+    verdicts, seconds, jobs = [], [], jobs or usable_cores()
     for plan in plans:
         cases, outcomes = [case] if case else range(1, plan.plants + 1), []
         with (
-            running(plan, cases, jobs or usable_cores()) as coming,
+            running(plan, cases, jobs) as coming,
             common.progress_bar(f"{plan.reactor.name}: {len(cases)} plants") as progress,
         ):
             for outcome in coming:
                 outcomes.append(outcome)
                 progress(len(outcomes) / len(cases))
-        verdicts.append(Verdict(plan, outcomes, config))
+        began = time.monotonic()
+        verdicts.append(Verdict(plan, outcomes, config, None if case else _margins(plan, jobs)))
+        seconds.append(time.monotonic() - began)
 
     if as_json:
         common.print_json({v.plan.reactor.name: v.as_json() for v in verdicts})
     else:
-        for verdict in verdicts:
-            _print(verdict)
+        for verdict, taken in zip(verdicts, seconds, strict=True):
+            _print(verdict, taken)
     _write_reports(verdicts, junit, html)
     for verdict in verdicts if plot or csv else ():
         _write_worst(verdict, plot, csv, len(verdicts) > 1)
@@ -87,7 +92,15 @@ def command(
         raise typer.Exit(1)
 
 
-def _print(verdict: Verdict) -> None:
+def _margins(plan: Plan, jobs: int) -> Margins:
+    with (
+        searching(plan, jobs) as searches,
+        common.progress_bar(f"{plan.reactor.name}: margins") as progress,
+    ):
+        return searches.finish(progress)
+
+
+def _print(verdict: Verdict, margin_seconds: float) -> None:
     common.print_table(*verdict.table(), f"{verdict.plan.reactor.name}: {verdict.subject}")
     print(f"The plant is {verdict.plan.plant}.")
     failed = {check for group in verdict.groups for check in group.causes}
@@ -102,6 +115,12 @@ def _print(verdict: Verdict) -> None:
         kind = verdict.plan.model.kind
         drawn = (f"{k} = {v:.5g} {meaning_of(kind, k).unit}" for k, v in worst.parameters.items())
         print("Its plant:", ", ".join(map(str.strip, drawn)))
+    if margins := verdict.margins:
+        print()
+        if margins.found:
+            common.print_table(*margins.table(), f"Margins, found in {margin_seconds:.1f} s")
+            print(f"{MEANING}.")
+        print("\n".join(margins.conclusions()))
     print(f"\n{verdict.headline}\n")
 
 

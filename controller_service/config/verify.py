@@ -41,6 +41,10 @@ UPSETS = (
     "lost_buffer",
     "feed_stop",
     "feed_strong",
+    "trace_elements",
+    "ammonia_creep",
+    "buffer_creep",
+    "lab_outliers",
 )
 """The standard upsets and sensor faults."""
 
@@ -61,7 +65,7 @@ class VerifySettings(Parameters):
     noise: Annotated[float, Field(ge=0, le=1), Unit("")] = 0.02
     """The least noise on each sensor, pH apart, as a fraction of the value."""
     upsets: tuple[str, ...] | None = Field(default=None, min_length=1)
-    """Which upsets, by name. By default each standard one that applies, and all of `custom`."""
+    """Which upsets, by name. By default the usual ones that apply, and all of `custom`."""
     custom: dict[str, Annotated[tuple[EventSettings, ...], Field(min_length=1)]] = Field(
         default_factory=dict
     )
@@ -91,6 +95,8 @@ class VerifySettings(Parameters):
     """How far the pump may move in a mean day, in multiples of its range."""
     pass_rate: _Share = 1.0
     """The fraction of the plants that must pass, under each upset."""
+    min_margin: Annotated[float, Field(gt=0, le=100), Unit("")] | None = None
+    """The believed plant must survive each upset that has a size, at this multiple of it."""
 
     @field_validator("limits", mode="before")
     @classmethod

@@ -3,12 +3,14 @@
 import multiprocessing
 import os
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from operator import itemgetter
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,6 +30,9 @@ from plant_models import plant_class
 CURVE_POINTS = 401
 """How much of each run is kept for the envelopes."""
 _JUDGED_EVERY = 2 * HOUR
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -77,33 +82,44 @@ def _without_idle_observers(reactor: Reactor) -> Controller:
     return Controller(replace(control, observers=observers).for_study().unattended())
 
 
-def run_case(plan: Plan, case: int) -> Outcome:
-    reactor, days, upset = plan.reactor, plan.settings.days, plan.upset(case)
+def _follow(plan: Plan, case: int, until_soured: bool = False) -> tuple[Trace, list[Finding]]:
+    """Return one case's run, and its law's first error. Raise `InputError` if it breaks off."""
+    reactor, days = plan.reactor, plan.settings.days
     controller, twin = _without_idle_observers(reactor), plan.twin(case)
     plant, parameters = twin.plant, twin.scenario.parameters
-    drawn = {name: parameters[name] for name in plan.ranges}
     living = {name: index for index, name in enumerate(plant.start) if name in BIOMASSES}
-    outputs = itemgetter(*plant.outputs)
+    outputs, sour = itemgetter(*plant.outputs), plan.sour_limits(parameters)
     stride = max(int(min(_JUDGED_EVERY, days / CURVE_POINTS) / reactor.period + 1e-9), 1)
 
     errors: list[Finding] = []
-    rows, travel, last = [], 0.0, twin.command
-    try:
-        for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
-            travel += abs(decision.output - last)
-            last = decision.output
-            if decision.events and not errors and (fault := controller.view.law_fault):
-                errors.append(Finding("error", np.inf, f"on day {twin.time:.1f}, {fault}"))
-            if not step % stride:
-                biomasses = [plant.state[index] for index in living.values()]
-                rows.append((twin.time, twin.load, *outputs(twin.truth), *biomasses))
-    except InputError as error:
-        return Outcome(case, upset.name, drawn, [Finding("error", np.inf, str(error))])
+    rows, travel, last, sour_for = [], 0.0, twin.command, 0.0
+    for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
+        travel += abs(decision.output - last)
+        last = decision.output
+        if decision.events and not errors and (fault := controller.view.law_fault):
+            errors.append(Finding("error", np.inf, f"on day {twin.time:.1f}, {fault}"))
+        if not step % stride:
+            biomasses = [plant.state[index] for index in living.values()]
+            rows.append((twin.time, twin.load, *outputs(twin.truth), *biomasses))
+            if until_soured and sour.is_sour(twin.truth):
+                if sour_for > sour.days:
+                    break
+                sour_for += stride * reactor.period * (step > 0)
 
     time, *columns = np.array(rows).T
     series = dict(zip(("feed", *plant.outputs, *living), columns, strict=True))
-    trace = Trace(time, series, parameters, controller.view.law.setpoint, travel)
-    grid = np.linspace(0, days, CURVE_POINTS)
+    return Trace(time, series, parameters, controller.view.law.setpoint, travel), errors
+
+
+def run_case(plan: Plan, case: int) -> Outcome:
+    upset, parameters = plan.upset(case), plan.scenario(case).parameters
+    drawn = {name: parameters[name] for name in plan.ranges}
+    try:
+        trace, errors = _follow(plan, case)
+    except InputError as error:
+        return Outcome(case, upset.name, drawn, [Finding("error", np.inf, str(error))])
+    time, series = trace.time, trace.series
+    grid = np.linspace(0, plan.settings.days, CURVE_POINTS)
     return Outcome(
         case=case,
         upset=upset.name,
@@ -112,6 +128,15 @@ def run_case(plan: Plan, case: int) -> Outcome:
         peak_vfa=float(series["vfa"][time >= plan.onset].max()) if "vfa" in series else None,
         curves={name: np.interp(grid, time, series[name]) for name in plotted(plan)},
     )
+
+
+def survives(plan: Plan, case: int) -> bool:
+    """Tell whether a plant comes through, neither soured nor washed out, and with no error."""
+    try:
+        trace, errors = _follow(plan, case, until_soured="soured" in plan.settings.checks)
+    except InputError:
+        return False
+    return not any(finding.failed for finding in errors + criteria.harm(plan, trace))
 
 
 def record_case(plan: Plan, case: int) -> Run:
@@ -125,21 +150,30 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
+def running(
+    plan: Plan, cases: Sequence[int], jobs: int
+) -> AbstractContextManager[Iterator[Outcome]]:
+    """Run these cases, as `working` does."""
+    return working(run_case, plan, cases, jobs)
+
+
 @contextmanager
-def running(plan: Plan, cases: Sequence[int], jobs: int) -> Iterator[Iterator[Outcome]]:
-    """Start the workers, and yield the outcomes as they come, in the order of `cases`.
+def working(
+    work: Callable[[Plan, Item], Result], plan: Plan, items: Sequence[Item], jobs: int
+) -> Iterator[Iterator[Result]]:
+    """Start the workers, and yield the results as they come, in the order of `items`.
 
     Start any thread, such as a progress bar's, inside the block: on Linux the workers are
     forked, so that they import nothing a second time.
     """
-    jobs = min(jobs, len(cases))
-    if jobs == 1:
-        yield (run_case(plan, case) for case in cases)
+    jobs = min(jobs, len(items))
+    if jobs <= 1:
+        yield (work(plan, item) for item in items)
         return
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     pool = ProcessPoolExecutor(jobs, context, _start_worker, (plan,))
     try:
-        yield pool.map(_work, cases)
+        yield pool.map(partial(_work, work), items)
     except BrokenProcessPool:
         raise InputError("a worker was killed, perhaps for memory: try fewer --jobs") from None
     finally:
@@ -155,5 +189,5 @@ def _start_worker(plan: Plan) -> None:
     follow_parent()
 
 
-def _work(case: int) -> Outcome:
-    return run_case(_worker_plan, case)
+def _work(work: Callable[[Plan, Item], Result], item: Item) -> Result:
+    return work(_worker_plan, item)

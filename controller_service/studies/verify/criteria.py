@@ -90,11 +90,15 @@ def describe(plan: Plan) -> dict[str, str]:
     return texts | {"error": "the law raises an error, or the plant cannot be integrated"}
 
 
+def harm(plan: Plan, trace: Trace) -> list[Finding]:
+    """Apply the criteria by which a plant is lost."""
+    findings = [*_soured(plan, trace), *_washed_out(plan, trace)]
+    return [finding for finding in findings if finding.check in plan.settings.checks]
+
+
 def judge(plan: Plan, trace: Trace, upset_end: float) -> list[Finding]:
     """Apply each criterion, the gravest first."""
-    settings = plan.settings
-    harm = [*_soured(plan, trace), *_washed_out(plan, trace)]
-    findings = [finding for finding in harm if finding.check in settings.checks]
+    settings, findings = plan.settings, harm(plan, trace)
     # To cut the feed of a ruined reactor is right, and of course it is off target.
     if not any(finding.failed for finding in findings):
         rest = [_starved(plan, trace, upset_end), *_off_target(plan, trace)]

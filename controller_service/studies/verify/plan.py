@@ -79,17 +79,20 @@ class Plan:
         """Deal the upsets round the plants, which count from 1."""
         return self.upsets[(case - 1) % len(self.upsets)]
 
-    def twin(self, case: int) -> Twin:
+    def scenario(self, case: int) -> Scenario:
         generator, upset = random.Random(f"{self.settings.seed}:{case}"), self.upset(case)
         events = upset.events_from(self.onset)
         if self.reactor.control.latch:
             events += (Event(self.onset + upset.length + _OPERATOR_DELAY, "mode", mode="auto"),)
-        scenario = replace(
+        return replace(
             self.base,
             parameters=self.model.draw(generator),
             events=events,
             seed=generator.getrandbits(48),
         )
+
+    def twin(self, case: int) -> Twin:
+        scenario = self.scenario(case)
         try:
             return Twin(scenario)
         except PlantError:

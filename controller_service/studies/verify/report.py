@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from controller_service.studies.document import Html, document, join, picture, table, tag
 from controller_service.studies.verify.criteria import describe
 from controller_service.studies.verify.envelopes import plot_envelope
+from controller_service.studies.verify.margins import MEANING, Margins
 from controller_service.studies.verify.verdict import Group, Verdict, account, words
 from plant_models.meanings import meaning_of
 
@@ -47,6 +48,16 @@ def _overview(verdict: Verdict) -> Html:
     return table(header, rows)
 
 
+def _margins(margins: Margins) -> Html:
+    header, rows = margins.table()
+    if least := margins.plan.settings.min_margin:
+        for row, margin in zip(rows, margins.found, strict=True):
+            row[0] = _mark(margin not in margins.too_small)
+    meaning = f"{MEANING}." + (f" It must be at least {least:g}." if least else "")
+    found = [tag("p", meaning, class_="quiet"), table(header, rows)] if rows else []
+    return join([tag("h2", "Margins"), *found, *(tag("p", x) for x in margins.conclusions())])
+
+
 def _reactor(verdict: Verdict) -> Html:
     plan, worst = verdict.plan, verdict.worst
     reactor, believed = plan.reactor, plan.model.values
@@ -74,6 +85,7 @@ def _reactor(verdict: Verdict) -> Html:
         tag("p", f"The plant is {plan.plant}.", class_="quiet"),
         tag("p", verdict.headline, class_=f"banner {'pass' if verdict.passed else 'fail'}"),
         _overview(verdict),
+        _margins(verdict.margins) if verdict.margins else "",
         tag("h2", "The worst case"),
         tag("p", f"Case {worst.case}, under {worst.upset}: {account(worst)}."),
         tag("pre", verdict.rerun(worst)),

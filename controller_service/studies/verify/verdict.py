@@ -10,6 +10,7 @@ from typing import Any
 from controller_service.studies.measures import measure_of
 from controller_service.studies.verify.cases import Outcome
 from controller_service.studies.verify.criteria import describe
+from controller_service.studies.verify.margins import Margin, Margins
 from controller_service.studies.verify.plan import Plan
 from controller_service.studies.verify.upsets import Upset
 
@@ -73,6 +74,8 @@ class Verdict:
     outcomes: Sequence[Outcome]
     source: str
     """The config, as the user named it."""
+    margins: Margins | None = None
+    """There are none where one case is run alone."""
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -84,8 +87,12 @@ class Verdict:
         ]
 
     @property
+    def small_margins(self) -> list[Margin]:
+        return self.margins.too_small if self.margins else []
+
+    @property
     def passed(self) -> bool:
-        return all(group.passed for group in self.groups)
+        return all(group.passed for group in self.groups) and not self.small_margins
 
     @property
     def failed(self) -> int:
@@ -106,11 +113,17 @@ class Verdict:
 
     @property
     def headline(self) -> str:
-        count = len(self.outcomes)
+        count, least = len(self.outcomes), self.plan.settings.min_margin
         if self.passed:
-            return f"PASSED: {count - self.failed} of {count} plants met every criterion"
-        upsets = ", ".join(group.upset.name for group in self.groups if not group.passed)
-        return f"FAILED: {self.failed} of {count} plants, under {upsets}"
+            text = f"PASSED: {count - self.failed} of {count} plants met every criterion"
+            is_judged = least and self.margins and self.margins.found
+            return f"{text}, and no margin is below {least:g}" if is_judged else text
+        causes = []
+        if upsets := ", ".join(group.upset.name for group in self.groups if not group.passed):
+            causes.append(f"{self.failed} of {count} plants, under {upsets}")
+        if upsets := ", ".join(margin.upset for margin in self.small_margins):
+            causes.append(f"the margin is below {least:g} for {upsets}")
+        return f"FAILED: {'; '.join(causes)}"
 
     def table(self) -> tuple[list[str], list[list[object]]]:
         has_vfa = any(group.peak_vfa is not None for group in self.groups)
@@ -171,6 +184,7 @@ class Verdict:
                 }
                 for group in self.groups
             },
+            **(self.margins.as_json() if self.margins else {}),
             "worst": self._case(self.worst),
             "failures": [self._case(outcome) for outcome in self.outcomes if outcome.failures],
         }
