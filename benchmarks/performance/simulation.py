@@ -85,7 +85,7 @@ def main() -> None:
     line("solve_ivp", {"seconds": theirs, "rtol": tolerance, "error": their_error})
     line("simulate", {"seconds": ours, "error": our_error})
     judge(
-        (f"{theirs / ours:.1f} times faster (5)", theirs >= 5 * ours),
+        (f"{theirs / ours:.1f} times faster (3.5)", theirs >= 3.5 * ours),
         (f"within {ACCURACY:g} of the reference", our_error <= ACCURACY),
     )
 

@@ -289,13 +289,12 @@ def _follow(
         twin.pumps[name].command = line.pump.setting or 0.0
     rows, times, sour, first_vfa = [], [], [], twin.truth.get("vfa", 0.0)
     limits = SourLimits.of(twin.plant)
+    can_sour = limits.apply_to(twin.truth)
     for step, decision in enumerate(closed_loop(reactor, controller, twin, days)):
         if step in kept:
             rows.append([*(twin.truth[name] for name in names), decision.output])
             times.append(twin.time)
-            sour.append(
-                limits.is_sour(twin.truth) if limits.can_sour else _is_lost(twin.plant, start)
-            )
+            sour.append(limits.is_sour(twin.truth) if can_sour else _is_lost(twin.plant, start))
 
     # A plant that is sour already counts only if the change does not get it out.
     spell = not sour[0] and days * sum(sour) / len(sour) > limits.days

@@ -68,6 +68,24 @@ def test_a_pass_exits_0(config):
     assert "PASSED: 2 of 2" in result.stdout
 
 
+def test_a_small_margin_fails_the_run_and_every_report_says_so(config):
+    options = ("--plants", 1, "--days", 30, "--upset", "inhibition", "--jobs", 1)
+    law = 'law = { kind = "constant", output = 0.4 }\nverify.min_margin = 6'
+    config.write_text(CONFIG.rpartition("law =")[0] + law, encoding="utf-8")
+    result = verify(config, *options, "--junit", "j.xml", "--html", "r.html")
+    assert result.exit_code == 1
+    for text in (result.stdout, Path("r.html").read_text("utf-8")):
+        assert "FAILED: the margin is below 6 for inhibition" in text
+        assert "do not tell this config from a constant pump" in text
+    root = ElementTree.parse("j.xml").getroot()
+    assert (root.get("tests"), root.get("failures")) == ("2", "1")
+    assert root.find(".//failure").get("type") == "min_margin"
+    report = json.loads(verify(config, *options, "--json").stdout)["pilot"]
+    margin = report["margins"]["inhibition"]
+    assert (report["passed"], report["failed"], report["beats_constant"]) == (False, 0, [])
+    assert 1 <= margin["law"] == margin["constant"] < 6
+
+
 def test_the_printed_command_reruns_the_worst_case(config):
     options = (*FEW, "--seed", 5, "--days", "1500 h")
     worst = json.loads(verify(config, *options, "--json").stdout)["pilot"]["worst"]

@@ -80,7 +80,8 @@ def test_every_upset_meets_a_plant_however_few_are_asked_for():
     met = {plan.upset(case).name for case in range(1, plan.plants + 1)}
     of_dosed_solids = {"double_dose", "strong_batch", "ammonia", "heater_failed", "lab_closed"}
     of_several_pumps = {"lost_buffer", "feed_stop", "feed_strong"}
-    assert met == set(UPSETS) - {"sugar_shock", *of_dosed_solids, *of_several_pumps}
+    on_request = {"trace_elements", "ammonia_creep", "buffer_creep", "lab_outliers"}
+    assert met == set(UPSETS) - {"sugar_shock", *of_dosed_solids, *of_several_pumps, *on_request}
 
 
 def test_the_manuals_example_is_a_valid_plan():

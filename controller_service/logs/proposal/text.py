@@ -16,6 +16,7 @@ from controller_service.logs.proposal.survey import Chosen, Survey
 from controller_service.logs.stated_units import is_amount
 
 GUESS = "GUESS"
+_MIN_MARGIN = "it must survive upsets of four times the standard size"
 _FROM_THE_LAB = ("vfa", "fos_tac", "alkalinity", "cod", "cod_in", "vfa_in", "vs")
 
 
@@ -69,6 +70,7 @@ class ReactorText:
                 _line(feed, self._flow(plant.usual_feed), "the log's mean feed"),
             ],
             ".model": [_line("kind", model, f"{what}, as {plant.kind_reason}")],
+            ".verify": [f"{_line('min_margin', 4)}   {comment(_MIN_MARGIN)}"],
             ".log": [_line(name, value) for name, value in self._log().items()],
             ".log.streams": self._streams(),
         }

@@ -62,7 +62,7 @@ def describe(plan: Plan) -> dict[str, str]:
     """Say what fails a plant, for each criterion that applies to this plan."""
     settings, plant = plan.settings, plant_class(plan.model.kind)
     sour = plan.sour_limits(plan.model.values)
-    signs = [f"pH below {sour.ph:g}"] if sour.ph else []
+    signs = [f"pH below {sour.ph:g}"] if "ph" in plant.outputs else []
     if sour.vfa:
         amount = _amount(plan, "vfa", sour.vfa)
         own = f"the level that inhibits its methanogens (about {amount})"
@@ -126,9 +126,9 @@ def _ratio(value: float, limit: float) -> float:
 
 def _soured(plan: Plan, trace: Trace) -> Iterator[Finding]:
     limits, series = plan.sour_limits(trace.parameters), trace.series
-    if not limits.can_sour:
+    if not limits.apply_to(series):
         return
-    signs = [f"pH down to {series['ph'].min():.2f}"] if limits.ph else []
+    signs = [f"pH down to {series['ph'].min():.2f}"] if "ph" in series else []
     if limits.vfa:
         most, sour = (_amount(plan, "vfa", x) for x in (series["vfa"].max(), limits.vfa))
         signs.append(f"VFA up to {most} (sour above {sour})")

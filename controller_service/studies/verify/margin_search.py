@@ -57,9 +57,14 @@ def _largest(plan: Plan, search: _Search) -> float:
         upset = at_size(plan.reactor, plan.settings, search.upset, size)
         return not survives(_believed(tried, upset), 1)
 
-    if not is_lost(sizes[-1]):
-        return sizes[-1]
-    return [0.0, *sizes][bisect_left(sizes[:-1], True, key=is_lost)]
+    survived, least = 0.0, plan.settings.min_margin
+    # A law may catch a large upset and miss a smaller one, so the criterion's size is always run.
+    for size in sorted({least or sizes[-1], sizes[-1]}):
+        if is_lost(size):
+            between = [each for each in sizes if survived < each < size]
+            return [survived, *between][bisect_left(between, True, key=is_lost)]
+        survived = size
+    return survived
 
 
 def _usual_feed(plan: Plan) -> float:

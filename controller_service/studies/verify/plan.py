@@ -66,7 +66,7 @@ class Plan:
         """Return this plant's. It may never be sour for so long that a short run cannot fail."""
         settings, own = self.settings, SourLimits.of(plant_class(self.model.kind)(parameters))
         days = min(own.days, settings.days / 20) if settings.sour_for is None else settings.sour_for
-        return SourLimits(own.ph and settings.sour_ph, settings.sour_vfa or own.vfa, days)
+        return SourLimits(settings.sour_ph, settings.sour_vfa or own.vfa, days)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
