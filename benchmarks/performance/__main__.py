@@ -14,6 +14,7 @@ NAMES = (
     "disk",
     "page",
     "imports",
+    "report",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

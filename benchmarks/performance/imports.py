@@ -11,7 +11,7 @@ from tests.lab import date, lab_table, noon
 from tests.live import DIGESTER, Api, environment, free_port
 from tests.waiting import until
 
-_SIGNALS = {
+SIGNALS = {
     "ph": {"manual": True, "column": "pH"},
     "vfa": {"manual": True, "column": "Acids", "unit": "mg/L"},
 }
@@ -44,7 +44,7 @@ def measure(reactors: int, years: int) -> dict[str, float]:
     with open_bench() as bench:
         names, port = [f"r{n}" for n in range(reactors)], free_port()
         endpoint, sheet = f"opc.tcp://127.0.0.1:{port}", bench.folder / "sheet.csv"
-        table = lab_table(names, scan="1 s", signals=_SIGNALS)
+        table = lab_table(names, scan="1 s", signals=SIGNALS)
         pumped = {"pumped": fleet_reactor("pumped", endpoint)}
         bench.emulate(bench.write({"reactors": pumped}, "plant.toml"), port)
         config = bench.write(table | {"reactors": table["reactors"] | pumped})

@@ -100,6 +100,7 @@ def test_every_outage_is_on_record_and_a_held_alarm_says_that_its_cause_is_gone(
 
 
 def test_manual_does_not_undo_a_colleagues_stop_and_shows_its_target(service, visit):
+    service.api.change("mode", mode="manual", output="5 L/h")
     page = visit(service, "#/reactors/pilot", allow=REFUSED)
     dialog = page.get_by_role("dialog")
     button(page, "Manual").click()
@@ -107,7 +108,7 @@ def test_manual_does_not_undo_a_colleagues_stop_and_shows_its_target(service, vi
     dialog.get_by_label("Feed", exact=True).fill("5,5")
     service.api.change("mode", mode="stop", note="foaming")
     button(dialog, "Confirm").click()
-    expect(dialog).to_contain_text("Mode from auto to stop (“foaming”)")
+    expect(dialog).to_contain_text("Mode from manual to stop (“foaming”)")
     assert service.api.status()["mode"] == "stop"
     expect(page.locator(".state")).to_have_text("Stop")
     dialog.get_by_label("I have seen that change").check()
