@@ -62,7 +62,7 @@ class Comparison:
             if entry.cell and not (entry.reason or "").startswith((UNDONE, _GONE)):
                 self._imported[entry.kind, _topic(entry), entry.cell[1]] = entry
                 self._on_day[self._day(entry)].append(entry.cell[1])
-            elif not entry.is_withdrawn:
+            elif not (entry.is_withdrawn or entry.is_emulated):
                 self._typed[entry.kind, _topic(entry)].append(entry.time)
         for times in self._typed.values():
             times.sort()

@@ -199,6 +199,13 @@ def test_each_departure_has_the_reason_that_stood_at_its_time():
     ]
 
 
+def test_a_start_up_is_the_reason_only_until_it_has_reached_the_plan():
+    start = "Feeding 50 % of the plan: starting up"
+    record = record_of([1] * 6, [0.5, 0.8, 1, 1, 0.5, 1], (0, "state", "auto", start))
+    found = list(departures_of(record, spells_of(record)))
+    assert found == [(0, 1, start), (4, 4, "No reason is on record")]
+
+
 def test_a_running_service_reports_its_programme_a_stop_and_a_note(bench):
     steps = [{"value": "100 g/d", "name": "<warm> up", "hold": "9 d"}, {"value": "120 g/d"}]
     api = bench.service(lab_table(start_mode="auto", programme={"steps": steps})).api

@@ -58,7 +58,7 @@ def departures_of(record: Record, spells: list[Spell]) -> Iterator[Departure]:
         last = min(spell.ended.day, record.last) if spell.ended else record.last
         marked.update(range(max(spell.began.day, record.first), last + 1))
     marked.update(e.day for e in record.events if _is_a_lost_dose(e) and e.day >= record.first)
-    spells = [spell for spell in spells if spell.what in _EXPLAINING]
+    spells = [spell for spell in spells if spell.what in _EXPLAINING or _is_below_plan(spell)]
     for first in sorted(day for day in marked if day - 1 not in marked):
         last = first
         while last + 1 in marked:
@@ -80,12 +80,19 @@ def _is_off(day: Day) -> bool:
     )
 
 
+def _is_below_plan(spell: Spell) -> bool:
+    """A law may take over below its plan, as in a start-up, and that raises no alarm."""
+    return spell.what == "auto" and "% of the plan" in spell.began.message
+
+
 def _is_a_lost_dose(event: Event) -> bool:
     return event.kind == "dose" and event.subject in ("missed", "ended", "passed_over")
 
 
 def _reasons(record: Record, spells: list[Spell], first: int, last: int) -> Iterator[str]:
     spells = [spell for spell in spells if spell.touches(first, last)]
+    if first > record.first:  # The words with which a law took over are of that time only.
+        spells = [each for each in spells if each.what != "auto" or each.began.day >= first - 1]
     yield from (spell.began.message.rstrip(".") for spell in spells)
     since = min([first, *(spell.began.day for spell in spells if spell.what in _DEPARTING)])
     for event in record.events:

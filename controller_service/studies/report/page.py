@@ -1,8 +1,10 @@
 """The report as one HTML file, and its tables and its figure as files of their own."""
 
 import io
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from itertools import groupby
 from typing import NamedTuple
 
 from controller_service.common.tables import csv_chunks
@@ -18,6 +20,7 @@ from controller_service.studies.report.tables import Row, Spread, headings_of, t
 
 _MOST_ROWS = 300
 """Of one table on the page. Its CSV has them all."""
+_MOST_COLUMNS = 7
 _METHOD = (
     "A yield is the dry methane at 0 °C and 1 atm of the phase's whole weeks, over what was fed "
     "in them. A phase is steady if the yields of its last two whole weeks are within "
@@ -97,18 +100,32 @@ def _headline(tables: Mapping[str, list[Row]]) -> str:
 def _sections(tables: Mapping[str, list[Row]]) -> Iterator[Html]:
     for name, (title, text) in _SECTIONS.items():
         rows, header = tables[name], headings_of(tables[name])
-        if name.startswith("groups") and len(header) <= 2:
+        if name.endswith(("phases", "values")) and len(header) <= 2:
             continue
         yield from [tag("h2", title)] * bool(title)
         yield from [tag("p", text, class_="quiet")] * bool(text)
-        cells = ([shown(row.get(key)) for key in header] for row in rows[:_MOST_ROWS])
-        yield table(header, cells) if rows else tag("p", "There were none.")
+        yield from _narrow_tables(header, rows[:_MOST_ROWS]) if rows else [tag("p", "None.")]
         if len(rows) > _MOST_ROWS:
             yield tag("p", f"These are {_MOST_ROWS} of {len(rows):,}; {name}.csv has them all.")
 
 
-def shown(cell: object) -> object:
-    return number(cell) if isinstance(cell, float) else cell
+def _narrow_tables(header: Sequence[str], rows: Sequence[Row]) -> Iterator[Html]:
+    """Make as many tables as a sheet of paper needs. Each begins with the first two columns."""
+    columns = [[*keys] for _, keys in groupby(header, lambda key: key.partition(" [")[0])]
+    names, others = columns[:2], columns[2:]
+    size = math.ceil(len(others) / math.ceil(len(others) / _MOST_COLUMNS))
+    for first in range(0, len(others), size):
+        part = names + others[first : first + size]
+        titles = [keys[0].partition(" [")[0] if keys[1:] else keys[0] for keys in part]
+        yield table(titles, ([_cell(row, keys) for keys in part] for row in rows))
+
+
+def _cell(row: Row, keys: Sequence[str]) -> str | None:
+    """Where reactors differ in a column's unit, each cell has its own."""
+    for key in (key for key in keys if row.get(key) is not None):
+        text = number(cell) if isinstance(cell := row[key], float) else str(cell)
+        return f"{text} {key.partition(' [')[2].removesuffix(']')}" if keys[1:] else text
+    return None
 
 
 def _csv(rows: Sequence[Row], decimal_comma: bool) -> bytes:

@@ -221,7 +221,7 @@ def test_a_double_click_or_a_retry_after_a_lost_answer_makes_one_entry(lab, visi
     expect(button(page, "Undo: R2")).to_be_visible()
     assert [entry["amount"] for entry in service.entries("R2", kind="dose")] == ["98 g"]
 
-    lose_one_answer(page, "**/signals/*")
+    lose_one_answer(page, "**/logbook")
     page.get_by_label("Gas meter of R2").fill("1204,6")
     button(page, "Save the results").click()
     expect(page.locator(".grid")).to_contain_text("not known whether")
