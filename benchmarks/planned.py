@@ -1,6 +1,10 @@
 """`planned` beside a constant pump, an operator's rule and `balanced`, on three slow digesters.
 
 Prints the tables of docs/planned.md, and exits 1 if `planned` misses a target.
+
+The feed's strength wanders, gas and pH are noisy, and VFA comes twice a week. The upsets last 20
+days: acetate is taken up at 15 % of its rate, or the feed has 150 gCOD/L of sugar. On plan means
+within 2 %, and sour means over a day below pH 6.3.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""Doses, which a log gives as amounts at moments, as a feed that holds from row to row."""
+"""Doses, which a log gives as amounts at moments, as a feed that holds from row to row.
+
+A day with no dose is unfed. In daily rows that have zeros, or are nine tenths filled, that day
+keeps the last value, unless you give `--counter feed=dose`.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace

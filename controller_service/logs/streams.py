@@ -1,4 +1,8 @@
-"""The streams that make up the feed: their columns, their sum, and its volatile solids."""
+"""The streams that make up the feed: their columns, their sum, and its volatile solids.
+
+A blank keeps the last value. But in daily rows it means no delivery, if the column has no zeros and
+is over a tenth blank.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -8,4 +8,7 @@ The real logs of docs/fit.md:
   970,000 and 980,000 US gallons, and 62 % methane.
 - OpenAD's is `sample_AM2_Lab_data.csv` in Benaissa Dekhici's OpenAD-lib (MIT), in units that we
   assumed. AM2 does not describe it, and `fit` warns of that.
+
+The fit is Levenberg-Marquardt on a Cauchy loss of relative errors, with log-normal priors about
+your `[model]`.
 """
