@@ -185,7 +185,10 @@ class LinesAssembly:
                     setups[name] = replace(own, cut_first=line.settings.cut_first)
                 else:
                     additive = line.settings.resolve(line.assembly.units, of_feed)
-                    setups[name] = replace(own, additive=additive, ramp=0.0)
+                    dosing = own.dosing and replace(
+                        own.dosing, counts_as_sent=additive.alkali is not None
+                    )
+                    setups[name] = replace(own, additive=additive, dosing=dosing, ramp=0.0)
                 if line.plan:
                     Feed(own).check_plan(line.plan, "plan")
         feeds = {name: setups.pop(name) for name in self.feeds}

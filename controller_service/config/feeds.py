@@ -109,8 +109,8 @@ class AdditiveSettings(Parameters):
 
     def _alkali(self, units: Units) -> AlkaliRules:
         strength = self._strength()
-        for key, signal in (("alkalinity_low", "alkalinity"), ("ph_low", "ph")):
-            if getattr(self, key) is not None and signal not in units.signals:
+        for key, signal in (("alkalinity_low", "alkalinity"), ("ph_low", "ph"), ("ph_high", "ph")):
+            if key in self.model_fields_set and signal not in units.signals:
                 raise ValueError(f"{key} needs the signal {signal}, under [signals]")
         low, factor = None, 1.0
         if self.alkalinity_low is not None:

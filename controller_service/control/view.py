@@ -262,6 +262,11 @@ class View:
         return feed if feed is None else self.limits.within(feed)
 
     @property
+    def is_left_on(self) -> bool:
+        """Whether this is an additive whose pump the last scan has told to run."""
+        return isinstance(self._outlet, AdditiveLine) and self._outlet.is_left_on
+
+    @property
     def exit_feed(self) -> float | None:
         """What to leave the pump at when the service ends; None in shadow."""
         if self.mode in ("shadow", "stop"):

@@ -26,6 +26,7 @@ from controller_service.control import (
 from controller_service.control.catalogue import Catalogue
 from controller_service.control.commands import SetPlan
 from controller_service.control.feeding.additive_line import Run
+from controller_service.control.feeding.alkali import rescaled
 from controller_service.control.parameters import unit_of
 from controller_service.control.signals.readings import FEED, PUMP
 
@@ -227,6 +228,8 @@ class Edit:
         line |= {k: self._scaled(saved[k], PUMP) for k in _OF_A_LINE if k in saved}
         runs = (Run(*run) for run in saved.get("runs", ()))
         line["runs"] = [run._replace(amount=self._scaled(run.amount, PUMP)) for run in runs]
+        if saved.get("alkali"):
+            line["alkali"] = rescaled(saved["alkali"], self.factors.get(PUMP, 1.0))
         return line
 
     def _carry_programme(self, saved: Mapping[str, Any], law: Mapping[str, Any]) -> dict[str, Any]:

@@ -37,6 +37,9 @@ class Pump:
     may_be_on: bool = False
     """We have switched it on, or started an additive, and not yet ended that."""
 
+    def __post_init__(self) -> None:
+        self.may_be_on |= self.view.is_left_on  # the service may have died since
+
     @property
     def is_additive(self) -> bool:
         return self.tags.reactor.control.additive is not None

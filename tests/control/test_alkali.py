@@ -5,7 +5,9 @@ import math
 import pytest
 from pytest import approx
 
+from controller_service.config import ConfigError
 from controller_service.control import ConfirmDose, EnterSample, SetMode
+from controller_service.runtime.edits import Edit, meaning_of
 from tests.codigestion import M3, Plant, by_hand
 
 AIM = 1.1 * 2500
@@ -93,3 +95,71 @@ def test_by_hand_it_is_a_dose_that_counts_from_when_it_went_in():
     plant.controller.apply(ConfirmDose(feed="soda"))
     plant.run(24)
     assert (view.dose.number, view.dose.amount) == (2, approx(0, abs=1e-9))
+
+
+METERED = soda(pump={"readback": "nsu=urn:plant;s=Flow"})
+
+
+@pytest.mark.parametrize("readings", [{"feed.soda": 0.0}, {"feed.soda": 2 / M3}, {"pump.soda": 0}])
+def test_a_meter_or_a_tag_that_shows_too_little_brings_no_more(readings):
+    plant = Plant(METERED if "feed.soda" in readings else {})
+    result(plant, 2200)
+    plant.run(**dict.fromkeys(readings, 0.0))
+    plant.run(6, **readings)
+    plant.run(60, **dict.fromkeys(readings, 0.0))
+    assert plant.given["soda"] == approx(needed(2200), rel=1e-3)
+    assert M3 * plant.controller.view.of("soda").runs[0].amount == approx(needed(2200), rel=1e-3)
+
+
+def test_a_dose_that_the_meter_does_not_show_is_not_given_again():
+    dosing = {"by": "amount", "every": "6 h", "unit": "L", "start": "nsu=urn:plant;s=Start"}
+    plant, count, doses = Plant(METERED, soda(pump={"max": "40 m3/d", "dosing": dosing})), 0, []
+    result(plant, 2200)
+    for _ in range(60):
+        plant.run(**{"feed.soda": 0.0, "dose_counter.soda": count})
+        if (dose := plant.decision.lines["soda"].dose).counter:
+            count, doses = dose.counter, [*doses, M3 * dose.amount]
+    assert sum(doses) == approx(needed(2200), rel=1e-3)
+
+
+def test_the_zero_of_a_meter_is_no_addition():
+    plant = Plant(METERED)
+    result(plant, 4000)
+    plant.run(48, **{"feed.soda": 0.05 / M3})
+    assert not plant.controller.view.of("soda").runs
+
+
+@pytest.mark.parametrize("later", [12.5, math.nan])
+def test_a_high_ph_stands_when_its_probe_fails(later):
+    plant = Plant(law={"kind": "constant"})
+    result(plant, 2200)
+    plant.run(2, ph=8.2)
+    plant.run(6, ph=later)
+    assert plant.given["soda"] == 0
+    assert plant.run(2, ph=7.2)["soda"] > 0
+
+
+def test_a_high_ph_counts_while_it_is_in_doubt():
+    plant = Plant(signals={"ph": {"node": None, "manual": True}})
+    plant.readings = {}
+    for age, ph in ((1, 7.0), (0, 8.3)):
+        plant.controller.apply(EnterSample(signal="ph", value=ph, age=age))
+    result(plant, 2200)
+    assert plant.run(2)["soda"] == 0
+
+
+def test_ph_high_needs_its_signal():
+    with pytest.raises(ConfigError, match="ph_high needs the signal ph"):
+        Plant(soda(ph_high=7.5), signals={"ph": None}, law={"kind": "constant"})
+
+
+def test_what_has_gone_in_keeps_its_litres_when_the_volume_is_corrected():
+    """The 2 m3 that have gone in count towards what a reactor of 400 m3 lacks."""
+    before, after = Plant(soda(daily_max="2 m3")), Plant(volume="400 m3")
+    result(before, 2200)
+    before.run(12)
+    meanings = meaning_of(before.reactor), meaning_of(after.reactor)
+    edit = Edit.between(*meanings, after.reactor.control.catalogue)
+    after.controller.restore(edit.carry_state(before.controller.save()))
+    after.run(24)
+    assert 2 + after.given["soda"] * 400 / M3 == approx(needed(2200) * 400 / M3, rel=1e-3)

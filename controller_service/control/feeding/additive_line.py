@@ -9,10 +9,11 @@ from controller_service.control.alarms.listing import Event
 from controller_service.control.core.supervisor import State
 from controller_service.control.feeding.alkali import DELIVERY, Alkali
 from controller_service.control.feeding.amounts import Scale
-from controller_service.control.feeding.line import Line
+from controller_service.control.feeding.line import Line, Order
 from controller_service.control.numerics import HOUR, MINUTE
 from controller_service.control.record.facts import Fact
 from controller_service.control.settings import ControllerSetup
+from controller_service.control.signals.readings import PUMP
 
 _PAUSE, _LONGEST_RUN = 2 * HOUR, 1.0
 """A run ends after such a pause, or after so many days."""
@@ -38,7 +39,7 @@ class Feeding(NamedTuple):
 
     flows: Sequence[tuple[float, Scale]]
     planned: float
-    """The sum of the flows if nothing were cut."""
+    """The sum of the flows if nothing were cut, by a law or by hand."""
     share: float
     """The fraction of that load which is fed."""
 
@@ -68,6 +69,8 @@ def flow_by_rule(setup: ControllerSetup, feeding: Feeding, others: float) -> flo
 class AdditiveLine(Line):
     alkali: Alkali | None = None
     runs: tuple[Run, ...] = ()
+    is_left_on = False
+    """The last scan has told its pump to run until further notice."""
     _dosed = 0.0
     """The doser's total at the last scan."""
     _flow = 0.0
@@ -76,10 +79,11 @@ class AdditiveLine(Line):
         """Count what its pump has given since the last scan. `whole_flow` is the reactor's."""
         days, dosing = self._time.passed, self.setup.dosing
         if self.doser and dosing and dosing.by != "plant":
-            total = self.doser.fed_total * (not self.is_by_hand)  # those are in the logbook
+            total = self.doser.fed_total + self.doser.given * (self.doser.status == "running")
+            total *= not self.is_by_hand  # those are in the logbook
             given, self._dosed = total - self._dosed, total
         else:
-            flow = self.pump.feed if self.pump.known else self._flow
+            flow = self._present_flow(is_ours) if self.pump.known else self._flow
             given = flow * days
             if not is_ours and days > dt:  # nobody has seen the time between
                 given = self._flow * (days if flow and self.pump.known else min(days, _UNSAVED))
@@ -87,6 +91,22 @@ class AdditiveLine(Line):
         self._book(given)
         if self.alkali and (additive := self.setup.additive) and additive.alkali:
             self.alkali.note_scan(given * additive.alkali.strength, whole_flow, days)
+
+    def _present_flow(self, is_ours: bool) -> float:
+        """Alkali that was asked for counts as given: a meter that shows less may be dead."""
+        if not (self.output or self.pump.flowing):
+            return 0.0  # a meter's zero is never exact
+        if not self.alkali:
+            return self.pump.feed
+        tag = self._readings.get(PUMP)
+        held = tag.value if tag and tag.quality == "good" else 0.0
+        asked = (self.output or 0.0) if is_ours else min(self._flow, held)
+        return max(self.pump.feed, asked)
+
+    def order(self, output: float, writes: bool, dt: float, waits: bool, is_stopped: bool) -> Order:
+        order = super().order(output, writes, dt, waits, is_stopped)
+        self.is_left_on = order.dose.on if order.dose else writes and output > 0
+        return order
 
     def _book(self, given: float) -> None:
         now, runs = self._time.now, self.runs
@@ -141,6 +161,7 @@ class AdditiveLine(Line):
             "runs": list(map(list, self.runs)),
             "flow": self._flow,
             "dosed": self._dosed,
+            "is_left_on": self.is_left_on,
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
@@ -149,3 +170,4 @@ class AdditiveLine(Line):
             snapshot.load_into(self.alkali, saved.get("alkali", {}))
         self.runs = tuple(Run(*run) for run in saved.get("runs", ()))
         self._flow, self._dosed = saved.get("flow", 0.0), saved.get("dosed", 0.0)
+        self.is_left_on = saved.get("is_left_on", False)

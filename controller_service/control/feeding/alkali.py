@@ -6,7 +6,7 @@ Amounts are in mmol per litre of reactor, and times in days.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller_service.control.component import Context
 from controller_service.control.condition.buffer import bicarbonate
@@ -32,6 +32,20 @@ _LEAST_UNANSWERED = 10.0
 """Less than this is lost in the scatter of a titration."""
 _FLOW_MEAN = 14.0
 _NOTHING = 1e-6
+
+
+def rescaled(saved: Mapping[str, Any], factor: float) -> dict[str, Any]:
+    """Return a saved `Alkali` for a reactor whose volume has been divided by `factor`."""
+    return {
+        **saved,
+        "pumped": [[start, end, amount * factor] for start, end, amount in saved["pumped"]],
+        "sodium": saved["sodium"] * factor,
+        "flow": saved["flow"] and saved["flow"] * factor,
+        "spells": {
+            name: [since, first, pumped * factor, fed * factor]
+            for name, (since, first, pumped, fed) in saved["spells"].items()
+        },
+    }
 
 
 class Lack(NamedTuple):
@@ -105,7 +119,7 @@ class Alkali:
         self.unanswered = self.unanswered or next(
             (each.signal for each in lacks if self._is_unanswered(each)), None
         )
-        self.is_needed = not self.unanswered and values.get("ph", 0.0) < self._rules.ph_high
+        self.is_needed = not (self.unanswered or self._is_ph_high(values))
         most = min(self._left_today(), self._sodium_left())
         if problem := self._why_not(values, lack, owed):
             self.problem = self.reason = problem
@@ -122,7 +136,7 @@ class Alkali:
                 f"Alkali has gone in, but {self._context.label(self.unanswered)} does not rise, "
                 "so no more is added: check the sensor and the pump, then choose auto again"
             )
-        if values.get("ph", 0.0) >= self._rules.ph_high:
+        if self._is_ph_high(values):
             return f"{lacking} none is added from pH {self._rules.ph_high:g} on: check {label}"
         if owed <= _NOTHING:
             is_stuck = lack.signal not in self._signals.manual and lack.age > _STANDS_STILL
@@ -132,6 +146,15 @@ class Alkali:
         if self._left_today() < 0.01 * self._rules.daily_max:
             return f"{lacking} its daily_max has gone in within 24 hours"
         return None
+
+    def _is_ph_high(self, values: Mapping[str, float]) -> bool:
+        """A high pH also counts while it is in doubt, and after its probe has failed."""
+        seen, state = [values.get("ph", 0.0)], self._signals.states.get("ph")
+        if results := self._lab.results.get("ph"):
+            seen += [results[-1].value] * (results[-1].age <= _OLDEST)
+        elif state and state.quality not in ("good", "excluded") and state.age <= _OLDEST:
+            seen.append(state.raw or 0.0)
+        return max(seen) >= self._rules.ph_high
 
     def _lacks(self, values: Mapping[str, float]) -> list[Lack]:
         rules, lacks = self._rules, []

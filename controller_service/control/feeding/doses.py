@@ -58,6 +58,8 @@ class Dosing:
     """The PLC gets a heartbeat, and ends a dose when that stops."""
     line: str = ""
     """The name of one of several feeds, or of an additive."""
+    counts_as_sent: bool = False
+    """Whatever the readback shows. What it has missed of alkali would be given again."""
 
     def title(self, number: int) -> str:
         return f"Dose {number} of {self.line}" if self.line else f"Dose {number}"
@@ -195,7 +197,7 @@ class Doser:
         self.shortfall = f"The pump delivered {found} of a dose of {asked}" if differs else None
         # The readback is seen only at scans, and a shorter dose may fall between two.
         is_seen = not dosing.flow or sent / dosing.flow >= 0.9 * self._time.scan
-        is_ours = dosing.by in ("amount", "switch")
+        is_ours = dosing.by in ("amount", "switch") and not dosing.counts_as_sent
         fed = measured if differs and measured < sent and is_seen and is_ours else sent
         if fed != self.given:
             self._finish("ended", fed, "the readback shows no more", replaces=self.given)
