@@ -10,7 +10,7 @@ from pytest import approx
 from controller_service.control import CommandError, SetBatch, SetMode
 from controller_service.control.commands import SetMix, SetPlan
 from controller_service.control.feeding.sharing import share_out
-from tests.codigestion import Plant, pump
+from tests.codigestion import M3, Plant, pump
 
 NO_SODA = {"additives": None}
 GUARDED = {"law": {"kind": "constant"}, "guard": {"ph_low": 6.8, "ph_stop": 6.4}, **NO_SODA}
@@ -136,3 +136,34 @@ def test_an_additive_goes_by_its_rule_and_ends_with_a_stop(rule, whole, halved):
     assert plant.run(2, ph=6.6)["water"] == approx(halved)
     plant.controller.apply(SetMode(mode="stop"))
     assert plant.run()["water"] == 0
+
+
+@pytest.mark.parametrize("least", [1.5, 3])
+@pytest.mark.parametrize("has_run_out", [False, True])
+def test_a_feed_that_rests_below_its_min_comes_back(least, has_run_out):
+    keys = {"min": f"{least} m3/d", "readback": "nsu=urn:plant;s=Flow"}
+    plant = Plant(GUARDED, {"feeds": {"grease": {"pump": keys}}})
+    plant.run(72, ph=7.2 if has_run_out else 6.6, **{"feed.grease": 0.0})
+    for _ in range(24 * 10):
+        plant.run(ph=7.2, **{"feed.grease": plant.flows["grease"] / M3})
+    assert plant.flows == approx({"sludge": 20, "grease": 4})
+
+
+WATER = {"what": "water", "pump": pump("Water", "m3/d", 50), "retention_time": "12.5 d"}
+
+
+def test_water_does_not_take_the_place_of_a_feed_that_is_cut_by_hand():
+    plant = Plant(GUARDED, additives={"water": WATER})
+    for sludge, grease, water in ((20, 0, 8), (0, 0, 0), (30, 4, 6)):
+        feeds = amounts(plant, sludge=f"{sludge} m3/d", grease=f"{grease} m3/d")
+        plant.controller.apply(SetMode(mode="manual", feeds=feeds))
+        assert plant.run(2)["water"] == approx(water)
+
+
+@pytest.mark.parametrize("own", [{}, {"feeds": None, "pump": pump("Feed", "m3/d", 40)}])
+def test_nor_that_of_a_feed_that_is_cut_under_a_law_with_no_plan(own):
+    law = {"kind": "balanced", "signal": "vfa", "setpoint": "8 mmol/L", "nominal": "24 m3/d"}
+    vfa = {"vfa": {"node": "nsu=urn:plant;s=VFA", "unit": "mmol/L"}}
+    plant = Plant(GUARDED, own, law=law, signals=vfa, additives={"water": WATER})
+    assert plant.run(2, vfa=8.0)["water"] == approx(16)
+    assert plant.run(2, ph=6.6)["water"] == approx(8)

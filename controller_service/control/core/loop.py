@@ -139,7 +139,7 @@ class Loop(Parts):
     ) -> tuple[float, Mapping[str, Order]]:
         """Return the sum of the feeds, and what each feed's and additive's pump is to do."""
         supervisor, lines, state = self.supervisor, self.lines, self.supervisor.state
-        planned, flows = self.planned_feed(output), {}
+        planned, flows = max(self._uncut_feed(), output), {}
         feeding = Feeding([(output, self.feed.scale)], planned, clip(output / (planned or 1), 0, 1))
         if mix := self.mix:
             has_plan = self.law.feed_key is not None
@@ -157,7 +157,7 @@ class Loop(Parts):
             output = sum(flows.values())
             feeding = Feeding(
                 [(flow, mix.feeds[name].scale) for name, flow in flows.items()],
-                planned if has_plan and state != "manual" else output,
+                max(mix.total, output),
                 feeding.share,
             )
         flows |= lines.additive_flows(state, feeding, values, stepped, dt)
@@ -167,6 +167,11 @@ class Loop(Parts):
             if lines.is_returning and feeding.share > 1 - 1e-9:
                 supervisor.reason += ", and on the way back"
         return output, orders
+
+    def _uncut_feed(self) -> float:
+        """The feed against which a lower one counts as a cut."""
+        plan = self.mix.total if self.mix else self.plan
+        return (self._usual_feed() or self.ramp.usual or 0.0) if plan is None else plan
 
     def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:
         """Read the pump's tags. If we have not been setting it, go on from where it stands."""

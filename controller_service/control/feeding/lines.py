@@ -156,11 +156,12 @@ class Lines:
         for name, line in self.feeds.items():
             if is_one_failing:
                 flows[name] = min(flows[name], max(line.planned, line.output or 0.0))
-            line.ramp.lead_to(flows[name])
+            least = line.feed.limits.low
+            line.ramp.lead_to(flows[name] * (flows[name] >= least))  # below it, it may rest
             if line.pump.known and line.setup.pump_obeys:
                 line.ramp.update(line.pump.feed, dt, counts=True)
             if line.ramp.ceiling is not None:
-                flows[name] = min(flows[name], line.ramp.ceiling)
+                flows[name] = min(flows[name], max(line.ramp.ceiling, least))
 
     def in_order_of_dosing(self) -> list[tuple[str, AdditiveLine]]:
         """Water that makes up a retention time comes last, as the others count towards that."""
