@@ -113,6 +113,7 @@ def test_a_fed_reactors_acids_do_not_drop_to_zero():
     assert shown("vfa", [0], **vfa) == [False, dropped]
     assert shown("vfa", [480, 50, 0, 0], **vfa) == [True] * 4
     assert shown("vfa", [480, 0], is_fed=False, **vfa) == [True] * 2
+    assert shown("vfa", [4800, 0], is_fed=False, **vfa) == [True, False, dropped]  # as in a trip
     assert shown("vfa", [480, 0], range=["-1 mg/L", "9000 mg/L"], **vfa) == [True] * 2
 
 

@@ -45,6 +45,8 @@ FAULTS: Mapping[str, str] = {
     "excluded": "is not to be believed, says the logbook",
 }
 _DROPPED = "has dropped to exactly zero (a lost sensor?)"
+_UNFED_DROP = 10.0
+"""An unfed reactor's value can fall to zero from so many times as high as a fed one's."""
 
 
 def of_line(line: str, name: str) -> str:
@@ -110,8 +112,10 @@ def _has_dropped(value: float, state: SignalState, rules: SignalRules, feeding: 
     """A gateway that loses its sensor may show a good zero, which a law would answer with feed."""
     if value != 0 or rules.steep_drop is None:
         state.has_dropped = False
-    elif feeding and (state.raw is None or state.raw > rules.steep_drop):
-        state.has_dropped = True
+    elif state.raw is None:
+        state.has_dropped |= feeding
+    else:  # in a trip nothing is fed, and a false zero would end it
+        state.has_dropped |= state.raw > rules.steep_drop * (1 if feeding else _UNFED_DROP)
     return state.has_dropped
 
 
