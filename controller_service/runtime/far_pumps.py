@@ -29,6 +29,8 @@ class FarPumps:
         self._parked: set[Pump] = set()
         self._types_from: Link | None = None
         self._work = asyncio.Event()
+        self._turn = asyncio.Lock()
+        """An order that is on its way must not land after the parking."""
 
     def send(self, writes: Writes) -> None:
         """Take a scan's orders, and return at once."""
@@ -41,12 +43,14 @@ class FarPumps:
         while True:
             await wait(self._work, _LOOK_EVERY)
             self._work.clear()
-            await self._write(self._due)
+            async with self._turn:
+                await self._write(self._due)
 
     async def park(self) -> list[Pump]:
         """Return those that have been parked. No order follows."""
         self._orders.clear()
-        return await self._write(lambda pump: pump.park()[1])
+        async with self._turn:
+            return await self._write(lambda pump: pump.park()[1])
 
     def _due(self, pump: Pump) -> Write | None:
         order, silence = self._orders.pop(pump, None), time.monotonic() - self._ordered_at[pump]
