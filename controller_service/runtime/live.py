@@ -185,7 +185,8 @@ class LiveReactor:
         self._has_scanned.set()
         self.steps += decision.stepped
         self.revision += 1
-        scan = Scan(wall, dt, readings, output=decision.output, state=decision.state)
+        lines = {name: order.output for name, order in decision.lines.items()} or None
+        scan = Scan(wall, dt, readings, decision.output, decision.state, lines=lines)
         self.recorder.journal(
             scan._replace(plant_time=clock, calendar_time=when.calendar, law=self.worker.end_scan())
         )

@@ -78,6 +78,8 @@ class Scan(NamedTuple):
     """What the controller was told of the time. Format 1 has neither."""
     law: str | None = None
     """If a slow law was asked and gave no answer: `WAITING`, or why it never will."""
+    lines: Mapping[str, float] | None = None
+    """The output of each feed and additive. Before format 10 there are none."""
 
     def runner(self, strategy: Strategy, task: Task) -> Answer | None:
         """Answer as the service's worker did at this scan."""
@@ -100,7 +102,8 @@ class JournalSegment:
         if not isinstance(entry, Scan):
             return entry.model_dump_json()
         values = {n: v if q == "good" else q for n, (v, q) in entry.readings.items()}
-        return to_json([*entry[:2], values, *entry[3 : None if entry.law else -1]])
+        end = None if entry.lines else -1 if entry.law else -2
+        return to_json([*entry[:2], values, *entry[3:end]])
 
     @staticmethod
     def pack(entries: Iterable[str], checkpoint: object, continues: bool) -> bytes:

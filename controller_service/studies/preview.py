@@ -286,7 +286,8 @@ def _follow(
         controller.apply(command)
     twin = Twin(replace(scenario, parameters=start.parameters, start=start.states))
     for name, line in controller.view.lines.items():
-        twin.pumps[name].command = line.pump.setting or 0.0
+        flow = line.output if line.writes else line.pump.setting  # which is a scan older
+        twin.pumps[name].command = flow or 0.0
     rows, times, sour, first_vfa = [], [], [], twin.truth.get("vfa", 0.0)
     limits = SourLimits.of(twin.plant)
     can_sour = limits.apply_to(twin.truth)

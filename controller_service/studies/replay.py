@@ -89,6 +89,9 @@ class Replay:
         verdict = self.controller.view.condition.verdict
         self.days_judged[verdict] = self.days_judged.get(verdict, 0.0) + passed
         difference = abs(decision.output - scan.output)
+        for name, output in (scan.lines or {}).items():
+            if order := decision.lines.get(name):
+                difference = max(difference, abs(order.output - output))
         self.differing += difference > 0 or scan.state not in ("", decision.state)
         self.largest_difference = max(self.largest_difference, difference)
         for event in decision.events:

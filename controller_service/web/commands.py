@@ -104,17 +104,23 @@ async def law(view: TheReactor, change: schemas.LawChange, who: Who) -> Response
 async def preview(view: TheReactor, question: schemas.PreviewQuestion, site: TheSite) -> Forecast:
     """Forecast what a set-point or a feed would do. It changes nothing; any token may ask."""
     live, target, output = view.live, None, None
-    if question.setpoint is not None and question.output is None:
+    feeds = None
+    if (question.setpoint is not None) + (question.output is not None) + bool(question.feeds) > 1:
+        raise CommandError("give either setpoint or output" + ", or feeds" * bool(question.feeds))
+    if question.feeds:
+        feeds = amounts_by_feed(live, question.feeds, "the feed")
+        live.check(SetMode(mode="manual", feeds=feeds))
+    elif question.setpoint is not None:
         command = _setpoint(live, question.setpoint, question.confirm)
         live.check(command)
         target = command.value
-    elif question.output is not None and question.setpoint is None:
+    elif question.output is not None:
         output = live.controller.view.scale.feed(pump_feed(live, question.output, question.confirm))
         if output:
             live.check(SetMode(mode="manual", output=output))
     else:
         raise CommandError("give either setpoint or output")
-    asked = partial(forecast, setpoint=target, output=output, days=question.days)
+    asked = partial(forecast, setpoint=target, output=output, feeds=feeds, days=question.days)
     return await site.forecaster.run(partial(asked, live.reactor, live.controller.save()))
 
 

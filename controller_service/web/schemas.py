@@ -187,6 +187,8 @@ class PreviewQuestion(Confirmable):
 
     setpoint: Amount | None = Field(default=None, examples=[15])
     output: Amount | None = Field(default=None, examples=[None])
+    feeds: ByFeed | None = Field(default=None, examples=[None])
+    """Or, of several feeds, some by name. The others stay where they are."""
     days: float = Field(default=10, ge=0.1, le=30)
 
 

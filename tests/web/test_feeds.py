@@ -9,8 +9,12 @@ from functools import partial
 import pytest
 from pytest import approx
 
+from controller_service.control import EnterSample
+from controller_service.control.commands import StandBy
+from controller_service.runtime.pump import Pump
+from controller_service.runtime.pump_tags import PumpTags
 from controller_service.store.records import iso
-from tests.codigestion import M3, by_hand, config_of, pump
+from tests.codigestion import M3, Plant, by_hand, config_of, pump
 from tests.lab import date, days
 from tests.live import PILOT, alarm_names, checked, digester
 from tests.waiting import until
@@ -196,3 +200,40 @@ def test_a_sheet_gives_each_feed_its_doses_and_the_alkali_its_additions(bench):
     day = days(bench.service(table).api, PILOT)[2]
     assert (day["feeds"]["grease"]["fed_vs"], day["fed_vs"]) == approx((240, 840))
     assert day["additives"]["soda"]["fed_litres"] == approx(400)
+
+
+def test_a_replay_sees_another_split_of_the_same_sum(bench):
+    service = bench.service(config_of(RECIPE))
+    post(service.api, "logbook", kind="result", signal="ph", value=7.2)
+    post(service.api, "logbook", **LOW)
+    service.api.wait(lambda status: status["additives"]["soda"]["dose"]["amount"])
+    service.close()
+    for edit, is_identical in (({}, True), ({"soda": {"strength": "2 mol/L"}}, False)):
+        config = bench.write(config_of(RECIPE, {"additives": edit}))
+        replay = digester("replay", config, bench.folder / "data", "--json")
+        assert json.loads(replay.stdout)["pilot"]["identical"] == is_identical
+
+
+@pytest.mark.slow
+def test_a_preview_takes_single_feeds(bench):
+    api = bench.service(config_of(RECIPE)).api
+    post(api, "logbook", kind="result", signal="ph", value=7.2)
+    api.wait(state="auto")
+    forecast = post(api, "preview", feeds={"grease": "1 m3/d"}, days=1)
+    assert M3 * forecast["series"]["output"]["median"][-1] == approx(21)
+    for body in ({"feeds": {"greese": "1 m3/d"}}, {"feeds": {"grease": "1 m3/d"}, "output": 0}):
+        refusal(api.post(f"{PILOT}/preview", json=body))
+
+
+def test_alkali_that_a_crash_has_left_running_is_ended_in_shadow_too():
+    plant = Plant()
+    plant.controller.apply(EnterSample(signal="alkalinity", value=2.2, age=0.0))
+    assert plant.run()["soda"] > 0
+    controller = plant.reactor.controller()
+    controller.restore(plant.controller.save())
+    controller.apply(StandBy(is_same_pump=True))
+    tags = PumpTags(plant.reactor.additives["soda"])
+    soda = Pump("soda", tags, controller.view.of("soda"), print)
+    assert soda.park()[0]
+    controller.step({}, 1 / 24)
+    assert not Pump("soda", tags, controller.view.of("soda"), print).park()[0]
