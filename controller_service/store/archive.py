@@ -56,6 +56,13 @@ class Archive:
         with closing(schema.connect_read_only(self.path)) as database:
             return database.execute(sql, values).fetchall()
 
+    def _history_where(self, condition: str, *values: object) -> list[tuple[float, str]]:
+        """Return rows of history, oldest first. They come as one text, as those of `rows` do."""
+        sql = "SELECT group_concat(quote(time) || ' ' || data, char(10)) FROM history WHERE "
+        ((text,),) = self._query(sql + condition, *values)
+        lines = (line.partition(" ") for line in text.split("\n")) if text else ()
+        return sorted(((float(moment), data) for moment, _, data in lines), key=itemgetter(0))
+
     def saved(self, reactor: str) -> Saved | None:
         rows = self._query("SELECT saved FROM reactors WHERE name = ?", reactor)
         return snapshot.load(Saved, json.loads(rows[0][0])) if rows else None
@@ -100,8 +107,8 @@ class Archive:
         found = []
         for first in range(0, len(times), _VALUES):
             some = times[first : first + _VALUES]
-            sql = "SELECT time, data FROM history WHERE reactor = ? AND time IN "
-            found += self._query(f"{sql}({','.join('?' * len(some))})", reactor, *some)
+            condition = f"reactor = ? AND time IN ({','.join('?' * len(some))})"
+            found += self._history_where(condition, reactor, *some)
         return found
 
     def summaries(self, reactor: str, start: float, end: float, column: str) -> list[Any]:
@@ -121,20 +128,20 @@ class Archive:
         """
         if not self.has_more_rows(reactor, start, end, points):
             return list(self.history(reactor, start, end))
-        return self._query(
+        return self._history_where(
             """
-            WITH RECURSIVE
-            span(first, last) AS (SELECT
-                (SELECT min(time) FROM history WHERE reactor = ?1 AND time >= ?2),
-                (SELECT max(time) FROM history WHERE reactor = ?1 AND time <= ?3)),
-            step(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM step WHERE n + 1 < ?4)
-            SELECT time, data FROM history WHERE rowid IN (
+            rowid IN (
+                WITH RECURSIVE
+                span(first, last) AS (SELECT
+                    (SELECT min(time) FROM history WHERE reactor = ?1 AND time >= ?2),
+                    (SELECT max(time) FROM history WHERE reactor = ?1 AND time <= ?3)),
+                step(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM step WHERE n + 1 < ?4)
                 SELECT (
                     SELECT rowid FROM history
                     WHERE reactor = ?1 AND time >= min(last, first + (last - first) * n / (?4 - 1))
                     ORDER BY time LIMIT 1
                 ) FROM span, step
-            ) ORDER BY time
+            )
             """,
             *(reactor, start, end, points),
         )

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from heapq import merge
 from itertools import chain, pairwise, zip_longest
+from typing import Any
 
 from controller_service.config import Reactor
 from controller_service.store import summary
@@ -54,14 +55,15 @@ def _evenly(times: Sequence[float], points: int) -> list[int]:
     return sorted({bisect_left(times, mark) for mark in marks})
 
 
-def _excess(sign: int, value: float, before: float | None, after: float | None) -> float | None:
+def _excess(sign: int, value: float, before: Any, after: Any) -> float | None:
     """Return how far a peak stands out from the values beside it; None if it does not."""
-    before, after = (None if isinstance(each, str) else each for each in (before, after))
-    if before is None or after is None:
-        before = after = after if before is None else before
-    if before is None or after is None:
+    if before is None or isinstance(before, str):
+        before = after
+    if after is None or isinstance(after, str):
+        after = before
+    if before is None or isinstance(before, str):
         return 0.0
-    excess = min(sign * (value - before), sign * (value - after))
+    excess: float = sign * (value - (after if sign * after > sign * before else before))
     return excess if excess > 1e-9 * abs(value) else None
 
 
