@@ -80,8 +80,8 @@ class AM2(Digester):
         def balances(
             s1: float, x1: float, s2: float, x2: float, dilution: float
         ) -> tuple[float, float, float, float]:
-            acidogenesis = monod(s1, mu1_max, ks1) * x1
-            methanogenesis = haldane(s2, mu2_max, ks2, ki2) * x2
+            acidogenesis = mu1_max * s1 / (ks1 + s1) * x1
+            methanogenesis = mu2_max * s2 / (ks2 + s2 + s2 * s2 / ki2) * x2
             washout = alpha * dilution
             return (
                 dilution * (s1_in - s1) - k1 * acidogenesis,

@@ -297,7 +297,8 @@ class Loop(Parts):
                 values, fresh - self.signals.manual.keys(), strategy.needs, recorded
             )
         lowest_ph = self.means.lowest("ph") if dosers else None
-        self._add_to_history(values, fresh, pumped, dt, lowest_ph)
+        if self.keeps_history:
+            self._add_to_history(values, fresh, pumped, dt, lowest_ph)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
         goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
         if self.programme.follows_clock and (may_act or goes_on):

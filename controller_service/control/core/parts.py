@@ -79,6 +79,8 @@ class Parts:
         self.loading = Loading()
         self.programme = Programme(self.feed, self.programme_watch)
         self.programme.configure(setup.programme)
+        has_lab_or_loads = self.signals.manual or setup.feedstock or setup.programme or setup.lines
+        self._always_keeps_history = bool(setup.is_attended or has_lab_or_loads)
         self.annunciator = Annunciator(
             _setup=setup,
             _alarms=self.alarms,
@@ -130,6 +132,12 @@ class Parts:
     @property
     def law(self) -> AnyLaw:
         return self.strategy.law
+
+    @property
+    def keeps_history(self) -> bool:
+        """Whether anybody may read it: people, the lab's stand-in, the yields, alkali or a law."""
+        strategy = self.strategy
+        return self._always_keeps_history or strategy.reads_condition or bool(strategy.law.watches)
 
     @property
     def plan(self) -> float | None:
