@@ -75,7 +75,8 @@ class Loop(Parts):
         self._follow_pump(readings, passed, dt)
         if self.lab.results:
             self.lab.advance(passed, self.time)
-        values = self.signals.update(readings, passed, self.pump.flowing, self._excluded())
+        excluded = self._excluded() if self.record.has_faults else ()
+        values = self.signals.update(readings, passed, self.pump.flowing, excluded)
         checks = self._check(values, dt)
 
         # The observers, then the law.
@@ -116,17 +117,9 @@ class Loop(Parts):
         if self.lines.all:
             output, lines = self._share_out(output, values, checks, stepped, waits, dt)
         self.annunciator.update(self.strategy, checks, stepped, dt)
-        return Decision(
-            output=output,
-            write=supervisor.rules.writes,
-            state=state,
-            reason=supervisor.reason,
-            stepped=stepped,
-            limit=self.drive.limit,
-            events=self.alarms.take_events() if self.alarms.events else (),
-            dose=dose,
-            lines=lines,
-        )
+        write, reason, limit = supervisor.rules.writes, supervisor.reason, self.drive.limit
+        events = self.alarms.take_events() if self.alarms.events else ()
+        return Decision(output, write, state, reason, stepped, limit, events, dose, lines)
 
     def _share_out(
         self,
@@ -214,11 +207,10 @@ class Loop(Parts):
 
     def _excluded(self) -> list[str]:
         """Return the signals that the logbook says are not to be believed now."""
-        record = self.record
         return [
             name
-            for name in (self.signals.states if record.has_faults else ())
-            if any(start <= SMALL_STEP and end > 0 for start, end, _ in record.faults(name))
+            for name in self.signals.states
+            if any(start <= SMALL_STEP and end > 0 for start, end, _ in self.record.faults(name))
         ]
 
     def _check(self, values: Mapping[str, float], dt: float) -> Checks:
@@ -291,12 +283,12 @@ class Loop(Parts):
         elif self.doser:
             spread = self.doser.take_spread(recorded)
             pumped = spread if self.pump.known else None
-        dosers = [each.doser for each in self.dosed_feeds if each.doser]
-        if dosers:
+        lowest_ph = next_dose = None
+        if self.dosed_feeds:
             values = self.means.update(
                 values, fresh - self.signals.manual.keys(), strategy.needs, recorded
             )
-        lowest_ph = self.means.lowest("ph") if dosers else None
+            lowest_ph = self.means.lowest("ph")
         if self.keeps_history:
             self._add_to_history(values, fresh, pumped, dt, lowest_ph)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
@@ -306,6 +298,8 @@ class Loop(Parts):
             self._follow_programme(litres, lived * in_control, dt, dose_time)
             if self.mix:  # the mix may have changed, and with it what a litre stands for
                 feed, spread = (each * content / self.mix.content for each in (feed, spread))
+        if self.dosed_feeds:
+            next_dose = min(each.doser.next_dose() for each in self.dosed_feeds if each.doser)
         low, high = drive.useful_demands(checks, dt)
         sample = Sample(
             values=values,
@@ -320,18 +314,19 @@ class Loop(Parts):
             plant_time=self.time.plant,
             calendar_time=self.time.calendar,
             lowest_ph=lowest_ph,
-            next_dose=min(doser.next_dose() for doser in dosers) if dosers else None,
+            next_dose=next_dose,
             setpoints_ahead=self._setpoints_ahead(),
             downtime=max(lived - dt, 0.0),
         )
         if strategy.reads_condition:
             sample.condition = self.assessor.condition
-        observed = replace(sample, feed=spread) if self.doser or self.feed.has_batch else sample
+        is_recounted = self.doser is not None or self.feed.has_batch
+        observed = replace(sample, feed=spread) if is_recounted else sample
         if checks.signal_fault:
             strategy.skip_law()
             return Task(observed, None)
         align_to = drive.wanted * (may_act and rules.align)
-        if self.doser or self.feed.has_batch:
+        if is_recounted:
             scale = self.feed.law_strength
             sample.feed, sample.low, sample.high = feed * scale, low * scale, high * scale
             sample.load = spread * self.feed.load_strength

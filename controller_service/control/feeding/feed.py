@@ -72,7 +72,7 @@ class Feed:
 
     @property
     def law_strength(self) -> float:
-        return self.strength(self.plan.basis) if self.plan else 1.0
+        return self.strength(self.plan.basis) if self.plan and self._entered else 1.0
 
     @property
     def load_strength(self) -> float:

@@ -38,7 +38,9 @@ class PumpMonitor:
 
     @property
     def has_other_writer(self) -> bool:
-        return self.foreign_for > min(_SLOW_TAG, self._setup.readback_delay)
+        return self.foreign_for > 0 and self.foreign_for > min(
+            _SLOW_TAG, self._setup.readback_delay
+        )
 
     def find_other_hand(
         self, readings: Mapping[str, Reading], dt: float, written: float | None, creeping: bool
