@@ -20,6 +20,7 @@ from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from plant_models.am2 import AM2
 from plant_models.kinetics import haldane_peak
+from plant_models.souring import SOUR_FOR, SourLimits
 
 ESTIMATES = ("s1", "x1", "s2", "x2", "influent", "activity", "margin")
 INSTRUMENTS = {
@@ -32,7 +33,7 @@ INSTRUMENTS = {
     "daily VFA alone": {"vfa": 1},
 }
 UPSET_AT = 6.0
-SOUR_STEPS = 2 * 96
+SOUR_STEPS = round(SOUR_FOR * 96)
 BOX = ModelSettings(kind="am2")
 
 
@@ -105,7 +106,7 @@ def trace(reactor, days, stop_when_sour=False):
     controller, twin = reactor.controller(), build_twin(reactor)
     rows, feed = [], twin.delivered
     for _ in closed_loop(reactor, controller, twin, days):
-        found, p = controller.view.estimates["ekf"], twin.plant.parameters
+        found = controller.view.estimates["ekf"]
         alarm = controller.view.alarms.get("ekf.souring")
         rows.append(
             (
@@ -114,7 +115,7 @@ def trace(reactor, days, stop_when_sour=False):
                 [found[name].value for name in ESTIMATES],
                 [found[name].deviation for name in ESTIMATES],
                 bool(alarm and alarm.active),
-                twin.truth["vfa"] ** 2 > p["ks2"] * p["ki2"],
+                SourLimits.of(twin.plant).is_sour(twin.truth),
             )
         )
         feed = twin.delivered

@@ -15,6 +15,7 @@ from controller_service.control import Controller, SetMode
 from controller_service.studies.emulation import build_twin
 from controller_service.studies.loop import closed_loop
 from plant_models import plant_class
+from plant_models.souring import SourLimits
 
 Table = dict[str, Any]
 
@@ -47,6 +48,8 @@ FEEDS = {
                     s_ic=0.01, s_in=0.02, s_cat=0.04, s_an=0.02),
 }
 # fmt: on
+STRICT = SourLimits(ph=6.3, days=1.0)
+"""As `verify` with sour_ph = 6.3 and sour_for = 1."""
 ONSET, LENGTH = 14.2, 20.0
 SEED_LOAD = 0.15
 
@@ -147,7 +150,7 @@ class Outcome(NamedTuple):
     ph: float
     """The worst of each."""
     sour: bool
-    """More than a day under pH 6.3."""
+    """By the limits `STRICT`."""
     trace: Mapping[str, np.ndarray]
     alarms: list[str]
 
@@ -206,5 +209,5 @@ def run(pilot: Pilot, law: str, model: Table | None = None) -> Outcome:
     trace = {name: np.array([row.get(name, math.nan) for row in rows]) for name in rows[-1]}
     span = max(round(pilot.hours / 2), 12)
     fed = np.repeat(np.diff(trace["fed"][::span]) / (plan * span / 12), span // 12)
-    sour = (trace["ph"] < 6.3).sum() / 12 > 1
-    return Outcome(fed, trace["vfa"].max(), trace["ph"].min(), bool(sour), trace, alarms)
+    sour = STRICT.has_soured(np.arange(len(rows)) / 12, trace)
+    return Outcome(fed, trace["vfa"].max(), trace["ph"].min(), sour, trace, alarms)

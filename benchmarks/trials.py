@@ -1,6 +1,5 @@
 """One upset on one plant, through the real controller and emulator, and how it went."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
@@ -15,6 +14,7 @@ from rich.progress import track
 from controller_service.config import parse_config
 from controller_service.studies.simulate import Run, simulate
 from plant_models import plant_class
+from plant_models.souring import SourLimits
 
 Table = dict[str, Any]
 
@@ -164,21 +164,18 @@ def run(trial: Trial, law: Table, model: Table | None = None) -> Run:
 
 
 def outcome(trial: Trial, law: Table, model: Table | None = None) -> Outcome:
-    """Run and judge. AM2 has no pH: it is sour after two days beyond its Haldane peak."""
+    """Run and judge. A plant with a pH may not be sour at all, as `verify` with sour_for = 0."""
     result, rest = run(trial, law, model), trial.rest[1]
     after = result.time >= trial.onset
     truth = {name: values[after] for name, values in result.truth.items()}
-    if trial.plant == "adm1":
-        sour = truth["ph"].min() < 6
-    else:
-        p = {**plant_class(trial.plant).defaults, **trial.parameters}
-        sour = (truth["vfa"] > math.sqrt(p["ks2"] * p["ki2"])).sum() * trial.period > 2
+    limits = SourLimits.of(plant_class(trial.plant)(trial.parameters))
+    limits = limits._replace(days=0.0) if "ph" in truth else limits
     return Outcome(
         rise=float(truth["vfa"].max() - rest["vfa"]),
         methane=float(truth["methane"].mean() / rest["methane"]),
         feed=float(result.feed[result.time > result.time[-1] - 1].mean() / trial.dilution),
         error=float(np.abs(truth[trial.signal] / trial.setpoint - 1).mean()),
-        sour=bool(sour),
+        sour=limits.has_soured(result.time[after], truth),
     )
 
 

@@ -45,7 +45,7 @@ class ControllerSetup:
     pump_obeys: bool = True
     """False in the replay of a log, whose feed was somebody else's."""
     is_attended: bool = True
-    """False where nobody reads the alarms: the condition is then followed only if a part needs it."""
+    """False where nobody reads the alarms: the condition is then followed only if it is used."""
     dosing: Dosing | None = None
     feedstock: tuple[Part, ...] = ()
     scale: Scale = field(default_factory=Scale)

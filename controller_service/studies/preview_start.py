@@ -17,9 +17,9 @@ _INFLUENT, _GROWTH, _NOISE = 0.2, 0.1, 0.03
 _NEAR_REST, _FAR_FROM_REST = 0.15, 0.7
 _FLOOR = 1e-3
 """Of a signal's usual level: anything smaller says only "very little"."""
-_FARTHEST = 8.0
-"""Standard deviations."""
-_NEAR_ENOUGH, _TRIES = 0.02, 12
+_FIRST_STEP = 6.0
+"""The longest that a fit begins with, in standard deviations."""
+_NEAR_ENOUGH, _TRIES = 0.1, 12
 """A fit ends when a step gains less than this share of its misfit, or after so many steps."""
 
 
@@ -100,11 +100,14 @@ class _Candidates:
         """Return the numbers nearest to `prior` that give these readings, within their noise."""
         from scipy.optimize import least_squares
 
-        def misses(numbers: Array) -> Array:
+        def misses(move: Array) -> Array:
+            numbers = guess + move
             return np.concatenate([(self.read(numbers) - readings) / _NOISE, numbers - prior])
 
-        bounds = -_FARTHEST, _FARTHEST
-        return least_squares(misses, guess, bounds=bounds, ftol=_NEAR_ENOUGH, max_nfev=_TRIES).x
+        found = least_squares(
+            misses, np.zeros(self.size), x_scale=_FIRST_STEP, ftol=_NEAR_ENOUGH, max_nfev=_TRIES
+        )
+        return guess + found.x
 
 
 def from_readings(
