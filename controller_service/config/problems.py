@@ -19,7 +19,7 @@ _PLAIN = {
     "tuple_type": "must be a list",
     "float_type": "must be a number",
     "float_parsing": "must be a number",
-    "finite_number": "must be a number",
+    "finite_number": "must be a finite number",
     "int_type": "must be a whole number",
     "int_parsing": "must be a whole number",
     "int_from_float": "must be a whole number",

@@ -116,9 +116,9 @@ def test_shelving_needs_a_listed_alarm_and_a_time_with_its_unit(bench):
     shelve(api, "1 h", "link")
     assert not alarm_of(api.post(f"{PILOT}/alarms/link/unshelve").json(), "link")["acknowledged"]
     trail = api.get(f"{PILOT}/events?audit=true").json()
-    assert [event["message"] for event in trail] == [
-        "Alarm link shelved for 1 h",
-        "Alarm link taken off the shelf",
+    assert [event["message"].partition(" to opc.tcp")[0] for event in trail] == [
+        "Shelved for 1 h: No link",
+        "Taken off the shelf: No link",
     ]
 
 

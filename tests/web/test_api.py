@@ -110,7 +110,7 @@ def test_the_law_is_retuned_key_by_key_or_switched(api):
             '{"value": 3, "sampled_at": "0001-01-01T00:00:00+14:00"}',
             "is the year right?",
         ),
-        ("signals/vfa", '{"value": 3, "sampled_at": "2026-01-01T00:00:00"}', "timezone"),
+        ("signals/vfa", '{"value": 3, "sampled_at": "2026-01-01T00:00:00"}', "offset from UTC"),
     ],
 )
 def test_a_bad_value_is_422_with_its_cause_and_changes_nothing(api, route, body, cause):

@@ -88,10 +88,10 @@ def test_a_programme_is_drawn_started_paused_edited_and_survives_a_restart(bench
     api.post(f"{route}/resume").raise_for_status()
     api.wait(plan=approx(0.02))
     assert [event["message"] for event in api.get(f"{PILOT}/events?audit=true").json()] == [
-        "Programme loaded: 2 step(s)",
+        "Programme loaded: 2 steps",
         "Programme: start",
         "Programme: pause",
-        "Programme edited: 2 step(s)",
+        "Programme edited: 2 steps",
         "Programme: resume",
     ]
 

@@ -88,10 +88,11 @@ def test_results_are_entered_listed_corrected_and_withdrawn_while_the_plc_is_awa
 
 
 @pytest.mark.parametrize("note", ["ok\r=1+1", "a\r\nb", 'say "no",\nplease'])
-def test_a_note_stays_in_its_cell(api, note):
+def test_a_note_stays_in_its_cell_and_starts_no_formula(api, note):
     api.change("setpoint", value=6, note=note)
     text = api.get(f"{PILOT}/events?format=csv&audit=true").text
-    assert [row["note"] for row in csv.DictReader(io.StringIO(text, newline=""))] == [note]
+    rows = csv.DictReader(io.StringIO(text, newline=""))
+    assert [row["note"] for row in rows] == [note.replace("=", "'=")]
 
 
 def test_a_proxys_own_sign_in_is_no_token(api):

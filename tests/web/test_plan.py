@@ -59,7 +59,7 @@ def test_it_asks_before_a_rise_by_more_than_half_and_the_old_route_does_not(star
     assert api.change("law", feed="4 gVS/L/d")["plan"] == approx(0.05)
     api.change("programme", steps=STEPS)
     api.post(f"{PILOT}/programme/start").raise_for_status()
-    assert "pause or end it first" in refused(value="1 gVS/L/d")
+    assert "pause or end it first" in refused(value="0.9 gVS/L/d")
 
 
 def test_what_is_read_and_sent_back_keeps_its_unit(start):

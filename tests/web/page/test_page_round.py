@@ -65,6 +65,7 @@ def test_a_morning_on_one_screen(lab, visit, screen):
     expect(dialog).to_contain_text("12 values, not yet saved")
     expect(dialog).to_contain_text("the column 'Remark'")
     button(dialog, "Save").click()
+    expect(dialog).to_be_hidden()
     for cell, text in (("FOS of r04", "1040,5"), ("FOS of r06", "7000"), ("TAC of r06", "8000")):
         page.get_by_label(cell, exact=True).fill(text)
     page.get_by_role("link", name="Trends").click()

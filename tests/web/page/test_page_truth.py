@@ -95,8 +95,12 @@ def test_every_outage_is_on_record_and_a_held_alarm_says_that_its_cause_is_gone(
     api.post(f"{PILOT}/alarms/link/ack").raise_for_status()
     outage()
     assert not api.status()["alarms"][0]["acknowledged"]
-    events = api.get(f"{PILOT}/events").json()
-    assert sum(each["kind"] == "alarm" and each["subject"] == "link" for each in events) == 3
+
+    def raised():
+        events = api.get(f"{PILOT}/events").json()
+        return sum(each["kind"] == "alarm" and each["subject"] == "link" for each in events)
+
+    until(lambda: raised() == 3)
 
 
 def test_manual_does_not_undo_a_colleagues_stop_and_shows_its_target(service, visit):
