@@ -141,8 +141,11 @@ class DailyTable:
                 found.insert(0, replace(interpreter.feeding(was), plant_time=plant_time))
             yield from (each for each in found if start <= each.time <= end)
 
-    def days(self, start: float, end: float) -> list[dict[str, Any]]:
-        """Return a row for each day of which anything is known, in canonical units."""
+    def days(self, start: float, end: float, with_pauses: bool = False) -> list[dict[str, Any]]:
+        """Return a row for each day of which anything is known, in canonical units.
+
+        `with_pauses` adds the days between two entered doses, such as a weekend with no entry.
+        """
         zone, first = self.reactor.zone, -math.inf
         if not self.by_plant_time:  # a day's weekly yield rests on the days before it
             first, start = day_of(zone, start).toordinal(), start - 2 * WEEK * 86400
@@ -154,6 +157,10 @@ class DailyTable:
             days[number].history.add(part)
         interpreter, entries = self._entries(start, end)
         self._add_feed(days, interpreter, entries, start, end)
+        if with_pauses and any(each.pump.way != "rate" for each in self.reactor.pumps.values()):
+            for fed, again in pairwise(sorted(n for n in days if days[n].has_entered_doses)):
+                pause = range(fed + 1, again) if again - fed <= WEEK else ()
+                days.update({number: Day() for number in pause if number not in days})
         self._add_entries(days, interpreter, [e for e in entries if not e.is_withdrawn], start, end)
         for moment, plant_time, kind, text in self.archive.remarks(self.reactor.name, start, end):
             day = days[self._number(moment, plant_time)]

@@ -8,6 +8,7 @@ dry, normal gas that is half methane.
 import csv
 import re
 import tomllib
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from itertools import accumulate
 
@@ -129,6 +130,27 @@ def test_days_that_make_no_whole_week_have_no_part_in_the_yield(lab):
         assert (phase["days"], phase["methane yield [NL/kg VS]"]) == (days, expected)
 
 
+def test_a_span_that_ends_before_the_days_dose_takes_the_whole_day(lab):
+    config = load_config(lab / "lab.toml")
+    daily = DailyTable.of_store(Archive.find(config.service.data_dir), config.reactors["a"])
+    span = (datetime(2025, 3, day, 7, tzinfo=UTC).timestamp() for day in (4, 10))
+    (phase,) = make_report([(daily, *span)], {}).tables["phases"]
+    assert (phase["fed [g]"], phase["methane yield [NL/kg VS]"]) == approx((700, 340))
+
+
+def test_a_weekend_with_no_row_in_the_sheet_counts_as_not_fed(tmp_path):
+    (tmp_path / "lab.toml").write_text(CONFIG.replace('column = "gas", ', ""))
+    rows = (f"{MONDAY + timedelta(day)},140,0.2\n" for day in range(21) if day % 7 < 5)
+    (tmp_path / "a.csv").write_text("time,fed,fos_tac\n" + "".join(rows))
+    assert digester("import", "lab.toml", "a.csv", "--reactor", "a", cwd=tmp_path).returncode == 0
+    options = "--from", str(MONDAY), "--days", "14", "--files", "out"
+    assert digester("report", "lab.toml", *options, cwd=tmp_path).returncode == 0
+    (phase,) = table(tmp_path, "phases")
+    assert float(phase["loading rate [gVS/L/d]"]) == approx(2.5)
+    assert float(phase["retention time [d]"]) == approx(120)
+    assert "No plan is on record" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_days_that_were_asked_for_and_have_no_record_count_as_missing(lab):
     options = "--from", "2025-04-10", "--days", "8", "--html", "late.html", "--reactor", "=maize<b>"
     assert digester("report", "lab.toml", *options, cwd=lab).returncode == 0
@@ -181,6 +203,73 @@ def test_a_weekly_timetable_is_one_phase():
         for number, day in ((1, 0), (2, 5))
     ]
     assert phases_of(record_of(plans, plans, *steps), {}) == [("Weekly timetable", 0, 20)]
+
+
+def test_a_timetable_with_daily_steps_is_one_phase_until_it_is_edited():
+    plans = [1] * 7 + [2] * 7
+    steps = [
+        (day, "programme", "running", f"Step {number} of 2: {plan * number} g/d")
+        for day, plan in enumerate(plans)
+        for number in (1, 2)
+    ]
+    found = phases_of(record_of(plans, plans, *steps), {})
+    assert found == [("Weekly timetable", 0, 6), ("Weekly timetable of day 7", 7, 13)]
+
+
+def test_a_programme_that_is_run_again_a_week_later_is_no_timetable():
+    plans = ([1] * 3 + [2] * 4) * 2
+    once = (0, "Programme: start"), (0, "Step 1 of 2 (low): 1 g/d"), (3, "Step 2 of 2 (up): 2 g/d")
+    events = [(week + day, "programme", "", text) for week in (0, 7) for day, text in once]
+    found = phases_of(record_of(plans, plans, *events), {})
+    assert found == [("low", 0, 2), ("up", 3, 6), ("low", 7, 9), ("up", 10, 13)]
+
+
+def test_a_slip_that_is_mended_and_a_restart_begin_no_phase():
+    plans = [1, 1, 1, 1.1, 1.2, 1.3]
+    record = record_of(
+        plans,
+        plans,
+        (1, "plan", "", "Plan from 1 g/d to 0.1 g/d"),
+        (1, "plan", "", "Plan from 0.1 g/d to 1 g/d"),
+        (4, "config", "", "The store wins: feed = 1.2 g/d (the config says feed = 1 g/d)"),
+    )
+    assert phases_of(record, {}) == [("From the start", 0, 5)]
+
+
+@pytest.mark.parametrize(
+    ("day", "doses", "first"),
+    [
+        (4, [1, 1, 1, 1, 6, 0, 0, 2, 2], 4),
+        (4, [1, 1, 1, 1, 3, 0, 0, 2, 2], 7),
+        (5, [1, 1, 1, 1, 3, 0, 0, 2, 2], 7),
+        (7, [1, 1, 1, 1, 3, 0, 0, 1, 2], 8),
+    ],
+)
+def test_with_weekday_feeding_a_phase_begins_with_its_first_dose(day, doses, first):
+    record = record_of(doses, doses, (day, "plan", "", "Plan from 1 g/d to 2 g/d"))
+    for number, row in record.days.items():
+        row["plan"] = 1 if number < day else 1.5 if number == day else 2
+    assert phases_of(record, {}) == [("From the start", 0, first - 1), ("Plan 2 g/d", first, 8)]
+
+
+def test_a_phase_that_an_edit_of_the_config_began_before_the_report_has_that_name():
+    plans = [1] * 3 + [2] * 7
+    edit = 3, "config", "", "The config wins, as it was edited: feed = 2 g/d"
+    whole = record_of(plans, plans, (0, "plan", "", "Plan from 3 g/d to 1 g/d"), edit)
+    days = {number: whole.days.pop(number) for number in (8, 9)}
+    record = replace(whole, first=8, days=days, around=whole.days)
+    assert phases_of(record, {}) == [("Plan of day 3", 8, 9)]
+
+
+def test_a_missed_dose_is_told_on_its_own_day_and_not_once_it_has_been_entered():
+    missed = "was missed: nobody confirmed it"
+    record = record_of(
+        [1, 1, 1, 1, 3, 0, 0, 1],
+        [1, 1, 1, 1, 0, 0, 0, 1],
+        (2, "dose", "missed", f"Dose 2 {missed}"),
+        (7, "dose", "missed", f"Dose 5 {missed}"),
+    )
+    assert list(departures_of(record, spells_of(record))) == [(4, 4, f"Dose 5 {missed}")]
 
 
 def test_each_departure_has_the_reason_that_stood_at_its_time():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller_service.control.feeding.feedstock import WEEK
 from controller_service.studies.report.record import Day, Event, Record
 
 NEAR = 0.05
@@ -57,13 +58,14 @@ def departures_of(record: Record, spells: list[Spell]) -> Iterator[Departure]:
     for spell in (each for each in spells if each.what in _DEPARTING):
         last = min(spell.ended.day, record.last) if spell.ended else record.last
         marked.update(range(max(spell.began.day, record.first), last + 1))
-    marked.update(e.day for e in record.events if _is_a_lost_dose(e) and e.day >= record.first)
+    lost = [each for each in _lost_doses(record) if record.first <= each.day <= record.last]
+    marked.update(each.day for each in lost)
     spells = [spell for spell in spells if spell.what in _EXPLAINING or _is_below_plan(spell)]
     for first in sorted(day for day in marked if day - 1 not in marked):
         last = first
         while last + 1 in marked:
             last += 1
-        reasons = list(dict.fromkeys(_reasons(record, spells, first, last)))
+        reasons = list(dict.fromkeys(_reasons(record, spells, lost, first, last)))
         if (more := len(reasons) - _MOST_REASONS) > 1:
             reasons[_MOST_REASONS:] = [f"And {more} more, which are among the events"]
         yield Departure(first, last, ". ".join(reasons) or "No reason is on record")
@@ -85,11 +87,27 @@ def _is_below_plan(spell: Spell) -> bool:
     return spell.what == "auto" and "% of the plan" in spell.began.message
 
 
-def _is_a_lost_dose(event: Event) -> bool:
-    return event.kind == "dose" and event.subject in ("missed", "ended", "passed_over")
+def _lost_doses(record: Record) -> Iterator[Event]:
+    """One that nobody confirmed is missed only when the next is near, and may be entered later."""
+    for event in record.events:
+        if event.kind != "dose" or event.subject not in ("missed", "ended", "passed_over"):
+            continue
+        if "nobody confirmed" not in event.message:
+            yield event
+            continue
+        week = (record.day(event.day - back) for back in range(1, WEEK + 1))
+        days = next((day for day in week if day.get("planned")), {}), record.day(event.day)
+        if short := [day for day in days if _is_short(day)]:
+            yield event._replace(day=short[0]["day"])
 
 
-def _reasons(record: Record, spells: list[Spell], first: int, last: int) -> Iterator[str]:
+def _is_short(day: Day) -> bool:
+    return bool(day.get("is_whole")) and (day["fed"] or 0.0) < 0.999 * (day["planned"] or 0.0)
+
+
+def _reasons(
+    record: Record, spells: list[Spell], lost: list[Event], first: int, last: int
+) -> Iterator[str]:
     spells = [spell for spell in spells if spell.touches(first, last)]
     if first > record.first:  # The words with which a law took over are of that time only.
         spells = [each for each in spells if each.what != "auto" or each.began.day >= first - 1]
@@ -98,7 +116,7 @@ def _reasons(record: Record, spells: list[Spell], first: int, last: int) -> Iter
     for event in record.events:
         if event.kind == "mode" and event.note and since <= event.day <= last:
             yield f"{event.message}: {event.note}"
-        elif first <= event.day <= last and _is_a_lost_dose(event):
-            yield event.message.removesuffix(". It is not made up for")
+    for event in (each for each in lost if first <= each.day <= last):
+        yield event.message.removesuffix(". It is not made up for")
     for day in record.between(first, last):
         yield from (note for note in day["notes"] if note.startswith("Fed "))

@@ -25,7 +25,8 @@ _METHOD = (
     "A yield is the dry methane at 0 °C and 1 atm of the phase's whole weeks, over what was fed "
     "in them. A phase is steady if the yields of its last two whole weeks are within "
     f"{100 * STEADY:g} % of each other. "
-    "Loading rate and retention time go by the days whose whole feed is known."
+    "Loading rate and retention time go by the days whose whole feed is known. "
+    "Of a phase that reaches beyond this report, only the days within it count."
 )
 _SECTIONS = {
     "groups_phases": ("Groups", "Mean ± standard deviation (n) of the reactors in each group."),
@@ -89,11 +90,18 @@ def _headline(tables: Mapping[str, list[Row]]) -> str:
     def total(name: str, key: str) -> int:
         return sum(x for row in tables[name] if isinstance(x := row[key], int))
 
-    known = total("completeness", "days with the whole feed") / total("completeness", "days")
+    known, planned = (
+        100 * total("completeness", f"days with {what}") // total("completeness", "days")
+        for what in ("the whole feed", "a plan")
+    )
+    departures = f"Departures from the plan: {len(tables['departures'])}"
+    if not (total("completeness", "days with a plan") or tables["departures"]):
+        departures = "No plan is on record"
+    elif planned < known:
+        departures += f", but a plan is on record for only {planned} % of the days"
     return (
-        f"Departures from the plan: {len(tables['departures'])}. "
-        f"Alarms: {total('alarms', 'times')}. "
-        f"The whole feed is known for {int(100 * known)} % of the days."
+        f"{departures}. Alarms: {total('alarms', 'times')}. "
+        f"The whole feed is known for {known} % of the days."
     )
 
 

@@ -7,11 +7,12 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
+from controller_service.control.feeding.feedstock import WEEK
 from controller_service.studies.report.record import Event, Record
 
 _STEP = re.compile(r"Step (\d+) of \d+(?: \((.*)\))?: (.*?)(\. The programme is done.*)?$", re.S)
-_A_WEEK = 6.0, 8.0
-"""Days. A step that comes again after so long belongs to a weekly timetable."""
+_ANEW = "Programme loaded", "Programme edited", "Programme: start"
+_MOVE = re.compile(r" from (.+?) to (.+?)(?=, of |$)")
 _SAME_PLAN = 0.01
 
 
@@ -36,49 +37,95 @@ def phases_of(record: Record, named: Mapping[date, str]) -> list[Phase]:
 def _starts(record: Record) -> dict[int, str]:
     """Of several changes on one day, the last names the phase."""
     starts: dict[int, str] = {}
-    weekly, last = set(_of_a_timetable(record.events)), None
-    for event in record.events:
-        name = "Weekly timetable" if event in weekly else _name(record, event)
+    weekly, slips = dict(_of_timetables(record)), set(_taken_back(record.events))
+    last = step = None
+    for event in (each for each in record.events if each not in slips):
+        name = weekly.get(event) or _name(record, event)
+        if event.kind == "programme":
+            step = name or step
+            name = step if event.message == "Programme: resume" else name
         if name and name != last:
             starts[_first_day(record, event.day)], last = name, name
     return starts
 
 
-def _of_a_timetable(events: list[Event]) -> Iterator[Event]:
-    latest: dict[str, Event] = {}
-    for event in events:
-        if event.kind == "programme" and _STEP.match(event.message):
-            before, latest[event.message] = latest.get(event.message), event
-            if before and _A_WEEK[0] <= event.day - before.day <= _A_WEEK[1]:
-                yield from (before, event)
+def _taken_back(events: list[Event]) -> Iterator[Event]:
+    """Yield the changes of plan that were undone on the same day, and what undid them."""
+    for slip, mend in pairwise(each for each in events if each.kind == "plan"):
+        if slip.day == mend.day and _MOVE.sub(r" from \2 to \1", slip.message) == mend.message:
+            yield from (slip, mend)
+
+
+def _runs(events: list[Event]) -> Iterator[list[tuple[int, Event]]]:
+    """Yield the steps that were taken, with their numbers, for each run of one programme."""
+    run, aims = list[tuple[int, Event]](), dict[str, str]()
+    for event in (each for each in events if each.kind == "programme"):
+        step = _STEP.match(event.message)
+        is_other = step and aims.get(step[1], step[3]) != step[3]
+        if is_other or event.message.startswith(_ANEW):
+            yield run
+            run, aims = [], {}
+        if step:
+            run.append((int(step[1]), event))
+            aims[step[1]] = step[3]
+    yield run
+
+
+def _of_timetables(record: Record) -> Iterator[tuple[Event, str]]:
+    """Only a weekly timetable goes back to an earlier step by itself."""
+    runs = [run for run in _runs(record.events) if any(b[0] < a[0] for a, b in pairwise(run))]
+    for place, run in enumerate(runs):
+        name = "Weekly timetable" + f" of {record.when(run[0][1].day)}" * bool(place)
+        yield from ((event, name) for _, event in run)
 
 
 def _name(record: Record, event: Event) -> str | None:
     if event.kind == "programme" and (step := _STEP.match(event.message)):
         return step[2] or f"Step {step[1]}: {step[3]}"
     if event.kind == "plan":
-        return re.sub(" from .+? to ", " ", event.message)
-    if event.kind in ("law", "config") and _plan_moves(record, event.day):
+        return _MOVE.sub(r" \2", event.message)
+    if event.may_move_the_plan and _plan_moves(record, event.day):
         return f"Plan of {record.when(event.day)}"
     return None
 
 
 def _plan(record: Record, day: int) -> float | None:
-    row = record.days.get(day, {})
-    plan: float | None = row.get("planned") if row.get("is_whole") else row.get("plan")
+    """Return the mean feed that was planned, on a day with no dose too."""
+    row = record.day(day)
+    plan: float | None = row.get("planned") if row.get("plan") is None else row["plan"]
     return plan
 
 
 def _plan_moves(record: Record, day: int) -> bool:
-    before, after = _plan(record, day - 1), _plan(record, day + 1)
+    """The service may have been off for some days around it."""
+    before, after = (
+        next(
+            (x for n in range(1, WEEK + 1) if (x := _plan(record, day + way * n)) is not None), None
+        )
+        for way in (-1, 1)
+    )
     if before is None or after is None:
         return False
     return not math.isclose(before, after, rel_tol=_SAME_PLAN)
 
 
+def _next_feeding(record: Record, day: int) -> int:
+    """Return the first day from this one on that no earlier dose has to last for."""
+    while record.day(day).get("planned") == 0 and record.day(day).get("plan"):
+        day += 1
+    return day
+
+
 def _first_day(record: Record, day: int) -> int:
-    """The day of a change belongs to the phase whose plan it had most of."""
+    """The day of a change belongs to the phase whose plan it had most of.
+
+    A dose lasts until the next, so a weekend goes with its Friday.
+    """
+    row, following = record.day(day), _next_feeding(record, day + 1)
     before, own, after = (_plan(record, day + offset) for offset in (-1, 0, 1))
     if before is None or own is None or after is None:
         return day
-    return day + (abs(own - before) < abs(own - after))
+    if row["is_whole"] and row["planned"] is not None:
+        own = row["planned"] / (following - day)
+    is_too_late = _next_feeding(record, day) > day or abs(own - before) < abs(own - after)
+    return following if is_too_late else day
