@@ -16,7 +16,7 @@ from controller_service.control.wording import printable
 from controller_service.errors import InputError
 from controller_service.store.archive import Archive
 from controller_service.studies import replay
-from controller_service.studies.backtest.findings import NO_ANSWER, Backtest, backtest
+from controller_service.studies.backtest.findings import Backtest, backtest
 from controller_service.studies.backtest.site_rule import SiteRule
 from controller_service.studies.measures import measure_of, with_plant_units
 
@@ -51,7 +51,7 @@ def command(
     as_json: common.JsonOption = False,
 ) -> None:
     common.check_writable(csv, plot, html)
-    common.check_spared([html, csv], [log, *(reading.more or [])])
+    common.check_spared([html, csv], [Path(config), log, *(reading.more or [])])
     if not 0 < rule[0] <= rule[1]:
         raise InputError("--rule: give the level that halves the feed, then a higher that stops it")
     chosen, records = load_config(config).one(reactor), None
@@ -132,6 +132,7 @@ def command(
                 f"{result.differing:,} decisions differ: has the config or the release changed?"
             )
             print(differ if result.differing else "Every decision is the same as the recorded one.")
+            print(f"Wrote {html}.\n" * bool(html), end="")
     if result.exact and result.differing:
         raise typer.Exit(1)
 
@@ -144,5 +145,5 @@ def _print_backtest(found: Backtest, html: Path | None) -> None:
     if cuts:
         title = "Cuts" if len(cuts) <= _LISTED else f"The last {_LISTED} of {len(cuts)} cuts"
         common.print_table(header[1:-1], cuts[-_LISTED:], title)
-    print(NO_ANSWER)
+    print(found.caveat)
     print(f"Wrote {html}." if html else "--html FILE draws it, and lists each warning and cut.")

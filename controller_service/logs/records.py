@@ -49,7 +49,10 @@ def read_records(
     if "methane" in log.values and reactor.signals["methane"].temperature:
         to_normal = _to_dry_normal(reactor.control.gas_meter, log, first)
         log = replace(log, values=log.values | {"methane": log.values["methane"] * to_normal})
-    return _with_range_notes(reactor, finish_records(streams, log, notes))
+    zone = "UTC" if str(settings.timezone).upper() == "UTC" else settings.timezone
+    log = finish_records(streams, log, notes)
+    is_zoned = log.start and log.start.tzinfo
+    return _with_range_notes(reactor, replace(log, timezone=zone if is_zoned else None))
 
 
 def wanted_columns(

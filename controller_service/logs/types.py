@@ -86,6 +86,8 @@ class Log:
     """What a log of elapsed time calls its first row."""
     unread: Sequence[str] = ()
     """The headings of the other columns."""
+    timezone: str | None = None
+    """The logger's, if `read_records` was told."""
 
 
 def hold_forward(values: Floats) -> Floats:

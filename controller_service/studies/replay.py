@@ -76,6 +76,8 @@ class Replay:
     first_day: float = 0.0
     start: datetime | None = None
     """What the record calls the time 0 of the columns, and its date."""
+    timezone: str | None = None
+    """That in which a log writes its times."""
 
     def scan(self, scan: Scan, keep: bool) -> None:
         """Decide on one recorded scan. Its row is kept if `keep`, or if it is of note."""
@@ -101,7 +103,8 @@ class Replay:
             row, count = history_row(self.controller), len(self.columns["time"])
             add_condition(row, self.controller)
             view = self.controller.view
-            plan = view.planned_feed if view.law.keeps_to_plan else None
+            # An operator's stop is no cut of the law's.
+            plan = view.planned_feed if view.law.keeps_to_plan and view.mode != "stop" else None
             reason = decision.state == "shadow" and view.law_reason
             self.said.append(Said(plan, reason or view.reason, verdict, view.condition.reason))
             if not count and scan.calendar_time and view.keeps_calendar:
@@ -199,7 +202,7 @@ def replay_log(
             yield scan._replace(plant_time=time, calendar_time=calendar)
 
     result.play(scans(), keep=True)
-    result.first_day, result.start = log.first_day, log.start
+    result.first_day, result.start, result.timezone = log.first_day, log.start, log.timezone
     for name in reactor.lines.keys() & flows.keys():
         result.columns[of_line(name, "recorded")] = flows[name].tolist()
     return result

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,14 @@ from pytest import approx
 
 from controller_service.config import load_config
 from controller_service.logs.records import read_records
+from controller_service.store.archive import Archive
+from controller_service.studies.backtest.findings import backtest
 from controller_service.studies.backtest.site_rule import SiteRule
 from controller_service.studies.backtest.sourings import sourings_in
+from controller_service.studies.replay import replay_journal
+from tests import live
 from tests.cli.test_analyse_compare import _in_a_scratch_folder, digester  # noqa: F401
+from tests.lab import lab_table
 
 DAYS = np.arange(100, 200)
 FEED = np.where(DAYS < 130, 4.0, 5.0) * (1 + 0.2 * (DAYS % 2)) + 3.0 * (abs(DAYS - 166) < 5)
@@ -68,6 +74,43 @@ def test_the_terminal_and_the_page_say_that_the_record_did_not_answer():
         assert re.search(r"day 16[0-2]", each)
     assert "&lt;b&gt;.csv" in html
     assert not re.search(r"<b>|<script|(src|href)=\"(?!data:)", html)
+
+
+def test_nothing_is_withheld_in_a_gap_of_the_record():
+    """The record breaks off while the feed is cut, after day 165, and goes on on day 500."""
+    lines = Path("<b>.csv").read_text().splitlines()[:67]
+    Path("gap.csv").write_text("\n".join([*lines, *(f"{d},5,400,4000,7.2" for d in (500, 501))]))
+    report = json.loads(digester("replay", "tank.toml", "gap.csv", "--json"))["digester"]
+    assert report["cuts"][0]["end"] == 166
+    assert report["withholding"]["law"]["withheld"] <= (FEED[60:66].sum() + 10) / 100
+    assert "In 68 days, without gaps of 334 days" in digester("replay", "tank.toml", "gap.csv")
+
+
+def test_dates_are_those_of_the_log_whatever_its_time_zone():
+    header, *rows = Path("<b>.csv").read_text().splitlines()
+    dated = [f"{date(2024, 4, 1) + timedelta(n)}{row[3:]}" for n, row in enumerate(rows)]
+    Path("dated.csv").write_text("\n".join([header.replace("day", "date"), *dated]))
+    for zone in ("Asia/Tokyo", "utc", "America/Denver"):
+        digester("replay", "tank.toml", "dated.csv", "--timezone", zone, "--html", "back.html")
+        assert "2024-04-01 to 2024-07-09" in Path("back.html").read_text("utf-8")
+
+
+def test_the_config_is_not_written_over():
+    done = live.digester("replay", "tank.toml", "<b>.csv", "--html", "tank.toml", cwd=Path.cwd())
+    assert (done.returncode, "what this command reads" in done.stderr) == (2, True)
+
+
+def test_in_the_services_own_run_an_operators_stop_is_no_cut(bench):
+    service = bench.service(table := lab_table(start_mode="auto"))
+    service.api.change("signals/fos_tac", "r", value=0.2)
+    service.api.change("mode", "r", mode="stop")
+    service.api.wait(name="r", state="stop")
+    service.close()
+    config = load_config(bench.write(table))
+    replay = replay_journal(config.one(None), Archive.find(config.service.data_dir), False)
+    found = backtest(replay, None, SiteRule())
+    assert "service's own run" in found.caveat
+    assert found.timeline.plan[-1] == 0
 
 
 def test_a_souring_is_found_in_a_log_of_any_spacing():

@@ -15,9 +15,13 @@ from controller_service.studies.backtest.timeline import SOUND, Timeline
 from controller_service.studies.measures import measure_of
 from controller_service.studies.replay import Replay
 
-NO_ANSWER = (
+_NO_ANSWER = (
     "The record did not answer the law's feed: the digester got what the site gave it. So this "
     "shows when the law would have warned and cut, and not what would have come of that."
+)
+_OWN_RUN = (
+    "This is the service's own run, as far back as its journal is kept. In auto the digester got "
+    "the law's feed. It never got the rule's."
 )
 _WEEK = 7.0
 
@@ -62,6 +66,10 @@ class Backtest:
     def amount(self) -> Measure:
         return measure_of(self.replay.reactor, FEED).over_days()
 
+    @property
+    def caveat(self) -> str:
+        return _OWN_RUN if self.replay.exact else _NO_ANSWER
+
     def report(self) -> dict[str, Any]:
         def listed(kind: str) -> list[dict[str, Any]]:
             found = (each._asdict() for each in self.findings if each.kind == kind)
@@ -75,10 +83,11 @@ class Backtest:
         if not self.timeline.plan.any():
             return "There is neither a plan nor a recorded feed to measure a cut against."
         days = number(round(self.timeline.days, 1))
-        return (
-            f"In {days} days: {counted(warnings, 'warning')}, {counted(tally.cuts, 'cut')}, "
-            f"and {100 * tally.share_withheld:.1f} % of the feed withheld."
-        )
+        gaps = self.timeline.total(self.timeline.is_gap.astype(float))
+        without = f", without gaps of {number(round(gaps, 1))} days" * bool(gaps)
+        found = f"{counted(warnings, 'warning')}, {counted(tally.cuts, 'cut')}"
+        share = f"{100 * tally.share_withheld:.1f} %"
+        return f"In {days} days{without}: {found}, and {share} of the feed withheld."
 
     def summary(self) -> tuple[list[str], list[list[object]]]:
         """Return the header and the rows of a table, with a row for the law and for the rule."""
@@ -122,12 +131,12 @@ def backtest(replay: Replay, log: Log | None, rule: SiteRule) -> Backtest:
     cuts, is_cut = line.cuts(line.output), np.zeros(len(line.plan), dtype=bool)
     for rows in cuts:
         is_cut[rows] = True
-    findings = [_finding(line, "cut", rows, replay.said[rows.start].reason) for rows in cuts]
+    findings = [_finding(line, "cut", rows, line.said[rows.start].reason) for rows in cuts]
     for rows in line.stretches(line.verdict > SOUND):
         # A warning lasts until its cut begins. What is left of it after a cut is no news.
         end = rows.start + int(np.append(is_cut[rows], True).argmax())
         if end > rows.start:
-            reason = replay.said[rows.start].finding
+            reason = line.said[rows.start].finding
             findings.append(_finding(line, "warning", slice(rows.start, end), reason))
     time = line.edges[:-1]
     shares = rule.shares(replay.reactor, log or Log(time, _new_values(line.signals)), time)

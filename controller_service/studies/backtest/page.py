@@ -9,7 +9,7 @@ from controller_service.control.condition.verdict import VERDICTS
 from controller_service.control.signals.readings import FEED
 from controller_service.logs.types import Floats
 from controller_service.studies import plots
-from controller_service.studies.backtest.findings import NO_ANSWER, Backtest
+from controller_service.studies.backtest.findings import Backtest
 from controller_service.studies.backtest.timeline import CUT, Timeline
 from controller_service.studies.document import document, picture, table, tag
 from controller_service.studies.measures import measure_of
@@ -45,7 +45,8 @@ def plot_backtest(found: Backtest) -> Figure:
         (line.output, f"the law {law}", plots.COLOURS[0], 1.0),
     ):
         if values is not None and not np.isnan(values).all():
-            feed.stairs(values / factor, edges, baseline=None, color=colour, lw=width, label=name)
+            known = np.where(line.is_gap, np.nan, values / factor)
+            feed.stairs(known, edges, baseline=None, color=colour, lw=width, label=name)
     feed.set_ylim(bottom=0)
     feed.set_ylabel(plots.label(reactor, FEED))
     for panel, name in zip(others, names, strict=True):
@@ -81,13 +82,13 @@ def html_report(found: Backtest, source: str) -> str:
         tag("h1", f"{name}: back-test"),
         tag("p", f"The law {law} on {source}, {span}", class_="quiet"),
         tag("p", found.headline(), class_="banner plain"),
-        tag("p", NO_ANSWER),
+        tag("p", found.caveat),
         table(*found.summary()),
         tag("p", f"A cut is a feed below {100 * CUT:g} % of the plan. {rule}", class_="quiet"),
         picture(plot_backtest(found), "The condition, the feed and the signals, with cuts shaded"),
         tag("h2", "Warnings and cuts"),
         table(*found.listing()) if found.findings else tag("p", "There were none."),
-        tag("h2", "How the record was read"),
+        *[tag("h2", "How the record was read")] * bool(found.replay.notes),
         tag("ul", *(tag("li", note) for note in found.replay.notes)),
     )
     return document(f"Back-test of {name}", [section])
