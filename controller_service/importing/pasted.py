@@ -4,10 +4,12 @@ It only says which column is what. The numbers and the dates are for the reader 
 """
 
 import csv
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +27,10 @@ from controller_service.logs.types import Column, LogError
 
 _PARTS = "fos", "tac"
 _LACKS = re.compile("no column for")
+_NUMBERING = "no", "nr", "number", "id"
 _MOST_CELLS = 20_000
+_ROUNDING = 0.011
+"""By which a ratio that stands beside its two parts may differ from theirs."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class Place:
     columns: Sequence[str]
     """The grid's rows and columns from there on: signals, or "fos" and "tac"."""
     at: datetime
+    others: Sequence[str] = ()
+    """The names and titles of the reactors that are not chosen."""
 
 
 def _simple(name: str) -> str:
@@ -45,6 +52,10 @@ def _simple(name: str) -> str:
 
 def _is_word(cell: str) -> bool:
     return cell.lower() not in BLANKS and not is_datum(cell) and not re.match(r"[<>]?\s*\d", cell)
+
+
+def _is_unit(cell: str) -> bool:
+    return _is_word(cell) and bool(known_unit(cell))
 
 
 def _split(text: str) -> list[list[str]]:
@@ -57,8 +68,9 @@ def _split(text: str) -> list[list[str]]:
 
 
 class _Block:
-    def __init__(self, text: str, reactors: Sequence[Reactor]) -> None:
+    def __init__(self, text: str, reactors: Sequence[Reactor], others: Sequence[str]) -> None:
         self._reactors, self.left_out = reactors, list[str]()
+        self._others = set(map(_simple, others)) - {""}
         titles = {_simple(r.settings.title or r.name): r.name for r in reactors}
         self._names = titles | {_simple(r.name): r.name for r in reactors}
         self._names |= {r.name: r.name for r in reactors}
@@ -66,15 +78,31 @@ class _Block:
         if not any(map(any, self.rows)):
             raise LogError("there is nothing in the pasted cells")
         first = [cell for cell in self.rows[0] if cell]
+        if len(set(map(self._named, first)) - {None}) > 1 and not any(map(is_datum, first)):
+            raise LogError("the names run along a row: give each reactor a row of its own")
         is_header = any(map(_is_word, first)) and not any(map(is_datum, first))
         is_header &= not any(map(self._named, first))
         self.header = self.rows.pop(0) if is_header else []
+        units = [cell.strip("()[]") for cell in self.rows[0]] if is_header and self.rows else []
+        if any(map(known_unit, units)) and all(x in ("", "-") or _is_unit(x) for x in units):
+            both = zip(self.header, map(known_unit, units), strict=True)
+            self.header = [f"{name} ({unit})" if unit else name for name, unit in both]
+            del self.rows[0]
         if not self.rows:
             raise LogError("the pasted cells are only headings")
         self.free = list(range(len(self.rows[0])))
 
     def _named(self, cell: str) -> str | None:
         return self._names.get(cell) or self._names.get(_simple(cell))
+
+    def _holds_names(self, index: int) -> bool:
+        """Reactors may be named by numbers. Such names must stand first, and all be known."""
+        cells = self._filled(index)
+        if any(self._named(x) or _simple(x) in self._others for x in cells if not is_datum(x)):
+            return True
+        is_first = index == self.free[0] and len(self.free) > 1
+        is_signal = bool(self.header and self._signal(self.header[index]))
+        return is_first and not is_signal and bool(cells) and set(cells) <= self._names.keys()
 
     def _filled(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if row[index]]
@@ -87,6 +115,8 @@ class _Block:
         times.sort(key=lambda n: bool(re.match(r"\d+:", self._filled(n)[0])))
         if len(times) > 2:
             raise LogError("several columns hold dates: paste only that of the sampling")
+        if times and re.match(r"\d+:", self._filled(times[0])[0]):
+            raise LogError("a time of day needs its date: paste that too, or neither")
         self.free = [n for n in self.free if n not in times]
         return times
 
@@ -96,7 +126,9 @@ class _Block:
             n for n in self.free if 2 * sum(map(_is_word, self._filled(n))) > len(self._filled(n))
         ]
         headed = [n for n in self.free if self.header and is_reactor_heading(self.header[n])]
-        named = [n for n in words if any(map(self._named, self._filled(n)))]
+        named = [n for n in self.free if self._holds_names(n)]
+        named.sort(key=lambda n: -sum(bool(self._named(cell)) for cell in self._filled(n)))
+        words += [n for n in self.free if self.header and fold(self.header[n]) in _NUMBERING]
         if len(self._reactors) == 1 and self.header and not (headed or named):
             return [self._reactors[0].name] * len(self.rows)
         if (index := next(iter(headed or named or words), None)) is None:
@@ -155,7 +187,9 @@ def _write(path: Path, header: Sequence[str], rows: Sequence[Sequence[object]]) 
 
 def _ratios(path: Path, block: _Block, columns: dict[str, int], settings: LogSettings) -> list[str]:
     """Return each row's FOS over TAC, written with no decimal mark; or else its own ratio."""
-    if len({block.unit_of(columns[part]) for part in _PARTS if part in columns} - {None}) > 1:
+    units = [block.unit_of(columns[part]) for part in _PARTS if part in columns]
+    stated = set(filter(None, units))
+    if len(stated) > 1 or (None in units and any(not x.startswith("mg") for x in stated)):
         raise LogError("FOS and TAC must be in the same unit")
     names = [f"column{number}" for number in range(len(columns))]
     rows = [[n, *(row[i] for i in columns.values())] for n, row in enumerate(block.rows)]
@@ -165,9 +199,17 @@ def _ratios(path: Path, block: _Block, columns: dict[str, int], settings: LogSet
     ratios = [row[columns["fos_tac"]] if "fos_tac" in columns else "" for row in block.rows]
     if (fos := values.get("fos")) is None or (tac := values.get("tac")) is None:
         raise LogError("give both FOS and TAC, or only their ratio")
+    stated_ratios = values.get("fos_tac")
+    owns = repeat(math.nan) if stated_ratios is None else iter(stated_ratios)
     for day, over, under in zip(log.time + log.first_day, fos, tac, strict=True):
+        row, own = round(day), next(owns)
         if over >= 0 and under > 0:
-            ratios[round(day)] = f"{round(1e4 * over / under)}e-4"
+            ratios[row] = f"{round(1e4 * over / under)}e-4"
+            if abs(own - over / under) > _ROUNDING:
+                ratios[row] = ""
+                block.left_out.append(f"FOS/TAC {own:g} in row {row + 1}: it is not FOS over TAC")
+        elif not ratios[row] and (over > 0 or under > 0):
+            block.left_out.append(f"FOS/TAC in row {row + 1}: it needs both FOS and TAC")
     return ratios
 
 
@@ -187,7 +229,7 @@ def _by_name(reactor: Reactor) -> Reactor:
 def _as_sheet(request: Request, place: Place) -> tuple[Request, list[str]]:
     """Rewrite the request's file. Return the request for that, and what is left out."""
     path, options = request.paths[0], next(iter(request.settings.values()))
-    block = _Block(path.read_text("utf-8", errors="replace"), request.reactors)
+    block = _Block(path.read_text("utf-8", errors="replace"), request.reactors, place.others)
     times = block.take_times()
     names, columns = block.take_reactors(place.reactors), block.take_signals(place.columns)
     cells = {name: [row[index] for row in block.rows] for name, index in columns.items()}
@@ -202,6 +244,9 @@ def _as_sheet(request: Request, place: Place) -> tuple[Request, list[str]]:
     if not any(names):
         raise LogError(f"nothing in it is a result: {'; '.join(block.left_out) or 'it is empty'}")
     when = [[row[index] for index in times] or [place.at.isoformat()] for row in block.rows]
+    for row, (name, at) in enumerate(zip(names, when, strict=True), 1):
+        if name and not at[0]:
+            raise LogError(f"row {row} has no date: give each row its own, or none")
     header = [*["date", "time"][-len(when[0]) :], "reactor", *cells]
     rows = zip(when, names, *cells.values(), strict=True)
     _write(path, header, [[*at, name, *values] for at, name, *values in rows if name])

@@ -20,7 +20,7 @@ from controller_service.web.site import Chosen, Site, TheSite, Who, problems, re
 router = APIRouter(responses=problems(400, 401, 403, 404, 413, 422, 429))
 
 _Text = Annotated[str | None, Query(max_length=200)]
-_Place = tuple[list[str], list[str], datetime]
+_Place = tuple[list[str], list[str], datetime, list[str]]
 _FILE = {
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 }
@@ -105,12 +105,14 @@ async def upload(
     )
     config = site.service.config
     reactors = [config.reactors[each] for each in names]
+    unchosen = (each for each in config.reactors.values() if each.name not in names)
+    others = [word for each in unchosen for word in (each.name, each.settings.title) if word]
     plain = "".join(c if c.isprintable() and c not in "/\\*?[" else "_" for c in name[-60:])
     work = partial(
         _import,
         plain.lstrip(". ") or "upload",
         await request.body(),
-        (row or [], column or [], pasted_at) if pasted_at else None,
+        (row or [], column or [], pasted_at, others) if pasted_at else None,
         data_dir=config.service.data_dir,
         reactors=reactors,
         settings={reactor.name: _settings(reactor, given) for reactor in reactors},

@@ -19,14 +19,15 @@ NOW = datetime(2026, 3, 20, 10, tzinfo=UTC)
 @pytest.fixture
 def pasted(tmp_path):
     signals = {"vfa": {"manual": True, "unit": "mg/L"}, "ph": {"manual": True}}
-    config = parse_config(lab_table(NAMES, signals=signals), tmp_path)
 
-    def run(text, row=0, column=0):
+    def run(text, row=0, column=0, names=NAMES):
         """Return each result as "reactor day signal value", and what is left out."""
         (path := tmp_path / "pasted.tsv").write_text(text, "utf-8", newline="")
-        reactors, settings = [*config.reactors.values()], dict.fromkeys(NAMES, LogSettings())
+        config = parse_config(lab_table(names, signals=signals), tmp_path)
+        reactors, settings = [*config.reactors.values()], dict.fromkeys(names, LogSettings())
         request = Request(tmp_path / "data", reactors, [path], settings, "me", is_dry_run=True)
-        reports = import_pasted(request, Place(NAMES[row:], COLUMNS[column:], NOW))["reactors"]
+        place = Place(names[row:], COLUMNS[column:], NOW, [x for x in NAMES if x not in names])
+        reports = import_pasted(request, place)["reactors"]
         found = {
             f"{name} {each['at'][8:10]} {each['signal']} {each['value']}"
             for name, report in reports.items()
@@ -51,6 +52,7 @@ def pasted(tmp_path):
             "Reactor\tpH\tSampled at\nr02\t7.3\t2026-03-19 08:00\nr02\t7.1\t2026-03-12 08:00",
             "r02 19 ph 7.3|r02 12 ph 7.1",
         ),
+        ("Reactor\tVFA\n\tg/L\nr05\t1.5", "r05 20 vfa 1.5 g/L"),
         ("Reactor\tFOS/TAC ratio\nr05\t0,25", "r05 20 fos_tac 0.25"),
         ("No\tFOS [mg/L]\tTAC [mg/L]\nr05\t1010,5\t8.000", "r05 20 fos_tac 0.1263"),
         ('\ufeff"pH (-)"\t"VFA in g/L"\n"7,12"\t"1,25"', "r01 20 ph 7.12|r01 20 vfa 1.25 g/L"),
@@ -74,6 +76,14 @@ def test_an_empty_row_keeps_its_place_and_what_does_not_fit_is_told(pasted):
     ("text", "cause"),
     [
         ("450\tA\n460\tB", "no chosen reactor has that name"),
+        ("r05\tr09\n450\t460", "names run along a row"),
+        ("r05\n450\nr09\n460", "no chosen reactor has that name"),
+        ("No\tVFA\n5\t450\n9\t460", "no chosen reactor has that name"),
+        ("Reactor\tFOS\tTAC\nr05\t1000\t", "needs both FOS and TAC"),
+        ("Reactor\tFOS\tTAC\tFOS/TAC\nr05\t1000\t8000\t0.9", "not FOS over TAC"),
+        ("Reactor\tFOS (g/L)\tTAC\nr05\t1.5\t8000", "the same unit"),
+        ("r05\t08:00\t450", "needs its date"),
+        ("2026-03-18\tr05\t450\n\tr09\t460", "row 2 has no date"),
         ("pH\tpH 2\n7\t8", "two columns could each be"),
         ("r01\t1,200\nr02\t1,300", "--decimal"),
         ("\t\n\t", "nothing in the pasted cells"),
@@ -83,3 +93,15 @@ def test_an_empty_row_keeps_its_place_and_what_does_not_fit_is_told(pasted):
 def test_nothing_is_guessed(pasted, text, cause):
     with pytest.raises(InputError, match=cause):
         pasted(text)
+
+
+@pytest.mark.parametrize("names", [("1a", "2b"), ("1", "2")])
+def test_names_may_begin_with_a_digit(pasted, names):
+    first, second = names
+    found, _ = pasted(f"{second}\t450\n{first}\t460", names=names)
+    assert found == {f"{second} 20 vfa 450 mg/L", f"{first} 20 vfa 460 mg/L"}
+
+
+def test_the_only_chosen_reactor_does_not_get_the_results_of_others(pasted):
+    with pytest.raises(InputError, match="no chosen reactor has that name"):
+        pasted("Vessel\tpH\nr05\t7.1", names=("r01",))
