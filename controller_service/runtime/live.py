@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable, Mapping
 from contextlib import asynccontextmanager, suppress
 from typing import cast
@@ -44,6 +45,7 @@ logger = logging.getLogger(__name__)
 
 _SCAN_WAIT = 2.0
 """Seconds."""
+_TOLD_CHANGES = 5
 _LINK_ALARMS = ("link", "plant_heartbeat")
 _PER_RUN_ALARMS = ("heartbeat", "overrun", "disk", "second_writer", "device")
 """A new run finds their causes anew, if they still stand."""
@@ -95,8 +97,10 @@ class LiveReactor:
         self._sleep = Sleep()
         self._commands = asyncio.Lock()
         self._stops = 0
-        self.version, self._last_change = secrets.token_hex(4), "the service has been restarted"
-        """The first changes with each command that bears on the feed."""
+        self.version = secrets.token_hex(4)
+        """It changes with each command that bears on the feed."""
+        self._changes: deque[tuple[str, str]] = deque(maxlen=_TOLD_CHANGES)
+        """The latest, each after the version that it has replaced."""
         self._has_scanned = asyncio.Event()
 
         self.resumed = resumed = resume(self.controller, reactor, store, arrival)
@@ -296,7 +300,7 @@ class LiveReactor:
         async with self.in_order():
             await self.save_news()
             if based_on not in (None, self.version):
-                raise OutdatedError(f"not done, as meanwhile {self._last_change}")
+                raise OutdatedError(f"not done, as meanwhile {self._changes_since(based_on)}")
             command = make() if callable(make) else make
             if command == SetMode(mode="manual") and self.controller.view.mode != "manual":
                 # Stored with its value: after a crash the pump may be at its fallback.
@@ -314,8 +318,19 @@ class LiveReactor:
             self.recorder.saved.awaiting_zero = None
         self.apply(command)
         if not isinstance(command, Acknowledge | Shelve):
-            self.version, note = secrets.token_hex(4), f" (“{event.note}”)" * bool(event.note)
-            self._last_change = f"{event.who} has made a change: {event.message}{note}"
+            note = f" (“{event.note}”)" * bool(event.note)
+            text = f"{event.who} has made a change: {event.message}{note}"
+            self._changes.append((self.version, text))
+            self.version = secrets.token_hex(4)
+
+    def _changes_since(self, version: str | None) -> str:
+        """Tell them all, so that a stop is not hidden by a later change or by a restart."""
+        versions, texts = [each[0] for each in self._changes], [each[1] for each in self._changes]
+        if version in versions:
+            return ". Then ".join(texts[versions.index(version) :])
+        is_full = len(texts) == _TOLD_CHANGES
+        earlier = "much has changed" if is_full else "the service has been restarted"
+        return f"{'. Then '.join([earlier, *texts])}. The mode is now {self.controller.view.mode}"
 
     async def save_news(self) -> None:
         """After a crash a command is applied to the last saved state, which must know its dose."""

@@ -78,3 +78,13 @@ def test_the_programme_tells_which_days_are_the_running_steps(bench):
 def test_gas_from_next_to_no_feed_is_no_yield():
     assert yield_of(300 / MOLAR_VOLUME, 1.0) == approx(300)
     assert yield_of(300 / MOLAR_VOLUME, 0.01) is None
+
+
+def test_a_refusal_tells_of_a_stop_though_another_change_has_followed(bench):
+    api = bench.service(lab_table(start_mode="auto")).api
+    seen = api.status("r")["version"]
+    api.change("mode", "r", mode="stop", note="foaming")
+    api.change("plan", "r", value="90 g/d")
+    for version, words in ((seen, "to stop (“foaming”)"), ("of-another-run", "mode is now stop")):
+        answer = api.put(f"{R}/mode", json={"mode": "auto", "based_on": version})
+        assert (answer.status_code, words in answer.json()["detail"]) == (409, True), answer.text

@@ -111,6 +111,46 @@ def test_a_slip_in_a_result_is_shown_as_typed_and_corrected_by_typing_it_again(l
         assert entries(lab, "result") == ["0.16", "0.17", "0.18"]
 
 
+def test_a_save_that_is_slow_or_loses_its_answer_costs_no_typing_and_stores_once(lab, visit):
+    lab.api.change("signals/fos_tac", "r", value=0.016)
+    page = visit(lab, "#/round", allow="net::ERR_|NS_ERROR")
+    if page.context.browser.browser_type.name != "chromium":
+        pytest.skip("Firefox does not show a request's body")
+    grid, cell = page.locator(".results"), page.get_by_label("FOS/TAC of r", exact=True)
+
+    def lose_answer(route):
+        lab.api.put(route.request.url, content=route.request.post_data).raise_for_status()
+        route.abort()
+
+    page.route("**/logbook/*", lose_answer, times=1)
+    cell.fill("0,17")
+    button(page, "Save the results").click()
+    answer(page, "Is 0.17 its correction?", "Correct it")
+    expect(grid).to_contain_text("not known whether this took effect")
+    expect(button(grid, "Review")).to_have_count(0)
+
+    def type_on(route):
+        cell.fill("0,18")
+        route.continue_()
+
+    page.route(re.compile("/logbook"), type_on, times=1)
+    button(page, "Save the results").click()
+    expect(grid).to_contain_text("1 result saved.")
+    assert entries(lab, "result") == ["0.16", "0.17"]
+    expect(cell).to_have_value("0,18")
+
+
+def test_the_doses_dialog_tells_of_a_colleagues_tick(lab, visit):
+    page = visit(lab, "#/reactors/r")
+    feeding = page.get_by_role("region", name="Feeding")
+    button(feeding, "Confirm").click()
+    lab.api.post(f"{R}/dose", json={"amount": "90 g"}).raise_for_status()
+    expect(page.locator("button", has_text="Amend")).to_be_attached()
+    button(page.get_by_role("dialog"), "Confirm").click()
+    answer(page, "has been booked as 90 g", "Go back")
+    assert entries(lab, "dose") == ["90 g"]
+
+
 def test_nothing_typed_is_lost_by_a_choice_or_a_reload(lab, visit):
     page = visit(lab, "#/round", viewport={"width": 390, "height": 844})
     cell = page.get_by_label("TAC of r05", exact=True)

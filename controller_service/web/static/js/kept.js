@@ -26,9 +26,17 @@ export function keep(name, value) {
   }
 }
 
-/** Returns the control, which now keeps what is typed in it. `write` sets both. */
+/** The latest of each name: a view may have been built anew while its text was being saved. */
+const controls = new Map();
+
+/**
+ * Returns the control, which now keeps what is typed in it. `write` sets both.
+ * `drop(text)` empties it once that text is saved, unless something else has been typed since.
+ */
 export function keeping(name, control) {
+  controls.set(name, control);
   control.value = kept(name) ?? "";
   control.addEventListener("input", () => keep(name, control.value));
-  return Object.assign(control, { write: (text) => keep(name, (control.value = text)) });
+  const write = (text) => keep(name, (controls.get(name).value = text));
+  return Object.assign(control, { write, drop: (text) => kept(name) === text && write("") });
 }

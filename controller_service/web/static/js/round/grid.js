@@ -35,7 +35,7 @@ function columnsOf(status) {
 /** What to send for the filled cells of one signal. */
 function bodyOf(cells) {
   const { value, fos, tac } = Object.fromEntries(
-    cells.map(({ column, entry }) => [column.part, cellAmount(entry.value, column.unit)]),
+    cells.map(({ column, text }) => [column.part, cellAmount(text, column.unit)]),
   );
   if (!fos && !tac) return { value };
   if (!fos || !tac) throw new Error("give both FOS and TAC, or only their ratio");
@@ -72,19 +72,23 @@ function gridRow(first, columns) {
   const node = h("tbody", { "data-reactor": first.name }, line, remark);
   let problems = [];
 
+  /** The filled cells with their texts as they are now: typing may go on while they are saved. */
+  const typed = () =>
+    cells
+      .filter((cell) => cell?.entry.value.trim())
+      .map((cell) => ({ ...cell, text: cell.entry.value }));
+
   /** Resolves to the entries that were saved. A result that is refused stays in its cells. */
-  async function save(at) {
+  async function save(given, at) {
     const saved = [];
     problems = [];
     for (const signal of labSignals(first)) {
-      const filled = cells.filter(
-        (cell) => cell?.column.signal === signal && cell.entry.value.trim(),
-      );
+      const filled = given.filter(({ column }) => column.signal === signal);
       try {
         if (!filled.length) continue;
         saved.push(await saveResult(first.name, signal, { ...bodyOf(filled), at }));
-        for (const { entry } of filled) {
-          entry.write("");
+        for (const { entry, text } of filled) {
+          entry.drop(text);
           entry.ariaInvalid = null;
         }
       } catch (error) {
@@ -120,6 +124,7 @@ function gridRow(first, columns) {
   return {
     node,
     update,
+    typed,
     save,
     cells,
     name: first.name,
@@ -167,7 +172,8 @@ export function labGrid() {
   async function save() {
     if (taken.validity.badInput) return tell("Complete the time of sampling, or clear it.", "trip");
     const [at, sent, saved] = [sampledAt(), rows, []];
-    await inTurns(sent, async (row) => saved.push(...(await row.save(at))));
+    const given = new Map(sent.map((row) => [row, row.typed()]));
+    await inTurns(sent, async (row) => saved.push(...(await row.save(given.get(row), at))));
     const refused = sent.reduce((sum, row) => sum + row.refused(), 0);
     const doubts = saved.filter((entry) => entry.doubtful).length;
     if (!keptUnder("result ").length) taken.write("");

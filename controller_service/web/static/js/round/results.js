@@ -28,13 +28,17 @@ async function target(status, name, body) {
 
 /** Resolves to the saved entry. After a lost answer, the same result again makes no second one. */
 export async function saveResult(reactor, name, body) {
-  const place = `key ${reactor} ${name}`;
-  const id = kept(place) ? null : await target(statusOf(reactor), name, body);
-  if (id) return change("PUT", route(reactor, "logbook", id), body);
-  keep(place, kept(place) ?? newKey());
+  const correcting = `correcting ${reactor} ${name} ${JSON.stringify(body)}`;
+  const adding = `key ${reactor} ${name}`;
+  const id =
+    kept(correcting) ?? (kept(adding) ? null : await target(statusOf(reactor), name, body));
+  const place = id ? correcting : adding;
+  keep(place, id ?? kept(adding) ?? newKey());
   try {
-    const entry = { ...body, kind: "result", signal: name, key: kept(place) };
-    const saved = await change("POST", route(reactor, "logbook"), entry);
+    const entry = { ...body, kind: "result", signal: name, key: kept(adding) };
+    const saved = await (id
+      ? change("PUT", route(reactor, "logbook", id), body)
+      : change("POST", route(reactor, "logbook"), entry));
     keep(place, null);
     return saved;
   } catch (error) {

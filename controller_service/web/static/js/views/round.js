@@ -21,7 +21,8 @@ function noteCard() {
   let busy = false;
 
   async function save() {
-    const [statuses, note, failed] = [chosen(), text.value.trim(), []];
+    const [statuses, typed, failed] = [chosen(), text.value, []];
+    const note = typed.trim();
     if (busy || !note) return;
     busy = true;
     await inTurns(statuses, ({ name, title }) =>
@@ -33,7 +34,7 @@ function noteCard() {
     const saved = `Saved for ${count(statuses.length - failed.length, "reactor")}.`;
     outcome.dataset.level = failed.length ? "trip" : "normal";
     setText(outcome, [saved, ...failed].join(" "));
-    if (!failed.length) text.write("");
+    if (!failed.length) text.drop(typed);
   }
 
   const hint = "It goes to each chosen reactor, and shows in its trends and its daily table.";
