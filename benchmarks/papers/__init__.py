@@ -13,4 +13,14 @@ Misprints, and how we read them:
   ζ the uptake. The gain in (16) must leak, or noise raises it for ever. The law's divisor is kept
   above 2 % of the influent. The PI's gain has inconsistent units, so we retuned it from a step
   test.
+
+Notes on the comparisons:
+
+- Rincón. Its linear law keeps a fixed operating point, and so a steady error when the pump is 10 %
+  off. Ours lets that point follow the plant.
+- Neria-González. No law can settle as fast as the paper shows: with the pump off, the culture needs
+  three days to consume what is there. The steady state that it calls unstable is stable. It never
+  states the inlet, and 5.25 g/L is what that state implies.
+- Dochain and Bastin. Our default nearly saturates growth at the set-point, as the paper's
+  conjecture needs.
 """

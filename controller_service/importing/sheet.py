@@ -1,4 +1,7 @@
-"""Turns a spreadsheet's cells into entries for one reactor."""
+"""Turns a spreadsheet's cells into entries for one reactor.
+
+A logger's column, with values under an hour apart, is taken by the day.
+"""
 
 import hashlib
 import math

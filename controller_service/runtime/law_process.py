@@ -2,6 +2,10 @@
 
 It reads the pickled setup, and then a line of JSON for each task, which it answers with a line.
 It ends when the service does. If a task takes too long, it writes where it stands, and ends.
+
+If the law is to take over, the state is `hold` until it has answered. After `law_timeout` the
+process ends, and the next step starts a new one. An emulator in lockstep waits for the answer, and
+so equals a simulation.
 """
 
 import faulthandler

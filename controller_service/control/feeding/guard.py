@@ -1,4 +1,9 @@
-"""Overrides that stand above every law: a cut-back, and a restart feed."""
+"""Overrides that stand above every law: a cut-back, and a restart feed.
+
+A restart feed needs sound acids and pH. Without limits of your own, that is below 25 mmol/L or a
+FOS/TAC of 0.5, and above pH 6.5. With methane alone, it tries three feeds of 12 hours, two days
+apart, and then waits for you.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
