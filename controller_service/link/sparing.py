@@ -14,6 +14,8 @@ from plant_tags import Address
 
 _ROUNDING = 0.01
 """The fraction by which a device may round what it is given."""
+_FRESH_FOR = 2.0
+"""Seconds for which a read tells what the device holds."""
 
 
 @dataclass
@@ -25,8 +27,12 @@ class _Written:
     shown_before: object = None
     """What the tag showed after the write before this one, if that was of the same value."""
     shown: object = None
-    is_read: bool = False
-    """Whether `shown` was read since this value was last asked for."""
+    read_at: float = -math.inf
+    """When `shown` was read, if that was since this value was last asked for."""
+
+    @property
+    def is_read(self) -> bool:
+        return time.monotonic() - self.read_at < _FRESH_FOR
 
     @property
     def is_held(self) -> bool:
@@ -51,7 +57,7 @@ class SparingLink(Link):
         values = await self._link.read(addresses, max_age)
         for address, value in zip(addresses, values, strict=True):
             if written := before.get(address):
-                written.shown, written.is_read = value.if_good, True
+                written.shown, written.read_at = value.if_good, time.monotonic()
         return values
 
     async def write(self, writes: Sequence[Write]) -> list[str | None]:
@@ -66,7 +72,7 @@ class SparingLink(Link):
             if last is None or last.write != write:
                 needed[place] = _Written(write, now)
             elif last.is_read and last.is_held and now - last.at < self._refresh:
-                last.is_read, self._written[write.address] = False, last
+                last.read_at, self._written[write.address] = -math.inf, last
             else:
                 needed[place] = _Written(write, now, shown_before=last.shown)
         results = await self._link.write([new.write for new in needed.values()]) if needed else []

@@ -2,9 +2,12 @@
 
 import math
 from contextlib import asynccontextmanager
+from time import monotonic
+from types import SimpleNamespace
 
 import pytest
 
+from controller_service.link import sparing
 from controller_service.link.sparing import SparingLink
 from plant_tags import Register
 from tests.link.unit import in_a_loop, linked, write
@@ -59,6 +62,16 @@ async def test_in_doubt_it_is_written():
         assert [await writes(5), await writes(5)] == [1, 1]
         units.mishap = lambda unit, function, *_: 4 if function == 6 else None
         assert [await writes(7, holds=7), await writes(7)] == [1, 1]
+
+
+@in_a_loop
+async def test_a_stop_is_not_left_out_on_the_word_of_an_old_read(monkeypatch):
+    async with scanning() as (units, link, writes):
+        await writes(0)
+        await link.read([PUMP])  # in shadow; then the scans end, as another device is lost
+        units.written[1, 0] = 9  # somebody starts the pump at its keypad
+        monkeypatch.setattr(sparing, "time", SimpleNamespace(monotonic=lambda: monotonic() + 60))
+        assert (await write(link, PUMP, 0), units.written[1, 0]) == (None, 0)
 
 
 @in_a_loop
