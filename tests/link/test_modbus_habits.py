@@ -90,6 +90,26 @@ async def test_what_can_be_read_singly_is_read_though_the_unit_is_silent_on_the_
 
 @both_framings
 @in_a_loop
+async def test_what_can_be_read_singly_is_read_though_the_unit_hangs_up_on_a_gap(scheme):
+    async with linked(registers := holding(0, 1, 5), scheme) as (units, link):
+        units.mishap = lambda _, __, start, count: "hang up" if start <= 3 < start + count else None
+        assert await raws(link, registers) == [100, 101, 105]
+        units.requests.clear()
+        await link.read(registers)
+        assert sorted(request[2:] for request in units.requests) == [(0, 2), (5, 1)]
+
+
+@in_a_loop
+async def test_a_device_that_hangs_up_on_every_read_has_failed_and_is_not_read_in_parts():
+    async with linked(registers := holding(0, 1, 5)) as (units, link):
+        units.mishap = lambda *_: "hang up"
+        with pytest.raises(LinkError, match="connection was lost"):
+            await link.read(registers)
+        assert not link._device.divided
+
+
+@both_framings
+@in_a_loop
 async def test_a_unit_that_is_switched_off_holds_up_a_scan_for_few_requests(scheme):
     sound, off = holding(0), holding(0, 1, 50, 51, 52, 90, 91, 92, 93, unit_id=2)
     async with linked(sound + off, scheme, timeout=HASTY) as (units, link):

@@ -48,6 +48,10 @@ class NoAnswerError(Exception):
     """The unit has not answered in time, or not to what was asked. The line may be sound."""
 
 
+class HungUpError(LinkError):
+    """The device takes each new connection, and ends it at this request."""
+
+
 class Line:
     """It has one connection at a time, with one request on it. A write may pass waiting reads."""
 
@@ -152,7 +156,7 @@ class Line:
 
     async def _connected(self, pauses: list[float]) -> Wire:
         """Many devices close a connection that is idle, so one that has ended is made anew."""
-        error = LinkError("the connection was lost")
+        error: LinkError = HungUpError("the connection was lost")
         while self._wire and self._wire.is_lost and pauses:
             await asyncio.sleep(pauses.pop(0))
             try:

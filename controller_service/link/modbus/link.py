@@ -22,6 +22,7 @@ from controller_service.link.modbus.line import (
     ILLEGAL_FUNCTION,
     LONGEST_PAUSES,
     WAKING_TIME,
+    HungUpError,
     Line,
     NoAnswerError,
     RefusedError,
@@ -128,6 +129,10 @@ class ModbusLink(Link):
                     unanswered[block.unit_id] += min(len(block.registers), 2)
                     continue
                 waiting[:0] = device.divided[block] = block.parts()
+            except HungUpError:
+                if not await self._answers_in_part(block):
+                    raise
+                waiting[:0] = device.divided[block] = block.parts()
             except RefusedError as error:
                 if len(block.registers) > 1 and error.code not in BUSY:
                     # A gap that it does not have, or one failed sensor, must not cost the others.
@@ -149,7 +154,7 @@ class ModbusLink(Link):
         return found
 
     async def _answers_in_part(self, block: Block) -> bool:
-        """Some units are silent on a read that is too long, or spans an address that they lack."""
+        """Some units are silent or hang up on a read that is too long, or spans a gap."""
         if len(block.registers) == 1:
             return False
         part = min(map(Block.of, block.registers), key=self._last_silence)
