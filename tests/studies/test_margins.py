@@ -41,6 +41,13 @@ def test_a_constant_pump_is_lost_where_its_methanogens_can_no_longer_keep_up():
     assert margin == ("inhibition", 0.5, 0.5)
 
 
+@pytest.mark.parametrize("checks", [["starved"], ["washed_out", "starved"]])
+def test_a_soured_plant_has_not_survived_though_the_checks_leave_souring_out(checks):
+    feed = 2 * AM2_PEAK / (1 + 0.55)
+    plan = constant_am2(feed, upsets=["inhibition"], sour_for=0, checks=checks, min_margin=4)
+    assert margins_of(plan).too_small == [("inhibition", 0.5, 0.5)]
+
+
 def test_the_most_feed_is_the_fold_of_the_closed_form():
     plan = plan_of("am2", model={"kind": "am2", "s1_in": 20.0}, emulator=None)
     for feed in (0.1, 1.4):

@@ -27,7 +27,9 @@ class _Search(NamedTuple):
 def _believed(plan: Plan, upset: Upset) -> Plan:
     """Return the plan whose first case is the believed plant, under this upset."""
     model = plan.model.model_copy(update={"uncertainty": {}, "ensemble": {}})
-    return replace(plan, model=model, upsets=(upset,))
+    # Whatever the drawn plants are held to, one that has soured or washed out has not survived.
+    settings = plan.settings.model_copy(update={"checks": ("soured", "washed_out")})
+    return replace(plan, model=model, settings=settings, upsets=(upset,))
 
 
 def with_constant_pump(plan: Plan, feed: float) -> Plan:
