@@ -88,6 +88,7 @@ mmscf = 1000 * mscf = MMscf = MMSCF
 mmscfd = mmscf / day = MMscfd = MMSCFD
 klb = 1000 * pound
 kt = 1000 * tonne
+kcbm = 1000 * meter ** 3
 kNcbm = 1000 * normal_cubic_meter
 kScbm = 1000 * standard_cubic_meter
 """
@@ -97,6 +98,7 @@ _METRIC = ("meter", "liter", "normal_liter", "gram", "gramVS", "gramCOD", "mole"
 _AMBIGUOUS = (
     (r"\btons?\b", "could be metric or US: write t, or short ton"),
     (r"\bmt\b", "is not known here: write t for a metric ton"),
+    (r"\bmcbm\b", "could be a thousand or a million cubic metres: write m3"),
     (r"\bmgals?\b", "could be a thousand or a million gallons: write kgal, or Mgal"),
 )
 
@@ -126,7 +128,7 @@ _SPELLINGS = (
     (r"\blbs", "lb"),
     (r"(g|\bt|\blb)\s*(O2|O₂|COD)", r"\1COD"),
     (r"(g|\bt|\blb)\s*(VS|oTS|oDM)", r"\1VS"),
-    (r"([NS])m\^?3", r"\1cbm"),
+    (r"([NSkm])m\^?3", r"\1cbm"),  # No plant means a cubic kilometre, or millimetre.
     (r"%", " percent "),
     (r"^\s*(pH|-)\s*$", ""),
     (r"^\s*/", "1/"),

@@ -75,6 +75,9 @@ def _spellings(text: str) -> list[str]:
     """As typed; without the substance, as in 'mg Ac/L'; and in the usual letter case."""
     text = text.replace("\u2212", "-")
     text = re.sub(r"(?i)^(vol\.?[ -]*%|% ?(vol|v/v|w/w|FM|ww)\.?|percent|pct)$", "%", text)
+    text = re.sub(r"^MG\s*/\s*(?i:d|day)$", "Mgal/d", text)  # not the milligrams of lower case
+    text = re.sub(r"^MG$", "Mgal", text)
+    text = re.sub(r"^Mg(?= ?(VS|COD)?\s*/\s*(?i:d|day)$)", "t", text)
     text = re.sub(r"^(m?g)([Ll]|kg)$", r"\1/\2", text)
     text = re.sub(r"^cf(day|hr|min)$", r"cf/\1", text)
     text = re.sub(r"(?i)(?<=/)(tag|jour|d[ií]a)$", "d", text)

@@ -2,6 +2,7 @@ import pytest
 from pytest import approx
 
 from controller_service.config.units import Units, converts, signal_quantity
+from controller_service.logs.stated_units import known_unit
 
 UNITS = Units(volume=500.0, full_flow=2.0, signals={"inlet": signal_quantity("inlet", "mg/L")})
 
@@ -37,6 +38,8 @@ UNITS = Units(volume=500.0, full_flow=2.0, signals={"inlet": signal_quantity("in
         ("1 MMSCFD", "scf/d", 1e6),
         ("1 dscfm", "scf/min", 1),
         ("1 kNm3", "NL", 1e6),
+        ("1 km3", "m3", 1000),
+        ("1 km³/d", "m3/d", 1000),
         ("1 dm3", "cm3", 1000),
         ("1 µmol", "mmol", 1e-3),
         ("500 ms", "s", 0.5),
@@ -80,6 +83,7 @@ def test_what_plants_report(text, quantity, value):
         ("1.000,5 L", "L", "with a point"),
         ("5 ML/min", "output", "case matters"),
         ("1 mgal", "L", "write kgal, or Mgal"),
+        ("1 mm3/d", "methane", "write m3"),
         ("1 mt/d", "output", "write t for a metric ton"),
         ("soon", "d", "not a number"),
         ("nan h", "d", "not a number"),
@@ -106,3 +110,19 @@ def test_the_ppm_of_a_gas_go_by_volume(name):
     assert units.convert("0.1 %", name) == 1000
     with pytest.raises(ValueError, match="by volume"):
         units.convert("250 mg/L", name)
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit", "size"),
+    [
+        ("MG/d", "gal/d", 1e6),
+        ("MG/DAY", "gal/d", 1e6),
+        ("MG", "gal", 1e6),
+        ("Mg/d", "kg/d", 1000),
+        ("Mg VS/day", "kgVS/d", 1000),
+        ("MG/L", "mg/L", 1),
+        ("Mg/l", "mg/L", 1),
+    ],
+)
+def test_a_headings_million_gallons_and_megagrams_are_no_milligrams(heading, unit, size):
+    assert Units().factor(known_unit(heading), unit) == approx(size)
