@@ -14,7 +14,9 @@ def check_url(url: str, email: bool = False) -> str:
     schemes = ("smtp", "smtps") if email else ("http", "https")
     try:
         parts = urlsplit(url)
-        usable = parts.scheme in schemes and parts.hostname and parts.port != 0
+        # A bare / in a password makes the user the host. Only a webhook's path may hold an @.
+        is_cut = url.count("@") > parts.netloc.count("@") and (email or parts.netloc.endswith(":"))
+        usable = parts.scheme in schemes and parts.hostname and parts.port != 0 and not is_cut
     except ValueError:
         usable = False
     if not usable:

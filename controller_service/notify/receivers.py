@@ -27,7 +27,7 @@ class Receiver:
             self._url = parts = urlsplit(check_url(url, settings.format == "email"))
         except ValueError as error:
             raise InputError(f"the URL of {key}, in {settings.url_env}, {error}") from None
-        login = unquote_to_bytes(parts.username or ""), unquote_to_bytes(parts.password or "")
+        login = _as_bytes(parts.username), _as_bytes(parts.password)
         self._login = login if any(login) else None
 
     def send(self, notice: Notice) -> str:
@@ -42,6 +42,11 @@ class Receiver:
             raise
         except Exception as error:
             raise DeliveryError(_explain(getattr(error, "reason", None), error)) from None
+
+
+def _as_bytes(text: str | None) -> bytes:
+    """The environment may hold bytes that are not UTF-8. They go out as they are."""
+    return unquote_to_bytes((text or "").encode(errors="surrogateescape"))
 
 
 def _explain(reason: object, error: Exception) -> str:

@@ -10,7 +10,7 @@ import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
-from controller_service.config.notify import NotifySettings
+from controller_service.config.notify import NotifySettings, check_url
 from controller_service.notify import mail, outbox
 from controller_service.notify.errors import DeliveryError
 from controller_service.notify.formats import Notice
@@ -69,6 +69,25 @@ def test_a_password_may_hold_any_letter(server):
         assert server.send(login=f"duty:{password}@") == "accepted"
     with pytest.raises(DeliveryError, match="SMTP 535"):
         server.send(login="duty:Gärrest@")
+
+
+@pytest.mark.parametrize("password", ["/ab", "#ab", "12/ab", "12?ab", "p@ss/word"])
+def test_a_password_that_would_be_taken_for_the_host_is_refused(password):
+    with pytest.raises(ValueError, match="write / as %2F"):
+        check_url(f"smtp://duty:{password}@mail.example:587", email=True)
+
+
+def test_only_a_webhooks_path_may_hold_an_at_sign():
+    assert check_url("https://chat.example:8443/hook/team@tenant")
+    with pytest.raises(ValueError, match="write / as %2F"):
+        check_url("https://duty:/ab@chat.example/hook")
+
+
+def test_a_password_in_latin_1_is_answered_by_the_server(server, monkeypatch):
+    monkeypatch.setenv("SMTP", f"smtp://duty:G\udce4rrest@127.0.0.1:{server.port}")
+    settings = NotifySettings(format="email", url_env="SMTP", to=DAY, sender=NIGHT)
+    with pytest.raises(DeliveryError, match="SMTP 535"):
+        Receiver("mail", settings).send(NOTICE)
 
 
 @pytest.mark.parametrize(
