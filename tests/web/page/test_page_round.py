@@ -153,6 +153,7 @@ def test_alarms_stand_by_priority_say_what_to_do_and_can_be_shelved(lab, visit, 
     )
     assert level.bounding_box()["y"] < sensor.bounding_box()["y"]
     assert (fits(page), overlaps(page, ".alarms li")) == (True, [])
+    assert level.locator(".kind").bounding_box()["height"] < 40  # one line, beside three buttons
 
     button(sensor, "Shelve").click()
     page.get_by_label("For", exact=True).select_option("3 d")
