@@ -35,7 +35,7 @@ def test_nothing_changes_without_a_token(bench):
     plant, api = bench.pair(STEADY, EVERYTHING, scan="0.1 s")
     schema = schemathesis.openapi.from_url(f"{plant.service.url}/openapi.json")
     changes = [o.ok() for o in schema.get_all_operations() if o.ok().method.upper() != "GET"]
-    assert len(changes) == 22
+    assert len(changes) == 23
     for operation in changes:
 
         @settings(
