@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from controller_service.config import Reactor
 from controller_service.control.feeding.feedstock import MOLAR_VOLUME
-from controller_service.control.wording import number
+from controller_service.control.wording import label_of, number
 from controller_service.studies.measures import amount_of_day
 from controller_service.studies.report import figures
 from controller_service.studies.report.departures import Spell, departures_of, spells_of
@@ -135,7 +135,7 @@ def _alarms(record: Record, spells: list[Spell]) -> Iterator[Row]:
         by_name[spell.began.subject].append(spell)
     for name, own in by_name.items():
         yield {
-            "alarm": name,
+            "alarm": label_of(name.replace(".", "_")),
             "times": len(own),
             "first raised": record.when(own[0].began.day),
             "last cleared": record.when(own[-1].ended.day) if own[-1].ended else "it stands",
