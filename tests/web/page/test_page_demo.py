@@ -244,7 +244,7 @@ def test_on_a_phone_nothing_overflows_and_stop_is_always_in_reach(demo, visit):
     button(page, "Auto").tap()
     button(page, "Confirm").tap()
     expect(page.locator(".state")).to_have_text("Auto")
-    button(page, "Tune").tap()
+    button(page, "Tune").click()  # a tap so soon after the last would be a double tap
     button(page.locator("dialog"), "Stop feed of bare").tap()
     expect(page.locator(".state")).to_have_text("Stop")
 

@@ -3,8 +3,9 @@
 import { label } from "./format.js";
 
 const CONFIRM = /[:,]? (?:check it, )?or add "confirm": true/;
-/** The names of a request's keys, such as `steps[2].hold`, before a colon. */
-const KEYS = /(^|; )([a-z_]+(?:\[\d+\])?(?:\.[a-z_]+)*): /g;
+/** The names of a request's keys, such as `steps[2].hold`, before a colon; but no file's. */
+const KEYS =
+  /(^|; )(?!\S+\.(?:[ct]sv|txt|xls[xm]?|dat|log): )([a-z_]+(?:\[\d+\])?(?:\.[a-z_]+)*): /g;
 
 const keyInWords = (key) =>
   key

@@ -1,9 +1,9 @@
 // The dialog of every change: its fields, a note for the audit trail, and Stop still in reach.
 
 import { stopButton, tellOutcome } from "../actions.js";
-import { change, route } from "../api.js";
+import { call, change, route } from "../api.js";
 import { h } from "../dom.js";
-import { refresh, statusOf } from "../service.js";
+import { refresh } from "../service.js";
 import { cancelButton, form, noteField, openDialog, vouching } from "./form.js";
 
 /**
@@ -20,8 +20,15 @@ export function changeDialog(status, options) {
   const look = preview && h("button", {}, "Preview");
   const vouch = vouching(
     () => seen?.(status),
-    () => seen?.(statusOf(status.name)),
+    () => seen?.(whenRefused),
   );
+  let whenRefused = status;
+
+  /** The tick vouches for the change that the refusal tells of, which no poll may have brought. */
+  async function refused(error) {
+    if (error.status === 409) whenRefused = await call(route(status.name));
+    vouch.offer(error);
+  }
 
   async function submit(pressed) {
     if (preview && pressed !== confirm) {
@@ -34,7 +41,7 @@ export function changeDialog(status, options) {
     }
     if (!(await isMeant())) return;
     const sent = { ...body(), ...vouch.read(), note: note.read() };
-    const after = await change(method, route(status.name, ...path), sent).catch(vouch.offer);
+    const after = await change(method, route(status.name, ...path), sent).catch(refused);
     dialog.close();
     tellOutcome(after, done(after), movesPump && seen);
     then?.(after);
