@@ -72,6 +72,8 @@ def run(twin, days, **flows):
 
 @pytest.mark.parametrize(("plant", "cations"), [("solids", "ion"), ("adm1", "s_cat")])
 def test_cations_follow_the_balance_of_a_stirred_tank(plant, cations):
+    if plant == "adm1":
+        pytest.importorskip("bsm2_python")
     twin = build_twin(reactor(emulator={"plant": plant}))
     first = (40 * 0.005 + 5 * 0.05) / 45
     last = (20 * 0.005 + 10 * 0.05 + 2 * 2.0) / 32
@@ -100,6 +102,8 @@ def test_in_another_plant_feeds_differ_in_strength():
 
 @pytest.mark.parametrize("plant", ["solids", "adm1"])
 def test_a_lost_buffer_leaves_its_fraction_of_the_alkalinity(plant):
+    if plant == "adm1":
+        pytest.importorskip("bsm2_python")
     events = [{"at": 0, "kind": "buffer", "factor": 0.7}]
     twin = build_twin(reactor(emulator={"plant": plant, "events": events}))
     before = twin.readings["alkalinity"].value
