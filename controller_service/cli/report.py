@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from controller_service.cli import common
+from controller_service.common.tables import headings_of
 from controller_service.config import Reactor, load_config
 from controller_service.errors import InputError
 from controller_service.store.archive import Archive
@@ -15,7 +16,6 @@ from controller_service.store.daily import DailyTable
 from controller_service.store.days import EARLY, date_of
 from controller_service.studies.report.page import make_report
 from controller_service.studies.report.record import LONGEST
-from controller_service.studies.report.tables import headings_of
 
 _IN_SHORT = "reactor", "phase", "days", "loading rate", "methane yield", "steady"
 

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from types import SimpleNamespace
 
@@ -25,6 +25,14 @@ def _cell(value: object) -> object:
 
 def _with_comma(value: object) -> object:
     return str(value).replace(".", ",") if isinstance(value, float) else value
+
+
+def headings_of(rows: Sequence[Mapping[str, object]]) -> list[str]:
+    """Leave out empty columns. Where reactors differ in a unit, those columns stand together."""
+    used = {key for row in rows for key, cell in row.items() if cell is not None}
+    header = [key for key in dict.fromkeys(chain(*rows)) if key in used]
+    texts = [key.partition(" [")[0] for key in header]
+    return sorted(header, key=lambda key: texts.index(key.partition(" [")[0]))
 
 
 def csv_chunks(

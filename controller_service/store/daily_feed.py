@@ -1,6 +1,6 @@
 """A day's feed, from its entries and from history that is older than those."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -51,7 +51,7 @@ def from_old_rows(history: Summary, scale: Scale, has_doses: bool) -> Feeding | 
     return Feeding(0, 0.0, 0.0, scale.volume, contents, planned, max(fed, 0.0) * litres)
 
 
-def _total(values: Sequence[float | None], divisor: float = 1.0) -> float | None:
+def known_total(values: Iterable[float | None], divisor: float = 1.0) -> float | None:
     known = [value for value in values if value is not None]
     return sum(known) / divisor if known else None
 
@@ -84,8 +84,8 @@ def feeding_of(
     feeds, additives = dict[str, dict[str, Any]](), dict[str, dict[str, Any]]()
     for (is_additive, name), entries in groups.items():
         (additives if is_additive else feeds)[name] = _of_line(day, entries, name, first, reactor)
-    whole = {key: _total([each[key] for each in feeds.values()]) for key in _SUMS}
-    flow = _total([whole["feed"], *(each["feed"] for each in additives.values())])
+    whole = {key: known_total([each[key] for each in feeds.values()]) for key in _SUMS}
+    flow = known_total([whole["feed"], *(each["feed"] for each in additives.values())])
     load = whole["loading_rate"] or whole["cod_loading_rate"]
     has_yield = day.is_whole and load and methane is not None
     return whole | {
@@ -124,8 +124,8 @@ def _of_one(
     day: DayFeed, methane: float | None, first: Scale, volume: float | None, has_doses: bool
 ) -> dict[str, Any]:
     history, entries, is_whole = day
-    fed = _total([each.in_volumes(each.fed, volume) for each in entries])
-    planned = _total([e.planned and e.in_volumes(e.planned, volume) for e in entries])
+    fed = known_total([each.in_volumes(each.fed, volume) for each in entries])
+    planned = known_total([e.planned and e.in_volumes(e.planned, volume) for e in entries])
     weights = [each.in_volumes(each.fed, None) for each in entries]
     # Loading rate and retention time go by the volume of that day.
     feed, doses = history.mean("feed"), None
@@ -159,14 +159,14 @@ def _of_one(
     return {
         "planned": planned,
         "fed": fed,
-        "planned_litres": _total([each.planned for each in entries if each.volume]),
-        "fed_litres": _total([each.fed for each in entries if each.volume]),
-        "planned_kg": _total(
+        "planned_litres": known_total([each.planned for each in entries if each.volume]),
+        "fed_litres": known_total([each.fed for each in entries if each.volume]),
+        "planned_kg": known_total(
             [e.planned and e.grams("g", e.planned) for e in entries if "g" in e.contents], 1000
         ),
-        "fed_kg": _total([each.grams("g", each.fed) for each in entries], 1000),
-        "fed_vs": _total([each.grams("gVS", each.fed) for each in entries], 1000),
-        "fed_cod": _total([each.grams("gCOD", each.fed) for each in entries], 1000),
+        "fed_kg": known_total([each.grams("g", each.fed) for each in entries], 1000),
+        "fed_vs": known_total([each.grams("gVS", each.fed) for each in entries], 1000),
+        "fed_cod": known_total([each.grams("gCOD", each.fed) for each in entries], 1000),
         "doses": doses,
         "plan": plan and plan * resized,
         "feed": fed if has_doses and is_whole else feed and feed * resized,

@@ -173,7 +173,7 @@ def replay_log(
     if math.isnan(feeds[0]):
         result.notes.append("the log has no feed, so observers take the law's own output for it")
 
-    flows = _flows(reactor, log, result.notes)
+    flows = logged = _flows(reactor, log, result.notes)
     pumps = {of_line(name, PUMP): flow.tolist() for name, flow in flows.items()}
     recorded = feeds
     if log.doses:
@@ -181,7 +181,7 @@ def replay_log(
         flows = {name: _daily_mean(log.time, flow) for name, flow in flows.items()}
         result.notes.append("the law asks for a mean feed, so doses count as the mean of a day")
 
-    plans = _plans(reactor, log, result) if law.keeps_to_plan else {}
+    plans = _plans(reactor, log, logged, result) if law.keeps_to_plan else {}
 
     def scans() -> Iterator[Scan | Command]:
         times = log.time.tolist()
@@ -208,10 +208,11 @@ def replay_log(
     return result
 
 
-def _plans(reactor: Reactor, log: Log, result: Replay) -> dict[int, Command]:
+def _plans(
+    reactor: Reactor, log: Log, logged: dict[str, Floats], result: Replay
+) -> dict[int, Command]:
     """Return the commands that make each day's plan what was fed on that day, by row."""
-    flows = _flows(reactor, log, [])
-    flows = {name: flows[name] for name in reactor.feeds or [""] if name in flows}
+    flows = {name: logged[name] for name in reactor.feeds or [""] if name in logged}
     if reactor.log.plan != "fed" or not flows:
         result.notes.append("the plan is the config's throughout")
         return {}

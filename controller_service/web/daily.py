@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
-from controller_service.common.tables import csv_chunks
+from controller_service.common.tables import csv_chunks, headings_of
 from controller_service.config import Reactor
 from controller_service.control.feeding.amounts import Scale
 from controller_service.control.signals.readings import PUMP
@@ -94,11 +94,7 @@ def daily_of_many(
     if not csv:
         return json_text(to_json([row for _, row in days]))
     rows = [dict(_cells(reactor, row)) for reactor, row in days]
-    used = {key for row in rows for key, cell in row.items() if cell is not None}
-    header = [key for key in dict.fromkeys(chain(*rows)) if key in used] or ["reactor"]
-    # Where reactors differ in a column's unit, those columns stand together.
-    texts = [key.partition(" [")[0] for key in header]
-    header.sort(key=lambda key: (key in ("alarms", "notes"), texts.index(key.partition(" [")[0])))
+    header = sorted(headings_of(rows), key=lambda key: key in ("alarms", "notes")) or ["reactor"]
     chunks = csv_chunks(
         header, (map(row.get, header) for row in rows), decimal_comma=decimal == "comma"
     )

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from controller_service.control.condition.verdict import VERDICTS
+from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.signals.readings import FEED
 from controller_service.control.wording import Measure, number
 from controller_service.logs.messages import counted
@@ -23,7 +24,6 @@ _OWN_RUN = (
     "This is the service's own run, as far back as its journal is kept. In auto the digester got "
     "the law's feed. It never got the rule's."
 )
-_WEEK = 7.0
 
 
 class Finding(NamedTuple):
@@ -171,7 +171,7 @@ def _finding(line: Timeline, kind: Literal["warning", "cut"], rows: slice, reaso
 
 def _followed(line: Timeline, start: float, end: float) -> str:
     """Tell the record from the start until a week after the end."""
-    rows, told = line.rows(start, end + _WEEK), []
+    rows, told = line.rows(start, end + WEEK), []
     for name, worst, word in (
         ("vfa", np.nanmax, "highest"),
         ("fos_tac", np.nanmax, "highest"),
@@ -186,8 +186,8 @@ def _followed(line: Timeline, start: float, end: float) -> str:
         sound = worst_row + np.flatnonzero(line.verdict[worst_row:] == SOUND)
         again = f"sound again on {line.when(line.edges[sound[0]])}" if len(sound) else ""
         told.append(f"at worst {VERDICTS[verdicts.max()]}, {again or 'and not sound again'}")
-    before = line.mean(line.recorded, start - _WEEK, start)
-    after = line.mean(line.recorded, start, max(end, start + _WEEK))
+    before = line.mean(line.recorded, start - WEEK, start)
+    after = line.mean(line.recorded, start, max(end, start + WEEK))
     if before and after is not None:
         told.append(f"the site fed {100 * after / before:.0f} % of the week before")
     text = "; ".join(told)

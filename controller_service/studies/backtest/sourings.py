@@ -31,8 +31,8 @@ def sourings_in(reactor: Reactor, log: Log) -> list[Souring]:
         return []
     line = Timeline.of(replay_log(reactor, thinned, True, lambda _: None, needs_all=False))
     found: list[Souring] = []
+    is_sour = (line.verdict == SOUR).astype(float)
     for rows in line.stretches(line.verdict > SOUND):
-        is_sour = (line.verdict == SOUR).astype(float)
         if line.total(is_sour, rows) > _SLIP:
             start, end = (line.edges[[rows.start, rows.stop]] - log.first_day).tolist()
             found.append(Souring(start, end, line.when(line.edges[rows.start])))

@@ -9,6 +9,7 @@ import numpy as np
 from controller_service.config.feedstock import potential_of
 from controller_service.config.plants import is_modelled
 from controller_service.config.reactor import Reactor
+from controller_service.control.feeding.feedstock import WEEK
 from controller_service.control.signals.readings import FEED, of_line
 from controller_service.control.signals.table import VS_IN
 from controller_service.errors import InputError
@@ -26,7 +27,6 @@ _STEPS = 700
 _FINE_ENOUGH, _FINE_ENOUGH_IF_SLOW = 0.125, 0.25
 """Days. No step need be shorter, unless the log's own are."""
 MIN_POINTS = 4
-_WEEK = 7.0
 
 
 @dataclass(frozen=True)
@@ -81,16 +81,16 @@ class Experiment:
 
     def borne_feed(self) -> float:
         """The greatest mean feed of a week that no souring touches, or follows within a week."""
-        edges, days = self.edges, min(_WEEK, float(self.edges[-1]))
+        edges, days = self.edges, min(WEEK, float(self.edges[-1]))
         starts = np.concatenate([edges, edges - days]).clip(0, edges[-1] - days)
         for souring in self.sourings:
-            starts = starts[(starts + days + _WEEK <= souring.start) | (starts >= souring.end)]
+            starts = starts[(starts + days + WEEK <= souring.start) | (starts >= souring.end)]
         return float(mean_between(edges, self.feed, starts, starts + days).max(initial=0.0))
 
     def feed_before(self, day: float) -> float:
         """The mean feed of the week until then."""
         return float(
-            mean_between(self.edges, self.feed, np.array([day - _WEEK]), np.array([day]))[0]
+            mean_between(self.edges, self.feed, np.array([day - WEEK]), np.array([day]))[0]
         )
 
     def feed_range(self, days: float) -> tuple[float, float]:

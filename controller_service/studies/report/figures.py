@@ -33,11 +33,6 @@ def mean(values: Iterable[float | None]) -> float | None:
     return fmean(known) if known else None
 
 
-def total(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return sum(known) if known else None
-
-
 def load_key(days: Iterable[Day]) -> str:
     has_vs = any(day["loading_rate"] is not None for day in days)
     return "loading_rate" if has_vs else "cod_loading_rate"

@@ -7,7 +7,7 @@ from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
-from controller_service.common.tables import csv_chunks
+from controller_service.common.tables import csv_chunks, headings_of
 from controller_service.control.record.loading import STEADY
 from controller_service.control.wording import number
 from controller_service.errors import InputError
@@ -16,7 +16,7 @@ from controller_service.studies.document import Html, document, downloads, pictu
 from controller_service.studies.report.departures import NEAR
 from controller_service.studies.report.plot import plot_report
 from controller_service.studies.report.record import Record, read_record
-from controller_service.studies.report.tables import Row, Spread, headings_of, tables_of
+from controller_service.studies.report.tables import Row, Spread, tables_of
 
 _MOST_ROWS = 300
 """Of one table on the page. Its CSV has them all."""

@@ -3,13 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from itertools import chain, pairwise
+from itertools import pairwise
 from statistics import fmean, stdev
 from typing import NamedTuple
 
+from controller_service.common.tables import headings_of
 from controller_service.config import Reactor
 from controller_service.control.feeding.feedstock import MOLAR_VOLUME
 from controller_service.control.wording import label_of, number
+from controller_service.store.daily_feed import known_total
 from controller_service.studies.measures import amount_of_day
 from controller_service.studies.report import figures
 from controller_service.studies.report.departures import Spell, departures_of, spells_of
@@ -57,14 +59,6 @@ def tables_of(records: Sequence[Record], named: Mapping[date, str]) -> dict[str,
     return tables
 
 
-def headings_of(rows: Sequence[Row]) -> list[str]:
-    """Leave out empty columns. Where reactors differ in a unit, those columns stand together."""
-    used = {key for row in rows for key, cell in row.items() if cell is not None}
-    header = [key for key in dict.fromkeys(chain(*rows)) if key in used]
-    texts = [key.partition(" [")[0] for key in header]
-    return sorted(header, key=lambda key: texts.index(key.partition(" [")[0]))
-
-
 def heading(text: str, unit: str) -> str:
     return f"{text} [{unit}]" if unit else text
 
@@ -78,7 +72,7 @@ def _amounts(reactor: Reactor, days: Sequence[Day]) -> Iterator[tuple[str, float
             found = [amount_of_day(pump, day, key) for day in (own if name else days) if day]
             for unit in dict.fromkeys(unit for _, unit, _ in found):
                 amounts = (x and x / size for x, its, size in found if its == unit)
-                yield heading(f"{name} {key}".strip(), unit), figures.total(amounts)
+                yield heading(f"{name} {key}".strip(), unit), known_total(amounts)
 
 
 def _yield_heading(days: Sequence[Day]) -> str:
@@ -97,7 +91,7 @@ def _feeding(record: Record, phase: Phase, days: Sequence[Day]) -> Row:
         **dict(_amounts(record.reactor, days)),
         f"loading rate [{unit}]": figures.mean(day[key] for day in whole),
         "retention time [d]": 1 / fmean(through) if any(through) else None,
-        "retention times": figures.total(through),
+        "retention times": known_total(through),
         _yield_heading(days): figures.methane_yield(weeks),
         "whole weeks": len(weeks),
         "steady": figures.steadiness(weeks),
