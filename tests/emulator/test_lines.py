@@ -12,6 +12,7 @@ from controller_service.config import ConfigError, parse_config
 from controller_service.serving.standin import build_station
 from controller_service.studies.emulation import build_twin
 from tests.configs import merged
+from tests.extras import needs_adm1
 from tests.waiting import until
 
 
@@ -70,10 +71,10 @@ def run(twin, days, **flows):
     return dict(zip(twin.plant.start, twin.plant.state, strict=True))
 
 
-@pytest.mark.parametrize(("plant", "cations"), [("solids", "ion"), ("adm1", "s_cat")])
+@pytest.mark.parametrize(
+    ("plant", "cations"), [("solids", "ion"), pytest.param("adm1", "s_cat", marks=needs_adm1)]
+)
 def test_cations_follow_the_balance_of_a_stirred_tank(plant, cations):
-    if plant == "adm1":
-        pytest.importorskip("bsm2_python")
     twin = build_twin(reactor(emulator={"plant": plant}))
     first = (40 * 0.005 + 5 * 0.05) / 45
     last = (20 * 0.005 + 10 * 0.05 + 2 * 2.0) / 32
@@ -100,10 +101,8 @@ def test_in_another_plant_feeds_differ_in_strength():
     assert twin.plant.parameters["s1_in"] == approx(13 * 150 / (1950 / 45) / 2)
 
 
-@pytest.mark.parametrize("plant", ["solids", "adm1"])
+@pytest.mark.parametrize("plant", ["solids", pytest.param("adm1", marks=needs_adm1)])
 def test_a_lost_buffer_leaves_its_fraction_of_the_alkalinity(plant):
-    if plant == "adm1":
-        pytest.importorskip("bsm2_python")
     events = [{"at": 0, "kind": "buffer", "factor": 0.7}]
     twin = build_twin(reactor(emulator={"plant": plant, "events": events}))
     before = twin.readings["alkalinity"].value

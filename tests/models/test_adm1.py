@@ -12,13 +12,10 @@ from plant_models.adm1 import _KINETICS, ADM1
 from plant_models.base import PlantError
 from plant_models.bsm2 import library
 from tests.configs import make_reactor
-
-needs_extra = pytest.mark.skipif(
-    not importlib.util.find_spec("bsm2_python"), reason="needs the extra adm1"
-)
+from tests.extras import needs_adm1
 
 
-@needs_extra
+@needs_adm1
 def test_it_reaches_rosen_and_jeppssons_steady_state():
     plant = ADM1(start={"dilution": 0.12})
     plant.advance(2000, 0.05)
@@ -28,7 +25,7 @@ def test_it_reaches_rosen_and_jeppssons_steady_state():
     assert plant.measure()["ph"] == pytest.approx(7.46554, abs=1e-4)
 
 
-@needs_extra
+@needs_adm1
 def test_the_methane_is_the_cod_that_disappears():
     plant = ADM1({"strength": 1.1, "sugar": 5.0}, {"dilution": 0.08})
     not_cod = ("s_ic", "s_in")
@@ -39,7 +36,7 @@ def test_the_methane_is_the_cod_that_disappears():
     assert plant.measure()["methane"] == pytest.approx(0.08 * (fed - left) / 0.064, rel=1e-4)
 
 
-@needs_extra
+@needs_adm1
 @pytest.mark.slow
 def test_each_kinetic_parameter_sits_in_its_own_place():
     script = (
@@ -52,7 +49,7 @@ def test_each_kinetic_parameter_sits_in_its_own_place():
     assert [ADM1.defaults[name] for name in _KINETICS] == library().parameters[places].tolist()
 
 
-@needs_extra
+@needs_adm1
 def test_short_steps_agree_with_another_solver():
     plant = ADM1(start={"dilution": 0.1})
     plant.set_parameters({**plant.parameters, "sugar": 30.0, "k_m_ac": 4.0})
@@ -64,7 +61,7 @@ def test_short_steps_agree_with_another_solver():
     np.testing.assert_allclose(plant.state, other.y[:, -1], rtol=1e-4)
 
 
-@needs_extra
+@needs_adm1
 @pytest.mark.parametrize(("dt", "feed"), [(1 / 86400, 0.05), (400.0, 0.0), (30.0, 5.0)])
 def test_any_step_leaves_readings_that_make_sense(dt, feed):
     plant = ADM1()
@@ -74,19 +71,20 @@ def test_any_step_leaves_readings_that_make_sense(dt, feed):
     assert all(0 <= value < 1e3 for value in readings.values())
 
 
-@needs_extra
+@needs_adm1
 def test_there_is_no_steady_start_beyond_washout():
     with pytest.raises(PlantError, match="no working steady state"):
         ADM1(start={"dilution": 0.4})
 
 
-@needs_extra
+@needs_adm1
 def test_loading_it_leaves_logging_and_standard_output_alone():
     assert _python(_AFTER_OURS + "import logging; print(logging.root.handlers)") == "[]\n"
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch):
     library.cache_clear()
+    monkeypatch.delitem(sys.modules, "bsm2_python", raising=False)
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     reactor = make_reactor("adm1")
     with pytest.raises(InputError, match=r"extra \[adm1\], or: pip install bsm2-python==0.0.16"):

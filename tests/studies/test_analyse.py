@@ -15,6 +15,7 @@ from controller_service.studies.analyse.equilibria import eigenvalues, equilibri
 from plant_models import plant_class
 from plant_models.am2 import AM2
 from tests.configs import make_reactor
+from tests.extras import needs_adm1
 
 RINCON = {"kind": "am2", "s1_in": 5.8, "s2_in": 52.0}
 INFLUENT_BOD = 28.6 / 10.53 * 7.5 + 75
@@ -294,8 +295,8 @@ def test_a_plant_without_closed_forms_is_explored_numerically(monkeypatch):
 
 
 @pytest.mark.slow
+@needs_adm1
 def test_adm1_rests_where_the_benchmark_says():
-    pytest.importorskip("numba", reason="needs the extra adm1")
     result = report("adm1", 0.05)
     # Rosen and Jeppsson's steady state.
     assert result["equilibria"][0]["s_ac"] == pytest.approx(0.19763, rel=1e-3)

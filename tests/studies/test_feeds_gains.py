@@ -3,8 +3,9 @@
 import pytest
 
 from benchmarks.feeds import grease, lost_buffer
+from tests.extras import needs_adm1
 
-pytest.importorskip("numba", reason="needs the extra adm1")
+pytestmark = needs_adm1
 
 
 @pytest.mark.parametrize("by_hand", [True, pytest.param(False, marks=pytest.mark.slow)])

@@ -28,6 +28,7 @@ from controller_service.studies.verify.verdict import Verdict
 from plant_models.am2 import AM2
 from plant_models.base import PlantError
 from tests.configs import make_reactor
+from tests.extras import needs_adm1
 
 FIXED_GAIN = {"kind": "fixed_gain", "beta": 0.0211106}
 VFA = {"vfa": {"node": "nsu=urn:plant;s=VFA"}}
@@ -303,8 +304,8 @@ def test_bad_settings_name_their_cause(example, verify, cause):
 
 
 @pytest.mark.slow
+@needs_adm1
 def test_on_adm1_overload_sours_a_fixed_gain_and_not_balanced():
-    pytest.importorskip("numba", reason="needs the extra adm1")
     settings = {"guard": None, "verify": only("overload")}
     assert failures(plan_of("adm1", **settings)) == []
     # The steady state at the example's feed makes 39.6 mmol/L/d.

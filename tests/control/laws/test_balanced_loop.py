@@ -1,6 +1,5 @@
 """The law in closed loop, against the targets that docs/balanced.md states."""
 
-from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 
@@ -14,8 +13,7 @@ from benchmarks.upsets import rincon
 from controller_service.config import parse_config
 from controller_service.studies.simulate import simulate
 from tests.configs import make_reactor
-
-needs_adm1 = pytest.mark.skipif(not find_spec("bsm2_python"), reason="needs the extra adm1")
+from tests.extras import needs_adm1
 
 
 def check_targets(plant, dilution, name, every):

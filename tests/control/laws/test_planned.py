@@ -11,6 +11,7 @@ from benchmarks.planned import HEALTHY, START_UP_DAYS, cases
 from controller_service.control import EnterSample, Reading, SetMode, WithdrawSample
 from controller_service.control.signals.readings import PUMP
 from tests.configs import dosed_reactor
+from tests.extras import needs_adm1
 
 PLAN = 0.025
 
@@ -143,8 +144,8 @@ CASES = [
 
 
 @pytest.mark.parametrize("key", CASES)
+@needs_adm1
 def test_on_adm1(key):
-    pytest.importorskip("numba", reason="needs the extra adm1")
     (what, feed, _), outcome = key, pilots.run(cases(3)[key], "planned")
     assert outcome.fed.max() <= 1 + 1e-6
     if what in HEALTHY:

@@ -21,6 +21,7 @@ from controller_service.studies.loop import closed_loop
 from controller_service.studies.simulate import simulate
 from plant_models.am2 import AM2
 from tests.configs import make_reactor
+from tests.extras import needs_adm1
 
 MOST_METHANE = {"kind": "predictive", "aim": "most_methane", "nominal": 0.6}
 CALM = {"events": [], "noise": 0.0}
@@ -233,16 +234,16 @@ def test_it_rides_out_upsets_on_a_daily_sample(upset):
 @pytest.mark.parametrize(
     ("feed", "hours", "upset"), [("food", 24, "inhibition"), ("sludge", 2, "sugar")]
 )
+@needs_adm1
 def test_a_demand_for_methane_neither_sours_nor_starves_an_upset_digester(feed, hours, upset):
-    pytest.importorskip("bsm2_python")
     pilot = pilots.Pilot(pilots.FEEDS[feed], hours, planned.UPSETS[upset], days=55, seed=50)
     found = pilots.run(pilot, "predictive", timetable.fitted_model(feed, 50))
     assert (found.sour, found.fed[-7:].mean() > 0.7) == (False, True)
 
 
 @pytest.mark.slow
+@needs_adm1
 def test_it_halves_a_constant_feeds_error_on_a_weeks_timetable():
-    pytest.importorskip("bsm2_python")
     model = timetable.fitted_model("crop", 100)
     ours, constant = (timetable.week("crop", 100, model, law) for law in ("predictive", "constant"))
     assert ours.error < constant.error / 2
