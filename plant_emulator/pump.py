@@ -18,7 +18,7 @@ class Pump:
         self.doses = 0
         self.running = 0.0
         """What its motor is set to at this instant."""
-        self._dosing = dosing
+        self.dosing = dosing
         self._left = self._dose_rate = self._mean_flow = self._fed_before = 0.0
         self._turn = -1
 
@@ -30,7 +30,7 @@ class Pump:
     @property
     def flow(self) -> float:
         """What a flow meter shows: for doses, the mean up to the last `measure`."""
-        return self._mean_flow if self._dosing else self.delivered
+        return self._mean_flow if self.dosing else self.delivered
 
     def dose(self, amount: float, interval: float = math.inf) -> None:
         """Begin a dose, which is meant to last `interval` days."""
@@ -43,7 +43,7 @@ class Pump:
 
     def switch(self, time: float) -> float:
         """Set `running` for this time, and return when that may change by itself."""
-        self.running, until, dosing = self.command, math.inf, self._dosing
+        self.running, until, dosing = self.command, math.inf, self.dosing
         if dosing is None:
             return until
         if dosing.every:

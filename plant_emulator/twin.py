@@ -21,6 +21,7 @@ class Twin:
         """By name. A reactor's only feed has none."""
         self._feeds = [self.pumps[name] for name in scenario.feeds or [""]]
         self._all = list(self.pumps.values())
+        self._dosed = [pump for pump in self._all if pump.dosing]
         self._inlet = Inlet(kind, scenario) if scenario.feeds or scenario.additives else None
         self._parameters = {**kind.defaults, **scenario.parameters}
         self.plant = kind(*self._start())
@@ -104,7 +105,7 @@ class Twin:
                 self._update_events()
             if self.time == end:
                 break
-        for pump in self._all if dt else ():
+        for pump in self._dosed if dt else ():
             pump.measure(dt)
         self._measure()
 
@@ -119,10 +120,11 @@ class Twin:
                 self._shares, parameters = shares, self.plant.parameters
                 self.plant.set_parameters(self._inlet.blend(parameters, self._liquids, shares))
         self.plant.advance(dt, flow)
-        truth = self.plant.measure() if self._counters else {}
-        for sensor in self._counters:
-            spec = sensor.spec
-            sensor.count(dt * (truth[spec.source] if spec.source else spec.constant))
+        if self._counters:
+            truth = self.plant.measure()
+            for sensor in self._counters:
+                spec = sensor.spec
+                sensor.count(dt * (truth[spec.source] if spec.source else spec.constant))
 
     def has_fault(self, signal: str) -> bool:
         return bool(self._sensors[signal].faults)

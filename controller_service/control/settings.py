@@ -45,7 +45,8 @@ class ControllerSetup:
     pump_obeys: bool = True
     """False in the replay of a log, whose feed was somebody else's."""
     is_attended: bool = True
-    """False where nobody reads the alarms: the condition is then followed only if it is used."""
+    """False where nobody reads the alarms. Of the built-in ones, only failures of the law and the
+    observers are then raised, and the condition is followed only if it is used."""
     dosing: Dosing | None = None
     feedstock: tuple[Part, ...] = ()
     scale: Scale = field(default_factory=Scale)

@@ -110,17 +110,18 @@ def simulate(
     states: list[str] = []
     failures: dict[str, str] = {}
     estimated: dict[str, Array] = {}
-    views = controller.view.lines
+    view = controller.view
+    views = view.lines
     lines: dict[str, list[tuple[float, float, float]]] = {name: [] for name in views}
     for decision in closed_loop(reactor, controller, twin, duration):
-        setpoint = controller.view.law.setpoint
-        for kind, estimates in controller.view.estimates.items():
+        setpoint = view.law.setpoint
+        for kind, estimates in view.estimates.items():
             for name, estimate in estimates.items():
                 if (key := f"{kind}.{name}") not in estimated:
                     estimated[key] = np.full(round(steps) + 1, np.nan)
                 estimated[key][len(states)] = estimate.value
         if is_pilot:
-            figures, dose = controller.view.pilot_figures(decision.output), decision.dose
+            figures, dose = view.pilot_figures(decision.output), decision.dose
             figures["dose"] = dose.amount * dose.begins if dose else None
             for key, value in figures.items():
                 pilot.setdefault(key, []).append(math.nan if value is None else value)
@@ -134,7 +135,7 @@ def simulate(
         target = math.nan if setpoint is None else setpoint
         table += twin.time, target, decision.output, twin.delivered
         for name in signals:
-            flow = controller.view.value(name) if name in derived else readings[name].value
+            flow = view.value(name) if name in derived else readings[name].value
             table.append(math.nan if flow is None else flow)
         table += twin.truth.values()
         table += plant.state

@@ -128,7 +128,7 @@ class Annunciator:
 
     def _follow_verdict(self, is_new: bool, dt: float) -> None:
         self.verdict_lasts, self.next_look_in = self.verdict_lasts - dt, self.next_look_in - dt
-        if not (is_new or (self.next_look_in <= 1e-9 and self._setup.is_attended)):
+        if not is_new and self.next_look_in > 1e-9:
             return
         condition, self.next_look_in = self._assessor.condition, _LOOK_EVERY
         is_easing = VERDICTS.index(condition.verdict) < VERDICTS.index(self.verdict)

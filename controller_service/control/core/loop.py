@@ -65,7 +65,7 @@ class Loop(Parts):
     def scan(
         self, readings: Mapping[str, Reading], dt: float, time: Time | None, runner: Runner
     ) -> Decision:
-        supervisor = self.supervisor
+        supervisor, strategy, drive = self.supervisor, self.strategy, self.drive
 
         # Validate the time, the pump's tags and the signals.
         passed, dt = self.time.advance(dt, time)
@@ -85,25 +85,25 @@ class Loop(Parts):
             self.programme.let_pass(self.time)
             dose_time = self._programme_before_dose(dt)
             is_due |= bool(dose_time) or (self.time.has_leapt and self.programme.follows_clock)
-        if self.drive.transfer_left:
-            self.drive.fade(dt)
+        if drive.transfer_left:
+            drive.fade(dt)
         if self.task is None and (is_due or self._law_must_step(checks)):
             self.task = self._begin_step(values, checks, dose_time)
         checks.plan = self.most_feed
-        if checks.signal_fault and self.strategy.law.watches:
+        if checks.signal_fault and strategy.law.watches:
             checks.borne = self.assessor.condition.share
         stepped = self.task is not None and self._finish_step(self.task, runner, checks)
         if self.mix and supervisor.mode == "manual":
-            self.drive.manual = self.mix.as_mix(self.lines.manual_flows())
+            drive.manual = self.mix.as_mix(self.lines.manual_flows())
 
         # The supervisor says who has the pump. Then transfer, guard and limits.
-        state = supervisor.update(checks, self.strategy.fault, dt)
+        state = supervisor.update(checks, strategy.fault, dt)
         if state == "stop":
-            output = self.drive.stop()
+            output = drive.stop()
         elif state == "failsafe":
-            output = self.drive.fail_safe(supervisor.tripped, checks)
+            output = drive.fail_safe(supervisor.tripped, checks)
         else:
-            output = self.drive.decide(state, checks, self.strategy.law, values, dt)
+            output = drive.decide(state, checks, strategy.law, values, dt)
 
         # Doses, and alarms.
         dose, lines = None, _NO_LINES
@@ -112,12 +112,15 @@ class Loop(Parts):
             asked = output if supervisor.rules.writes else None
             plan = self.planned_feed(output)
             dose = self.doser.decide(asked, plan, readings, dt, waits, state == "stop")
-        if state == "auto" and (reason := self.strategy.reason()):
-            supervisor.reason = _overruled(self.drive.limit, self.guard.cause) or reason
+        if state == "auto" and (reason := strategy.reason()):
+            supervisor.reason = _overruled(drive.limit, self.guard.cause) or reason
         if self.lines.all:
             output, lines = self._share_out(output, values, checks, stepped, waits, dt)
-        self.annunciator.update(self.strategy, checks, stepped, dt)
-        write, reason, limit = supervisor.rules.writes, supervisor.reason, self.drive.limit
+        if self.setup.is_attended:
+            self.annunciator.update(strategy, checks, stepped, dt)
+        elif strategy.fault:
+            self.alarms.set("law", strategy.fault, "trip")
+        write, reason, limit = supervisor.rules.writes, supervisor.reason, drive.limit
         events = self.alarms.take_events() if self.alarms.events else ()
         return Decision(output, write, state, reason, stepped, limit, events, dose, lines)
 
@@ -169,17 +172,18 @@ class Loop(Parts):
     def _follow_pump(self, readings: Mapping[str, Reading], passed: float, dt: float) -> None:
         """Read the pump's tags. If we have not been setting it, go on from where it stands."""
         supervisor, drive, setup = self.supervisor, self.drive, self.setup
-        written = drive.output if supervisor.we_set_the_pump else None
+        is_ours = supervisor.we_set_the_pump
+        written = drive.output if is_ours else None
         if self.lines.all:
-            self.lines.read(readings, dt, supervisor.we_set_the_pump)
+            self.lines.read(readings, dt, is_ours)
         if self.mix:
             self._follow_feeds(self.mix, dt)
         else:
             creeping = drive.limit == "rate"
             drive.moved_to = self.outlet.follow(readings, dt, drive.output, written, creeping)
         if self.lines.additives:
-            self.lines.note_additives(self.pump.feed, dt, supervisor.we_set_the_pump)
-        if supervisor.we_set_the_pump:
+            self.lines.note_additives(self.pump.feed, dt, is_ours)
+        if is_ours:
             return
         setting = self.pump.setting
         self.outlet.follow_gap(passed, dt)
@@ -283,7 +287,7 @@ class Loop(Parts):
         elif self.doser:
             spread = self.doser.take_spread(recorded)
             pumped = spread if self.pump.known else None
-        lowest_ph = next_dose = None
+        lowest_ph = None
         if self.dosed_feeds:
             values = self.means.update(
                 values, fresh - self.signals.manual.keys(), strategy.needs, recorded
@@ -292,32 +296,23 @@ class Loop(Parts):
         if self.keeps_history:
             self._add_to_history(values, fresh, pumped, dt, lowest_ph)
         # Once it has begun, its steps come also while a fault keeps the law from the pump.
-        goes_on = self.supervisor.mode == "auto" and self.programme.has_begun
-        if self.programme.follows_clock and (may_act or goes_on):
+        if self.programme.follows_clock and (
+            may_act or (self.supervisor.mode == "auto" and self.programme.has_begun)
+        ):
             content = self.mix.content if self.mix else 1.0
             self._follow_programme(litres, lived * in_control, dt, dose_time)
             if self.mix:  # the mix may have changed, and with it what a litre stands for
                 feed, spread = (each * content / self.mix.content for each in (feed, spread))
+        sample = Sample(values, dt, feed, resumed, fresh, ages, strategy.estimates, in_control)
+        sample.low, sample.high = low, high = drive.useful_demands(checks, dt)
+        sample.plant_time, sample.calendar_time = self.time.plant, self.time.calendar
+        if self.programme.status == "running":
+            sample.setpoints_ahead = self._setpoints_ahead()
+        if lived > dt:
+            sample.downtime = lived - dt
         if self.dosed_feeds:
-            next_dose = min(each.doser.next_dose() for each in self.dosed_feeds if each.doser)
-        low, high = drive.useful_demands(checks, dt)
-        sample = Sample(
-            values=values,
-            dt=dt,
-            feed=feed,
-            resumed=resumed,
-            fresh=fresh,
-            ages=ages,
-            in_control=in_control,
-            low=low,
-            high=high,
-            plant_time=self.time.plant,
-            calendar_time=self.time.calendar,
-            lowest_ph=lowest_ph,
-            next_dose=next_dose,
-            setpoints_ahead=self._setpoints_ahead(),
-            downtime=max(lived - dt, 0.0),
-        )
+            sample.lowest_ph = lowest_ph
+            sample.next_dose = min(f.doser.next_dose() for f in self.dosed_feeds if f.doser)
         if strategy.reads_condition:
             sample.condition = self.assessor.condition
         is_recounted = self.doser is not None or self.feed.has_batch
@@ -331,7 +326,7 @@ class Loop(Parts):
             sample.feed, sample.low, sample.high = feed * scale, low * scale, high * scale
             sample.load = spread * self.feed.load_strength
             align_to *= scale
-        return Task(observed, sample, align_to, takes_over=may_act and rules.transfer)
+        return Task(observed, sample, align_to, may_act and rules.transfer)
 
     def _add_to_history(
         self,
@@ -440,7 +435,7 @@ class Loop(Parts):
 
     def _setpoints_ahead(self) -> list[list[float]]:
         plan, law = self.programme.plan, self.law
-        if not plan or self.programme.status != "running" or law.setpoint is None or law.feed_key:
+        if not plan or law.setpoint is None or law.feed_key:
             return []
         if plan.is_weekly:
             return plan.weekly_outline(local_time(self.time, self.setup.utc_offset))
@@ -450,15 +445,16 @@ class Loop(Parts):
 
     def _follow_feed(self, feed: float, dt: float, by_law: bool) -> None:
         """A law's own low feed counts as a cut only if that law knows a usual one."""
-        nominal = self._usual_feed()
+        law = self.strategy.law
+        nominal = self.drive.demand if law.keeps_to_plan else law.usual_feed
         if self.mix and self.supervisor.state in ("auto", "hold") and self.setup.pump_obeys:
             feed = self.drive.output or 0.0  # a feed that is missing has a ramp of its own
-        if self.strategy.law.keeps_to_plan:
-            self.ramp.lead_to(nominal := self.drive.demand)
+        if law.keeps_to_plan:
+            self.ramp.lead_to(nominal)
             if by_law and not self.setup.pump_obeys and self.drive.output is not None:
                 feed = self.drive.output  # a day on which the site fed little was no cut of ours
         if self.ramp.usual is None:
-            self.ramp.start_from(nominal)
+            self.ramp.start_from(nominal if law.keeps_to_plan else self._usual_feed())
         if self.pump.known:
             plan = self.programme.plan if self.programme.status == "running" else None
             by_timetable = by_law and plan is not None and plan.is_weekly

@@ -120,7 +120,7 @@ class Timebase:
         """Begin a scan. Return the time that has passed, and the part that is safe to integrate."""
         was_lost, self.link_lost, self.jumped = self.link_lost, False, False
         counted, told, usual_scan = dt, dt, self.usual_scan
-        if not 0.0 <= dt <= self._period:
+        if not 0.0 <= dt <= (self._period if was_lost else _JUMP * self._period):
             dt, counted = self._count_long_scan(dt, was_lost)
         elif dt and not was_lost:
             self.usual_scan = dt

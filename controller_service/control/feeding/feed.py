@@ -31,6 +31,8 @@ class Feed:
         self.manual: Amount | None = None
         self._entered: dict[str, dict[str, float]] = {}
         """By part, what has been entered in place of the config's vs or cod."""
+        self.has_batch = False
+        """Whether a batch other than the config's has been entered."""
         self.parts: tuple[Part, ...] = setup.feedstock
         self.scale: Scale = setup.scale
         self.limits: Limits = setup.limits
@@ -40,7 +42,7 @@ class Feed:
         self._follow_batch()
 
     def _follow_batch(self) -> None:
-        setup = self._setup
+        setup, self.has_batch = self._setup, bool(self._entered)
         self.parts = tuple(
             Part(**{**part._asdict(), **self._entered.get(part.name, {})})
             for part in setup.feedstock
@@ -57,11 +59,6 @@ class Feed:
         low = min(now.low, high)
         safe, trip = (feed and clip(feed, low, high) for feed in (now.safe, now.trip))
         return Limits(low, high, safe, now.rate, trip)
-
-    @property
-    def has_batch(self) -> bool:
-        """Whether a batch other than the config's has been entered."""
-        return bool(self._entered)
 
     def strength(self, basis: Basis | None) -> float:
         """Return the batch's VS or COD over the config's."""

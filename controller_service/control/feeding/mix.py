@@ -24,6 +24,7 @@ class Mix(Feed):
 
     def __init__(self, setup: ControllerSetup) -> None:
         super().__init__(setup)
+        self.has_batch = True
         self.feeds = {name: Feed(own) for name, own in setup.feeds.items()}
         self.flows: dict[str, float] = {}
         """Each feed's plan, with its present batch."""
@@ -118,10 +119,6 @@ class Mix(Feed):
 
     def check_step(self, step: Step) -> None:
         self.check_plans(step.feeds)
-
-    @property
-    def has_batch(self) -> bool:
-        return True
 
     def strength(self, basis: Basis | None) -> float:
         return self.law_strength if basis else 1.0

@@ -35,6 +35,7 @@ class PumpMonitor:
     foreign: float | None = None
     """The value that another hand keeps giving the tag."""
     foreign_for: float = 0.0
+    _tag: float | None = None
 
     @property
     def has_other_writer(self) -> bool:
@@ -45,12 +46,12 @@ class PumpMonitor:
     def find_other_hand(
         self, readings: Mapping[str, Reading], dt: float, written: float | None, creeping: bool
     ) -> float | None:
-        """Return the tag's value, if it is not the one that we wrote.
+        """After `update`, return the tag's value if it is not the one that we wrote.
 
         While our output is `creeping` away from a foreign value, the two hardly differ: only a tag
         that follows shows that the other hand has let go.
         """
-        tag, band = self._flow(readings.get(PUMP)), _DEAD_BAND * self._setup.limits.high
+        tag, band = self._tag, _DEAD_BAND * self._setup.limits.high
         if WRITTEN in readings and written is not None:
             written = readings[WRITTEN].value
         # Without a `readback_delay`, as in a replay of records, the pump is not expected to follow.
@@ -68,7 +69,7 @@ class PumpMonitor:
     def update(self, readings: Mapping[str, Reading], dt: float, written: float | None) -> None:
         """Take one scan. `written` is what we last wrote, or None if we do not set the pump."""
         has_readback = FEED in readings
-        tag = self.setting = self._flow(readings.get(PUMP))
+        tag = self._tag = self.setting = self._flow(readings.get(PUMP))
         feed = self._flow(readings[FEED]) if has_readback else tag
         if has_readback and feed is not None and (tag is None or self._differs(feed, tag)):
             self.setting = feed
