@@ -139,11 +139,13 @@ class PlcLink(Link):
     async def read(self, addresses, max_age=0.0):
         await self._travel()
         self.plc.meter()
-        self.plc.witness.scan_began()
+        if "ph" in map(name_of, addresses):  # else a pump's tag is only read back
+            self.plc.witness.scan_began()
         loop = asyncio.get_running_loop()
         loop.stir(0.1)
         loop.stop()  # so that the site can act in the middle of the scan
-        return [Value(self.plc.read(name_of(address))) for address in addresses]
+        values = [self.plc.read(name_of(address)) for address in addresses]
+        return [each if isinstance(each, Value) else Value(each) for each in values]
 
     async def types(self, addresses):
         await self._travel()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import tomlkit
 
+from controller_service.link import Value
 from tests.simulation.clock import DAY, HOUR, MINUTE, Clock
 from tests.simulation.judge import FaultError
 from tests.simulation.process import Process
@@ -20,6 +21,8 @@ START = 1_799_971_200 + 7 * HOUR + 20
 WATER, MOST_SODA, LOW = 0.25, 6.0, 2500
 """Litres for each of feed, litres a day, and mg/L."""
 _SLACK = 1.001
+_PROBE_FAULTS = 0.0, 16.7, -3.5, float("inf"), Value(7.2, "bad")
+"""A gateway's zero, an analogue card's two ends, and what a server marks itself."""
 
 
 def _pump(name, way):
@@ -261,6 +264,23 @@ class Site:
         self.tell(f"the pH is {self.plc.tags['ph']}")
         self.changed_at, self.has_soured = self.clock.now, True
 
+    def break_probe(self):
+        """A sensor's fault is named, raises no feed, and leaves a healthy digester its plan."""
+        was, before = self.plc.tags["ph"], self.ask("GET")
+        self.plc.tags["ph"] = self.dice.choice(_PROBE_FAULTS)
+        self.tell(f"the pH probe fails, and shows {self.plc.tags['ph']}")
+        is_steady, has_soured = self.clock.now > self.changed_at + 2 * SCAN, self.has_soured
+        self.has_soured = True
+        self.wait(self.dice.choice([3 * SCAN, 2 * HOUR]))
+        status = self.ask("GET")
+        alarms = [alarm["name"] for alarm in status["alarms"] if alarm["active"]]
+        self.check("signal.ph" in alarms, "no alarm names the sensor", alarms)
+        if is_steady and before["state"] == "auto":
+            outputs = before["output"], status["output"]
+            self.check(outputs[1] <= outputs[0] * _SLACK, "more feed on a failed sensor", outputs)
+        self.has_soured = has_soured
+        self._mend(lambda: self.plc.tags.update(ph=was))
+
     def restart(self):
         is_kill = self.dice.random() < 0.7
         if is_kill and self.dice.random() < 0.6:  # in the middle of the scan of a round
@@ -337,7 +357,7 @@ def run(seed, steps=14):
     site = Site(seed)
     usual = [site.change_plan, site.change_mode, site.enter_alkalinity]
     upsets = [site.restart, site.restart, site.outage, site.refuse] * (seed % 3 > 0)
-    happenings = [*usual, *usual, site.enter_batch, site.move_ph, *upsets]
+    happenings = [*usual, *usual, site.enter_batch, site.move_ph, site.break_probe, *upsets]
     try:
         site.start()
         for happening in [*site.dice.choices(happenings, k=steps), site.check_records]:
