@@ -1,5 +1,6 @@
 """`digester test-alarm`."""
 
+import sys
 import time
 from typing import Annotated
 
@@ -36,6 +37,8 @@ def command(
     )
     failed = False
     for name in [to] if to else known:
+        if known[name].format == "email":
+            print(f"Mailing to {name}. A server may take minutes to answer.", file=sys.stderr)
         try:
             outcome = f"sent: {Receiver(name, known[name]).send(notice)}"
         except (DeliveryError, InputError) as error:

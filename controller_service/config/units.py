@@ -288,7 +288,7 @@ class Units:
             return 1.0
         if quantity.unit == "ppm":
             if unit not in _SHARES_OF_GAS:
-                raise ValueError(f"{unit} does not convert to ppm of a gas, which go by volume")
+                raise ValueError(f"{unit} is no share of a gas by volume; give ppm or %")
             return _SHARES_OF_GAS[unit]
         if name == "" and unit == "%":
             return 0.01
@@ -303,7 +303,8 @@ class Units:
                         f'{unit} needs the reactor\'s volume, such as volume = "948 L"'
                     )
                 return ratio * size / self.volume
-        raise ValueError(f"{unit} does not convert to {quantity.unit or 'a pure number'}")
+        hint = f"give one such as {quantity.unit}" if quantity.unit else "give the number alone"
+        raise ValueError(f"{unit} is the wrong kind of unit here; {hint}")
 
     def _quantity(self, name: str) -> Signal:
         return self.signals.get(name) or with_canonical_unit(name) or Signal(name)

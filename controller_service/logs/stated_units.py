@@ -85,5 +85,7 @@ def _spellings(text: str) -> list[str]:
     text = re.sub(r"(?i)g(/\w+) as (COD|O2)$", r"gCOD\1", text)
     text = re.sub(r"(?<=[A-Za-z3])\.(?=[A-Za-z])", " ", text)
     bare = re.sub(r"(?i)\s+(as|at|@)\s.*|(?<=[gl3])[\s-]+[A-Za-z]\w*(?=\s*/)", "", text)
+    if re.fullmatch(r"M[Ll]\s*/\s*(?i:d|day)", bare):  # megalitres, or millilitres in capitals
+        return [text, bare]
     lower = re.sub(r"\bn(?=m?l\b|m3)", "N", bare.lower())
     return [text, bare, re.sub(r"(?<=[a-z])s\b(?<!ms)", "", lower)]

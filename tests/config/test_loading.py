@@ -41,7 +41,7 @@ def test_all_problems_are_told_at_once_each_with_its_key():
         "signals.bod.nod: unknown key; did you mean 'node'?",
         "pump.max: is required",
         'signals.methane.unit: NL/h needs the reactor\'s volume, such as volume = "948 L"',
-        "law.setpoint: h does not convert to mmol/L",
+        "law.setpoint: h is the wrong kind of unit here; give one such as mmol/L",
         "law.beta_mn: unknown key; did you mean 'beta_min'?",
         "guard.vfa_high: no signal is named 'vfa'; choose from methane, bod",
         "emulator.events[1].factr: unknown key; did you mean 'factor'?",

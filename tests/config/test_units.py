@@ -76,8 +76,8 @@ def test_what_plants_report(text, quantity, value):
     [
         ("10 L/h", "output", "needs the reactor's volume"),
         ("10 %", "output", "needs the pump's full_flow"),
-        ("10 m", "d", "does not convert to d"),
-        ("10 NL", "methane", "does not convert"),
+        ("10 m", "d", "m is the wrong kind of unit here; give one such as d"),
+        ("10 NL", "methane", "wrong kind of unit"),
         ("1,5 h", "d", "with a point"),
         ("1 000 L", "L", "not a unit"),
         ("1.000,5 L", "L", "with a point"),

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from controller_service.config import ConfigError
+from controller_service.logs.stated_units import known_unit
 from controller_service.logs.types import LogError, hold_forward
 
 GALLON, POUND, CUBIC_FOOT = 3.785411784, 0.45359237, 28.316846592
@@ -84,6 +85,14 @@ def test_an_unknown_unit_in_a_heading_is_noted(plant):
 def test_megalitres_are_not_millilitres(plant):
     with pytest.raises(LogError, match="--unit"):
         plant('pump.unit = "mL/d"', "day,feed (ML/d)\n0,20\n")
+
+
+@pytest.mark.parametrize("heading", ["Ml/d", "ML/D"])
+@pytest.mark.parametrize(("unit", "litres"), [("mL/d", 1e-3), ("ML/d", 1e6)])
+def test_a_heading_that_could_be_either_goes_by_the_config(plant, heading, unit, litres):
+    assert known_unit(heading) is None  # so `init --from` does not guess
+    log = plant(f'pump.unit = "{unit}"', f"day,feed ({heading})\n0,1\n")
+    assert_allclose(log.values["feed"], [litres / 1e6])
 
 
 @pytest.mark.parametrize(

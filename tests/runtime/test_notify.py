@@ -209,6 +209,7 @@ def test_the_test_alarm_goes_to_every_receiver_and_says_what_happened(bench, rec
         "unset (teams): NOT sent: the receiver unset: the environment variable NO_SUCH_VARIABLE "
         "is empty or not set",
     ]
+    assert "Mailing to mail. A server may take minutes" in done.stderr
     assert receiver.authorization == "Basic YW5uYTpwQHNz"
     ((to, message),) = mailbox.mails
     assert (to, message["Subject"]) == (["duty@plant.example"], "pilot: test (trip)")

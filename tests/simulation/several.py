@@ -346,7 +346,7 @@ class Site:
             slack = 0.03 * pump.since() + (4 if pump.way == "switch" else 1)
             for litres in booked:
                 self.check(
-                    abs(litres - pump.since()) < slack,
+                    -slack < litres - pump.since() < slack + pump.cut_off,
                     "wrongly booked",
                     (name, litres, pump.since()),
                 )

@@ -14,6 +14,8 @@ class Pump:
         self.name, self.way = name, way
         self.tag, self.count, self.left = 0.0, 0, 0.0
         self.refuses = False
+        self.cut_off = 0.0
+        """What stops have taken off its doses. Only a readback could tell the service of it."""
         self.given = []
         """Pairs of a time and litres."""
 
@@ -93,6 +95,7 @@ class SeveralPlc(Device):
         if pump.way == "switch" and value and not pump.tag:
             self.witness.dose_began(pump, 0.0)
         self.witness.written(pump, value)
+        pump.cut_off += pump.left * (value <= 0)
         pump.tag, pump.left = value, pump.left * (value > 0)
 
 

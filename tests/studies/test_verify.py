@@ -286,7 +286,7 @@ def test_the_pass_rate_counts_by_upset_and_the_gravest_failure_is_the_worst():
         ("am2", {"plants": True}, "plants"),
         ("am2", {"checks": ["sour"]}, "soured"),
         ("am2", {"limits": {"vfa": [5, 1]}}, "limits"),
-        ("am2", {"limits": {"vfa": [0, "3 h"]}}, "does not convert"),
+        ("am2", {"limits": {"vfa": [0, "3 h"]}}, "wrong kind of unit"),
         ("am2", {"custom": {"calm": [{"at": 0, "kind": "toxic", "factor": 0}]}}, "standard"),
         ("am2", {"custom": {"<b>": [{"at": 0, "kind": "toxic", "factor": 0}]}}, "<b>"),
         ("am2", {"custom": {"x": [{"at": 0, "kind": "parameters", "set": {"k9": 1}}]}}, "k9"),

@@ -83,7 +83,7 @@ def test_the_law_is_retuned_key_by_key_or_switched(api):
         ("setpoint", '{"value": -1}', "greater than 0"),
         ("setpoint", '{"value": 95}', "from 5 to 90 mmol/L"),
         ("setpoint", '{"value": 80}', "it can be held from 0 to 64.3 mmol/L"),
-        ("setpoint", '{"value": "3 h"}', "does not convert to mmol/L"),
+        ("setpoint", '{"value": "3 h"}', "give one such as mmol/L"),
         ("setpoint", '{"value": "9 m**9**9**9"}', "not a unit"),
         ("setpoint", '{"valeu": 15}', "valeu"),
         ("setpoint", '{"value": 15, "note": "\\ud800"}', "note"),
