@@ -79,7 +79,7 @@ class ServiceSettings(Parameters):
     history_every: Timeout = MINUTE
     """The longest wall time between two rows of history. Each step of the law adds one too."""
     history_retention: Duration = 400.0
-    """How long history and alarm events are kept. The audit trail is kept for ever."""
+    """How long fine history and routine events are kept. What a report needs is kept for ever."""
     replay_retention: Delay = 14.0
     """How long every scan's readings are kept, for `digester replay`. Zero keeps none."""
 

@@ -23,7 +23,7 @@ from controller_service.store.entries import Entry
 from controller_service.store.feeds import Feeding
 from controller_service.store.logbook import TABLE, Import, Logbook
 from controller_service.store.old_entries import fill_logbook
-from controller_service.store.records import ENTRY_EVENTS, JournalSegment, Saved, iso
+from controller_service.store.records import COURSE_EVENTS, ENTRY_EVENTS, JournalSegment, Saved, iso
 from controller_service.store.summary import Row
 
 _PAGE = 2000
@@ -184,8 +184,8 @@ class Archive:
             *(reactor, start, end, json.dumps(ENTRY_EVENTS)),
         )
 
-    def course(self, reactor: str, end: float, kinds: Sequence[str]) -> list[Any]:
-        """Return the time, plant time, kind, subject, message and note of such events until then.
+    def course(self, reactor: str, end: float) -> list[Any]:
+        """Return the time, plant time, kind, subject, message and note of each of `COURSE_EVENTS`.
 
         Doses that went in as asked are left out.
         """
@@ -193,7 +193,7 @@ class Archive:
             "SELECT time, plant_time, kind, subject, message, note FROM events WHERE reactor = ? "
             "AND time <= ? AND kind IN (SELECT value FROM json_each(?)) "
             "AND (kind != 'dose' OR who IS NULL AND subject != 'given') ORDER BY time, id",
-            *(reactor, end, json.dumps(kinds)),
+            *(reactor, end, json.dumps(COURSE_EVENTS)),
         )
 
     @contextmanager

@@ -17,6 +17,11 @@ from controller_service.control.stepping.task import Answer, Task
 from controller_service.store.feeds import Feeding
 
 WAITING = "waiting"
+COURSE_EVENTS = (
+    "alarm", "alarm_cleared", "state", "mode", "dose", "programme", "plan", "law", "config",
+    "start",
+)  # fmt: skip
+"""The kinds that a report tells its phases and departures by. They are kept for ever."""
 ENTRY_EVENTS = (
     "sample",
     "dose",

@@ -18,7 +18,14 @@ from controller_service.store import logbook, schema
 from controller_service.store.blocks import Block
 from controller_service.store.entries import Entry
 from controller_service.store.marker import Marker
-from controller_service.store.records import Batch, EventRecord, Saved, command_from, to_json
+from controller_service.store.records import (
+    COURSE_EVENTS,
+    Batch,
+    EventRecord,
+    Saved,
+    command_from,
+    to_json,
+)
 from controller_service.store.statements import insert_event, write_batch
 
 T = TypeVar("T")
@@ -28,6 +35,10 @@ _PRUNED_AT_ONCE = 2000
 
 So a clock that is wrong for a while cannot wipe the past.
 """
+_IS_ROUTINE = (
+    f"who IS NULL AND (kind NOT IN {COURSE_EVENTS} OR kind = 'dose' AND subject = 'given')"
+    """The events that go with the fine history."""
+)
 _IS_SUMMED_UP = """
     EXISTS (SELECT 1 FROM summaries WHERE summaries.reactor = history.reactor AND length(parts) = 0
     AND end > time AND end < max(time + 172800, 35e6) AND start <= time)
@@ -314,7 +325,7 @@ class Store:
             )
             for table, before, spared in (
                 ("history", history_before, f"AND {_IS_SUMMED_UP}"),
-                ("events", history_before, "AND who IS NULL AND kind != 'alarm'"),
+                ("events", history_before, f"AND {_IS_ROUTINE}"),
                 ("journal", journal_before, ""),
             ):
                 self._database.executemany(

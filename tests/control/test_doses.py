@@ -18,6 +18,7 @@ from controller_service.control import (
     Time,
 )
 from controller_service.errors import InputError
+from controller_service.store.feeds import FeedBooks
 from controller_service.studies.simulate import simulate
 from tests.configs import dosed_reactor
 
@@ -130,6 +131,19 @@ def test_a_missed_dose_is_reported_and_not_piled_on_the_next():
     assert plc.doses == [(0, 62.5), (18, 62.5)]
     assert plc.controller.view.dose.doses_missed == 2
     assert "dose" not in plc.alarms
+
+
+@pytest.mark.parametrize("by", ["amount", "switch"])
+def test_the_doses_that_an_outage_has_cost_are_booked_as_planned_and_not_fed(by):
+    plc = Plc(by)
+    books = FeedBooks(plc.reactor, {}, plc.controller.view)
+    for hours, connected in ((5, True), (17, False), (1, True)):
+        plc.run(hours, connected)
+        books.follow_doses(0.0)
+    entries = books.copies()
+    assert [24 * each.plant_time for each in entries] == approx([0, 6, 12, 18], abs=1e-6)
+    assert [each.planned for each in entries] == approx([0.0625] * 4)
+    assert [each.fed for each in entries] == approx([0.0625, 0, 0, 0])
 
 
 def test_after_days_without_a_link_the_doses_return_along_a_ramp():

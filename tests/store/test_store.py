@@ -570,14 +570,18 @@ def test_retention_drops_old_history_and_keeps_the_audit_trail_and_the_days(benc
         INSERT INTO history VALUES ('pilot', {now - 86400}, '{{}}');
         INSERT INTO events (reactor, time, plant_time, kind, message, who) VALUES
         ('pilot', 1, 0, 'link', 'old', NULL), ('pilot', 1, 0, 'mode', 'kept', 'anna'),
-        ('pilot', 2, 0, 'alarm', 'in the daily table', NULL);""",
+        ('pilot', 2, 0, 'alarm', 'in the daily table', NULL);
+        INSERT INTO events (reactor, time, plant_time, kind, subject, message) VALUES
+        ('pilot', 3, 0, 'alarm_cleared', 'feed', 'its end'), ('pilot', 3, 0, 'state', '', 'a stop'),
+        ('pilot', 4, 0, 'programme', '', 'a phase'), ('pilot', 4, 0, 'dose', 'missed', 'a gap'),
+        ('pilot', 4, 0, 'dose', 'given', 'as planned');""",
     )
     bench.service(config_table(service={"history_retention": "2 d"}), NOWHERE)
     archive = Archive(path)
     until(lambda: not list(archive.history("pilot", 0, 1000)))
     assert len(list(archive.history("pilot", 0, now - 1000))) == 1
     kept = {event["message"] for event in archive.events("pilot", 0, 10, 10, False)}
-    assert kept == {"kept", "in the daily table"}
+    assert kept == {"kept", "in the daily table", "its end", "a stop", "a phase", "a gap"}
 
 
 def test_history_pages_through_equal_times_and_thins_evenly(tmp_path):

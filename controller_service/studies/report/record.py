@@ -13,10 +13,6 @@ _MARGIN = 8 * 86400.0
 """Seconds. So much more is read at each end, for what began or was noticed outside the report."""
 Day = dict[str, Any]
 """A row of the daily table."""
-_KINDS = (
-    "alarm", "alarm_cleared", "state", "mode", "dose", "programme", "plan", "law", "config",
-    "start",
-)  # fmt: skip
 
 
 class Event(NamedTuple):
@@ -66,7 +62,7 @@ def read_record(table: DailyTable, start: float, end: float) -> Record | None:
     """Take all of each day that these Unix times touch. Return None if nothing is known of them."""
     margin = 0.0 if table.by_plant_time else _MARGIN
     events, unclear = list[Event](), list[float]()
-    course = table.archive.course(table.reactor.name, end + margin, _KINDS)
+    course = table.archive.course(table.reactor.name, end + margin)
     for moment, plant_time, kind, subject, message, note in course:
         day = table.day_number(moment, plant_time)
         events.append(event := Event(day, plant_time, kind, subject or "", message, note))
