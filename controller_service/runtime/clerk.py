@@ -18,7 +18,7 @@ from controller_service.runtime.live import LiveReactor
 from controller_service.store.archive import Archive
 from controller_service.store.batches import Batches
 from controller_service.store.entries import Entry
-from controller_service.store.interpreter import Interpreter
+from controller_service.store.interpreter import Interpreter, written
 from controller_service.store.logbook import Logbook
 from controller_service.store.writer import Store, StoreError
 
@@ -180,7 +180,7 @@ class Clerk:
             entry = Entry("result", time.time(), result.signal, is_emulated=True)
             entry = self._placed(_checked(interpreter.with_result, entry, result.value), who)
             entry = entry._replace(
-                typed=interpreter.written(result.signal, result.value),
+                typed=written(self.live.reactor, result.signal, result.value),
                 plant_time=live.controller.view.now - result.age,
                 is_confirmed=result.doubtful is False,
             )

@@ -248,13 +248,6 @@ class Interpreter:
         is_known = line in self.reactor.feeds
         return self.of_line(line).revise(line, contents, start, end) if is_known else dict(contents)
 
-    def written(self, signal: str, value: float) -> str:
-        """Return a canonical value as somebody would type it."""
-        measure = self.reactor.control.context.measure(signal)
-        if self.reactor.signals[signal].counter:
-            measure = measure.over_days()._replace(unit=self.reactor.tags[signal].unit)
-        return f"{value / measure.factor:.8g} {measure.unit}".strip()
-
     def as_typed(self, entry: Entry) -> str:
         """Before format 8, a result was not kept as typed."""
         if entry.typed or entry.kind != "result":
@@ -337,3 +330,11 @@ def _check_addition(text: str) -> None:
         raise ValueError('amount must be a mass, a volume or moles, such as "20 g"')
     if Units().convert(text, base) <= 0:
         raise ValueError("amount must be above zero")
+
+
+def written(reactor: Reactor, signal: str, value: float) -> str:
+    """Return a canonical value as somebody would type it."""
+    measure = reactor.control.context.measure(signal)
+    if reactor.signals[signal].counter:
+        measure = measure.over_days()._replace(unit=reactor.tags[signal].unit)
+    return f"{value / measure.factor:.8g} {measure.unit}".strip()

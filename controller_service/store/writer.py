@@ -37,8 +37,8 @@ So a clock that is wrong for a while cannot wipe the past.
 """
 _IS_ROUTINE = (
     f"who IS NULL AND (kind NOT IN {COURSE_EVENTS} OR kind = 'dose' AND subject = 'given')"
-    """The events that go with the fine history."""
 )
+"""The events that go with the fine history."""
 _IS_SUMMED_UP = """
     EXISTS (SELECT 1 FROM summaries WHERE summaries.reactor = history.reactor AND length(parts) = 0
     AND end > time AND end < max(time + 172800, 35e6) AND start <= time)

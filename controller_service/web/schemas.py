@@ -221,6 +221,8 @@ class SignalLimit(Schema):
 class LatestResult(Schema):
     id: int | None
     value: float
+    text: str
+    """The same in the plant's unit. Of a meter that is read by hand, it is the total."""
 
 
 class SignalStatus(Measured):

@@ -18,6 +18,7 @@ from controller_service.control.signals.table import typical_range
 from controller_service.control.view import View
 from controller_service.runtime.audit import alarm_in_words
 from controller_service.runtime.live import LiveReactor
+from controller_service.store.interpreter import written
 from controller_service.store.records import iso, to_json
 from controller_service.store.summary import BATCH, VOLUME
 
@@ -185,13 +186,14 @@ class StatusView:
         result = self._view.result_in_use(name)
         latest = next(reversed(self._view.results(name)), None)
         since = time.time() - result.sampled_at if result and result.sampled_at else 0.0
+        text = latest and written(self.live.reactor, name, latest.value)
         return {
             "value": signal.value,
             "quality": signal.quality,
             "manual": self.live.reactor.signals[name].manual,
             "age": max(signal.age, since / 86400),
             "doubtful": bool(latest and latest.doubtful),
-            "latest": latest and {"id": latest.id, "value": latest.value},
+            "latest": latest and {"id": latest.id, "value": latest.value, "text": text},
             **self._units[name],
         }
 

@@ -151,6 +151,9 @@ def test_each_kind_is_entered_for_the_time_at_which_it_happened(lab, visit, scre
     act(row(page, "not to be believed"), "End now")
     expect(row(page, "not to be believed")).to_contain_text("Corrected by operator")
     assert service.entries(kind="signal_fault")[0]["until"]
+    act(row(page, "not to be believed"), "Correct")
+    expect(page.get_by_label("Until", exact=True)).to_have_attribute("required", "")
+    button(page, "Cancel").click()
     page.get_by_label("Entries to show").select_option(label="Result")
     expect(page.locator(".logged")).to_have_count(2)
     page.get_by_label("Up to").fill(str(day(2)))
@@ -334,9 +337,11 @@ def test_the_round_takes_a_meters_total_and_a_reset_and_doses_in_shadow(lab, vis
         expect(page.get_by_label("Sampled at")).to_have_value("")
 
     read("1200", 4)
+    expect(grid).to_contain_text("meter at 1200 NL")
     read("1242", 2)
     expect(grid).to_contain_text("10.5 NL/d")
     read("3,5", 1)
+    expect(grid).to_contain_text("Gas meter 3.5 NL is saved, but far from")
     button(page, "Review").click()
     expect(row(page, "Gas meter 3.5 NL")).to_contain_text("If the meter was reset, confirm it")
     act(row(page, "Gas meter 3.5 NL"), "Confirm")

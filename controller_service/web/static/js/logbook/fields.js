@@ -154,10 +154,12 @@ function additionFields({ additives }, was, choices) {
 
 function faultFields(status, was) {
   const options = Object.keys(status.signals).map((name) => [name, signalLabel(status, name)]);
+  // An end that is left out of a correction would stay, so it cannot be emptied.
+  const whileEmpty = was.until ? "" : "Empty while the fault lasts.";
   return [
     remark("A signal is not to be believed for a while: a gas leak, or a probe in the wash."),
     choiceField("signal", "Signal", options, was.signal),
-    { ...timeField("until", "Until", was.until, "Empty while the fault lasts."), isLast: true },
+    { ...timeField("until", "Until", was.until, whileEmpty), isLast: true },
   ];
 }
 

@@ -105,16 +105,17 @@ function gridRow(first, columns) {
       .filter(({ value }) => value != null);
     const age = Math.min(...results.map((result) => result.age));
     const values = results.map((result) => amount(result.value, measureOf(result)));
-    setText(
-      last,
-      results.length
-        ? `${values.join(", ")} · ${age < 1 / 24 ? "just now" : `${duration(age)} ago`}`
-        : "",
-    );
+    const when = age < 1 / 24 ? "just now" : `${duration(age)} ago`;
+    const totals = Object.values(status.signals)
+      .filter(({ meter_unit, latest }) => meter_unit && latest)
+      .map(({ latest }) => `meter at ${latest.text}`);
+    setText(last, [...(values.length ? [values.join(", "), when] : []), ...totals].join(" · "));
     const doubt = doubted().map((name) => {
       const { latest, meter_unit } = status.signals[name];
-      const typed = meter_unit ? "" : ` ${amount(latest.value, measureOf(status.signals[name]))}`;
-      return `${entryLabel(status, name)}${typed} is saved, but far from the last results.`;
+      const typed = meter_unit
+        ? latest.text
+        : amount(latest.value, measureOf(status.signals[name]));
+      return `${entryLabel(status, name)} ${typed} is saved, but far from the last results.`;
     });
     node.dataset.level = problems.length ? "trip" : "warning";
     setText(problem, capital([...problems, ...doubt].join(" ")));

@@ -18,7 +18,7 @@ async function target(status, name, body) {
   const typed = body.value ?? amount(ratio, measure);
   let answer = ADD;
   if (signal.doubtful && signal.latest.id) {
-    const wrong = signal.meter_unit ? "the last total" : amount(signal.latest.value, measure);
+    const wrong = signal.meter_unit ? signal.latest.text : amount(signal.latest.value, measure);
     const question = `${title}: ${wrong} is in doubt. Is ${typed} its correction?`;
     answer = await ask(status.title, question, ADD, CORRECT);
   } else if (!signal.latest && !(await isFirstMeant(status, name, typed, value))) answer = "";
