@@ -57,8 +57,12 @@ class Comparison:
         self.changes = Changes(interpreter.reactor)
         self._imported: dict[tuple[str, str, str], Entry] = {}
         self._typed: dict[tuple[str, str], list[float]] = defaultdict(list)
+        self._fed: dict[date, set[bool]] = defaultdict(set)
+        """By day: whether its doses name a feed."""
         self._on_day: dict[tuple[str, str, date], list[str]] = defaultdict(list)
         for entry in sorted(entries, key=lambda entry: (not entry.is_withdrawn, entry.id)):
+            if entry.kind == "dose" and not entry.is_withdrawn:
+                self._fed[self._day(entry)[2]].add(bool(entry.line))
             if entry.cell and not (entry.reason or "").startswith((UNDONE, _GONE)):
                 self._imported[entry.kind, _topic(entry), entry.cell[1]] = entry
                 self._on_day[self._day(entry)].append(entry.cell[1])
@@ -163,6 +167,9 @@ class Comparison:
         is_fed = entry.kind in ("dose", "addition") and self._pumped
         if is_fed and (entry.line, date_of(zone, entry.at)) in self._pumped:
             return "the service has booked that day's feed itself"
+        if entry.kind == "dose" and self._fed[date_of(zone, entry.at)] == {not entry.line}:
+            how = "as one feed" if entry.line else "feed by feed"
+            return f"the logbook has that day's feed {how}: withdraw that first to replace it"
         times = self._typed.get((entry.kind, _topic(entry)), [])
         place = bisect_left(times, entry.at)
         for time in times[max(place - 1, 0) : place + 1]:

@@ -76,6 +76,8 @@ def restore(
         elif last.is_withdrawn and _origin(first) in undone and _origin(first) not in known:
             changes.unchanged += 1
         elif (there := known.get(_origin(first) if first.entered_at else _said(first))) is None:
+            # This store has not seen the pump run, so the entry is all that tells of it.
+            versions = [each._replace(is_pumped=False) for each in versions]
             changes.add(*(new := _stamped(versions, stamp)))
             known[_said(first)] = new
             if first.kind == "batch":
@@ -89,7 +91,7 @@ def restore(
     return changes
 
 
-_KEPT = ("id", "version", "entered_at", "who", "booked")
+_KEPT = ("id", "version", "entered_at", "who", "booked", "is_pumped")
 
 
 class _NotConfiguredError(Exception):

@@ -199,7 +199,8 @@ class Clerk:
                 await self._write(interpreter, entry._replace(entered_at=time.time()), None)
             elif (was := found[-1]).changed_by in (None, entry.who) and was.typed != entry.typed:
                 amount = {"typed": entry.typed, "value": entry.value, "volume": entry.volume}
-                new = was.next_version(time.time(), entry.who, **amount)
+                booked = entry.booked and (was.time, *entry.booked[1:])
+                new = was.next_version(time.time(), entry.who, booked=booked, **amount)
                 await self._write(interpreter, new, was)
 
     def _part(self, entry: Entry) -> str:

@@ -46,9 +46,10 @@ def _entry(additive: Reactor, run: Run) -> Entry:
     assert additive.control.additive
     volume = additive.units.volume or 1.0
     litres = run.amount * volume
+    at = time.time() if run.at is None else run.at
     return Entry(
         kind="addition",
-        at=time.time() if run.at is None else run.at,
+        at=at,
         subject=additive.control.additive.what,
         typed=f"{litres:.5g} L" if litres >= 1 else f"{1000 * litres:.4g} mL",
         additive=additive.line,
@@ -59,6 +60,7 @@ def _entry(additive: Reactor, run: Run) -> Entry:
         is_dated=True,
         is_emulated=run.at is None,
         is_pumped=True,
+        booked=(at, run.amount, volume),
         who="service",
         key=f"pumped {additive.line} {run.start:.6f}",
     )

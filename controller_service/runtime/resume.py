@@ -108,6 +108,7 @@ def resume(controller: Controller, reactor: Reactor, store: Store, arrival: Arri
     )
     _pause_unless_it_fits(controller, edit)
     _judge(controller, edit)
+    edit.notes += _lost_batches(saved.controller, reactor)
     _announce(controller, edit, arrival, result)
     if store.is_restored:
         _hold_restored(controller, reactor, result)
@@ -236,6 +237,20 @@ def _judge(controller: Controller, edit: Edit) -> None:
             controller.apply(SetMode(mode="manual", output=allowed))
 
 
+def _lost_batches(state: Mapping[str, Any], reactor: Reactor) -> list[str]:
+    """A batch goes by its part's name, which changes with its `kind` or its feed's name."""
+    feed = state.get("feed", {})
+    entered = [
+        name for each in (feed, *feed.get("feeds", {}).values()) for name in each.get("batch", ())
+    ]
+    kept = {part.name for part in reactor.control.feedstock}
+    return [
+        f"the batch of {name} no longer counts: enter it again if it is still in use"
+        for name in entered
+        if name not in kept
+    ]
+
+
 def _hold_restored(controller: Controller, reactor: Reactor, result: Resumed) -> None:
     controller.apply(StandBy(is_same_pump=True))
     scanned = result.saved.scanned
@@ -259,6 +274,7 @@ def _announce(controller: Controller, edit: Edit, arrival: Arrival, result: Resu
             f"The config was edited: {unsafe}. The reactor starts in {controller.view.mode}: "
             "check the pump, then choose a mode"
         )
+        result.alarm += "".join(f". Also, {note}" for note in edit.notes)
     elif edit.notes:
         result.alarm = f"The config was edited: {'; '.join(edit.notes)}"
     result.messages += filter(None, [result.alarm])

@@ -127,9 +127,11 @@ class DailyTable:
     def _entered_doses(
         self, interpreter: Interpreter, entries: Sequence[Entry], start: float, end: float
     ) -> Iterator[Feeding]:
-        """A dose that older tables have too counts there. If it is changed, that is taken back."""
+        """A dose that other tables have too counts there. If it is changed, that is taken back."""
         for entry in entries:
-            is_dose = entry.kind == "dose" or (entry.additive and not entry.is_pumped)
+            is_dose = entry.kind == "dose" or (
+                entry.additive and (entry.booked or not entry.is_pumped)
+            )
             if not is_dose or (entry.booked and not entry.is_changed_since_booked):
                 continue
             found = [] if entry.is_withdrawn else [interpreter.feeding(entry)]
@@ -366,10 +368,11 @@ class DailyTable:
 
 
 def _remark(interpreter: Interpreter, entry: Entry) -> str | None:
-    """Results, doses and batches have columns of their own, and are told only with a note."""
+    """What has a column of its own is told only with a note, but for alkali."""
     if entry.kind == "note":
         return entry.note
     if entry.note:
         return f"{interpreter.describe(entry)}: {entry.note}"
-    has_column = entry.kind in ("result", "dose", "batch") or entry.additive
+    is_routine = entry.additive and entry.subject != "alkali"
+    has_column = entry.kind in ("result", "dose", "batch") or is_routine
     return None if has_column else interpreter.describe(entry)

@@ -108,7 +108,7 @@ def _of_line(
     """The history has the sum of the feeds, so one feed's means come from what is booked."""
     pump, history = reactor.pumps.get(name), day.history
     has_doses = pump.pump.way != "rate" if pump else any(each.dose for each in entries)
-    if name or pump is None:
+    if name or pump is None or any(each.line and not each.is_additive for each in day.entries):
         pumped = [each for each in entries if not each.dose]
         sums = {"feed": sum(each.in_volumes(each.fed, None) for each in pumped)}
         sums |= {"feed": history.sums.get(f"feed.{name}", [0.0])[0]} if has_doses else {}

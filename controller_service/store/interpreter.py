@@ -295,6 +295,8 @@ class Interpreter:
         if fed.fed > 0:
             late, lasts = entry.at - entry.time, 0.0 if entry.is_pumped and is_known else None
             yield fact._replace(time=fact.time + late / 86400, at=fact.at and entry.at, lasts=lasts)
+        if is_known and entry.booked and (more := fact.value - entry.booked[1]) > 1e-3 * fact.value:
+            yield fact._replace(value=more)  # by a correction, or since a backup was made
         if is_known and not entry.is_pumped:
             yield fact._replace(kind="dose", subject=entry.additive, dose=entry.dose)
 

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller_service.control import CommandError, SetBatch, SetMode
-from controller_service.control.commands import SetMix, SetPlan
+from controller_service.control import CommandError, ConfirmDose, EnterSample, SetBatch, SetMode
+from controller_service.control.commands import SetMix, SetPlan, SetProgramme
 from controller_service.control.feeding.sharing import share_out
-from tests.codigestion import M3, Plant, pump
+from tests.codigestion import M3, Plant, by_hand, pump
 
 NO_SODA = {"additives": None}
 GUARDED = {"law": {"kind": "constant"}, "guard": {"ph_low": 6.8, "ph_stop": 6.4}, **NO_SODA}
@@ -149,7 +149,61 @@ def test_a_feed_that_rests_below_its_min_comes_back(least, has_run_out):
     assert plant.flows == approx({"sludge": 20, "grease": 4})
 
 
+def starved(days):
+    """The sludge has run out for so long, and has just come back."""
+    metered = {"feeds": {"sludge": {"pump": {"readback": "nsu=urn:plant;s=Flow"}}}}
+    plant = Plant(GUARDED, metered, UNMARKED)
+    plant.run(24, **{"feed.sludge": 20 / M3})
+    plant.run(24 * days, **{"feed.sludge": 0.0})
+    return plant
+
+
+def follow(plant, hours, **readings):
+    for _ in range(hours):
+        plant.run(**{"feed.sludge": plant.flows["sludge"] / M3}, **readings)
+    return plant.flows["sludge"]
+
+
+@pytest.mark.parametrize("upset", ["auto", "stop", "manual", "shadow", "guard"])
+def test_a_feeds_ramp_goes_by_its_plan_and_outlasts_an_hours_upset(upset):
+    """From a quarter of 20 m3/d, it gains a seventh a day."""
+    plant = starved(10)
+    plant.controller.apply(SetMode(mode="auto" if upset == "guard" else upset))
+    follow(plant, 1, ph=6.3 if upset == "guard" else 7.2)
+    plant.controller.apply(SetMode(mode="auto"))
+    assert follow(plant, 48, ph=7.2) == approx(5 + 2 * 20 / 7, abs=0.4)
+    assert plant.alarm("feed") == plant.decision.reason
+    assert "sludge returns along a ramp" in plant.decision.reason
+    assert (follow(plant, 24 * 4), plant.alarm("feed")) == (approx(20), None)
+
+
+def test_a_feed_that_an_operator_has_brought_back_needs_no_ramp():
+    plant = starved(10)
+    plant.controller.apply(SetMode(mode="manual", feeds=amounts(plant, sludge="20 m3/d")))
+    follow(plant, 3)
+    plant.controller.apply(SetMode(mode="auto"))
+    assert follow(plant, 2) == approx(20)
+
+
+def test_going_back_a_step_takes_back_what_only_the_later_one_had_moved():
+    steps = [{"feeds": {"sludge": "10 m3/d"}, "hold": "1 d"}, {"feeds": {"grease": "8 m3/d"}}]
+    plant = Plant(NO_SODA, law={"kind": "constant"}, programme={"steps": steps})
+    assert plant.run(30) == approx({"sludge": 10, "grease": 8})
+    plant.controller.apply(SetProgramme(plan=plant.controller.view.programme.plan, step=1))
+    assert plant.run(2) == approx({"sludge": 10, "grease": 4})
+
+
 WATER = {"what": "water", "pump": pump("Water", "m3/d", 50), "retention_time": "12.5 d"}
+
+
+def test_the_water_in_a_round_stays_when_the_alkali_is_ticked_off():
+    in_the_round = {"pump": by_hand("50 m3/d", every="1 d")}
+    plant = Plant(additives={"water": WATER | in_the_round, "soda": in_the_round})
+    plant.controller.apply(EnterSample(signal="alkalinity", value=2.2, age=0.0))
+    left = 40 - 24 - (2750 - 2200) / 50.04 / 2
+    assert plant.run()["water"] == approx(left)
+    plant.controller.apply(ConfirmDose(feed="soda"))
+    assert plant.run()["water"] == approx(left)
 
 
 def test_water_does_not_take_the_place_of_a_feed_that_is_cut_by_hand():

@@ -5,9 +5,15 @@ import pytest
 from pytest import approx
 
 from controller_service.control import LosePlant, SetMode
+from controller_service.control.feeding.ramp import ON_RAMP
+from tests.codigestion import M3, Plant, pump
 from tests.control.scans import BAD, FIXED, GUARDED, PERIOD, Scanner
 
 DAY = 96
+ONE_PUMP = {
+    **{"feeds": None, "additives": None, "pump": pump("Feed", "m3/d", 40)},
+    "law": {"kind": "planned", "feed": "20 m3/d"},
+}
 TRIP = {"law": FIXED, "alarms": {"vfa": {"trip": 40}}}
 
 
@@ -65,6 +71,26 @@ def test_after_days_without_feed_it_returns_along_a_ramp_and_does_not_overshoot(
     assert feeds[2 * DAY] == approx(0.6 * (0.25 + 2 / 4), abs=0.04)
     assert feeds[4 * DAY : 11 * DAY] == approx(0.6)
     assert feeds[-1] == approx(1.2)
+
+
+def test_under_planned_the_ramp_is_told_and_a_brief_cut_does_not_end_it():
+    plant = Plant(ONE_PUMP)
+
+    def run(hours):
+        for _ in range(hours):
+            plant.run(pump=plant.controller.view.output or 0.0)
+        return M3 * plant.decision.output
+
+    run(24 * 3)
+    plant.controller.apply(SetMode(mode="stop"))
+    run(24 * 10)
+    plant.controller.apply(SetMode(mode="auto"))
+    assert run(24) == approx(20 * (1 / 4 + 1 / 7), abs=0.2)
+    assert plant.alarm("feed") == plant.decision.reason == f"The feed {ON_RAMP}"
+    plant.readings["ph"] = 6.0
+    assert run(2) < 20 / 4
+    plant.readings["ph"] = 7.2
+    assert run(24) <= 20 * (1 / 4 + 2 / 7) + 0.2
 
 
 def test_a_short_stop_needs_no_ramp():

@@ -143,7 +143,8 @@ class Site:
             others = [*feeds_before, self.config.max, *(step.value for step in steps)]
             if any(feed.is_per_litre for feed in [*orders.feeds(), *others]):
                 allowed.add("shadow")
-            if all(feed.is_per_litre for feed in orders.feeds()) and old.plan == self.config.plan:
+            is_known = old.plan == self.config.plan and not self.judge.programme_is_adrift
+            if is_known and all(feed.is_per_litre for feed in orders.feeds()):
                 allowed = {"shadow"}
         found = status["mode"]
         self.judge.check(found in allowed, "wrong mode at the start", f"{found}, not {allowed}")

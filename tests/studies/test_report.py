@@ -22,6 +22,7 @@ from controller_service.studies.report.departures import departures_of, spells_o
 from controller_service.studies.report.page import make_report
 from controller_service.studies.report.phases import phases_of
 from controller_service.studies.report.record import Event, Record
+from controller_service.studies.report.tables import _days_with_a_plan
 from tests.configs import make_reactor
 from tests.lab import lab_table
 from tests.live import digester
@@ -286,6 +287,17 @@ def test_each_departure_has_the_reason_that_stood_at_its_time():
         (5, 5, "No reason is on record"),
         (7, 7, "The operator has stopped the feed"),
     ]
+
+
+def test_a_slip_that_was_mended_at_once_is_the_last_of_the_reasons():
+    slip = (1, "alarm", "doubt.vfa", "A slip"), (1, "alarm_cleared", "doubt.vfa", "Cleared")
+    record = record_of([1] * 3, [1, 0, 1], *slip, (1, "dose", "missed", "Dose 2 was missed"))
+    assert list(departures_of(record, spells_of(record))) == [(1, 1, "Dose 2 was missed. A slip")]
+
+
+def test_a_weekend_without_the_computer_has_the_weeks_plan_and_an_imported_day_has_none():
+    record = record_of([None, None, 1, 3, None, None, 1], [1, 0, 1, 3, 0, 0, 1])
+    assert _days_with_a_plan(list(record.days.values())) == 5
 
 
 def test_a_start_up_is_the_reason_only_until_it_has_reached_the_plan():

@@ -13,8 +13,11 @@ from controller_service.control import EnterSample
 from controller_service.control.commands import StandBy
 from controller_service.runtime.pump import Pump
 from controller_service.runtime.pump_tags import PumpTags
+from controller_service.store.daily_feed import DayFeed, feeding_of
+from controller_service.store.feeds import Feeding
 from controller_service.store.records import iso
-from tests.codigestion import M3, Plant, by_hand, config_of, pump
+from controller_service.store.summary import Summary
+from tests.codigestion import M3, Plant, by_hand, config_of, pump, reactor_of
 from tests.lab import date, days
 from tests.live import PILOT, alarm_names, checked, digester
 from tests.waiting import until
@@ -147,6 +150,7 @@ def test_the_round_the_logbook_and_the_daily_table_know_each_feed(bench):
     today = fed[-1]
     assert (today["fed_vs"], today["fed_litres"]) == approx((900, 23_000))
     assert today["additives"]["soda"]["fed_litres"] == approx(litres)
+    assert today["notes"] == ["Added alkali: 5496 L of soda"]
     table = api.get(f"{PILOT}/daily", params={"format": "csv"}).content.decode("utf-8-sig")
     row = list(csv.DictReader(io.StringIO(table)))[-1]
     assert [row[key] for key in ("sludge fed [t]", "grease fed [kg]")] == ["20.0", "3000.0"]
@@ -200,6 +204,81 @@ def test_a_sheet_gives_each_feed_its_doses_and_the_alkali_its_additions(bench):
     day = days(bench.service(table).api, PILOT)[2]
     assert (day["feeds"]["grease"]["fed_vs"], day["fed_vs"]) == approx((240, 840))
     assert day["additives"]["soda"]["fed_litres"] == approx(400)
+
+
+ONE_FEED = {
+    **{"feeds": None, "additives": None, "law": {"kind": "planned", "feed": "20 m3/d"}},
+    "feedstock": {"kind": "sewage_sludge", "vs": "3 %"},
+    "pump": {"column": "sludge", "max": "40 m3/d", "unit": "t/d"},
+}
+BY_HAND = {"pump": {"dosing": {"by": "hand", "every": "1 d", "unit": "t"}}}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_sheet_is_not_booked_twice_when_one_feed_becomes_several_or_the_reverse(bench, order):
+    sheet = bench.folder / "sheet.csv"
+    sheet.write_text(f"date,sludge [t]\n{date(2)},20\n{date(1)},21")
+    tables = [config_of(RECIPE, ONE_FEED, BY_HAND), config_of(RECIPE)][::order]
+    first, again = (digester("import", bench.write(table), sheet) for table in tables)
+    assert (first.returncode, "withdraw that first" in again.stdout) == (0, True), again.stderr
+    assert days(bench.service(tables[1]).api, PILOT)[2]["fed_litres"] == approx(20_000)
+
+
+def test_the_alarm_about_an_edit_tells_of_a_batch_that_no_longer_counts(bench):
+    service = bench.service(config_of(RECIPE, ONE_FEED, BY_HAND))
+    post(service.api, "logbook", kind="batch", vs="4 %")
+    service.close()
+    alarms = bench.service(config_of(RECIPE)).api.status()["alarms"]
+    (message,) = (alarm["message"] for alarm in alarms if alarm["name"] == "config")
+    assert "the batch of sewage_sludge no longer counts" in message
+
+
+def test_going_back_to_one_pump_leaves_the_load_of_the_past():
+    """A day of 20 m3 of sludge and 4 of grease, in 500 m3."""
+    history = Summary(days=1.0, sums={"feed": [24 / M3, 1.0]})
+    entries = [
+        Feeding(1, 0.0, 0.0, 1000 * M3, {"gVS": vs}, fed=litres, line=name)
+        for name, litres, vs in (("sludge", 20_000, 30), ("grease", 4000, 150))
+    ]
+    for reactor in (reactor_of(), reactor_of(ONE_FEED, pump={"node": "ns=2;s=Feed"})):
+        day = feeding_of(DayFeed(history, entries, True), None, reactor.units.scale, reactor)
+        assert (day["loading_rate"], day["retention_time"]) == approx((2.4, M3 / 24))
+
+
+def pumping_alkali(bench):
+    """Return the service once its logbook has an addition, and that entry."""
+    plant, api = start(bench, config_of())
+    post(api, "logbook", **LOW)
+    (entry,) = until(lambda: api.get(f"{PILOT}/logbook", params={"kind": "addition"}).json())
+    return plant, api, f"{PILOT}/logbook/{entry['id']}"
+
+
+def soda_fed(api):
+    return sum(day["additives"]["soda"]["fed_litres"] or 0 for day in days(api, PILOT).values())
+
+
+def test_the_table_and_the_alkali_follow_a_correction_of_what_was_pumped(bench):
+    """The shortfall is 5,496 L, of which the pump gives a quarter of a litre a second."""
+    plant, api, entry = pumping_alkali(bench)
+    api.put(entry, json={"amount": "6000 L"}).raise_for_status()
+    wait_for(plant, 20, 4, soda=0)
+    assert soda_fed(api) == approx(6000, rel=0.01)
+    api.post(f"{entry}/withdraw").raise_for_status()
+    assert soda_fed(api) < 60
+
+
+def test_pumped_alkali_that_comes_back_by_an_import_is_not_given_again(bench):
+    plant, api, entry = pumping_alkali(bench)
+    api.put(entry, json={"amount": "6000 L"}).raise_for_status()
+    exported = bench.folder / "logbook.csv"
+    exported.write_bytes(api.get(f"{PILOT}/logbook", params={"format": "csv"}).content)
+    plant.service.close()
+    other = config_of() | {"service": {"listen": "127.0.0.1:0", "data_dir": "other"}}
+    assert digester("import", bench.write(other), exported).returncode == 0
+    api = bench.service(other, *plant.moved).api
+    soda = api.wait(state="auto")["additives"]["soda"]
+    assert (soda["output"], soda["alkali_reason"][:18]) == (0, "Alkali has gone in")
+    assert soda_fed(api) == approx(6000)
 
 
 def test_a_replay_sees_another_split_of_the_same_sum(bench):

@@ -100,7 +100,7 @@ class Annunciator:
             standing |= self._past_limit("manual feed", self._drive.manual)
         for outlet in self._outlets:
             standing |= outlet.problems()
-        if state == "auto" and (message := strategy.warning()):
+        if state == "auto" and (message := checks.ramp or strategy.warning()):
             standing["feed"] = message
 
         self._follow_verdict(strategy.reads_condition and stepped, dt)

@@ -143,7 +143,7 @@ CAUSES: Mapping[str, str] = {
     "condition.strained": "Acid has built up, and the digester bears less than its feed.",
     "condition.watch": "A sign is far from what is usual for this digester, or several agree.",
     "ekf.souring": "The estimator expects souring. On solids, only if the condition agrees.",
-    "feed": "planned feeds under 90 % of the plan, or predictive has handed over or cuts.",
+    "feed": "planned or a ramp gives under 90 % of the plan, or predictive hands over or cuts.",
     "guard": "The guard cuts the feed back.",
     "alkali.NAME": "Alkali is lacking, but its signal or one of its limits holds it back.",
     "restart": "A law that follows methane has stalled for want of gas.",

@@ -1,5 +1,6 @@
 """One scan, from the readings to the decision."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from controller_service.control.feeding.line import Order
 from controller_service.control.feeding.lines import Demand
 from controller_service.control.feeding.mix import Mix
 from controller_service.control.feeding.progress import Period
+from controller_service.control.feeding.ramp import ON_RAMP
 from controller_service.control.feeding.timetable import local_time
 from controller_service.control.numerics import MINUTE, clip
 from controller_service.control.signals.readings import PUMP, Reading
@@ -56,6 +58,7 @@ def _overruled(limit: Limit | None, guard_cause: str) -> str | None:
         "guard": f"The guard cuts the feed back: {guard_cause}",
         "doubt": "The feed may not rise while a lab result is in doubt",
         "rate": "The feed moves as fast as its rate limit allows",
+        "ramp": f"The feed {ON_RAMP}",
     }.get(limit or "")
 
 
@@ -113,7 +116,11 @@ class Loop(Parts):
             plan = self.planned_feed(output)
             dose = self.doser.decide(asked, plan, readings, dt, waits, state == "stop")
         if state == "auto" and (reason := strategy.reason()):
+            if drive.transfer_left and output < 0.9 * (drive.demand or 0.0):
+                reason += ". The pump is still on its way there"
             supervisor.reason = _overruled(drive.limit, self.guard.cause) or reason
+        if drive.limit == "ramp" and output < 0.9 * checks.plan < math.inf:
+            checks.ramp = f"The feed {ON_RAMP}"
         if self.lines.all:
             output, lines = self._share_out(output, values, checks, stepped, waits, dt)
         if self.setup.is_attended:
@@ -158,7 +165,9 @@ class Loop(Parts):
             )
         flows |= lines.additive_flows(state, feeding, values, stepped, dt)
         orders = lines.order(flows, supervisor.rules.writes, dt, waits, state)
-        if state == "auto" and 0 < len(cut := lines.cut_feeds()) < len(lines.feeds):
+        if state == "auto" and (message := lines.ramp_message()):
+            supervisor.reason = checks.ramp = message
+        elif state == "auto" and 0 < len(cut := lines.cut_feeds()) < len(lines.feeds):
             supervisor.reason += f". Only {' and '.join(cut)} {'are' if cut[1:] else 'is'} cut"
             if lines.is_returning and feeding.share > 1 - 1e-9:
                 supervisor.reason += ", and on the way back"
@@ -450,7 +459,7 @@ class Loop(Parts):
         if self.mix and self.supervisor.state in ("auto", "hold") and self.setup.pump_obeys:
             feed = self.drive.output or 0.0  # a feed that is missing has a ramp of its own
         if law.keeps_to_plan:
-            self.ramp.lead_to(nominal)
+            self.ramp.lead_to(nominal, self._uncut_feed())
             if by_law and not self.setup.pump_obeys and self.drive.output is not None:
                 feed = self.drive.output  # a day on which the site fed little was no cut of ours
         if self.ramp.usual is None:

@@ -98,6 +98,8 @@ class Checks:
     """A lab result that is in use waits for its confirmation."""
     plan: float = math.inf
     """In auto: the feed of a law that never gives more than its plan."""
+    ramp: str | None = None
+    """Says so, if a ramp keeps a feed well below its plan."""
     awaits_law: bool = False
     """The law is to take over, but its answer is not there yet."""
 

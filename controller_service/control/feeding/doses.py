@@ -379,7 +379,7 @@ class Doser:
             self.spreading += [[self.measured, dosing.timetable.window]] if self.measured else []
         else:
             self._book_readback()
-        if skipped and not (shadow or dosing.by == "plant"):
+        if skipped and not (shadow or dosing.by == "plant" or dosing.counts_as_sent):
             self.doses_missed, self.number = self.doses_missed + skipped, self.number + skipped
             of_line = f" of {dosing.line}" * bool(dosing.line)
             self._report_missed(f"{skipped} dose time(s){of_line} passed while {self._absence}")

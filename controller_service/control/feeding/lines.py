@@ -7,6 +7,7 @@ from controller_service.control.core.supervisor import State
 from controller_service.control.feeding.additive_line import AdditiveLine, Feeding, flow_by_rule
 from controller_service.control.feeding.line import Line, Order
 from controller_service.control.feeding.mix import Mix
+from controller_service.control.feeding.ramp import ON_RAMP
 from controller_service.control.feeding.sharing import share_out
 from controller_service.control.signals.readings import Reading
 
@@ -132,9 +133,8 @@ class Lines:
         for name in self._cut_first:
             plan = mix.flows[name]
             self.feeds[name].comeback.update(allowed[name] / plan if plan else 1.0, dt)
-        if demand.state not in ("auto", "hold"):
-            for line in self.feeds.values():
-                line.ramp.lead_to(0.0)  # the reactor's own ramp leads back from here
+        for line in self.feeds.values() if demand.state in ("manual", "shadow") else ():
+            line.ramp.allow(line.pump.feed)
         if demand.state == "stop":
             return dict.fromkeys(self.feeds, 0.0)
         if demand.state == "manual":
@@ -147,19 +147,23 @@ class Lines:
         for name in self._cut_first:
             flows[name] = min(flows[name], uncut[name] * self.feeds[name].comeback.share)
         if demand.state != "shadow":
-            self._allow_for_failures(flows, dt)
+            self._allow_for_failures(uncut, flows, dt)
         return self._limited(uncut, flows, dt)
 
-    def _allow_for_failures(self, flows: dict[str, float], dt: float) -> None:
+    def _allow_for_failures(
+        self, uncut: Mapping[str, float], flows: dict[str, float], dt: float
+    ) -> None:
         """No feed makes up for another, and one that has been missing for days returns slowly."""
         is_one_failing = any(line.is_failing for line in self.feeds.values())
         for name, line in self.feeds.items():
             if is_one_failing:
                 flows[name] = min(flows[name], max(line.planned, line.output or 0.0))
             least = line.feed.limits.low
-            line.ramp.lead_to(flows[name] * (flows[name] >= least))  # below it, it may rest
-            if line.pump.known and line.setup.pump_obeys:
-                line.ramp.update(line.pump.feed, dt, counts=True)
+            asked = flows[name] * (flows[name] >= least)  # below it, it may rest
+            line.ramp.lead_to(uncut[name], uncut[name])
+            if asked and line.pump.known and line.setup.pump_obeys:
+                is_meant = line.pump.feed >= asked / 2  # the reactor's own ramp follows a cut
+                line.ramp.update(line.pump.feed, dt, counts=True, is_meant=is_meant)
             if line.ramp.ceiling is not None:
                 flows[name] = min(flows[name], max(line.ramp.ceiling, least))
 
@@ -170,14 +174,17 @@ class Lines:
     def additive_flows(
         self, state: State, feeding: Feeding, values: Mapping[str, float], stepped: bool, dt: float
     ) -> dict[str, float]:
-        flows: dict[str, float] = {}
+        flows, others = dict[str, float](), 0.0
         for name, line in self.in_order_of_dosing():
             if line.alkali:
                 flow = min(line.alkali_for(values, state, stepped, dt), line.feed.limits.high)
             else:
-                flow = flow_by_rule(line.setup, feeding, sum(flows.values()))
+                flow = flow_by_rule(line.setup, feeding, others)
             line.planned = flow = flow * (state not in ("stop", "failsafe"))
             flows[name] = flow and line.within_limits(flow, True, dt)
+            # Alkali that has been weighed out asks for no more, and still takes up its room.
+            is_given = line.is_by_hand and line.doser and line.doser.status == "given"
+            others += (line.doser.rate or 0.0) if line.doser and is_given else flows[name]
         return flows
 
     def order(
@@ -191,6 +198,16 @@ class Lines:
     @property
     def is_returning(self) -> bool:
         return any(line.comeback.share < 1 for line in self.feeds.values())
+
+    def ramp_message(self) -> str | None:
+        """Name the feeds that only their own ramps keep well below their plans."""
+        names = [
+            name
+            for name, line in self.feeds.items()
+            if (ceiling := line.ramp.ceiling) is not None
+            and ceiling <= (line.output or 0.0) < 0.9 * line.planned
+        ]
+        return f"The feed of {' and '.join(names)} {ON_RAMP}" if names else None
 
     def cut_feeds(self) -> list[str]:
         """Return those that get less than their plan."""

@@ -95,6 +95,8 @@ class Programme:
     """The date when it last went on."""
     taken_back: dict[str, Any] | None = None
     """Where it stood before the clock was put back, in case that is the wrong time."""
+    was_sent_back: bool = False
+    """To an earlier step, and the feeds that only later ones move have yet to follow."""
     _plan: Plan | None = field(default=None, repr=False)
     _edit_note: str | None = None
 
@@ -169,6 +171,7 @@ class Programme:
             raise ValueError("step must be one of the steps, of a programme that has started")
         plan = with_ids(plan, was, self.last_id, by_place)
         if index is not None:
+            self.was_sent_back |= index < self.index
             self._enter(index, 0.0)
             self.status = self.status if is_under_way else "running"
         elif not (was and goes_on and is_under_way):
@@ -328,7 +331,8 @@ class Programme:
         step = steps[self.index] if self.index >= 0 else None
         later = {name for each in steps for name in each.feeds} & known & self.first_plans.keys()
         plans = {}
-        if self.taken_back:  # what a later step has moved goes back too
+        was_sent_back, self.was_sent_back = self.was_sent_back, False
+        if self.taken_back or was_sent_back:  # what a later step has moved goes back too
             plans = {name: Amount.model_validate(self.first_plans[name]) for name in later}
         if step is None:
             return plans

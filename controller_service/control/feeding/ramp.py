@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from controller_service.control.numerics import clip
 
+ON_RAMP = "returns along a ramp, as it has been missing for days"
+
 _USUAL = 7.0
 """Days over which the usual feed is averaged."""
 _CUT = 0.5
@@ -38,14 +40,14 @@ class Ramp:
     ceiling: float | None = None
     settled: float = 0.0
 
-    def update(self, feed: float, dt: float, counts: bool, by_timetable: bool = False) -> None:
+    def update(self, feed: float, dt: float, counts: bool, is_meant: bool = False) -> None:
         """Take the mean feed of the last `dt` days. `counts`: a low one would be a cut.
 
-        The pauses of a weekly timetable are no cut, and do not set a ramp back.
+        One that `is_meant`, as in the pauses of a weekly timetable, does not set a ramp back.
         """
         if not dt:
             return
-        usual, is_watched = self.usual, (counts or self.ceiling is not None) and not by_timetable
+        usual, is_watched = self.usual, (counts or self.ceiling is not None) and not is_meant
         if usual and feed < _CUT * usual and is_watched:
             self.missed += dt * (1 - feed / usual)
             if self.missed >= max(_LONG, 1.5 * self._dose_window) and self._longest:
@@ -56,7 +58,7 @@ class Ramp:
             self.settled += dt if self.ceiling >= usual else 0.0
             if self.settled >= max(clip(2 * self.missed, *_SETTLING), self._lab_life):
                 self.ceiling, self.missed, self.settled = None, 0.0, 0.0
-        else:
+        elif self.ceiling is None:
             if self.missed:
                 self.missed = max(self.missed - dt, 0.0)
             if self.averaged < _USUAL:
@@ -90,10 +92,13 @@ class Ramp:
         if self.usual is None and nominal:
             self.usual, self.averaged = nominal, 1.0
 
-    def lead_to(self, demand: float | None) -> None:
-        """Take a demand that cannot overshoot as the usual feed. The ramp ends on reaching it."""
+    def lead_to(self, demand: float | None, plan: float) -> None:
+        """Take a demand that cannot overshoot as the usual feed.
+
+        The ramp ends on reaching the plan. A cut, which may be over in a minute, does not end it.
+        """
         self.usual = demand
-        if self.ceiling is not None and demand is not None and self.ceiling >= demand:
+        if self.ceiling is not None and self.ceiling >= plan > 0:
             self.ceiling, self.missed = None, 0.0
 
     def allow(self, feed: float) -> None:

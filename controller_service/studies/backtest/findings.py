@@ -155,6 +155,7 @@ def _new_values(signals: dict[str, Floats]) -> dict[str, Floats]:
 
 def _tally(line: Timeline, output: Floats) -> Tally:
     cuts, withheld = line.cuts(output), line.total(np.maximum(line.plan - output, 0))
+    withheld *= withheld > 1e-9 * line.total(line.plan)  # less is rounding
     days = sum(float(line.edges[rows.stop] - line.edges[rows.start]) for rows in cuts)
     a_year = 365.25 * len(cuts) / line.days if line.days else 0.0
     return Tally(len(cuts), a_year, days, withheld, withheld / (line.total(line.plan) or 1.0))

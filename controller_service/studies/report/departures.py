@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller_service.control.feeding.feedstock import WEEK
+from controller_service.control.numerics import HOUR
 from controller_service.studies.report.record import Day, Event, Record
 
 NEAR = 0.05
@@ -26,6 +27,11 @@ class Spell(NamedTuple):
     def what(self) -> str:
         kind, subject = self.began.kind, self.began.subject
         return f"alarm {subject.partition('.')[0]}" if kind == "alarm" else subject
+
+    @property
+    def is_brief(self) -> bool:
+        """As for a slip that was corrected. It explains least."""
+        return self.ended is not None and self.ended.plant_time - self.began.plant_time < HOUR
 
     def touches(self, first: int, last: int) -> bool:
         return self.began.day <= last and (self.ended is None or self.ended.day >= first)
@@ -111,7 +117,7 @@ def _reasons(
     spells = [spell for spell in spells if spell.touches(first, last)]
     if first > record.first:  # The words with which a law took over are of that time only.
         spells = [each for each in spells if each.what != "auto" or each.began.day >= first - 1]
-    yield from (spell.began.message.rstrip(".") for spell in spells)
+    yield from (spell.began.message.rstrip(".") for spell in spells if not spell.is_brief)
     since = min([first, *(spell.began.day for spell in spells if spell.what in _DEPARTING)])
     for event in record.events:
         if event.kind == "mode" and event.note and since <= event.day <= last:
@@ -120,3 +126,4 @@ def _reasons(
         yield event.message.removesuffix(". It is not made up for")
     for day in record.between(first, last):
         yield from (note for note in day["notes"] if note.startswith("Fed "))
+    yield from (spell.began.message.rstrip(".") for spell in spells if spell.is_brief)

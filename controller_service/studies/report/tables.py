@@ -20,7 +20,7 @@ from controller_service.studies.report.record import Day, Record
 
 Row = dict[str, object]
 """By heading. A heading ends with its unit in brackets."""
-_NO_MEAN = ("reactor", "phase", "from", "to", "days", "whole weeks", "steady")
+_NO_MEAN = ("reactor", "phase", "from", "to", "days", "days with a plan", "whole weeks", "steady")
 
 
 class Spread(NamedTuple):
@@ -82,12 +82,13 @@ def _yield_heading(days: Sequence[Day]) -> str:
 def _feeding(record: Record, phase: Phase, days: Sequence[Day]) -> Row:
     whole, weeks = [day for day in days if day["is_whole"]], figures.whole_weeks(days)
     through = figures.volumes_through(days) if record.reactor.units.output == "1/d" else []
-    key = figures.load_key(days)
+    key, with_plan = figures.load_key(days), _days_with_a_plan(days)
     unit = "gVS/L/d" if key == "loading_rate" else "kgCOD/m3/d"
     return {
         "from": record.when(phase.first),
         "to": record.when(phase.last),
         "days": phase.last - phase.first + 1,
+        **({"days with a plan": with_plan} if 0 < with_plan < len(whole) else {}),
         **dict(_amounts(record.reactor, days)),
         f"loading rate [{unit}]": figures.mean(day[key] for day in whole),
         "retention time [d]": 1 / fmean(through) if any(through) else None,
@@ -137,6 +138,15 @@ def _alarms(record: Record, spells: list[Spell]) -> Iterator[Row]:
         }
 
 
+def _days_with_a_plan(days: Sequence[Day]) -> int:
+    """A weekend with no dose time, and the computer off, goes with the day before it."""
+    count, has_plan = 0, False
+    for day in days:
+        has_plan = day["planned"] is not None or (has_plan and day["is_whole"] and not day["fed"])
+        count += has_plan
+    return count
+
+
 def _completeness(record: Record) -> Row:
     days, count = list(record.days.values()), record.last - record.first + 1
     whole = [record.first - 1, *(day["day"] for day in days if day["is_whole"]), record.last + 1]
@@ -146,7 +156,7 @@ def _completeness(record: Record) -> Row:
         "days": count,
         "service ran [%]": min(100 * sum(day["hours"] for day in days) / 24 / count, 100.0),
         "days with the whole feed": len(whole) - 2,
-        "days with a plan": sum(day["planned"] is not None for day in days),
+        "days with a plan": _days_with_a_plan(days),
         "longest gap [d]": max(later - earlier - 1 for earlier, later in pairwise(whole)),
     }
     for name in record.reactor.signals:

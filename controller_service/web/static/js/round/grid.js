@@ -103,9 +103,10 @@ function gridRow(first, columns) {
     const results = labSignals(status)
       .map((name) => status.signals[name])
       .filter(({ value }) => value != null);
-    const age = Math.min(...results.map((result) => result.age));
+    const ages = results.map((result) => result.age);
+    const [age, isSameAge] = [Math.max(...ages), Math.max(...ages) - Math.min(...ages) < 1 / 24];
     const values = results.map((result) => amount(result.value, measureOf(result)));
-    const when = age < 1 / 24 ? "just now" : `${duration(age)} ago`;
+    const when = age < 1 / 24 ? "just now" : `${isSameAge ? "" : "up to "}${duration(age)} ago`;
     const totals = Object.values(status.signals)
       .filter(({ meter_unit, latest }) => meter_unit && latest)
       .map(({ latest }) => `meter at ${latest.text}`);
