@@ -63,7 +63,8 @@ class SeveralPlc(Device):
         for pump in self.pumps.values():
             until = now if pump.way == "amount" else max(min(now, silent_from), began)
             pump.run(until, until - began)
-            if now > silent_from + 1 and pump.way != "amount":
+            waits = pump.way == "switch" and began > silent_from + 1  # for the first heartbeat
+            if now > silent_from + 1 and pump.way != "amount" and not waits:
                 pump.tag = 0.0
 
     def read(self, name):
