@@ -221,6 +221,14 @@ def test_a_step_that_a_batch_has_put_above_the_max_hinders_no_edit_and_no_resume
     assert pump.run() == 10_000 / 60
 
 
+def test_a_ramp_from_vs_to_litres_follows_a_batch_before_the_period_is_over():
+    steps = [{"value": "2 gVS/L/d", "hold": "1 d"}, {"value": "100 mL/d", "ramp": "4 d"}]
+    pump = Pump(period="1 d", law={"kind": "constant"}, programme={"steps": steps})
+    assert pump.run(41) == 250 - 150 / 4
+    pump.batch(100)
+    assert pump.run(1) == 200 - 100 * 25 / 96
+
+
 def test_a_plan_or_a_manual_feed_that_the_pump_cannot_give_is_alarmed():
     pump = Pump({"min": "100 mL/d", "max": "3 gVS/L/d"})
     pump.plan("50 mL/d")

@@ -82,6 +82,8 @@ def set_batch(parts: Parts, command: commands.SetBatch) -> None:
         feed.enter_batch(command.part, values)
         retuning.recalculate(feed, parts.strategy)
         drive.demand = drive.demand and drive.demand * (was / feed.law_strength)
+    # A ramp between a feed in VS and one in litres has another value with each batch.
+    parts.time.must_step |= parts.programme.status == "running"
     if feed.manual:
         drive.manual = feed.scale.feed(feed.manual)
     at = parts.time.calendar if parts.time.keeps_calendar else None
