@@ -1,5 +1,6 @@
 """Gathers one reactor's history, events and journal in memory, until the store takes them."""
 
+import asyncio
 from collections import deque
 from collections.abc import Mapping
 from functools import partial
@@ -102,10 +103,14 @@ class Recorder:
                 row["plan"] = row.get("plan", view.planned_feed)
             row[VOLUME] = view.scale.volume
             row |= {BATCH[key]: round(grams, 9) for key, grams in view.scale.contents.items()}
-            add_condition(row, controller)
-            self._rows.append((now, row))
-            if row.keys() - self.saved.columns:
-                self.saved.columns = list(dict.fromkeys([*self.saved.columns, *row]))
+            asyncio.get_running_loop().call_soon(self._finish_row, now, row, controller)
+
+    def _finish_row(self, now: float, row: dict[str, Any], controller: Controller) -> None:
+        """To judge the condition takes a while, so the pump's write goes out first."""
+        add_condition(row, controller)
+        self._rows.append((now, row))
+        if row.keys() - self.saved.columns:
+            self.saved.columns = list(dict.fromkeys([*self.saved.columns, *row]))
 
     def event(self, event: EventRecord) -> None:
         self._events.append(event)
