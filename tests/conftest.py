@@ -29,3 +29,11 @@ def bench(tmp_path, monkeypatch):
 def link(request):
     """Runs a test over each protocol."""
     return request.param
+
+
+@pytest.fixture
+def with_alarms(monkeypatch):
+    """Makes `simulate` raise every alarm, as the service would."""
+    from controller_service.control.settings import ControllerSetup
+
+    monkeypatch.setattr(ControllerSetup, "unattended", lambda setup: setup)

@@ -28,7 +28,7 @@ def watched(*events, days):
     return reactor, simulate(reactor, days)
 
 
-def test_the_ekf_tells_a_weak_feed_from_an_inhibition_and_warns_before_the_ph_falls():
+def test_the_ekf_tells_a_weak_feed_from_an_inhibition_and_warns_before_the_ph_falls(with_alarms):
     _, weak = watched({"at": 8, "kind": "influent", "factor": 0.6}, days=14)
     assert weak.estimates["ekf.influent"][-1] == approx(0.6, abs=0.05)
     assert not weak.controller.view.alarms

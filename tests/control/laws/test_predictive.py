@@ -176,7 +176,7 @@ def test_readings_that_no_digester_gives_lose_the_fit():
     assert "balanced sets the feed, as the model does not explain the readings" in decision.reason
 
 
-def test_a_plan_that_cannot_be_found_is_no_failsafe(monkeypatch):
+def test_a_plan_that_cannot_be_found_is_no_failsafe(monkeypatch, with_alarms):
     monkeypatch.setattr(Wishes, "best_plan", lambda self: np.full(len(self._low), math.nan))
     result = predictive(2)
     assert (set(result.states), result.failures) == ({"auto"}, [])
