@@ -168,7 +168,7 @@ class Comparison:
         if is_fed and (entry.line, date_of(zone, entry.at)) in self._pumped:
             return "the service has booked that day's feed itself"
         if entry.kind == "dose" and self._fed[date_of(zone, entry.at)] == {not entry.line}:
-            how = "as one feed" if entry.line else "feed by feed"
+            how = "as a whole" if entry.line else "under the names of several"
             return f"the logbook has that day's feed {how}: withdraw that first to replace it"
         times = self._typed.get((entry.kind, _topic(entry)), [])
         place = bisect_left(times, entry.at)

@@ -113,7 +113,9 @@ def _from_export(
         for reactor in request.reactors:
             with _logbook(archive, reactor) as (book, interpreter):
                 own = rows.pop(reactor.name, [])
-                found.append(restore(interpreter, book.everything(), own, stamps[reactor.name]))
+                stamp = stamps[reactor.name]
+                pumped = _pumped_days(archive if reactor.additives else None, reactor, 0, stamp.now)
+                found.append(restore(interpreter, book.everything(), own, pumped, stamp))
     except LogError as error:
         raise LogError(f"{request.paths[0]}: {error}") from None
     for label, others in rows.items():

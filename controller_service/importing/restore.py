@@ -1,7 +1,8 @@
 """Holds an export of the logbook against the logbook."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from datetime import date
 from pathlib import Path
 
 from controller_service.config.log import LogSettings
@@ -11,6 +12,7 @@ from controller_service.importing.export import Row, by_entry, is_export
 from controller_service.logs.sources import Source, open_sources
 from controller_service.logs.types import LogError
 from controller_service.store.batches import Batches
+from controller_service.store.days import date_of
 from controller_service.store.entries import Entry
 from controller_service.store.interpreter import Interpreter
 
@@ -51,9 +53,17 @@ def _origin(entry: Entry) -> tuple[object, ...]:
 
 
 def restore(
-    interpreter: Interpreter, stored: Iterable[Entry], rows: Iterable[Row], stamp: Stamp
+    interpreter: Interpreter,
+    stored: Iterable[Entry],
+    rows: Iterable[Row],
+    pumped: Collection[tuple[str, date]],
+    stamp: Stamp,
 ) -> Changes:
-    """Add the entries that the logbook lacks, and correct those of which it lacks the last word."""
+    """Add the entries that the logbook lacks, and correct those of which it lacks the last word.
+
+    `pumped` are the pumps and days that the store has booked. For any other, a pumped addition
+    is all that tells of it, and counts as one by hand.
+    """
     changes, held = Changes(interpreter.reactor), defaultdict[int, list[Entry]](list)
     for entry in stored:
         held[entry.id].append(entry._replace(typed=interpreter.as_typed(entry)))
@@ -76,8 +86,8 @@ def restore(
         elif last.is_withdrawn and _origin(first) in undone and _origin(first) not in known:
             changes.unchanged += 1
         elif (there := known.get(_origin(first) if first.entered_at else _said(first))) is None:
-            # This store has not seen the pump run, so the entry is all that tells of it.
-            versions = [each._replace(is_pumped=False) for each in versions]
+            if (last.additive, date_of(interpreter.reactor.zone, last.at)) not in pumped:
+                versions = [each._replace(is_pumped=False) for each in versions]
             changes.add(*(new := _stamped(versions, stamp)))
             known[_said(first)] = new
             if first.kind == "batch":

@@ -104,6 +104,8 @@ class Clerk:
                 return was
             if was.is_withdrawn:
                 raise CommandError("this entry has been withdrawn; enter a new one")
+            if was.is_pumped and new._replace(note=was.note, is_confirmed=was.is_confirmed) != was:
+                raise CommandError("this is what the pump has given, so only its note can change")
             if new.at != was.at:  # it no longer confirms a scheduled dose
                 new = new._replace(is_dated=True, dose=None, due_at=None, is_emulated=False)
                 new = new._replace(plant_time=self._plant_time(new.at))
@@ -187,7 +189,10 @@ class Clerk:
             await self._write(interpreter, entry, None)
 
     async def enter_run(self, entry: Entry) -> None:
-        """Write what an additive's pump has given, or bring that up to date unless it is edited."""
+        """Write what an additive's pump has given, or bring that up to date.
+
+        An import knows better: it has what was pumped after a backup was made.
+        """
 
         def versions(logbook: Logbook) -> list[Entry]:
             first = logbook.with_key(entry.key or "")
@@ -197,10 +202,9 @@ class Clerk:
             interpreter, found = await self._ask(versions)
             if not found:
                 await self._write(interpreter, entry._replace(entered_at=time.time()), None)
-            elif (was := found[-1]).changed_by in (None, entry.who) and was.typed != entry.typed:
+            elif (was := found[-1]).import_id is None and was.typed != entry.typed:
                 amount = {"typed": entry.typed, "value": entry.value, "volume": entry.volume}
-                booked = entry.booked and (was.time, *entry.booked[1:])
-                new = was.next_version(time.time(), entry.who, booked=booked, **amount)
+                new = was.next_version(time.time(), entry.who, **amount)
                 await self._write(interpreter, new, was)
 
     def _part(self, entry: Entry) -> str:

@@ -46,10 +46,9 @@ def _entry(additive: Reactor, run: Run) -> Entry:
     assert additive.control.additive
     volume = additive.units.volume or 1.0
     litres = run.amount * volume
-    at = time.time() if run.at is None else run.at
     return Entry(
         kind="addition",
-        at=at,
+        at=time.time() if run.at is None else run.at,
         subject=additive.control.additive.what,
         typed=f"{litres:.5g} L" if litres >= 1 else f"{1000 * litres:.4g} mL",
         additive=additive.line,
@@ -60,7 +59,6 @@ def _entry(additive: Reactor, run: Run) -> Entry:
         is_dated=True,
         is_emulated=run.at is None,
         is_pumped=True,
-        booked=(at, run.amount, volume),
         who="service",
         key=f"pumped {additive.line} {run.start:.6f}",
     )

@@ -127,11 +127,9 @@ class DailyTable:
     def _entered_doses(
         self, interpreter: Interpreter, entries: Sequence[Entry], start: float, end: float
     ) -> Iterator[Feeding]:
-        """A dose that other tables have too counts there. If it is changed, that is taken back."""
+        """A dose that older tables have too counts there. If it is changed, that is taken back."""
         for entry in entries:
-            is_dose = entry.kind == "dose" or (
-                entry.additive and (entry.booked or not entry.is_pumped)
-            )
+            is_dose = entry.kind == "dose" or (entry.additive and not entry.is_pumped)
             if not is_dose or (entry.booked and not entry.is_changed_since_booked):
                 continue
             found = [] if entry.is_withdrawn else [interpreter.feeding(entry)]

@@ -44,8 +44,8 @@ class Entry(NamedTuple):
     due_at: float | None = None
     """The number and the time of the scheduled dose that it confirms."""
     booked: tuple[float, float, float | None] | None = None
-    """Of a pumped addition, or a dose from before format 8, which other tables have too: its time,
-    its reactor volumes and the reactor's litres there."""
+    """Of a dose from before format 8, which older tables have too: its time, its reactor volumes
+    and the reactor's litres, if they were kept."""
     plant_time: float = 0.0
     """Of `due_at`, or else of `at`: in days since the very first start."""
     is_dated: bool = False

@@ -289,14 +289,16 @@ class Interpreter:
         return (*found, *self._batch_facts())
 
     def _of_additive(self, entry: Entry, fact: Fact) -> Iterator[Fact]:
-        """By hand it is a dose too. What its pump gives, the controller counts itself."""
+        """By hand it is a dose too. What its pump gives, the controller counts itself.
+
+        What has come back by an import, as after a restored backup, it may not have seen.
+        """
         fed, is_known = self.feeding(entry), entry.additive in self.reactor.additives
         fact = fact._replace(value=fed.in_volumes(fed.fed, self.reactor.units.volume) * is_known)
         if fed.fed > 0:
-            late, lasts = entry.at - entry.time, 0.0 if entry.is_pumped and is_known else None
+            is_counted = entry.is_pumped and is_known and entry.import_id is None
+            late, lasts = entry.at - entry.time, 0.0 if is_counted else None
             yield fact._replace(time=fact.time + late / 86400, at=fact.at and entry.at, lasts=lasts)
-        if is_known and entry.booked and (more := fact.value - entry.booked[1]) > 1e-3 * fact.value:
-            yield fact._replace(value=more)  # by a correction, or since a backup was made
         if is_known and not entry.is_pumped:
             yield fact._replace(kind="dose", subject=entry.additive, dose=entry.dose)
 

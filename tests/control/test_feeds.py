@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from controller_service.control import CommandError, ConfirmDose, EnterSample, SetBatch, SetMode
-from controller_service.control.commands import SetMix, SetPlan, SetProgramme
+from controller_service.control.commands import SetMix, SetPlan, SetProgramme, SteerProgramme
+from controller_service.control.feeding.ramp import ON_RAMP
 from controller_service.control.feeding.sharing import share_out
 from tests.codigestion import M3, Plant, by_hand, pump
 
@@ -183,6 +184,37 @@ def test_a_feed_that_an_operator_has_brought_back_needs_no_ramp():
     follow(plant, 3)
     plant.controller.apply(SetMode(mode="auto"))
     assert follow(plant, 2) == approx(20)
+
+
+def test_a_cut_for_acid_is_told_before_another_feeds_ramp():
+    plant = starved(10)
+    follow(plant, 2, ph=6.7)
+    assert plant.decision.reason.startswith(("The guard cuts", "The law sets"))
+    assert plant.decision.reason.endswith(f"The feed of sludge {ON_RAMP}")
+
+
+def test_a_ramp_rises_through_the_pauses_of_a_timetable():
+    """From a quarter of 20 m3/d, by a seventh a day, whether it is fed by then or not."""
+    steps = [
+        {"at": at, "feeds": {"sludge": f"{x} m3/d"}} for at, x in (("08:00", 20), ("16:00", 0))
+    ]
+    metered = {"feeds": {"sludge": {"pump": {"readback": "nsu=urn:plant;s=Flow"}}}}
+    plant = Plant(GUARDED, metered, UNMARKED, programme={"steps": steps})
+    plant.run(24 * 30 + 18, **{"feed.sludge": 0.0})
+    assert follow(plant, 24 * 2 + 18) == approx(20 * (1 / 4 + 2.8 / 7), abs=1)
+    assert follow(plant, 24 * 3) == approx(20)
+
+
+def test_going_back_a_step_starts_no_feed_that_the_operator_has_turned_off():
+    steps = [{"feeds": {"sludge": f"{x} m3/d"}, "hold": "1 d"} for x in (10, 12)]
+    steps.append({"feeds": {"grease": "8 m3/d"}})
+    plant = Plant(NO_SODA, law={"kind": "constant"}, programme={"steps": steps})
+    plant.run(30)
+    plant.controller.apply(SteerProgramme(action="pause"))
+    plant.controller.apply(SetMix(plans=amounts(plant, grease="0 m3/d")))
+    plant.controller.apply(SetProgramme(plan=plant.controller.view.programme.plan, step=1))
+    plant.controller.apply(SteerProgramme(action="resume"))
+    assert plant.run(2) == approx({"sludge": 10, "grease": 0})
 
 
 def test_going_back_a_step_takes_back_what_only_the_later_one_had_moved():

@@ -363,7 +363,10 @@ class Judge:
                 others = [step.value for step in programme.steps]
         else:
             past = -math.inf if has_leapt else min(surely_past, surely_past - self._date + now)
-            orders.follow_programme(fed_for, max(past, 0), now + _EARLY)
+            ahead = self._date - now  # by up to an hour, a clock is believed at once
+            orders.follow_programme(
+                fed_for, max(past, 0), now + _EARLY + ahead * (0 < ahead <= HOUR)
+            )
         if self.programme_is_adrift:
             others = [*(step.value for step in programme.steps), *programme.first_plan]
         self._band = orders.band(others)

@@ -257,28 +257,32 @@ def soda_fed(api):
     return sum(day["additives"]["soda"]["fed_litres"] or 0 for day in days(api, PILOT).values())
 
 
-def test_the_table_and_the_alkali_follow_a_correction_of_what_was_pumped(bench):
-    """The shortfall is 5,496 L, of which the pump gives a quarter of a litre a second."""
-    plant, api, entry = pumping_alkali(bench)
-    api.put(entry, json={"amount": "6000 L"}).raise_for_status()
-    wait_for(plant, 20, 4, soda=0)
-    assert soda_fed(api) == approx(6000, rel=0.01)
-    api.post(f"{entry}/withdraw").raise_for_status()
-    assert soda_fed(api) < 60
+def test_what_a_pump_has_given_takes_a_note_but_no_other_change(bench):
+    _, api, entry = pumping_alkali(bench)
+    for answer in (api.put(entry, json={"amount": "6000 L"}), api.post(f"{entry}/withdraw")):
+        assert "only its note can change" in refusal(answer)
+    assert api.put(entry, json={"note": "new drum"}).json()["note"] == "new drum"
 
 
-def test_pumped_alkali_that_comes_back_by_an_import_is_not_given_again(bench):
-    plant, api, entry = pumping_alkali(bench)
-    api.put(entry, json={"amount": "6000 L"}).raise_for_status()
-    exported = bench.folder / "logbook.csv"
-    exported.write_bytes(api.get(f"{PILOT}/logbook", params={"format": "csv"}).content)
+@pytest.mark.parametrize("store", ["data", "other"], ids=["has its beginning", "has none of it"])
+def test_pumped_alkali_that_comes_back_by_an_import_is_not_given_again(bench, store):
+    """The export is from later, when more than the shortfall of 5,496 L had gone in."""
+    plant, api, _ = pumping_alkali(bench)
+    text = api.get(f"{PILOT}/logbook", params={"format": "csv"}).content.decode("utf-8-sig")
     plant.service.close()
-    other = config_of() | {"service": {"listen": "127.0.0.1:0", "data_dir": "other"}}
-    assert digester("import", bench.write(other), exported).returncode == 0
-    api = bench.service(other, *plant.moved).api
+    rows = list(csv.DictReader(io.StringIO(text)))
+    (pumped,) = (row for row in rows if row["pumped"])
+    rows.append(pumped | {"version": "2", "amount": "6000 L", "litres": "6000"})
+    with (exported := bench.folder / "logbook.csv").open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(pumped))
+        writer.writeheader()
+        writer.writerows(rows)
+    table = config_of() | {"service": {"listen": "127.0.0.1:0", "data_dir": store}}
+    assert digester("import", bench.write(table), exported).returncode == 0
+    api = bench.service(table, *plant.moved).api
     soda = api.wait(state="auto")["additives"]["soda"]
     assert (soda["output"], soda["alkali_reason"][:18]) == (0, "Alkali has gone in")
-    assert soda_fed(api) == approx(6000)
+    assert soda_fed(api) < 600 if store == "data" else soda_fed(api) == approx(6000)
 
 
 def test_a_replay_sees_another_split_of_the_same_sum(bench):

@@ -100,8 +100,8 @@ class Annunciator:
             standing |= self._past_limit("manual feed", self._drive.manual)
         for outlet in self._outlets:
             standing |= outlet.problems()
-        if state == "auto" and (message := checks.ramp or strategy.warning()):
-            standing["feed"] = message
+        if state == "auto" and any(messages := (strategy.warning(), checks.ramp)):
+            standing["feed"] = ". ".join(filter(None, messages))
 
         self._follow_verdict(strategy.reads_condition and stepped, dt)
         if self.verdict_message:

@@ -58,7 +58,6 @@ def _overruled(limit: Limit | None, guard_cause: str) -> str | None:
         "guard": f"The guard cuts the feed back: {guard_cause}",
         "doubt": "The feed may not rise while a lab result is in doubt",
         "rate": "The feed moves as fast as its rate limit allows",
-        "ramp": f"The feed {ON_RAMP}",
     }.get(limit or "")
 
 
@@ -119,10 +118,10 @@ class Loop(Parts):
             if drive.transfer_left and output < 0.9 * (drive.demand or 0.0):
                 reason += ". The pump is still on its way there"
             supervisor.reason = _overruled(drive.limit, self.guard.cause) or reason
-        if drive.limit == "ramp" and output < 0.9 * checks.plan < math.inf:
-            checks.ramp = f"The feed {ON_RAMP}"
         if self.lines.all:
             output, lines = self._share_out(output, values, checks, stepped, waits, dt)
+        if state == "auto" and (drive.limit == "ramp" or self.mix):
+            self._tell_of_ramp(output, checks)
         if self.setup.is_attended:
             self.annunciator.update(strategy, checks, stepped, dt)
         elif strategy.fault:
@@ -130,6 +129,18 @@ class Loop(Parts):
         write, reason, limit = supervisor.rules.writes, supervisor.reason, drive.limit
         events = self.alarms.take_events() if self.alarms.events else ()
         return Decision(output, write, state, reason, stepped, limit, events, dose, lines)
+
+    def _tell_of_ramp(self, output: float, checks: Checks) -> None:
+        """A cut for the digester's sake is still told first."""
+        if self.drive.limit == "ramp":
+            message = f"The feed {ON_RAMP}"
+            checks.ramp = message if output < 0.9 * checks.plan < math.inf else None
+        elif names := self.lines.on_ramp():
+            message = checks.ramp = f"The feed of {' and '.join(names)} {ON_RAMP}"
+        else:
+            return
+        is_cut = checks.guard_factor < 1 or self.strategy.warning()
+        self.supervisor.reason = f"{self.supervisor.reason}. {message}" if is_cut else message
 
     def _share_out(
         self,
@@ -156,7 +167,7 @@ class Loop(Parts):
             ):
                 borne *= min(self.drive.demand / uncut, 1.0)
             demand = Demand(state, output, uncut, has_plan, supervisor.tripped, borne)
-            flows = lines.feed_flows(demand, dt)
+            flows = lines.feed_flows(demand, dt, self.programme.weekly_steps)
             output = sum(flows.values())
             feeding = Feeding(
                 [(flow, mix.feeds[name].scale) for name, flow in flows.items()],
@@ -165,9 +176,7 @@ class Loop(Parts):
             )
         flows |= lines.additive_flows(state, feeding, values, stepped, dt)
         orders = lines.order(flows, supervisor.rules.writes, dt, waits, state)
-        if state == "auto" and (message := lines.ramp_message()):
-            supervisor.reason = checks.ramp = message
-        elif state == "auto" and 0 < len(cut := lines.cut_feeds()) < len(lines.feeds):
+        if state == "auto" and 0 < len(cut := lines.cut_feeds()) < len(lines.feeds):
             supervisor.reason += f". Only {' and '.join(cut)} {'are' if cut[1:] else 'is'} cut"
             if lines.is_returning and feeding.share > 1 - 1e-9:
                 supervisor.reason += ", and on the way back"
@@ -459,7 +468,9 @@ class Loop(Parts):
         if self.mix and self.supervisor.state in ("auto", "hold") and self.setup.pump_obeys:
             feed = self.drive.output or 0.0  # a feed that is missing has a ramp of its own
         if law.keeps_to_plan:
-            self.ramp.lead_to(nominal, self._uncut_feed())
+            steps = self.programme.weekly_steps
+            peak = max((self.feed.scale.feed(step.amount) for step in steps), default=0.0)
+            self.ramp.lead_to(peak or nominal)  # a timetable's low step says nothing of a ramp
             if by_law and not self.setup.pump_obeys and self.drive.output is not None:
                 feed = self.drive.output  # a day on which the site fed little was no cut of ours
         if self.ramp.usual is None:

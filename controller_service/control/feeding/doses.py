@@ -108,8 +108,8 @@ class Doser:
     last_given: float = 0.0
     """What the interval before has come to."""
     unseen: list[list[float]] = field(default_factory=list)
-    """The dose times that passed before it while the service was off or the plant out of reach: how
-    many days before it each was, and what the plan made of it."""
+    """The dose times that passed before it while the link was lost, or by hand the service was off:
+    how many days before it each was, and what the plan made of it."""
     was_asked_for: bool = False
     """Some feed has been asked for at its time."""
     carried: float = 0.0
@@ -284,7 +284,7 @@ class Doser:
         by, times, time = self._dosing.by, self._times, self._time
         is_first, is_clock_set = times.start is None, times.is_clock_set
         self._close(len(due.skipped), shadow=output is None)
-        was_ours = by != "plant" and output is not None and self.interrupted != "unknown"
+        was_ours = by != "plant" and output is not None and self.interrupted == "link"
         has_gap = (by == "hand" or was_ours) and sum(
             days for _, days in due.skipped
         ) <= _LONGEST_ABSENCE

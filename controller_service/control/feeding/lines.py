@@ -1,13 +1,13 @@
 """A reactor's several feeds and its additives, through a scan."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from controller_service.control.core.supervisor import State
 from controller_service.control.feeding.additive_line import AdditiveLine, Feeding, flow_by_rule
 from controller_service.control.feeding.line import Line, Order
 from controller_service.control.feeding.mix import Mix
-from controller_service.control.feeding.ramp import ON_RAMP
+from controller_service.control.feeding.programme import Step
 from controller_service.control.feeding.sharing import share_out
 from controller_service.control.signals.readings import Reading
 
@@ -122,8 +122,10 @@ class Lines:
             for name, line in self.feeds.items()
         }
 
-    def feed_flows(self, demand: Demand, dt: float) -> dict[str, float]:
-        """Return what each feed's pump is to give."""
+    def feed_flows(
+        self, demand: Demand, dt: float, weekly: Sequence[Step] = ()
+    ) -> dict[str, float]:
+        """Return what each feed's pump is to give. `weekly` are the steps of a timetable."""
         mix = self.mix
         assert mix is not None
         planned = self.manual_flows() if demand.state == "manual" else mix.flows
@@ -147,11 +149,15 @@ class Lines:
         for name in self._cut_first:
             flows[name] = min(flows[name], uncut[name] * self.feeds[name].comeback.share)
         if demand.state != "shadow":
-            self._allow_for_failures(uncut, flows, dt)
+            peaks = dict(uncut)
+            for step in weekly:
+                for name in step.feeds.keys() & peaks.keys():
+                    peaks[name] = max(peaks[name], mix.feeds[name].scale.feed(step.feeds[name]))
+            self._allow_for_failures(peaks, flows, dt)
         return self._limited(uncut, flows, dt)
 
     def _allow_for_failures(
-        self, uncut: Mapping[str, float], flows: dict[str, float], dt: float
+        self, peaks: Mapping[str, float], flows: dict[str, float], dt: float
     ) -> None:
         """No feed makes up for another, and one that has been missing for days returns slowly."""
         is_one_failing = any(line.is_failing for line in self.feeds.values())
@@ -159,10 +165,11 @@ class Lines:
             if is_one_failing:
                 flows[name] = min(flows[name], max(line.planned, line.output or 0.0))
             least = line.feed.limits.low
-            asked = flows[name] * (flows[name] >= least)  # below it, it may rest
-            line.ramp.lead_to(uncut[name], uncut[name])
-            if asked and line.pump.known and line.setup.pump_obeys:
-                is_meant = line.pump.feed >= asked / 2  # the reactor's own ramp follows a cut
+            line.ramp.lead_to(peaks[name])
+            is_at_work = line.output or line.ramp.ceiling is not None  # a pause makes nothing good
+            if is_at_work and line.pump.known and line.setup.pump_obeys:
+                # What it was not asked for is not missing: the reactor's own ramp follows a cut.
+                is_meant = line.pump.feed >= (line.output or 0.0) / 2
                 line.ramp.update(line.pump.feed, dt, counts=True, is_meant=is_meant)
             if line.ramp.ceiling is not None:
                 flows[name] = min(flows[name], max(line.ramp.ceiling, least))
@@ -199,15 +206,14 @@ class Lines:
     def is_returning(self) -> bool:
         return any(line.comeback.share < 1 for line in self.feeds.values())
 
-    def ramp_message(self) -> str | None:
-        """Name the feeds that only their own ramps keep well below their plans."""
-        names = [
+    def on_ramp(self) -> list[str]:
+        """Return the feeds that their own ramps keep well below their plans."""
+        return [
             name
             for name, line in self.feeds.items()
             if (ceiling := line.ramp.ceiling) is not None
             and ceiling <= (line.output or 0.0) < 0.9 * line.planned
         ]
-        return f"The feed of {' and '.join(names)} {ON_RAMP}" if names else None
 
     def cut_feeds(self) -> list[str]:
         """Return those that get less than their plan."""

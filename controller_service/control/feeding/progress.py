@@ -118,6 +118,12 @@ class Programme:
         """Whether it may still move: a wrong clock may have finished it."""
         return self.status == "running" or (self.status == "done" and bool(self.by_clock))
 
+    @property
+    def weekly_steps(self) -> tuple[Step, ...]:
+        """Those of a weekly timetable of the feed, if one is running."""
+        plan = self._plan if self.status == "running" else None
+        return plan.steps if plan and plan.target == "feed" and plan.is_weekly else ()
+
     def copy(self) -> "Programme":
         """Return one on which an edit can be tried."""
         return replace(self, _watch=replace(self._watch))
@@ -171,7 +177,10 @@ class Programme:
             raise ValueError("step must be one of the steps, of a programme that has started")
         plan = with_ids(plan, was, self.last_id, by_place)
         if index is not None:
-            self.was_sent_back |= index < self.index
+            later = [step.id for step in plan.steps[index + 1 :]]
+            self.was_sent_back |= bool(
+                was and self.index >= 0 and was.steps[self.index].id in later
+            )
             self._enter(index, 0.0)
             self.status = self.status if is_under_way else "running"
         elif not (was and goes_on and is_under_way):
@@ -334,6 +343,8 @@ class Programme:
         was_sent_back, self.was_sent_back = self.was_sent_back, False
         if self.taken_back or was_sent_back:  # what a later step has moved goes back too
             plans = {name: Amount.model_validate(self.first_plans[name]) for name in later}
+        if was_sent_back:  # but only down: an operator may have lowered it meanwhile
+            plans = {n: plans[n] for n, flow in mix.flows_of(plans).items() if flow < mix.flows[n]}
         if step is None:
             return plans
         self.plans_from = present | (self.plans_from or {})

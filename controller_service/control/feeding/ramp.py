@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from controller_service.control.numerics import clip
+from controller_service.control.numerics import HOUR, clip
 
 ON_RAMP = "returns along a ramp, as it has been missing for days"
 
@@ -16,6 +16,8 @@ _LONG = 1.0
 """Days of the usual feed. Once so much has been missed, the feed returns along a ramp."""
 _FIRST_STEP = 0.25
 """Of the usual feed."""
+_BRIEF = 3 * HOUR
+"""A cut or a low plan that is over sooner, as for a slip that is corrected, ends no ramp."""
 _SETTLING = (3.0, 14.0)
 """The least and the most days for which the feed then stays at the usual one."""
 
@@ -53,12 +55,12 @@ class Ramp:
             if self.missed >= max(_LONG, 1.5 * self._dose_window) and self._longest:
                 most = feed + _FIRST_STEP * usual
                 self.ceiling, self.settled = min(self._raised(usual, dt), most), 0.0
-        elif usual and self.ceiling is not None:
+        elif usual is not None and self.ceiling is not None:
             self.ceiling = self._raised(usual, dt)
             self.settled += dt if self.ceiling >= usual else 0.0
             if self.settled >= max(clip(2 * self.missed, *_SETTLING), self._lab_life):
                 self.ceiling, self.missed, self.settled = None, 0.0, 0.0
-        elif self.ceiling is None:
+        else:
             if self.missed:
                 self.missed = max(self.missed - dt, 0.0)
             if self.averaged < _USUAL:
@@ -92,14 +94,15 @@ class Ramp:
         if self.usual is None and nominal:
             self.usual, self.averaged = nominal, 1.0
 
-    def lead_to(self, demand: float | None, plan: float) -> None:
-        """Take a demand that cannot overshoot as the usual feed.
-
-        The ramp ends on reaching the plan. A cut, which may be over in a minute, does not end it.
-        """
+    def lead_to(self, demand: float | None) -> None:
+        """Take a demand that cannot overshoot as the usual feed. The ramp ends soon after it."""
         self.usual = demand
-        if self.ceiling is not None and self.ceiling >= plan > 0:
-            self.ceiling, self.missed = None, 0.0
+        if self.ceiling is None or demand is None:
+            return
+        if self.ceiling < 0.9 * demand:
+            self.settled = 0.0
+        elif self.settled > _BRIEF:
+            self.ceiling, self.missed, self.settled = None, 0.0, 0.0
 
     def allow(self, feed: float) -> None:
         """A feed that an operator has set is no overshoot of ours."""
