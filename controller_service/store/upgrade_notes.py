@@ -4,6 +4,7 @@ NOTES = {
     8: """
 - `planned` goes by the condition. A cut that is under way goes on.
 - There are three new alarms, and more columns of history.
+- Under `planned`, the ramp after days without feed raises the alarm `feed`.
 - A gas in `ppm` is converted from g/L. Write its levels in `ppm`.
 """,
     7: """
