@@ -90,7 +90,7 @@ def test_the_reference_lists_every_route(bench):
 
 def test_the_manual_is_short_and_the_operators_path_is_shorter():
     words = {page.stem: len(page.read_text("utf-8").split()) for page in PAGES if page != PATH}
-    assert sum(words.values()) < 20_000
+    assert sum(words.values()) <= 19_500
     path = ("install", "describe", "try", "commissioning", "daily", "alarms", "glossary")
     assert sum(words[page] for page in path) <= 6000
 
