@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
+from controller_service.control.feeding.ramp import BRIEF_CUT
 from controller_service.control.numerics import HOUR, follow
 
-_BRIEF_CUT = 3 * HOUR
-"""One that is over sooner, as for a slip that is corrected, leaves no trace."""
 _TIME_CONSTANT = 6 * HOUR
 """In which `share` comes down to a cut."""
 
@@ -30,5 +29,5 @@ class Comeback:
             self.share = 1.0
         elif allowed >= self.share:
             self.share = min(self.share + dt / self._days, allowed)
-        elif self.cut_for > _BRIEF_CUT:
+        elif self.cut_for > BRIEF_CUT:
             self.share = follow(self.share, allowed, dt, _TIME_CONSTANT)

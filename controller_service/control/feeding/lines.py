@@ -190,8 +190,10 @@ class Lines:
             line.planned = flow = flow * (state not in ("stop", "failsafe"))
             flows[name] = flow and line.within_limits(flow, True, dt)
             # Alkali that has been weighed out asks for no more, and still takes up its room.
-            is_given = line.is_by_hand and line.doser and line.doser.status == "given"
-            others += (line.doser.rate or 0.0) if line.doser and is_given else flows[name]
+            if line.is_by_hand and line.doser and line.doser.status == "given":
+                others += line.doser.rate or 0.0
+            else:
+                others += flows[name]
         return flows
 
     def order(

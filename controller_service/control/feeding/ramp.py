@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from controller_service.control.numerics import HOUR, clip
 
 ON_RAMP = "returns along a ramp, as it has been missing for days"
+BRIEF_CUT = 3 * HOUR
+"""A cut or a low plan that is over sooner, as for a slip that is corrected, leaves no trace."""
 
 _USUAL = 7.0
 """Days over which the usual feed is averaged."""
@@ -16,8 +18,6 @@ _LONG = 1.0
 """Days of the usual feed. Once so much has been missed, the feed returns along a ramp."""
 _FIRST_STEP = 0.25
 """Of the usual feed."""
-_BRIEF = 3 * HOUR
-"""A cut or a low plan that is over sooner, as for a slip that is corrected, ends no ramp."""
 _SETTLING = (3.0, 14.0)
 """The least and the most days for which the feed then stays at the usual one."""
 
@@ -101,7 +101,7 @@ class Ramp:
             return
         if self.ceiling < 0.9 * demand:
             self.settled = 0.0
-        elif self.settled > _BRIEF:
+        elif self.settled > BRIEF_CUT:
             self.ceiling, self.missed, self.settled = None, 0.0, 0.0
 
     def allow(self, feed: float) -> None:

@@ -13,7 +13,8 @@ from typing import Any
 from controller_service.control import snapshot
 from controller_service.control.component import Law, Sample
 from controller_service.control.condition.verdict import MAIN_SIGNS, RECENT_SAMPLE, Condition
-from controller_service.control.numerics import HOUR, clip, follow
+from controller_service.control.feeding.ramp import BRIEF_CUT
+from controller_service.control.numerics import clip, follow
 from controller_service.control.parameters import Output, Parameters
 
 _GROWTH, _BLIND_GROWTH = 0.2, 0.07
@@ -26,8 +27,6 @@ _LEAST_RETURN, _LEAST_START = 0.3, 0.1
 """Below these fractions of the plan, the feed rises linearly."""
 _CUTBACK_TIME_CONSTANT = 2.0
 """Days in which what the digester is taken to bear comes down to a feed that has been cut."""
-_BRIEF_CUT = 3 * HOUR
-"""One that is over sooner, as for a slip that is corrected, leaves no trace."""
 _ALARM = 0.9
 _AS_IT_BEARS = "as fast as the digester bears"
 
@@ -85,7 +84,7 @@ class Planned(Law[PlannedSettings, PlannedState]):
         state.started_from, state.seen = start, condition._asdict()
         tolerated = plan if state.tolerated_feed is None else min(state.tolerated_feed, plan)
         state.cut_for = (state.cut_for + sample.dt) * (share < 1 and condition.is_confirmed)
-        if sample.in_control and state.cut_for > _BRIEF_CUT:
+        if sample.in_control and state.cut_for > BRIEF_CUT:
             tolerated = follow(tolerated, tolerated * share, sample.dt, _CUTBACK_TIME_CONSTANT)
         if sample.in_control and tolerated * share <= sample.high * (1 + 1e-9):
             least = plan * (_LEAST_START if state.is_starting else _LEAST_RETURN)

@@ -163,9 +163,7 @@ class Signals:
             if quality == "good":
                 if not rules.low <= value <= rules.high:
                     quality = "out_of_range" if math.isfinite(value) else "not_finite"
-                elif (not value or state.has_dropped) and _has_dropped(
-                    value, state, rules, feeding
-                ):
+                elif _has_dropped(value, state, rules, feeding):
                     quality = "out_of_range"
                 elif value != state.raw:
                     state.flat, state.fresh = 0.0, True
