@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-PYTEST := $(BIN)/python -m pytest -q --dist worksteal
+PYTEST := $(BIN)/python -m pytest -q --tb=short --dist worksteal
 # The quick tests wait on sockets for a third of their time, so they get a worker more than cores.
 QUICK := -n $(shell $(PYTHON) -c 'import os; print(os.cpu_count() + 1)') -m "not slow and not external"
 OLDEST := build/oldest
@@ -30,7 +30,7 @@ test-image: $(VENV)/.dev ## Build the container's image and run it; needs root, 
 	$(if $(filter 0,$(shell id -u)),,sudo) bash tests/image/run.sh $(BIN)/python
 
 test-oldest: $(OLDEST)/.dev ## Run the quick tests on the lowest versions that pyproject.toml allows
-	$(OLDEST)/bin/python -m pytest -q --dist worksteal $(QUICK) --ignore tests/web/test_fuzz.py
+	$(OLDEST)/bin/python -m pytest -q --tb=short --dist worksteal $(QUICK) --ignore tests/web/test_fuzz.py
 
 hunt: $(VENV)/.dev ## Hunt wrong feeds in the simulated service, for MINUTES=10 or with one SEED=
 	$(BIN)/python -m tests.simulation.hunt $(if $(MINUTES),--minutes $(MINUTES)) $(if $(SEED),--seed $(SEED)) $(ARGS)

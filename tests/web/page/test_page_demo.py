@@ -144,8 +144,10 @@ def test_a_change_is_confirmed_while_its_forecast_is_still_awaited(demo, visit):
     expect(page.locator(".preview")).to_contain_text("Working out the forecast")
     button(page, "Confirm").click()
     expect(page.locator(".toast")).to_contain_text("1150 mg/L")
-    assert len(held) == 1
-    page.unroute_all(behavior="ignoreErrors")
+    (forecast,) = held
+    # Answer every route. One that is left waiting is ended by the garbage collector, perhaps in a
+    # service's thread, and from there it breaks Playwright's connection for all later tests.
+    forecast.fulfill(status=204)
 
 
 def test_shadow_shows_what_it_would_write_with_estimates_and_the_fold(demo, visit):
