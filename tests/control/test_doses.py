@@ -17,6 +17,7 @@ from controller_service.control import (
     SetMode,
     Time,
 )
+from controller_service.control.commands import SetPlan
 from controller_service.errors import InputError
 from controller_service.store.feeds import FeedBooks
 from controller_service.studies.simulate import simulate
@@ -131,6 +132,37 @@ def test_a_missed_dose_is_reported_and_not_piled_on_the_next():
     assert plc.doses == [(0, 62.5), (18, 62.5)]
     assert plc.controller.view.dose.doses_missed == 2
     assert "dose" not in plc.alarms
+
+
+@pytest.mark.parametrize(("how", "scans"), [("link", 1), ("restart", 1), ("refused", 3)])
+@pytest.mark.parametrize(("plan", "dose"), [(100, 25), (400, 62.5)])
+def test_a_dose_that_is_sent_again_follows_the_plan_down_but_not_up(how, scans, plan, dose):
+    plc = Plc("amount")
+    plc.run(6 + 1 / 6)
+    plc.count, plc.doses = 1, []  # the write of the second dose has not arrived
+    if how == "restart":
+        plc.restart(plc.controller.save())
+    elif how == "link":
+        plc.run(1 / 6, connected=False)
+    plc.controller.apply(SetPlan(plan=plc.reactor.units.amount(f"{plan} mL/d")))
+    for _ in range(scans):
+        plc.count, plc.doses = 1, []
+        plc.run(1 / 6)
+    assert plc.order.begins == (plan == 100)  # so the new amount is stored before it is sent
+    plc.run(1)
+    assert [amount for _, amount in plc.doses] == [dose]
+    assert plc.controller.view.dose.fed_today == approx((62.5 + dose) * ML)
+
+
+def test_a_dose_is_booked_whole_if_only_the_counter_was_slow_to_show_it():
+    plc = Plc("amount")
+    plc.run(6 + 1 / 6)
+    plc.controller.apply(SetPlan(plan=plc.reactor.units.amount("100 mL/d")))
+    plc.extra["dose_counter"] = 1
+    plc.run(1 / 6)
+    plc.extra.clear()
+    plc.run(1)
+    assert plc.controller.view.dose.fed_today == approx(2 * 62.5 * ML)
 
 
 @pytest.mark.parametrize("by", ["amount", "switch"])

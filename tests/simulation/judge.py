@@ -48,6 +48,8 @@ class Judge:
         self._began = self._steady_since = self._ordered_at = clock.now
         self._band, self._is_watching, self._law_had_pump = (0.0, 0.0), False, False
         self._dosed_at, self._pumping, self._cut_scan_at = -math.inf, None, None
+        self._least_since_cut = math.inf
+        """A dose whose scan was cut short may be sent again. It follows the plan only down."""
         self._rate, self._highest_rate, self._recent_lows = 0.0, 0.0, []
         self.acid_told_at = -math.inf
         """Until when the logbook had a sour result."""
@@ -85,6 +87,7 @@ class Judge:
         now = self._clock.now
         if self.is_in_scan:
             self._cut_scan_at, self.is_in_scan = self._cut_scan_at or now, False
+            self._least_since_cut = min(self._least_since_cut, self._band[0])
             if self._setup.dosing == "switch":  # the service counts a dose that it may have begun
                 most = self._band[1] * self._setup.longest_interval / DAY + self._switch_step
                 self.ledger.add_doubt(now, self._days_of(now - HOUR, now + MINUTE), most)
@@ -186,7 +189,7 @@ class Judge:
 
     def dose_began(self, dose):
         turn = self._open_turn(dose)
-        self._pumping = turn, self._band[0], self._most()
+        self._pumping = turn, min(self._band[0], self._least_since_cut), self._most()
         self.ledger.doses.append(dose)
         if self._setup.dosing == "amount":
             self._tell(f"the PLC takes a dose of {dose.ordered:.5g} L", routine=True)
@@ -213,7 +216,7 @@ class Judge:
 
     def scan_ended(self, dose_status):
         now, setup = self._clock.now, self._setup
-        self.is_in_scan = False
+        self.is_in_scan, self._least_since_cut = False, math.inf
         if setup.dosing == "hand":
             self._check_hand_dose(dose_status)
         elif setup.takes_a_rate:

@@ -162,13 +162,13 @@ class Run:
     def restart(self, *arguments):
         self.site.restart(*arguments)
 
-    def upset_a_dose(self, turns, upset, gap):
+    def upset_a_dose(self, turns, upset, gap, request=None):
         site = self.site
         site.wait_into_dose(turns)
         if upset == "kill":
             site.restart(True, gap)
         elif upset == "outage":
-            self.outage(gap)
+            self.outage(gap, request)
         elif upset == "PLC":
             site.restart_plc(gap)
         else:
@@ -296,6 +296,9 @@ class Machine(RuleBasedStateMachine):
     clock = happening("step_clock", errors, flags, one_of(12 * MINUTE, 40 * MINUTE, 3 * HOUR, 0))
     right = happening("put_clocks_right", where=lambda s: s.clock.error or s.plc.clock_error)
     disk = happening("toggle_disk")
+    change_in_dose = happening(
+        "upset_a_dose", turns, st.just("outage"), one_of(5, 20 * MINUTE), changes
+    )
     backup = happening("back_up_or_restore", flags)
     records = happening("check_records")
 

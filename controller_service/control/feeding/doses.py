@@ -4,7 +4,7 @@ A dose covers the interval that it opens. It is never given twice: where that ca
 as after a crash, it is left out and reported. Amounts are in reactor volumes.
 
 - If the link breaks while an amount is sent, the counter shows whether the PLC took it. If not, it
-  is sent again within half its interval.
+  is sent again within half its interval, and is less if the feed has been lowered meanwhile.
 - If it breaks while a switch is on, the dose ends, and counts as if the pump had run meanwhile;
   with a heartbeat, up to its amount.
 - A dose may be up to an hour late, or a quarter of its interval if that is less. Later it is
@@ -35,6 +35,8 @@ Status = Literal["none", "due", "sending", "running", "given", "ended", "missed"
 COUNTER, SWITCH, STEP = "dose_counter", "dose_switch", "dose_step"
 """The readings of the start counter, of the switch, and of what one count of an integer tag is."""
 LARGEST_COUNT = 32_767
+_LAG = 2.5
+"""Scans that a start counter may take to show what was written to it."""
 _LONGEST_ABSENCE = 31.0
 """Days. A longer one is rather a wrong clock."""
 
@@ -256,6 +258,9 @@ class Doser:
         counter = None
         if self.status == "sending":
             counter = self._counter_to_send(_good(readings, COUNTER), is_unsure)
+        # While the link holds, the counter may merely lag behind a dose that the PLC has taken.
+        if counter and output and not begins and (is_unsure or times.age > _LAG * self._time.scan):
+            begins = self._lower(output, plan, _good(readings, STEP) or 0.0)
         if not (due and awaits_law):
             self.interrupted = "no"
         if output is None or by in ("plant", "hand"):
@@ -424,6 +429,17 @@ class Doser:
             return self._next_count
         self._miss("it is not known to have reached the PLC")
         return None
+
+    def _lower(self, output: float, plan: float, tag_step: float) -> bool:
+        """Fit a dose that the PLC has not taken to a lower feed. Return whether that changed it."""
+        wanted = output * self.interval
+        amount = self._rounded(wanted, tag_step)
+        if amount >= self.amount:
+            return False
+        self.wanted, self.amount, self.carried = wanted, amount, wanted - amount
+        self.rate = amount / self.interval
+        self._plan(min(plan, self.planned / self.interval))
+        return True
 
     def _follow_switch(self, is_on: float | None, passed: float) -> None:
         flow = self._dosing.flow or 0.0
