@@ -67,6 +67,8 @@ class Judge:
         """Take a change that the service has confirmed."""
         self.orders.count_time(self._clock.now)
         mode, plan = self.orders.mode, self.orders.plan
+        if self._setup.dosing == "hand" and self.is_in_scan and self._band[1]:
+            self._cut_scan_at = self._cut_scan_at or self._clock.now  # a dose may be due already
         apply(self.orders)
         self._ordered_at = self._clock.now
         if self.orders.plan is not plan and self._setup.fades:  # a fade begins anew from here
