@@ -38,7 +38,7 @@ _FEEDS = {
     "pump": ("setting", "feed", "fed", "foreign"),
     "doser": (
         *("wanted", "amount", "given", "planned", "last_given", "carried", "rate", "measured"),
-        *("fed_total", "fed_today", "entered_today", "planned_today", "sent"),
+        *("fed_total", "fed_today", "entered_today", "planned_today", "sent", "made_from"),
     ),
 }
 """Where a saved state holds feeds, beside the law's own."""

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from controller_service.config import ConfigError
-from controller_service.control import ConfirmDose, EnterSample, SetMode
+from controller_service.control import ConfirmDose, EnterSample, LosePlant, SetMode
 from controller_service.runtime.edits import Edit, meaning_of
 from tests.codigestion import M3, Plant, by_hand
 
@@ -120,6 +120,19 @@ def test_a_dose_that_the_meter_does_not_show_is_not_given_again():
         if (dose := plant.decision.lines["soda"].dose).counter:
             count, doses = dose.counter, [*doses, M3 * dose.amount]
     assert sum(doses) == approx(needed(2200), rel=1e-3)
+
+
+def test_a_dose_that_is_sent_again_is_no_more_than_is_lacking_by_then():
+    dosing = {"by": "amount", "every": "6 h", "unit": "L", "start": "nsu=urn:plant;s=Start"}
+    plant = Plant(soda(pump={"max": "40 m3/d", "dosing": dosing}))
+    result(plant, 2200)
+    plant.run(**{"dose_counter.soda": 7})
+    assert M3 * plant.decision.lines["soda"].dose.amount == approx(needed(2200), rel=1e-3)
+    plant.controller.apply(LosePlant(reason="lost"))  # before the PLC has taken it
+    result(plant, 2400)
+    plant.run()
+    dose = plant.decision.lines["soda"].dose
+    assert (dose.counter, M3 * dose.amount) == (8, approx(needed(2400), rel=1e-3))
 
 
 def test_the_zero_of_a_meter_is_no_addition():

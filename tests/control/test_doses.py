@@ -119,7 +119,7 @@ def test_a_study_may_begin_long_after_a_dose_time():
     reactor = dosed_reactor("hand", {"every": None, "at": ["08:00"]})
     controller = Controller(reactor.control.for_study())
     order = controller.step({"ph": Reading(7.2)}, 0.0, Time(0.0)).dose
-    assert (order.amount, order.interval) == (0, 1)
+    assert (order.amount, order.interval) == (0, approx(1))
 
 
 def test_a_missed_dose_is_reported_and_not_piled_on_the_next():
@@ -134,7 +134,7 @@ def test_a_missed_dose_is_reported_and_not_piled_on_the_next():
     assert "dose" not in plc.alarms
 
 
-@pytest.mark.parametrize(("how", "scans"), [("link", 1), ("restart", 1), ("refused", 3)])
+@pytest.mark.parametrize(("how", "scans"), [("link", 1), ("restart", 1), ("refused", 2)])
 @pytest.mark.parametrize(("plan", "dose"), [(100, 25), (400, 62.5)])
 def test_a_dose_that_is_sent_again_follows_the_plan_down_but_not_up(how, scans, plan, dose):
     plc = Plc("amount")
@@ -154,15 +154,44 @@ def test_a_dose_that_is_sent_again_follows_the_plan_down_but_not_up(how, scans, 
     assert plc.controller.view.dose.fed_today == approx((62.5 + dose) * ML)
 
 
-def test_a_dose_is_booked_whole_if_only_the_counter_was_slow_to_show_it():
-    plc = Plc("amount")
-    plc.run(6 + 1 / 6)
+@pytest.mark.parametrize(("minutes", "scans"), [(10, 1), (0.1, 8)])
+def test_a_dose_is_booked_whole_if_only_the_counter_was_slow_to_show_it(minutes, scans):
+    plc, scan = Plc("amount", minutes=minutes), minutes / 60
+    plc.run(1)
+    plc.run(5.5, connected=False)
+    plc.run(scan)  # the second dose begins, half an hour late
     plc.controller.apply(SetPlan(plan=plc.reactor.units.amount("100 mL/d")))
     plc.extra["dose_counter"] = 1
-    plc.run(1 / 6)
+    plc.run(scans * scan)
     plc.extra.clear()
-    plc.run(1)
+    plc.run(3 * scan)
+    assert [amount for _, amount in plc.doses] == [62.5, 62.5]
     assert plc.controller.view.dose.fed_today == approx(2 * 62.5 * ML)
+
+
+@pytest.mark.parametrize(("plan", "doses"), [(250, [150]), (40, [])])
+def test_a_dose_that_is_sent_again_keeps_what_rounding_has_left_over(plan, doses):
+    plc = Plc("amount", {"step": "150 mL"})
+    plc.count = 7
+    plc.run(6 + 1 / 6)
+    assert plc.doses == [(6, 150)]  # of twice 62.5
+    plc.count, plc.doses = 7, []
+    plc.run(1 / 6, connected=False)
+    plc.controller.apply(SetPlan(plan=plc.reactor.units.amount(f"{plan} mL/d")))
+    plc.run(1)
+    assert [amount for _, amount in plc.doses] == doses
+
+
+def test_one_long_scan_at_a_switchs_dose_piles_nothing_on_the_next():
+    plc = Plc("switch", minutes=5)
+    plc.run(3.5)
+    plc.dt *= 30  # the pump would give 156 mL in so long a scan
+    plc.scans, plc._passed = 6 / 24 / plc.dt, plc.dt
+    plc.scan()
+    plc.dt /= 30
+    plc.scans, plc.pumped = 73, 0.0
+    plc.run(11)
+    assert plc.pumped == approx(62.5, abs=1500 * plc.dt * 1.01)
 
 
 @pytest.mark.parametrize("by", ["amount", "switch"])

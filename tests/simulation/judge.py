@@ -484,7 +484,9 @@ class Judge:
             self.due = status["number"], dose, self._open_turn(dose)
             least = self._band[0]
         else:
-            least = 0.0
+            least, now = 0.0, self._clock.now
+            if self._was_misled:  # a restart may have lost it, and opened it anew by a wrong clock
+                self.due[1].days |= self._days_of(now - self._setup.longest_interval, now)
         _, dose, turn = self.due
         dose.ordered, self._pumping = litres, (turn, least, self._band[1])
         self._check_dose(litres, *self._pumping)

@@ -138,7 +138,9 @@ class AdditiveLine(Line):
         if self.doser and times and dosing and dosing.by != "plant":
             if due := times.due(dt):
                 return owed / due.covers
-            if self.doser.status in ("sending", "running", "given") and not self.is_by_hand:
+            if self.doser.status == "sending":  # the PLC may not have taken it
+                return min(self.output or 0.0, owed / self.doser.interval)
+            if self.doser.status in ("running", "given") and not self.is_by_hand:
                 # What it has begun counts as given already, and is not to be ended for that.
                 return (self.output or 0.0) * alkali.is_needed
             return owed / (self.doser.interval or dosing.timetable.window)

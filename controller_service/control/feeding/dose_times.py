@@ -99,7 +99,8 @@ class DoseTimes:
         covers = start + interval - first
         overlap = self.covered - self._watch.days + ago
         if is_late:
-            if self.left > slack or overlap > covers / 2:  # another clock, or another timetable
+            is_covered = self.covered > 0 and overlap > covers / 2
+            if self.left > slack or is_covered:  # another clock, or another timetable
                 return None
         elif overlap > covers / 2 or start == self.fed_on_trust:
             self.passed_over = start if self.is_clock_set else self.passed_over

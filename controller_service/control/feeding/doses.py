@@ -25,6 +25,7 @@ from controller_service.control.core.timebase import Timebase
 from controller_service.control.feeding.dose_times import DoseTime, DoseTimes
 from controller_service.control.feeding.hand_doses import HandDoses, how_early
 from controller_service.control.feeding.timetable import Timetable, local_time
+from controller_service.control.numerics import MINUTE
 from controller_service.control.record.facts import Fact
 from controller_service.control.signals.readings import FEED, Reading
 
@@ -35,8 +36,8 @@ Status = Literal["none", "due", "sending", "running", "given", "ended", "missed"
 COUNTER, SWITCH, STEP = "dose_counter", "dose_switch", "dose_step"
 """The readings of the start counter, of the switch, and of what one count of an integer tag is."""
 LARGEST_COUNT = 32_767
-_LAG = 2.5
-"""Scans that a start counter may take to show what was written to it."""
+_LAG = MINUTE
+"""A gateway may take so long to show what was written to the start counter."""
 _LONGEST_ABSENCE = 31.0
 """Days. A longer one is rather a wrong clock."""
 
@@ -99,6 +100,9 @@ class Doser:
     wanted: float = 0.0
     amount: float = 0.0
     """The present dose, before and after rounding."""
+    made_from: float = 0.0
+    since_sent: float = 0.0
+    """The mean feed that it was worked out from, and the time since the counter was written."""
     given: float = 0.0
     planned: float = 0.0
     """What the plan makes of it."""
@@ -156,6 +160,7 @@ class Doser:
         """Begin a scan: see what has become of the last dose."""
         window, passed = self._dosing.timetable.window, self._time.passed
         self._times.advance()
+        self.since_sent += passed * (self.status == "sending")
         if self._dosing.by == "plant":
             self.spread += (self.rate or 0.0) * passed
             self.fed_today += (self.rate or 0.0) * passed
@@ -258,9 +263,14 @@ class Doser:
         counter = None
         if self.status == "sending":
             counter = self._counter_to_send(_good(readings, COUNTER), is_unsure)
-        # While the link holds, the counter may merely lag behind a dose that the PLC has taken.
-        if counter and output and not begins and (is_unsure or times.age > _LAG * self._time.scan):
-            begins = self._lower(output, plan, _good(readings, STEP) or 0.0)
+        if counter and output and output < self.made_from:
+            # While the link holds, the counter may merely lag behind a dose that has been taken.
+            if is_unsure or self.since_sent > max(_LAG, 1.5 * self._time.scan):
+                self._lower(output, plan, _good(readings, STEP) or 0.0)
+                begins = self.status == "sending"
+            counter = counter if begins else None
+        if counter:
+            self.since_sent = 0.0
         if not (due and awaits_law):
             self.interrupted = "no"
         if output is None or by in ("plant", "hand"):
@@ -309,8 +319,10 @@ class Doser:
             self._take_entries(entries)
         if output is None or by == "plant" or entries:
             return False
-        wanted = self.wanted = output * due.covers + self.carried
-        self.amount = self._rounded(wanted, _good(readings, STEP) or 0.0) if output else 0.0
+        tag_step, self.made_from = _good(readings, STEP) or 0.0, output
+        # One long scan makes a switch's step large. What it left over is not piled on this dose.
+        wanted = self.wanted = output * due.covers + min(self.carried, self._step(tag_step))
+        self.amount = self._rounded(wanted, tag_step) if output else 0.0
         count = _good(readings, COUNTER)
         cause = self._why_not(due.is_late, is_clock_set, count)
         if output and not due.is_late:
@@ -409,10 +421,14 @@ class Doser:
         self.interrupted = "unknown"
         self._times.forget()
 
-    def _rounded(self, amount: float, tag_step: float) -> float:
+    def _step(self, tag_step: float) -> float:
         step = max(self._dosing.step, tag_step)
         if self._dosing.by == "switch":  # it can be on only for whole scans
             step = max(step, (self._dosing.flow or 0.0) * self._time.scan)
+        return step
+
+    def _rounded(self, amount: float, tag_step: float) -> float:
+        step = self._step(tag_step)
         return max(round(amount / step) * step if step else amount, 0.0)
 
     @property
@@ -430,16 +446,14 @@ class Doser:
         self._miss("it is not known to have reached the PLC")
         return None
 
-    def _lower(self, output: float, plan: float, tag_step: float) -> bool:
-        """Fit a dose that the PLC has not taken to a lower feed. Return whether that changed it."""
-        wanted = output * self.interval
-        amount = self._rounded(wanted, tag_step)
-        if amount >= self.amount:
-            return False
-        self.wanted, self.amount, self.carried = wanted, amount, wanted - amount
-        self.rate = amount / self.interval
+    def _lower(self, output: float, plan: float, tag_step: float) -> None:
+        """Fit a dose that the PLC has not taken to a feed that has fallen since."""
+        wanted = self.wanted - (self.made_from - output) * self.interval
+        amount = min(self._rounded(wanted, tag_step), self.amount)
+        self.made_from, self.wanted, self.carried = output, wanted, wanted - amount
+        self.amount, self.rate = amount, amount / self.interval
+        self.status = "sending" if amount else "none"
         self._plan(min(plan, self.planned / self.interval))
-        return True
 
     def _follow_switch(self, is_on: float | None, passed: float) -> None:
         flow = self._dosing.flow or 0.0
@@ -479,6 +493,11 @@ class Doser:
         if self._dosing.by != "hand":
             return []
         return self._by_hand.of_present(self.number, self.due_at_plant_time, self.interval)
+
+    @property
+    def early_entries(self) -> list[Fact] | None:
+        """Those of the next one. None until what is fed by hand counts as that."""
+        return self._by_hand.of_next() if self._dosing.by == "hand" else None
 
     @property
     def all_fed_today(self) -> float:

@@ -49,6 +49,17 @@ class HandDoses:
             )
         ]
 
+    def of_next(self) -> list[Fact] | None:
+        """Return those that were fed early for the next dose. None until that is near enough."""
+        age, interval = self._times.age, self._times.interval
+        if self._times.start is None:
+            clock = self._timetable.clock(self._time)
+            start, interval = self._timetable.interval(clock)
+            age = clock - start
+        if (first := -age + interval - how_early(interval)) > 0:
+            return None
+        return [f for f in self._doses if f.dose is None and self._record.day(f) >= first]
+
     def fed_since(self, day: float) -> float:
         return sum(fact.value for fact in self._doses if self._record.day(fact) >= day)
 
