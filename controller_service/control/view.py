@@ -301,6 +301,14 @@ class View:
         return [fact.id for fact in doser.entries if fact.id] if doser else []
 
     @property
+    def early_dose(self) -> tuple[float, list[int]] | None:
+        """What was fed by hand of the next dose, and its entries. None until that may be fed."""
+        doser = self._outlet.doser
+        if doser is None or (facts := doser.early_entries) is None:
+            return None
+        return sum(fact.value for fact in facts), [fact.id for fact in facts if fact.id]
+
+    @property
     def intervals(self) -> int:
         """How many dose times there have been, of all its pumps."""
         return sum(each.doser.opened for each in self._parts.outlets if each.doser)

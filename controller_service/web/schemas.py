@@ -279,6 +279,9 @@ class DoseStatus(Measured):
     doses_missed: int
     entries: list[int]
     """The ids of the logbook's entries that make up the present dose by hand."""
+    given_early: float | None
+    early_entries: list[int]
+    """What was fed by hand of the next dose, and its entries. Null until that may be fed."""
 
 
 class PartStatus(Schema):

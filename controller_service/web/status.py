@@ -105,6 +105,7 @@ class _PumpView:
             "rests_on": self._rests_on(self._dose_unit),
         }
         figures = {key: getattr(doser, key) for key in _OF_A_DOSE}
+        figures["given_early"], figures["early_entries"] = self._view.early_dose or (None, [])
         return {"by": dosing.by, **figures, "entries": self._view.dose_entries, **units}
 
     def today(self, fed: float) -> dict[str, Any]:

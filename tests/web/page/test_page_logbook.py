@@ -325,7 +325,7 @@ def test_the_trends_and_the_daily_table_have_an_imported_past_and_follow_a_corre
     assert fed_and_yield() == approx([125, 10.5 / 0.0375], rel=1e-3)
 
 
-def test_the_round_takes_a_meters_total_and_a_reset_and_doses_in_shadow(lab, visit, screen):
+def test_the_round_takes_a_meters_total_and_a_reset(lab, visit, screen):
     service = lab()
     page = visit(service, "#/round", timezone_id="UTC", **screen)
     grid = page.get_by_role("region", name="Lab results")
@@ -349,13 +349,29 @@ def test_the_round_takes_a_meters_total_and_a_reset_and_doses_in_shadow(lab, vis
     button(page, "Close").click()
     expect(button(page, "Review")).to_be_hidden()
 
+
+@pytest.mark.parametrize(("hours", "says"), [(-1, "Fed, next"), (-14, "Fed, next"), (1, "ahead")])
+def test_in_shadow_a_dose_is_ticked_amended_and_undone_also_before_its_time(
+    lab, visit, screen, hours, says
+):
+    dose_time = datetime.now(UTC) + timedelta(hours=hours)
+    service = lab(pump={"dosing": {"at": [f"{dose_time:%H:%M}"]}})
+    service.enter(kind="dose", amount="100 g", at=(dose_time - timedelta(1)).isoformat())
+    page = visit(service, "#/round", **screen)
+
+    def doses():
+        return [each["amount"] for each in service.entries(kind="dose") if not each["withdrawn"]]
+
     page.get_by_label("Dose of r").fill("98")
     button(page, "Fed: r").dblclick()
-    expect(button(page, "Undo: r")).to_be_visible()
+    expect(page.locator(".doses")).to_contain_text(says)
     page.get_by_label("Dose of r").fill("99")
     button(page, "Amend: r").click()
     expect(button(page, "Undo: r")).to_be_visible()
-    assert [entry["amount"] for entry in service.entries(kind="dose")] == ["99 g"]
+    assert sorted(doses()) == ["100 g", "99 g"]
+    button(page, "Undo: r").click()
+    expect(page.locator(".doses")).to_contain_text("In shadow")
+    assert doses() == ["100 g"]
 
 
 def test_a_first_start_is_calm_and_a_phone_reaches_every_view(lab, visit):

@@ -18,10 +18,19 @@ import { chip } from "../views/chips.js";
 /** In shadow none is asked for, and people enter what they have fed. */
 const isFree = ({ dose, mode }) => mode === "shadow" && !["due", "given"].includes(dose.status);
 
+/** Shortly before a dose's time, what is entered counts as that dose, so the row shows that one. */
+function withEarlyDose(status) {
+  const { given_early: given, early_entries: entries } = status.dose;
+  if (given == null || !(entries.length || status.mode === "shadow")) return status;
+  const early = { status: entries.length ? "given" : "none", amount: 0, given, entries };
+  return { ...status, dose: { ...status.dose, ...early, isEarly: true } };
+}
+
 function remarkOf(status) {
   const { dose, mode, output, plan, line, what, alkali_reason: reason } = status;
   const next = dose.next_in == null ? "" : `, next in ${duration(dose.next_in)}`;
   const asked = setting(dose.amount, measureOf(dose));
+  if (dose.status === "given" && dose.isEarly) return ["normal", "Fed ahead of its time"];
   if (dose.status === "given")
     return ["normal", `Fed${dose.amount ? `, of ${asked} asked for` : ""}${next}`];
   if (mode === "stop") return ["warning", "Feed nothing: stopped"];
@@ -50,6 +59,7 @@ function doseRow(first) {
   const [remark, word] = [h("small", { role: "status" }), h("span")];
   const verdict = chip("span.chip.judged");
   const tick = actionButton([icon("cleared"), word], () => attempt(send));
+  const takeBack = () => withdraw(status.dose.entries, "Ticked off by mistake");
   const undo = actionButton("Undo", () => attempt(takeBack), {
     "aria-label": `Undo: ${first.title}`,
   });
@@ -85,6 +95,7 @@ function doseRow(first) {
     const [amount, { number }] = [typedAmount(entry.value, measure.unit), status.dose];
     if (isEdited() && !(await isDoseMeant(status, amount))) return;
     if (isFree(status)) await enter(amount);
+    else if (status.dose.isEarly) await correct(amount);
     else {
       const body = { number, amount, feed: first.line };
       status = lineOf(await change("POST", route(first.name, "dose"), body), first.line);
@@ -92,10 +103,15 @@ function doseRow(first) {
     for (const name of [draft, firstSeen]) keep(name, null);
   }
 
-  async function takeBack() {
-    const body = { note: "Ticked off by mistake" };
-    for (const id of status.dose.entries)
-      await change("POST", route(first.name, "logbook", id, "withdraw"), body);
+  async function correct(amount) {
+    const [id, ...others] = status.dose.entries;
+    await change("PUT", route(first.name, "logbook", id), { amount, confirm: true });
+    await withdraw(others, "Part of an amended dose");
+  }
+
+  async function withdraw(ids, note) {
+    for (const id of ids)
+      await change("POST", route(first.name, "logbook", id, "withdraw"), { note });
     refresh();
   }
 
@@ -173,7 +189,7 @@ export function doseList() {
   return {
     node,
     update(statuses) {
-      const byHand = statuses.flatMap(pumpsOf).filter(isByHand);
+      const byHand = statuses.flatMap(pumpsOf).filter(isByHand).map(withEarlyDose);
       const pumped = statuses.filter((status) => !pumpsOf(status).some(isByHand)).length;
       show(byHand);
       node.hidden = !byHand.length;
