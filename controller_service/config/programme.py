@@ -1,5 +1,6 @@
 """The `[programme]` table, which REST takes too."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
@@ -64,6 +65,8 @@ class StepSettings(Parameters):
         if isinstance(value, str) and "-" in value:
             with suppress(ValueError):
                 return datetime.fromisoformat(value)
+        if isinstance(value, str) and re.match(r"\d+[-/]\d|\d+\.\d+\.", value):
+            raise ValueError("is no date that can be read: write it as 2027-06-01")
         if isinstance(value, str) and ":" in value:
             try:
                 return time.fromisoformat(value.zfill(5))

@@ -17,6 +17,8 @@ from controller_service.config import Reactor
 from controller_service.config.log import LogSettings
 from controller_service.importing.importer import Request, run_import
 from controller_service.logs.cells import fold, is_datum, is_moment, name_and_unit, unit_candidates
+from controller_service.logs.dates import check_years
+from controller_service.logs.headers import DATE_NAMES
 from controller_service.logs.messages import shown
 from controller_service.logs.numbers import BLANKS
 from controller_service.logs.proposal.headings import Heading
@@ -28,6 +30,7 @@ from controller_service.logs.types import Column, LogError
 _PARTS = "fos", "tac"
 _LACKS = re.compile("no column for")
 _NUMBERING = "no", "nr", "number", "id"
+_DATE_HEADINGS = (*DATE_NAMES, "sampled", "sampledat", "sampledate")
 _MOST_CELLS = 20_000
 _ROUNDING = 0.011
 """By which a ratio that stands beside its two parts may differ from theirs."""
@@ -109,6 +112,11 @@ class _Block:
 
     def take_times(self) -> list[int]:
         """Return the column of the dates, and of the times of day if those stand apart."""
+        for index in (n for n in self.free if not any(map(self._named, self._filled(n)))):
+            is_date = bool(self.header) and fold(self.header[index]) in _DATE_HEADINGS
+            check_years(self._filled(index), not is_date)
+            if is_date and (cells := self._filled(index)) and not any(map(is_moment, cells)):
+                raise LogError(f"{shown(cells[0])} is no date that can be read: write 2027-01-15")
         times = [
             n for n in self.free if 2 * sum(map(is_moment, self._filled(n))) > len(self._filled(n))
         ]

@@ -20,6 +20,22 @@ _MONTHS = (
     *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|out|ott", "nov"),
     "dec|dez|dic",
 )
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]*\.?"
+_YEARLESS = re.compile(
+    rf"(?:\d\d?\.\d\d?\.|0\d\.\d\d|\d\d?/\d\d?|\d\d?[-. ]*{_MONTH}|{_MONTH}[- ]\d\d?)"
+    r"(?: \d\d?:\d\d(?::\d\d)?)?"
+)
+_DAY_AND_MONTH = re.compile(r"(0?[1-9]|[12]\d|3[01])\.(0?[1-9]|1[0-2])")
+
+
+def check_years(cells: Sequence[str], may_be_numbers: bool = True) -> None:
+    """Refuse a column of dates with no year. "24.12" is one only where no number is meant."""
+    texts = [cell.strip()[:60] for cell in cells if cell]
+    found = [text for text in texts if _YEARLESS.fullmatch(text.lower())]
+    if (found or not may_be_numbers) and all(map(_DAY_AND_MONTH.fullmatch, texts)):
+        found = texts
+    if 2 * len(found) > len(texts):
+        raise LogError(f"the date {shown(found[0])} has no year: show the years in the sheet")
 
 
 def _day_number(year: int, month: int, day: int) -> float:

@@ -10,9 +10,9 @@ import polars as pl
 
 from controller_service.config.log import FileSettings
 from controller_service.logs.cells import fold, is_moment
-from controller_service.logs.dates import DAY, order_in_labels, read_dates
+from controller_service.logs.dates import DAY, check_years, order_in_labels, read_dates
 from controller_service.logs.daylight import to_utc, without_zone
-from controller_service.logs.headers import SECONDS
+from controller_service.logs.headers import DATE_NAMES, SECONDS
 from controller_service.logs.messages import counted, on_lines, option, shown
 from controller_service.logs.numbers import Numbers
 from controller_service.logs.stamps import by_format, split_stamps
@@ -52,6 +52,9 @@ class TimeReader:
 
     def read(self, columns: Sequence[pl.Series]) -> Times:
         """Times from one column, from a date column and a time column, or by `time_format`."""
+        if "%y" not in (self.options.time_format or "").lower():
+            is_date = any(fold(label) in DATE_NAMES for label in self.labels)
+            check_years(columns[0].head(400).to_list(), not is_date or bool(self.options.time_unit))
         if self.options.time_format:
             joined = pl.select(pl.concat_str(columns, separator=" ")).to_series()
             wall, offset = by_format(joined, self.options.time_format)

@@ -83,6 +83,13 @@ def test_an_empty_row_keeps_its_place_and_what_does_not_fit_is_told(pasted):
         ("Reactor\tFOS\tTAC\tFOS/TAC\nr05\t1000\t8000\t0.9", "not FOS over TAC"),
         ("Reactor\tFOS (g/L)\tTAC\nr05\t1.5\t8000", "the same unit"),
         ("r05\t08:00\t450", "needs its date"),
+        *(
+            (f"Datum\tReaktor\tVFA\n{date}\tr05\t450", "has no year")
+            for date in ("20.12.", "20.12", "20-Dec", "12/20", "Dec 20", "20. Dez", "20.12. 08:00")
+        ),
+        ("r05\t31.12.\t450", "has no year"),
+        ("01.01\tr05\t450", "has no year"),
+        ("Date\tReactor\tVFA\n46376\tr05\t450", "no date that can be read"),
         ("2026-03-18\tr05\t450\n\tr09\t460", "row 2 has no date"),
         ("pH\tpH 2\n7\t8", "two columns could each be"),
         ("r01\t1,200\nr02\t1,300", "--decimal"),

@@ -79,6 +79,16 @@ def test_an_amount_of_gas_is_a_flow_only_in_daily_rows(plant):
         plant(GAS, "time,gas (m3)\n2024-03-01 08:00,2\n2024-03-01 09:00,1\n")
 
 
+@pytest.mark.parametrize("dates", ["24.12 31.12 1.01", "24.12. 31.12. 1.1.", "24-Dec 31-Dec 1-Jan"])
+def test_dates_with_no_year_are_refused(read, dates):
+    with pytest.raises(LogError, match="has no year"):
+        read("Datum,vfa,ph\n{},1,7\n{},2,7\n{},3,7\n".format(*dates.split()))
+
+
+def test_days_that_look_like_a_day_and_a_month_are_still_days(read):
+    assert_allclose(read("day,vfa\n1.1,1\n2.1,2\n3.1,3\n").time, [0, 1, 2])
+
+
 def test_the_day_of_the_month_is_no_elapsed_time(read):
     with pytest.raises(LogError, match="day of the month"):
         read("Period,Day,vfa\nJan 24,30,1\nJan 24,31,2\nFeb 24,1,3\n")

@@ -68,6 +68,16 @@ def test_a_programme_is_written_drawn_and_edited(bench, visit, screen):
     assert stored()["outline"][-1] == approx([3, 3 / 80])
 
     button(card, "Edit").click()
+    for date in ("15/01/27", "2027-02-30", "15.1.27"):
+        second.get_by_label("Not before").fill(date)
+        button(dialog, "Confirm").click()
+        expect(dialog.locator(".problem")).to_contain_text("write it as 2027-06-01")
+    second.get_by_label("Not before").fill("2020-01-15")
+    button(dialog, "Confirm").click()
+    question = page.get_by_role("dialog", name="Is that right?")
+    expect(question).to_contain_text("2020-01-15 is past")
+    button(question, "Go back").click()
+    assert stored()["steps"][1]["at"] is None
     for step, time in ((first, "07:00"), (second, "19:00")):
         step.get_by_label("Not before").fill(time)
     first.get_by_label("On weekdays").fill("Mon, Fri")

@@ -30,7 +30,7 @@ function row(status) {
  * has the `note`, and what the change is `based_on`. `foresee(status)` resolves to more of the intent.
  */
 export function groupDialog(statuses, options) {
-  const { title, fields = [], verb, intent, foresee, check, act, onclose } = options;
+  const { title, fields = [], verb, intent, foresee, check, isMeant, act, onclose } = options;
   const [rows, note] = [statuses.map(row), noteField()];
   const list = h(
     "ul.outcomes",
@@ -41,6 +41,7 @@ export function groupDialog(statuses, options) {
 
   async function submit() {
     check?.();
+    if (isMeant && !(await isMeant())) return;
     const summary = h("p", { role: "status" }, "Working…");
     const close = button("Close", () => dialog.close());
     const buttons = h("div.buttons", {}, close);

@@ -5,6 +5,7 @@ import { button, h, setText } from "../dom.js";
 import { capital, count, exact, label, unix } from "../format.js";
 import { outlineChart, targetOf } from "../trends/outline.js";
 import { asTyped, inField, typedAmount } from "../units.js";
+import { ask } from "./ask.js";
 import { changeDialog } from "./change.js";
 import { field, input, select } from "./form.js";
 import { groupDialog, waiting } from "./group.js";
@@ -89,7 +90,7 @@ function stepRow(step, status, remove) {
     const known = { id: step.id, name: name.value.trim() || undefined, value: level };
     if (feeds.nodes.length) known.feeds = feeds.read();
     if (isTimeOfDay(time)) return { ...known, at: time, days: days.value.trim() || undefined };
-    const isDate = /^\d{4}-/.test(time);
+    const isDate = /^(\d+[-/]\d|\d+\.\d+\.)/.test(time); // The service refuses a wrong one.
     return {
       ...known,
       // A date that is left alone keeps its time zone, which need not be this browser's.
@@ -107,7 +108,14 @@ function stepRow(step, status, remove) {
     for (const each of lasting) each.hidden = !weekdays.hidden;
   }
 
-  return { node, read, show };
+  /** The date that has been typed, if that lies before today. */
+  function pastDate() {
+    const time = at.value.trim();
+    const isNew = /^\d{4}-\d\d-\d\d/.test(time) && time !== timeText(step.at);
+    return isNew && time < new Date().toLocaleString("sv").slice(0, 10) ? time : null;
+  }
+
+  return { node, read, show, pastDate };
 }
 
 /** `more()` gives what else is sent with the steps. */
@@ -172,6 +180,12 @@ function editor(status, steps, more) {
       h("div", {}, adder, h("p.hint", {}, HELP)),
     ],
     read,
+    /** A wrong year would skip the steps before. */
+    async areDatesMeant(title) {
+      const past = rows.map((row) => row.pastDate()).find(Boolean);
+      const question = `${past} is past, so that step will not wait.`;
+      return !past || Boolean(await ask(title, question, "It is right"));
+    },
     redraw: changed,
     close() {
       clearTimeout(timer);
@@ -216,6 +230,7 @@ export async function programmeDialog(present, anew = false) {
       isUnderWay && field("Go to step", from),
     ],
     path: ["programme"],
+    isMeant: () => steps.areDatesMeant(status.title),
     body: () => ({ steps: steps.read(), ...goTo() }),
     done: ({ programme }) =>
       programme.status === "ready"
@@ -239,6 +254,7 @@ export async function groupProgrammeDialog(statuses) {
     fields: [...steps.fields, field("It starts", start)],
     verb: "Confirm",
     check: steps.read,
+    isMeant: () => steps.areDatesMeant("New programme"),
     intent: ({ programme }) =>
       programme
         ? `It replaces a programme of ${count(programme.of, "step")}`
