@@ -45,6 +45,8 @@ class Judge:
         """The doses so far have fed the reactor up to this time."""
         self.due = None
         """By hand: the number, the `Dose` and the `Turn` of the dose that was last asked for."""
+        self._unjudged = {}
+        """By hand, by number: when a dose was asked for in a scan that a change overtook."""
         self._began = self._steady_since = self._ordered_at = clock.now
         self._band, self._is_watching, self._law_had_pump = (0.0, 0.0), False, False
         self._dosed_at, self._pumping, self._cut_scan_at = -math.inf, None, None
@@ -148,7 +150,7 @@ class Judge:
 
     def store_went_back(self, moment):
         self.ledger.forget_since(moment - self._setup.scan)
-        self.due = None
+        self.due, self._unjudged = None, {}
         self._unsettle(self._setup.unsaved)
 
     # What the PLC tells it.
@@ -476,9 +478,15 @@ class Judge:
 
     def _check_hand_dose(self, status):
         litres = status["amount"] * self.orders.basis.volume
-        if status["status"] != "due" or not litres or self._ordered_at >= self.scanned_at:
+        if status["status"] != "due" or not litres:
             return
-        if not self.due or self.due[0] != status["number"] or self.due[1].is_booked:
+        is_new = not self.due or self.due[0] != status["number"] or self.due[1].is_booked
+        if self._ordered_at >= self.scanned_at:
+            if is_new:
+                self._unjudged.setdefault(status["number"], self._cut_scan_at or self._clock.now)
+            return
+        if is_new:
+            self._cut_scan_at = self._unjudged.pop(status["number"], self._cut_scan_at)
             self._tell(f"dose {status['number']} of {litres:.5g} L is due", routine=True)
             dose = Dose(self._clock.now, litres)
             self.due = status["number"], dose, self._open_turn(dose)
