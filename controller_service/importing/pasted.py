@@ -17,7 +17,7 @@ from controller_service.config import Reactor
 from controller_service.config.log import LogSettings
 from controller_service.importing.importer import Request, run_import
 from controller_service.logs.cells import fold, is_datum, is_moment, name_and_unit, unit_candidates
-from controller_service.logs.dates import check_years
+from controller_service.logs.dates import check_years, with_century
 from controller_service.logs.headers import DATE_NAMES
 from controller_service.logs.messages import shown
 from controller_service.logs.numbers import BLANKS
@@ -251,7 +251,8 @@ def _as_sheet(request: Request, place: Place) -> tuple[Request, list[str]]:
     names = [name if has_any else None for name, has_any in zip(names, filled, strict=False)]
     if not any(names):
         raise LogError(f"nothing in it is a result: {'; '.join(block.left_out) or 'it is empty'}")
-    when = [[row[index] for index in times] or [place.at.isoformat()] for row in block.rows]
+    stamps = [with_century([row[n] for row in block.rows], place.at.date()) for n in times]
+    when = list(zip(*stamps, strict=True)) or [(place.at.isoformat(),)] * len(block.rows)
     for row, (name, at) in enumerate(zip(names, when, strict=True), 1):
         if name and not at[0]:
             raise LogError(f"row {row} has no date: give each row its own, or none")

@@ -26,6 +26,7 @@ _YEARLESS = re.compile(
     r"(?: \d\d?:\d\d(?::\d\d)?)?"
 )
 _DAY_AND_MONTH = re.compile(r"(0?[1-9]|[12]\d|3[01])\.(0?[1-9]|1[0-2])")
+_ALL_SHORT = re.compile(r"\d\d[-/]\d\d[-/]\d\d(?!\d)")
 
 
 def check_years(cells: Sequence[str], may_be_numbers: bool = True) -> None:
@@ -66,6 +67,16 @@ def _readings(text: str) -> tuple[float, float, float]:
         year_first = _day_number(a, b, c) if len(fields[0]) == len(fields[2]) else np.nan
         return _day_number(c, b, a), _day_number(c, a, b), year_first
     return certain, certain, certain
+
+
+def with_century(cells: Sequence[str], today: date) -> list[str]:
+    """Write 27-01-15 as 2027-01-15, if only that makes all of them recent."""
+    heads = [_ALL_SHORT.match(cell) for cell in cells if cell]
+    if not heads or not all(heads):
+        return list(cells)
+    days = np.array([_readings(head[0]) for head in heads if head]) - (today - EPOCH).days
+    dmy, mdy, ymd = np.nan_to_num(np.abs(days), nan=np.inf).max(axis=0)
+    return [cell and f"20{cell}" if ymd < min(dmy, mdy) else cell for cell in cells]
 
 
 def read_dates(
