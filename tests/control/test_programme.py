@@ -104,7 +104,7 @@ def test_a_set_point_follows_one_too_and_cannot_be_moved_meanwhile():
         ([step(0, retention_times=1), step(3)], "no retention time ever passes"),
         ([step(2, hold=1), {"value": "3 mg/L"}], "step 2"),
         ([step(2, hold=1), step(-1)], "step 2"),
-        ([step(2, hold=1), step(3, at="2027-02-30")], "step 2"),
+        ([step(2, hold=1), step(3, at="2027-02-30")], r"steps\[2\]\.at: is no date that can"),
     ],
 )
 def test_it_is_checked_before_it_starts(steps, cause):
