@@ -222,6 +222,7 @@ class StatusView:
         programme = self._view.programme
         if programme.plan is None:
             return None
+        is_held = programme.status == "running" and self._view.mode != "auto"
         return {
             "status": programme.status,
             "target": programme.plan.target,
@@ -229,7 +230,7 @@ class StatusView:
             "name": programme.plan.steps[programme.index].name if programme.index >= 0 else None,
             "of": len(programme.plan.steps),
             "day": programme.elapsed,
-            "waits_for": programme.waits_for,
+            "waits_for": "the reactor to be in auto" if is_held else programme.waits_for,
         }
 
     def _alarms(self) -> list[dict[str, Any]]:

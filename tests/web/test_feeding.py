@@ -96,6 +96,17 @@ def test_a_programme_is_drawn_started_paused_edited_and_survives_a_restart(bench
     ]
 
 
+def test_out_of_auto_a_programme_says_that_it_waits_for_that(plant):
+    api = plant.service.api
+    api.change("programme", steps=STEPS)
+    api.post(f"{PILOT}/programme/start").raise_for_status()
+    for mode in ("shadow", "stop"):
+        api.wait(lambda status: status["programme"]["waits_for"].startswith("the hold"))
+        status = api.change("mode", mode=mode)
+        assert status["programme"]["waits_for"] == "the reactor to be in auto"
+        api.change("mode", mode="auto")
+
+
 def test_a_corrected_feedstock_keeps_a_finished_programme_at_its_last_step(bench, plant):
     plant.service.close()
     steps = {"steps": [{"value": "1 gVS/L/d", "ramp": "0.01 s"}, {"value": "3 gVS/L/d"}]}

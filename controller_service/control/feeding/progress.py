@@ -4,7 +4,9 @@ A programme waits for an hour before it believes a clock that has leapt forward.
 right, the steps that it has begun too early are taken back, or count from their own time if that
 has come, unless you have edited the programme or the plan since. If the programme itself began
 while the clock was ahead, the correction looks like a clock that has fallen behind, and a step that
-came early stays.
+came early stays. For that reason, a clock that falls behind takes back a first step that began at
+once by its date, until the clock is right again. One that falls behind while the service is off
+hides that much downtime, so steps that go by the programme's days come that much later.
 """
 
 import math
@@ -286,7 +288,7 @@ class Programme:
             for name in _PLACE:
                 setattr(self, name, back[name])
             self.plans_from = back.get("plans_from")
-            self.taken_back = None
+            self.taken_back, self.waits_for = None, ""
             return steps[self.index].amount
         for place, (index, day) in enumerate(self.by_clock):
             # A clock that is behind is wrong now, unless it was already when the programme began.
