@@ -46,7 +46,10 @@ class Judge:
         self.due = None
         """By hand: the number, the `Dose` and the `Turn` of the dose that was last asked for."""
         self._unjudged = {}
-        """By hand, by number: when a dose was asked for in a scan that a change overtook."""
+        """By hand, by number: when a dose was asked for in a scan that a change overtook.
+
+        Whether it is in time is checked then, and its amount after a later scan.
+        """
         self._began = self._steady_since = self._ordered_at = clock.now
         self._band, self._is_watching, self._law_had_pump = (0.0, 0.0), False, False
         self._dosed_at, self._pumping, self._cut_scan_at = -math.inf, None, None
@@ -57,6 +60,8 @@ class Judge:
         """Until when the logbook had a sour result."""
         self._clock_events, self._leapt_at, self._was_misled = [], -math.inf, False
         self._error_when_saved, self._blind_at = math.inf, -math.inf
+        self._programme_was_misled = False
+        """A programme goes on only in auto, so only there can it catch up with a right clock."""
 
     def check(self, holds, kind, detail):
         """Keep the first fault for the site to raise: the service would swallow an exception."""
@@ -136,6 +141,7 @@ class Judge:
             self._error_when_saved = min(*errors, self._error_when_saved)
             self._allow_for_unseen_leap()
         self._was_misled |= bool(events)
+        self._programme_was_misled |= bool(events)
         if events:  # if one clock has fallen back, the other seems to have leapt
             self._clock_events.append((self._clock.now, True, 0))
             self._leapt_at = self._clock.now
@@ -170,6 +176,7 @@ class Judge:
         self.scanned_at, self.is_in_scan = now, True
         self._is_watching, self._law_had_pump = True, has_pump
         self._was_misled &= self.clocks_are_wrong
+        self._programme_was_misled &= self.clocks_are_wrong or orders.mode != "auto"
         if self.clocks_are_wrong:
             self.ledger.unsettled |= self._days_of(now - self._setup.longest_interval, now)
         if orders.programme and not orders.programme.has_begun:
@@ -192,6 +199,7 @@ class Judge:
         self.ledger.add_flow(start, end, rate, self._clock.error, self._is_watching)
 
     def dose_began(self, dose):
+        self._check_in_time()
         turn = self._open_turn(dose)
         self._pumping = turn, min(self._band[0], self._least_since_cut), self._most()
         self.ledger.doses.append(dose)
@@ -296,13 +304,14 @@ class Judge:
         if not (programme and (programme.goes_by_the_clock or self._setup.dosing == "hand")):
             return False
         if programme.status != "running":
-            return programme.status == "done" and (self._was_misled or programme.began_ahead)
+            was_off = self._programme_was_misled or programme.began_ahead
+            return programme.status == "done" and was_off
         has_dates = any(step.date for step in programme.steps)
         steps = [at for at, *_ in self._clock_events]
         is_old = steps and self._wrong_since() < self._clock.now - HOUR + self._setup.scan
         was_wrong = steps and steps[-1] >= self.scanned_at - self.orders.lag
         is_off = programme.began_ahead or (is_old and (self.clocks_are_wrong or was_wrong))
-        return self._was_misled or (has_dates and is_off)
+        return self._programme_was_misled or (has_dates and is_off)
 
     # The rules.
 
@@ -432,26 +441,39 @@ class Judge:
                 rate * _ROUNDING >= least, "less than the plan", f"{rate:.5g} L/d of {least:.5g}"
             )
 
+    @property
+    def _decided_at(self):
+        """A dose whose scan was cut short is taken up again."""
+        now = self._clock.now
+        return max(self._cut_scan_at or now, now - self._setup.longest_interval)
+
+    def _present_interval(self):
+        """In the hour that comes twice, a dose that was not given in the first pass may be now."""
+        again = HOUR * is_repeated(self._date + _EARLY)
+        setup = self._setup
+        start, end, length = interval_at(self._date + _EARLY - again, setup.at, setup.days)
+        start, end = (at + HOUR * bool(again and is_repeated(at + HOUR)) for at in (start, end))
+        return start, end, length
+
+    def _check_in_time(self):
+        if self._setup.at:
+            start, _, length = self._present_interval()
+            late = self._decided_at + self._date - self._clock.now - start
+            allowed = max(self._latest(length), self._setup.scan) + _EARLY
+            detail = f"it is {late / MINUTE:.0f} min late"
+            self.check(late <= allowed, "a dose out of its time", detail)
+
     def _open_turn(self, dose):
-        """Find the interval of a dose that begins now, and check that it is not too late."""
-        now, setup = self._clock.now, self._setup
+        """Find the interval of a dose that begins now."""
+        now, setup, decided = self._clock.now, self._setup, self._decided_at
         self._dosed_at, self.doses_judged = now, self.doses_judged + 1
-        # A dose whose scan was cut short is taken up again.
-        decided = max(self._cut_scan_at or now, now - setup.longest_interval)
         share = 0.0 if self._may_feed_less(now) or self._ordered_at >= self.scanned_at else 1.0
         if not setup.at:
             late = max(self._latest(setup.every), setup.scan) + _EARLY
             dose.days = self._days_of(decided - late, now + _EARLY)
             share *= 1 - late / setup.every * (now - late < self._began)
             return Turn(decided - late, now + setup.every, setup.every, 1.0, share)
-        # In the hour that comes twice, a dose that was not given in the first pass may be now.
-        again = HOUR * is_repeated(self._date + _EARLY)
-        start, end, length = interval_at(self._date + _EARLY - again, setup.at, setup.days)
-        start, end = (at + HOUR * bool(again and is_repeated(at + HOUR)) for at in (start, end))
-        error = self._date - now
-        late = decided + error - start
-        allowed = max(self._latest(length), setup.scan) + _EARLY
-        self.check(late <= allowed, "a dose out of its time", f"it is {late / MINUTE:.0f} min late")
+        (start, end, length), error = self._present_interval(), self._date - now
         dose.days = self._days_of(start - error, start - error)
         if self._law_had_pump and self._ordered_at < self.scanned_at:
             self._follow_programme(0, max(start, self._date - self.orders.lag))
@@ -481,12 +503,13 @@ class Judge:
         if status["status"] != "due" or not litres:
             return
         is_new = not self.due or self.due[0] != status["number"] or self.due[1].is_booked
+        if is_new and status["number"] not in self._unjudged:
+            self._check_in_time()
+            self._unjudged[status["number"]] = self._decided_at
         if self._ordered_at >= self.scanned_at:
-            if is_new:
-                self._unjudged.setdefault(status["number"], self._cut_scan_at or self._clock.now)
             return
         if is_new:
-            self._cut_scan_at = self._unjudged.pop(status["number"], self._cut_scan_at)
+            self._cut_scan_at = self._unjudged.pop(status["number"])
             self._tell(f"dose {status['number']} of {litres:.5g} L is due", routine=True)
             dose = Dose(self._clock.now, litres)
             self.due = status["number"], dose, self._open_turn(dose)
